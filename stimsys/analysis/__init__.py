@@ -1,0 +1,1 @@
+"""Recipes: from recordings to result tables."""

@@ -1,0 +1,182 @@
+"""Settings files: finding a protocol, rig or recipe, overriding its keys and checking it against a schema."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from stimsys.errors import InputError, suggestion
+from stimsys.text import read_text
+
+FORMAT_VERSION = 1
+
+Kind = Literal["protocol", "rig", "recipe"]
+FOLDERS: dict[Kind, str] = {"protocol": "protocols", "rig": "hardware", "recipe": "analysis"}
+
+Overrides = Mapping[str, Any]
+"""Values by dotted key, such as ``{"codes.deviant": 4}``."""
+
+T = TypeVar("T")
+S = TypeVar("S", bound="Settings")
+
+
+class Settings(BaseModel):
+    """A table of a settings file. A validator's ``ValueError`` is shown to the user after the table's name."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        if isinstance(values, Mapping) and (unknown := [key for key in values if key not in cls.model_fields]):
+            raise ValueError(" ".join(f'Unknown key "{key}". {suggestion(key, cls.model_fields)}' for key in unknown))
+        return values
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and "bool" not in str(cls.model_fields[str(info.field_name)].annotation):
+            raise ValueError(f"This setting cannot be {str(value).lower()}.")
+        return value
+
+
+class SettingsFile(Settings):
+    """The top level of a protocol, rig or recipe."""
+
+    format_version: Literal[1] = 1
+    """The version of the file's format."""
+    description: str = ""
+    """One line for `stimsys list`."""
+
+
+def _find_file(path: Path, info: ValidationInfo) -> Path:
+    folder = (info.context or {}).get("folder", Path())
+    for candidate in (folder / path.expanduser(), path):
+        if candidate.is_file():
+            return candidate.resolve()
+    raise ValueError(f'There is no file "{path}". Give its path in full, or from the folder of the settings file.')
+
+
+def _split_commas(value: Any) -> Any:
+    if isinstance(value, str):
+        return [item.strip() for item in value.strip("[]").split(",") if item.strip()]
+    return [value] if isinstance(value, int | float) else value
+
+
+ExistingFile = Annotated[Path, AfterValidator(_find_file)]
+"""A path to a file, looked for beside the settings file and then in the working directory."""
+
+Several = Annotated[tuple[T, ...], BeforeValidator(_split_commas)]
+"""A list that may also be written ``a,b``, because shells eat the quotes of ``--set keys=["C","G"]``."""
+
+
+@dataclass(frozen=True)
+class Document:
+    """A settings file with its overrides applied, not yet checked."""
+
+    origin: str
+    """How messages name the file."""
+    folder: Path
+    values: dict[str, Any]
+
+    def choose(self, key: str, options: Mapping[str, T]) -> T:
+        """Pick the option that the top-level `key` names, such as the schema of the file's paradigm."""
+        if key not in self.values:
+            raise InputError(f'{self.origin} has no "{key}" key. Add one, such as {key} = "{next(iter(options))}".')
+        name = str(self.values[key])
+        if name not in options:
+            raise InputError(f'{self.origin}: unknown {key} "{name}". {suggestion(name, options)}')
+        return options[name]
+
+    def validate(self, schema: type[S]) -> S:
+        """Check the values against `schema`, and report everything that is wrong with them at once."""
+        try:
+            return schema.model_validate(self.values, context={"folder": self.folder})
+        except ValidationError as error:
+            problems = "".join(f"\n  {_describe(problem)}" for problem in error.errors())
+            raise InputError(f"{self.origin} cannot be used:{problems}") from None
+
+
+def builtin_files(kind: Kind) -> dict[str, Path]:
+    """Find the files of one kind that ship with stimsys, by name."""
+    package = Path(__file__).parent
+    root = package / "builtin" if (package / "builtin").is_dir() else package.parent  # a wheel, or else a checkout
+    return {path.stem: path for path in sorted((root / FOLDERS[kind]).glob("*.toml"))}
+
+
+def read_document(kind: Kind, source: str | Path, overrides: Overrides | None = None) -> Document:
+    """Read the built-in file or TOML path `source`, and apply `overrides` to it."""
+    builtins = builtin_files(kind)
+    if isinstance(source, str) and source in builtins:
+        path, origin = builtins[source], f'The built-in {kind} "{source}"'
+    elif Path(source).is_file():
+        path, origin = Path(source), f"The {kind} {source}"
+    else:
+        raise InputError(
+            f'"{source}" is neither a built-in {kind} nor a file. {suggestion(Path(source).stem, builtins)} '
+            "For a file of your own, give its path with the .toml ending."
+        )
+    values = _parse(path)
+    version = values.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{origin} has format version {version}, from a newer stimsys. Upgrade stimsys to read it.")
+    for key, value in (overrides or {}).items():
+        _override(values, key, value)
+    return Document(f"{origin}, with its overrides," if overrides else origin, path.parent, values)
+
+
+def parse_overrides(assignments: list[str] | None) -> dict[str, Any]:
+    """Turn ``key=value`` arguments into overrides. A value is read as TOML, or else taken as text."""
+    overrides = {}
+    for assignment in assignments or []:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f'--set "{assignment}" is not of the form key=value, such as trials=100.')
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key] = text
+    return overrides
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = "Write text in straight quotes and decimals with a point."
+        if "\\" in text:
+            hint += " Write a Windows path in single quotes: 'C:\\sounds\\piano.sf2'."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def _override(values: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = key.split(".")
+    for name in tables:
+        values = values.setdefault(name, {})
+        if not isinstance(values, dict):
+            raise InputError(f'Cannot set "{key}": "{name}" is not a table of settings. Set "{name}" itself.')
+    values[last] = value
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    if problem["type"] == "value_error":
+        return f"{key}: {problem['ctx']['error']}" if key else str(problem["ctx"]["error"])
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    return f"{key} = {problem['input']!r}: {problem['msg']}."

@@ -1,0 +1,1 @@
+"""The rig schema, and adapters for sound, triggers and LSL."""

@@ -1,0 +1,1 @@
+"""Scores, cadences, MIDI files and synthesis."""

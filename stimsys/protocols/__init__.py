@@ -1,0 +1,1 @@
+"""What is played: protocol schemas, paradigms and the plans that they make."""

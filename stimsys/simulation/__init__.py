@@ -1,0 +1,1 @@
+"""A simulated participant, a mock amplifier and whole simulated studies."""
