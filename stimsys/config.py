@@ -13,7 +13,6 @@ from pydantic import (
     ConfigDict,
     ValidationError,
     ValidationInfo,
-    field_validator,
     model_validator,
 )
 
@@ -41,17 +40,17 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
-        if isinstance(values, Mapping) and (unknown := [key for key in values if key not in cls.model_fields]):
-            raise ValueError(" ".join(f'Unknown key "{key}". {suggestion(key, cls.model_fields)}' for key in unknown))
+    def _refuse_what_pydantic_would_mishandle(cls, values: Any) -> Any:
+        """It names no likely spelling for an unknown key, and it takes ``true`` for the number 1."""
+        problems = []
+        for key, value in values.items() if isinstance(values, Mapping) else ():
+            if key not in cls.model_fields:
+                problems.append(f'Unknown key "{key}". {suggestion(key, cls.model_fields)}')
+            elif isinstance(value, bool) and "bool" not in str(cls.model_fields[key].annotation):
+                problems.append(f"{key} cannot be {str(value).lower()}. Give it a value.")
+        if problems:
+            raise ValueError(" ".join(problems))
         return values
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _refuse_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and "bool" not in str(cls.model_fields[str(info.field_name)].annotation):
-            raise ValueError(f"This setting cannot be {str(value).lower()}.")
-        return value
 
 
 class SettingsFile(Settings):
@@ -116,6 +115,27 @@ def builtin_files(kind: Kind) -> dict[str, Path]:
     package = Path(__file__).parent
     root = package / "builtin" if (package / "builtin").is_dir() else package.parent  # a wheel, or else a checkout
     return {path.stem: path for path in sorted((root / FOLDERS[kind]).glob("*.toml"))}
+
+
+def copy_builtin(name: str, target: Path | None) -> tuple[Kind, Path, list[str]]:
+    """Copy the built-in file ``NAME`` or ``FOLDER/NAME``. Return its kind, the copy, and its namesakes' full names."""
+    files = {f"{FOLDERS[kind]}/{stem}": (kind, path) for kind in FOLDERS for stem, path in builtin_files(kind).items()}
+    stem = Path(name).name.removesuffix(".toml")
+    namesakes = [full for full in files if full.endswith(f"/{stem}")]
+    meant = [full for full in namesakes if Path(name).parent in (Path(), Path(full).parent)]
+    if not meant:
+        raise InputError(
+            f'There is no built-in file "{name}". {suggestion(stem, namesakes or [Path(full).name for full in files])}'
+        )
+    kind, source = files[meant[0]]
+    if target is None or target.is_dir():
+        target = (target or Path()) / (f"{stem}.toml" if meant[0] == namesakes[0] else f"{stem}-{kind}.toml")
+    try:
+        with target.open("xb") as copy:
+            copy.write(source.read_bytes())
+    except FileExistsError:
+        raise InputError(f"{target} already exists, and is not overwritten. Give another name to --out.") from None
+    return kind, target, meant[1:]
 
 
 def read_document(kind: Kind, source: str | Path, overrides: Overrides | None = None) -> Document:

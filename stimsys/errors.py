@@ -23,3 +23,8 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     if close := difflib.get_close_matches(name.lower(), by_lower_case, n=1):
         return f'Did you mean "{by_lower_case[close[0]]}"?'
     return f"Choose from {quoted(by_lower_case.values())}."
+
+
+def missing_extra(work: str, package: str, extra: str) -> InputError:
+    """Make the error for work that needs an optional package."""
+    return InputError(f'{work} needs {package}. In the stimsys folder, install it with: pip install ".[{extra}]"')

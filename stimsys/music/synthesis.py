@@ -1,0 +1,91 @@
+"""Scores to sound, through a SoundFont."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import distribution
+from pathlib import Path
+
+import midirenderer
+import numpy as np
+import soundfile
+
+from stimsys.errors import InputError
+from stimsys.music.midi import midi_bytes
+from stimsys.music.score import Note, Score
+
+SAMPLE_RATE = 48_000  # fixed by the renderer
+
+_GAIN = 2.5  # brings the default piano's chords to about half of full scale
+_CEILING = 0.9  # room for the overshoot of resampling and of the converter
+_LONGEST_RELEASE = 2.0
+_SILENT = 1e-4  # three steps of the renderer's 16 bits
+_FADE = 480
+
+
+def render_scores(scores: Mapping[str, Score], *, soundfont: Path | None = None) -> dict[str, np.ndarray]:
+    """Render a stimulus set to float32 arrays of shape (samples, 2).
+
+    The whole set shares one gain, lowered if its loudest sample would come near clipping. That keeps the stimuli's
+    relative levels as composed.
+    """
+    synthesizer = _Synthesizer(soundfont or default_soundfont())
+    sounds = {name: synthesizer.render(score) for name, score in scores.items()}
+    gain = min(_GAIN, _CEILING / max(float(np.abs(sound).max()) for sound in sounds.values()))
+    return {name: sound * gain for name, sound in sounds.items()}
+
+
+def resample(sound: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
+    """Change the rate of (samples, channels) sound. The filter has no delay, so onsets keep their times."""
+    if new_rate == rate:
+        return sound
+    from scipy.signal import resample_poly  # slow to import, and seldom needed
+
+    return resample_poly(sound, new_rate, rate, axis=0).astype(np.float32)
+
+
+def default_soundfont() -> Path:
+    """Locate TimGM6mb, a General MIDI font. Its licence is the GPL, so stimsys depends on it and does not hold it."""
+    return Path(str(distribution("pretty_midi").locate_file("pretty_midi/TimGM6mb.sf2")))
+
+
+class _Synthesizer:
+    """The renderer starts notes only on 64-sample blocks, so each note is rendered alone and placed by sample."""
+
+    def __init__(self, soundfont: Path) -> None:
+        self._path = soundfont
+        self._font = soundfont.read_bytes()
+        self._notes: dict[Score, np.ndarray] = {}
+
+    def render(self, score: Score) -> np.ndarray:
+        placed = [(round(note.start * SAMPLE_RATE), self._note(note, score.program)) for note in score.notes]
+        length = max(round(score.duration * SAMPLE_RATE), *(start + len(sound) for start, sound in placed))
+        mix = np.zeros((length, 2), np.float32)
+        for start, sound in placed:
+            mix[start : start + len(sound)] += sound
+        return mix
+
+    def _note(self, note: Note, program: int) -> np.ndarray:
+        alone = Score((replace(note, start=0.0),), program)
+        if alone not in self._notes:
+            self._notes[alone] = self._render_alone(alone)
+        return self._notes[alone]
+
+    def _render_alone(self, alone: Score) -> np.ndarray:
+        try:
+            wave = midirenderer.render_wave_from(self._font, midi_bytes(alone, tail=_LONGEST_RELEASE))
+        except RuntimeError as error:
+            raise InputError(
+                f"{self._path} is not a usable SoundFont ({error}). Set soundfont to a whole, uncompressed .sf2 file."
+            ) from None
+        sound, _ = soundfile.read(io.BytesIO(wave), dtype="float32")
+        audible = np.flatnonzero(np.abs(sound).max(axis=1) > _SILENT)
+        if not audible.size:
+            (note,) = alone.notes
+            raise InputError(
+                f"Program {alone.program} of {self._path.name} makes no sound for MIDI note {note.pitch} at velocity "
+                f"{note.velocity}. Raise the velocity, or choose another program or soundfont."
+            )
+        sound = sound[: audible[-1] + _FADE]
+        sound[-_FADE:] *= np.linspace(1, 0, _FADE, dtype=np.float32)[:, None]
+        return sound

@@ -1,0 +1,126 @@
+"""The cadence oddball of Magrini and Barcaro (2014)."""
+
+from collections.abc import Iterator
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from stimsys.config import Settings, Several
+from stimsys.music.cadences import chord_sequence
+from stimsys.music.score import PITCH_CLASSES, Score, pitch_class
+from stimsys.protocols.oddball import OddballDesign
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.protocol import Protocol, TriggerCode
+
+_STANDARD = ("IV", "V", "I")
+_DEVIANTS = {"published": ("V", "I", "cluster"), "matched": ("IV", "V", "cluster")}
+
+
+class Codes(Settings):
+    """The trigger code of each condition."""
+
+    standard: TriggerCode = 1
+    """Sent at the first chord of a standard."""
+    deviant: TriggerCode = 2
+    """Sent at the first chord of a deviant."""
+
+    @model_validator(mode="after")
+    def _must_differ(self) -> Self:
+        if self.standard == self.deviant:
+            raise ValueError(f"standard and deviant are both {self.standard}. Give each condition its own code.")
+        return self
+
+
+class CadenceProtocol(Protocol):
+    """Three chords a trial. A standard resolves to the tonic, and a deviant ends on a cluster."""
+
+    paradigm: Literal["cadence"] = "cadence"
+    trials: int = Field(500, ge=1, le=100_000)
+    """Trials in the whole session."""
+    blocks: int = Field(5, ge=1)
+    """Trials and deviants are shared as evenly as possible among the blocks."""
+    deviant_probability: float = Field(0.2, ge=0, le=1)
+    """The share of deviants, met exactly to the nearest trial."""
+    leading_standards: int = Field(0, ge=0)
+    """Standards that open each block."""
+    min_standards_between: int = Field(0, ge=0)
+    """The least gap between two deviants, in standards."""
+    context: Literal["published", "matched"] = "published"
+    """The deviant is V-I-cluster as published, or IV-V-cluster, which matches the standard up to the third chord."""
+    chord_duration: float = Field(0.35, ge=0.02, le=10)
+    """The length of each chord."""
+    pause: float = Field(0.95, ge=0, le=60)
+    """From the release of the third chord to the next trial."""
+    pause_jitter: float = Field(0.0, ge=0)
+    """Each pause is drawn uniformly from up to this much below or above `pause`."""
+    keys: Several[str] = Field(PITCH_CLASSES, min_length=1)
+    """The major keys. They come in random order, and equally often within each condition."""
+    program: int = Field(0, ge=0, le=127)
+    """The General MIDI program, counted from 0 (acoustic grand piano)."""
+    velocity: int = Field(90, ge=1, le=127)
+    """The MIDI velocity of every note."""
+    codes: Codes = Codes()
+
+    @field_validator("keys")
+    @classmethod
+    def _spell_keys(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
+        spelt = tuple(PITCH_CLASSES[pitch_class(key)] for key in keys)
+        if twice := [key for key in spelt if spelt.count(key) > 1]:
+            raise ValueError(f"The key of {twice[0]} is listed twice. List each key once.")
+        return spelt
+
+    @model_validator(mode="after")
+    def _must_be_possible(self) -> Self:
+        if self.pause_jitter > self.pause:
+            raise ValueError(
+                f"pause_jitter = {self.pause_jitter} would make a pause of {self.pause} s negative. "
+                "Lower pause_jitter, or raise pause."
+            )
+        self._design()
+        return self
+
+    def plan(self, rng: np.random.Generator) -> Plan:
+        """Draw the order of conditions, then each trial's key and pause."""
+        keys = {"standard": self._deal_keys(rng), "deviant": self._deal_keys(rng)}
+        trials: list[Trial] = []
+        stimuli: dict[str, Score] = {}
+        for block, order in enumerate(self._design().draw(rng), start=1):
+            for is_deviant in order:
+                condition = "deviant" if is_deviant else "standard"
+                chords = _DEVIANTS[self.context] if is_deviant else _STANDARD
+                key = next(keys[condition])
+                stimulus = f"{condition}_{key}"
+                if stimulus not in stimuli:
+                    stimuli[stimulus] = self._score(chords, key)
+                trial = Trial(
+                    trial=len(trials) + 1,
+                    block=block,
+                    condition=condition,
+                    code=getattr(self.codes, condition),
+                    duration=3 * self.chord_duration,
+                    stimulus=stimulus,
+                    pause=round(self.pause + self.pause_jitter * rng.uniform(-1, 1), 6),
+                    target_onset=2 * self.chord_duration,
+                    details={"key": key, "chords": "-".join(chords)},
+                )
+                trials.append(trial)
+        return Plan(tuple(trials), stimuli, self.break_duration)
+
+    def _design(self) -> OddballDesign:
+        return OddballDesign(
+            self.trials, self.blocks, self.deviant_probability, self.leading_standards, self.min_standards_between
+        )
+
+    def _deal_keys(self, rng: np.random.Generator) -> Iterator[str]:
+        while True:
+            yield from (self.keys[index] for index in rng.permutation(len(self.keys)))
+
+    def _score(self, chords: tuple[str, ...], key: str) -> Score:
+        return chord_sequence(
+            chords,
+            key=pitch_class(key),
+            chord_duration=self.chord_duration,
+            velocity=self.velocity,
+            program=self.program,
+        )

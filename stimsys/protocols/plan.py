@@ -1,0 +1,70 @@
+"""The plan: everything that a session will play, fixed before anything sounds."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from itertools import groupby
+
+import pandas as pd
+
+from stimsys.music.score import Score
+
+LEAD = 2.0
+"""The silence that is recorded before the first trial and after the last, so that filters have settled."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One stimulus, its trigger and the silence after it."""
+
+    trial: int
+    """Counted from 1 through the whole session."""
+    block: int
+    condition: str
+    code: int
+    duration: float
+    stimulus: str
+    """The stem of the stimulus's files."""
+    pause: float
+    target_onset: float = 0.0
+    """The time from the trigger to the sound whose response the study is about."""
+    details: Mapping[str, str] = field(default_factory=dict)
+    """Further columns for plan.tsv, chosen by the paradigm."""
+
+    @property
+    def interval(self) -> float:
+        """The time from this trial's onset to the next one's."""
+        return self.duration + self.pause
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Trials in the order of playing, and the stimuli that they name."""
+
+    trials: tuple[Trial, ...]
+    stimuli: Mapping[str, Score]
+    break_duration: float
+
+    @property
+    def blocks(self) -> list[tuple[Trial, ...]]:
+        """The trials, block by block."""
+        return [tuple(trials) for _, trials in groupby(self.trials, key=lambda trial: trial.block)]
+
+    @property
+    def duration(self) -> float:
+        """The length of a session whose breaks are as short as allowed."""
+        return sum(trial.interval for trial in self.trials) + self.break_duration * (len(self.blocks) - 1)
+
+    @property
+    def shortest_interval(self) -> float:
+        """The least time between two triggers."""
+        return min(trial.interval for trial in self.trials)
+
+    def renamed(self, names: Mapping[str, str]) -> "Plan":
+        """Give every stimulus the name that `names` has for it."""
+        trials = tuple(replace(trial, stimulus=names[trial.stimulus]) for trial in self.trials)
+        return replace(self, trials=trials, stimuli={names[name]: score for name, score in self.stimuli.items()})
+
+    def table(self) -> pd.DataFrame:
+        """Lay the trials out as plan.tsv holds them."""
+        rows = [asdict(trial) | dict(trial.details) for trial in self.trials]
+        return pd.DataFrame(rows).drop(columns="details").round(6)
