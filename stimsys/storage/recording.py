@@ -1,11 +1,14 @@
 """A recording in memory, whichever format it came from."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import mne
 import pandas as pd
+
+from stimsys.errors import InputError, quoted
 
 
 @dataclass(frozen=True)
@@ -38,3 +41,46 @@ class Recording:
         samples = ((annotations.onset - self.raw.first_time) * self.raw.info["sfreq"]).round().astype(int)
         table = pd.DataFrame({"sample": samples, "label": pd.Series(list(annotations.description), dtype=str)})
         return table[~table["label"].str.upper().str.startswith(("BAD", "EDGE"))].reset_index(drop=True)
+
+    @property
+    def event_counts(self) -> dict[str, int]:
+        """How often each label occurs, with numbers in numerical order."""
+        counts = Counter(self.events["label"])
+        return {label: counts[label] for label in sorted(counts, key=lambda label: label.rjust(12 * label.isdecimal()))}
+
+
+def join_recordings(recordings: Sequence[Recording]) -> Recording:
+    """Put one participant's recordings end to end, with each seam marked. The first one's data are used up."""
+    first, *rest = recordings
+    if not rest:
+        return first
+    for other in rest:
+        _require_alike(first, other)
+        other.raw.reorder_channels(first.raw.ch_names)
+    bads = {name for recording in recordings for name in recording.raw.info["bads"]}
+    for recording in recordings:
+        recording.raw.info["bads"] = sorted(bads)
+    try:
+        raw = mne.concatenate_raws([recording.raw for recording in recordings], on_mismatch="ignore", verbose="error")
+    except ValueError as error:
+        names = quoted(recording.files[0] for recording in recordings)
+        raise InputError(f"{names} cannot be joined ({error}). Analyse them apart.") from None
+    return replace(
+        first,
+        raw=raw,
+        files=tuple(path for recording in recordings for path in recording.files),
+        warnings=tuple(f"{each.files[0].name}: {warning}" for each in recordings for warning in each.warnings),
+    )
+
+
+def _require_alike(first: Recording, other: Recording) -> None:
+    rates = first.raw.info["sfreq"], other.raw.info["sfreq"]
+    if unshared := set(first.raw.ch_names) ^ set(other.raw.ch_names):
+        difference = f"only one has the channels {quoted(sorted(unshared))}"
+    elif rates[0] != rates[1]:
+        difference = f"their rates are {rates[0]:g} and {rates[1]:g} Hz"
+    elif first.target_onset != other.target_onset:
+        difference = "their stimuli are timed differently"
+    else:
+        return
+    raise InputError(f"{first.files[0]} and {other.files[0]} cannot be joined: {difference}. Analyse them apart.")

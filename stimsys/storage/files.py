@@ -1,0 +1,57 @@
+"""Writing files so that a crash leaves either the old content or the new."""
+
+import io
+import json
+import os
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from platform import platform, python_version
+from typing import Any
+
+from stimsys import __version__
+from stimsys.errors import InputError
+
+_LIBRARIES = ("numpy", "scipy", "mne", "python-picard", "pylsl", "pyxdf", "sounddevice", "midirenderer", "pretty_midi")
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Create or replace a file in one step, with its content already on the disk."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def append_whole(file: io.FileIO, content: bytes | memoryview) -> None:
+    """Append to an unbuffered file. If the disk fills on the way, take back the part that fitted."""
+    end, rest = file.tell(), memoryview(content)
+    try:
+        while rest:
+            rest = rest[file.write(rest) :]
+    except OSError:
+        file.truncate(end)
+        file.seek(end)
+        raise
+
+
+def write_json(path: Path, values: Mapping[str, Any]) -> None:
+    """Write readable UTF-8 JSON."""
+    write_atomically(path, (json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode())
+
+
+def require_unused(folder: Path) -> None:
+    """Refuse an output folder that already holds something."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists, and nothing is overwritten. Give a new or empty folder to --out.")
+
+
+def software_versions() -> dict[str, str]:
+    """Name the software that shapes a recording or a result."""
+    ours = {"stimsys": __version__, "python": python_version(), "platform": platform()}
+    return ours | {name: version(name) for name in _LIBRARIES}

@@ -1,0 +1,58 @@
+"""Events and bad stretches by sample, on their way to becoming annotations."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import mne
+
+from stimsys.storage.sample_clock import SampleClock
+
+GAP = "gap in the recording"
+
+_RATE_TOLERANCE = 0.001  # an epoch of a second is then a millisecond off at most
+_SHORTEST_RATE_ESTIMATE = 10.0
+
+
+class Mark(NamedTuple):
+    """An annotation, counted in samples."""
+
+    sample: int
+    label: str
+
+
+def bad(sample: int, reason: str) -> Mark:
+    """Make the mark that keeps an epoch at `sample` out of the analysis, and says why."""
+    return Mark(sample, f"BAD_{reason}")
+
+
+def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark]) -> None:
+    """Add marks to the annotations of `raw`."""
+    if marks := list(marks):
+        sfreq = raw.info["sfreq"]
+        onsets = [raw.first_time + min(max(mark.sample, 0), raw.n_times - 1) / sfreq for mark in marks]
+        raw.annotations.append(onsets, [0.0] * len(marks), [mark.label for mark in marks])
+
+
+def gap_marks(clock: SampleClock) -> list[Mark]:
+    """Mark each break, so that no epoch and no filter reaches across it."""
+    return [mark for sample, _ in clock.gaps for mark in (bad(sample, GAP), Mark(sample, "EDGE gap"))]
+
+
+def gap_warnings(clock: SampleClock) -> list[str]:
+    """Say how much of a recording is missing."""
+    if not clock.gaps:
+        return []
+    missing = max(0, sum(seconds for _, seconds in clock.gaps))
+    return [
+        f"The time stamps jump at {len(clock.gaps)} place(s), first at {clock.gaps[0][0] / clock.sfreq:.2f} s; "
+        f"{missing:.3f} s are missing. The gaps are marked, not filled."
+    ]
+
+
+def working_rate(clock: SampleClock, nominal: float) -> tuple[float, list[str]]:
+    """Keep the nominal rate unless the time stamps show it to be wrong by enough to shift a latency."""
+    longest = max(segment.end - segment.start for segment in clock.segments)
+    if longest < _SHORTEST_RATE_ESTIMATE or abs(clock.sfreq / nominal - 1) <= _RATE_TOLERANCE:
+        return nominal, []
+    measured = round(clock.sfreq, 2)
+    return measured, [f"The declared rate is {nominal:g} Hz, but the time stamps show {measured:g} Hz, which is used."]

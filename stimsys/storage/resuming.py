@@ -1,0 +1,52 @@
+"""Picking an interrupted session up from its own files, so that it goes on exactly as it was planned."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from stimsys.errors import InputError
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.protocol import Protocol
+from stimsys.storage.session import DESCRIPTION, IDLE, Session
+
+
+def require_resumable(session: Session, protocol: Protocol, seed: int | None) -> int:
+    """Refuse to resume what is not there, is finished or was begun with other settings. Return the session's seed."""
+    if not (session.folder / DESCRIPTION).exists():
+        raise InputError(
+            f"There is no session {session.folder} to resume. Check --out and --subject, or drop --resume."
+        )
+    description = session.description()
+    if description["status"] == "complete":
+        raise InputError(f"The session {session.folder} is complete, so there is nothing to resume.")
+    then = description["protocol"] | {"seed": description["seed"]}
+    now = protocol.model_dump(mode="json") | {"seed": description["seed"] if seed is None else seed}
+    if changed := [f"{key} = {then[key]}" for key in then if key != "description" and then[key] != now.get(key)]:
+        raise InputError(
+            f"The session {session.folder} was begun with {', '.join(changed)}. "
+            "Resume it with the same protocol and the same --set and --seed options."
+        )
+    return int(description["seed"])
+
+
+def load_plan(session: Session) -> tuple[Plan, dict[str, np.ndarray]]:
+    """Read the plan back, with the sound of each stimulus."""
+    table = session.plan()
+    columns = [field.name for field in fields(Trial) if field.name in table]
+    trials = tuple(Trial(**row) for row in table[columns].to_dict("records"))
+    if [trial.trial for trial in trials] != list(range(1, len(trials) + 1)):
+        raise InputError(f"The trials of {session.folder / 'plan.tsv'} are no longer in order. Restore it from a copy.")
+    stimuli = {name: session.stimuli.load(name) for name in table["stimulus"].unique()}
+    scores = {name: score for name, (score, _) in stimuli.items()}
+    plan = Plan(trials, scores, session.description()["protocol"]["break_duration"])
+    return plan, {name: sound for name, (_, sound) in stimuli.items()}
+
+
+def first_unfinished_trial(session: Session) -> int:
+    """Find the trial to go on with. The last that sounded is played again, unless it is known to have ended."""
+    events, log = session.events(), session.log()
+    if events.empty:
+        return 1
+    last = events.iloc[-1]
+    ended = log["kind"].eq(IDLE) & log["run"].eq(last["run"]) & log["lsl_time"].gt(last["lsl_time"])
+    return int(last["trial"] + ended.any())

@@ -1,0 +1,108 @@
+"""When each sample was taken, judged from time stamps that jitter, drift and jump."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+from scipy.stats import median_abs_deviation
+
+_WINDOW = 1.0  # a late chunk is made up for within this time, and a lost one is not
+_SHORTEST_GAP = 0.001
+_CLOCK_RESET = 0.25
+_SHORTEST_FIT = 5.0
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Consecutive samples, taken at a steady rate."""
+
+    first: int
+    count: int
+    start: float
+    period: float
+
+    @property
+    def end(self) -> float:
+        """The time of the last sample."""
+        return self.start + (self.count - 1) * self.period
+
+
+@dataclass(frozen=True)
+class SampleClock:
+    """A straight line through the time stamps of each unbroken stretch. No line crosses a gap."""
+
+    segments: tuple[Segment, ...]
+
+    @classmethod
+    def fit(cls, stamps: np.ndarray, nominal_sfreq: float) -> Self:
+        """Fit the time stamps of at least one sample. `nominal_sfreq` need only be roughly right."""
+        window = max(2, round(_WINDOW * nominal_sfreq))
+        period = _typical_period(stamps, window) or 1 / nominal_sfreq
+        delays = stamps - stamps[0] - period * np.arange(len(stamps))
+        edges = [0, *_find_breaks(delays, window, period), len(stamps)]
+        return cls(tuple(_fit_segment(stamps[first:stop], first, period) for first, stop in pairwise(edges)))
+
+    @property
+    def sfreq(self) -> float:
+        """The true sampling rate."""
+        return 1 / max(self.segments, key=lambda segment: segment.count).period
+
+    @property
+    def gaps(self) -> list[tuple[int, float]]:
+        """For each break, the sample that follows it and the time that is missing (negative if the clock was reset)."""
+        return [(after.first, after.start - before.end - before.period) for before, after in pairwise(self.segments)]
+
+    def locate(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Find the fractional sample at each time, and whether exactly one stretch of data covers that time.
+
+        A time that was not recorded gets the nearest sample that was.
+        """
+        starts, periods, counts, firsts = np.array([(s.start, s.period, s.count, s.first) for s in self.segments]).T
+        positions = (np.asarray(times, float)[:, None] - starts) / periods
+        nearest = np.clip(positions, 0, counts - 1)
+        distances = np.abs(positions - nearest)
+        best = distances.argmin(axis=1)
+        return firsts[best] + nearest[np.arange(len(best)), best], (distances <= 0.5).sum(axis=1) == 1
+
+
+def _typical_period(stamps: np.ndarray, window: int) -> float | None:
+    if len(stamps) < 3 * window:
+        return None
+    spans = stamps[window:] - stamps[:-window]
+    usual = np.quantile(spans, 0.5, method="nearest")
+    return float(spans[np.abs(spans - usual) <= 0.1 * usual].mean()) / window if usual > 0 else None
+
+
+def _find_breaks(delays: np.ndarray, window: int, period: float) -> list[int]:
+    """Find lasting steps in the stamps' delay behind a steady clock.
+
+    Jitter raises the delay for a moment, so it leaves the smallest delay of the coming second as it was. Lost samples
+    raise the delay for good, and that running minimum jumps at the very sample that follows them.
+    """
+    floor = minimum_filter1d(delays, window, origin=-(window // 2), mode="nearest")
+    noise = median_abs_deviation(floor[window:] - floor[:-window], scale="normal") if len(floor) > 4 * window else 0.0
+    threshold = max(0.75 * period, _SHORTEST_GAP, 6 * noise)
+
+    def step(at: int) -> float:
+        return float(np.median(delays[at : at + window]) - np.median(delays[max(0, at - window) : at]))
+
+    def lasts(at: int) -> bool:
+        """Too near the end, a late chunk and a small gap look alike."""
+        return step(at) > (threshold if len(delays) - at > window // 2 else _CLOCK_RESET)
+
+    gaps = [at for at in np.flatnonzero(np.diff(floor) > threshold) + 1 if lasts(at)]
+    resets = [at for at in np.flatnonzero(np.diff(delays) < -_CLOCK_RESET) + 1 if step(at) < -_CLOCK_RESET]
+    return sorted(int(at) for at in {*gaps, *resets})
+
+
+def _fit_segment(stamps: np.ndarray, first: int, period: float) -> Segment:
+    index, elapsed = np.arange(len(stamps)), stamps - stamps[0]
+    offset = np.median(elapsed - period * index)
+    if len(stamps) * period >= _SHORTEST_FIT and len(stamps) > 10:
+        for _ in range(3):  # least squares, leaving out the chunks that were stamped far too late
+            errors = np.abs(elapsed - offset - period * index)
+            usual = errors <= 5 * np.median(errors)
+            period, offset = np.polyfit(index[usual], elapsed[usual], 1)
+    return Segment(first, len(stamps), float(stamps[0] + offset), float(period))

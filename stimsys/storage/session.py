@@ -1,0 +1,232 @@
+"""The folder of one session, ``STUDY/sub-ID/ses-ID``."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from stimsys.config import FORMAT_VERSION, Settings
+from stimsys.errors import InputError
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.storage.files import append_whole, software_versions, write_atomically, write_json
+from stimsys.storage.stimuli import StimulusFolder
+from stimsys.storage.tables import format_table, numbers, read_table
+from stimsys.text import read_text
+
+Status = Literal["running", "complete", "stopped", "failed"]
+
+DESCRIPTION = "session.json"
+
+
+@dataclass(frozen=True)
+class Event:
+    """A row of events.tsv: one trial as it sounded."""
+
+    onset: float
+    """From the first EEG sample of the run or, if no EEG is recorded, from the start of the run."""
+    duration: float
+    trial_type: str
+    value: int
+    trial: int
+    block: int
+    run: int
+    stimulus: str
+    lsl_time: float
+    """The onset on the LSL clock of the computer that played it, as the markers carry it."""
+    trigger_lateness: float
+    """How long after the onset the trigger left the computer."""
+
+    @classmethod
+    def of(cls, trial: Trial, *, run: int, lsl_time: float, run_start: float, trigger_lateness: float) -> Self:
+        """Describe `trial` as having sounded at `lsl_time`."""
+        return cls(
+            onset=lsl_time - run_start,
+            duration=trial.duration,
+            trial_type=trial.condition,
+            value=trial.code,
+            trial=trial.trial,
+            block=trial.block,
+            run=run,
+            stimulus=trial.stimulus,
+            lsl_time=lsl_time,
+            trigger_lateness=trigger_lateness,
+        )
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    """A row of log.tsv: anything else that happened."""
+
+    run: int
+    lsl_time: float
+    duration: float
+    kind: str
+    message: str
+
+
+UNDERRUN = "audio underrun"
+"""The kind of log entry that spoils the trial in which it falls."""
+IDLE = "idle"
+"""The kind of log entry which shows that the trial before it was played to its end."""
+
+_ANOTHER_SESSION = "Add --resume to go on with it, or give another --subject, or another --session for a new visit."
+_TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv"}
+
+
+@dataclass(frozen=True)
+class Session:
+    """Names, writes and reads the files of a session."""
+
+    folder: Path
+
+    @classmethod
+    def in_study(cls, study: Path, subject: str, session: str = "01") -> Self:
+        """Locate a session, which need not exist."""
+        return cls(study / _folder_name("sub", "subject", subject) / _folder_name("ses", "session", session))
+
+    @property
+    def subject(self) -> str:
+        """The participant's ID, without ``sub-``."""
+        return self.folder.resolve().parent.name.removeprefix("sub-")
+
+    @property
+    def stimuli(self) -> StimulusFolder:
+        """The stimuli of the whole study."""
+        return StimulusFolder(self.folder.resolve().parent.parent / "stimuli")
+
+    @property
+    def truth_file(self) -> Path:
+        """Where a simulated session keeps what was planted."""
+        return self.folder / "truth.json"
+
+    def run_file(self, run: int) -> Path:
+        """Locate the recording of a run, counted from 1."""
+        return self.folder / f"run-{run:02d}.xdf"
+
+    def recorded_runs(self) -> list[int]:
+        """List the runs that have a recording."""
+        matches = (re.fullmatch(r"run-(\d+)\.xdf", path.name) for path in self.folder.iterdir())
+        return sorted(int(match[1]) for match in matches if match)
+
+    def require_new(self, *, way_out: str = _ANOTHER_SESSION) -> None:
+        """Refuse a session that is already there."""
+        if self.folder.exists():
+            raise InputError(f"The session {self.folder} already exists, and is never overwritten. {way_out}")
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other runs out of an existing session. The lock goes with the process, even if that is killed."""
+        lock = FileLock(self.folder / ".lock", timeout=0, thread_local=False)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"Another stimsys is running the session {self.folder}. Stop that one first.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def create(self, plan: Plan, *, seed: int, protocol: Settings, rig: Settings, **notes: Any) -> None:
+        """Make the folder, with the plan, empty tables and a description whose status is ``running``."""
+        self.folder.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self.folder.mkdir()
+        except FileExistsError:
+            self.require_new()
+        write_atomically(self.folder / "plan.tsv", format_table(plan.table()).encode())
+        for row_type, name in _TABLES.items():
+            header = pd.DataFrame(columns=[field.name for field in fields(row_type)])
+            write_atomically(self.folder / name, format_table(header).encode())
+        ours = {"format_version": FORMAT_VERSION, "status": "running", "seed": seed}
+        settings = {"protocol": protocol.model_dump(mode="json"), **_circumstances(rig), **notes}
+        write_json(self.folder / DESCRIPTION, ours | settings | {"resumptions": [], "timing": {}})
+
+    def note_resumption(self, run: int, rig: Settings, **notes: Any) -> None:
+        """Record that the session goes on from `run`, perhaps on a rig that has been changed."""
+        resumptions = [*self.description()["resumptions"], {"run": run, **_circumstances(rig), **notes}]
+        self.update(status="running", resumptions=resumptions)
+
+    def append(self, *rows: Event | LogEntry) -> None:
+        """Add rows of one kind to their table, and see them onto the disk."""
+        table = pd.DataFrame([asdict(row) for row in rows]).round(6)
+        with (self.folder / _TABLES[type(rows[0])]).open("ab", buffering=0) as file:
+            append_whole(file, format_table(table, header=False).encode())
+            os.fsync(file.fileno())
+
+    def update(self, **values: Any) -> None:
+        """Change keys of session.json."""
+        write_json(self.folder / DESCRIPTION, self.description() | values)
+
+    def description(self) -> dict[str, Any]:
+        """Read session.json."""
+        path = self.folder / DESCRIPTION
+        try:
+            description = json.loads(read_text(path))
+            version = int(description["format_version"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{path} is damaged ({error}). Restore it from a copy, or give the .xdf file beside it instead."
+            ) from None
+        if version > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {version}, from a newer stimsys. Upgrade stimsys to read it.")
+        return description
+
+    def rig_of(self, run: int) -> dict[str, Any]:
+        """Read the settings of the rig on which `run` was made."""
+        description = self.description()
+        resumed = [each for each in description.get("resumptions", ()) if each["run"] <= run]
+        return dict([description, *resumed][-1].get("rig", {}))
+
+    def next_run(self) -> int:
+        """Number the run that would come next."""
+        return int(max([0, *self.recorded_runs(), *self.events()["run"], *self.log()["run"]])) + 1
+
+    def plan(self) -> pd.DataFrame:
+        """Read plan.tsv."""
+        columns = {"trial": int, "block": int, "condition": str, "code": int, "stimulus": str}
+        return self._read("plan.tsv", columns | {"duration": float, "pause": float, "target_onset": float})
+
+    def events(self) -> pd.DataFrame:
+        """Read events.tsv."""
+        return self._read_rows(Event)
+
+    def log(self) -> pd.DataFrame:
+        """Read log.tsv."""
+        return self._read_rows(LogEntry)
+
+    def _read_rows(self, row_type: type) -> pd.DataFrame:
+        return self._read(_TABLES[row_type], {field.name: field.type for field in fields(row_type)})
+
+    def _read(self, name: str, columns: dict[str, Any]) -> pd.DataFrame:
+        path = self.folder / name
+        table = read_table(path, required=columns)
+        numeric = {name: numbers(table, name, path).astype(kind) for name, kind in columns.items() if kind is not str}
+        return table.assign(**numeric).reset_index(drop=True)
+
+
+def find_sessions(folder: Path) -> list[Session]:
+    """Find the sessions in a study, in a participant's folder or in a session's own folder."""
+    for pattern in ("", "ses-*/", "sub-*/ses-*/"):
+        if found := sorted(folder.glob(pattern + DESCRIPTION)):
+            return [Session(path.parent) for path in found]
+    return []
+
+
+def _circumstances(rig: Settings) -> dict[str, Any]:
+    started = datetime.now().astimezone().isoformat(timespec="seconds")
+    return {"started": started, "rig": rig.model_dump(mode="json"), "versions": software_versions()}
+
+
+def _folder_name(prefix: str, what: str, label: str) -> str:
+    label = label.removeprefix(f"{prefix}-")
+    if not re.fullmatch(r"[\w-]{1,64}", label):
+        raise InputError(f'"{label}" cannot be a {what} ID. Use up to 64 letters, digits, "-" or "_", such as 01.')
+    return f"{prefix}-{label}"

@@ -1,0 +1,46 @@
+"""A session as one recording, with its events labelled by condition."""
+
+from dataclasses import replace
+
+from stimsys.errors import InputError
+from stimsys.storage.marks import Mark, bad
+from stimsys.storage.recording import Recording, join_recordings
+from stimsys.storage.session import DESCRIPTION, Session
+from stimsys.storage.trial_witnesses import REPEATED, witness_run
+from stimsys.storage.xdf_reader import NoEegError
+
+
+def read_session(session: Session) -> Recording:
+    """Read and join the runs of a session. A trial that must not be analysed is marked bad, with the reason."""
+    description, plan = session.description(), session.plan()
+    runs, warnings = [], []
+    for run in session.recorded_runs():
+        try:
+            runs.append(_read_run(session, run))
+        except NoEegError:
+            warnings.append(f"{session.run_file(run).name} ended before its first sample, and is passed over.")
+    if not runs:
+        raise InputError(f"The session {session.folder} holds no EEG. Give the amplifier's own file instead.")
+    joined = join_recordings(runs)
+    if (status := description.get("status")) != "complete":
+        warnings.append(f'The session is not complete (status "{status}"): {len(joined.events)} of {len(plan)} trials.')
+    firsts = plan.drop_duplicates("condition").set_index("condition")
+    examples = {condition: session.stimuli.sound_file(stimulus) for condition, stimulus in firsts["stimulus"].items()}
+    return replace(
+        joined,
+        files=(*joined.files, *(session.folder / name for name in (DESCRIPTION, "plan.tsv", "events.tsv", "log.tsv"))),
+        warnings=(*joined.warnings, *warnings),
+        codes=firsts["code"].to_dict(),
+        target_onset=float(plan["target_onset"].iloc[0]) if plan["target_onset"].nunique() == 1 else None,
+        examples={condition: path for condition, path in examples.items() if path.is_file()},
+        simulated=bool(description.get("rig", {}).get("simulation")),
+    )
+
+
+def _read_run(session: Session, run: int) -> Recording:
+    witnessed = witness_run(session, run)
+    trials = witnessed.trials[witnessed.trials["problem"] != REPEATED]
+    marks = [Mark(trial.sample, trial.condition) for trial in trials.itertuples()]
+    marks += [bad(trial.sample, trial.problem) for trial in trials.itertuples() if trial.problem]
+    raw, warnings = witnessed.file.to_raw(marks)
+    return Recording(raw, (witnessed.file.path,), (*warnings, *witnessed.disagreements))

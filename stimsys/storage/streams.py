@@ -1,0 +1,118 @@
+"""What an LSL stream says about itself, in the XML that LSL and XDF share."""
+
+from dataclasses import dataclass
+from typing import Self
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+MARKER_STREAM = "stimsys-markers"
+TRIAL_STREAM = "stimsys-trials"
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A channel as its stream declares it. Any of its text may be empty."""
+
+    name: str
+    type: str = ""
+    unit: str = ""
+    position: tuple[float, float, float] | None = None
+    """Metres to the right, to the front and up."""
+
+
+@dataclass(frozen=True)
+class StreamHeader:
+    """The description of a stream."""
+
+    name: str
+    type: str
+    channels: tuple[Channel, ...]
+    sfreq: float
+    """The nominal rate; 0 for a stream of events."""
+    format: str = "float32"
+    source_id: str = ""
+
+    @classmethod
+    def from_xml(cls, info: Element) -> Self:
+        """Read an ``<info>`` element. Channels that it does not describe are numbered."""
+        count = int(_text(info, "channel_count"))
+        described = info.findall("desc/channels/channel")
+        if len(described) != count:
+            described = [Element("channel")] * count
+        return cls(
+            name=_text(info, "name"),
+            type=_text(info, "type"),
+            channels=tuple(_read_channel(element, number) for number, element in enumerate(described, start=1)),
+            sfreq=float(_text(info, "nominal_srate")),
+            format=_text(info, "channel_format"),
+            source_id=_text(info, "source_id"),
+        )
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether the stream carries regularly sampled numbers, and not events."""
+        return self.sfreq > 0 and self.format != "string"
+
+    @property
+    def bytes_per_second(self) -> float:
+        """How fast a signal's XDF file grows: a time stamp of 9 bytes, and the values."""
+        bits = "".join(filter(str.isdigit, self.format)) or "64"
+        return self.sfreq * (9 + len(self.channels) * int(bits) / 8)
+
+    def to_xml(self) -> str:
+        """Write the header as liblsl would."""
+        info = Element("info")
+        _add(info, name=self.name, type=self.type, channel_count=len(self.channels), nominal_srate=self.sfreq)
+        _add(info, channel_format=self.format, source_id=self.source_id)
+        info.append(self.description())
+        return tostring(info, encoding="unicode")
+
+    def description(self) -> Element:
+        """Make the ``<desc>`` element, following the XDF conventions for EEG."""
+        desc = Element("desc")
+        channels = SubElement(desc, "channels")
+        for channel in self.channels:
+            element = SubElement(channels, "channel")
+            _add(element, label=channel.name, type=channel.type, unit=channel.unit)
+            if channel.position:
+                x, y, z = (1000 * metres for metres in channel.position)
+                _add(SubElement(element, "location"), X=x, Y=y, Z=z)
+        return desc
+
+    def __str__(self) -> str:
+        rate = f"{self.sfreq:g} Hz" if self.sfreq else "events"
+        count = f"{len(self.channels)} channel{'s' * (len(self.channels) != 1)}"
+        return f'"{self.name}" ({self.type or "no type"}, {count}, {rate})'
+
+
+def markers_of(stream: str) -> str:
+    """Name the marker stream that accompanies a replayed recording."""
+    return f"{stream}-markers"
+
+
+def marker_header(name: str = MARKER_STREAM, source_id: str = "") -> StreamHeader:
+    """Describe a stream of event labels as text, which is what most LSL clients expect."""
+    return StreamHeader(name, "Markers", (Channel("label"),), 0.0, "string", source_id)
+
+
+def trial_header(source_id: str = "") -> StreamHeader:
+    """Describe the numeric twin of the markers, which says which trial each is and which mne-lsl can read."""
+    channels = tuple(Channel(name, "stim", "none") for name in ("code", "trial", "block"))
+    return StreamHeader(TRIAL_STREAM, "Trials", channels, 0.0, "int32", source_id)
+
+
+def _read_channel(element: Element, number: int) -> Channel:
+    try:
+        x, y, z = (float(_text(element, f"location/{axis}")) / 1000 for axis in "XYZ")
+        position = (x, y, z)
+    except ValueError:
+        position = None
+    return Channel(_text(element, "label") or str(number), _text(element, "type"), _text(element, "unit"), position)
+
+
+def _text(element: Element, path: str) -> str:
+    return element.findtext(path, "").strip()
+
+
+def _add(parent: Element, **children: object) -> None:
+    for tag, value in children.items():
+        SubElement(parent, tag).text = str(value)

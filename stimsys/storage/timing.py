@@ -1,0 +1,70 @@
+"""The timing summary with which a session ends, worked out from what is on the disk."""
+
+from typing import Any
+
+import pandas as pd
+
+from stimsys.storage.files import write_atomically
+from stimsys.storage.session import UNDERRUN, Session
+from stimsys.storage.tables import format_table
+from stimsys.storage.trial_witnesses import REPEATED, hit_by_underrun, name_trials, witness_run
+from stimsys.storage.xdf_reader import NoEegError
+
+_COLUMNS = [
+    "run",
+    "trial",
+    "code",
+    "marker_code",
+    "trigger_code",
+    "trigger_lateness",
+    "difference",
+    "sample",
+    "problem",
+]
+
+
+def summarize_timing(session: Session) -> dict[str, Any]:
+    """Write timing.tsv, with a row per trial, and return the summary for session.json."""
+    log, runs = session.log(), []
+    for run in session.recorded_runs():
+        try:
+            runs.append(witness_run(session, run, triggers_only=True))
+        except NoEegError:
+            continue
+    if runs:
+        trials = pd.concat([run.trials for run in runs], ignore_index=True)
+        warnings = [sentence for run in runs for sentence in (*run.file.warnings, *run.disagreements)]
+    else:
+        trials, warnings = _without_eeg(session, log)
+    trials = trials.reindex(columns=_COLUMNS)
+    write_atomically(session.folder / "timing.tsv", format_table(trials.round(6)).encode())
+
+    trials = trials[trials["problem"] != REPEATED]
+    return {
+        "planned": len(session.plan()),
+        "sounded": len(trials),
+        "markers": int(trials["marker_code"].eq(trials["code"]).sum()) if runs else None,
+        "pulses": int(trials["trigger_code"].eq(trials["code"]).sum()) if runs else None,
+        "trigger_lateness": _spread(trials["trigger_lateness"]),
+        "pulse_minus_marker": _spread(trials["difference"].dropna()),
+        "true_sfreq": round(runs[0].file.clock.sfreq, 4) if runs else None,
+        "underruns": int(log["kind"].eq(UNDERRUN).sum()),
+        "gaps": sum(len(run.file.clock.gaps) for run in runs),
+        "flagged_trials": trials["trial"][trials["problem"] != ""].tolist(),
+        "warnings": warnings,
+    }
+
+
+def _without_eeg(session: Session, log: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    trials = session.events().rename(columns={"value": "code"}).assign(problem="")
+    hit = hit_by_underrun(trials, log)
+    trials.loc[hit, "problem"] = UNDERRUN
+    trials.loc[trials.duplicated("trial", keep="last"), "problem"] = REPEATED
+    return trials, [name_trials(trials["trial"][hit], f"should be left out ({UNDERRUN})")] if hit.any() else []
+
+
+def _spread(seconds: pd.Series) -> dict[str, float] | None:
+    if seconds.empty:
+        return None
+    measures = {"median": seconds.median(), "sd": seconds.std(ddof=0), "min": seconds.min(), "max": seconds.max()}
+    return {name: round(float(value), 6) for name, value in measures.items()}

@@ -1,0 +1,127 @@
+"""Each trial of a run, as the plan, the markers and the trigger channel tell it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stimsys.errors import InputError
+from stimsys.storage.eeg_stream import EegStream
+from stimsys.storage.marks import GAP
+from stimsys.storage.session import UNDERRUN, Session
+from stimsys.storage.streams import TRIAL_STREAM
+from stimsys.storage.witnesses import reconcile
+from stimsys.storage.xdf_reader import XdfFile
+
+REPEATED = "cut off and played again"
+_WRONG_CODE = "code differs from the plan"
+_UNPLACED = "time stamps contradict the trigger channel"
+_TRIALS_NAMED = 10
+
+
+@dataclass(frozen=True)
+class WitnessedRun:
+    """A run whose witnesses have been compared."""
+
+    file: XdfFile
+    trials: pd.DataFrame
+    """The plan's columns, with `run`, `lsl_time`, `trigger_lateness`, `marker_code` and `trigger_code` (0 if there is
+    none), `difference` (seconds from marker to pulse), `sample`, and `problem` (why it is left out, or empty)."""
+    disagreements: list[str]
+
+
+def witness_run(session: Session, run: int, *, triggers_only: bool = False) -> WitnessedRun:
+    """Read one run and compare its witnesses. With `triggers_only`, the EEG itself is not kept in memory."""
+    rig = session.rig_of(run)
+    file = XdfFile.read(session.run_file(run), EegStream.of(rig.get("eeg") or {}), triggers_only=triggers_only)
+    kinds = {trigger["kind"] for trigger in rig.get("triggers", ())}
+    pulses = file.pulses() if kinds & {"serial", "audio"} else None
+    trials, strays = _place(_sounded(session, run, file), file, pulses, coded="serial" in kinds)
+
+    wrong = pd.concat(
+        [trials[seen].ne(0) & trials[seen].ne(trials["code"]) for seen in ("marker_code", "trigger_code")], axis=1
+    )
+    problems = {
+        REPEATED: trials["trial"].isin(session.events().query("run > @run")["trial"]),
+        GAP: ~trials["whole"],
+        _UNPLACED: trials["unplaced"],
+        _WRONG_CODE: wrong.any(axis=1),
+        UNDERRUN: hit_by_underrun(trials, session.log()),
+    }
+    trials["problem"] = np.select(list(problems.values()), list(problems), "")
+
+    kept = trials["problem"].eq("")
+    findings = {f"are left out ({problem})": trials["problem"].eq(problem) for problem in problems} | {
+        "have no LSL marker": ("lsl" in kinds) & trials["marker_code"].eq(0),
+        "have no pulse in the trigger channel, and are timed by the LSL clock": (
+            (pulses is not None) & kept & trials["trigger_code"].eq(0)
+        ),
+        "have a trigger pulse out of step, and are timed by the LSL clock": kept & trials["displaced"],
+    }
+    sentences = [name_trials(trials["trial"][found], what) for what, found in findings.items() if found.any()]
+    if strays:
+        first = f"code {strays[0][1]} at {strays[0][0] / file.clock.sfreq:.2f} s"
+        sentences.append(f"{len(strays)} pulse(s) in the trigger channel belong to no trial, the first {first}.")
+    return WitnessedRun(file, trials.drop(columns=["whole", "unplaced", "displaced"]), sentences)
+
+
+def hit_by_underrun(trials: pd.DataFrame, log: pd.DataFrame) -> np.ndarray:
+    """Find the trials whose sound overlaps an underrun that was logged in their run."""
+    hit = np.zeros(len(trials), bool)
+    for entry in log[log["kind"] == UNDERRUN].itertuples():
+        near = trials["lsl_time"].between(entry.lsl_time - trials["duration"], entry.lsl_time + entry.duration)
+        hit |= (near & trials["run"].eq(entry.run)).to_numpy()
+    return hit
+
+
+def name_trials(trials: pd.Series, what: str) -> str:
+    """Make a sentence that counts trials and gives the first few numbers."""
+    named = ", ".join(map(str, trials.iloc[:_TRIALS_NAMED])) + (", ..." if len(trials) > _TRIALS_NAMED else "")
+    return f"{len(trials)} trial(s) {what}: {named}."
+
+
+def _sounded(session: Session, run: int, file: XdfFile) -> pd.DataFrame:
+    """List the trials that events.tsv or the markers know of. After a crash, either may lack the last."""
+    logged = session.events().query("run == @run").set_index("trial")[["lsl_time", "trigger_lateness"]]
+    stream = next((stream for stream in file.others if stream.header.name == TRIAL_STREAM), None)
+    stamps, values = (stream.stamps, stream.values) if stream else (np.empty(0), np.empty((0, 2), int))
+    marked = pd.DataFrame({"lsl_time": stamps, "marker_code": values[:, 0]}, pd.Index(values[:, 1], name="trial"))
+    sounded = marked.combine_first(logged).fillna(0).astype({"marker_code": int}).reset_index()
+    trials = session.plan().merge(sounded, on="trial").assign(run=run)
+    if len(trials) != len(sounded):
+        raise InputError(f"{session.folder / 'plan.tsv'} lacks trials that were played. Restore it from a copy.")
+    return trials.sort_values("lsl_time", ignore_index=True)
+
+
+def _place(
+    trials: pd.DataFrame, file: XdfFile, pulses: pd.DataFrame | None, *, coded: bool
+) -> tuple[pd.DataFrame, list[tuple[int, int]]]:
+    """Give each trial its sample, and return the pulses that are left over as (sample, code).
+
+    Each unbroken stretch is matched by itself, because a jump in the time stamps may have shifted it as a whole.
+    """
+    sfreq = file.clock.sfreq
+    positions, recorded = file.clock.locate(trials["lsl_time"].to_numpy())
+    ends = positions + (trials["duration"] + trials["pause"]).to_numpy() * sfreq
+    trials = trials.assign(sample=np.rint(positions).astype(int), trigger_code=0, difference=np.nan)
+    trials = trials.assign(whole=False, unplaced=False, displaced=False)
+    strays: list[tuple[int, int]] = []
+    for segment in file.clock.segments:
+        stop = segment.first + segment.count
+        here = recorded & (segment.first <= positions) & (positions < stop)
+        trials.loc[here, "whole"] = ends[here] <= stop
+        if pulses is None:
+            continue
+        # A trigger that left late says so in events.tsv, and its pulse is expected that much later.
+        lateness = trials["trigger_lateness"].to_numpy()[here] * sfreq * coded
+        codes = trials["code"].to_numpy()[here]
+        found = reconcile(
+            positions[here] + lateness, codes, pulses[pulses["sample"].between(segment.first, stop - 1)], sfreq
+        )
+        trials.loc[here, "sample"] = found.samples - np.rint(lateness).astype(int)
+        trials.loc[here, "trigger_code"] = found.pulse_codes if coded else codes * (found.pulse_codes > 0)
+        trials.loc[here, "difference"] = found.differences + lateness / sfreq
+        trials.loc[here, "displaced"] = found.displaced
+        trials.loc[here, "unplaced"] = not found.pulse_codes.any() and found.unexplained["code"].isin(codes).any()
+        strays += found.unexplained.itertuples(index=False, name=None)
+    return trials, strays

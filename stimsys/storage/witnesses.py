@@ -1,0 +1,84 @@
+"""Events as a trigger channel saw them, and how they agree with the markers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+_MATCH_WINDOW = 0.25  # no amplifier's time stamps lag its samples by more
+_NEIGHBOURS = 21
+_TOLERANCE_SAMPLES = 2
+_LEAST_TOLERANCE = 0.002
+
+
+def trigger_pulses(channel: np.ndarray, mask: int = 0xFFFF) -> pd.DataFrame:
+    """Find each `sample` at which a trigger channel turns to a `code` other than 0.
+
+    Only the bits of `mask` count, and of those not the ones that never drop: unconnected inputs read high.
+    """
+    levels = np.rint(np.nan_to_num(channel, posinf=0, neginf=0)).astype(np.int64)
+    levels = np.where(levels == -1, 0, levels) & mask  # some drivers idle at -1
+    levels &= ~np.bitwise_and.reduce(levels)
+    samples = np.flatnonzero((np.diff(levels, prepend=0) != 0) & (levels != 0))
+    return pd.DataFrame({"sample": samples, "code": levels[samples]})
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Markers set against the pulses of a trigger channel. The arrays have one item per marker."""
+
+    samples: np.ndarray
+    """The best estimate of each event's sample."""
+    pulse_codes: np.ndarray
+    """The code of the marker's pulse, or 0 if it has none."""
+    differences: np.ndarray
+    """Seconds from the marker to its pulse, or NaN."""
+    displaced: np.ndarray
+    """Whether the pulse is out of step with its neighbours, and was therefore not used for timing."""
+    unexplained: pd.DataFrame
+    """The pulses that belong to no marker."""
+
+
+def reconcile(positions: np.ndarray, codes: np.ndarray, pulses: pd.DataFrame, sfreq: float) -> Agreement:
+    """Pair markers, at fractional sample `positions` in order of time, with `pulses`.
+
+    A pulse is locked to the EEG, whereas time stamps carry the amplifier's transport delay. So the pulse gives the
+    event's sample. Where it is missing or displaced, the marker does, shifted by the delay seen at its neighbours.
+    """
+    samples, pulse_codes = pulses["sample"].to_numpy(), pulses["code"].to_numpy()
+    partners = _pair(positions, codes, samples, pulse_codes, _MATCH_WINDOW * sfreq)
+    paired = partners >= 0
+    differences = np.where(paired, np.append(samples, 0)[partners] - positions, np.nan)
+    delays = pd.Series(differences).rolling(_NEIGHBOURS, center=True, min_periods=1).median()
+    delays = delays.ffill().bfill().fillna(0).to_numpy()
+    displaced = np.abs(differences - delays) > max(_TOLERANCE_SAMPLES, _LEAST_TOLERANCE * sfreq)
+    return Agreement(
+        samples=np.rint(positions + np.where(paired & ~displaced, differences, delays)).astype(int),
+        pulse_codes=np.append(pulse_codes, 0)[partners],
+        differences=differences / sfreq,
+        displaced=displaced,
+        unexplained=pulses.drop(pulses.index[partners[paired]]),
+    )
+
+
+def _pair(
+    positions: np.ndarray, codes: np.ndarray, samples: np.ndarray, pulse_codes: np.ndarray, window: float
+) -> np.ndarray:
+    """Give each marker the index of its pulse, or -1. Equal codes pair first, and then the closest."""
+    firsts, stops = np.searchsorted(samples, positions - window), np.searchsorted(samples, positions + window, "right")
+    candidates = [
+        (codes[marker] != pulse_codes[pulse], samples[pulse] - positions[marker], marker, pulse)
+        for marker, (first, stop) in enumerate(zip(firsts, stops, strict=True))
+        for pulse in range(first, stop)
+    ]
+    # Closeness counts from the usual delay, or else a late amplifier would pair fast triggers with their neighbours.
+    nearest: dict[int, float] = {}
+    for _, difference, marker, _ in sorted(candidates, key=lambda c: (c[0], abs(c[1]))):
+        nearest.setdefault(marker, difference)
+    delay = np.median(list(nearest.values())) if nearest else 0.0
+    partners, taken = np.full(len(positions), -1), set()
+    for *_, marker, pulse in sorted(candidates, key=lambda c: (c[0], abs(c[1] - delay))):
+        if partners[marker] < 0 and pulse not in taken:
+            partners[marker] = pulse
+            taken.add(pulse)
+    return partners

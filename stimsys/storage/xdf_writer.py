@@ -1,0 +1,153 @@
+"""Writing XDF 1.0 chunk by chunk, so that the file can be read at any moment."""
+
+import os
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import IntEnum
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from stimsys.errors import InputError
+from stimsys.storage.files import append_whole
+
+_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+_STAMP_SIZE = 8
+
+
+class _Tag(IntEnum):
+    FILE_HEADER = 1
+    STREAM_HEADER = 2
+    SAMPLES = 3
+    CLOCK_OFFSET = 4
+    BOUNDARY = 5
+    FOOTER = 6
+
+
+@dataclass
+class _Tally:
+    """What a stream's footer will say."""
+
+    count: int = 0
+    first: float = 0.0
+    last: float = 0.0
+    offsets: list[tuple[float, float]] = field(default_factory=list)
+
+
+class XdfWriter:
+    """Appends to a new file. Nothing is held back: each chunk reaches the operating system in one write.
+
+    A write that fails leaves the file as it was, and can be tried again.
+    """
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self._file = path.open("xb", buffering=0)
+        except FileExistsError:
+            raise recording_exists(path) from None
+        self._tallies: dict[int, _Tally] = {}
+        now = datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
+        header = _xml(f"<version>1.0</version><datetime>{now}</datetime>")
+        try:
+            append_whole(self._file, b"XDF:" + _chunk(_Tag.FILE_HEADER, header))
+        except OSError:
+            self._file.close()
+            path.unlink()
+            raise
+
+    def add_stream(self, header_xml: str) -> int:
+        """Declare a stream, and return the ID under which to write it."""
+        stream = len(self._tallies) + 1
+        self._write(_Tag.STREAM_HEADER, _uint32(stream), header_xml.encode())
+        self._tallies[stream] = _Tally()
+        return stream
+
+    def write_samples(self, stream: int, stamps: np.ndarray, values: np.ndarray) -> None:
+        """Write `values` of shape (samples, channels): of the type that the header declares, or objects for text."""
+        if not len(stamps):
+            return
+        samples = _pack_text(stamps, values) if values.dtype == object else _pack_numbers(stamps, values)
+        self._write(_Tag.SAMPLES, _uint32(stream), _length(len(stamps)), samples)
+        tally = self._tallies[stream]
+        if not tally.count:
+            tally.first = float(stamps[0])
+        tally.last = float(stamps[-1])
+        tally.count += len(stamps)
+
+    def write_clock_offset(self, stream: int, time: float, offset: float) -> None:
+        """Note that at `time` on the stream's clock, adding `offset` gave the recording computer's clock."""
+        self._write(_Tag.CLOCK_OFFSET, _uint32(stream), struct.pack("<dd", time, offset))
+        self._tallies[stream].offsets.append((float(time), float(offset)))
+
+    def write_boundary(self) -> None:
+        """Write the mark at which a reader can pick up again after damage."""
+        self._write(_Tag.BOUNDARY, _BOUNDARY)
+
+    def sync(self) -> None:
+        """Make the operating system put what it holds onto the disk."""
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        """Write the footers and close the file."""
+        with self._file:
+            for stream, tally in self._tallies.items():
+                self._write(_Tag.FOOTER, _uint32(stream), _footer(tally))
+            self.sync()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _write(self, tag: _Tag, *parts: bytes | memoryview) -> None:
+        append_whole(self._file, _chunk(tag, *parts))
+
+
+def recording_exists(path: Path) -> InputError:
+    """Make the refusal to write over a recording."""
+    return InputError(f"{path} already exists, and a recording is never overwritten. Give another name to --out.")
+
+
+def _chunk(tag: _Tag, *parts: bytes | memoryview) -> bytes:
+    return b"".join([_length(2 + sum(map(len, parts))), struct.pack("<H", tag), *parts])
+
+
+def _pack_numbers(stamps: np.ndarray, values: np.ndarray) -> memoryview:
+    layout = [("size", "u1"), ("stamp", "<f8"), ("values", values.dtype.newbyteorder("<"), values.shape[1:])]
+    samples = np.empty(len(stamps), layout)
+    samples["size"], samples["stamp"], samples["values"] = _STAMP_SIZE, stamps, values
+    return samples.view(np.uint8).data
+
+
+def _pack_text(stamps: np.ndarray, values: np.ndarray) -> bytes:
+    parts = []
+    for stamp, sample in zip(stamps, values, strict=True):
+        parts.append(struct.pack("<Bd", _STAMP_SIZE, stamp))
+        texts: Sequence[bytes] = [value if isinstance(value, bytes) else value.encode() for value in sample]
+        parts += [_length(len(text)) + text for text in texts]
+    return b"".join(parts)
+
+
+def _footer(tally: _Tally) -> bytes:
+    offsets = "".join(f"<offset><time>{time}</time><value>{value}</value></offset>" for time, value in tally.offsets)
+    return _xml(
+        f"<first_timestamp>{tally.first}</first_timestamp><last_timestamp>{tally.last}</last_timestamp>"
+        f"<sample_count>{tally.count}</sample_count><clock_offsets>{offsets}</clock_offsets>"
+    )
+
+
+def _xml(content: str) -> bytes:
+    return f'<?xml version="1.0"?><info>{content}</info>'.encode()
+
+
+def _uint32(number: int) -> bytes:
+    return struct.pack("<I", number)
+
+
+def _length(number: int) -> bytes:
+    size = 1 if number < 2**8 else 4 if number < 2**32 else 8
+    return bytes([size]) + number.to_bytes(size, "little")
