@@ -1,0 +1,44 @@
+"""Getting the operating system and Python out of the way of timed work."""
+
+import ctypes
+import gc
+import os
+import sys
+import time
+
+from pylsl import local_clock
+
+_FIFO_PRIORITY = 60  # above the kernel's interrupt threads (50), below a JACK server
+_HIGH_PRIORITY_CLASS = 0x80
+_THREAD_PRIORITY_TIME_CRITICAL = 15
+_SPIN = 0.002
+
+
+def request_realtime() -> bool:
+    """Ask for real-time scheduling of the calling thread, and say whether it was granted."""
+    if sys.platform == "win32":
+        kernel, process, thread = ctypes.windll.kernel32, ctypes.c_void_p(-1), ctypes.c_void_p(-2)  # pseudo-handles
+        raised = kernel.SetPriorityClass(process, _HIGH_PRIORITY_CLASS)
+        return bool(raised and kernel.SetThreadPriority(thread, _THREAD_PRIORITY_TIME_CRITICAL))
+    if sys.platform == "linux":
+        try:
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_FIFO_PRIORITY))
+        except OSError:
+            return False
+        return True
+    return False
+
+
+def quieten_interpreter() -> None:
+    """Keep garbage collections short, and make threads hand over quickly. Call it once all is loaded."""
+    gc.collect()
+    gc.freeze()
+    sys.setswitchinterval(0.0002)
+
+
+def wait_until(deadline: float) -> None:
+    """Return at `deadline` on the LSL clock: sleep until just before it, then spin."""
+    if (rest := deadline - local_clock() - _SPIN) > 0:
+        time.sleep(rest)
+    while local_clock() < deadline:
+        pass

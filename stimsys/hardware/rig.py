@@ -1,0 +1,231 @@
+"""The rig schema: what a session is played on and recorded with."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Field, field_validator, model_validator
+
+from stimsys.config import Overrides, Settings, SettingsFile, Several, read_document
+from stimsys.errors import InputError, suggestion
+from stimsys.hardware.boxes import BOXES, SETTABLE_RESET, Box
+from stimsys.hardware.simulated import Simulation
+
+VIRTUAL = "virtual"
+SIMULATED = "simulated"
+
+Scope = Literal["machine", "lan"]
+OutputChannel = Annotated[int, Field(ge=1, le=256)]
+T = TypeVar("T")
+
+
+class Audio(Settings):
+    """The sound output, which is also the session's clock."""
+
+    device: str = Field(min_length=1)
+    """Part of a device's name as `stimsys devices` lists it, or "virtual" for a silent device that keeps time."""
+    channels: Several[OutputChannel] = Field((1, 2), min_length=1, max_length=2)
+    """The outputs for left and right, counted from 1. A single one gets the mean of both."""
+    sample_rate: int = Field(48_000, ge=8000, le=384_000)
+    """The rate at which the device is opened. Stimuli are resampled to it."""
+    buffer: float = Field(0.06, gt=0, le=0.5)
+    """The output latency to ask for. A longer one prevents underruns and costs no precision."""
+    gain_db: float = Field(0.0, ge=-100, le=0)
+    """Attenuation of the stimuli. A trigger pulse is not affected."""
+
+
+class Midi(Settings):
+    """A synthesizer that plays the notes live, in place of the rendered sound."""
+
+    port: str = Field(min_length=1)
+    """Part of a MIDI output's name as `stimsys devices` lists it."""
+    api: Literal["default", "jack"] = "default"
+    """The system's own MIDI, or JACK's."""
+
+
+class SerialTrigger(Settings):
+    """A trigger box on a serial port."""
+
+    kind: Literal["serial"]
+    port: str = Field(min_length=1)
+    """Such as "COM3", "/dev/ttyACM0" or a pyserial URL; "simulated" is the mock amplifier's input."""
+    box: str = "generic"
+    """Which box's rules to follow."""
+    baud: int | None = Field(None, gt=0)
+    """In place of the box's usual rate."""
+    pulse: float | None = Field(None, ge=0.001, le=1)
+    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
+    reset: bool | None = None
+    """Whether to write 0 after each code. For the boxes "generic" and "micromed" only."""
+    amplifier_sfreq: float | None = Field(None, gt=0)
+    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
+
+    @model_validator(mode="after")
+    def _must_suit_the_box(self) -> Self:
+        if self.box not in BOXES:
+            raise ValueError(f'Unknown box "{self.box}". {suggestion(self.box, BOXES)}')
+        box = BOXES[self.box]
+        if self.baud is not None and self.baud == box.forbidden_baud:
+            raise ValueError(f"{self.baud} baud would start the bootloader of this box. Remove baud.")
+        if self.box not in SETTABLE_RESET:
+            if self.reset is not None:
+                raise ValueError(f'The box "{self.box}" has its own rule for resetting. Remove reset.')
+            if self.pulse is not None and box.ending == "fixed":
+                raise ValueError(f'The box "{self.box}" always pulses for {box.pulse} s. Remove pulse.')
+        return self
+
+    def rules(self, sfreq: float | None = None) -> Box:
+        """Give the box's rules as this rig adjusts them, for an amplifier that streams at `sfreq`."""
+        box = replace(BOXES[self.box], baud=self.baud or BOXES[self.box].baud)
+        if self.reset is not None:
+            box = replace(box, ending="reset" if self.reset else "fixed")
+        if self.pulse is not None:
+            return replace(box, pulse=self.pulse)
+        return box.stretched_for(rate) if (rate := self.amplifier_sfreq or sfreq) else box
+
+
+class LslTrigger(Settings):
+    """Markers on the LSL streams "stimsys-markers" and "stimsys-trials"."""
+
+    kind: Literal["lsl"]
+
+
+class AudioTrigger(Settings):
+    """A pulse on a spare output, which begins on the stimulus's first sample. It carries no code."""
+
+    kind: Literal["audio"]
+    channel: OutputChannel
+    """The output, counted from 1."""
+    pulse: float = Field(0.01, ge=0.0005, le=1)
+    """The length of the pulse."""
+    level: float = Field(0.9, ge=-1, le=1)
+    """Its height, as a fraction of full scale."""
+
+
+_TRIGGERS: dict[str, type[Settings]] = {"serial": SerialTrigger, "lsl": LslTrigger, "audio": AudioTrigger}
+
+
+class Eeg(Settings):
+    """The LSL streams to record."""
+
+    stream: str = Field(min_length=1)
+    """The name of the amplifier's stream."""
+    host: str | None = None
+    """The computer that it comes from, if several streams share the name."""
+    other_streams: Several[str] = ()
+    """Further streams to record into the same file."""
+    channels: int | None = Field(None, ge=1)
+    """The number of channels to expect, so that a wrong amplifier setting is noticed."""
+    sfreq: float | None = Field(None, gt=0)
+    """The nominal rate to expect."""
+    unit: Literal["V", "mV", "uV", "nV"] | None = None
+    """The unit of the electrode channels, if the stream declares none or a wrong one."""
+    trigger_channel: str | None = None
+    """The label of the trigger channel, if it is not recognised by its name or type."""
+    trigger_mask: int = Field(255, ge=1, le=0xFFFF)
+    """The bits of the trigger channel that carry our codes."""
+
+
+class Lsl(Settings):
+    """Where LSL looks for streams."""
+
+    scope: Scope = "machine"
+    """On this computer alone, or on the local network too."""
+
+
+class Calibration(Settings):
+    """What `stimsys calibrate` measured."""
+
+    latency: float = Field(ge=-0.1, le=1)
+    """How much later than the driver claims the sound begins. Triggers and markers are delayed by as much."""
+    jitter: float | None = Field(None, ge=0)
+    """The SD of that latency."""
+    measured: str = ""
+    """When and how."""
+    output: str = ""
+    """The sound settings for which it holds."""
+
+
+class Rig(SettingsFile):
+    """A lab's equipment."""
+
+    audio: Audio
+    midi: Midi | None = None
+    triggers: tuple[Annotated[SerialTrigger | LslTrigger | AudioTrigger, Field(discriminator="kind")], ...] = ()
+    eeg: Eeg | None = None
+    lsl: Lsl = Lsl()
+    calibration: Calibration | None = None
+    simulation: Simulation | None = None
+
+    @field_validator("triggers", mode="before")
+    @classmethod
+    def _name_the_kinds(cls, triggers: Any) -> Any:
+        if isinstance(triggers, dict):
+            raise ValueError("Write [[triggers]], with double brackets, above each trigger.")
+        for trigger in triggers if isinstance(triggers, list) else ():
+            if isinstance(trigger, dict) and (kind := str(trigger.get("kind", ""))) not in _TRIGGERS:
+                raise ValueError(
+                    f'Each trigger needs a known kind, and one has "{kind}". {suggestion(kind, _TRIGGERS)}'
+                )
+        return triggers
+
+    @model_validator(mode="after")
+    def _must_fit_together(self) -> Self:
+        outputs = [*self.audio.channels, *(trigger.channel for trigger in self.triggers_of(AudioTrigger))]
+        ports = [trigger.port for trigger in self.triggers_of(SerialTrigger)]
+        if len(set(outputs)) < len(outputs):
+            raise ValueError("An audio output is used twice. Give a trigger pulse a channel not in audio.channels.")
+        if len(set(ports)) < len(ports) or len(self.triggers_of(LslTrigger)) > 1:
+            raise ValueError("A trigger is listed twice. Remove one of the two.")
+        if SIMULATED in ports and not self.simulation:
+            raise ValueError(f'port = "{SIMULATED}" needs the mock amplifier. Add [simulation], or name a real port.')
+        if self.simulation and not self.eeg:
+            raise ValueError("[simulation] needs [eeg], whose stream names the mock amplifier. Add [eeg].")
+        if self.midi and self.triggers_of(AudioTrigger):
+            raise ValueError("An audio pulse cannot mark a MIDI synthesizer's sound. Use a serial or LSL trigger.")
+        return self
+
+    def triggers_of(self, kind: type[T]) -> list[T]:
+        """List the triggers of one kind."""
+        return [trigger for trigger in self.triggers if isinstance(trigger, kind)]
+
+    def simulated_box(self) -> Box | None:
+        """Give the rules of the box that is wired to the mock amplifier, if one is."""
+        sfreq = self.simulation.sfreq if self.simulation else None
+        return next((each.rules(sfreq) for each in self.triggers_of(SerialTrigger) if each.port == SIMULATED), None)
+
+    def require_room_for_triggers(self, interval: float, sfreq: float | None) -> None:
+        """Refuse triggers `interval` apart if an amplifier that streams at `sfreq` could miss or merge them."""
+        pulses = [
+            (f'the box "{trigger.box}"', trigger.rules(sfreq), trigger.amplifier_sfreq or sfreq)
+            for trigger in self.triggers_of(SerialTrigger)
+        ]
+        pulses += [("the audio trigger", Box(0, "fixed", each.pulse), sfreq) for each in self.triggers_of(AudioTrigger)]
+        for name, box, rate in pulses:
+            if rate and not box.is_seen_at(rate):
+                raise InputError(
+                    f"The {1000 * box.pulse:g} ms pulse of {name} lasts under two samples at {rate:g} Hz, so triggers "
+                    "could be missed. Raise the amplifier's rate or, where the box allows, pulse in the rig."
+                )
+            if interval < (needed := box.least_interval(rate)):
+                raise InputError(
+                    f"The plan has triggers {1000 * interval:g} ms apart, but {name} needs {1000 * needed:g} ms for "
+                    "its pulse and a rest. Slow the protocol, shorten the pulse or raise the amplifier's rate."
+                )
+
+    @property
+    def latency(self) -> float:
+        """The calibrated latency, or 0."""
+        return self.calibration.latency if self.calibration else 0.0
+
+    @property
+    def output(self) -> str:
+        """The settings on which the latency depends, in words."""
+        if self.midi:
+            return f"MIDI port {self.midi.port}"
+        return f"{self.audio.device} at {self.audio.sample_rate} Hz with a buffer of {self.audio.buffer:g} s"
+
+
+def load_rig(source: str | Path, overrides: Overrides | None = None) -> Rig:
+    """Read and check a built-in rig or a TOML file."""
+    return read_document("rig", source, overrides).validate(Rig)
