@@ -1,0 +1,50 @@
+"""Electrode caps, and the scalp maps of sources under them. The reference is far away, as linked mastoids are."""
+
+import mne
+import numpy as np
+
+from stimsys.storage.electrodes import standard_positions
+
+# With the old names T3 to T6, as Magrini and Barcaro list them.
+_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2"
+_EOG = {"VEOG": (0.0, 0.99, -0.1), "HEOG": (0.72, 0.69, 0.0)}
+_EYES = np.array([(-0.3, 0.95, 0.0), (0.3, 0.95, 0.0)])
+
+
+class Head:
+    """A cap of electrodes on a unit sphere. Every map has one value per electrode."""
+
+    def __init__(self, channels: int, *, eog: bool = False) -> None:
+        cap = (
+            _TEN_TWENTY.split() if channels == 19 else mne.channels.make_standard_montage(f"biosemi{channels}").ch_names
+        )
+        self.positions = standard_positions(cap)
+        self.names = [*cap, *(_EOG if eog else ())]
+        self._points = _unit(np.array([(self.positions | _EOG)[name] for name in self.names]))
+
+    def patch(self, centre: np.ndarray, width: float) -> np.ndarray:
+        """Make a map that is 1 above `centre` and falls off as a Gaussian of `width` radians."""
+        return np.exp(-0.5 * (self._angles(centre) / width) ** 2)
+
+    def blink(self) -> np.ndarray:
+        """Make the map of both eyelids, which is about 1 at Fp1 and Fp2."""
+        return 0.93 * self._eye_fields().sum(axis=0)
+
+    def gaze(self) -> np.ndarray:
+        """Make the map of a glance to the right, which is about 1 at F8 and -1 at F7."""
+        return 5.0 * self._points[:, 0] * self._eye_fields().sum(axis=0)
+
+    def _eye_fields(self) -> np.ndarray:
+        return np.exp(-np.array([self._angles(eye) for eye in _EYES]) / 0.65)
+
+    def _angles(self, point: np.ndarray) -> np.ndarray:
+        return np.arccos(np.clip(self._points @ _unit(point), -1, 1))
+
+
+def site(name: str) -> np.ndarray:
+    """Point at a 10-10 site."""
+    return _unit(np.array(standard_positions([name])[name]))
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

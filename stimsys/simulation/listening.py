@@ -1,0 +1,43 @@
+"""What a listener notices in the notes. Codes and condition labels never reach this far."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+from stimsys.music.score import MAJOR_SCALE, Score
+
+_TOGETHER = 0.03  # notes this close are heard as one onset
+_REMEMBERED_ONSETS = 8
+_NOTES_FOR_FULL_VIOLATION = 2
+_USUAL_VELOCITY = 90
+_KEYS = [frozenset((tonic + step) % 12 for step in MAJOR_SCALE) for tonic in range(12)]
+
+
+@dataclass(frozen=True)
+class Onset:
+    """A chord or note as it is heard."""
+
+    time: float
+    loudness: float
+    """1 at an ordinary velocity."""
+    violation: float
+    """From 0, if one key holds both it and what came just before, to 1."""
+
+
+def hear(score: Score) -> list[Onset]:
+    """Follow one piece from its start, with no key in mind yet."""
+    onsets: list[Onset] = []
+    chords: list[set[int]] = []
+    for _, together in groupby(sorted(score.notes), key=lambda note: round(note.start / _TOGETHER)):
+        notes = list(together)
+        chord = {note.pitch % 12 for note in notes}
+        context = set[int]().union(*chords[-_REMEMBERED_ONSETS:])
+        surprise = _foreign_notes(context | chord) - _foreign_notes(context) if context else 0
+        loudness = (max(note.velocity for note in notes) / _USUAL_VELOCITY) ** 0.5
+        onsets.append(Onset(notes[0].start, loudness, min(1.0, surprise / _NOTES_FOR_FULL_VIOLATION)))
+        chords.append(chord)
+    return onsets
+
+
+def _foreign_notes(pitch_classes: set[int]) -> int:
+    """Count the notes outside the key that fits best."""
+    return min(len(pitch_classes - key) for key in _KEYS)

@@ -1,0 +1,59 @@
+"""A participant who listens. The EEG follows from the notes that are heard, and from nothing else about a trial."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stimsys.music.overlay import Overlay
+from stimsys.music.score import Score
+from stimsys.simulation import listening, responses
+from stimsys.simulation.artifacts import Artifacts
+from stimsys.simulation.background import Background
+from stimsys.simulation.head import Head
+
+_BLOCK = 1.0  # made in blocks of a fixed length, so that the EEG does not depend on how it is read out
+
+
+class Participant:
+    """Times are in seconds from the first sample."""
+
+    def __init__(self, head: Head, sfreq: float, rng: np.random.Generator, *, mains: float, null: bool) -> None:
+        background_rng, artifact_rng, response_rng = rng.spawn(3)
+        self._sfreq = sfreq
+        self._background = Background(head, sfreq, mains, background_rng)
+        self._artifacts = Artifacts(head, sfreq, artifact_rng)
+        self._responses = responses.Responses(head, response_rng, null=null)
+        self._overlay = Overlay()
+        self._unread = np.empty((0, len(head.names)))
+        self._read = 0
+        self._last_onset = -math.inf
+
+    def hear(self, score: Score, start: float) -> None:
+        """Listen to a piece that begins at `start`, which must not have been read yet."""
+        for onset in listening.hear(score):
+            time = start + onset.time
+            first = math.ceil(time * self._sfreq)
+            times = (first + np.arange(round(responses.LENGTH * self._sfreq))) / self._sfreq - time
+            self._overlay.place(first, self._responses.evoke(onset, max(0.0, time - self._last_onset), times))
+            self._last_onset = time
+
+    def eeg(self, length: int) -> np.ndarray:
+        """Read the next samples: volts, of shape (length, electrodes)."""
+        while len(self._unread) < length:
+            first, block = self._read + len(self._unread), self._background.block(round(_BLOCK * self._sfreq))
+            for start, artifact in self._artifacts.between(first, first + len(block)):
+                self._overlay.place(start, artifact)
+            self._unread = np.concatenate([self._unread, block])
+        eeg, self._unread = self._unread[:length], self._unread[length:]
+        self._overlay.add_to(eeg, self._read)
+        self._read += length
+        return eeg
+
+    def truth(self) -> dict[str, Any]:
+        """Describe what has been planted so far."""
+        return {
+            "components": self._responses.truth(),
+            "alpha_frequency": self._background.alpha_frequency,
+            "artifacts": self._artifacts.times,
+        }

@@ -1,0 +1,72 @@
+"""The evoked responses of a simulated participant."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from stimsys.simulation.head import Head, site
+from stimsys.simulation.listening import Onset
+
+LENGTH = 1.2
+_RECOVERY = 0.8  # the time constant with which onset responses regain their size
+
+
+@dataclass(frozen=True)
+class Component:
+    """A Gaussian bump in time and on the scalp."""
+
+    name: str
+    cause: Literal["onset", "violation"]
+    amplitude_uv: float
+    latency: float
+    width: float
+    site: str
+    spread: float
+
+
+# Latencies as Magrini and Barcaro summarise them; sizes and sites as is usual for these components.
+COMPONENTS = (
+    Component("P1", "onset", 1.5, 0.055, 0.012, "FCz", 0.8),
+    Component("N1", "onset", -5.5, 0.105, 0.018, "FCz", 0.8),
+    Component("P2", "onset", 4.5, 0.185, 0.028, "Cz", 0.8),
+    Component("ERAN", "violation", -3.0, 0.215, 0.028, "F4", 0.6),
+    Component("P3", "violation", 5.0, 0.360, 0.050, "CPz", 0.7),
+    Component("N5", "violation", -2.5, 0.550, 0.050, "Fz", 0.7),
+    Component("LPC", "violation", 3.0, 0.720, 0.090, "Pz", 0.7),
+)
+
+
+class Responses:
+    """One person's version of the components. With `null`, violations evoke nothing."""
+
+    def __init__(self, head: Head, rng: np.random.Generator, *, null: bool) -> None:
+        size, slowness = rng.lognormal(0, 0.2), rng.normal(1, 0.04)
+        self._components = [
+            replace(
+                component,
+                amplitude_uv=component.amplitude_uv
+                * size
+                * rng.lognormal(0, 0.2)
+                * (component.cause == "onset" or not null),
+                latency=component.latency * slowness * rng.normal(1, 0.02),
+            )
+            for component in COMPONENTS
+        ]
+        self._maps = np.array([head.patch(site(c.site) + rng.normal(0, 0.08, 3), c.spread) for c in COMPONENTS])
+        self._rng = rng
+
+    def evoke(self, onset: Onset, silence: float, times: np.ndarray) -> np.ndarray:
+        """Respond to an onset that comes `silence` seconds after the last: volts, of shape (times, electrodes)."""
+        drives = {"onset": onset.loudness * (1 - np.exp(-silence / _RECOVERY)), "violation": onset.violation}
+        courses = []
+        for component in self._components:
+            height = 1e-6 * component.amplitude_uv * drives[component.cause] * self._rng.normal(1, 0.3)
+            peak = component.latency * self._rng.normal(1, 0.04)
+            courses.append(height * np.exp(-0.5 * ((times - peak) / component.width) ** 2))
+        return np.column_stack(courses) @ self._maps
+
+    def truth(self) -> list[dict[str, Any]]:
+        """Describe what is planted."""
+        keys = ("name", "cause", "amplitude_uv", "latency", "width", "site")
+        return [{key: getattr(component, key) for key in keys} for component in self._components]

@@ -1,0 +1,131 @@
+"""Whole studies, written as live sessions would write them but without the wait."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stimsys.errors import InputError
+from stimsys.hardware.rig import LslTrigger, Rig
+from stimsys.music.synthesis import render_scores
+from stimsys.parallel import Progress, run_jobs
+from stimsys.protocols.plan import LEAD, Plan, Trial
+from stimsys.protocols.protocol import Protocol
+from stimsys.simulation.amplifier import Amplifier
+from stimsys.storage.files import write_json
+from stimsys.storage.session import Event, Session
+from stimsys.storage.streams import marker_header, trial_header
+from stimsys.storage.timing import summarize_timing
+from stimsys.storage.xdf_writer import XdfWriter
+
+_CLOCK_START = 1000.0  # any time will do: LSL counts from when the computer started
+_WRITE_EVERY = 5.0
+
+
+@dataclass(frozen=True)
+class _Visit:
+    session: Session
+    plan: Plan
+    protocol: Protocol
+    rig: Rig
+    seed: int
+    null: bool
+
+
+def simulate_study(
+    protocol: Protocol,
+    rig: Rig,
+    study: Path,
+    *,
+    subjects: int,
+    seed: int,
+    null: bool = False,
+    processes: int | None = 1,
+    progress: Progress | None = None,
+) -> list[Session]:
+    """Write one session for each of `subjects` participants. Each has a seed of its own, which follows from `seed`."""
+    if not rig.simulation:
+        raise InputError('This rig has no [simulation] table to describe an amplifier. Start from the rig "simulated".')
+    if rig.simulation.faults:
+        raise InputError("Faults are injected only in real time. Remove simulation.faults, or use stimsys run.")
+    if subjects < 1:
+        raise InputError(f"A study needs at least one participant, not {subjects}.")
+    sessions = [Session.in_study(study, f"{number:02d}") for number in range(1, subjects + 1)]
+    for session in sessions:
+        session.require_new(way_out="Give a new folder to --out.")
+    seeds = np.random.default_rng(seed).integers(10**9, size=subjects).tolist()
+    plans = [protocol.plan(np.random.default_rng(own_seed)) for own_seed in seeds]
+    for plan in plans:
+        rig.require_room_for_triggers(plan.shortest_interval, rig.simulation.sfreq)
+    scores = {name: score for plan in plans for name, score in plan.stimuli.items()}
+    names = sessions[0].stimuli.store(scores, render_scores(scores, soundfont=protocol.soundfont))
+    visits = [
+        _Visit(session, plan.renamed(names), protocol, rig, own_seed, null)
+        for session, plan, own_seed in zip(sessions, plans, seeds, strict=True)
+    ]
+    run_jobs(_simulate_session, visits, processes=processes, progress=progress)
+    return sessions
+
+
+def _simulate_session(visit: _Visit) -> None:
+    session, rig = visit.session, visit.rig
+    assert rig.simulation
+    amplifier = Amplifier.with_seed(rig.simulation, visit.seed, null=visit.null)
+    amplifier.start = _CLOCK_START
+    session.create(visit.plan, seed=visit.seed, protocol=visit.protocol, rig=rig)
+    timeline = list(zip(visit.plan.trials, _onsets(visit.plan), strict=True))
+    with XdfWriter(session.run_file(1)) as file:
+        recorder = _Recorder(file, amplifier, rig)
+        for trial, onset in timeline:
+            recorder.record_until(onset - LEAD)
+            amplifier.sound(onset, visit.plan.stimuli[trial.stimulus])
+            recorder.trigger(trial, onset + rig.latency)
+        recorder.record_until(onset + trial.interval + LEAD, finish=True)
+    times = {"run": 1, "run_start": _CLOCK_START, "trigger_lateness": 0.0}
+    session.append(*(Event.of(trial, lsl_time=onset + rig.latency, **times) for trial, onset in timeline))
+    write_json(session.truth_file, amplifier.truth())
+    session.update(status="complete", timing=summarize_timing(session))
+
+
+def _onsets(plan: Plan) -> list[float]:
+    onsets, time = [], _CLOCK_START + LEAD
+    for block in plan.blocks:
+        for trial in block:
+            onsets.append(time)
+            time += trial.interval
+        time += plan.break_duration
+    return onsets
+
+
+class _Recorder:
+    """Writes the streams that a live session on the same rig would record."""
+
+    def __init__(self, file: XdfWriter, amplifier: Amplifier, rig: Rig) -> None:
+        assert rig.eeg
+        self._file, self._amplifier, self._box = file, amplifier, rig.simulated_box()
+        headers = [amplifier.header(rig.eeg.stream, "simulated")]
+        if rig.triggers_of(LslTrigger):
+            headers += [marker_header(), trial_header()]
+        self._streams = [file.add_stream(header.to_xml()) for header in headers]
+        self._written_until = amplifier.start
+        self._mark_time(amplifier.start)
+
+    def trigger(self, trial: Trial, time: float) -> None:
+        if self._box:
+            self._amplifier.set_lines(time, trial.code)
+            self._amplifier.set_lines(time + self._box.pulse, 0)
+        markers = np.array([[str(trial.code)]], object), np.array([[trial.code, trial.trial, trial.block]], np.int32)
+        for stream, values in zip(self._streams[1:], markers, strict=False):
+            self._file.write_samples(stream, np.array([time]), values)
+
+    def record_until(self, time: float, *, finish: bool = False) -> None:
+        while time - self._written_until >= _WRITE_EVERY or (finish and self._written_until < time):
+            self._written_until = min(time, self._written_until + _WRITE_EVERY)
+            chunks = self._amplifier.chunks_until(self._written_until)
+            self._file.write_samples(self._streams[0], *self._amplifier.read(chunks))
+            self._mark_time(self._written_until)
+
+    def _mark_time(self, time: float) -> None:
+        for stream in self._streams:
+            self._file.write_clock_offset(stream, time, 0.0)
+        self._file.write_boundary()
