@@ -1,0 +1,1 @@
+"""The functions that `stimsys` offers to Python. They mirror the commands."""

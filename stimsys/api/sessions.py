@@ -1,0 +1,82 @@
+"""Making sessions, live or simulated, and reading them back."""
+
+import logging
+from pathlib import Path
+
+import mne
+
+from stimsys.config import Overrides
+from stimsys.errors import StimsysError
+from stimsys.hardware.rig import load_rig
+from stimsys.parallel import Progress
+from stimsys.protocols.paradigms import load_protocol
+from stimsys.protocols.protocol import choose_seed
+from stimsys.simulation.study import simulate_study
+from stimsys.storage.readers import read_recording
+from stimsys.storage.session import Session
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    protocol: str | Path,
+    out: str | Path,
+    *,
+    rig: str | Path,
+    subject: str,
+    session: str = "01",
+    seed: int | None = None,
+    resume: bool = False,
+    force: bool = False,
+    overrides: Overrides | None = None,
+) -> Path:
+    """Run one session in the study `out`, with no key presses, and return its folder.
+
+    It starts processes, so a script must call it under ``if __name__ == "__main__":``. A session that is stopped or
+    fails raises `StimsysError`, and can be resumed.
+    """
+    from stimsys.live.operator import Operator  # simulating and reading need no device library
+    from stimsys.live.running import run_session
+
+    target = Session.in_study(Path(out), subject, session)
+    loaded = load_protocol(protocol, overrides), load_rig(rig)
+    if run_session(*loaded, target, Operator(), seed=seed, resume=resume, force=force) != "complete":
+        raise StimsysError(f"The session {target.folder} was stopped before its end. Go on with resume=True.")
+    return target.folder
+
+
+def simulate(
+    protocol: str | Path,
+    out: str | Path,
+    *,
+    subjects: int,
+    seed: int | None = None,
+    null: bool = False,
+    rig: str | Path = "simulated",
+    overrides: Overrides | None = None,
+    jobs: int | None = 1,
+    progress: Progress | None = None,
+) -> list[Path]:
+    """Write simulated sessions to the study `out`, and return their folders. `null` plants no condition effect.
+
+    `jobs` participants are made at a time, or one per core for None; more than one needs the ``__main__`` guard.
+    `progress` is called with the number done and the total.
+
+    >>> stimsys.simulate("cadence", "study", subjects=8, seed=1)
+    """
+    loaded = load_protocol(protocol, overrides), load_rig(rig)
+    sessions = simulate_study(
+        *loaded, Path(out), subjects=subjects, seed=choose_seed(seed), null=null, processes=jobs, progress=progress
+    )
+    return [session.folder for session in sessions]
+
+
+def read(source: str | Path) -> mne.io.BaseRaw:
+    """Read a session or a recording, in volts, with its events and bad stretches as annotations.
+
+    >>> raw = stimsys.read("study/sub-01/ses-01")
+    """
+    recording = read_recording(Path(source))
+    for warning in recording.warnings:
+        log.warning("%s: %s", source, warning)
+    return recording.raw

@@ -1,0 +1,44 @@
+"""``stimsys amp``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli.options import RigOption, Scope, ScopeOption, SeedOption
+from stimsys.cli.terminal import console
+from stimsys.errors import InputError
+
+
+def command(
+    replay: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Stream this recording once, with its events.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(metavar="NAME", help="The stream's name. [default: stimsys-amp]")] = None,
+    channels: Annotated[int | None, typer.Option(metavar="N", help="19, 32 or 64 electrodes.")] = None,
+    sfreq: Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate.")] = None,
+    rig: RigOption = "simulated",
+    seed: SeedOption = None,
+    duration: Annotated[float | None, typer.Option(metavar="S", min=0, help="Seconds. Otherwise until Ctrl-C.")] = None,
+    scope: ScopeOption = Scope.machine,
+) -> None:
+    """Offer a mock amplifier on LSL, for any client.
+
+    It has a trigger port of its own. All else about it, faults included, is set under [simulation] in the rig.
+    """
+    from stimsys.hardware.lsl import use_scope
+    from stimsys.hardware.rig import load_rig
+    from stimsys.live.standalone import replay_recording, run_amplifier
+    from stimsys.protocols.protocol import choose_seed
+
+    options = {"simulation.channels": channels, "simulation.sfreq": sfreq}
+    if replay and (any(options.values()) or seed is not None):
+        raise InputError("A replay keeps the file's own channels and rate. Leave out --channels, --sfreq and --seed.")
+    loaded = load_rig(rig, {key: value for key, value in (options | {"eeg.stream": name}).items() if value is not None})
+    if not (loaded.simulation and loaded.eeg):
+        raise InputError(f'The rig {rig} has no [simulation] table. Start from a copy of the rig "simulated".')
+    use_scope(scope.value)
+    if replay:
+        replay_recording(replay, loaded.eeg.stream, duration=duration, tell=console.print)
+    else:
+        run_amplifier(loaded, choose_seed(seed), duration=duration, tell=console.print)

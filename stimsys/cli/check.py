@@ -1,0 +1,37 @@
+"""``stimsys check``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli.options import RigOption, SetOption
+from stimsys.cli.terminal import console, print_findings
+from stimsys.errors import InputError
+
+
+def command(
+    rig: RigOption,
+    protocol: Annotated[str | None, typer.Option(metavar="PROTOCOL", help="Check the rig for this protocol.")] = None,
+    out: Annotated[Path, typer.Option(metavar="STUDY", help="Where the study goes; nothing is written.")] = Path(),
+    settings: SetOption = None,
+) -> None:
+    """Test a rig: sound, triggers, stream, electrodes and disk.
+
+    It plays one piano chord and sends four test codes.
+    """
+    import numpy as np
+
+    from stimsys.config import parse_overrides
+    from stimsys.hardware.rig import load_rig
+    from stimsys.live.preflight import check_rig
+    from stimsys.protocols.paradigms import load_protocol
+
+    if settings and not protocol:
+        raise InputError("--set overrides a protocol. Name one with --protocol.")
+    plan = load_protocol(protocol, parse_overrides(settings)).plan(np.random.default_rng(0)) if protocol else None
+    findings = check_rig(load_rig(rig), out, plan)
+    print_findings(findings)
+    if failed := [finding.topic for finding in findings if finding.verdict == "failure"]:
+        raise InputError(f"The rig {rig} is not ready: see {', '.join(dict.fromkeys(failed))} above.")
+    console.print("The rig is ready.")

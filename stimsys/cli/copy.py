@@ -1,0 +1,21 @@
+"""``stimsys copy``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli.terminal import console
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="As `list` shows it; analysis/cadence means the recipe.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The file or folder to copy to.")] = None,
+) -> None:
+    """Copy a built-in file for editing."""
+    from stimsys.config import copy_builtin
+
+    kind, path, namesakes = copy_builtin(name, out)
+    console.print(f"Copied the {kind} to {path}. Give that path wherever you gave its name.")
+    for namesake in namesakes:
+        console.print(f"Another built-in file has this name too: stimsys copy {namesake}")

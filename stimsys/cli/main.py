@@ -1,0 +1,69 @@
+"""The entry point: gathers the commands, and turns errors into messages and exit statuses."""
+
+import io
+import logging
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from stimsys import __version__
+from stimsys.cli.terminal import WarningPrinter, console, errors
+from stimsys.errors import InputError, StimsysError
+
+COMMANDS = (
+    "demo",
+    "list",
+    "copy",
+    "generate",
+    "devices",
+    "check",
+    "calibrate",
+    "run",
+    "record",
+    "amp",
+    "simulate",
+    "info",
+    "analyze",
+)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for name in COMMANDS:
+    app.command(name)(import_module(f"stimsys.cli.{name}").command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        console.print(f"stimsys {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Music-EEG studies, from a protocol file to the figures of the paper. Start with: stimsys demo"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn a foreseen failure into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows code page cannot print every name
+    logging.getLogger("stimsys").handlers = [WarningPrinter(logging.WARNING)]
+    try:
+        app(arguments, prog_name="stimsys")
+    except StimsysError as error:
+        errors.print(f"Error: {error}", style="red")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        if error.filename is None:
+            errors.print(f"Error: {error}", style="red")
+            sys.exit(1)
+        errors.print(
+            f"Error: Cannot use {error.filename}: {error.strerror}. Check the path, or give another.", style="red"
+        )
+        sys.exit(2)

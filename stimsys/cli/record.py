@@ -1,0 +1,26 @@
+"""``stimsys record``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli.options import Scope, ScopeOption
+from stimsys.cli.terminal import console
+
+
+def command(
+    streams: Annotated[list[str], typer.Option("--stream", metavar="NAME", help="An LSL stream; repeatable.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.xdf", help="A new file.")],
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Seconds. Otherwise until Ctrl-C.")] = None,
+    scope: ScopeOption = Scope.machine,
+) -> None:
+    """Record LSL streams to XDF, without playing anything.
+
+    If a stream NAME has a companion NAME-markers, as a replay does, that is recorded too.
+    """
+    from stimsys.live.standalone import record_streams
+
+    for name, count in record_streams(streams, out, duration=duration, scope=scope.value, tell=console.print).items():
+        console.print(f"{name}: {count} samples")
+    console.print(f"Saved {out}")

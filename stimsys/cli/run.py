@@ -1,0 +1,42 @@
+"""``stimsys run``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli.options import ProtocolArgument, RigOption, SeedOption, SetOption
+from stimsys.cli.terminal import console
+
+
+def command(
+    protocol: ProtocolArgument,
+    rig: RigOption,
+    subject: Annotated[str, typer.Option(metavar="ID", help="The participant, such as 01.")],
+    out: Annotated[Path, typer.Option(metavar="STUDY", help="The study folder.")],
+    session: Annotated[str, typer.Option(metavar="ID", help="The participant's visit.")] = "01",
+    seed: SeedOption = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted session.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Start even if the rig fails its check.")] = False,
+    settings: SetOption = None,
+) -> None:
+    """Run one session: play, trigger and record.
+
+    Enter pauses and goes on. Ctrl-C stops after the current trial, and a second Ctrl-C stops at once.
+    """
+    from stimsys.cli.session_view import TerminalOperator, print_timing
+    from stimsys.config import parse_overrides
+    from stimsys.hardware.rig import load_rig
+    from stimsys.live.running import run_session
+    from stimsys.protocols.paradigms import load_protocol
+    from stimsys.storage.session import Session
+
+    target = Session.in_study(out, subject, session)
+    loaded = load_protocol(protocol, parse_overrides(settings)), load_rig(rig)
+    with TerminalOperator() as operator:
+        status = run_session(*loaded, target, operator, seed=seed, resume=resume, force=force)
+    print_timing(target.description()["timing"])
+    if status != "complete":
+        console.print(f"Stopped. All so far is saved in {target.folder}. To go on, repeat the command with --resume.")
+        raise typer.Exit(1)
+    console.print(f"The session is complete: {target.folder}")

@@ -1,0 +1,98 @@
+"""A live session as the terminal shows and steers it."""
+
+import os
+import queue
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from stimsys.cli.terminal import console, print_findings, progress_bar, warn
+from stimsys.live.conductor import Conductor, State
+from stimsys.live.findings import Finding
+from stimsys.live.operator import Operator
+
+_HINTS = {
+    "playing": "Enter pauses",
+    "break": "Break",
+    "paused": "Paused: Enter goes on",
+    "fault": "Held by a fault",
+    "ending": "Ending",
+}
+_LINES_WITHOUT_A_TERMINAL = 20
+
+
+class TerminalOperator(Operator):
+    """Shows a progress bar and takes Enter. Without a terminal it prints lines and needs no key."""
+
+    def __init__(self, *, keys: bool = True) -> None:
+        self.attended = keys and sys.stdin is not None and sys.stdin.isatty()
+        self._bar = progress_bar()
+        self._task = self._bar.add_task("", visible=False)
+        self._presses: queue.SimpleQueue[None] | None = None
+        self._shown: State | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown and console.is_terminal:
+            self._bar.stop()
+
+    def tell(self, news: str) -> None:
+        console.print(news)
+
+    def review(self, findings: Sequence[Finding]) -> None:
+        print_findings(findings)
+
+    def attend(self, conductor: Conductor) -> None:
+        if self.attended:
+            self._take_keys(conductor)
+        state, plan = conductor.state, conductor.plan
+        minutes, seconds = divmod(round(state.seconds_left), 60)
+        where = f"Block {state.block} of {len(plan.blocks)}, {minutes}:{seconds:02d} left"
+        if console.is_terminal:
+            hint = "Break: Enter goes on" if state.phase == "break" and conductor.paused else _HINTS[state.phase]
+            description = f"{where}. {hint}" if self.attended or state.phase != "playing" else where
+            self._bar.update(
+                self._task, description=description, completed=state.trial, total=len(plan.trials), visible=True
+            )
+            self._bar.start()
+        elif self._shown:
+            stride = max(1, len(plan.trials) // _LINES_WITHOUT_A_TERMINAL)
+            if state.trial // stride > self._shown.trial // stride:
+                console.print(f"Trial {state.trial} of {len(plan.trials)}. {where}.")
+        self._shown = state
+
+    def _take_keys(self, conductor: Conductor) -> None:
+        if self._presses is None:
+            self._presses = queue.SimpleQueue()
+            threading.Thread(target=_read_keys, args=(self._presses,), daemon=True).start()
+        while not self._presses.empty():
+            self._presses.get()
+            (conductor.proceed if conductor.paused else conductor.pause)()
+
+
+def print_timing(timing: Mapping[str, Any]) -> None:
+    """Print the timing summary of session.json."""
+    console.print("Timing", style="bold")
+    witnesses = [
+        f"{timing[key]} {name}" for key, name in (("markers", "markers"), ("pulses", "trigger pulses")) if timing[key]
+    ]
+    recorded = f"; recorded with the planned code: {' and '.join(witnesses)}" if witnesses else ""
+    console.print(f"  {timing['sounded']} of {timing['planned']} trials sounded{recorded}.")
+    for key, name in (("trigger_lateness", "Trigger lateness"), ("pulse_minus_marker", "Pulse minus marker")):
+        if spread := timing[key]:
+            ms = {measure: f"{1000 * seconds:.2f}" for measure, seconds in spread.items()}
+            console.print(f"  {name}: median {ms['median']} ms, SD {ms['sd']}, from {ms['min']} to {ms['max']}.")
+    flagged = len(timing["flagged_trials"])
+    console.print(f"  {timing['underruns']} audio underrun(s), {timing['gaps']} gap(s), {flagged} trial(s) flagged.")
+    for warning in timing["warnings"]:
+        warn(warning)
+
+
+def _read_keys(presses: queue.SimpleQueue[None]) -> None:
+    # Not through sys.stdin, whose lock this thread would still hold when Python exits.
+    # On Windows, Ctrl-C makes a read come back empty, and the session is ending then anyway.
+    while os.read(sys.stdin.fileno(), 1024):
+        presses.put(None)

@@ -1,0 +1,40 @@
+"""``stimsys simulate``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli.options import JobsOption, ProtocolArgument, RigOption, SeedOption, SetOption
+from stimsys.cli.terminal import console, counting
+
+
+def command(
+    protocol: ProtocolArgument,
+    subjects: Annotated[int, typer.Option(metavar="N", min=1, help="How many participants.")],
+    out: Annotated[Path, typer.Option(metavar="STUDY", help="The study folder.")],
+    seed: SeedOption = None,
+    null: Annotated[bool, typer.Option("--null", help="Plant no difference between the conditions.")] = False,
+    rig: RigOption = "simulated",
+    settings: SetOption = None,
+    jobs: JobsOption = None,
+) -> None:
+    """Write a whole simulated study, faster than real time."""
+    from stimsys.api.sessions import simulate
+    from stimsys.config import parse_overrides
+    from stimsys.protocols.protocol import choose_seed
+
+    seed, overrides = choose_seed(seed), parse_overrides(settings)
+    with counting("Simulating participants") as progress:
+        simulate(
+            protocol,
+            out,
+            subjects=subjects,
+            seed=seed,
+            null=null,
+            rig=rig,
+            overrides=overrides,
+            jobs=jobs,
+            progress=progress,
+        )
+    console.print(f"Simulated {subjects} participant(s){', with no effect planted,' * null} in {out}. Seed {seed}.")

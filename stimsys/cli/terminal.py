@@ -1,0 +1,58 @@
+"""Printing. Markup is off throughout, so brackets in a user's paths and labels stay as they are."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from stimsys.live.findings import Finding
+
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+_VERDICTS = {"ok": ("ok  ", "green"), "warning": ("warn", "yellow"), "failure": ("FAIL", "bold red")}
+
+
+def warn(message: str) -> None:
+    """Print a warning."""
+    errors.print(f"Warning: {message}", style="yellow")
+
+
+def counts(by_label: Mapping[str, int]) -> str:
+    """Put counts into words: ``400 standard, 100 deviant``."""
+    return ", ".join(f"{count} {label}" for label, count in by_label.items())
+
+
+def print_findings(findings: Sequence["Finding"]) -> None:
+    """Print the results of a pre-flight check."""
+    for finding in findings:
+        console.print(Text.assemble("  ", _VERDICTS[finding.verdict], f"  {finding.topic:<9} {finding.message}"))
+
+
+def progress_bar() -> Progress:
+    """Make a progress bar that vanishes when it is stopped."""
+    columns = BarColumn(20), MofNCompleteColumn(), TextColumn("{task.description}", markup=False)
+    return Progress(*columns, console=console, transient=True, refresh_per_second=4)
+
+
+@contextmanager
+def counting(work: str) -> Iterator[Callable[[int, int], None]]:
+    """Show how many jobs of how many are done: as a bar on a terminal, or else as lines."""
+    if not console.is_terminal:
+        yield lambda done, total: console.print(f"{work}: {done} of {total}") if done else None
+        return
+    with progress_bar() as bar:
+        task = bar.add_task(work, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class WarningPrinter(logging.Handler):
+    """Shows what the library logs as warnings."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())

@@ -1,0 +1,122 @@
+"""The trigger process: serial codes, LSL markers and live MIDI, each at its absolute deadline."""
+
+import heapq
+import itertools
+import sys
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from multiprocessing.connection import Connection, wait
+
+from pylsl import local_clock
+
+from stimsys.hardware.boxes import Box
+from stimsys.hardware.lsl import StreamQuery, use_scope
+from stimsys.hardware.midi import Synthesizer
+from stimsys.hardware.priority import quieten_interpreter, request_realtime, wait_until
+from stimsys.hardware.rig import LslTrigger, Midi, Rig
+from stimsys.hardware.triggers import MarkerOutlets, TriggerPort
+from stimsys.live.messages import Cue, DispatcherReady, Health, Onset, Sent
+from stimsys.live.worker import Link
+from stimsys.music.midi import timed_messages, to_midi
+from stimsys.music.score import Score
+
+_HOUSEKEEPING = 0.25
+_PIPE_SLACK = 0.02 if sys.platform == "win32" else 0.003  # how much a wait on a pipe may overshoot
+
+
+def dispatch(link: Link, rig: Rig, boxes: Mapping[str, Box], scores: Mapping[str, Score], onsets: Connection) -> None:
+    """Run the dispatcher. `boxes` gives the rules for each serial port, and `onsets` comes from the player."""
+    use_scope(rig.lsl.scope)
+    with ExitStack() as devices:
+        ports = [devices.enter_context(closing(TriggerPort(port, box))) for port, box in boxes.items()]
+        synthesizer = devices.enter_context(closing(Synthesizer(rig.midi))) if rig.midi else None
+        markers = MarkerOutlets(uuid.uuid4().hex) if rig.triggers_of(LslTrigger) else None
+        dispatcher = _Dispatcher(link, ports, markers, rig.latency)
+        if synthesizer:
+            dispatcher.play_notes_on(synthesizer, scores)
+        queries = (
+            [StreamQuery(header.name, source_id=header.source_id) for header in markers.headers] if markers else []
+        )
+        quieten_interpreter()
+        link.send(DispatcherReady(tuple(queries), request_realtime()))
+        dispatcher.run(onsets)
+
+
+def silence_synthesizer(_link: Link, midi: Midi) -> None:
+    """Release the notes that a killed dispatcher left sounding."""
+    Synthesizer(midi).close()
+
+
+class _Dispatcher:
+    def __init__(self, link: Link, ports: Sequence[TriggerPort], markers: MarkerOutlets | None, latency: float) -> None:
+        self._link, self._ports, self._markers, self._latency = link, ports, markers, latency
+        self._notes: dict[str | None, list[tuple[float, Callable[[], object]]]] = {}
+        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
+        self._order = itertools.count()
+        self._health = Health(())
+
+    def play_notes_on(self, synthesizer: Synthesizer, scores: Mapping[str, Score]) -> None:
+        for name, score in scores.items():
+            messages = timed_messages(to_midi(score))
+            # The instrument is chosen a moment early, so that its messages do not hold up the first chord.
+            self._notes[name] = [
+                (time if message.type.startswith("note") else time - 0.05, partial(synthesizer.send, message))
+                for time, message in messages
+            ]
+
+    def run(self, onsets: Connection) -> None:
+        while True:
+            free = self._agenda[0][0] - local_clock() - _PIPE_SLACK if self._agenda else _HOUSEKEEPING
+            if free <= 0:
+                deadline, _, action = heapq.heappop(self._agenda)
+                wait_until(deadline)
+                action()
+                continue
+            ready = wait([onsets, self._link.connection], min(free, _HOUSEKEEPING))
+            self._link.receive(0)
+            if onsets in ready:
+                try:
+                    self._schedule(onsets.recv())
+                except (EOFError, OSError):
+                    return  # the player is gone, and triggers must not go on without their sound
+            elif not self._agenda:
+                self._tend_ports()
+
+    def _schedule(self, onset: Onset) -> None:
+        # The calibration is applied here and nowhere else: from here on, every time is that of the sound itself.
+        began = onset.time + self._latency
+        self._at(began, partial(self._trigger, onset.cue, began))
+        for delay, send in self._notes.get(onset.cue.stimulus, ()):
+            self._at(onset.time + delay, send)
+
+    def _trigger(self, cue: Cue, began: float) -> None:
+        ports = [port for port in self._ports if cue.code and port.send(cue.code)]
+        left = local_clock()
+        for port in ports:
+            if port.box.ending == "reset":
+                self._at(left + port.box.pulse, partial(port.send, 0))
+        if self._markers and cue.trial:
+            self._markers.send(cue.code, cue.trial, cue.block, began)
+        self._link.send(Sent(cue, began, left - began))
+        self._report_health()
+
+    def _tend_ports(self) -> None:
+        for port in self._ports:
+            if port.failure:
+                port.reopen()
+            port.watch()
+        self._report_health()
+
+    def _report_health(self) -> None:
+        down = [port for port in self._ports if port.failure]
+        health = Health(
+            tuple(f'The trigger port "{port.name}" is gone ({port.failure}). Plug it in again.' for port in down)
+        )
+        if health != self._health:
+            self._health = health
+            self._link.send(health)
+
+    def _at(self, deadline: float, action: Callable[[], object]) -> None:
+        heapq.heappush(self._agenda, (deadline, next(self._order), action))

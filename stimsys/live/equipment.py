@@ -1,0 +1,138 @@
+"""A rig brought to life: one process for each of its timed jobs, wired together."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from stimsys.errors import InputError
+from stimsys.hardware.lsl import StreamQuery
+from stimsys.hardware.rig import SIMULATED, Rig, SerialTrigger
+from stimsys.live import messages
+from stimsys.live.dispatcher import dispatch, silence_synthesizer
+from stimsys.live.mock_amplifier import amplify
+from stimsys.live.player import play
+from stimsys.live.recorder import record
+from stimsys.live.worker import Worker, one_way_pipe
+from stimsys.music.score import Score
+from stimsys.storage.streams import StreamHeader
+
+_NO_STREAM = (
+    "Start the amplifier's LSL program, or correct [eeg] in the rig; "
+    'if the stream is on another computer, set lsl.scope = "lan".'
+)
+_TIME_FOR_FIRST_SAMPLE = 10.0
+
+
+class Equipment:
+    """Opens every device of a rig, or says which one is missing. Opening makes no sound and writes no file."""
+
+    def __init__(self, rig: Rig, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], seed: int = 0) -> None:
+        self.rig = rig
+        self.amplifier: Worker | None = None
+        self.recorder: Worker | None = None
+        self.headers: tuple[StreamHeader, ...] = ()
+        """Of the streams that are recorded, with the EEG first."""
+        self._workers = ExitStack()
+        self._streams: tuple[StreamQuery, ...] = ()
+        try:
+            self._open(scores, sounds, seed)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def eeg(self) -> StreamHeader | None:
+        """The description of the EEG stream, if the rig records one."""
+        return self.headers[0] if self.headers else None
+
+    @property
+    def sfreq(self) -> float | None:
+        """The nominal rate of the EEG stream, if there is one."""
+        return self.eeg.sfreq if self.eeg else None
+
+    def rehearse(self, cues: Iterable[messages.Cue]) -> list[messages.Sent]:
+        """Play cues outside a session, and wait until they are over."""
+        cues = tuple(cues)
+        self.player.send(messages.Play(cues))
+        self.player.expect(messages.Idle, patience=10 + sum(cue.interval for cue in cues))
+        return [self.dispatcher.expect(messages.Sent) for _ in cues]
+
+    def watch(self, cues: Iterable[messages.Cue]) -> tuple[list[messages.Sent], messages.Excerpt]:
+        """Rehearse cues, and return the EEG of that time too."""
+        assert self.recorder
+        self.recorder.send(messages.Peek())
+        sent = self.rehearse(cues)
+        self.recorder.send(messages.Peek(finish=True))
+        return sent, self.recorder.expect(messages.Excerpt)
+
+    def start_recording(self, path: Path) -> float:
+        """Record to a new file, with a new recorder if the last was lost. Return the time of the first sample."""
+        if not self.recorder:
+            self.recorder = Worker("recorder", record, self.rig.lsl.scope)
+            if self._connect(self._streams)[0].channels != self.headers[0].channels:
+                raise InputError(f"The EEG stream has changed. Start it again as it was: {self.eeg}.")
+        self.recorder.send(messages.Record(path))
+        return self.recorder.expect(messages.Recording, patience=_TIME_FOR_FIRST_SAMPLE).first_sample_time
+
+    def stop_recording(self, *, kill: bool = False) -> None:
+        """End the recorder, which closes its file."""
+        if self.recorder:
+            self.recorder.close(kill=kill)
+            self.recorder = None
+
+    def close(self) -> None:
+        """End every process. The recorder goes first, because a closing outlet can emit a phantom marker."""
+        self.stop_recording()
+        self._workers.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], seed: int) -> None:
+        rig, start = self.rig, self._workers.enter_context
+        onsets, to_dispatcher = one_way_pipe()
+        listeners: list[Connection] = [to_dispatcher]
+        if rig.simulation:
+            air, to_participant = one_way_pipe()
+            listeners.append(to_participant)
+            picked_up = sounds if rig.simulation.microphone else {}
+            self.amplifier = start(Worker("mock amplifier", amplify, rig, seed, scores, picked_up, air))
+        if rig.eeg:
+            self.recorder = Worker("recorder", record, rig.lsl.scope)
+        self.player = start(Worker("player", play, rig, sounds, *listeners))
+
+        mock = self.amplifier.expect(messages.AmplifierReady) if self.amplifier else None
+        if rig.eeg:
+            eeg = mock.stream if mock else StreamQuery(rig.eeg.stream, rig.eeg.host)
+            self._streams = (eeg, *map(StreamQuery, rig.eeg.other_streams))
+            self.headers = self._connect(self._streams)
+            if not self.headers[0].is_signal:
+                raise InputError(f"The stream {self.eeg} is not a sampled signal. Set eeg.stream to the amplifier's.")
+
+        boxes = {
+            mock.port if mock and trigger.port == SIMULATED else trigger.port: trigger.rules(self.sfreq)
+            for trigger in rig.triggers_of(SerialTrigger)
+        }
+        self._workers.callback(self._silence_after_a_kill)
+        self.dispatcher = start(Worker("trigger", dispatch, rig, boxes, scores, onsets))
+        self.triggers = self.dispatcher.expect(messages.DispatcherReady)
+        if self.recorder and self.triggers.markers:
+            self._streams += self.triggers.markers
+            self.headers = self._connect(self.triggers.markers)
+        self.sound = self.player.expect(messages.PlayerReady)
+
+    def _connect(self, streams: tuple[StreamQuery, ...]) -> tuple[StreamHeader, ...]:
+        assert self.recorder
+        self.recorder.send(messages.Connect(streams, _NO_STREAM))
+        return self.recorder.expect(messages.Connected).headers
+
+    def _silence_after_a_kill(self) -> None:
+        if self.rig.midi and hasattr(self, "dispatcher") and self.dispatcher.was_killed:
+            Worker("MIDI", silence_synthesizer, self.rig.midi).close()

@@ -1,0 +1,33 @@
+"""Ctrl-C and its kin as requests to stop, so that they cannot cut into a write."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+@contextmanager
+def on_interrupt(action: Callable[[], object]) -> Iterator[None]:
+    """Call `action` at each interrupt. Only the main thread gets signals, so elsewhere this does nothing."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name) and on_main_thread]
+    before = {
+        number: signal.signal(number, lambda *_: action())
+        for number in numbers
+        if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN  # respect nohup
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def stop_requests() -> Iterator[threading.Event]:
+    """Give an event that an interrupt sets."""
+    requested = threading.Event()
+    with on_interrupt(requested.set):
+        yield requested

@@ -1,0 +1,162 @@
+"""What the processes of a session say to each other. Times are on the LSL clock.
+
+conductor ──Play──► player ──Onset──► dispatcher ──Sent──► conductor
+                       └────Onset──► mock amplifier (the sound, on its way to the participant)
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stimsys.hardware.lsl import StreamQuery
+from stimsys.storage.streams import StreamHeader
+
+
+@dataclass(frozen=True)
+class Cue:
+    """A trial, as far as the devices need to know it."""
+
+    stimulus: str | None
+    """None for silence."""
+    code: int
+    """0 for no trigger."""
+    interval: float
+    trial: int = 0
+    """0 for a test, which gets no LSL marker."""
+    block: int = 0
+
+
+@dataclass(frozen=True)
+class Play:
+    """Play these cues without a break, the first no earlier than `not_before`."""
+
+    cues: tuple[Cue, ...]
+    not_before: float = 0.0
+
+
+@dataclass(frozen=True)
+class Hold:
+    """Finish the cue that is under way, and forget the rest."""
+
+
+@dataclass(frozen=True)
+class Idle:
+    """The last cue has run its course."""
+
+    time: float
+    last_trial: int
+
+
+@dataclass(frozen=True)
+class Onset:
+    """A cue is now certain to leave the sound device at `time`, by the driver's account."""
+
+    cue: Cue
+    time: float
+
+
+@dataclass(frozen=True)
+class Underrun:
+    """Sound was lost or displaced somewhere in this stretch."""
+
+    time: float
+    duration: float
+    message: str
+
+
+@dataclass(frozen=True)
+class Sent:
+    """A cue's triggers have gone out."""
+
+    cue: Cue
+    time: float
+    """When the sound began."""
+    lateness: float
+
+
+@dataclass(frozen=True)
+class Health:
+    """All that is wrong with a worker's devices now, as sentences. Stimulation waits until nothing is."""
+
+    faults: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class PlayerReady:
+    """The sound stream runs, and its clock has settled."""
+
+    device: str
+    latency: float
+    scatter: float
+    drift_ppm: float
+    realtime: bool
+
+
+@dataclass(frozen=True)
+class DispatcherReady:
+    """The trigger ports and marker outlets are open."""
+
+    markers: tuple[StreamQuery, ...]
+    realtime: bool
+
+
+@dataclass(frozen=True)
+class AmplifierReady:
+    """The mock amplifier is streaming."""
+
+    stream: StreamQuery
+    port: str
+
+
+@dataclass(frozen=True)
+class Connect:
+    """Subscribe to these streams. If one is missing, the error ends in `way_out`."""
+
+    streams: tuple[StreamQuery, ...]
+    way_out: str = ""
+
+
+@dataclass(frozen=True)
+class Connected:
+    """The streams of the last `Connect` are flowing."""
+
+    headers: tuple[StreamHeader, ...]
+
+
+@dataclass(frozen=True)
+class Peek:
+    """Begin to keep the first stream's samples in memory or, with `finish`, hand them over as an `Excerpt`."""
+
+    finish: bool = False
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Samples of the EEG stream, with their time stamps on our clock."""
+
+    stamps: np.ndarray
+    values: np.ndarray
+    age: float
+    """The least time from a sample's stamp to its arrival."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """Write all streams to a new file."""
+
+    path: Path
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The first EEG sample is on disk."""
+
+    first_sample_time: float
+
+
+@dataclass(frozen=True)
+class SaveTruth:
+    """Write down what the mock amplifier has planted, and answer with this same message."""
+
+    path: Path

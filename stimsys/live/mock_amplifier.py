@@ -1,0 +1,52 @@
+"""The process of a simulated rig's amplifier."""
+
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import numpy as np
+
+from stimsys.hardware.boxes import BOXES
+from stimsys.hardware.lsl import StreamQuery, use_scope
+from stimsys.hardware.priority import quieten_interpreter
+from stimsys.hardware.rig import Rig
+from stimsys.live.messages import AmplifierReady, Onset, SaveTruth
+from stimsys.live.worker import Link
+from stimsys.music.score import Score
+
+
+def amplify(
+    link: Link, rig: Rig, seed: int, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], air: Connection
+) -> None:
+    """Run the mock amplifier. `air` brings the sound from the player; codes come only through the trigger port."""
+    from stimsys.simulation.amplifier import Amplifier  # only this process needs the simulation, and MNE with it
+    from stimsys.simulation.mock import STEP, MockAmplifier
+    from stimsys.storage.files import write_json
+
+    assert rig.simulation
+    assert rig.eeg
+    use_scope(rig.lsl.scope)
+    amplifier = Amplifier.with_seed(rig.simulation, seed)
+    quieten_interpreter()
+    with MockAmplifier(amplifier, rig.simulated_box() or BOXES["generic"], rig.eeg.stream, uuid.uuid4().hex) as mock:
+        link.send(AmplifierReady(StreamQuery(mock.header.name, source_id=mock.header.source_id), mock.port))
+        while True:
+            if isinstance(message := link.receive(STEP), SaveTruth):
+                with suppress(OSError):  # a full disk is reported by those who write the data
+                    write_json(message.path, amplifier.truth())
+                link.send(message)
+            for onset in _heard(air):
+                stimulus = onset.cue.stimulus or ""
+                amplifier.sound(onset.time, scores.get(stimulus), sounds.get(stimulus))
+                if onset.cue.trial:
+                    mock.fault_origin = min(mock.fault_origin, onset.time)
+            mock.step()
+
+
+def _heard(air: Connection) -> list[Onset]:
+    onsets = []
+    with suppress(EOFError, OSError):  # an amplifier goes on when the loudspeaker is off
+        while air.poll():
+            onsets.append(air.recv())
+    return onsets

@@ -1,0 +1,124 @@
+"""The pre-flight check: a few seconds in which the whole rig works as it will in a session."""
+
+import shutil
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from stimsys.hardware.rig import VIRTUAL, AudioTrigger, LslTrigger, Rig, SerialTrigger
+from stimsys.live import messages
+from stimsys.live.equipment import Equipment
+from stimsys.live.findings import Finding
+from stimsys.live.signals import TEST_CHORD, chord_stimulus
+from stimsys.live.stream_checks import check_identity, check_signal, check_triggers
+from stimsys.protocols.plan import Plan
+from stimsys.storage.eeg_stream import EegStream
+
+# The first four set and clear every line. The rest stand in for any that the protocol uses.
+_TEST_CODES = (170, 85, 204, 51, 153, 102, 165, 90)
+_TESTS = 4
+_LENGTH = 3.2
+_UNSTEADY_CLOCK = 0.0005
+_USUAL_SESSION = 3600.0
+_SPARE_BYTES = 20e6
+
+
+def check_rig(rig: Rig, folder: Path, plan: Plan | None = None) -> list[Finding]:
+    """Open a rig and check it, with a chord to be heard and with test codes on every trigger box."""
+    with Equipment(rig, *chord_stimulus()) as equipment:
+        if plan:
+            rig.require_room_for_triggers(plan.shortest_interval, equipment.sfreq)
+        return preflight(equipment, folder, plan, openly=True)
+
+
+def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: bool = False) -> list[Finding]:
+    """Check open equipment for a session that will be written under `folder`.
+
+    Unless done `openly`, this is silent, and sends test codes only if it can see them come back.
+    """
+    rig, header = equipment.rig, equipment.eeg
+    declared = EegStream.of(rig.eeg.model_dump() if rig.eeg else {})
+    needed = {trial.code for trial in plan.trials} if plan else set()
+    wired = bool(rig.triggers_of(SerialTrigger) or rig.triggers_of(AudioTrigger))
+    visible = bool(wired and header and declared.trigger_columns(header))
+    codes = sorted(_TEST_CODES, key=needed.__contains__)[:_TESTS] if visible or (wired and openly) else []
+    cues = _test_cues(rig, codes, TEST_CHORD if openly else None)
+
+    findings = []
+    if header and rig.eeg:
+        _, excerpt = equipment.watch(cues)
+        findings += [check_identity(header, rig.eeg), *check_signal(header, declared, excerpt)]
+        findings += [Finding("Stream", "ok", f"{other}.") for other in equipment.headers[1:]]
+        if visible and len(excerpt.stamps):
+            pulses, coded = declared.pulses(header, excerpt.values), bool(rig.triggers_of(SerialTrigger))
+            findings.append(check_triggers(codes, pulses, coded=coded, needed=needed))
+    else:
+        equipment.rehearse(cues)
+    if not visible:
+        findings.append(_unseen_triggers(rig, codes, wired=wired))
+    duration = plan.duration if plan else _USUAL_SESSION
+    return [*_check_sound(equipment), *findings, *_check_ports(equipment), _check_disk(equipment, folder, duration)]
+
+
+def _test_cues(rig: Rig, codes: list[int], stimulus: str | None) -> list[messages.Cue]:
+    pulses = [each.pulse or 0.0 for each in (*rig.triggers_of(SerialTrigger), *rig.triggers_of(AudioTrigger))]
+    interval = max([0.3, *(2 * pulse for pulse in pulses)])
+    tests = [messages.Cue(None, code, interval) for code in codes]
+    return [*tests, messages.Cue(stimulus, 0, max(1.5, _LENGTH - interval * len(tests)))]
+
+
+def _check_sound(equipment: Equipment) -> Iterator[Finding]:
+    rig, sound = equipment.rig, equipment.sound
+    message = f"{sound.device}, {rig.audio.sample_rate} Hz, {1000 * sound.latency:.0f} ms of buffer."
+    if rig.midi:
+        message = f"The notes go to the MIDI port {rig.midi.port}. The clock is {sound.device}."
+    if underruns := sum(isinstance(each, messages.Underrun) for each in equipment.player.messages()):
+        yield Finding("Sound", "warning", f"{message} It broke up {underruns} time(s). Raise audio.buffer in the rig.")
+    elif sound.scatter > _UNSTEADY_CLOCK:
+        way_out = "Choose the device under ASIO or WASAPI on Windows, or ALSA or JACK on Linux."
+        yield Finding("Sound", "warning", f"{message} Its times scatter by {1000 * sound.scatter:.1f} ms. {way_out}")
+    elif rig.audio.device == VIRTUAL and not (rig.midi or rig.simulation):
+        yield Finding("Sound", "warning", f"{message} A participant will hear nothing: set audio.device in the rig.")
+    else:
+        yield Finding("Sound", "ok", message)
+
+    if sound.realtime and equipment.triggers.realtime:
+        yield Finding("Priority", "ok", "Sound and triggers run at real-time priority.")
+    else:
+        message = "Real-time priority was not granted, so a busy computer can delay triggers. See docs/timing.md."
+        yield Finding("Priority", "warning", message)
+
+    if rig.calibration and rig.calibration.output not in ("", rig.output):
+        message = f"The latency was measured for {rig.calibration.output}, but the rig now has {rig.output}."
+        yield Finding("Latency", "failure", f"{message} Run stimsys calibrate again, or remove [calibration].")
+    elif rig.calibration:
+        yield Finding("Latency", "ok", f"Triggers are delayed by the calibrated {1000 * rig.latency:.2f} ms.")
+    elif rig.midi or rig.audio.device != VIRTUAL:
+        yield Finding("Latency", "warning", "Not measured, so onsets rest on the driver's word. Run stimsys calibrate.")
+
+
+def _unseen_triggers(rig: Rig, sent: list[int], *, wired: bool) -> Finding:
+    if wired:
+        why = "The stream has no trigger channel; if it has, set eeg.trigger_channel." if rig.eeg else ""
+        look = f"Look for the test codes {sent}" if sent else "Run stimsys check, and look for its test codes"
+        return Finding(
+            "Triggers", "warning", f"{look} in the amplifier's own program: stimsys cannot see them. {why}".strip()
+        )
+    if rig.eeg or rig.triggers_of(LslTrigger):
+        return Finding("Triggers", "ok", "There is no trigger cable, so events are placed by the LSL clock alone.")
+    return Finding("Triggers", "warning", "The rig sends no triggers and records no EEG.")
+
+
+def _check_ports(equipment: Equipment) -> Iterator[Finding]:
+    healths = [each for each in equipment.dispatcher.messages() if isinstance(each, messages.Health)]
+    for fault in {fault for health in healths for fault in health.faults}:
+        yield Finding("Triggers", "failure", fault)
+
+
+def _check_disk(equipment: Equipment, folder: Path, duration: float) -> Finding:
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    free = shutil.disk_usage(existing).free
+    needed = 1.5 * duration * sum(header.bytes_per_second for header in equipment.headers) + _SPARE_BYTES
+    message = f"{free / 1e6:,.0f} MB are free, and {duration / 60:.0f} min need {needed / 1e6:,.0f} MB with a margin."
+    if free < needed:
+        return Finding("Disk", "failure", f"{message} Free some space under {existing}, or write to another disk.")
+    return Finding("Disk", "ok", message)

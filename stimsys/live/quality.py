@@ -1,0 +1,55 @@
+"""How good each electrode's signal looks in a few seconds of EEG."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal, stats
+
+_FLAT = 1e-7
+_RAILED_SHARE = 0.1
+_RAILED_OFFSET = 1e-3
+_NOISY = 100e-6
+_NOISIER_THAN_THE_REST = 4
+_BAND = (3.0, 35.0)  # above most of a blink, and below the hum
+_HUM = 15e-6
+_MAINS = (50, 60)
+
+
+@dataclass(frozen=True)
+class Quality:
+    """One flag per channel in each array. A channel has one of the first three faults at most."""
+
+    railed: np.ndarray
+    flat: np.ndarray
+    noisy: np.ndarray
+    humming: np.ndarray
+    hum: np.ndarray
+    """The amplitude at the mains frequency, in volts."""
+    mains: int | None
+    """None if the rate is too low to show any."""
+
+
+def assess(eeg: np.ndarray, sfreq: float) -> Quality:
+    """Judge (channels, samples) data in volts."""
+    broken = ~np.isfinite(eeg).all(axis=1)
+    eeg = np.where(broken[:, None], 0.0, eeg)
+    steady = eeg.std(axis=1) < _FLAT
+    at_a_limit = np.maximum(*((eeg == limit(axis=1, keepdims=True)).mean(axis=1) for limit in (eeg.min, eeg.max)))
+    railed = np.where(steady, np.abs(eeg[:, 0]) > _RAILED_OFFSET, at_a_limit > _RAILED_SHARE)
+    working = ~(steady | railed)
+
+    band = signal.butter(4, [_BAND[0], min(_BAND[1], 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
+    noise = stats.median_abs_deviation(signal.sosfiltfilt(band, eeg), axis=1, scale="normal")
+    usual = np.median(noise[working]) if working.any() else 0.0
+    noisy = working & (noise > min(_NOISY, _NOISIER_THAN_THE_REST * usual))
+
+    hums = {mains: _amplitude(eeg, mains / sfreq) for mains in _MAINS if 2 * mains < sfreq}
+    mains = max(hums, key=lambda frequency: hums[frequency].sum(), default=None)
+    hum = hums[mains] if mains else np.zeros(len(eeg))
+    return Quality(railed, steady & ~railed, noisy, working & (hum > _HUM), hum, mains)
+
+
+def _amplitude(eeg: np.ndarray, cycles_per_sample: float) -> np.ndarray:
+    window = signal.windows.hann(eeg.shape[1])
+    probe = window * np.exp(2j * np.pi * cycles_per_sample * np.arange(eeg.shape[1]))
+    return 2 * np.abs(signal.detrend(eeg) @ probe) / window.sum()

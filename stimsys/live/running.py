@@ -1,0 +1,114 @@
+"""One session from start to end: check everything, then write, then play."""
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from stimsys.errors import InputError, StimsysError
+from stimsys.hardware.rig import Rig
+from stimsys.live.conductor import Conductor
+from stimsys.live.equipment import Equipment
+from stimsys.live.interrupts import on_interrupt
+from stimsys.live.messages import Cue, SaveTruth
+from stimsys.live.operator import Operator
+from stimsys.live.preflight import preflight
+from stimsys.music.synthesis import render_scores
+from stimsys.protocols.plan import Plan
+from stimsys.protocols.protocol import Protocol, choose_seed
+from stimsys.storage.resuming import first_unfinished_trial, load_plan, require_resumable
+from stimsys.storage.session import Session, Status
+from stimsys.storage.timing import summarize_timing
+
+
+def run_session(
+    protocol: Protocol,
+    rig: Rig,
+    session: Session,
+    operator: Operator,
+    *,
+    seed: int | None = None,
+    resume: bool = False,
+    force: bool = False,
+) -> Status:
+    """Run a new session, or `resume` one. With `force`, it starts even if the pre-flight check fails."""
+    with ExitStack() as held:
+        if resume:
+            seed = require_resumable(session, protocol, seed)
+            held.enter_context(session.locked())
+            (plan, sounds), first = load_plan(session), first_unfinished_trial(session)
+            if first > len(plan.trials):  # it was cut off in the silence after its last trial
+                return _conclude(session, "complete", {})
+        else:
+            session.require_new()
+            seed, first = choose_seed(seed), 1
+            plan = protocol.plan(np.random.default_rng(seed))
+            sounds = render_scores(plan.stimuli, soundfont=protocol.soundfont)
+        cues = [Cue(t.stimulus, t.code, t.interval, t.trial, t.block) for t in plan.trials[first - 1 :]]
+        rig.require_room_for_triggers(plan.shortest_interval, rig.eeg.sfreq if rig.eeg else None)
+
+        operator.tell("Opening the rig and checking it.")
+        with Equipment(rig, plan.stimuli, sounds, seed) as equipment:
+            circumstances = _check(equipment, session, plan, operator, force=force)
+            if resume:
+                session.note_resumption(session.next_run(), rig, **circumstances)
+            else:
+                plan = _create(session, plan, sounds, seed=seed, protocol=protocol, rig=rig, **circumstances)
+                held.enter_context(session.locked())
+            conductor = Conductor(equipment, session, plan, cues, attended=operator.attended)
+            held.enter_context(on_interrupt(conductor.stop))
+            operator.tell(f"Trials {first} to {len(plan.trials)}, seed {seed}.")
+            outcome = _accompany(conductor, operator, equipment, session)
+        realtime = {"realtime_priority": equipment.sound.realtime and equipment.triggers.realtime}
+        if isinstance(outcome, StimsysError):
+            _conclude(session, "failed", realtime)
+            raise StimsysError(f"{outcome}\nWhat was recorded is safe in {session.folder}. Add --resume to go on.")
+        return _conclude(session, outcome, realtime)
+
+
+def _check(equipment: Equipment, session: Session, plan: Plan, operator: Operator, *, force: bool) -> dict[str, Any]:
+    equipment.rig.require_room_for_triggers(plan.shortest_interval, equipment.sfreq)
+    findings = preflight(equipment, session.folder, plan)
+    operator.review(findings)
+    if (failures := [finding for finding in findings if finding.verdict == "failure"]) and not force:
+        listed = "".join(f"\n  {finding.topic}: {finding.message}" for finding in failures)
+        raise InputError(f"The rig failed its check, so nothing was started:{listed}\nTo start anyway, add --force.")
+    return {"check": [asdict(finding) for finding in findings]}
+
+
+def _create(session: Session, plan: Plan, sounds: Mapping[str, np.ndarray], **description: Any) -> Plan:
+    stored = plan.renamed(session.stimuli.store(plan.stimuli, sounds))
+    session.create(stored, **description)
+    return stored
+
+
+def _accompany(
+    conductor: Conductor, operator: Operator, equipment: Equipment, session: Session
+) -> Status | StimsysError:
+    """Conduct in a thread of its own, so that a frozen display cannot keep a fault from holding the session."""
+    with ThreadPoolExecutor(1) as thread:
+        conducting = thread.submit(conductor.conduct)
+        try:
+            while wait([conducting], 0.1).not_done or not conductor.news.empty():
+                while not conductor.news.empty():
+                    operator.tell(conductor.news.get())
+                operator.attend(conductor)
+        finally:
+            conductor.stop()  # a display that fails must not leave the session playing
+    try:
+        status = conducting.result()
+        if equipment.amplifier:
+            equipment.amplifier.send(SaveTruth(session.truth_file))
+            equipment.amplifier.expect(SaveTruth)
+    except StimsysError as error:
+        return error
+    return status
+
+
+def _conclude(session: Session, status: Status, circumstances: dict[str, Any]) -> Status:
+    session.update(status=status)  # first, because the summary takes a while
+    session.update(timing=summarize_timing(session) | circumstances)
+    return status

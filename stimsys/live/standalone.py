@@ -1,0 +1,93 @@
+"""The recorder and the mock amplifier by themselves, outside a session. Each runs in the calling process."""
+
+import logging
+import math
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from stimsys.errors import InputError
+from stimsys.hardware.boxes import BOXES
+from stimsys.hardware.lsl import StreamQuery, use_scope, visible_streams
+from stimsys.hardware.rig import Rig, Scope
+from stimsys.live import recorder as recording
+from stimsys.live.interrupts import stop_requests
+from stimsys.storage.streams import markers_of
+from stimsys.storage.xdf_writer import recording_exists
+
+log = logging.getLogger(__name__)
+
+Tell = Callable[[str], object]
+
+
+def record_streams(
+    names: Sequence[str], path: Path, *, duration: float | None, scope: Scope, tell: Tell
+) -> dict[str, int]:
+    """Record until `duration` is over or Ctrl-C. Return the number of samples of each stream."""
+    if path.exists():
+        raise recording_exists(path)
+    if path.suffix.lower() != ".xdf":
+        raise InputError(f"The recording will be XDF, so {path} must end in .xdf.")
+    if duration is not None and not duration > 0:
+        raise InputError(f"--duration must be above 0, and {duration:g} is not.")
+    use_scope(scope)
+    way_out = "Start the stream or correct --stream; if it is on another computer, add --scope lan."
+    with closing(recording.Recorder()) as recorder:
+        recorder.connect([StreamQuery(name) for name in _with_companions(names)], way_out=way_out)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        recorder.start(path)
+        counts = Counter({tap.header.name: 0 for tap in recorder.taps})
+        recorder.on_samples = lambda tap, stamps, _: counts.update({tap.header.name: len(stamps)})
+        tell(f"Recording {', '.join(str(tap.header) for tap in recorder.taps)}. Ctrl-C stops.")
+        end, faults = time.monotonic() + (duration or math.inf), recorder.faults()
+        with stop_requests() as stopping:
+            while not stopping.is_set() and (left := end - time.monotonic()) > 0:
+                time.sleep(min(recording.STEP, left))
+                recorder.step()
+                before, faults = faults, recorder.faults()
+                for fault in set(faults) - set(before):
+                    log.warning("%s", fault)
+                if before and not faults:
+                    tell("All streams are being recorded again.")
+            recorder.close()
+    return counts
+
+
+def run_amplifier(rig: Rig, seed: int, *, duration: float | None, tell: Tell) -> None:
+    """Stream the rig's mock amplifier until `duration` is over or Ctrl-C."""
+    from stimsys.simulation.amplifier import Amplifier  # the recorder is spared the import of MNE
+    from stimsys.simulation.mock import STEP, MockAmplifier
+
+    assert rig.simulation
+    assert rig.eeg
+    amplifier, box = Amplifier.with_seed(rig.simulation, seed), rig.simulated_box() or BOXES["generic"]
+    with MockAmplifier(amplifier, box, rig.eeg.stream, uuid.uuid4().hex) as mock, stop_requests() as stopping:
+        mock.fault_origin = amplifier.start
+        tell(f"Streaming {mock.header}, seed {seed}. Ctrl-C stops.\nTrigger port: {mock.port}")
+        end = time.monotonic() + (math.inf if duration is None else duration)
+        while not stopping.is_set() and time.monotonic() < end:
+            time.sleep(STEP)
+            mock.step()
+
+
+def replay_recording(path: Path, name: str, *, duration: float | None, tell: Tell) -> None:
+    """Stream a recording from when its first client connects, until it or `duration` is over or Ctrl-C."""
+    from stimsys.simulation.replay import Replay
+    from stimsys.storage.readers import read_recording
+
+    replay = Replay(read_recording(path), name)
+    with stop_requests() as stopping:
+        tell(f"Offering {replay.header} and {replay.marker_header}. The replay starts when a client connects.")
+        replay.play(stopping, math.inf if duration is None else duration)
+    tell("The replay is over.")
+
+
+def _with_companions(names: Sequence[str]) -> list[str]:
+    """Add the marker streams that belong to the named ones."""
+    deadline = time.monotonic() + 5.0
+    while not set(names) <= (visible := {info.name() for info in visible_streams()}) and time.monotonic() < deadline:
+        pass
+    return list(dict.fromkeys([*names, *(markers_of(name) for name in names if markers_of(name) in visible)]))

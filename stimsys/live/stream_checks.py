@@ -1,0 +1,126 @@
+"""The pre-flight checks that judge an excerpt of the EEG stream."""
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import reduce
+from operator import or_
+
+import numpy as np
+import pandas as pd
+
+from stimsys.errors import quoted
+from stimsys.hardware.rig import Eeg
+from stimsys.live.findings import Finding
+from stimsys.live.messages import Excerpt
+from stimsys.live.quality import assess
+from stimsys.live.tap import LONGEST_AGE
+from stimsys.storage.channels import amplitude_warnings, make_raw, typical_amplitude
+from stimsys.storage.eeg_stream import EegStream
+from stimsys.storage.sample_clock import SampleClock
+from stimsys.storage.streams import StreamHeader
+
+_RATE_DOUBTFUL, _RATE_WRONG = 0.01, 0.05
+_USUAL_AGE = (-0.05, 0.25)
+_LEAST_SAMPLES = 32
+
+
+def check_identity(header: StreamHeader, eeg: Eeg) -> Finding:
+    """Compare the stream with what the rig expects."""
+    names = [channel.name for channel in header.channels]
+    wrong = [
+        f"{key} = {expected:g}"
+        for key, expected, found in (("channels", eeg.channels, len(names)), ("sfreq", eeg.sfreq, header.sfreq))
+        if expected not in (None, found)
+    ]
+    if eeg.trigger_channel not in (None, *names):
+        wrong.append(f'trigger_channel = "{eeg.trigger_channel}", which is not among {quoted(names)}')
+    if wrong:
+        way_out = "Correct the amplifier's settings, or [eeg] in the rig."
+        return Finding("Stream", "failure", f"Found {header}, but the rig expects {' and '.join(wrong)}. {way_out}")
+    return Finding("Stream", "ok", f"{header}.")
+
+
+def check_signal(header: StreamHeader, declared: EegStream, excerpt: Excerpt) -> Iterator[Finding]:
+    """Judge the rate, the clock, the unit and each electrode."""
+    if len(excerpt.stamps) < _LEAST_SAMPLES:
+        yield Finding(
+            "Rate", "failure", f"Only {len(excerpt.stamps)} samples arrived. Start the amplifier's acquisition."
+        )
+        return
+    yield _check_rate(header.sfreq, excerpt.stamps)
+    yield _check_clock(excerpt.age)
+    raw, assumptions = make_raw(declared.channels(header), excerpt.values, header.sfreq)
+    if "eeg" not in raw:
+        yield Finding("Channels", "warning", "The stream has no channel of type EEG.")
+        return
+    eeg = raw.pick("eeg").get_data()
+    if doubts := assumptions + amplitude_warnings(eeg, header.sfreq):
+        yield Finding("Units", "warning", f"{' '.join(doubts)} Set eeg.unit in the rig.")
+    else:
+        yield Finding("Units", "ok", f"The EEG varies by about {1e6 * typical_amplitude(eeg, header.sfreq):.0f} µV.")
+    yield from _check_electrodes(np.array(raw.ch_names), eeg, header.sfreq)
+
+
+def check_triggers(sent: Sequence[int], pulses: pd.DataFrame, *, coded: bool, needed: Collection[int]) -> Finding:
+    """Compare test codes with the pulses seen. A faulty line is a failure only if a `needed` code uses it."""
+    seen = pulses["code"].tolist()
+    if len(seen) != len(sent):
+        return Finding(
+            "Triggers",
+            "failure",
+            f"Sent {len(sent)} test triggers, but the trigger channel shows {len(seen)} ({seen[:12]}). Check the cable "
+            "to the amplifier, and box, eeg.trigger_channel and eeg.trigger_mask in the rig.",
+        )
+    faulty = reduce(or_, (ours ^ theirs for ours, theirs in zip(sent, seen, strict=True))) if coded else 0
+    if not faulty:
+        return Finding("Triggers", "ok", f"All {len(sent)} test triggers came back in the trigger channel.")
+    bits = ", ".join(str(bit) for bit in range(16) if faulty >> bit & 1)
+    message = f"Sent the codes {list(sent)} and saw {seen}: bit(s) {bits} are wrong."
+    stray_bits = any(theirs & ~ours for ours, theirs in zip(sent, seen, strict=True))
+    if needed and not stray_bits and not faulty & reduce(or_, needed):
+        return Finding("Triggers", "warning", f"{message} This protocol's codes do not use them.")
+    return Finding("Triggers", "failure", f"{message} Check the cable, and the box's baud.")
+
+
+def _check_rate(nominal: float, stamps: np.ndarray) -> Finding:
+    gaps = SampleClock.fit(stamps, nominal).gaps
+    longest = max(np.split(stamps, [sample for sample, _ in gaps]), key=len)
+    period = np.polyfit(np.arange(len(longest)), longest - longest[0], 1)[0] if len(longest) >= _LEAST_SAMPLES else 0.0
+    measured = 1 / period if period > 0 else 0.0
+    message = f"The time stamps show {measured:.1f} Hz, against a nominal {nominal:g} Hz."
+    if (error := abs(measured / nominal - 1)) > _RATE_DOUBTFUL:
+        verdict = "failure" if error > _RATE_WRONG else "warning"
+        return Finding("Rate", verdict, f"{message} Check the rate in the amplifier's LSL program, and its connection.")
+    if gaps:
+        return Finding("Rate", "warning", f"{message} Samples were lost {len(gaps)} time(s). Check the connection.")
+    return Finding("Rate", "ok", message)
+
+
+def _check_clock(age: float) -> Finding:
+    message = f"Samples arrive {abs(age):.3f} s {'after' if age >= 0 else 'before'} their time stamps"
+    if abs(age) > LONGEST_AGE:
+        return Finding(
+            "Clock",
+            "failure",
+            f"{message}, so the stamps are not on the LSL clock and markers could not be aligned with them. "
+            "Set the amplifier's LSL program to stamp with the LSL clock.",
+        )
+    if not _USUAL_AGE[0] <= age <= _USUAL_AGE[1]:
+        return Finding("Clock", "warning", f"{message}. Rely on the trigger channel, not on the markers alone.")
+    return Finding("Clock", "ok", f"{message}, on the LSL clock.")
+
+
+def _check_electrodes(names: np.ndarray, eeg: np.ndarray, sfreq: float) -> Iterator[Finding]:
+    quality = assess(eeg, sfreq)
+    faults = {"Flat": quality.flat, "Railed": quality.railed, "Noisy": quality.noisy}
+    if found := [f"{fault}: {', '.join(names[flags])}." for fault, flags in faults.items() if flags.any()]:
+        yield Finding("Channels", "warning", f"{' '.join(found)} Check these electrodes.")
+    else:
+        yield Finding("Channels", "ok", f"None of {len(names)} electrodes is flat, railed or noisy.")
+    if quality.mains:
+        message = f"Up to {1e6 * quality.hum.max():.0f} µV at {quality.mains} Hz"
+        if quality.humming.any():
+            yield Finding(
+                "Hum", "warning", f"{message}, on {', '.join(names[quality.humming])}. Check them and the ground."
+            )
+        else:
+            yield Finding("Hum", "ok", f"{message}.")

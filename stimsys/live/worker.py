@@ -1,0 +1,185 @@
+"""A child process, and the pipe to it.
+
+A worker lives as long as its pipe: when the conductor closes its end, or dies, the worker cleans up and exits.
+"""
+
+import multiprocessing
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Any, Self, TypeVar
+
+from stimsys.errors import StimsysError
+
+M = TypeVar("M")
+
+_CONTEXT = multiprocessing.get_context("spawn")
+_PATIENCE = 60.0  # a virus scanner can make a first import this slow
+_TIME_TO_CLEAN_UP = 10.0
+
+
+class WorkerDied(StimsysError):
+    """A worker ended without being asked to."""
+
+
+@dataclass(frozen=True)
+class _Failure:
+    error: StimsysError
+
+
+class Link:
+    """A worker's end of the pipe. Sending never blocks, so a stalled conductor cannot stall the worker."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._sender = threading.Thread(target=self._send_all, daemon=True)
+        self._sender.start()
+
+    def send(self, message: object) -> None:
+        """Tell the conductor something."""
+        self._outbox.put(message)
+
+    def receive(self, timeout: float) -> Any:
+        """Wait up to `timeout` for a message, or else return None. The worker ends here once the pipe is closed."""
+        try:
+            return self.connection.recv() if self.connection.poll(timeout) else None
+        except (EOFError, OSError):
+            raise SystemExit from None
+
+    def flush(self) -> None:
+        """Let the last messages out."""
+        self._outbox.put(None)
+        self._sender.join(1.0)
+
+    def _send_all(self) -> None:
+        with suppress(OSError):
+            while (message := self._outbox.get()) is not None:
+                self.connection.send(message)
+
+
+class Worker:
+    """The conductor's end. It runs ``target(link, *arguments)`` in a new process."""
+
+    def __init__(self, name: str, target: Callable[..., None], *arguments: object) -> None:
+        self.name = name
+        self._unread: deque[object] = deque()
+        self._connection, theirs = _CONTEXT.Pipe()
+        self._process = _CONTEXT.Process(target=_work, args=(theirs, target, *arguments), name=name, daemon=True)
+        with _interrupts_held_back():
+            self._process.start()
+        for end in (theirs, *arguments):
+            if isinstance(end, type(theirs)):
+                end.close()  # a copy left open here would hide from the other end that the worker is gone
+
+    @property
+    def pid(self) -> int | None:
+        """The process's ID."""
+        return self._process.pid
+
+    @property
+    def was_killed(self) -> bool:
+        """Whether the process has ended without the chance to clean up."""
+        return bool(self._process.exitcode)
+
+    def send(self, message: object) -> None:
+        """Tell the worker something. If it has died, the next `messages` or `expect` says so."""
+        with suppress(OSError):
+            self._connection.send(message)
+
+    def messages(self) -> Iterator[object]:
+        """Hand over what the worker has sent, without waiting."""
+        while self._unread:
+            yield self._unread.popleft()
+        while (message := self._receive(0)) is not None:
+            yield message
+
+    def expect(self, kind: type[M], *, patience: float = _PATIENCE) -> M:
+        """Wait for a message of one kind. Others are kept for `messages`."""
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline:
+            if isinstance(message := self._receive(0.1), kind):
+                return message
+            if message is not None:
+                self._unread.append(message)
+        raise StimsysError(f"The {self.name} did not answer within {patience:g} s. Check its device, and try again.")
+
+    def close(self, *, kill: bool = False) -> None:
+        """Let the worker clean up, and kill it if it will not or if `kill` is set."""
+        self._connection.close()
+        self._process.join(0 if kill else _TIME_TO_CLEAN_UP)
+        self._process.kill()
+        self._process.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _receive(self, timeout: float) -> object:
+        try:
+            message = self._connection.recv() if self._connection.poll(timeout) else None
+        except (EOFError, OSError):
+            self._process.join(1.0)
+            raise WorkerDied(
+                f"The {self.name} process ended unexpectedly (exit status {self._process.exitcode})."
+            ) from None
+        if isinstance(message, _Failure):
+            raise message.error
+        return message
+
+
+def one_way_pipe() -> tuple[Connection, Connection]:
+    """Make a pipe from one worker to another: its reading end, and its writing end."""
+    return _CONTEXT.Pipe(duplex=False)
+
+
+def _work(connection: Connection, target: Callable[..., None], *arguments: object) -> None:
+    # Ctrl-C reaches every process of the terminal, but only the conductor may decide what it means.
+    for name, handler in {
+        "SIGINT": signal.SIG_IGN,
+        "SIGBREAK": signal.SIG_IGN,
+        "SIGTERM": _exit,
+        "SIGHUP": _exit,
+    }.items():
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), handler)
+    link = Link(connection)
+    try:
+        target(link, *arguments)
+    except StimsysError as error:
+        link.send(_Failure(error))
+    except Exception:
+        name = multiprocessing.current_process().name
+        link.send(_Failure(StimsysError(f"The {name} failed:\n{traceback.format_exc()}")))
+    finally:
+        link.flush()
+
+
+def _exit(*_: object) -> None:
+    raise SystemExit
+
+
+@contextmanager
+def _interrupts_held_back() -> Iterator[None]:
+    """Start a process with Ctrl-C blocked, so that one during its imports does not print a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
