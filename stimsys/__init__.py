@@ -1,3 +1,29 @@
-"""Music-EEG studies, from a protocol file to the figures of the paper."""
+"""Music-EEG studies, from a protocol file to the figures of the paper.
+
+Only the names in `__all__` are offered; docs/python.md describes them. They load on first use, so importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from stimsys.errors import InputError, StimsysError
+
+if TYPE_CHECKING:
+    from stimsys.api.analyses import analyze
+    from stimsys.api.sessions import read, run, simulate
+    from stimsys.api.stimuli import generate
 
 __version__ = "0.1.0"
+__all__ = ["InputError", "StimsysError", "analyze", "generate", "read", "run", "simulate"]
+
+_MODULES = {"analyze": "analyses", "generate": "stimuli", "read": "sessions", "run": "sessions", "simulate": "sessions"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'stimsys' has no attribute {name!r}")
+    return getattr(import_module(f"stimsys.api.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,6 @@
 """Settings files: finding a protocol, rig or recipe, overriding its keys and checking it against a schema."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -46,7 +47,7 @@ class Settings(BaseModel):
         for key, value in values.items() if isinstance(values, Mapping) else ():
             if key not in cls.model_fields:
                 problems.append(f'Unknown key "{key}". {suggestion(key, cls.model_fields)}')
-            elif isinstance(value, bool) and "bool" not in str(cls.model_fields[key].annotation):
+            elif isinstance(value, bool) and not re.search(f"bool|{value}", str(cls.model_fields[key].annotation)):
                 problems.append(f"{key} cannot be {str(value).lower()}. Give it a value.")
         if problems:
             raise ValueError(" ".join(problems))

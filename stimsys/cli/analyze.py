@@ -1,2 +1,48 @@
-def command() -> None:
-    pass
+"""``stimsys analyze``"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli.options import JobsOption, SetOption
+from stimsys.cli.terminal import console, counting
+
+
+def command(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Studies, sessions or recordings.")],
+    recipe: Annotated[str, typer.Option("--recipe", metavar="RECIPE", help="A built-in recipe, or a TOML file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder. Earlier results in it are replaced.")],
+    conditions: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--condition", metavar="NAME=LABEL[,LABEL]", help="Give it twice; the contrast is second minus first."
+        ),
+    ] = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="ID", help="Pool all inputs as this participant's runs.")
+    ] = None,
+    settings: SetOption = None,
+    jobs: JobsOption = None,
+) -> None:
+    """Analyse recordings, and write a report with its tables."""
+    from stimsys.analysis.conditions import parse_conditions
+    from stimsys.api.analyses import analyze
+    from stimsys.config import parse_overrides
+    from stimsys.report.folder import REPORT, SUMMARY
+
+    labels, overrides = parse_conditions(conditions or []), parse_overrides(settings)
+    with counting("Analysing participants") as progress:
+        analyze(
+            inputs,
+            out,
+            recipe=recipe,
+            conditions=labels,
+            subject=subject,
+            overrides=overrides,
+            jobs=jobs,
+            progress=progress,
+        )
+    console.print("\n  ".join(json.loads((out / SUMMARY).read_bytes())["findings"]))
+    console.print(f"Report: {out / REPORT}")

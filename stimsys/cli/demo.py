@@ -1,2 +1,50 @@
-def command() -> None:
-    pass
+"""``stimsys demo``"""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli import analyze, simulate
+from stimsys.cli.options import ProtocolArgument, SeedOption
+from stimsys.cli.terminal import console
+
+_LIVE_DURATION = 24.0  # of playing; with the silence around it, the recording lasts about 30 s
+_PARTICIPANTS = 8
+
+
+def command(
+    protocol: ProtocolArgument = "cadence",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder. [default: stimsys-demo]")] = None,
+    seed: SeedOption = None,
+) -> None:
+    """See it all work: a short live session, a simulated study, its report.
+
+    It needs no sound card and no amplifier.
+    """
+    from stimsys.cli.session_view import TerminalOperator, print_timing
+    from stimsys.hardware.rig import load_rig
+    from stimsys.live.running import run_session
+    from stimsys.protocols.paradigms import load_protocol
+    from stimsys.storage.files import require_unused
+    from stimsys.storage.session import Session
+
+    loaded = load_protocol(protocol)
+    names = (Path("stimsys-demo" if number == 1 else f"stimsys-demo-{number}") for number in count(1))
+    out = out or next(name for name in names if not name.exists())
+    require_unused(out)
+
+    console.print("1. A live session on the simulated rig, over real LSL and a real serial link", style="bold")
+    session = Session.in_study(out / "live", "demo")
+    with TerminalOperator(keys=False) as operator:
+        status = run_session(loaded.shortened(_LIVE_DURATION), load_rig("simulated"), session, operator, seed=seed)
+    print_timing(session.description()["timing"])
+    if status != "complete":
+        console.print("The demo was stopped.")
+        raise typer.Exit(1)
+
+    console.print(f"\n2. A study of {_PARTICIPANTS} simulated participants, at full length", style="bold")
+    simulate.command(protocol, _PARTICIPANTS, out / "study", seed)
+    console.print("\n3. Its analysis", style="bold")
+    analyze.command([out / "study"], loaded.paradigm, out)

@@ -93,4 +93,5 @@ def _cannot_open(name: str, error: Exception) -> str:
         way_out = "Close the other program that is using it."
     else:
         way_out = "Plug the box in, or set port under [[triggers]] in the rig."
-    return f'Cannot open the trigger port "{name}": {error}.\nPorts found: {", ".join(serial_ports()) or "none"}. {way_out}'
+    found = ", ".join(serial_ports()) or "none"
+    return f'Cannot open the trigger port "{name}": {error}.\nPorts found: {found}. {way_out}'

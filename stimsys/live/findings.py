@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Verdict = Literal["ok", "warning", "failure"]
+
 
 @dataclass(frozen=True)
 class Finding:
     """One line of the check. A failure keeps a session from starting; a warning does not."""
 
     topic: str
-    verdict: Literal["ok", "warning", "failure"]
+    verdict: Verdict
     message: str

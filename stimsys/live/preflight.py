@@ -1,7 +1,7 @@
 """The pre-flight check: a few seconds in which the whole rig works as it will in a session."""
 
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from stimsys.hardware.rig import VIRTUAL, AudioTrigger, LslTrigger, Rig, SerialTrigger
@@ -60,7 +60,7 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
 
 
 def _test_cues(rig: Rig, codes: list[int], stimulus: str | None) -> list[messages.Cue]:
-    pulses = [each.pulse or 0.0 for each in (*rig.triggers_of(SerialTrigger), *rig.triggers_of(AudioTrigger))]
+    pulses = [each.pulse or 0.0 for each in rig.triggers if not isinstance(each, LslTrigger)]
     interval = max([0.3, *(2 * pulse for pulse in pulses)])
     tests = [messages.Cue(None, code, interval) for code in codes]
     return [*tests, messages.Cue(stimulus, 0, max(1.5, _LENGTH - interval * len(tests)))]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stimsys.errors import quoted
 from stimsys.hardware.rig import Eeg
-from stimsys.live.findings import Finding
+from stimsys.live.findings import Finding, Verdict
 from stimsys.live.messages import Excerpt
 from stimsys.live.quality import assess
 from stimsys.live.tap import LONGEST_AGE
@@ -88,7 +88,7 @@ def _check_rate(nominal: float, stamps: np.ndarray) -> Finding:
     measured = 1 / period if period > 0 else 0.0
     message = f"The time stamps show {measured:.1f} Hz, against a nominal {nominal:g} Hz."
     if (error := abs(measured / nominal - 1)) > _RATE_DOUBTFUL:
-        verdict = "failure" if error > _RATE_WRONG else "warning"
+        verdict: Verdict = "failure" if error > _RATE_WRONG else "warning"
         return Finding("Rate", verdict, f"{message} Check the rate in the amplifier's LSL program, and its connection.")
     if gaps:
         return Finding("Rate", "warning", f"{message} Samples were lost {len(gaps)} time(s). Check the connection.")

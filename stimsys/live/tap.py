@@ -41,7 +41,10 @@ class Tap:
             None if inlet.np_dtype is None else np.empty((self._length, info.channel_count()), inlet.np_dtype)
         )
         self._resolver: pylsl.ContinuousResolver | None = None
-        self._changed = False
+        self._changed = self._measured = False
+        self._offset_due = -math.inf
+        self.age = 0.0
+        """From the time stamp of the latest sample to its arrival."""
         self.offset = 0.0
         """What to add to the stream's time stamps to get our clock."""
         self._adopt(inlet, full)
@@ -113,8 +116,6 @@ class Tap:
     def _adopt(self, inlet: pylsl.StreamInlet, info: pylsl.StreamInfo) -> None:
         self._inlet, self._uid, self._measured = inlet, info.uid(), False
         self._arrived = self._on_time = local_clock()
-        self.age = 0.0
-        """From the time stamp of the latest sample to its arrival."""
         self.repeat_offset()
 
     def _is_quiet(self) -> bool:

@@ -107,6 +107,33 @@ class CadenceProtocol(Protocol):
                 trials.append(trial)
         return Plan(tuple(trials), stimuli, self.break_duration)
 
+    def shortened(self, duration: float) -> Self:
+        """Keep the stimuli and their timing, in one block with at least one deviant."""
+        trials = max(2, round(duration / (3 * self.chord_duration + self.pause)))
+        probability = max(self.deviant_probability, 1 / trials)
+        order = {"deviant_probability": probability, "leading_standards": 0, "min_standards_between": 0}
+        return self.model_copy(update={"trials": trials, "blocks": 1, **order})
+
+    def methods(self) -> str:
+        """Describe the sequences, their timing and their order."""
+        keys = "all twelve major keys" if len(self.keys) == 12 else f"the major key(s) {', '.join(self.keys)}"
+        jitter = f" ± {1000 * self.pause_jitter:g}" if self.pause_jitter else ""
+        font = self.soundfont.stem if self.soundfont else "TimGM6mb"
+        sound = "piano" if self.program == 0 else f"General MIDI program {self.program}, counted from 0"
+        standard, context = "-".join(_STANDARD), "-".join(_DEVIANTS[self.context][:2])
+        text = (
+            f"A session had {self.trials} three-chord sequences in {self.blocks} block{'s' * (self.blocks > 1)}, "
+            f"{self._design().deviants} of them deviants, in random order. Standards were {standard} cadences, and "
+            f"deviants were {context} followed by a cluster of four adjacent semitones, in {keys}. Each chord lasted "
+            f"{1000 * self.chord_duration:g} ms, and each sequence was followed by a pause of "
+            f"{1000 * self.pause:g}{jitter} ms ({sound}; MIDI velocity {self.velocity}; SoundFont {font})."
+        )
+        if self.leading_standards:
+            text += f" Each block began with {self.leading_standards} or more standards."
+        if self.min_standards_between:
+            text += f" Between two deviants lay {self.min_standards_between} or more standards."
+        return text
+
     def _design(self) -> OddballDesign:
         return OddballDesign(
             self.trials, self.blocks, self.deviant_probability, self.leading_standards, self.min_standards_between

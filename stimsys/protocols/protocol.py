@@ -2,7 +2,7 @@
 
 import secrets
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,14 @@ class Protocol(SettingsFile):
     @abstractmethod
     def plan(self, rng: np.random.Generator) -> Plan:
         """Draw one session's trials. All that is random must come from `rng`."""
+
+    @abstractmethod
+    def shortened(self, duration: float) -> Self:
+        """Make a taste of this protocol that plays for about `duration`."""
+
+    @abstractmethod
+    def methods(self) -> str:
+        """Describe the stimulation as a paper's methods section would."""
 
 
 def choose_seed(seed: int | None) -> int:

@@ -97,7 +97,7 @@ class Amplifier:
         return channel
 
     def _stamps(self, chunks: int) -> np.ndarray:
-        """Stamp like a driver: a chunk when it arrives, less the mean delay, and its samples back at the nominal rate."""
+        """Stamp like a driver: a chunk on arrival, less the mean delay, and its samples back at the nominal rate."""
         last_samples = self._read + self.chunk_length * np.arange(1, chunks + 1) - 1
         arrivals = (
             self.start

@@ -24,7 +24,7 @@ class Artifacts:
         """When each artifact so far began, in seconds from the first sample."""
 
     def between(self, first: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
-        """Draw the artifacts that begin in a range of samples: each one's first sample, and its (samples, electrodes)."""
+        """Draw the artifacts that begin in a range of samples: each as its first sample and its signal."""
         for kind, (rate, make) in self._kinds.items():
             for start in np.sort(
                 self._rng.integers(first, stop, self._rng.poisson(rate * (stop - first) / self._sfreq))

@@ -1,6 +1,7 @@
 """Whole studies, written as live sessions would write them but without the wait."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -81,8 +82,8 @@ def _simulate_session(visit: _Visit) -> None:
             amplifier.sound(onset, visit.plan.stimuli[trial.stimulus])
             recorder.trigger(trial, onset + rig.latency)
         recorder.record_until(onset + trial.interval + LEAD, finish=True)
-    times = {"run": 1, "run_start": _CLOCK_START, "trigger_lateness": 0.0}
-    session.append(*(Event.of(trial, lsl_time=onset + rig.latency, **times) for trial, onset in timeline))
+    event = partial(Event.of, run=1, run_start=_CLOCK_START, trigger_lateness=0.0)
+    session.append(*(event(trial, lsl_time=onset + rig.latency) for trial, onset in timeline))
     write_json(session.truth_file, amplifier.truth())
     session.update(status="complete", timing=summarize_timing(session))
 

@@ -3,13 +3,13 @@
 import io
 import json
 import os
+import re
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from platform import platform, python_version
 from typing import Any
 
-from stimsys import __version__
 from stimsys.errors import InputError
 
 _LIBRARIES = ("numpy", "scipy", "mne", "python-picard", "pylsl", "pyxdf", "sounddevice", "midirenderer", "pretty_midi")
@@ -45,6 +45,11 @@ def write_json(path: Path, values: Mapping[str, Any]) -> None:
     write_atomically(path, (json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode())
 
 
+def file_stem(text: str) -> str:
+    """Make a user's text safe as part of a file name. Different texts stay different."""
+    return re.sub(r"[^\w.\- ]", lambda match: f"%{ord(match[0]):02X}", text)
+
+
 def require_unused(folder: Path) -> None:
     """Refuse an output folder that already holds something."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -53,5 +58,5 @@ def require_unused(folder: Path) -> None:
 
 def software_versions() -> dict[str, str]:
     """Name the software that shapes a recording or a result."""
-    ours = {"stimsys": __version__, "python": python_version(), "platform": platform()}
+    ours = {"stimsys": version("stimsys"), "python": python_version(), "platform": platform()}
     return ours | {name: version(name) for name in _LIBRARIES}

@@ -31,6 +31,8 @@ class Recording:
     """For a stimsys session: the seconds from each trigger to the sound of interest, as planned."""
     examples: Mapping[str, Path] = field(default_factory=dict)
     """For a stimsys session: one sound file that was played in each condition."""
+    stimulation: str = ""
+    """For a stimsys session: what was played, in the words of a methods section."""
     simulated: bool = False
     """Whether the participant is known to be a simulated one."""
 

@@ -92,9 +92,9 @@ def _find_breaks(delays: np.ndarray, window: int, period: float) -> list[int]:
         """Too near the end, a late chunk and a small gap look alike."""
         return step(at) > (threshold if len(delays) - at > window // 2 else _CLOCK_RESET)
 
-    gaps = [at for at in np.flatnonzero(np.diff(floor) > threshold) + 1 if lasts(at)]
-    resets = [at for at in np.flatnonzero(np.diff(delays) < -_CLOCK_RESET) + 1 if step(at) < -_CLOCK_RESET]
-    return sorted(int(at) for at in {*gaps, *resets})
+    gaps = [at for at in (np.flatnonzero(np.diff(floor) > threshold) + 1).tolist() if lasts(at)]
+    drops = (np.flatnonzero(np.diff(delays) < -_CLOCK_RESET) + 1).tolist()
+    return sorted({*gaps, *(at for at in drops if step(at) < -_CLOCK_RESET)})
 
 
 def _fit_segment(stamps: np.ndarray, first: int, period: float) -> Segment:

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 from stimsys.config import FORMAT_VERSION, Settings
 from stimsys.errors import InputError
 from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, write_atomically, write_json
 from stimsys.storage.stimuli import StimulusFolder
 from stimsys.storage.tables import format_table, numbers, read_table
@@ -134,7 +135,7 @@ class Session:
         finally:
             lock.release()
 
-    def create(self, plan: Plan, *, seed: int, protocol: Settings, rig: Settings, **notes: Any) -> None:
+    def create(self, plan: Plan, *, seed: int, protocol: Protocol, rig: Settings, **notes: Any) -> None:
         """Make the folder, with the plan, empty tables and a description whose status is ``running``."""
         self.folder.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -146,7 +147,12 @@ class Session:
             header = pd.DataFrame(columns=[field.name for field in fields(row_type)])
             write_atomically(self.folder / name, format_table(header).encode())
         ours = {"format_version": FORMAT_VERSION, "status": "running", "seed": seed}
-        settings = {"protocol": protocol.model_dump(mode="json"), **_circumstances(rig), **notes}
+        settings = {
+            "protocol": protocol.model_dump(mode="json"),
+            "methods": protocol.methods(),
+            **_circumstances(rig),
+            **notes,
+        }
         write_json(self.folder / DESCRIPTION, ours | settings | {"resumptions": [], "timing": {}})
 
     def note_resumption(self, run: int, rig: Settings, **notes: Any) -> None:

@@ -33,6 +33,7 @@ def read_session(session: Session) -> Recording:
         codes=firsts["code"].to_dict(),
         target_onset=float(plan["target_onset"].iloc[0]) if plan["target_onset"].nunique() == 1 else None,
         examples={condition: path for condition, path in examples.items() if path.is_file()},
+        stimulation=description.get("methods", ""),
         simulated=bool(description.get("rig", {}).get("simulation")),
     )
 

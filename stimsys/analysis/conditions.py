@@ -1,0 +1,53 @@
+"""Which events belong to which condition."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from stimsys.errors import InputError, quoted
+from stimsys.storage.recording import Recording
+
+_LABELS_LISTED = 30
+
+
+def assign_conditions(recording: Recording, conditions: Mapping[str, Sequence[str]]) -> tuple[pd.DataFrame, list[str]]:
+    """List the events of the conditions (`sample`, `label`, `condition`), with notes on labels that never occur.
+
+    In a session, a trigger code stands for the label of its condition.
+    """
+    counts = recording.event_counts
+    by_code = {str(code): label for label, code in recording.codes.items()}
+    condition_of: dict[str, str] = {}
+    notes = []
+    for condition, labels in conditions.items():
+        found = {label: by_code.get(label, label) for label in labels if by_code.get(label, label) in counts}
+        if not found:
+            raise InputError(
+                f'No event is labelled {quoted(labels)}, which the condition "{condition}" needs. '
+                f"Found: {_list(counts)}.\nSay which labels make each condition: --condition {condition}=LABEL[,LABEL]"
+            )
+        if absent := [label for label in labels if label not in found]:
+            notes.append(f'No event is labelled {quoted(absent)}, so "{condition}" has only {quoted(found)}.')
+        if shared := [label for label in found.values() if condition_of.setdefault(label, condition) != condition]:
+            raise InputError(f"The events {quoted(shared)} are in both conditions. Give them to one.")
+    events = recording.events.assign(condition=lambda table: table["label"].map(condition_of))
+    return events.dropna().reset_index(drop=True), notes
+
+
+def parse_conditions(assignments: Sequence[str]) -> dict[str, list[str]]:
+    """Turn ``NAME=LABEL[,LABEL...]`` arguments into labels by condition."""
+    conditions: dict[str, list[str]] = {}
+    for assignment in assignments:
+        name, _, text = assignment.partition("=")
+        labels = [label.strip() for label in text.split(",") if label.strip()]
+        if not (name.strip() and labels):
+            raise InputError(
+                f'--condition "{assignment}" is not of the form NAME=LABEL[,LABEL], such as deviant=11,21.'
+            )
+        conditions.setdefault(name.strip(), []).extend(labels)
+    return conditions
+
+
+def _list(counts: Mapping[str, int]) -> str:
+    listed = [f'"{label}" ({count})' for label, count in counts.items()]
+    return ", ".join(listed[:_LABELS_LISTED]) + ", ..." * (len(listed) > _LABELS_LISTED) or "no events at all"

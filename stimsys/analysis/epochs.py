@@ -1,0 +1,117 @@
+"""Cutting trials out of a recording and choosing among them, with a reason kept for each that goes."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import mne
+import numpy as np
+import pandas as pd
+
+from stimsys.analysis.recipe import Epoch
+
+_ENOUGH_SFREQ = 500.0
+_SAMPLES_PER_CYCLE = 6
+_FOREIGN_SEAMS = ("boundary", "")
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """One epoch for every event, whether it is kept or not."""
+
+    data: np.ndarray
+    """Volts, of shape (events, EEG channels, times)."""
+    times: np.ndarray
+    events: pd.DataFrame
+    """`onset`, `label`, `condition`, and `dropped`: the reason, or empty while the trial is kept."""
+
+    def kept(self, condition: str | None = None) -> np.ndarray:
+        """Give the indices of the trials that are still in, of one condition or of all."""
+        wanted = self.events["dropped"].eq("") & (condition is None or self.events["condition"].eq(condition))
+        return np.flatnonzero(wanted)
+
+    def without(self, indices: np.ndarray, reason: str) -> Self:
+        """Drop trials."""
+        events = self.events.copy()
+        events.loc[indices, "dropped"] = reason
+        return replace(self, events=events)
+
+    @property
+    def conditions(self) -> list[str]:
+        """The conditions, in alphabetical order."""
+        return sorted(self.events["condition"].unique())
+
+
+def cut_epochs(raw: mne.io.BaseRaw, events: pd.DataFrame, epoch: Epoch, *, offset: float) -> Epochs:
+    """Cut an epoch at `offset` after each event's `sample`, and subtract its baseline.
+
+    A trial is dropped if a bad stretch or a seam lies anywhere between its event and the far end of its epoch, for a
+    gap between the two would shift the epoch. Well-filtered data are thinned to no less than 500 Hz.
+    """
+    sfreq = raw.info["sfreq"]
+    step = max(1, int(sfreq // max(_ENOUGH_SFREQ, _SAMPLES_PER_CYCLE * raw.info["lowpass"])))
+    lags = step * np.arange(round(epoch.tmin * sfreq / step), round(epoch.tmax * sfreq / step) + 1)
+    samples = events["sample"].to_numpy()
+    windows = samples[:, None] + round(offset * sfreq) + lags
+    data = raw.get_data("eeg")[:, np.clip(windows, 0, raw.n_times - 1)].swapaxes(0, 1)
+    times = lags / sfreq
+    if epoch.baseline:
+        first, last = (int(np.abs(times - edge).argmin()) for edge in epoch.baseline)
+        data -= data[..., first : last + 1].mean(axis=-1, keepdims=True)
+
+    dropped = _spoilers(raw, samples, np.minimum(samples, windows[:, 0]), np.maximum(samples, windows[:, -1]))
+    dropped[(dropped == "") & ((windows[:, 0] < 0) | (windows[:, -1] >= raw.n_times))] = "beyond the recording's ends"
+    table = events.assign(onset=samples / sfreq, dropped=dropped)[["onset", "label", "condition", "dropped"]]
+    return Epochs(data, times, table)
+
+
+def drop_large_amplitudes(epochs: Epochs, limit_uv: float) -> Epochs:
+    """Drop the trials in which any channel spans more than the limit. A limit of 0 drops none."""
+    kept = epochs.kept()
+    spans = np.ptp(epochs.data, axis=-1).max(axis=-1)[kept]
+    return epochs.without(kept[1e6 * spans > (limit_uv or math.inf)], f"over {limit_uv:g} µV peak to peak")
+
+
+def equalize_counts(epochs: Epochs, rng: np.random.Generator) -> Epochs:
+    """Draw from each condition, at random, as many trials as the rarest has."""
+    kept = [epochs.kept(condition) for condition in epochs.conditions]
+    surplus = [rng.permutation(indices)[min(map(len, kept)) :] for indices in kept]
+    return epochs.without(np.concatenate(surplus), "not drawn when matching the counts")
+
+
+def drop_largest_excursions(epochs: Epochs, fraction: float) -> Epochs:
+    """Drop the `fraction` of each condition's trials that have the largest excursion ratio."""
+    worst = []
+    for kept in map(epochs.kept, epochs.conditions):
+        by_ratio = kept[np.argsort(-excursion_ratios(epochs.data[kept]), kind="stable")]
+        worst.append(by_ratio[: round(fraction * len(kept))])
+    return epochs.without(np.concatenate(worst), f"among the {100 * fraction:g}% largest excursions")
+
+
+def excursion_ratios(data: np.ndarray) -> np.ndarray:
+    """Divide each trial's largest departure from a channel's mean by its mean absolute amplitude, over all channels.
+
+    Magrini and Barcaro divide by the average amplitude. After a high-pass filter the signed average is near 0, so the
+    absolute one must be meant. `data` has the shape (trials, channels, times).
+    """
+    excursions = np.abs(data - data.mean(axis=-1, keepdims=True)).max(axis=(1, 2))
+    return excursions / np.maximum(np.abs(data).mean(axis=(1, 2)), np.finfo(float).tiny)
+
+
+def _spoilers(raw: mne.io.BaseRaw, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+    """Name the bad stretch or seam that touches each range of samples. One at the event itself has the last word."""
+    reasons, at_event = np.full(len(samples), "", object), np.zeros(len(samples), bool)
+    for annotation in raw.annotations:
+        label = annotation["description"]
+        kind = next((kind for kind in ("BAD", "EDGE") if label.upper().startswith(kind)), None)
+        if kind is None:
+            continue
+        start = round((annotation["onset"] - raw.first_time) * raw.info["sfreq"])
+        touched = (start <= lasts) & (start + round(annotation["duration"] * raw.info["sfreq"]) >= firsts)
+        reason = label[len(kind) :].strip(" _")
+        if reason.lower() in _FOREIGN_SEAMS or kind == "EDGE":
+            reasons[touched & (reasons == "")] = "break in the recording" if reason else "marked bad"
+        else:
+            reasons[touched & (~at_event | (start == samples))] = reason
+            at_event |= start == samples
+    return reasons

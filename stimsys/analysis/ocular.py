@@ -1,0 +1,71 @@
+"""Telling which independent components come from the eyes, with or without EOG channels.
+
+A component must pass on its map and on its time course. Either alone could also describe frontal brain activity.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import signal, stats
+
+BLINKS, EYE_MOVEMENTS = "blinks", "eye movements"
+
+_BAND = (1.0, 8.0)
+_EYES = np.array([0.0, 1.0, 0.0])
+_NEAR_THE_EYES = np.radians(62)  # takes in F7 and F8, and leaves out Fz
+_FRONT_ROW = np.radians(12)
+_LEAST_FRONTAL = 0.6
+_LEAST_CORRELATION = 0.5
+_SURE_CORRELATION = 0.8
+_LEAST_KURTOSIS = 3.0
+
+
+def judge_components(
+    sources: np.ndarray,
+    maps: np.ndarray,
+    eeg: Mapping[str, np.ndarray],
+    eog: Sequence[np.ndarray],
+    directions: Mapping[str, np.ndarray],
+    sfreq: float,
+) -> pd.DataFrame:
+    """Score (components, samples) `sources`, whose (components, channels) `maps` follow the order of `eeg`.
+
+    The table has a row per component: `frontal` (the share of its map's power that lies near the eyes),
+    `eye_correlation` (with an EOG channel, or with the same signal derived from frontal electrodes), `kurtosis`, and
+    `source`, which is empty unless the component is ocular.
+    """
+    placed = [index for index, name in enumerate(eeg) if name in directions]
+    pointing = np.reshape([directions[name] for name in eeg if name in directions], (-1, 3))
+    angles = np.arccos(np.clip(pointing @ _EYES, -1, 1))
+    front = angles < _NEAR_THE_EYES
+    signals = np.array(list(eeg.values()))[placed]
+
+    band = signal.butter(2, [_BAND[0], min(_BAND[1], 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
+    slow = signal.sosfiltfilt(band, sources)
+    kurtosis = stats.kurtosis(slow, axis=1)
+    by_eog = _strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in eog])
+    if not front.any() or front.all():
+        ocular, frontal, correlation = by_eog > _SURE_CORRELATION, np.nan, by_eog
+        sideways = np.zeros(len(maps), bool)
+    else:
+        left, right = np.flatnonzero(front)[[pointing[front, 0].argmin(), pointing[front, 0].argmax()]]
+        derived = [signals[angles < angles.min() + _FRONT_ROW].mean(axis=0), signals[right] - signals[left]]
+        by_eeg = _strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in derived])
+        weights = maps[:, placed]
+        frontal = (weights[:, front] ** 2).sum(axis=1) / (weights**2).sum(axis=1)
+        correlation = np.maximum(by_eog, by_eeg)
+        # Electrodes near the eyes pick up the brain too, so the eyes' rare, large deflections must show as well.
+        follows_eyes = (by_eog > _SURE_CORRELATION) | (
+            (correlation > _LEAST_CORRELATION) & (kurtosis > _LEAST_KURTOSIS)
+        )
+        ocular = follows_eyes & (frontal > _LEAST_FRONTAL)
+        sideways = weights[:, left] * weights[:, right] < 0
+    source = np.select([ocular & sideways, ocular], [EYE_MOVEMENTS, BLINKS], "")
+    return pd.DataFrame({"frontal": frontal, "eye_correlation": correlation, "kurtosis": kurtosis, "source": source})
+
+
+def _strongest_correlation(sources: np.ndarray, references: Sequence[np.ndarray]) -> np.ndarray:
+    if not (references := [each for each in references if each.any()]):
+        return np.zeros(len(sources))
+    return np.abs(np.corrcoef(sources, references)[: len(sources), len(sources) :]).max(axis=1)

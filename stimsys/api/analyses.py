@@ -1,0 +1,49 @@
+"""Analysing recordings."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from stimsys.analysis.erp_group import analyse_erps
+from stimsys.analysis.recipe import load_recipe
+from stimsys.config import Overrides
+from stimsys.errors import InputError
+from stimsys.parallel import Progress
+from stimsys.report.erp_report import erp_report
+from stimsys.report.folder import require_writable, write_results
+from stimsys.storage.readers import find_participants
+
+log = logging.getLogger(__name__)
+
+
+def analyze(
+    inputs: str | Path | Sequence[str | Path],
+    out: str | Path,
+    *,
+    recipe: str | Path,
+    conditions: Mapping[str, Sequence[str | int] | str | int] | None = None,
+    subject: str | None = None,
+    overrides: Overrides | None = None,
+    jobs: int | None = 1,
+    progress: Progress | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Run a recipe on studies, sessions or recordings, write the report to `out`, and return its tables by name.
+
+    `conditions` gives the event labels of each condition. Each file is one participant, unless `subject` pools them.
+    `jobs` and `progress` are as for `simulate`.
+
+    >>> tables = stimsys.analyze("study", "results", recipe="cadence")
+    >>> tables["clusters"].query("p < 0.05")
+    """
+    paths = [Path(inputs)] if isinstance(inputs, str | Path) else [Path(each) for each in inputs]
+    if not paths:
+        raise InputError("There is nothing to analyse. Give at least one study, session or recording.")
+    settings = load_recipe(recipe, {**(overrides or {}), **({"conditions": dict(conditions)} if conditions else {})})
+    require_writable(Path(out))
+    results = analyse_erps(find_participants(paths, subject=subject), settings, processes=jobs, progress=progress)
+    for warning in results.warnings:
+        log.warning("%s", warning)
+    write_results(Path(out), results, erp_report(results, settings))
+    return dict(results.tables)

@@ -1,0 +1,75 @@
+"""What all figures share: their look, and their way into SVG."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH = 9.6
+"""Inches: the report's column."""
+
+CONDITION_COLOURS = ("#0b63a8", "#d1391f")  # blue and red as in Magrini and Barcaro, and apart for the colour-blind
+INK, FAINT, SHADE, ACCENT = "#1f2429", "#98a1aa", "#f6e3a1", "#b07d00"
+DIVERGING = "RdBu_r"
+
+_SETTINGS: Any = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Segoe UI", "Helvetica", "Arial"],
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": FAINT,
+    "axes.xmargin": 0,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "svg.fonttype": "none",  # text stays text, to be edited for print
+    "svg.hashsalt": "stimsys",  # the same figure gives the same file
+    "text.parse_math": False,  # a $ in a user's label is a $
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Apply the look to the figures that are drawn and saved inside."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser finds a font that has it
+        yield
+
+
+def new_figure(height: float, *, managed: bool = True) -> Figure:
+    """Start a figure as wide as the column. Laying out many small axes automatically is slow, so it can be left off."""
+    return Figure((WIDTH, height), layout="constrained" if managed else None)
+
+
+def mark_zero(axes: Axes) -> None:
+    """Draw the lines of zero amplitude and zero time."""
+    axes.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
+    axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
+
+
+def milliseconds(seconds: float) -> str:
+    """Write a time in whole milliseconds."""
+    return f"{round(1000 * seconds)}".replace("-", "−")
+
+
+def signed(value: float) -> str:
+    """Write an amplitude with its sign."""
+    return f"{value:+.1f}".replace("-", "−")
+
+
+def p_value(p: float) -> str:
+    """Write a p-value with as many digits as it needs."""
+    return f"{p:.3f}" if p >= 0.01 else f"{p:.2g}" if p >= 1e-4 else f"{p:.1e}"
+
+
+def to_svg(figure: Figure) -> str:
+    """Save a figure."""
+    text = io.StringIO()
+    figure.savefig(text, format="svg", dpi=110, metadata={"Date": None})
+    return text.getvalue()

@@ -1,0 +1,176 @@
+"""Cluster-based permutation tests (Maris and Oostenveld, 2007) over channels and one ordered axis, such as time.
+
+They give the answers of `mne.stats`, but label the clusters of many permutations in one pass; see
+benchmarks/clusters.py. Both tests are two-sided, and score a cluster by the sum of its t values.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.sparse.csgraph import connected_components
+
+_VALUES_AT_ONCE = 300_000  # keeps a batch in the processor's cache
+_SAME_MASS = 1e-9  # a permutation that reproduces the data must count, whatever its rounding
+
+Neighbours = np.ndarray
+"""Pairs of neighbouring channels, of shape (pairs, 2)."""
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Adjacent points beyond the threshold, all of one sign."""
+
+    mask: np.ndarray
+    """Of shape (channels, times)."""
+    mass: float
+    p: float
+
+
+@dataclass(frozen=True)
+class ClusterTest:
+    """The outcome of a test."""
+
+    t: np.ndarray
+    """Of shape (channels, times)."""
+    clusters: tuple[Cluster, ...]
+    """The heaviest first."""
+    threshold: float
+    permutations: int
+    """Including the data as observed."""
+    exhaustive: bool
+
+    @property
+    def p(self) -> np.ndarray:
+        """For each point, the p-value of its cluster, or 1."""
+        p = np.ones(self.t.shape)
+        for cluster in self.clusters:
+            p[cluster.mask] = cluster.p
+        return p
+
+
+def paired_cluster_test(
+    differences: np.ndarray, neighbours: Neighbours, rng: np.random.Generator, *, alpha: float, permutations: int
+) -> ClusterTest:
+    """Test `differences` of shape (participants, channels, times) against 0 by flipping participants' signs.
+
+    Points whose own p-value is below `alpha` form clusters. If there are no more than `permutations` sign patterns,
+    all are tried.
+    """
+    count = len(differences)
+    columns = differences.reshape(count, -1)
+    scaled = columns / np.maximum(np.sqrt(count * (columns**2).sum(axis=0)), np.finfo(float).tiny)
+    if exhaustive := 2 ** (count - 1) <= permutations:  # flipping every sign changes nothing in a two-sided test
+        signs = 1.0 - 2 * (np.arange(2 ** (count - 1))[:, None] >> np.arange(count) & 1)
+    else:
+        signs = np.vstack([np.ones(count), rng.choice((-1.0, 1.0), (permutations - 1, count))])
+
+    # Flipping signs leaves the sum of squares alone, so t rises steadily with the scaled sum. That sum is one matrix
+    # product, and needs turning into t only where it passes the threshold.
+    def to_t(sums: np.ndarray) -> np.ndarray:
+        return sums * np.sqrt((count - 1) / np.maximum(1 - sums**2, 1e-12))
+
+    threshold = stats.t.isf(alpha / 2, count - 1)
+    maps = _Maps(lambda rows: rows @ scaled, threshold / np.sqrt(count - 1 + threshold**2), to_t)
+    return _test(maps, signs, differences.shape[1:], neighbours, threshold, exhaustive=exhaustive)
+
+
+def independent_cluster_test(
+    first: np.ndarray,
+    second: np.ndarray,
+    neighbours: Neighbours,
+    rng: np.random.Generator,
+    *,
+    alpha: float,
+    permutations: int,
+) -> ClusterTest:
+    """Test `second` minus `first`, each of shape (trials, channels, times), with Welch's t by shuffling the labels."""
+    n1, n2 = len(first), len(second)
+    columns = np.concatenate([first, second]).reshape(n1 + n2, -1)
+    columns = columns - columns.mean(axis=0)
+    squares = columns**2
+    total = squares.sum(axis=0)
+    labels = np.tile(np.repeat([0.0, 1.0], [n1, n2]), (permutations, 1))
+    labels[1:] = rng.permuted(labels[1:], axis=1)
+
+    def welch(rows: np.ndarray) -> np.ndarray:
+        sums, sums_of_squares = rows @ columns, rows @ squares  # of the second group; the first has the rest
+        variances = (sums_of_squares - sums**2 / n2) / (n2 * (n2 - 1))
+        variances += (total - sums_of_squares - sums**2 / n1) / (n1 * (n1 - 1))
+        return sums * (1 / n1 + 1 / n2) / np.sqrt(np.maximum(variances, 1e-12 * total / len(columns) ** 2 + 1e-300))
+
+    threshold = stats.t.isf(alpha / 2, n1 + n2 - 2)
+    return _test(_Maps(welch, threshold, lambda t: t), labels, first.shape[1:], neighbours, threshold, exhaustive=False)
+
+
+@dataclass(frozen=True)
+class _Maps:
+    """How to get the maps of a batch of permutations, in whatever measure is the cheapest."""
+
+    compute: Callable[[np.ndarray], np.ndarray]
+    threshold: float
+    to_t: Callable[[np.ndarray], np.ndarray]
+
+
+def _test(
+    maps: _Maps, rows: np.ndarray, shape: tuple[int, ...], neighbours: Neighbours, threshold: float, *, exhaustive: bool
+) -> ClusterTest:
+    """Run a test whose permutations are `rows`. The first row is the data as observed."""
+    size = shape[0] * shape[1]
+    steps = _steps_to_neighbours(neighbours, shape)
+    heaviest = np.zeros(len(rows))
+    batch = max(1, _VALUES_AT_ONCE // size)
+    for first in range(0, len(rows), batch):
+        points, labels, masses = _label(maps, maps.compute(rows[first : first + batch]).ravel(), shape, steps)
+        owners = np.empty(len(masses), int)
+        owners[labels] = first + points // size
+        np.maximum.at(heaviest, owners, np.abs(masses))
+
+    observed = maps.compute(rows[:1]).ravel()
+    points, labels, masses = _label(maps, observed, shape, steps)
+    clusters = []
+    for label in np.argsort(-np.abs(masses), kind="stable"):
+        mask = np.zeros(size, bool)
+        mask[points[labels == label]] = True
+        p = (heaviest >= abs(masses[label]) * (1 - _SAME_MASS)).mean()
+        clusters.append(Cluster(mask.reshape(shape), float(masses[label]), float(p)))
+    return ClusterTest(maps.to_t(observed).reshape(shape), tuple(clusters), float(threshold), len(rows), exhaustive)
+
+
+def _steps_to_neighbours(neighbours: Neighbours, shape: tuple[int, ...]) -> np.ndarray:
+    """Tabulate how far ahead in a flattened map each channel's later neighbours lie. Rows are padded with 0."""
+    ahead: list[list[int]] = [[] for _ in range(shape[0])]
+    for lower, higher in np.sort(np.reshape(neighbours, (-1, 2)), axis=1).tolist():
+        ahead[lower].append((higher - lower) * shape[1])
+    width = max(map(len, ahead))
+    return np.array([steps + [0] * (width - len(steps)) for steps in ahead], int)
+
+
+def _label(
+    maps: _Maps, values: np.ndarray, shape: tuple[int, ...], steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cluster flattened maps. Return the points beyond the threshold, each one's cluster, and each cluster's mass."""
+    points = np.flatnonzero(np.abs(values) > maps.threshold)
+    if not len(points):
+        return points, points, np.empty(0)
+    beyond = values[points]
+    positive = beyond > 0
+    lines, times = np.divmod(points, shape[1])
+
+    # Points that follow one another in time form runs. Only runs then have to be joined across channels.
+    starts = times == 0
+    starts[0] = True
+    starts[1:] |= (np.diff(points) > 1) | (positive[1:] != positive[:-1])
+    runs = np.cumsum(starts, dtype=np.int32)
+    signed_runs = np.zeros(len(values), np.int32)
+    signed_runs[points] = own = np.where(positive, runs, -runs)
+    across = signed_runs[points[:, None] + steps[lines % shape[0]]]
+    joined = (across != own[:, None]) & (np.sign(across) == np.sign(own)[:, None])
+    joined[1:] &= starts[1:, None] | (across[1:] != across[:-1])  # once per pair of runs is enough
+    ours, column = np.nonzero(joined)
+
+    edges = np.ones(len(ours), bool), (runs[ours] - 1, np.abs(across[ours, column]) - 1)
+    _, clusters = connected_components(sparse.csr_array(edges, shape=(runs[-1], runs[-1])), directed=False)
+    labels = clusters[runs - 1]
+    return points, labels, np.bincount(labels, maps.to_t(beyond))

@@ -1,0 +1,51 @@
+"""Wilcoxon's two tests, for many columns at once.
+
+Each column gets the p-value that scipy gives for that column alone. Given them all at once, scipy would let one tie
+anywhere choose the method for every column, which changes p-values and can take minutes.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import stats
+
+_MOST_FOR_ENUMERATION = 13  # scipy's own limit
+_COLUMNS_AT_ONCE = 512
+
+
+def signed_rank_p(differences: np.ndarray) -> np.ndarray:
+    """Test paired `differences` of shape (pairs, ...) against 0, two-sided. Zeros are dropped; all zeros give 1."""
+    columns = differences.reshape(len(differences), -1)
+    tied = _has_ties(np.abs(columns)) | (columns == 0).any(axis=0)
+    testable = tied & columns.any(axis=0)
+    p = np.ones(columns.shape[1])
+    if not tied.all():
+        p[~tied] = stats.wilcoxon(columns[:, ~tied]).pvalue
+    if testable.any() and len(columns) > _MOST_FOR_ENUMERATION:
+        p[testable] = stats.wilcoxon(columns[:, testable], method="asymptotic").pvalue
+    elif testable.any():
+        parts = np.array_split(columns[:, testable], 1 + testable.sum() // _COLUMNS_AT_ONCE, axis=1)
+        p[testable] = np.concatenate([_enumerate_signs(part) for part in parts])
+    return p.reshape(differences.shape[1:])
+
+
+def rank_sum_p(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Test two independent samples of shape (observations, ...) against each other, two-sided (Mann-Whitney)."""
+    left, right = first.reshape(len(first), -1), second.reshape(len(second), -1)
+    tied = _has_ties(np.concatenate([left, right]))
+    p = np.ones(left.shape[1])
+    for group in (tied, ~tied):
+        if group.any():
+            p[group] = stats.mannwhitneyu(left[:, group], right[:, group]).pvalue
+    return np.nan_to_num(p, nan=1.0).reshape(first.shape[1:])
+
+
+def _has_ties(columns: np.ndarray) -> np.ndarray:
+    return (np.diff(np.sort(columns, axis=0), axis=0) == 0).any(axis=0)
+
+
+def _enumerate_signs(columns: np.ndarray) -> np.ndarray:
+    """Count the sign patterns whose sum of signed ranks is as extreme. Ranks are halves, so the sums are exact."""
+    ranks = (stats.rankdata(np.abs(columns), axis=0) - (columns == 0).sum(axis=0)) * (columns != 0)
+    patterns = np.array(list(product((-1.0, 1.0), repeat=len(columns))))
+    return (np.abs(patterns @ ranks) >= np.abs((np.sign(columns) * ranks).sum(axis=0))).mean(axis=0)
