@@ -42,11 +42,13 @@ class Link:
         self.connection = connection
         self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._sender = threading.Thread(target=self._send_all, daemon=True)
-        self._sender.start()
 
     def send(self, message: object) -> None:
         """Tell the conductor something."""
         self._outbox.put(message)
+        # Started this late, the thread inherits a timed worker's priority, and is not preempted while it holds the GIL.
+        if self._sender.ident is None:
+            self._sender.start()
 
     def receive(self, timeout: float) -> Any:
         """Wait up to `timeout` for a message, or else return None. The worker ends here once the pipe is closed."""
@@ -57,7 +59,7 @@ class Link:
 
     def flush(self) -> None:
         """Let the last messages out."""
-        self._outbox.put(None)
+        self.send(None)
         self._sender.join(1.0)
 
     def _send_all(self) -> None:
@@ -138,7 +140,7 @@ class Worker:
         return message
 
 
-def one_way_pipe() -> tuple[Connection, Connection]:
+def one_way_pipe() -> tuple[Any, Any]:  # their class differs on Windows
     """Make a pipe from one worker to another: its reading end, and its writing end."""
     return _CONTEXT.Pipe(duplex=False)
 

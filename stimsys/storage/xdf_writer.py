@@ -49,6 +49,7 @@ class XdfWriter:
         except FileExistsError:
             raise recording_exists(path) from None
         self._tallies: dict[int, _Tally] = {}
+        self._scratch = bytearray()
         now = datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
         header = _xml(f"<version>1.0</version><datetime>{now}</datetime>")
         try:
@@ -69,8 +70,11 @@ class XdfWriter:
         """Write `values` of shape (samples, channels): of the type that the header declares, or objects for text."""
         if not len(stamps):
             return
-        samples = _pack_text(stamps, values) if values.dtype == object else _pack_numbers(stamps, values)
-        self._write(_Tag.SAMPLES, _uint32(stream), _length(len(stamps)), samples)
+        lead = _uint32(stream) + _length(len(stamps))
+        if values.dtype == object:
+            self._write(_Tag.SAMPLES, lead, _pack_text(stamps, values))
+        else:
+            append_whole(self._file, self._pack_numbers(lead, stamps, values))
         tally = self._tallies[stream]
         if not tally.count:
             tally.first = float(stamps[0])
@@ -103,8 +107,22 @@ class XdfWriter:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _write(self, tag: _Tag, *parts: bytes | memoryview) -> None:
-        append_whole(self._file, _chunk(tag, *parts))
+    def _write(self, tag: _Tag, *parts: bytes) -> None:
+        append_whole(self._file, _chunk(tag, b"".join(parts)))
+
+    def _pack_numbers(self, lead: bytes, stamps: np.ndarray, values: np.ndarray) -> memoryview:
+        """Lay a whole chunk out in memory that is reused: at high rates, fresh memory costs more than the copying."""
+        layout = np.dtype(
+            [("size", "u1"), ("stamp", "<f8"), ("values", values.dtype.newbyteorder("<"), values.shape[1:])]
+        )
+        size = len(stamps) * layout.itemsize
+        head = _chunk(_Tag.SAMPLES, lead, more=size)
+        if len(self._scratch) < len(head) + size:
+            self._scratch = bytearray(len(head) + size)
+        self._scratch[: len(head)] = head
+        samples = np.frombuffer(self._scratch, layout, len(stamps), len(head))
+        samples["size"], samples["stamp"], samples["values"] = _STAMP_SIZE, stamps, values
+        return memoryview(self._scratch)[: len(head) + size]
 
 
 def recording_exists(path: Path) -> InputError:
@@ -112,15 +130,9 @@ def recording_exists(path: Path) -> InputError:
     return InputError(f"{path} already exists, and a recording is never overwritten. Give another name to --out.")
 
 
-def _chunk(tag: _Tag, *parts: bytes | memoryview) -> bytes:
-    return b"".join([_length(2 + sum(map(len, parts))), struct.pack("<H", tag), *parts])
-
-
-def _pack_numbers(stamps: np.ndarray, values: np.ndarray) -> memoryview:
-    layout = [("size", "u1"), ("stamp", "<f8"), ("values", values.dtype.newbyteorder("<"), values.shape[1:])]
-    samples = np.empty(len(stamps), layout)
-    samples["size"], samples["stamp"], samples["values"] = _STAMP_SIZE, stamps, values
-    return samples.view(np.uint8).data
+def _chunk(tag: _Tag, content: bytes, *, more: int = 0) -> bytes:
+    """Make a chunk or, if `more` bytes are to follow, its beginning."""
+    return _length(2 + len(content) + more) + struct.pack("<H", tag) + content
 
 
 def _pack_text(stamps: np.ndarray, values: np.ndarray) -> bytes:

@@ -1,0 +1,160 @@
+"""Sound minus trigger, measured from outside under JACK: stimsys beside PsychoPy.
+
+Each plays the same sound with a serial trigger, first idle and then with a busy Python thread in its main process.
+Its median when idle is what calibration would remove, so errors count from there. `ratio` is PsychoPy's 95th
+percentile of the absolute error over ours, when busy. An xrun displaces the sound whoever plays it, so the trials in
+the second after one are reported apart, for both alike. Needs Linux, jackd2, libportaudio2 and the extra "bench".
+"""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import harness
+import numpy as np
+from oscilloscope import Oscilloscope, Trace, jack_server
+
+import stimsys
+
+INTERVAL, JITTER, BREAK = 0.4, 0.02, 2.0
+AROUND_XRUN = (-0.1, 1.0)
+WOODBLOCK = {"program": 115, "keys": "C", "chord_duration": 0.02, "deviant_probability": 0}
+RIG = '[audio]\ndevice = "system JACK"\n[[triggers]]\nkind = "serial"\nport = "{port}"\n[[triggers]]\nkind = "lsl"\n'
+
+
+def play_with_stimsys(folder: Path, port: str, trials: int) -> None:
+    """Run a session of two blocks through the Python API, with the busy thread starting in the break."""
+    (folder / "rig.toml").write_text(RIG.format(port=port))
+    log = folder / "study" / "sub-01" / "ses-01" / "log.tsv"
+
+    def be_busy_after_the_break() -> None:
+        while not (log.exists() and "break" in log.read_text()):
+            time.sleep(0.5)
+        spin()
+
+    threading.Thread(target=be_busy_after_the_break, daemon=True).start()
+    timing = {
+        "trials": 2 * trials,
+        "blocks": 2,
+        "break_duration": BREAK,
+        "pause": INTERVAL - 0.06,
+        "pause_jitter": JITTER,
+    }
+    stimsys.run("cadence", folder / "study", rig=folder / "rig.toml", subject="01", overrides=WOODBLOCK | timing)
+
+
+def play_with_psychopy(folder: Path, port: str, trials: int) -> None:
+    """Schedule each sound ahead with the ptb back end, wait for that time at raised priority, and write the byte."""
+    import psychtoolbox
+    import serial
+    import soundfile
+    from psychopy import core, sound
+    from psychopy.hardware.speaker import SpeakerDevice
+
+    stimsys.generate("cadence", folder / "plan", overrides=WOODBLOCK)
+    samples, rate = soundfile.read(folder / "plan" / "stimuli" / "standard_C.wav")
+    sound.Sound.backend = SpeakerDevice.backend = "ptb"
+    stimulus = sound.Sound(samples, sampleRate=rate, hamming=False)
+    assert type(stimulus).__name__ == "SoundPTB"
+    busy = threading.Event()
+    threading.Thread(target=lambda: busy.wait() and spin(), daemon=True).start()  # before rush, which it would inherit
+    core.rush(True)
+    with serial.serial_for_url(port) as box:
+        box._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # as stimsys does for such a port
+        for _ in ("idle", "busy"):
+            core.wait(BREAK)
+            when = psychtoolbox.GetSecs()
+            for interval in INTERVAL + np.random.default_rng().uniform(-JITTER, JITTER, trials):
+                when += interval
+                core.wait(when - 0.1 - psychtoolbox.GetSecs(), hogCPUperiod=0)
+                stimulus.stop()
+                stimulus.play(when=when)
+                core.wait(when - psychtoolbox.GetSecs())
+                box.write(b"\1")
+                core.wait(0.01)
+                box.write(b"\0")
+            core.wait(INTERVAL)
+            busy.set()
+
+
+def spin() -> None:
+    """Compute for ever, as a live plot or an online analysis would."""
+    while True:
+        sum(range(1000))
+
+
+def measure(player: str, trials: int, *, realtime: bool) -> dict[str, object]:
+    """Run one player in a process of its own, under the oscilloscope."""
+    unprivileged = ["prlimit", "--rtprio=0"] + ["setpriv", "--bounding-set=-sys_nice"] * (os.geteuid() == 0)
+    with tempfile.TemporaryDirectory() as folder, jack_server():
+        scope = Oscilloscope()
+        command = [
+            *([] if realtime else unprivileged),
+            sys.executable,
+            __file__,
+            player,
+            folder,
+            scope.port,
+            str(trials),
+        ]
+        done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        trace = scope.stop()
+    if done.returncode:
+        sys.exit(f"{player} failed:\n{done.stderr}")
+    figures = summarize(trace, trials)
+    print(f"{player}{'' if realtime else ' without real-time priority'}: {figures}", flush=True)
+    return figures
+
+
+def summarize(trace: Trace, trials: int) -> dict[str, object]:
+    """Pair each trigger with the nearest onset, and describe the differences in milliseconds."""
+    onsets, triggers = trace.time_of(trace.onsets()), trace.triggers()
+    errors = 1000 * (onsets[np.abs(onsets - triggers[:, None]).argmin(axis=1)] - triggers)
+    idle = np.arange(len(errors)) < trials
+    errors -= np.median(errors[idle])
+    since_xruns = triggers[:, None] - np.array(trace.xruns)
+    clean = ~((since_xruns > AROUND_XRUN[0]) & (since_xruns < AROUND_XRUN[1])).any(axis=1)
+    figures: dict[str, object] = {"sounds": len(onsets), "triggers": len(triggers), "xruns": len(trace.xruns)}
+    figures["near_xruns"] = {
+        "trials": int((~clean).sum()),
+        "max_ms": round(float(np.abs(errors[~clean]).max(initial=0)), 1),
+    }
+    for load, part in (("idle", errors[clean & idle]), ("busy", errors[clean & ~idle])):
+        sizes = np.abs(part)
+        measures = {
+            "median_ms": np.median(part),
+            "sd_ms": part.std(),
+            "p95_ms": np.percentile(sizes, 95),
+            "max_ms": sizes.max(),
+        }
+        figures[load] = {name: round(float(value), 3) for name, value in measures.items()}
+    return figures
+
+
+def main() -> None:
+    quick = harness.start(__doc__)
+    trials = 25 if quick else 200
+    ours, theirs = (measure(player, trials, realtime=True) for player in PLAYERS)
+    plain = {player: measure(player, trials, realtime=False) for player in list(PLAYERS)[: 1 if quick else 2]}
+    harness.finish(
+        ratio=round(theirs["busy"]["p95_ms"] / ours["busy"]["p95_ms"], 2),
+        idle_sd_ratio=round(theirs["idle"]["sd_ms"] / ours["idle"]["sd_ms"], 2),
+        agrees=all(each["sounds"] == each["triggers"] == 2 * trials for each in (ours, theirs)),
+        stimsys=ours,
+        psychopy=theirs,
+        without_realtime_priority=plain,
+    )
+
+
+PLAYERS = {"stimsys": play_with_stimsys, "psychopy": play_with_psychopy}
+
+if __name__ == "__main__":
+    if sys.argv[1:2] and sys.argv[1] in PLAYERS:
+        PLAYERS[sys.argv[1]](Path(sys.argv[2]), sys.argv[3], int(sys.argv[4]))
+    else:
+        main()
