@@ -1,7 +1,8 @@
 """The paired cluster permutation test: stimsys beside `mne.stats`, on one core.
 
 The work is 20 participants, 64 channels, 19 frequencies and 10,000 permutations. The two draw different permutations
-there, so their p-values are also compared on 12 participants, where both try every one. `ratio` is MNE's time over ours.
+there, so their p-values are also compared on 12 participants, where both try every one. `ratio` is MNE's time over
+ours.
 """
 
 import time

@@ -19,6 +19,7 @@ Fill = Callable[[np.ndarray, float, bool], None]
 _VIRTUAL_BLOCK = 0.01
 _VIRTUAL_BUFFER = 0.15  # it makes no sound, so nothing is gained by risking an underrun
 _LONGEST_LATENCY = 2.0
+_TIME_TO_CLOSE = 1.0
 
 
 class Output(Protocol):
@@ -121,7 +122,10 @@ class _PortAudioOutput:
         return bool(self._stream.active)
 
     def close(self) -> None:
-        self._stream.close()
+        # PortAudio can wait for ever on a device that has gone.
+        closer = threading.Thread(target=self._stream.close, daemon=True)
+        closer.start()
+        closer.join(_TIME_TO_CLOSE)
 
     def _callback(self, buffer: np.ndarray, _frames: int, times: Any, status: Any) -> None:
         heard_at = local_clock() + driver_delay(times.outputBufferDacTime, times.currentTime, self.latency)

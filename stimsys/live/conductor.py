@@ -15,9 +15,8 @@ from pylsl import local_clock
 from stimsys.errors import StimsysError
 from stimsys.live import messages
 from stimsys.live.equipment import Equipment
-from stimsys.live.worker import WorkerDied
 from stimsys.protocols.plan import LEAD, Plan, Trial
-from stimsys.storage.session import IDLE, UNDERRUN, Event, LogEntry, Session, Status
+from stimsys.storage.session import IDLE, UNDERRUN, UNSENT, Event, LogEntry, Session, Status
 
 Phase = Literal["playing", "break", "paused", "fault", "ending"]
 
@@ -57,11 +56,12 @@ class Conductor:
         self._to_play = deque(cues)
         self._unwritten: deque[Event | LogEntry] = deque()
         self._faults: dict[str, tuple[str, ...]] = {}
+        self._recorder_health: tuple[str, ...] = ()
         self._paused, self._stopping, self._aborting = threading.Event(), threading.Event(), threading.Event()
-        self._playing = self._holding = self._on_break = self._was_paused = False
+        self._playing = self._holding = self._on_break = self._was_paused = self._was_stopping = False
         self._last_sounded = cues[0].trial - 1
         self._run, self._run_start = 0, 0.0
-        self._quiet_until = self._rest_until = self._idle_since = self._heartbeat = self._retry_at = -math.inf
+        self._quiet_until = self._rest_until = self._idle_since = self._retry_at = -math.inf
 
     @property
     def paused(self) -> bool:
@@ -119,7 +119,9 @@ class Conductor:
             match message:
                 case messages.Health(faults):
                     self._set_faults("triggers", faults)
-                case messages.Sent(cue, at, lateness):
+                case messages.Sent(cue, at, lateness, delivered):
+                    if not delivered:
+                        self._note(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
                     self._last_sounded = cue.trial
                     times = {"lsl_time": at, "run_start": self._run_start, "trigger_lateness": lateness}
                     self._unwritten.append(Event.of(self._trial(cue.trial), run=self._run, **times))
@@ -146,14 +148,11 @@ class Conductor:
                 self._replace_recorder()
             return
         try:
-            for message in recorder.messages():
+            for message in recorder.messages(hung_after=_RECORDER_HUNG):
                 if isinstance(message, messages.Health):
-                    self._heartbeat = now
-                    self._set_faults("recorder", message.faults)
-            if now - self._heartbeat > _RECORDER_HUNG:
-                raise WorkerDied("The recorder hangs.")
-            if now - self._heartbeat > _RECORDER_LATE:
-                self._set_faults("recorder", ("The recorder does not respond; the disk may be slow.",))
+                    self._recorder_health = message.faults
+            late = ("The recorder does not respond; the disk may be slow.",)
+            self._set_faults("recorder", late if recorder.silence > _RECORDER_LATE else self._recorder_health)
         except StimsysError as error:
             self._equipment.stop_recording(kill=True)
             self._set_faults("recorder", (f"{error} A new one is being started.",))
@@ -171,7 +170,7 @@ class Conductor:
         run = self._session.next_run()
         path = self._session.run_file(run)
         self._run_start = self._equipment.start_recording(path) if self._equipment.eeg else local_clock()
-        self._run, self._heartbeat, self._quiet_until = run, local_clock(), local_clock() + LEAD
+        self._run, self._recorder_health, self._quiet_until = run, (), local_clock() + LEAD
         where = f"Recording to {path}" if self._equipment.eeg else f"Run {run} begins, and stimsys records no EEG"
         self.news.put(f"{where}.")
         self._unwritten.append(LogEntry(run, self._run_start, 0.0, "start", f"Run {run} begins."))
@@ -182,6 +181,9 @@ class Conductor:
             self._was_paused = paused
             self._note("pause" if paused else "proceed", "Paused by the operator." if paused else "Going on.")
             self._quiet_until = max(self._quiet_until, now + LEAD / 2)
+        if self._stopping.is_set() and not self._was_stopping:
+            self._was_stopping = True
+            self._note("stop", "Stopping after the current trial. Ask again to stop at once.")
         held = paused or self._stopping.is_set() or any(self._faults.values())
         if self._playing and held and not self._holding:
             self._holding = True

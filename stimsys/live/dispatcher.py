@@ -99,7 +99,7 @@ class _Dispatcher:
                 self._at(left + port.box.pulse, partial(port.send, 0))
         if self._markers and cue.trial:
             self._markers.send(cue.code, cue.trial, cue.block, began)
-        self._link.send(Sent(cue, began, left - began))
+        self._link.send(Sent(cue, began, left - began, delivered=len(ports) == len(self._ports)))
         self._report_health()
 
     def _tend_ports(self) -> None:

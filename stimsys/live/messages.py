@@ -73,6 +73,8 @@ class Sent:
     time: float
     """When the sound began."""
     lateness: float
+    delivered: bool
+    """False if a trigger port did not take the code."""
 
 
 @dataclass(frozen=True)

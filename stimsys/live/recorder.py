@@ -23,7 +23,6 @@ STEP = 0.05
 
 _SYNC_EVERY = 0.9  # with the step and the sync itself, that is once a second
 _BOUNDARY_EVERY = 10.0
-_HEARTBEAT = 0.5
 _TIME_FOR_FIRST_OFFSET = 5.0
 
 
@@ -135,7 +134,7 @@ def record(link: Link, scope: Scope) -> None:
     """Run the recorder of a session."""
     use_scope(scope)
     with closing(Recorder()) as recorder:
-        ignore, keeper, announced, heartbeat_due = recorder.on_samples, None, False, 0.0
+        ignore, keeper, announced, health = recorder.on_samples, None, False, Health(())
         while True:
             message = link.receive(STEP)
             recorder.step()
@@ -157,6 +156,6 @@ def record(link: Link, scope: Scope) -> None:
             if recorder.first_sample_time is not None and not announced:
                 link.send(Recording(recorder.first_sample_time))
                 announced = True
-            if announced and local_clock() >= heartbeat_due:
-                link.send(Health(recorder.faults()))
-                heartbeat_due = local_clock() + _HEARTBEAT
+            if announced and (faults := recorder.faults()) != health.faults:
+                health = Health(faults)
+                link.send(health)

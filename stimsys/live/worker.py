@@ -4,6 +4,7 @@ A worker lives as long as its pipe: when the conductor closes its end, or dies, 
 """
 
 import multiprocessing
+import os
 import queue
 import signal
 import sys
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from stimsys.errors import StimsysError
@@ -24,6 +26,8 @@ M = TypeVar("M")
 _CONTEXT = multiprocessing.get_context("spawn")
 _PATIENCE = 60.0  # a virus scanner can make a first import this slow
 _TIME_TO_CLEAN_UP = 10.0
+_HEARTBEAT = 0.5
+_HUNG = 10.0
 
 
 class WorkerDied(StimsysError):
@@ -35,6 +39,11 @@ class _Failure:
     error: StimsysError
 
 
+@dataclass(frozen=True)
+class _Heartbeat:
+    pass
+
+
 class Link:
     """A worker's end of the pipe. Sending never blocks, so a stalled conductor cannot stall the worker."""
 
@@ -42,6 +51,7 @@ class Link:
         self.connection = connection
         self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._sender = threading.Thread(target=self._send_all, daemon=True)
+        self._beat_due = 0.0
 
     def send(self, message: object) -> None:
         """Tell the conductor something."""
@@ -52,6 +62,9 @@ class Link:
 
     def receive(self, timeout: float) -> Any:
         """Wait up to `timeout` for a message, or else return None. The worker ends here once the pipe is closed."""
+        if (now := time.monotonic()) >= self._beat_due:
+            self._beat_due = now + _HEARTBEAT
+            self.send(_Heartbeat())
         try:
             return self.connection.recv() if self.connection.poll(timeout) else None
         except (EOFError, OSError):
@@ -73,6 +86,7 @@ class Worker:
 
     def __init__(self, name: str, target: Callable[..., None], *arguments: object) -> None:
         self.name = name
+        self._heard_at = time.monotonic()
         self._unread: deque[object] = deque()
         self._connection, theirs = _CONTEXT.Pipe()
         self._process = _CONTEXT.Process(target=_work, args=(theirs, target, *arguments), name=name, daemon=True)
@@ -83,9 +97,9 @@ class Worker:
                 end.close()  # a copy left open here would hide from the other end that the worker is gone
 
     @property
-    def pid(self) -> int | None:
-        """The process's ID."""
-        return self._process.pid
+    def silence(self) -> float:
+        """For how long the worker has given no sign of life, once its `messages` have been read."""
+        return time.monotonic() - self._heard_at
 
     @property
     def was_killed(self) -> bool:
@@ -97,12 +111,16 @@ class Worker:
         with suppress(OSError):
             self._connection.send(message)
 
-    def messages(self) -> Iterator[object]:
-        """Hand over what the worker has sent, without waiting."""
+    def messages(self, *, hung_after: float = _HUNG) -> Iterator[object]:
+        """Hand over what the worker has sent, without waiting. A worker that has hung is killed."""
         while self._unread:
             yield self._unread.popleft()
         while (message := self._receive(0)) is not None:
-            yield message
+            if not isinstance(message, _Heartbeat):
+                yield message
+        if self.silence > hung_after:
+            self._process.kill()
+            raise WorkerDied(f"The {self.name} process has hung for {hung_after:g} s.")
 
     def expect(self, kind: type[M], *, patience: float = _PATIENCE) -> M:
         """Wait for a message of one kind. Others are kept for `messages`."""
@@ -110,7 +128,7 @@ class Worker:
         while time.monotonic() < deadline:
             if isinstance(message := self._receive(0.1), kind):
                 return message
-            if message is not None:
+            if not isinstance(message, _Heartbeat | None):
                 self._unread.append(message)
         raise StimsysError(f"The {self.name} did not answer within {patience:g} s. Check its device, and try again.")
 
@@ -137,6 +155,8 @@ class Worker:
             ) from None
         if isinstance(message, _Failure):
             raise message.error
+        if message is not None:
+            self._heard_at = time.monotonic()
         return message
 
 
@@ -151,16 +171,19 @@ def _work(connection: Connection, target: Callable[..., None], *arguments: objec
     for name, handler in handlers.items():
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:  # respect nohup
             signal.signal(getattr(signal, name), handler)
+    name = multiprocessing.current_process().name
+    with suppress(OSError):  # on Linux, `ps` and `top` then show which process is which
+        Path("/proc/self/comm").write_text(f"stimsys {name}")
     link = Link(connection)
     try:
         target(link, *arguments)
     except StimsysError as error:
         link.send(_Failure(error))
     except Exception:
-        name = multiprocessing.current_process().name
         link.send(_Failure(StimsysError(f"The {name} failed:\n{traceback.format_exc()}")))
     finally:
         link.flush()
+        os._exit(0)  # all is closed, and a library's exit handler could hang on a device that has gone
 
 
 def _exit(*_: object) -> None:

@@ -11,7 +11,7 @@ from scipy.stats import median_abs_deviation
 _WINDOW = 1.0  # a late chunk is made up for within this time, and a lost one is not
 _SHORTEST_GAP = 0.001
 _CLOCK_RESET = 0.25
-_SHORTEST_FIT = 5.0
+_SHORTEST_FIT = 3.0
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,11 @@ class SampleClock:
         window = max(2, round(_WINDOW * nominal_sfreq))
         period = _typical_period(stamps, window) or 1 / nominal_sfreq
         delays = stamps - stamps[0] - period * np.arange(len(stamps))
-        edges = [0, *_find_breaks(delays, window, period), len(stamps)]
-        return cls(tuple(_fit_segment(stamps[first:stop], first, period) for first, stop in pairwise(edges)))
+        stretches = list(pairwise([0, *_find_breaks(delays, window, period), len(stamps)]))
+        # A stretch that is too short to show its own rate takes that of the longest.
+        longest = max((stamps[first:stop] for first, stop in stretches), key=len)
+        period = _fit_segment(longest, 0, period).period
+        return cls(tuple(_fit_segment(stamps[first:stop], first, period) for first, stop in stretches))
 
     @property
     def sfreq(self) -> float:

@@ -75,6 +75,7 @@ class LogEntry:
 
 UNDERRUN = "audio underrun"
 """The kind of log entry that spoils the trial in which it falls."""
+UNSENT = "trigger not sent"
 IDLE = "idle"
 """The kind of log entry which shows that the trial before it was played to its end."""
 

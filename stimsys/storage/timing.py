@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from stimsys.storage.files import write_atomically
-from stimsys.storage.session import UNDERRUN, Session
+from stimsys.storage.session import UNDERRUN, UNSENT, Session
 from stimsys.storage.tables import format_table
 from stimsys.storage.trial_witnesses import REPEATED, hit_by_underrun, name_trials, witness_run
 from stimsys.storage.xdf_reader import NoEegError
@@ -36,6 +36,7 @@ def summarize_timing(session: Session) -> dict[str, Any]:
         warnings = [sentence for run in runs for sentence in (*run.file.warnings, *run.disagreements)]
     else:
         trials, warnings = _without_eeg(session, log)
+    warnings += log["message"][log["kind"] == UNSENT].tolist()
     trials = trials.reindex(columns=_COLUMNS)
     write_atomically(session.folder / "timing.tsv", format_table(trials.round(6)).encode())
 
