@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -29,3 +30,57 @@ def reference_data(require):
     folder = Path(os.environ.get("STIMSYS_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
     require(folder.is_dir(), "needs the reference recordings: set STIMSYS_REFERENCE_DATA to their folder")
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=3, help="how many sessions to kill at random moments")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder. Gives the exit status and all that was printed."""
+    from stimsys.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """Start commands as processes, and end whatever is left of them afterwards."""
+    from tests.support.lab import Lab
+
+    with Lab(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def jack(require):
+    """A JACK server with four outputs and no sound card."""
+    require(shutil.which("jackd"), "needs a JACK server: on Debian, apt install jackd2 libportaudio2")
+    from benchmarks.oscilloscope import jack_server
+
+    with jack_server(outputs=4) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def small_study(tmp_path_factory):
+    """Two short simulated sessions. Tests must not change them."""
+    import stimsys
+
+    study = tmp_path_factory.mktemp("small") / "study"
+    stimsys.simulate("cadence", study, subjects=2, seed=0, overrides={"trials": 40, "blocks": 2})
+    return study
+
+
+@pytest.fixture
+def session_copy(small_study, tmp_path):
+    """A session that a test may damage."""
+    return shutil.copytree(small_study, tmp_path / "study") / "sub-01" / "ses-01"

@@ -1,0 +1,155 @@
+import hashlib
+import json
+
+import mne
+import numpy as np
+import pytest
+from scipy import stats
+
+import stimsys
+from stimsys import InputError
+from tests.support.lab import read_tsv
+from tests.support.recordings import CHANNELS, oddball_raw, save
+
+BY_CODE = {"standard": "1", "deviant": "2"}
+
+
+def analyse_simulation(folder, **options):
+    stimsys.simulate("cadence", folder / "study", subjects=8, seed=0, **options)
+    for truth in folder.glob("study/*/*/truth.json"):
+        truth.unlink()  # the analysis must not need it
+    return stimsys.analyze(folder / "study", folder / "out", recipe="cadence")
+
+
+def extreme(table, sign):
+    return table.loc[(sign * table["amplitude_uv"]).idxmax()]
+
+
+def test_the_planted_effect_is_found_and_the_tables_hold_what_they_claim(tmp_path):
+    tables = analyse_simulation(tmp_path)
+    difference, summary = tables["difference"], json.loads((tmp_path / "out" / "results.json").read_bytes())
+    planted = {
+        "ERAN": (-1, 0.215, {"F4", "Fz", "F8", "C4"}),
+        "P3": (1, 0.36, {"Cz", "Pz"}),
+        "N5": (-1, 0.55, {"Fz", "F3", "F4", "Cz"}),
+        "LPC": (1, 0.72, {"Pz", "P3", "P4"}),
+    }
+    for name, (sign, latency, sites) in planted.items():
+        peak = extreme(difference[difference["time"].between(latency - 0.13, latency + 0.13)], sign)
+        assert (peak["channel"] in sites, abs(peak["time"] - latency) < 0.07) == (True, True), (name, peak)
+    best = summary["clusters"][0]
+    assert (best["p"] < 0.05, best["sign"], best["tmin"] < 0.36 < best["tmax"], "Cz" in best["channels"]) == (
+        1,
+        1,
+        1,
+        1,
+    )
+    assert set(tables["trial_counts"].query("fate == 'kept'")["trials"]) == {80}
+
+    erp = read_tsv(tmp_path / "out" / "erp.tsv").query("subject != 'grand' and channel == 'Fz'")
+    significance = read_tsv(tmp_path / "out" / "significance.tsv").set_index(["channel", "time"])
+    for time in (0.05, 0.2, 0.5, 0.95):
+        means = erp[(erp["time"] - time).abs() < 0.0501].groupby(["condition", "subject"])["amplitude_uv"].mean()
+        assert significance["p"]["Fz", time] == pytest.approx(
+            stats.wilcoxon(means["deviant"], means["standard"]).pvalue
+        )
+    grand = mne.read_evokeds(tmp_path / "out" / "averages" / "grand-ave.fif", "deviant", verbose="error")
+    mean = erp.query("condition == 'deviant'").groupby("time")["amplitude_uv"].mean()
+    np.testing.assert_allclose(1e6 * grand.get_data("Fz")[0], mean, atol=1e-4)
+
+
+def test_a_null_study_shows_nothing(tmp_path):
+    tables = analyse_simulation(tmp_path, null=True)
+    assert tables["significance"]["p_corrected"].min() >= 0.05
+    assert abs(tables["difference"].query("channel == 'Cz' and 0.31 <= time <= 0.41")["amplitude_uv"].mean()) < 1.5
+
+
+def test_epochs_follow_the_third_chord_when_the_protocol_moves_it(tmp_path):
+    stimsys.simulate("cadence", tmp_path / "study", subjects=1, seed=0, overrides={"chord_duration": 0.6, "pause": 0.5})
+    tables = stimsys.analyze(tmp_path / "study", tmp_path / "out", recipe="cadence", conditions=BY_CODE)
+    assert tables["participants"]["epoch_offset"].tolist() == [1.2]
+    assert extreme(tables["difference"].query("channel == 'Cz'"), 1)["time"] == pytest.approx(0.36, abs=0.07)
+
+
+def test_a_real_oddball_shows_what_plain_mne_shows(reference_data, tmp_path):
+    path = reference_data / "oddball" / "sub000p3_raw.fif"
+    tables = stimsys.analyze(path, tmp_path, recipe="oddball", conditions={"standard": [10, 20], "deviant": [11, 21]})
+    n1 = extreme(tables["erp"].query("subject == 'grand' and condition == 'standard' and channel == 'MiCe'"), -1)
+    p3 = extreme(tables["difference"].query("channel == 'MiPa'"), 1)
+    assert (n1["time"], n1["amplitude_uv"]) == (0.124, pytest.approx(-7.8, abs=0.3))
+    assert (p3["time"], p3["amplitude_uv"]) == (0.368, pytest.approx(11.7, abs=0.3))
+    assert tables["trial_counts"].query("condition == 'deviant' and fate == 'kept'")["trials"].item() >= 95
+    assert tables["ica_components"]["reason"][0] == "blinks"
+    summary = json.loads((tmp_path / "results.json").read_bytes())
+    assert (summary["tested_across"], summary["clusters"][0]["p"] < 0.001) == ("trials", True)
+    assert summary["inputs"][0]["sha256"] == {str(path.resolve()): hashlib.sha256(path.read_bytes()).hexdigest()}
+
+
+def test_two_muse_runs_pool_into_one_participant(reference_data, tmp_path):
+    runs = sorted((reference_data / "oddball" / "muse").glob("*.csv"))
+    tables = stimsys.analyze(runs, tmp_path, recipe="oddball", conditions=BY_CODE, subject="muse")
+    wave = (
+        tables["difference"]
+        .query("channel in ['TP9', 'TP10'] and 0.25 < time < 0.5")
+        .groupby("time")["amplitude_uv"]
+        .mean()
+    )
+    assert (wave.idxmax(), wave.max()) == (pytest.approx(0.395, abs=0.005), pytest.approx(2.4, abs=0.2))
+
+
+def test_participants_may_differ_in_rate_and_channels(tmp_path, caplog):
+    flat = oddball_raw(sfreq=256.0, seed=1).apply_function(lambda data: 0 * data, "Oz")
+    files = [save(oddball_raw(channels=CHANNELS[::-1]), tmp_path / "a_raw.fif"), save(flat, tmp_path / "b_raw.fif")]
+    tables = stimsys.analyze(files, tmp_path / "out", recipe="oddball", conditions={"rare": 2, "usual": 1})
+    peak = extreme(tables["difference"], -1)
+    assert (peak["channel"], peak["time"], peak["amplitude_uv"]) == (
+        "Cz",
+        pytest.approx(0.3, abs=0.011),
+        pytest.approx(-10, abs=1.5),
+    )
+    assert "Oz" not in set(tables["erp"]["channel"])
+    assert "are flat: Oz" in caplog.text
+    assert "resampled to 200 Hz" in caplog.text
+
+
+@pytest.mark.parametrize(("reference", "expected"), [("average", 9), ("Cz", 0), ("Cz,Oz", 5)])
+def test_references(tmp_path, reference, expected):
+    path = save(oddball_raw(trials=150), tmp_path / "a_raw.fif")
+    tables = stimsys.analyze(
+        path, tmp_path / "out", recipe="oddball", conditions=BY_CODE, overrides={"reference": reference}
+    )
+    assert tables["difference"].query("channel == 'Cz' and time == 0.3")["amplitude_uv"].item() == pytest.approx(
+        expected, abs=0.9
+    )
+
+
+def test_results_do_not_depend_on_the_number_of_processes_and_an_override_reaches_its_participant(
+    small_study, tmp_path
+):
+    options = {"recipe": "cadence", "overrides": {"ica.exclude.02": [3]}}
+    one, two = (stimsys.analyze(small_study, tmp_path / str(jobs), jobs=jobs, **options) for jobs in (1, 2))
+    assert one["erp"].equals(two["erp"])
+    removed = one["ica_components"].query("removed").groupby("subject")["reason"].first()
+    assert removed.to_dict() == {"01": "blinks", "02": "chosen in the recipe"}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"conditions": None}, r'a_raw\.fif: No event is labelled "standard".*Found: "1" \(40\), "2" \(20\)'),
+        ({"conditions": {"a": 1}}, "exactly two"),
+        ({"conditions": {"a": [1, 2], "b": 2}}, "Both conditions"),
+        ({"overrides": {"selection.peak_to_peak_uv": 1}}, "Only 0 of 20.*20 over 1 µV"),
+        ({"overrides": {"band.high": 120}}, "needs a rate above 200 Hz"),
+        ({"overrides": {"epoch.tmax": 800}}, "in seconds"),
+        ({"overrides": {"reference": "Czz"}}, 'Did you mean "Cz"'),
+        ({"overrides": {"ica.exclude.nobody": [0]}}, "not among the participants"),
+        ({"overrides": {"ica.exclude.a_raw": [0]}}, "ICA was skipped"),
+        ({"subject": "grand"}, "names the grand average"),
+    ],
+)
+def test_bad_requests_are_refused_before_anything_is_written(tmp_path, options, message):
+    path = save(oddball_raw(), tmp_path / "a_raw.fif")
+    with pytest.raises(InputError, match=message):
+        stimsys.analyze(path, tmp_path / "out", recipe="oddball", **{"conditions": BY_CODE} | options)
+    assert not (tmp_path / "out").exists()

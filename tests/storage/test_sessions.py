@@ -1,0 +1,111 @@
+import json
+
+import numpy as np
+import pytest
+
+import stimsys
+from stimsys import InputError
+from stimsys.storage.readers import find_participants, read_recording
+from stimsys.storage.resuming import first_unfinished_trial, load_plan
+from stimsys.storage.session import IDLE, UNDERRUN, LogEntry, Session
+from stimsys.storage.stimuli import StimulusFolder
+from tests.support.lab import edges, read_tsv
+from tests.support.recordings import CHANNELS, oddball_raw, save
+
+
+def edit_table(path, change):
+    change(read_tsv(path)).to_csv(path, sep="\t", index=False)
+
+
+def bad_marks(recording):
+    return {label: count for label, count in recording.raw.annotations.count().items() if label.startswith("BAD")}
+
+
+def test_events_sit_on_the_pulses_and_carry_the_plans_conditions(small_study):
+    recording = read_recording(small_study / "sub-01" / "ses-01")
+    assert recording.events["sample"].tolist() == edges(recording.raw.get_data("TRIG")[0]).tolist()
+    assert recording.events["label"].tolist() == read_tsv(small_study / "sub-01/ses-01/plan.tsv")["condition"].tolist()
+    assert (recording.warnings, recording.target_onset, recording.simulated) == ((), 0.7, True)
+
+
+def test_a_code_that_contradicts_the_plan_is_reported_and_marked(session_copy):
+    edit_table(session_copy / "plan.tsv", lambda plan: plan.assign(code=plan["code"].where(plan["trial"] != 7, 9)))
+    recording = read_recording(session_copy)
+    assert bad_marks(recording) == {"BAD_code differs from the plan": 1}
+    assert recording.warnings == ("1 trial(s) are left out (code differs from the plan): 7.",)
+
+
+def test_an_underrun_spoils_the_trial_that_was_sounding_and_no_other(session_copy):
+    session = Session(session_copy)
+    onsets = session.events()["lsl_time"]
+    session.append(LogEntry(1, onsets[4] + 0.5, 0.01, UNDERRUN, ""), LogEntry(1, onsets[9] + 1.5, 0.01, UNDERRUN, ""))
+    assert read_recording(session_copy).warnings == ("1 trial(s) are left out (audio underrun): 5.",)
+
+
+def test_markers_stand_in_for_rows_that_a_crash_kept_from_the_table(session_copy):
+    edit_table(session_copy / "events.tsv", lambda events: events[:-3])
+    assert len(read_recording(session_copy).events) == 40
+
+
+def test_the_last_trial_is_played_again_unless_it_is_known_to_have_ended(session_copy):
+    session = Session(session_copy)
+    edit_table(session_copy / "events.tsv", lambda events: events[:12])
+    assert first_unfinished_trial(session) == 12
+    session.append(LogEntry(1, session.events()["lsl_time"].iloc[-1] + 2, 0, IDLE, ""))
+    assert first_unfinished_trial(session) == 13
+
+
+def test_a_plan_is_read_back_with_its_stimuli(session_copy):
+    plan, sounds = load_plan(Session(session_copy))
+    assert [trial.stimulus for trial in plan.trials] == read_tsv(session_copy / "plan.tsv")["stimulus"].tolist()
+    assert {len(score.notes) for score in plan.stimuli.values()} == {12}
+    assert sounds.keys() == plan.stimuli.keys()
+
+
+def test_a_changed_stimulus_never_replaces_a_stored_one(session_copy):
+    plan, sounds = load_plan(Session(session_copy))
+    name, folder = plan.trials[0].stimulus, StimulusFolder(session_copy.parent.parent / "stimuli")
+    before = folder.sound_file(name).read_bytes()
+    stored = folder.store({name: plan.stimuli[name]}, {name: sounds[name] / 2})[name]
+    assert folder.sound_file(name).read_bytes() == before
+    np.testing.assert_allclose(folder.load(stored)[1], sounds[name] / 2, atol=1e-6)
+
+
+def test_a_session_from_a_newer_version_is_refused(session_copy):
+    path = session_copy / "session.json"
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"format_version": 2}))
+    with pytest.raises(InputError, match="newer stimsys"):
+        stimsys.read(session_copy)
+
+
+@pytest.mark.parametrize("subject", ["../x", "a b", "", "a/b"])
+def test_a_subject_id_cannot_leave_the_study(tmp_path, subject):
+    with pytest.raises(InputError, match="cannot be a subject ID"):
+        Session.in_study(tmp_path, subject)
+
+
+def test_inputs_are_sorted_by_participant(small_study, tmp_path):
+    files = [tmp_path / folder / "run_raw.fif" for folder in "ab"]
+    for path in files:
+        path.parent.mkdir()
+        path.touch()
+    assert [one.subject for one in find_participants([small_study, *files])] == ["01", "02", "run_raw_1", "run_raw_2"]
+    assert [(one.subject, len(one.paths)) for one in find_participants(files, subject="x")] == [("x", 2)]
+    with pytest.raises(InputError, match="given twice"):
+        find_participants([small_study, small_study / "sub-02"])
+
+
+def test_runs_are_joined_whatever_their_channel_order_and_crop(tmp_path):
+    first = oddball_raw(trials=6)
+    second = oddball_raw(trials=6, seed=1).reorder_channels(CHANNELS[::-1]).crop(1.0)
+    joined = read_recording(save(first, tmp_path / "a_raw.fif"), save(second, tmp_path / "b_raw.fif"))
+    assert joined.events["sample"][[0, 6]].tolist() == [400, first.n_times + 200]
+    np.testing.assert_array_equal(joined.raw.get_data("Fz")[0, first.n_times :], second.get_data("Fz")[0])
+
+
+def test_muse_recordings(reference_data):
+    recording = read_recording(reference_data / "oddball" / "muse" / "data_2017-09-13-15.55.05.csv")
+    assert (recording.raw.info["sfreq"], recording.raw.n_times, recording.warnings) == (256, 30_732, ())
+    assert recording.raw.get_channel_types() == ["eeg"] * 4 + ["misc"]
+    assert recording.event_counts == {"1": 143, "2": 53}
+    assert recording.raw.get_data("TP9")[0, 0] == pytest.approx(35.645e-6)

@@ -1,0 +1,48 @@
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stimsys import InputError
+from stimsys.storage.files import file_stem
+from stimsys.storage.tables import numbers, read_table, write_table
+
+WORDS = st.text(st.sampled_from('ab \t\n",;é仰'), min_size=1).map(str.strip).filter(bool)
+
+
+@given(st.lists(st.tuples(WORDS, st.floats(-1e9, 1e9)), min_size=1))
+def test_any_text_and_number_come_back(tmp_path_factory, rows):
+    path = tmp_path_factory.getbasetemp() / "table.tsv"
+    write_table(path, pd.DataFrame(rows, columns=["label", "onset"]))
+    table = read_table(path, required=["label", "onset"])
+    assert table["label"].tolist() == [label for label, _ in rows]
+    assert numbers(table, "onset", path).tolist() == pytest.approx([onset for _, onset in rows], rel=1e-12)
+
+
+def test_a_table_as_a_european_spreadsheet_saves_it(tmp_path):
+    (path := tmp_path / "a.csv").write_bytes(
+        "My onsets;;\r\n;;\r\nOnset;Label;\r\n1,5;é;\r\n;;\r\n2;b;\r\n".encode("utf-16")
+    )
+    table = read_table(path, required=["onset"])
+    assert (numbers(table, "onset", path).tolist(), table["Label"].tolist()) == ([1.5, 2], ["é", "b"])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,b\n1,2", 'needs a header with the columns "onset"'),
+        ("onset,b\n1,2\nx,3", 'line 3: "x" under "onset" is not a number'),
+        ("onset,b\n1,5,2", "line 2: found 3 values under 2 columns"),
+        ("onset,b,b\n1,2,3", 'more than one column named "b"'),
+    ],
+)
+def test_a_bad_table_is_refused_by_line(tmp_path, content, message):
+    (path := tmp_path / "a.csv").write_text(content)
+    with pytest.raises(InputError, match=message):
+        numbers(read_table(path, required=["onset"]), "onset", path)
+
+
+@given(st.text(), st.text())
+def test_file_stems_hold_no_path_and_keep_texts_apart(one, other):
+    assert not set(file_stem(one)) & set('/\\:*?"<>|\0\n')
+    assert (file_stem(one) == file_stem(other)) == (one == other)

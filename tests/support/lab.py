@@ -1,0 +1,168 @@
+"""Running stimsys as a user does, in processes of its own, and looking at what it leaves behind."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import psutil
+import pyxdf
+import tomlkit
+
+from stimsys.config import read_document
+
+FAST = {"blocks": 1, "chord_duration": 0.05, "pause": 0.25, "deviant_probability": 0.3, "break_duration": 0.5}
+PATIENCE = 120
+
+
+def wait_for(condition, what):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def unique(name):
+    """Tests run side by side, and must not find each other's streams."""
+    return f"{name}-{uuid.uuid4().hex[:8]}"
+
+
+def read_tsv(path):
+    return pd.read_csv(path, sep="\t", dtype={"subject": str})
+
+
+def load_streams(path, **options):
+    return {stream["info"]["name"][0]: stream for stream in pyxdf.load_xdf(path, **options)[0]}
+
+
+def edges(lines):
+    """Find the samples at which a trigger channel turns to a code."""
+    return np.flatnonzero((np.diff(lines) != 0) & (lines[1:] != 0)) + 1
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+class Command:
+    def __init__(self, arguments, folder, *, prefix=(), stdin=subprocess.DEVNULL):
+        self._log = folder / f"{uuid.uuid4().hex}.log"
+        self._seen = set()
+        with self._log.open("wb") as log:
+            self.process = psutil.Popen(
+                [*prefix, sys.executable, "-m", "stimsys", *map(str, arguments)],
+                cwd=folder,
+                stdin=stdin,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+                env=os.environ | {"PYTHONUTF8": "1"},
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text(encoding="utf-8", errors="replace")
+
+    def family(self):
+        """List the command's process and those that it has started."""
+        with suppress(psutil.NoSuchProcess):
+            self._seen |= set(self.process.children(recursive=True))
+        return [self.process, *sorted(filter(is_alive, self._seen), key=lambda child: child.pid)]
+
+    def worker(self, role):
+        """Find a worker by what it holds."""
+        signs = {
+            "recorder": lambda process: any(file.path.endswith(".xdf") for file in process.open_files()),
+            "player": lambda process: process.name() == "stimsys player",
+            "trigger": lambda process: process.name() == "stimsys trigger",
+        }
+        return next(filter(signs[role], self.family()))
+
+    def until(self, condition, what):
+        def reached():
+            ended = self.process.poll() is not None
+            result = condition()
+            assert result or not ended, f"ended before {what}:\n{self.output}"
+            self.family()
+            return result
+
+        return wait_for(reached, what)
+
+    def until_it_says(self, text):
+        self.until(lambda: text in self.output, repr(text))
+
+    def finish(self, status=0):
+        """Wait for the end, and check the status, that there was no traceback, and that no process is left."""
+        wait_for(lambda: self.family() and self.process.poll() is not None, "the command to end")
+        assert status is None or self.process.returncode == status, self.output
+        assert "Traceback" not in self.output, self.output
+        wait_for(lambda: not any(map(is_alive, self.family())), "its workers to end")
+        return self.output
+
+    def kill(self):
+        for process in self.family():
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.process.wait()
+
+
+class Lab:
+    def __init__(self, folder):
+        self.folder, self.study = folder, folder / "study"
+        self.stream = unique("amp")
+        self._commands = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for command in self._commands:
+            command.kill()
+
+    @property
+    def session(self):
+        return self.study / "sub-01" / "ses-01"
+
+    def start(self, *arguments, **options):
+        self._commands.append(Command(arguments, self.folder, **options))
+        return self._commands[-1]
+
+    def rig(self, **tables):
+        """Write a rig that has a virtual sound device unless told otherwise."""
+        path = self.folder / f"{unique('rig')}.toml"
+        path.write_text(tomlkit.dumps({"audio": {"device": "virtual"}} | tables))
+        return path
+
+    def simulated_rig(self, *, tables=None, **simulation):
+        values = read_document("rig", "simulated").values
+        ours = {"simulation": values["simulation"] | simulation, "eeg": {"stream": self.stream}}
+        return self.rig(**values | ours | (tables or {}))
+
+    def run(self, rig, *flags, prefix=(), stdin=subprocess.DEVNULL, **protocol):
+        settings = [f"--set={key}={value}" for key, value in (FAST | protocol).items()]
+        arguments = "run", "cadence", "--rig", rig, "--subject", "01", "--out", self.study, *settings, *flags
+        return self.start(*arguments, prefix=prefix, stdin=stdin)
+
+    def sounded(self):
+        path = self.session / "events.tsv"
+        return path.read_bytes().count(b"\n") - 1 if path.exists() else 0
+
+    def until_trial(self, command, number):
+        command.until(lambda: self.sounded() >= number, f"trial {number}")
+
+    def table(self, name):
+        return read_tsv(self.session / f"{name}.tsv")
+
+    def description(self):
+        return json.loads((self.session / "session.json").read_bytes())
+
+    def streams(self, run=1, **options):
+        return load_streams(self.session / f"run-{run:02d}.xdf", **options)

@@ -1,0 +1,36 @@
+"""Small recordings with known content."""
+
+import mne
+import numpy as np
+
+from stimsys.storage.xdf_writer import XdfWriter
+
+CHANNELS = ["Fp1", "Fp2", "F3", "Fz", "F4", "C3", "Cz", "C4", "Pz", "Oz"]
+
+
+def oddball_raw(*, sfreq=200.0, trials=60, effect=10e-6, channels=CHANNELS, seed=0):
+    """White noise, with a bump at Cz 300 ms after every "2" but not after a "1"."""
+    labels = np.where(np.arange(trials) % 3 == 2, "2", "1")
+    onsets = 2.0 + 1.2 * np.arange(trials)
+    times = np.arange(round((onsets[-1] + 2) * sfreq)) / sfreq
+    data = np.random.default_rng(seed).normal(0, 3e-6, (len(channels), len(times)))
+    for onset in onsets[labels == "2"]:
+        data[channels.index("Cz")] += effect * np.exp(-0.5 * ((times - onset - 0.3) / 0.04) ** 2)
+    raw = mne.io.RawArray(data, mne.create_info(channels, sfreq, "eeg"), verbose="error")
+    return raw.set_annotations(mne.Annotations(onsets, 0, labels))
+
+
+def save(raw, path):
+    raw.save(path, fmt="double", verbose="error")
+    return path
+
+
+def write_xdf(path, *streams):
+    """Write streams given as (header, stamps, values), all on one clock."""
+    with XdfWriter(path) as file:
+        for header, stamps, values in streams:
+            stream = file.add_stream(header.to_xml())
+            file.write_clock_offset(stream, 0.0, 0.0)
+            for first in range(0, len(stamps), 100):
+                file.write_samples(stream, stamps[first : first + 100], values[first : first + 100])
+    return path

@@ -1,0 +1,54 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from stimsys.analysis.recipe import ErpRecipe
+from stimsys.config import Settings
+from stimsys.hardware.boxes import BOXES
+from stimsys.hardware.rig import Rig
+from stimsys.protocols.cadence import CadenceProtocol
+
+ROOT = Path(__file__).parent.parent
+PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+
+
+def keys_of(kind):
+    if isinstance(kind, type) and issubclass(kind, Settings):
+        return {*kind.model_fields, *(key for field in kind.model_fields.values() for key in keys_of(field.annotation))}
+    return {key for argument in get_args(kind) for key in keys_of(argument)}
+
+
+@pytest.mark.parametrize(
+    ("names", "pages"),
+    [
+        (keys_of(CadenceProtocol), "protocols"),
+        (keys_of(ErpRecipe), "analysis"),
+        (keys_of(Rig), "rigs timing simulation"),
+        (set(BOXES), "wiring"),
+    ],
+)
+def test_every_setting_is_documented(names, pages):
+    text = "".join(PAGES[ROOT / "docs" / f"{page}.md"] for page in pages.split())
+    documented = set(re.findall(r"[\w-]+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))))
+    assert names - {"format_version", "description"} - documented == set()
+
+
+def test_links_lead_somewhere():
+    for path, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            page = (path.parent / target).resolve() if target else path
+            assert page.exists(), (path, target)
+            headings = re.findall(r"^#+ (.*)", PAGES.get(page, ""), re.MULTILINE)
+            assert not anchor or anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+
+
+def test_the_python_example_runs(tmp_path):
+    (tmp_path / "example.py").write_text(
+        re.search(r"```python\n(.*?)```", PAGES[ROOT / "docs/python.md"], re.DOTALL)[1]
+    )
+    subprocess.run([sys.executable, "example.py"], cwd=tmp_path, check=True, capture_output=True)
+    assert (tmp_path / "results" / "report.html").exists()
