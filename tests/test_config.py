@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
-from stimsys.analysis.recipe import ErpRecipe, load_recipe
+from stimsys.analysis.erp_recipe import ErpRecipe
+from stimsys.analysis.recipes import load_recipe
 from stimsys.config import builtin_files, parse_overrides
 from stimsys.hardware.rig import load_rig
 from stimsys.protocols.cadence import CadenceProtocol

@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 
-from stimsys.analysis.recipe import ErpRecipe
+from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.config import Settings
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.rig import Rig

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from stimsys.analysis.recipe import Statistics
+from stimsys.analysis.erp_recipe import Statistics
 from stimsys.stats.clusters import ClusterTest, Neighbours, independent_cluster_test, paired_cluster_test
 from stimsys.stats.ranks import rank_sum_p, signed_rank_p
 from stimsys.stats.windows import sliding_means

@@ -8,8 +8,6 @@ import mne
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.recipe import Epoch
-
 _ENOUGH_SFREQ = 500.0
 _SAMPLES_PER_CYCLE = 6
 _FOREIGN_SEAMS = ("boundary", "")
@@ -42,7 +40,15 @@ class Epochs:
         return sorted(self.events["condition"].unique())
 
 
-def cut_epochs(raw: mne.io.BaseRaw, events: pd.DataFrame, epoch: Epoch, *, offset: float) -> Epochs:
+def cut_epochs(
+    raw: mne.io.BaseRaw,
+    events: pd.DataFrame,
+    tmin: float,
+    tmax: float,
+    *,
+    offset: float = 0.0,
+    baseline: tuple[float, float] | None = None,
+) -> Epochs:
     """Cut an epoch at `offset` after each event's `sample`, and subtract its baseline.
 
     A trial is dropped if a bad stretch or a seam lies anywhere between its event and the far end of its epoch, for a
@@ -50,13 +56,13 @@ def cut_epochs(raw: mne.io.BaseRaw, events: pd.DataFrame, epoch: Epoch, *, offse
     """
     sfreq = raw.info["sfreq"]
     step = max(1, int(sfreq // max(_ENOUGH_SFREQ, _SAMPLES_PER_CYCLE * raw.info["lowpass"])))
-    lags = step * np.arange(round(epoch.tmin * sfreq / step), round(epoch.tmax * sfreq / step) + 1)
+    lags = step * np.arange(round(tmin * sfreq / step), round(tmax * sfreq / step) + 1)
     samples = events["sample"].to_numpy()
     windows = samples[:, None] + round(offset * sfreq) + lags
     data = raw.get_data("eeg")[:, np.clip(windows, 0, raw.n_times - 1)].swapaxes(0, 1)
     times = lags / sfreq
-    if epoch.baseline:
-        first, last = (int(np.abs(times - edge).argmin()) for edge in epoch.baseline)
+    if baseline:
+        first, last = (int(np.abs(times - edge).argmin()) for edge in baseline)
         data -= data[..., first : last + 1].mean(axis=-1, keepdims=True)
 
     dropped = _spoilers(raw, samples, np.minimum(samples, windows[:, 0]), np.maximum(samples, windows[:, -1]))

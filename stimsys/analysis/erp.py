@@ -1,6 +1,5 @@
 """One participant's event-related potentials."""
 
-import zlib
 from dataclasses import dataclass
 
 import mne
@@ -9,9 +8,10 @@ import pandas as pd
 
 from stimsys.analysis.conditions import assign_conditions
 from stimsys.analysis.epochs import Epochs, cut_epochs, drop_large_amplitudes, drop_largest_excursions, equalize_counts
+from stimsys.analysis.erp_recipe import Epoch, ErpRecipe, Selection
+from stimsys.analysis.group import blamed_on, participant_rng
 from stimsys.analysis.ica import IcaOutcome, remove_artifacts
 from stimsys.analysis.preprocessing import band_pass, keep_usable_channels, set_reference
-from stimsys.analysis.recipe import Epoch, ErpRecipe, Selection
 from stimsys.analysis.results import Origin
 from stimsys.errors import InputError
 from stimsys.storage.readers import ParticipantFiles, read_recording
@@ -38,23 +38,25 @@ class ParticipantErp:
 def participant_erp(files: ParticipantFiles, recipe: ErpRecipe, *, keep_trials: bool = False) -> ParticipantErp:
     """Read, clean, epoch and average one participant's recordings."""
     recording = read_recording(*files.paths)
-    try:
+    with blamed_on(files):
         return _analyse(files.subject, recording, recipe, keep_trials)
-    except InputError as error:
-        raise InputError(f"{', '.join(map(str, files.paths))}: {error}") from None
 
 
 def _analyse(subject: str, recording: Recording, recipe: ErpRecipe, keep_trials: bool) -> ParticipantErp:
     raw, origin, offset = recording.raw, Origin.of(subject, recording), _offset(recipe.epoch, recording)
+    epoch = recipe.epoch
     events, label_notes = assign_conditions(recording, recipe.conditions)
-    # By name and not by order, so that adding a participant changes nobody else's result.
-    rng = np.random.default_rng([recipe.seed, zlib.crc32(subject.encode())])
+    rng = participant_rng(subject, recipe)
 
     channel_notes = keep_usable_channels(raw)
     band_pass(raw, recipe.band)
     ica = remove_artifacts(raw, recipe.ica, chosen=recipe.ica.exclude.get(subject), seed=recipe.seed)
     set_reference(raw, recipe.reference)
-    epochs = _select(cut_epochs(raw, events, recipe.epoch, offset=offset), recipe.selection, rng)
+    epochs = _select(
+        cut_epochs(raw, events, epoch.tmin, epoch.tmax, offset=offset, baseline=epoch.baseline or None),
+        recipe.selection,
+        rng,
+    )
 
     trials = {condition: epochs.data[epochs.kept(condition)] for condition in recipe.conditions}
     averages = {condition: _average(raw, data, epochs.times, condition) for condition, data in trials.items()}

@@ -1,16 +1,15 @@
 """The arrays of an ERP analysis, laid out as long tables. docs/files.md describes their columns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import signal
 
-from stimsys.analysis import scalp
 from stimsys.analysis.contrast import Contrast
 from stimsys.analysis.erp import ParticipantErp
 from stimsys.analysis.results import GRAND
-from stimsys.storage.electrodes import Position
+from stimsys.analysis.tables import cluster_columns, long_table
 
 _PROMINENCE = 0.1  # of a cluster's height, for a hump to count as a peak of its own
 
@@ -27,33 +26,19 @@ def averages(
     amplitudes = np.concatenate([each, each.mean(axis=0, keepdims=True)])
     sem = np.concatenate([np.full(each.shape, np.nan), [list(errors.values())]])
     axes = {"subject": [*subjects, GRAND], "condition": list(by_condition), "channel": channels, "time": times.round(6)}
-    return _long(axes, amplitude_uv=_microvolts(amplitudes), sem_uv=_microvolts(sem))
+    return long_table(axes, amplitude_uv=_microvolts(amplitudes), sem_uv=_microvolts(sem))
 
 
 def difference(compared: Contrast, channels: Sequence[str], times: np.ndarray) -> pd.DataFrame:
     """Tabulate the grand average's second condition minus its first."""
     axes = {"channel": channels, "time": times.round(6)}
-    return _long(axes, amplitude_uv=_microvolts(compared.difference), sem_uv=_microvolts(compared.error))
+    return long_table(axes, amplitude_uv=_microvolts(compared.difference), sem_uv=_microvolts(compared.error))
 
 
 def significance(compared: Contrast, channels: Sequence[str]) -> pd.DataFrame:
-    """Tabulate both tests at the centre of each window. `cluster` is 0 outside the clusters."""
-    test = compared.cluster_test
-    numbers = np.zeros(test.t.shape, int)
-    for number, cluster in enumerate(test.clusters, start=1):
-        numbers[cluster.mask] = number
+    """Tabulate both tests at the centre of each window."""
     axes = {"channel": channels, "time": compared.test_times.round(6)}
-    return _long(axes, p=compared.wilcoxon_p, p_corrected=test.p, t=test.t.round(4), cluster=numbers)
-
-
-def clusters(compared: Contrast, channels: Sequence[str]) -> pd.DataFrame:
-    """Tabulate the clusters, the heaviest first."""
-    rows = []
-    for number, cluster in enumerate(compared.cluster_test.clusters, start=1):
-        span = compared.test_times[cluster.mask.any(axis=0)].round(6)
-        members = [name for name, row in zip(channels, cluster.mask, strict=True) if row.any()]
-        rows.append((number, cluster.p, int(np.sign(cluster.mass)), round(cluster.mass, 2), span[0], span[-1], members))
-    return pd.DataFrame(rows, columns=["cluster", "p", "sign", "mass", "tmin", "tmax", "channels"])
+    return long_table(axes, p=compared.wilcoxon_p, **cluster_columns(compared.cluster_test))
 
 
 def difference_peaks(compared: Contrast, channels: Sequence[str], times: np.ndarray) -> pd.DataFrame:
@@ -82,21 +67,6 @@ def response_peaks(erp: pd.DataFrame) -> pd.DataFrame:
     return erp.loc[rows, ["condition", "channel", "time", "amplitude_uv"]].reset_index(drop=True)
 
 
-def layout(channels: Sequence[str], positions: Mapping[str, Position]) -> pd.DataFrame:
-    """Tabulate where each channel lies in the maps."""
-    flat = {name: scalp.flatten(direction) for name, direction in scalp.directions(positions).items()}
-    x, y = np.array([flat.get(name, (np.nan, np.nan)) for name in channels]).round(5).T
-    return pd.DataFrame({"channel": channels, "x": x, "y": y})
-
-
-def trial_counts(trials: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
-    """Count each participant's trials by condition and `fate`: ``kept``, or the reason for dropping them."""
-    fates = trials.assign(fate=trials["dropped"].replace("", "kept"))
-    counts = fates.groupby(["subject", "condition", "fate"], sort=False).size().rename("trials").reset_index()
-    order = {"subject": list(trials["subject"].unique()), "condition": list(conditions)}
-    return counts.sort_values(list(order), key=lambda column: column.map(order[column.name].index), ignore_index=True)
-
-
 def participants(erps: Sequence[ParticipantErp]) -> pd.DataFrame:
     """Tabulate what differs between the participants' recordings."""
     return pd.DataFrame(
@@ -111,11 +81,6 @@ def participants(erps: Sequence[ParticipantErp]) -> pd.DataFrame:
         }
         for erp in erps
     )
-
-
-def _long(axes: Mapping[str, Iterable[object]], **columns: np.ndarray) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
 
 
 def _microvolts(volts: np.ndarray) -> np.ndarray:

@@ -2,8 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Self
 
 import mne
 import numpy as np
@@ -11,6 +13,7 @@ import pandas as pd
 
 from stimsys.analysis import scalp
 from stimsys.analysis.ocular import judge_components
+from stimsys.analysis.preprocessing import eeg_names
 from stimsys.analysis.recipe import Ica
 from stimsys.errors import InputError
 from stimsys.storage.electrodes import known_positions
@@ -39,6 +42,28 @@ class IcaOutcome:
     """Some seconds of the channel that changed most: `channel`, `time`, `before_uv`, `after_uv`."""
     notes: tuple[str, ...] = ()
 
+    @classmethod
+    def of_removing(
+        cls,
+        remove: Callable[[mne.io.BaseRaw], object],
+        raw: mne.io.BaseRaw,
+        components: pd.DataFrame,
+        maps: np.ndarray,
+        notes: tuple[str, ...] = (),
+    ) -> Self:
+        """Clean `raw` in place with `remove`, and describe that. `maps` are volts, of shape (components, channels)."""
+        names, removed = eeg_names(raw), components["removed"].to_numpy()
+        channel = names[int((maps[removed] ** 2).sum(axis=0).argmax())]
+        before = raw.get_data([channel])[0]
+        remove(raw)
+        example = (
+            _example(channel, before, raw.get_data([channel])[0], raw.info["sfreq"])
+            if removed.any()
+            else pd.DataFrame()
+        )
+        wide = pd.DataFrame(1e6 * maps, columns=pd.Index(names, name="channel")).rename_axis("component")
+        return cls(components, wide.stack().rename("weight_uv").reset_index(), example, notes)
+
 
 def remove_artifacts(raw: mne.io.BaseRaw, settings: Ica, *, chosen: Sequence[int] | None, seed: int) -> IcaOutcome:
     """Remove from `raw`, in place, the `chosen` components or else those that look ocular."""
@@ -65,13 +90,8 @@ def remove_artifacts(raw: mne.io.BaseRaw, settings: Ica, *, chosen: Sequence[int
     components["removed"] = components["reason"] != ""
 
     removed = components["component"][components["removed"]].tolist()
-    channel = ica.ch_names[int((maps[removed] ** 2).sum(axis=0).argmax())]
-    before = raw.get_data([channel])[0]
-    ica.apply(raw, exclude=removed, verbose="error")
-    example = _example(channel, before, raw.get_data([channel])[0], raw.info["sfreq"]) if removed else pd.DataFrame()
-    long_maps = pd.DataFrame(1e6 * maps, columns=pd.Index(ica.ch_names, name="channel")).rename_axis("component")
     notes = () if removed or chosen is not None else ("ICA found no component that looks ocular, so none was removed.",)
-    return IcaOutcome(components, long_maps.stack().rename("weight_uv").reset_index(), example, notes)
+    return IcaOutcome.of_removing(partial(ica.apply, exclude=removed, verbose="error"), raw, components, maps, notes)
 
 
 def _training_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
@@ -104,8 +124,7 @@ def _component_count(training: mne.io.BaseRaw | None, settings: Ica) -> tuple[in
 
 
 def _judge(training: mne.io.BaseRaw, sources: np.ndarray, maps: np.ndarray) -> pd.DataFrame:
-    names = [training.ch_names[pick] for pick in mne.pick_types(training.info, eeg=True)]
-    eeg = dict(zip(names, training.get_data("eeg"), strict=True))
+    eeg = dict(zip(eeg_names(training), training.get_data("eeg"), strict=True))
     eog = list(training.get_data("eog")) if "eog" in training else []
     directions = scalp.directions(known_positions(training.info))
     scores = judge_components(sources, maps, eeg, eog, directions, training.info["sfreq"])

@@ -50,7 +50,10 @@ def judge_components(
         sideways = np.zeros(len(maps), bool)
     else:
         left, right = np.flatnonzero(front)[[pointing[front, 0].argmin(), pointing[front, 0].argmax()]]
-        derived = [signals[angles < angles.min() + _FRONT_ROW].mean(axis=0), signals[right] - signals[left]]
+        derived = [
+            np.mean([eeg[name] for name in nearest_the_eyes(directions)], axis=0),
+            signals[right] - signals[left],
+        ]
         by_eeg = _strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in derived])
         weights = maps[:, placed]
         frontal = (weights[:, front] ** 2).sum(axis=1) / (weights**2).sum(axis=1)
@@ -63,6 +66,12 @@ def judge_components(
         sideways = weights[:, left] * weights[:, right] < 0
     source = np.select([ocular & sideways, ocular], [EYE_MOVEMENTS, BLINKS], "")
     return pd.DataFrame({"frontal": frontal, "eye_correlation": correlation, "kurtosis": kurtosis, "source": source})
+
+
+def nearest_the_eyes(directions: Mapping[str, np.ndarray]) -> list[str]:
+    """Name the front row of electrodes, if any lie near the eyes."""
+    angles = {name: np.arccos(np.clip(direction @ _EYES, -1, 1)) for name, direction in directions.items()}
+    return [name for name, angle in angles.items() if angle < min(_NEAR_THE_EYES, min(angles.values()) + _FRONT_ROW)]
 
 
 def _strongest_correlation(sources: np.ndarray, references: Sequence[np.ndarray]) -> np.ndarray:

@@ -9,6 +9,11 @@ from stimsys.analysis.recipe import Band
 from stimsys.errors import InputError, quoted, suggestion
 
 
+def eeg_names(raw: mne.io.BaseRaw) -> list[str]:
+    """List the EEG channels."""
+    return [raw.ch_names[pick] for pick in mne.pick_types(raw.info, eeg=True)]
+
+
 def keep_usable_channels(raw: mne.io.BaseRaw) -> list[str]:
     """Keep the EEG and EOG channels that carry a signal, and return a sentence on each kind that is left out."""
     if "eeg" not in raw:
@@ -44,7 +49,7 @@ def set_reference(raw: mne.io.BaseRaw, reference: str | Sequence[str]) -> None:
     """Refer the EEG to its average or to some of its channels, or leave it as recorded."""
     if reference == "recorded":
         return
-    eeg = [raw.ch_names[pick] for pick in mne.pick_types(raw.info, eeg=True)]
+    eeg = eeg_names(raw)
     channels = eeg if reference == "average" else list(reference)
     for name in channels:
         if name not in eeg:

@@ -1,7 +1,7 @@
 """What an analysis returns: tables, averages and a summary, with a record of what went in."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -10,6 +10,7 @@ import mne
 import pandas as pd
 
 from stimsys.storage.recording import Recording
+from stimsys.storage.session import Session
 
 GRAND = "grand"
 """The subject of the grand average."""
@@ -34,6 +35,14 @@ class Origin:
         sfreq = float(recording.raw.info["sfreq"])
         return cls(subject, checksums, sfreq, recording.simulated, recording.stimulation, recording.examples)
 
+    @classmethod
+    def of_sessions(cls, subject: str, sessions: Sequence[Session]) -> Self:
+        """Describe sessions that have no EEG."""
+        checksums = {str(path): _sha256(path) for session in sessions for path in session.tables}
+        description = sessions[0].description()
+        simulated = bool(description["rig"].get("simulation"))
+        return cls(subject, checksums, 0.0, simulated, description["methods"], sessions[0].examples())
+
 
 @dataclass(frozen=True)
 class Results:
@@ -49,11 +58,11 @@ class Results:
     warnings: tuple[str, ...]
 
 
-def stack_by_subject(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Join the participants' tables into one, with a `subject` column in front."""
-    if not (filled := {subject: table for subject, table in tables.items() if not table.empty}):
-        return pd.DataFrame({"subject": []})
-    return pd.concat(filled, names=["subject"]).reset_index(level="subject").reset_index(drop=True)
+def stack(tables: Mapping[str, pd.DataFrame], column: str = "subject") -> pd.DataFrame:
+    """Join tables into one, with a first `column` that says which each row came from."""
+    if not (filled := {name: table for name, table in tables.items() if not table.empty}):
+        return pd.DataFrame({column: []})
+    return pd.concat(filled, names=[column]).reset_index(level=column).reset_index(drop=True)
 
 
 def _sha256(path: Path) -> str:

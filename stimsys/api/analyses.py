@@ -1,21 +1,30 @@
 """Analysing recordings."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
+from stimsys.analysis.entrainment_group import analyse_entrainment
 from stimsys.analysis.erp_group import analyse_erps
-from stimsys.analysis.recipe import load_recipe
+from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.results import Results
 from stimsys.config import Overrides
 from stimsys.errors import InputError
 from stimsys.parallel import Progress
+from stimsys.report.entrainment_report import entrainment_report
 from stimsys.report.erp_report import erp_report
 from stimsys.report.folder import require_writable, write_results
+from stimsys.report.page import Report
 from stimsys.storage.readers import find_participants
 
 log = logging.getLogger(__name__)
+
+_ANALYSES: dict[str, tuple[Callable[..., Results], Callable[..., Report]]] = {
+    "erp": (analyse_erps, erp_report),
+    "entrainment": (analyse_entrainment, entrainment_report),
+}
 
 
 def analyze(
@@ -42,8 +51,9 @@ def analyze(
         raise InputError("There is nothing to analyse. Give at least one study, session or recording.")
     settings = load_recipe(recipe, {**(overrides or {}), **({"conditions": dict(conditions)} if conditions else {})})
     require_writable(Path(out))
-    results = analyse_erps(find_participants(paths, subject=subject), settings, processes=jobs, progress=progress)
+    analyse, report = _ANALYSES[settings.analysis]
+    results = analyse(find_participants(paths, subject=subject), settings, processes=jobs, progress=progress)
     for warning in results.warnings:
         log.warning("%s", warning)
-    write_results(Path(out), results, erp_report(results, settings))
+    write_results(Path(out), results, report(results, settings))
     return dict(results.tables)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stimsys.config import FORMAT_VERSION, Overrides
 from stimsys.music.synthesis import render_scores
+from stimsys.protocols.melodies import NEUTRAL, ORIGINAL, MelodyProtocol
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.protocol import choose_seed
 from stimsys.storage.files import require_unused, software_versions, write_json
@@ -19,6 +20,8 @@ def generate(
 ) -> pd.DataFrame:
     """Write ``plan.tsv`` and ``stimuli/`` to the new folder `out`, and return the plan with one row per trial.
 
+    For melodies it also writes ``validation.html``, which compares each original with its neutral twin.
+
     >>> plan = stimsys.generate("cadence", "pilot", seed=1, overrides={"trials": 100, "context": "matched"})
     """
     out, seed, loaded = Path(out), choose_seed(seed), load_protocol(protocol, overrides)
@@ -28,4 +31,16 @@ def generate(
     write_table(out / "plan.tsv", plan.table())
     origin = {"seed": seed, "protocol": loaded.model_dump(mode="json"), "versions": software_versions()}
     write_json(out / "plan.json", {"format_version": FORMAT_VERSION} | origin)
+    if isinstance(loaded, MelodyProtocol):
+        _validate_twins(out, plan.table(), loaded.methods())
     return plan.table()
+
+
+def _validate_twins(out: Path, plan: pd.DataFrame, methods: str) -> None:
+    from stimsys.analysis.entrainment_recipe import Wavelets  # other protocols are spared the import of MNE
+    from stimsys.analysis.twins import compare_twins
+    from stimsys.report.validation import write_validation
+
+    stimuli = plan.assign(sound=plan["stimulus"].map(StimulusFolder(out / "stimuli").sound_file))
+    conditions = NEUTRAL, ORIGINAL
+    write_validation(out, compare_twins(stimuli, conditions, Wavelets()), plan, conditions, methods)

@@ -36,7 +36,7 @@ def command(
         raise InputError("A replay keeps the file's own channels and rate. Leave out --channels, --sfreq and --seed.")
     loaded = load_rig(rig, {key: value for key, value in (options | {"eeg.stream": name}).items() if value is not None})
     if not (loaded.simulation and loaded.eeg):
-        raise InputError(f'The rig {rig} has no [simulation] table. Start from a copy of the rig "simulated".')
+        raise InputError(f'The rig {rig} lacks [simulation] or [eeg]. Start from a copy of the rig "simulated".')
     use_scope(scope.value)
     if replay:
         replay_recording(replay, loaded.eeg.stream, duration=duration, tell=console.print)

@@ -47,4 +47,4 @@ def command(
     console.print(f"\n2. A study of {_PARTICIPANTS} simulated participants, at full length", style="bold")
     simulate.command(protocol, _PARTICIPANTS, out / "study", seed)
     console.print("\n3. Its analysis", style="bold")
-    analyze.command([out / "study"], loaded.paradigm, out)
+    analyze.command([out / "study"], loaded.recipe, out)

@@ -22,7 +22,9 @@ def command(
 
     seed = choose_seed(seed)
     plan = generate(protocol, out, seed=seed, overrides=parse_overrides(settings))
-    minutes = (plan["duration"] + plan["pause"]).sum() / 60
+    minutes = (plan["baseline"] + plan["duration"] + plan["pause"]).sum() / 60
     console.print(f"{len(plan)} trials ({counts(plan['condition'].value_counts())}) in {plan['block'].max()} block(s).")
-    console.print(f"{minutes:.1f} min without breaks. Seed {seed}.")
+    console.print(f"{minutes:.1f} min without breaks and answers. Seed {seed}.")
     console.print(f"Wrote {out / 'plan.tsv'}, and {plan['stimulus'].nunique()} stimuli to {out / 'stimuli'}.")
+    for page in out.glob("*.html"):
+        console.print(f"See and hear them in {page}")

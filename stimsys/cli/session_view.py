@@ -14,6 +14,7 @@ from stimsys.live.operator import Operator
 
 _HINTS = {
     "playing": "Enter pauses",
+    "participant": "Waiting for the participant",
     "break": "Break",
     "paused": "Paused: Enter goes on",
     "fault": "Held by a fault",

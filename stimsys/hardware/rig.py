@@ -126,6 +126,19 @@ class Eeg(Settings):
     """The bits of the trigger channel that carry our codes."""
 
 
+class Screen(Settings):
+    """The participant's screen."""
+
+    monitor: int = Field(1, ge=1)
+    """Which monitor, counted from 1."""
+    fullscreen: bool = True
+    """Or else a window."""
+    size: tuple[Annotated[int, Field(ge=320)], Annotated[int, Field(ge=240)]] = (1024, 768)
+    """Of the window, in pixels."""
+    font: str | None = None
+    """By default, an installed font that has all the protocol's characters."""
+
+
 class Lsl(Settings):
     """Where LSL looks for streams."""
 
@@ -153,6 +166,7 @@ class Rig(SettingsFile):
     midi: Midi | None = None
     triggers: tuple[Annotated[SerialTrigger | LslTrigger | AudioTrigger, Field(discriminator="kind")], ...] = ()
     eeg: Eeg | None = None
+    screen: Screen | None = None
     lsl: Lsl = Lsl()
     calibration: Calibration | None = None
     simulation: Simulation | None = None
@@ -177,10 +191,10 @@ class Rig(SettingsFile):
             raise ValueError("An audio output is used twice. Give a trigger pulse a channel not in audio.channels.")
         if len(set(ports)) < len(ports) or len(self.triggers_of(LslTrigger)) > 1:
             raise ValueError("A trigger is listed twice. Remove one of the two.")
-        if SIMULATED in ports and not self.simulation:
-            raise ValueError(f'port = "{SIMULATED}" needs the mock amplifier. Add [simulation], or name a real port.')
-        if self.simulation and not self.eeg:
-            raise ValueError("[simulation] needs [eeg], whose stream names the mock amplifier. Add [eeg].")
+        if SIMULATED in ports and not (self.simulation and self.eeg):
+            raise ValueError(
+                f'port = "{SIMULATED}" needs the mock amplifier. Add [simulation] and [eeg], or remove it.'
+            )
         if self.midi and self.triggers_of(AudioTrigger):
             raise ValueError("An audio pulse cannot mark a MIDI synthesizer's sound. Use a serial or LSL trigger.")
         return self

@@ -21,7 +21,7 @@ class InjectedFault(Settings):
 
 
 class Simulation(Settings):
-    """A mock amplifier, started with the session."""
+    """A simulated participant and, if the rig has ``[eeg]``, a mock amplifier."""
 
     channels: Literal[19, 32, 64] = 19
     """The number of scalp electrodes. A trigger channel, TRIG, comes last."""

@@ -10,7 +10,7 @@ from serial.tools import list_ports
 from stimsys.errors import InputError
 from stimsys.hardware.boxes import Box
 from stimsys.hardware.lsl import open_outlet
-from stimsys.storage.streams import marker_header, trial_header
+from stimsys.storage.streams import RESPONSE_STREAM, marker_header, trial_header
 
 _WRITE_TIMEOUT = 0.05
 
@@ -68,11 +68,16 @@ class TriggerPort:
 
 
 class MarkerOutlets:
-    """The two marker streams: the code as text, and the code, trial and block as numbers."""
+    """The marker streams: the code as text; the code, trial and block as numbers; and, if there are any, answers."""
 
-    def __init__(self, source_id: str) -> None:
-        self.headers = marker_header(source_id=f"{source_id}-markers"), trial_header(f"{source_id}-trials")
-        self._text, self._numbers = (open_outlet(header) for header in self.headers)
+    def __init__(self, source_id: str, *, responses: bool) -> None:
+        self.headers = [marker_header(source_id=f"{source_id}-markers"), trial_header(f"{source_id}-trials")]
+        self.headers += [marker_header(RESPONSE_STREAM, f"{source_id}-responses")] * responses
+        self._text, self._numbers, *self._responses = (open_outlet(header) for header in self.headers)
+
+    def send_response(self, text: str, time: float) -> None:
+        """Send the marker of an answer."""
+        self._responses[0].push_sample([text], time)
 
     def send(self, code: int, trial: int, block: int, time: float) -> None:
         """Send a marker that is stamped with `time`, however late it leaves."""

@@ -49,7 +49,7 @@ class Latencies:
 
 def measure_by_audio_input(rig: Rig, device: str, channel: int, *, clicks: int) -> Latencies:
     """Time clicks at a sound input. Any error in the input driver's own times ends up in the result."""
-    rig = _uncalibrated(rig).model_copy(update={"eeg": None, "simulation": None, "triggers": ()})
+    rig = _uncalibrated(rig).model_copy(update={"eeg": None, "simulation": None, "screen": None, "triggers": ()})
     with (
         AudioInput(device, channel, rig.audio.sample_rate) as microphone,
         Equipment(rig, *click_stimulus()) as equipment,
@@ -106,14 +106,14 @@ def save_calibration(path: Path, calibration: Calibration) -> None:
 
 def play_reference(rig: Rig, duration: float) -> None:
     """Play the reference sound through the rig's outputs and gain."""
-    rig = rig.model_copy(update={"eeg": None, "simulation": None, "triggers": ()})
+    rig = rig.model_copy(update={"eeg": None, "simulation": None, "screen": None, "triggers": ()})
     with Equipment(rig, *reference_stimulus(duration)) as equipment:
         equipment.rehearse([Cue(REFERENCE, 0, duration)])
 
 
 def _uncalibrated(rig: Rig) -> Rig:
     """Measure from scratch, so that calibrating twice does not correct twice."""
-    return rig.model_copy(update={"calibration": None})
+    return rig.model_copy(update={"calibration": None, "screen": None})
 
 
 def _cues(clicks: int) -> list[Cue]:

@@ -14,11 +14,13 @@ from pylsl import local_clock
 
 from stimsys.errors import StimsysError
 from stimsys.live import messages
+from stimsys.live.dialogue import Dialogue
 from stimsys.live.equipment import Equipment
 from stimsys.protocols.plan import LEAD, Plan, Trial
-from stimsys.storage.session import IDLE, UNDERRUN, UNSENT, Event, LogEntry, Session, Status
+from stimsys.storage.rows import IDLE, UNDERRUN, UNSENT, Event, LogEntry, Response
+from stimsys.storage.session import Session, Status
 
-Phase = Literal["playing", "break", "paused", "fault", "ending"]
+Phase = Literal["playing", "participant", "break", "paused", "fault", "ending"]
 
 _STEP = 0.02
 _RECORDER_LATE = 3.0
@@ -39,10 +41,10 @@ class State:
 
 
 class Conductor:
-    """Hands the player one block at a time, and writes down what happened.
+    """Hands the player all the trials up to the next question or break, and writes down what happened.
 
     `conduct` runs the session; `pause`, `proceed` and `stop` may be called from any other thread. In an `attended`
-    session each break lasts until `proceed`.
+    session each break lasts until `proceed`, unless there is a screen at which the participant can end it.
     """
 
     def __init__(
@@ -51,10 +53,14 @@ class Conductor:
         self.plan = plan
         self.news: queue.SimpleQueue[str] = queue.SimpleQueue()
         """Sentences for the operator."""
-        self.state = State("playing", cues[0].trial - 1, cues[0].block, sum(cue.interval for cue in cues))
+        self.state = State(
+            "playing", cues[0].trial - 1, cues[0].block, sum(cue.baseline + cue.interval for cue in cues)
+        )
         self._equipment, self._session, self._attended = equipment, session, attended
+        self._dialogue = Dialogue(equipment, plan)
         self._to_play = deque(cues)
-        self._unwritten: deque[Event | LogEntry] = deque()
+        self._ended_block: int | None = None
+        self._unwritten: deque[Event | LogEntry | Response] = deque()
         self._faults: dict[str, tuple[str, ...]] = {}
         self._recorder_health: tuple[str, ...] = ()
         self._paused, self._stopping, self._aborting = threading.Event(), threading.Event(), threading.Event()
@@ -83,6 +89,7 @@ class Conductor:
     def conduct(self) -> Status:
         """Record and play until the plan is through or the session is stopped."""
         self._begin_run()
+        self._dialogue.instruct()
         try:
             while not (self._aborting.is_set() or self._is_over()):
                 time.sleep(_STEP)
@@ -95,11 +102,14 @@ class Conductor:
             with suppress(StimsysError):
                 self._listen_to_triggers()
             self._write()
-        return "stopped" if self._to_play else "complete"
+        return "stopped" if self._has_more() else "complete"
 
     def _is_over(self) -> bool:
-        ending = not self._playing and (self._stopping.is_set() or not self._to_play)
+        ending = not self._playing and (self._stopping.is_set() or not self._has_more())
         return ending and local_clock() >= self._idle_since + LEAD
+
+    def _has_more(self) -> bool:
+        return bool(self._to_play) or self._dialogue.busy
 
     def _listen(self) -> None:
         self._listen_to_triggers()
@@ -109,6 +119,11 @@ class Conductor:
                     self._note(UNDERRUN, f"{text} A trial that was sounding is flagged.", start, duration)
                 case messages.Idle(at, last_trial):
                     self._fall_idle(at, last_trial)
+        for response in self._dialogue.responses(self._run):
+            self._unwritten.append(response)
+            self._idle_since = response.lsl_time
+        if self._dialogue.escaped:
+            self._stopping.set()
         if self._equipment.amplifier:
             list(self._equipment.amplifier.messages())  # raises if it has died
         if self._equipment.eeg:
@@ -130,16 +145,23 @@ class Conductor:
         self._playing = self._holding = False
         self._idle_since = at
         self._unwritten.append(LogEntry(self._run, at, 0.0, IDLE, "Nothing is playing."))
-        block = self._to_play[0].block
+        played = None
         while self._to_play and self._to_play[0].trial <= last_trial:
-            self._to_play.popleft()
-        if self._to_play and self._to_play[0].block != block and not self._stopping.is_set():
-            self._on_break, self._rest_until = True, at + self.plan.break_duration
-            length = f"{'at least ' * self._attended}{self.plan.break_duration:g} s"
-            self._note("break", f"Block {block} of {len(self.plan.blocks)} is done. Break of {length}.")
-            if self._attended:
-                self._was_paused = True
-                self.pause()
+            played = self._to_play.popleft()
+        if played:
+            self._dialogue.ask_about(self._trial(played.trial))
+            self._ended_block = played.block if self._to_play and self._to_play[0].block != played.block else None
+
+    def _begin_break(self, now: float) -> None:
+        self._on_break, self._rest_until = True, now + self.plan.break_duration
+        has_screen = self._equipment.rig.screen is not None
+        length = f"{'at least ' * (self._attended or has_screen)}{self.plan.break_duration:g} s"
+        self._note("break", f"Block {self._ended_block} of {len(self.plan.blocks)} is done. Break of {length}.")
+        self._ended_block = None
+        self._dialogue.rest(self._rest_until)
+        if self._attended and not has_screen:
+            self._was_paused = True
+            self.pause()
 
     def _look_after_recorder(self) -> None:
         recorder, now = self._equipment.recorder, local_clock()
@@ -176,22 +198,40 @@ class Conductor:
         self._unwritten.append(LogEntry(run, self._run_start, 0.0, "start", f"Run {run} begins."))
 
     def _steer(self) -> None:
-        now, paused = local_clock(), self.paused
-        if paused != self._was_paused:
+        now, stopping = local_clock(), self._stopping.is_set()
+        free = not (self._playing or self._dialogue.busy)
+        if self._ended_block and free and not stopping:
+            self._begin_break(now)
+            return
+        if (paused := self.paused) != self._was_paused:
             self._was_paused = paused
             self._note("pause" if paused else "proceed", "Paused by the operator." if paused else "Going on.")
             self._quiet_until = max(self._quiet_until, now + LEAD / 2)
-        if self._stopping.is_set() and not self._was_stopping:
+        if stopping and not self._was_stopping:
             self._was_stopping = True
             self._note("stop", "Stopping after the current trial. Ask again to stop at once.")
-        held = paused or self._stopping.is_set() or any(self._faults.values())
+        held = paused or stopping or any(self._faults.values())
         if self._playing and held and not self._holding:
             self._holding = True
             self._equipment.player.send(messages.Hold())
-        elif self._to_play and not (self._playing or held) and now >= self._rest_until:
-            self._playing, self._on_break = True, False
-            block = tuple(cue for cue in self._to_play if cue.block == self._to_play[0].block)
-            self._equipment.player.send(messages.Play(block, self._quiet_until))
+        elif free and (held or not self._to_play):
+            self._dialogue.show(messages.Page(self.plan.texts.wait if self._to_play else self.plan.texts.goodbye))
+        elif free and now >= self._rest_until:
+            self._play_on(now)
+
+    def _play_on(self, now: float) -> None:
+        cues = []
+        for cue in self._to_play:
+            if cue.block != self._to_play[0].block:
+                break
+            cues.append(cue)
+            if self._equipment.screen and self.plan.questions_after(cue.trial):
+                break
+        self._playing, self._on_break = True, False
+        self._dialogue.show(messages.Cross())
+        # After a key press, even a protocol with no baseline leaves the participant a moment.
+        settled = now + LEAD / 2 - cues[0].baseline if self._equipment.screen else now
+        self._equipment.player.send(messages.Play(tuple(cues), max(self._quiet_until, settled)))
 
     def _write(self) -> None:
         try:
@@ -219,14 +259,15 @@ class Conductor:
 
     def _publish_state(self) -> None:
         phases: dict[Phase, bool] = {
-            "ending": self._stopping.is_set() or not self._to_play,
+            "ending": self._stopping.is_set() or not self._has_more(),
             "fault": any(self._faults.values()),
             "break": self._on_break,
             "paused": self.paused,
+            "participant": self._dialogue.busy,
             "playing": True,
         }
         left = self.state.seconds_left - sum(
-            t.interval for t in self.plan.trials[self.state.trial : self._last_sounded]
+            t.baseline + t.interval for t in self.plan.trials[self.state.trial : self._last_sounded]
         )
         block = self._to_play[0].block if self._to_play else self.state.block
         self.state = State(next(phase for phase, holds in phases.items() if holds), self._last_sounded, block, left)

@@ -17,7 +17,7 @@ from stimsys.hardware.midi import Synthesizer
 from stimsys.hardware.priority import quieten_interpreter, request_realtime, wait_until
 from stimsys.hardware.rig import LslTrigger, Midi, Rig
 from stimsys.hardware.triggers import MarkerOutlets, TriggerPort
-from stimsys.live.messages import Cue, DispatcherReady, Health, Onset, Sent
+from stimsys.live.messages import Cue, DispatcherReady, Health, Onset, Remark, Sent
 from stimsys.live.worker import Link
 from stimsys.music.midi import timed_messages, to_midi
 from stimsys.music.score import Score
@@ -26,13 +26,15 @@ _HOUSEKEEPING = 0.25
 _PIPE_SLACK = 0.02 if sys.platform == "win32" else 0.003  # how much a wait on a pipe may overshoot
 
 
-def dispatch(link: Link, rig: Rig, boxes: Mapping[str, Box], scores: Mapping[str, Score], onsets: Connection) -> None:
+def dispatch(
+    link: Link, rig: Rig, boxes: Mapping[str, Box], scores: Mapping[str, Score], onsets: Connection, asks: bool
+) -> None:
     """Run the dispatcher. `boxes` gives the rules for each serial port, and `onsets` comes from the player."""
     use_scope(rig.lsl.scope)
     with ExitStack() as devices:
         ports = [devices.enter_context(closing(TriggerPort(port, box))) for port, box in boxes.items()]
         synthesizer = devices.enter_context(closing(Synthesizer(rig.midi))) if rig.midi else None
-        markers = MarkerOutlets(uuid.uuid4().hex) if rig.triggers_of(LslTrigger) else None
+        markers = MarkerOutlets(uuid.uuid4().hex, responses=asks) if rig.triggers_of(LslTrigger) else None
         dispatcher = _Dispatcher(link, ports, markers, rig.latency)
         if synthesizer:
             dispatcher.play_notes_on(synthesizer, scores)
@@ -75,7 +77,8 @@ class _Dispatcher:
                 action()
                 continue
             ready = wait([onsets, self._link.connection], min(free, _HOUSEKEEPING))
-            self._link.receive(0)
+            if isinstance(remark := self._link.receive(0), Remark) and self._markers:
+                self._markers.send_response(remark.text, remark.time)
             if onsets in ready:
                 try:
                     self._schedule(onsets.recv())

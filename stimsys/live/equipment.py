@@ -13,11 +13,14 @@ from stimsys.hardware.lsl import StreamQuery
 from stimsys.hardware.rig import SIMULATED, Rig, SerialTrigger
 from stimsys.live import messages
 from stimsys.live.dispatcher import dispatch, silence_synthesizer
+from stimsys.live.display import answer_by_simulation, display
 from stimsys.live.mock_amplifier import amplify
 from stimsys.live.player import play
 from stimsys.live.recorder import record
 from stimsys.live.worker import Worker, one_way_pipe
 from stimsys.music.score import Score
+from stimsys.protocols.dialogue import Texts
+from stimsys.protocols.plan import Plan
 from stimsys.storage.streams import StreamHeader
 
 _NO_STREAM = (
@@ -30,16 +33,28 @@ _TIME_FOR_FIRST_SAMPLE = 10.0
 class Equipment:
     """Opens every device of a rig, or says which one is missing. Opening makes no sound and writes no file."""
 
-    def __init__(self, rig: Rig, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], seed: int = 0) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        scores: Mapping[str, Score],
+        sounds: Mapping[str, np.ndarray],
+        seed: int = 0,
+        plan: Plan | None = None,
+    ) -> None:
         self.rig = rig
         self.amplifier: Worker | None = None
         self.recorder: Worker | None = None
+        self.screen: Worker | None = None
+        """The participant's screen, or the simulated participant who stands in for it."""
         self.headers: tuple[StreamHeader, ...] = ()
         """Of the streams that are recorded, with the EEG first."""
         self._workers = ExitStack()
         self._streams: tuple[StreamQuery, ...] = ()
         try:
-            self._open(scores, sounds, seed)
+            self._open_screen(scores, seed, plan)
+            self._open(scores, sounds, seed, asks=bool(self.screen and plan and plan.questions))
+            if self.screen:
+                self.screen.expect(messages.ScreenReady)
         except BaseException:
             self.close()
             raise
@@ -95,11 +110,18 @@ class Equipment:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open(self, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], seed: int) -> None:
+    def _open_screen(self, scores: Mapping[str, Score], seed: int, plan: Plan | None) -> None:
+        texts, questions = (plan.texts, plan.questions) if plan else (Texts(), ())
+        if self.rig.screen:
+            self.screen = self._workers.enter_context(Worker("screen", display, self.rig.screen, texts, questions))
+        elif self.rig.simulation and questions:
+            self.screen = self._workers.enter_context(Worker("rater", answer_by_simulation, scores, seed))
+
+    def _open(self, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], seed: int, *, asks: bool) -> None:
         rig, start = self.rig, self._workers.enter_context
         onsets, to_dispatcher = one_way_pipe()
         listeners: list[Connection] = [to_dispatcher]
-        if rig.simulation:
+        if rig.simulation and rig.eeg:
             air, to_participant = one_way_pipe()
             listeners.append(to_participant)
             picked_up = sounds if rig.simulation.microphone else {}
@@ -121,7 +143,7 @@ class Equipment:
             for trigger in rig.triggers_of(SerialTrigger)
         }
         self._workers.callback(self._silence_after_a_kill)
-        self.dispatcher = start(Worker("trigger", dispatch, rig, boxes, scores, onsets))
+        self.dispatcher = start(Worker("trigger", dispatch, rig, boxes, scores, onsets, asks))
         self.triggers = self.dispatcher.expect(messages.DispatcherReady)
         if self.recorder and self.triggers.markers:
             self._streams += self.triggers.markers

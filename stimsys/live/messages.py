@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from stimsys.hardware.lsl import StreamQuery
+from stimsys.protocols.dialogue import Question
 from stimsys.storage.streams import StreamHeader
 
 
@@ -25,6 +26,8 @@ class Cue:
     trial: int = 0
     """0 for a test, which gets no LSL marker."""
     block: int = 0
+    baseline: float = 0.0
+    """The silence before it."""
 
 
 @dataclass(frozen=True)
@@ -162,3 +165,58 @@ class SaveTruth:
     """Write down what the mock amplifier has planted, and answer with this same message."""
 
     path: Path
+
+
+@dataclass(frozen=True)
+class ScreenReady:
+    """The participant's window is open."""
+
+
+@dataclass(frozen=True)
+class Page:
+    """Show a text."""
+
+    text: str
+    wait_from: float | None = None
+    """If given, invite the participant to go on from this time, and answer with `Done`."""
+
+
+@dataclass(frozen=True)
+class Cross:
+    """Show the fixation cross."""
+
+
+@dataclass(frozen=True)
+class Ask:
+    """Show a question about a stimulus, and reply with the `Answer`."""
+
+    question: Question
+    stimulus: str
+
+
+@dataclass(frozen=True)
+class Done:
+    """The participant has read a page."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The participant has confirmed a step of the scale."""
+
+    response: int
+    response_time: float
+    device: str
+    time: float
+
+
+@dataclass(frozen=True)
+class Escape:
+    """Somebody at the participant's screen wants the session to stop."""
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Send the marker of an answer."""
+
+    text: str
+    time: float

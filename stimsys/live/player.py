@@ -92,7 +92,7 @@ class _Player:
         self._link, self._mixer, self._output, self._listeners = link, mixer, output, listeners
         self._clock = AudioClock(mixer.rate)
         self._cues: deque[Cue] = deque()
-        self._next_frame: float | None = None  # of the next cue or, after the last, of the end; None while idle
+        self._next_frame: float | None = None  # where the last cue ends and the next begins; None while idle
         self._filled = self._last_trial = 0
         self._heard_from = local_clock()
 
@@ -118,9 +118,9 @@ class _Player:
             self._cues.clear()
         if self._next_frame is None:
             return
-        while self._cues and self._next_frame <= horizon:
-            self._fix(self._cues[0], round(self._next_frame))
-            self._next_frame += self._cues.popleft().interval * self._mixer.rate
+        while self._cues and (onset := self._next_frame + self._cues[0].baseline * self._mixer.rate) <= horizon:
+            self._fix(self._cues[0], round(onset))
+            self._next_frame = onset + self._cues.popleft().interval * self._mixer.rate
         if not self._cues and local_clock() >= self._clock.time_of(self._next_frame):
             self._next_frame = None
             self._link.send(Idle(local_clock(), self._last_trial))

@@ -19,12 +19,14 @@ _TESTS = 4
 _LENGTH = 3.2
 _UNSTEADY_CLOCK = 0.0005
 _USUAL_SESSION = 3600.0
+_TIME_TO_ANSWER = 5.0
 _SPARE_BYTES = 20e6
 
 
 def check_rig(rig: Rig, folder: Path, plan: Plan | None = None) -> list[Finding]:
     """Open a rig and check it, with a chord to be heard and with test codes on every trigger box."""
-    with Equipment(rig, *chord_stimulus()) as equipment:
+    scores, sounds = chord_stimulus()
+    with Equipment(rig, scores, sounds, plan=plan) as equipment:
         if plan:
             rig.require_room_for_triggers(plan.shortest_interval, equipment.sfreq)
         return preflight(equipment, folder, plan, openly=True)
@@ -55,7 +57,8 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
         equipment.rehearse(cues)
     if not visible:
         findings.append(_unseen_triggers(rig, codes, wired=wired))
-    duration = plan.duration if plan else _USUAL_SESSION
+    findings += _check_screen(equipment, plan)
+    duration = plan.duration + _TIME_TO_ANSWER * len(plan.questions) * len(plan.trials) if plan else _USUAL_SESSION
     return [*_check_sound(equipment), *findings, *_check_ports(equipment), _check_disk(equipment, folder, duration)]
 
 
@@ -106,6 +109,17 @@ def _unseen_triggers(rig: Rig, sent: list[int], *, wired: bool) -> Finding:
     if rig.eeg or rig.triggers_of(LslTrigger):
         return Finding("Triggers", "ok", "There is no trigger cable, so events are placed by the LSL clock alone.")
     return Finding("Triggers", "warning", "The rig sends no triggers and records no EEG.")
+
+
+def _check_screen(equipment: Equipment, plan: Plan | None) -> Iterator[Finding]:
+    rig = equipment.rig
+    if rig.screen:
+        yield Finding("Screen", "ok", f"Open on monitor {rig.screen.monitor}, with a font for every character.")
+    elif equipment.screen:
+        yield Finding("Screen", "ok", "There is none, so the simulated participant answers the questions.")
+    elif plan and plan.questions:
+        message = "The rig has no [screen], so the protocol's questions cannot be asked. Add one, or set questions=[]."
+        yield Finding("Screen", "failure" if rig.midi or rig.audio.device != VIRTUAL else "warning", message)
 
 
 def _check_ports(equipment: Equipment) -> Iterator[Finding]:

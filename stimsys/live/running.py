@@ -39,19 +39,21 @@ def run_session(
         if resume:
             seed = require_resumable(session, protocol, seed)
             held.enter_context(session.locked())
-            (plan, sounds), first = load_plan(session), first_unfinished_trial(session)
+            plan, sounds = load_plan(session)
+            first = first_unfinished_trial(session, plan)
             if first > len(plan.trials):  # it was cut off in the silence after its last trial
                 return _conclude(session, "complete", {})
         else:
             session.require_new()
             seed, first = choose_seed(seed), 1
             plan = protocol.plan(np.random.default_rng(seed))
+            operator.tell("Rendering the stimuli.")
             sounds = render_scores(plan.stimuli, soundfont=protocol.soundfont)
-        cues = [Cue(t.stimulus, t.code, t.interval, t.trial, t.block) for t in plan.trials[first - 1 :]]
+        cues = [Cue(t.stimulus, t.code, t.interval, t.trial, t.block, t.baseline) for t in plan.trials[first - 1 :]]
         rig.require_room_for_triggers(plan.shortest_interval, rig.eeg.sfreq if rig.eeg else None)
 
         operator.tell("Opening the rig and checking it.")
-        with Equipment(rig, plan.stimuli, sounds, seed) as equipment:
+        with Equipment(rig, plan.stimuli, sounds, seed, plan) as equipment:
             circumstances = _check(equipment, session, plan, operator, force=force)
             if resume:
                 session.note_resumption(session.next_run(), rig, **circumstances)

@@ -105,6 +105,7 @@ class Tap:
         try:
             inlet, full = _subscribe(offers[0], patience=0.5)
         except (LostError, LslTimeoutError):
+            self._resolver = None  # it still remembers the stream that has just gone
             return
         header = header_of(full)
         self._changed = any(

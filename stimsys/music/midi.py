@@ -1,10 +1,15 @@
-"""Scores as Standard MIDI Files."""
+"""Scores as Standard MIDI Files, and back."""
 
 import io
+from collections import defaultdict, deque
+from collections.abc import Callable
 from itertools import accumulate
+from pathlib import Path
 
 import mido
+import numpy as np
 
+from stimsys.errors import InputError
 from stimsys.music.score import Note, Score
 
 # At 120 beats a minute this makes one tick one sample at 48 kHz, so a file holds every onset exactly.
@@ -15,38 +20,46 @@ _REVERB_SEND = 91
 
 
 def to_midi(score: Score) -> mido.MidiFile:
-    """Write a score as a one-track MIDI file, at full volume and with no reverberation."""
-    track = mido.MidiTrack(
-        [
-            mido.MetaMessage("set_tempo", tempo=_TEMPO),
-            mido.Message("program_change", program=score.program),
-            mido.Message("control_change", control=_CHANNEL_VOLUME, value=127),
-            mido.Message("control_change", control=_REVERB_SEND, value=0),
-        ]
-    )
-    presses = [(_tick(note.start), "note_on", note.pitch, note.velocity) for note in score.notes]
-    releases = [(_tick(note.start + note.duration), "note_off", note.pitch, 0) for note in score.notes]
-    previous = 0
-    # "note_off" sorts before "note_on", so that a note's release cannot cut off its own repetition.
-    for tick, kind, pitch, velocity in sorted(presses + releases):
-        track.append(mido.Message(kind, note=pitch, velocity=velocity, time=tick - previous))
-        previous = tick
-    track.append(mido.MetaMessage("end_of_track"))
-    return mido.MidiFile(type=0, ticks_per_beat=_TICKS_PER_BEAT, tracks=[track])
+    """Write a score at full volume and with no reverberation. Each line gets a track and a channel of its own."""
+    tracks = [_track(name, notes, channel, score.program) for channel, (name, notes) in enumerate(score.lines.items())]
+    tracks[0].insert(0, mido.MetaMessage("set_tempo", tempo=_TEMPO))
+    return mido.MidiFile(type=int(len(tracks) > 1), ticks_per_beat=_TICKS_PER_BEAT, tracks=tracks)
+
+
+def midi_bytes(score: Score, *, tail: float = 0.0) -> bytes:
+    """Encode a score as the content of a ``.mid`` file whose first track ends `tail` seconds after its last release."""
+    file = to_midi(score)
+    file.tracks[0][-1].time = _tick(tail)
+    content = io.BytesIO()
+    file.save(file=content)
+    return content.getvalue()
+
+
+def read_midi(path: Path) -> Score:
+    """Read the notes of anybody's MIDI file."""
+    try:
+        file = mido.MidiFile(path, clip=True)
+    except Exception as error:  # mido meets a damaged file with errors of many kinds
+        cause = str(error) or "it ends too early"
+        raise InputError(f"{path} cannot be read as MIDI ({cause}). Export it again as a Standard MIDI File.") from None
+    if file.ticks_per_beat <= 0 or file.type == 2:
+        raise InputError(f"{path} is timed in frames or holds several pieces. Export it as MIDI type 0 or 1, in beats.")
+    return from_midi(file)
 
 
 def from_midi(file: mido.MidiFile) -> Score:
-    """Read back what `to_midi` wrote."""
-    notes, down, program = [], {}, 0
-    for time, message in timed_messages(file):
-        if message.type == "program_change":
-            program = message.program
-        elif message.type == "note_on":
-            down[message.note] = time, message.velocity
-        elif message.type == "note_off" and message.note in down:
-            start, velocity = down.pop(message.note)
-            notes.append(Note(start, time - start, message.note, velocity))
-    return Score(tuple(sorted(notes)), program)
+    """Collect a file's notes, following its tempo changes. Each track is a line, or several if it mixes channels."""
+    timed = [list(zip(accumulate(message.time for message in track), track, strict=True)) for track in file.tracks]
+    seconds = _tempo_map(timed, file.ticks_per_beat)
+    presses = [_presses(track) for track in timed]
+    names = [track.name for track, found in zip(file.tracks, presses, strict=True) for _ in {each[0] for each in found}]
+    notes = []
+    for number, (track, found) in enumerate(zip(file.tracks, presses, strict=True), start=1):
+        for channel, first, last, pitch, velocity in found:
+            line = track.name if names.count(track.name) == 1 else f"track {number}, channel {channel + 1}"
+            notes.append(Note(seconds(first), seconds(last) - seconds(first), pitch, velocity, line))
+    programs = [message.program for track in file.tracks for message in track if message.type == "program_change"]
+    return Score(tuple(sorted(notes)), programs[0] if programs else 0)
 
 
 def timed_messages(file: mido.MidiFile) -> list[tuple[float, mido.Message]]:
@@ -56,14 +69,49 @@ def timed_messages(file: mido.MidiFile) -> list[tuple[float, mido.Message]]:
     return [(time, message) for time, message in zip(times, messages, strict=True) if not message.is_meta]
 
 
-def midi_bytes(score: Score, *, tail: float = 0.0) -> bytes:
-    """Encode a score as the content of a ``.mid`` file that ends `tail` seconds after the last release."""
-    file = to_midi(score)
-    file.tracks[0][-1].time = _tick(tail)
-    content = io.BytesIO()
-    file.save(file=content)
-    return content.getvalue()
+def _track(name: str, notes: list[Note], channel: int, program: int) -> mido.MidiTrack:
+    track = mido.MidiTrack([mido.MetaMessage("track_name", name=name)] if name else [])
+    track.append(mido.Message("program_change", channel=channel, program=program))
+    for control, value in ((_CHANNEL_VOLUME, 127), (_REVERB_SEND, 0)):
+        track.append(mido.Message("control_change", channel=channel, control=control, value=value))
+    presses = [(_tick(note.start), "note_on", note.pitch, note.velocity) for note in notes]
+    releases = [(_tick(note.start + note.duration), "note_off", note.pitch, 0) for note in notes]
+    previous = 0
+    # "note_off" sorts before "note_on", so that a note's release cannot cut off its own repetition.
+    for tick, kind, pitch, velocity in sorted(presses + releases):
+        track.append(mido.Message(kind, channel=channel, note=pitch, velocity=velocity, time=tick - previous))
+        previous = tick
+    track.append(mido.MetaMessage("end_of_track"))
+    return track
 
 
 def _tick(seconds: float) -> int:
-    return round(seconds * 1e6 / _TEMPO * _TICKS_PER_BEAT)
+    return round(round(seconds * 1e6 / _TEMPO * _TICKS_PER_BEAT, 3))  # so that a sum and its parts round alike
+
+
+def _tempo_map(tracks: list[list[tuple[int, mido.Message]]], ticks_per_beat: int) -> Callable[[int], float]:
+    changes = {0: _TEMPO} | {tick: each.tempo for track in tracks for tick, each in track if each.type == "set_tempo"}
+    ticks = sorted(changes)
+    per_tick = np.array([changes[tick] for tick in ticks]) / 1e6 / ticks_per_beat
+    starts = np.concatenate([[0], np.cumsum(np.diff(ticks) * per_tick[:-1])])
+
+    def seconds(tick: int) -> float:
+        stretch = np.searchsorted(ticks, tick, "right") - 1
+        return float(starts[stretch] + (tick - ticks[stretch]) * per_tick[stretch])
+
+    return seconds
+
+
+def _presses(track: list[tuple[int, mido.Message]]) -> list[tuple[int, int, int, int, int]]:
+    """Pair presses with releases, as (channel, first tick, last tick, pitch, velocity). The end releases all."""
+    down: dict[tuple[int, int], deque[tuple[int, int]]] = defaultdict(deque)
+    found = []
+    for tick, message in track:
+        if message.type == "note_on" and message.velocity:
+            down[message.channel, message.note].append((tick, message.velocity))
+        elif message.type in ("note_on", "note_off") and down[message.channel, message.note]:
+            first, velocity = down[message.channel, message.note].popleft()
+            found.append((message.channel, first, tick, message.note, velocity))
+    for (channel, pitch), held in down.items():
+        found += [(channel, first, track[-1][0], pitch, velocity) for first, velocity in held]
+    return [press for press in found if press[2] > press[1]]

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 PITCH_CLASSES = ("C", "Db", "D", "Eb", "E", "F", "Gb", "G", "Ab", "A", "Bb", "B")
 MAJOR_SCALE = (0, 2, 4, 5, 7, 9, 11)
+MINOR_SCALE = (0, 2, 3, 5, 7, 8, 10)
+MELODY, ACCOMPANIMENT = "melody", "accompaniment"
 
 _ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
 
@@ -17,6 +19,8 @@ class Note:
     pitch: int
     """The MIDI note number; 60 is middle C."""
     velocity: int
+    line: str = ""
+    """The voice that it belongs to, which is its track in a MIDI file."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,12 @@ class Score:
     def duration(self) -> float:
         """The time of the last release. The sound rings on a little longer."""
         return max(note.start + note.duration for note in self.notes)
+
+    @property
+    def lines(self) -> dict[str, list[Note]]:
+        """The notes of each line in order of time, with the melody first."""
+        names = sorted({note.line for note in self.notes}, key=lambda name: (name != MELODY, name))
+        return {name: sorted(note for note in self.notes if note.line == name) for name in names}
 
 
 def pitch_class(name: str) -> int:

@@ -18,7 +18,7 @@ SAMPLE_RATE = 48_000  # fixed by the renderer
 
 _GAIN = 2.5  # brings the default piano's chords to about half of full scale
 _CEILING = 0.9  # room for the overshoot of resampling and of the converter
-_LONGEST_RELEASE = 2.0
+_RELEASES = (0.7, 3.0)  # most instruments have died away after the first
 _SILENT = 1e-4  # three steps of the renderer's 16 bits
 _FADE = 480
 
@@ -66,20 +66,17 @@ class _Synthesizer:
         return mix
 
     def _note(self, note: Note, program: int) -> np.ndarray:
-        alone = Score((replace(note, start=0.0),), program)
+        alone = Score((replace(note, start=0.0, duration=round(note.duration, 6), line=""),), program)
         if alone not in self._notes:
             self._notes[alone] = self._render_alone(alone)
         return self._notes[alone]
 
     def _render_alone(self, alone: Score) -> np.ndarray:
-        try:
-            wave = midirenderer.render_wave_from(self._font, midi_bytes(alone, tail=_LONGEST_RELEASE))
-        except RuntimeError as error:
-            raise InputError(
-                f"{self._path} is not a usable SoundFont ({error}). Set soundfont to a whole, uncompressed .sf2 file."
-            ) from None
-        sound, _ = soundfile.read(io.BytesIO(wave), dtype="float32")
-        audible = np.flatnonzero(np.abs(sound).max(axis=1) > _SILENT)
+        for release in _RELEASES:
+            sound = self._wave(midi_bytes(alone, tail=release))
+            audible = np.flatnonzero(np.abs(sound) > _SILENT) // 2
+            if audible.size and audible[-1] < len(sound) - 10 * _FADE:
+                break
         if not audible.size:
             (note,) = alone.notes
             raise InputError(
@@ -89,3 +86,12 @@ class _Synthesizer:
         sound = sound[: audible[-1] + _FADE]
         sound[-_FADE:] *= np.linspace(1, 0, _FADE, dtype=np.float32)[:, None]
         return sound
+
+    def _wave(self, midi: bytes) -> np.ndarray:
+        try:
+            wave = midirenderer.render_wave_from(self._font, midi)
+        except RuntimeError as error:
+            raise InputError(
+                f"{self._path} is not a usable SoundFont ({error}). Set soundfont to a whole, uncompressed .sf2 file."
+            ) from None
+        return soundfile.read(io.BytesIO(wave), dtype="float32")[0]

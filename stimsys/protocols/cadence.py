@@ -1,39 +1,32 @@
 """The cadence oddball of Magrini and Barcaro (2014)."""
 
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from stimsys.config import Settings, Several
 from stimsys.music.cadences import chord_sequence
 from stimsys.music.score import PITCH_CLASSES, Score, pitch_class
 from stimsys.protocols.oddball import OddballDesign
 from stimsys.protocols.plan import Plan, Trial
-from stimsys.protocols.protocol import Protocol, TriggerCode
+from stimsys.protocols.protocol import DistinctCodes, Keys, Protocol, TriggerCode
 
 _STANDARD = ("IV", "V", "I")
 _DEVIANTS = {"published": ("V", "I", "cluster"), "matched": ("IV", "V", "cluster")}
 
 
-class Codes(Settings):
-    """The trigger code of each condition."""
+class Codes(DistinctCodes):
+    """The trigger code of each condition, which is sent at the first chord."""
 
     standard: TriggerCode = 1
-    """Sent at the first chord of a standard."""
     deviant: TriggerCode = 2
-    """Sent at the first chord of a deviant."""
-
-    @model_validator(mode="after")
-    def _must_differ(self) -> Self:
-        if self.standard == self.deviant:
-            raise ValueError(f"standard and deviant are both {self.standard}. Give each condition its own code.")
-        return self
 
 
 class CadenceProtocol(Protocol):
     """Three chords a trial. A standard resolves to the tonic, and a deviant ends on a cluster."""
+
+    recipe: ClassVar[str] = "cadence"
 
     paradigm: Literal["cadence"] = "cadence"
     trials: int = Field(500, ge=1, le=100_000)
@@ -54,21 +47,13 @@ class CadenceProtocol(Protocol):
     """From the release of the third chord to the next trial."""
     pause_jitter: float = Field(0.0, ge=0)
     """Each pause is drawn uniformly from up to this much below or above `pause`."""
-    keys: Several[str] = Field(PITCH_CLASSES, min_length=1)
+    keys: Keys = PITCH_CLASSES
     """The major keys. They come in random order, and equally often within each condition."""
     program: int = Field(0, ge=0, le=127)
     """The General MIDI program, counted from 0 (acoustic grand piano)."""
     velocity: int = Field(90, ge=1, le=127)
     """The MIDI velocity of every note."""
     codes: Codes = Codes()
-
-    @field_validator("keys")
-    @classmethod
-    def _spell_keys(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
-        spelt = tuple(PITCH_CLASSES[pitch_class(key)] for key in keys)
-        if twice := [key for key in spelt if spelt.count(key) > 1]:
-            raise ValueError(f"The key of {twice[0]} is listed twice. List each key once.")
-        return spelt
 
     @model_validator(mode="after")
     def _must_be_possible(self) -> Self:
@@ -105,7 +90,7 @@ class CadenceProtocol(Protocol):
                     details={"key": key, "chords": "-".join(chords)},
                 )
                 trials.append(trial)
-        return Plan(tuple(trials), stimuli, self.break_duration)
+        return self._plan_of(trials, stimuli)
 
     def shortened(self, duration: float) -> Self:
         """Keep the stimuli and their timing, in one block with at least one deviant."""
@@ -118,21 +103,19 @@ class CadenceProtocol(Protocol):
         """Describe the sequences, their timing and their order."""
         keys = "all twelve major keys" if len(self.keys) == 12 else f"the major key(s) {', '.join(self.keys)}"
         jitter = f" ± {1000 * self.pause_jitter:g}" if self.pause_jitter else ""
-        font = self.soundfont.stem if self.soundfont else "TimGM6mb"
-        sound = "piano" if self.program == 0 else f"General MIDI program {self.program}, counted from 0"
         standard, context = "-".join(_STANDARD), "-".join(_DEVIANTS[self.context][:2])
         text = (
             f"A session had {self.trials} three-chord sequences in {self.blocks} block{'s' * (self.blocks > 1)}, "
             f"{self._design().deviants} of them deviants, in random order. Standards were {standard} cadences, and "
             f"deviants were {context} followed by a cluster of four adjacent semitones, in {keys}. Each chord lasted "
             f"{1000 * self.chord_duration:g} ms, and each sequence was followed by a pause of "
-            f"{1000 * self.pause:g}{jitter} ms ({sound}; MIDI velocity {self.velocity}; SoundFont {font})."
+            f"{1000 * self.pause:g}{jitter} ms ({self._instrument(self.program)}; MIDI velocity {self.velocity})."
         )
         if self.leading_standards:
             text += f" Each block began with {self.leading_standards} or more standards."
         if self.min_standards_between:
             text += f" Between two deviants lay {self.min_standards_between} or more standards."
-        return text
+        return text + self._asked()
 
     def _design(self) -> OddballDesign:
         return OddballDesign(

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from stimsys.config import Overrides, read_document
 from stimsys.protocols.cadence import CadenceProtocol
+from stimsys.protocols.melodies import MelodyProtocol
 from stimsys.protocols.protocol import Protocol
 
-PARADIGMS: dict[str, type[Protocol]] = {"cadence": CadenceProtocol}
+PARADIGMS: dict[str, type[Protocol]] = {"cadence": CadenceProtocol, "melodies": MelodyProtocol}
 
 
 def load_protocol(source: str | Path, overrides: Overrides | None = None) -> Protocol:

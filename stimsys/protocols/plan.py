@@ -7,6 +7,7 @@ from itertools import groupby
 import pandas as pd
 
 from stimsys.music.score import Score
+from stimsys.protocols.dialogue import Question, Texts
 
 LEAD = 2.0
 """The silence that is recorded before the first trial and after the last, so that filters have settled."""
@@ -27,12 +28,14 @@ class Trial:
     pause: float
     target_onset: float = 0.0
     """The time from the trigger to the sound whose response the study is about."""
-    details: Mapping[str, str] = field(default_factory=dict)
+    baseline: float = 0.0
+    """The silence before the trigger."""
+    details: Mapping[str, str | float] = field(default_factory=dict)
     """Further columns for plan.tsv, chosen by the paradigm."""
 
     @property
     def interval(self) -> float:
-        """The time from this trial's onset to the next one's."""
+        """The time from this trial's onset to its end."""
         return self.duration + self.pause
 
 
@@ -43,6 +46,8 @@ class Plan:
     trials: tuple[Trial, ...]
     stimuli: Mapping[str, Score]
     break_duration: float
+    questions: tuple[Question, ...]
+    texts: Texts
 
     @property
     def blocks(self) -> list[tuple[Trial, ...]]:
@@ -51,13 +56,19 @@ class Plan:
 
     @property
     def duration(self) -> float:
-        """The length of a session whose breaks are as short as allowed."""
-        return sum(trial.interval for trial in self.trials) + self.break_duration * (len(self.blocks) - 1)
+        """The length of a session whose breaks are as short as allowed, without the time for answers."""
+        playing = sum(trial.baseline + trial.interval for trial in self.trials)
+        return playing + self.break_duration * (len(self.blocks) - 1)
 
     @property
     def shortest_interval(self) -> float:
         """The least time between two triggers."""
-        return min(trial.interval for trial in self.trials)
+        return min(trial.baseline + trial.interval for trial in self.trials)
+
+    def questions_after(self, number: int) -> tuple[Question, ...]:
+        """List what is asked after a trial."""
+        ends_block = number == len(self.trials) or self.trials[number].block != self.trials[number - 1].block
+        return tuple(question for question in self.questions if ends_block or question.after == "trial")
 
     def renamed(self, names: Mapping[str, str]) -> "Plan":
         """Give every stimulus the name that `names` has for it."""

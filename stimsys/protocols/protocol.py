@@ -2,20 +2,47 @@
 
 import secrets
 from abc import abstractmethod
-from typing import Annotated, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
-from stimsys.config import ExistingFile, SettingsFile
+from stimsys.config import ExistingFile, Settings, SettingsFile, Several
 from stimsys.errors import InputError
-from stimsys.protocols.plan import Plan
+from stimsys.music.score import PITCH_CLASSES, Score, pitch_class
+from stimsys.protocols.dialogue import Question, Texts
+from stimsys.protocols.plan import Plan, Trial
 
+
+def _spell_keys(keys: tuple[str, ...]) -> tuple[str, ...]:
+    spelt = tuple(PITCH_CLASSES[pitch_class(key)] for key in keys)
+    if twice := [key for key in spelt if spelt.count(key) > 1]:
+        raise ValueError(f"The key of {twice[0]} is listed twice. List each key once.")
+    return spelt
+
+
+Keys = Annotated[Several[str], Field(min_length=1), AfterValidator(_spell_keys)]
 TriggerCode = Annotated[int, Field(ge=1, le=255)]
+
+
+class DistinctCodes(Settings):
+    """A paradigm subclasses this with a `TriggerCode` for each of its conditions."""
+
+    @model_validator(mode="after")
+    def _must_differ(self) -> Self:
+        owners: dict[int, str] = {}
+        for condition, code in self:
+            if owners.setdefault(code, condition) != condition:
+                raise ValueError(f"{owners[code]} and {condition} are both {code}. Give each condition its own code.")
+        return self
 
 
 class Protocol(SettingsFile):
     """A paradigm subclasses this with its own settings, and turns them into a plan."""
+
+    recipe: ClassVar[str]
+    """The built-in recipe that analyses this paradigm."""
 
     paradigm: str
     """Which kind of study this is."""
@@ -23,6 +50,15 @@ class Protocol(SettingsFile):
     """The shortest rest between two blocks."""
     soundfont: ExistingFile | None = None
     """An .sf2 file to render with, in place of the General MIDI font that comes with the installation."""
+    questions: tuple[Question, ...] = ()
+    texts: Texts = Texts()
+
+    @model_validator(mode="after")
+    def _must_name_questions_apart(self) -> Self:
+        names = [question.name for question in self.questions]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'Two questions are named "{twice[0]}". Give each its own name.')
+        return self
 
     @abstractmethod
     def plan(self, rng: np.random.Generator) -> Plan:
@@ -35,6 +71,20 @@ class Protocol(SettingsFile):
     @abstractmethod
     def methods(self) -> str:
         """Describe the stimulation as a paper's methods section would."""
+
+    def _plan_of(self, trials: Sequence[Trial], stimuli: Mapping[str, Score]) -> Plan:
+        return Plan(tuple(trials), stimuli, self.break_duration, self.questions, self.texts)
+
+    def _instrument(self, program: int) -> str:
+        name = "piano" if program == 0 else f"General MIDI program {program}, counted from 0"
+        return f"{name}; SoundFont {self.soundfont.stem if self.soundfont else 'TimGM6mb'}"
+
+    def _asked(self) -> str:
+        return "".join(
+            f" After each {each.after}, {each.name} was rated on {each.steps} steps"
+            + (f' from "{each.low}" to "{each.high}".' if each.low and each.high else ".")
+            for each in self.questions
+        )
 
 
 def choose_seed(seed: int | None) -> int:

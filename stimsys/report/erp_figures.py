@@ -5,20 +5,19 @@ import math
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.optimize import linear_sum_assignment
 
+from stimsys.report.cluster_image import draw_t_values
 from stimsys.report.erp_view import ErpView, at_time
 from stimsys.report.style import (
     ACCENT,
     CONDITION_COLOURS,
-    DIVERGING,
     FAINT,
     INK,
     SHADE,
+    draw_band,
     mark_zero,
     milliseconds,
     new_figure,
@@ -117,19 +116,10 @@ def significance_curves(view: ErpView) -> Figure:
 
 def cluster_image(view: ErpView) -> Figure:
     """Show t at every channel and time, in full colour only within the significant clusters."""
-    channels = _front_to_back(view)
-    t, inside = view.t[channels].T, view.significant[channels].T
-    figure = new_figure(1.0 + max(1.2, 0.135 * len(channels)))
+    figure = new_figure(1.0 + max(1.2, 0.135 * len(view.channels)))
     axes = figure.subplots()
-    limit = max(float(np.percentile(t.abs(), 99.5)), 1.0)
-    extent = (1000 * t.columns[0] - 1, 1000 * t.columns[-1] + 1, len(channels) - 0.5, -0.5)
-    scale = ScalarMappable(Normalize(-limit, limit), DIVERGING)
-    colours = scale.to_rgba(t.to_numpy())[..., :3]
-    faded = np.where(inside.to_numpy()[..., None], colours, 1 - 0.3 * (1 - colours))
-    axes.imshow(faded, extent=extent, aspect="auto", interpolation="nearest")
-    axes.set_yticks(range(len(channels)), channels, fontsize=7.5)
+    draw_t_values(axes, view.t.set_axis(1000 * view.t.index), view.significant, view.tables["channels"])
     axes.set(xlabel=_TIME, xlim=1000 * view.difference.index[[0, -1]])
-    figure.colorbar(scale, ax=axes, label="t", shrink=0.8, pad=0.02)
     return figure
 
 
@@ -168,15 +158,13 @@ def _panels(channels: list[str], row_height: float) -> tuple[Figure, dict[str, A
 
 def _draw_conditions(axes: Axes, view: ErpView, channel: str, shaded: pd.DataFrame) -> None:
     for colour, name in zip(CONDITION_COLOURS, view.conditions, strict=True):
-        # The space keeps a name that begins with "_" in the legend.
-        _draw_wave(axes, view.means[name][channel], view.errors[name][channel], colour, label=f" {name}")
+        _draw_wave(axes, view.means[name][channel], view.errors[name][channel], colour, name)
     _shade(axes, shaded[channel])
     mark_zero(axes)
 
 
-def _draw_wave(axes: Axes, mean: pd.Series, error: pd.Series, colour: str, label: str | None = None) -> None:
-    axes.fill_between(1000 * mean.index, mean - error, mean + error, color=colour, alpha=0.16, linewidth=0)
-    axes.plot(1000 * mean.index, mean, color=colour, label=label)
+def _draw_wave(axes: Axes, mean: pd.Series, error: pd.Series, colour: str, label: str = "") -> None:
+    draw_band(axes, mean.set_axis(1000 * mean.index), error, colour, label)
 
 
 def _shade(axes: Axes, inside: pd.Series) -> None:
@@ -197,8 +185,3 @@ def _grid_cells(layout: pd.DataFrame) -> dict[str, tuple[int, int]]:
     _, chosen = linear_sum_assignment(np.where(np.isnan(distances), 1e-6 * np.arange(side**2), distances))
     used = [np.unique(axis[chosen], return_inverse=True)[1].tolist() for axis in (rows, columns)]  # without empty lines
     return dict(zip(layout["channel"], zip(*used, strict=True), strict=True))
-
-
-def _front_to_back(view: ErpView) -> list[str]:
-    layout = view.tables["channels"]
-    return list(layout.assign(row=-(layout["y"] / 0.3).round()).sort_values(["row", "x"], kind="stable")["channel"])

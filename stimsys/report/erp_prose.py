@@ -2,12 +2,9 @@
 
 from collections.abc import Iterable
 
-from stimsys.analysis.ica import FIT_BAND
-from stimsys.analysis.results import Origin
+from stimsys.report import prose
 from stimsys.report.erp_view import ErpView
 from stimsys.report.style import milliseconds, p_value, signed
-
-_CHANNELS_NAMED = 6
 
 
 def headline(view: ErpView) -> str:
@@ -26,9 +23,8 @@ def cluster_sentences(view: ErpView) -> dict[int, str]:
     """Describe each significant cluster, in order of time."""
     sentences = {}
     for cluster in view.found.itertuples():
-        names = cluster.channels.split(",")
-        where = ", ".join(names) if len(names) <= _CHANNELS_NAMED else f"{len(names)} of {len(view.channels)} channels"
-        peaks = _listed(_peak(peak) for peak in view.peaks(cluster.cluster).itertuples())
+        where = prose.where(cluster.channels, len(view.channels))
+        peaks = prose.listed(_peak(peak) for peak in view.peaks(cluster.cluster).itertuples())
         sentences[cluster.cluster] = (
             f"The response to {view.conditions[1]} is more {'positive' if cluster.sign > 0 else 'negative'} from "
             f"{milliseconds(cluster.tmin)} to {milliseconds(cluster.tmax)} ms at {where} (p = {p_value(cluster.p)}). "
@@ -47,57 +43,29 @@ def response_sentences(view: ErpView) -> list[str]:
 
 def caveats(view: ErpView) -> list[str]:
     """Say what the statistics cannot show."""
-    count, alpha = len(view.subjects), view.recipe.statistics.alpha
-    if count == 1:
-        said = ["With one participant the tests run across trials. They hold for this person, not for a population."]
-    elif (smallest := 2.0 ** (1 - count)) >= alpha:
-        said = [f"With {count} participants no p-value can be below {smallest:g}, so neither test can reach {alpha:g}."]
-    else:
-        said = []
+    said = prose.too_few(len(view.subjects), view.recipe.statistics.alpha)
+    if len(view.subjects) == 1:
+        said.append(
+            "With one participant the tests run across trials. They hold for this person, not for a population."
+        )
     if len(view.found):
         said.append("A cluster shows that the conditions differ. Its edges and peaks describe it, and are not tested.")
     return said
 
 
-def methods(view: ErpView, origins: Iterable[Origin], versions: dict[str, str]) -> list[str]:
-    """Write the methods, as paragraphs."""
-    stimulation = [text for text in dict.fromkeys(origin.stimulation for origin in origins) if text]
-    software = "The analysis used stimsys {stimsys} with MNE-Python {mne} and SciPy {scipy}.".format(**versions)
-    return [*stimulation, " ".join([*_preprocessing(view), *_epoching(view), *_statistics(view), software])]
-
-
-def _preprocessing(view: ErpView) -> Iterable[str]:
+def methods(view: ErpView) -> str:
+    """Write the methods of the analysis."""
     recipe, people = view.recipe, view.tables["participants"]
-    who = f"{len(people)} {'simulated ' * bool(people['simulated'].all())}participant{'s' * (len(people) > 1)}"
-    rates = _listed(f"{rate:g}" for rate in sorted(set(people["sfreq"])))
-    yield f"The EEG of {who} was analysed at {len(view.channels)} electrodes, sampled at {rates} Hz."
-    low, high = recipe.band.low, recipe.band.high
-    band = f"from {low:g} to {high:g} Hz" if low and high else f"above {low:g} Hz" if low else f"below {high:g} Hz"
-    yield f"It was filtered {band} with a zero-phase FIR filter." if low or high else "It was not filtered."
-
-    if len(decomposed := people[people["ica_components"] > 0]):
-        whose = "" if len(decomposed) == len(people) else f" in {len(decomposed)} of the participants"
-        yield (
-            f"Independent component analysis (Picard, fitted on a copy high-passed at {FIT_BAND[0]:g} Hz) gave "
-            f"{_span(decomposed['ica_components'])} components{whose}, of which {_span(decomposed['ica_removed'])} "
-            "were removed."
-        )
-        if len(by_hand := recipe.ica.exclude) < len(decomposed):
-            yield "A component was removed if its map was frontal and its time course followed the signal at the eyes."
-        if by_hand:
-            yield f"For {_listed(by_hand)}, the components to remove were named in the recipe."
-    if recipe.reference == "recorded":
-        yield "The recorded reference was kept."
-    else:
-        channels = "all electrodes" if recipe.reference == "average" else _listed(recipe.reference)
-        yield f"The EEG was referred to the mean of {channels}."
+    cleaning = prose.decomposition(view.tables["ica_components"], len(people), recipe)
+    preprocessing = [*prose.recording(people, len(view.channels), recipe), *cleaning, prose.reference(recipe)]
+    return " ".join([*preprocessing, *_epoching(view), *_statistics(view), prose.software()])
 
 
 def _epoching(view: ErpView) -> Iterable[str]:
     epoch, selection = view.recipe.epoch, view.recipe.selection
     offsets = sorted(set(view.tables["participants"]["epoch_offset"]))
     zero = (
-        f"a time 0 that lay {_listed(map(milliseconds, offsets))} ms after the trigger"
+        f"a time 0 that lay {prose.listed(map(milliseconds, offsets))} ms after the trigger"
         if any(offsets)
         else "the trigger"
     )
@@ -115,9 +83,8 @@ def _epoching(view: ErpView) -> Iterable[str]:
             f"In each condition, the {100 * selection.worst_fraction:g}% of epochs with the largest ratio of peak "
             "excursion to mean absolute amplitude were dropped."
         )
-    kept = view.tables["trial_counts"].query("fate == 'kept'").groupby("condition", sort=False)["trials"]
     each = " per participant" * (len(view.subjects) > 1)
-    yield f"The averages hold {_listed(f'{_span(counts)} {name}' for name, counts in kept)} epochs{each}."
+    yield f"The averages hold {prose.kept_trials(view.tables['trial_counts'])} epochs{each}."
 
 
 def _statistics(view: ErpView) -> Iterable[str]:
@@ -126,26 +93,12 @@ def _statistics(view: ErpView) -> Iterable[str]:
     tested = f"means over sliding {milliseconds(settings.window)} ms windows" if settings.window else "single samples"
     wilcoxon = "signed-rank test across participants" if paired else "rank-sum (Mann-Whitney) test across trials"
     yield f"The conditions were compared on {tested} by the two-sided Wilcoxon {wilcoxon}, uncorrected."
-    shuffles = (
-        f"{'all ' * test['exhaustive']}{test['permutations']:,} {'sign flips' if paired else 'label permutations'}"
-    )
     yield (
         "The error rate over electrodes and times was controlled by a two-sided cluster permutation test on the same "
-        f"values ({'paired' if paired else 'Welch'} t, cluster-forming threshold p < {settings.cluster_alpha:g}, "
-        f"summed t as the cluster statistic, {shuffles}, alpha = {settings.alpha:g})."
+        f"values ({prose.cluster_test(test, settings.cluster_alpha, settings.alpha, paired=paired)})."
     )
 
 
 def _peak(peak: tuple) -> str:
     *_, channel, time, amplitude = peak
     return f"{signed(amplitude)} µV at {milliseconds(time)} ms ({channel})"
-
-
-def _span(counts: Iterable[int]) -> str:
-    least, most = min(counts), max(counts)
-    return f"{least}" if least == most else f"{least} to {most}"
-
-
-def _listed(items: Iterable[str]) -> str:
-    *rest, last = items
-    return f"{', '.join(rest)} and {last}" if rest else last

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.recipe import ErpRecipe
+from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.results import GRAND, Results
 from stimsys.report.topomap import Scalp
 

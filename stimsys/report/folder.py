@@ -33,8 +33,8 @@ def write_results(folder: Path, results: Results, report: Report) -> None:
     averages = {
         folder / "averages" / f"{file_stem(subject)}-ave.fif": each for subject, each in results.averages.items()
     }
-    for name in ("figures", "averages"):
-        (folder / name).mkdir(parents=True, exist_ok=True)
+    for parent in {folder, *(path.parent for path in (*figures, *averages))}:
+        parent.mkdir(parents=True, exist_ok=True)
     for path in _earlier_files(folder):
         path.unlink(missing_ok=True)
 

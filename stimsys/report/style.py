@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,7 +16,8 @@ WIDTH = 9.6
 
 CONDITION_COLOURS = ("#0b63a8", "#d1391f")  # blue and red as in Magrini and Barcaro, and apart for the colour-blind
 INK, FAINT, SHADE, ACCENT = "#1f2429", "#98a1aa", "#f6e3a1", "#b07d00"
-DIVERGING = "RdBu_r"
+DIVERGING, RISING = "RdBu_r", "Reds"
+FREQUENCY = "Frequency (Hz)"
 
 _SETTINGS: Any = {
     "font.family": "sans-serif",
@@ -51,6 +53,18 @@ def mark_zero(axes: Axes) -> None:
     """Draw the lines of zero amplitude and zero time."""
     axes.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
     axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
+
+
+def draw_band(axes: Axes, mean: pd.Series, error: pd.Series, colour: str, label: str = "") -> None:
+    """Draw a curve against its index, with a band of one `error` each way."""
+    low, high = mean.to_numpy() - error.to_numpy(), mean.to_numpy() + error.to_numpy()
+    axes.fill_between(mean.index, low, high, color=colour, alpha=0.16, linewidth=0)
+    axes.plot(mean, color=colour, label=f" {label}")  # the space keeps a name that begins with "_" in the legend
+
+
+def draw_mean(axes: Axes, curves: pd.DataFrame, colour: str, label: str = "") -> None:
+    """Draw the mean of a frame's columns, with its standard error."""
+    draw_band(axes, curves.mean(axis=1), curves.sem(axis=1), colour, label)
 
 
 def milliseconds(seconds: float) -> str:

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from stimsys.report.style import DIVERGING, INK
+from stimsys.report.style import DIVERGING, INK, RISING
 
 _FEWEST = 7  # a map from fewer would be all guesswork
 
@@ -27,17 +27,24 @@ class Scalp:
         return len(self.places) >= _FEWEST
 
     def draw(
-        self, axes: Axes, values: pd.Series, limit: float, *, marked: pd.Index | None = None, plain: bool = False
+        self,
+        axes: Axes,
+        values: pd.Series,
+        limit: float,
+        *,
+        marked: pd.Index | None = None,
+        plain: bool = False,
+        signed: bool = True,
     ) -> AxesImage:
-        """Draw a map from -`limit` to `limit`, with rings on the `marked` channels. A `plain` map is quicker."""
+        """Draw a map up to `limit`, with rings on the `marked` channels. A `plain` map is quicker."""
         places = self.places[self.places.index.isin(values.index)]
         image, _ = mne.viz.plot_topomap(
             values[places.index].to_numpy(),
             places.to_numpy(),
             sphere=1.0,
             axes=axes,
-            cmap=DIVERGING,
-            vlim=(-limit, limit),
+            cmap=DIVERGING if signed else RISING,
+            vlim=(-limit * signed, limit),
             res=32 if plain else 64,
             contours=0 if plain else 6,
             sensors=not plain,

@@ -8,6 +8,7 @@ from stimsys.music.score import MAJOR_SCALE, Score
 _TOGETHER = 0.03  # notes this close are heard as one onset
 _REMEMBERED_ONSETS = 8
 _NOTES_FOR_FULL_VIOLATION = 2
+_CLASSES_FOR_FULL_VARIETY = 3
 _USUAL_VELOCITY = 90
 _KEYS = [frozenset((tonic + step) % 12 for step in MAJOR_SCALE) for tonic in range(12)]
 
@@ -21,6 +22,8 @@ class Onset:
     """1 at an ordinary velocity."""
     violation: float
     """From 0, if one key holds both it and what came just before, to 1."""
+    variety: float
+    """From 0, while the piece has kept to one pitch class, to 1."""
 
 
 def hear(score: Score) -> list[Onset]:
@@ -33,7 +36,8 @@ def hear(score: Score) -> list[Onset]:
         context = set[int]().union(*chords[-_REMEMBERED_ONSETS:])
         surprise = _foreign_notes(context | chord) - _foreign_notes(context) if context else 0
         loudness = (max(note.velocity for note in notes) / _USUAL_VELOCITY) ** 0.5
-        onsets.append(Onset(notes[0].start, loudness, min(1.0, surprise / _NOTES_FOR_FULL_VIOLATION)))
+        variety = min(1.0, (len(context | chord) - 1) / (_CLASSES_FOR_FULL_VARIETY - 1))
+        onsets.append(Onset(notes[0].start, loudness, min(1.0, surprise / _NOTES_FOR_FULL_VIOLATION), variety))
         chords.append(chord)
     return onsets
 

@@ -8,21 +8,32 @@ import numpy as np
 from stimsys.simulation.head import Head, site
 from stimsys.simulation.listening import Onset
 
-LENGTH = 1.2
+LENGTH = 2.0
+RINGING_HZ = 5.0
+_RISE = 0.025
 _RECOVERY = 0.8  # the time constant with which onset responses regain their size
 
 
 @dataclass(frozen=True)
 class Component:
-    """A Gaussian bump in time and on the scalp."""
+    """A wave in time, and a Gaussian patch on the scalp."""
 
     name: str
-    cause: Literal["onset", "violation"]
+    cause: Literal["onset", "variety", "violation"]
     amplitude_uv: float
     latency: float
     width: float
     site: str
     spread: float
+    shape: Literal["bump", "fading", "ringing"] = "bump"
+    """A Gaussian; a note's own envelope, which fades over `width`; or an oscillation that fades likewise."""
+
+    def wave(self, lags: np.ndarray) -> np.ndarray:
+        """Give the wave, of height 1, at `lags` from its peak."""
+        if self.shape == "bump":
+            return np.exp(-0.5 * (lags / self.width) ** 2)
+        fading = np.where(lags < 0, np.exp(-0.5 * (lags / _RISE) ** 2), np.exp(-np.abs(lags) / self.width))
+        return fading * np.cos(2 * np.pi * RINGING_HZ * lags) if self.shape == "ringing" else fading
 
 
 # Latencies as Magrini and Barcaro summarise them; sizes and sites as is usual for these components.
@@ -34,11 +45,14 @@ COMPONENTS = (
     Component("P3", "violation", 5.0, 0.360, 0.050, "CPz", 0.7),
     Component("N5", "violation", -2.5, 0.550, 0.050, "Fz", 0.7),
     Component("LPC", "violation", 3.0, 0.720, 0.090, "Pz", 0.7),
+    # Summed over the notes, these follow the envelope. Wollman et al. found the second stronger for varied pitch.
+    Component("envelope", "onset", -1.0, 0.100, 0.400, "Cz", 1.0, "fading"),
+    Component("theta", "variety", -2.5, 0.100, 0.300, "FCz", 0.6, "ringing"),
 )
 
 
 class Responses:
-    """One person's version of the components. With `null`, violations evoke nothing."""
+    """One person's version of the components. With `null`, only onsets evoke anything, whatever their pitch."""
 
     def __init__(self, head: Head, rng: np.random.Generator, *, null: bool) -> None:
         size, slowness = rng.lognormal(0, 0.2), rng.normal(1, 0.04)
@@ -58,15 +72,16 @@ class Responses:
 
     def evoke(self, onset: Onset, silence: float, times: np.ndarray) -> np.ndarray:
         """Respond to an onset that comes `silence` seconds after the last: volts, of shape (times, electrodes)."""
-        drives = {"onset": onset.loudness * (1 - np.exp(-silence / _RECOVERY)), "violation": onset.violation}
+        strength = onset.loudness * (1 - np.exp(-silence / _RECOVERY))
+        drives = {"onset": strength, "variety": strength * onset.variety, "violation": onset.violation}
         courses = []
         for component in self._components:
             height = 1e-6 * component.amplitude_uv * drives[component.cause] * self._rng.normal(1, 0.3)
             peak = component.latency * self._rng.normal(1, 0.04)
-            courses.append(height * np.exp(-0.5 * ((times - peak) / component.width) ** 2))
+            courses.append(height * component.wave(times - peak))
         return np.column_stack(courses) @ self._maps
 
     def truth(self) -> list[dict[str, Any]]:
         """Describe what is planted."""
-        keys = ("name", "cause", "amplitude_uv", "latency", "width", "site")
+        keys = ("name", "cause", "amplitude_uv", "latency", "width", "site", "shape")
         return [{key: getattr(component, key) for key in keys} for component in self._components]

@@ -13,9 +13,11 @@ from stimsys.parallel import Progress, run_jobs
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.protocols.protocol import Protocol
 from stimsys.simulation.amplifier import Amplifier
+from stimsys.simulation.rater import Rater
 from stimsys.storage.files import write_json
-from stimsys.storage.session import Event, Session
-from stimsys.storage.streams import marker_header, trial_header
+from stimsys.storage.rows import Event, Response
+from stimsys.storage.session import Session
+from stimsys.storage.streams import RESPONSE_STREAM, marker_header, trial_header
 from stimsys.storage.timing import summarize_timing
 from stimsys.storage.xdf_writer import XdfWriter
 
@@ -70,44 +72,57 @@ def simulate_study(
 
 def _simulate_session(visit: _Visit) -> None:
     session, rig = visit.session, visit.rig
-    assert rig.simulation
-    amplifier = Amplifier.with_seed(rig.simulation, visit.seed, null=visit.null)
-    amplifier.start = _CLOCK_START
     session.create(visit.plan, seed=visit.seed, protocol=visit.protocol, rig=rig)
-    timeline = list(zip(visit.plan.trials, _onsets(visit.plan), strict=True))
-    with XdfWriter(session.run_file(1)) as file:
-        recorder = _Recorder(file, amplifier, rig)
-        for trial, onset in timeline:
-            recorder.record_until(onset - LEAD)
-            amplifier.sound(onset, visit.plan.stimuli[trial.stimulus])
-            recorder.trigger(trial, onset + rig.latency)
-        recorder.record_until(onset + trial.interval + LEAD, finish=True)
+    onsets, responses = _timeline(visit.plan, Rater.with_seed(visit.seed, null=visit.null))
+    timeline = list(zip(visit.plan.trials, onsets, strict=True))
+    if rig.simulation and rig.eeg:
+        amplifier = Amplifier.with_seed(rig.simulation, visit.seed, null=visit.null)
+        amplifier.start = _CLOCK_START
+        with XdfWriter(session.run_file(1)) as file:
+            recorder = _Recorder(file, amplifier, rig, responses)
+            for trial, onset in timeline:
+                recorder.record_until(onset - LEAD)
+                amplifier.sound(onset, visit.plan.stimuli[trial.stimulus])
+                recorder.trigger(trial, onset + rig.latency)
+            recorder.record_until(
+                max([onset + trial.interval, *(each.lsl_time for each in responses)]) + LEAD, finish=True
+            )
+        write_json(session.truth_file, amplifier.truth())
     event = partial(Event.of, run=1, run_start=_CLOCK_START, trigger_lateness=0.0)
     session.append(*(event(trial, lsl_time=onset + rig.latency) for trial, onset in timeline))
-    write_json(session.truth_file, amplifier.truth())
+    if responses:
+        session.append(*responses)
     session.update(status="complete", timing=summarize_timing(session))
 
 
-def _onsets(plan: Plan) -> list[float]:
-    onsets, time = [], _CLOCK_START + LEAD
+def _timeline(plan: Plan, rater: Rater) -> tuple[list[float], list[Response]]:
+    """Work out when each trial begins, which depends on how long the participant takes to answer."""
+    onsets, responses, time = [], [], _CLOCK_START + LEAD
     for block in plan.blocks:
         for trial in block:
-            onsets.append(time)
-            time += trial.interval
+            onsets.append(time + trial.baseline)
+            time = onsets[-1] + trial.interval
+            for question in plan.questions_after(trial.trial):
+                response, response_time = rater.rate(question, plan.stimuli[trial.stimulus])
+                time += response_time
+                responses.append(Response.of(trial, 1, question.name, response, response_time, "simulated", time))
         time += plan.break_duration
-    return onsets
+    return onsets, responses
 
 
 class _Recorder:
     """Writes the streams that a live session on the same rig would record."""
 
-    def __init__(self, file: XdfWriter, amplifier: Amplifier, rig: Rig) -> None:
+    def __init__(self, file: XdfWriter, amplifier: Amplifier, rig: Rig, responses: list[Response]) -> None:
         assert rig.eeg
         self._file, self._amplifier, self._box = file, amplifier, rig.simulated_box()
         headers = [amplifier.header(rig.eeg.stream, "simulated")]
         if rig.triggers_of(LslTrigger):
-            headers += [marker_header(), trial_header()]
+            headers += [marker_header(), trial_header(), *[marker_header(RESPONSE_STREAM)] * bool(responses)]
         self._streams = [file.add_stream(header.to_xml()) for header in headers]
+        for stream in self._streams[3:]:
+            labels = np.array([[each.marker] for each in responses], object)
+            file.write_samples(stream, np.array([each.lsl_time for each in responses]), labels)
         self._written_until = amplifier.start
         self._mark_time(amplifier.start)
 

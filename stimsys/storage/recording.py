@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import mne
+import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError, quoted
@@ -31,6 +32,8 @@ class Recording:
     """For a stimsys session: the seconds from each trigger to the sound of interest, as planned."""
     examples: Mapping[str, Path] = field(default_factory=dict)
     """For a stimsys session: one sound file that was played in each condition."""
+    trials: pd.DataFrame | None = None
+    """For a stimsys session: the plan's row for each event, with its `sample`, `sound` file and `session` folder."""
     stimulation: str = ""
     """For a stimsys session: what was played, in the words of a methods section."""
     simulated: bool = False
@@ -62,6 +65,12 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
     bads = {name for recording in recordings for name in recording.raw.info["bads"]}
     for recording in recordings:
         recording.raw.info["bads"] = sorted(bads)
+    starts = np.cumsum([0, *(recording.raw.n_times for recording in recordings)])
+    tables = [
+        each.trials.assign(sample=each.trials["sample"] + start)
+        for each, start in zip(recordings, starts, strict=False)
+        if each.trials is not None
+    ]
     try:
         raw = mne.concatenate_raws([recording.raw for recording in recordings], on_mismatch="ignore", verbose="error")
     except ValueError as error:
@@ -70,6 +79,7 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
     return replace(
         first,
         raw=raw,
+        trials=pd.concat(tables, ignore_index=True) if len(tables) == len(recordings) else None,
         files=tuple(path for recording in recordings for path in recording.files),
         warnings=tuple(f"{each.files[0].name}: {warning}" for each in recordings for warning in each.warnings),
     )

@@ -5,9 +5,11 @@ from dataclasses import fields
 import numpy as np
 
 from stimsys.errors import InputError
+from stimsys.protocols.dialogue import Question, Texts
 from stimsys.protocols.plan import Plan, Trial
 from stimsys.protocols.protocol import Protocol
-from stimsys.storage.session import DESCRIPTION, IDLE, Session
+from stimsys.storage.rows import IDLE
+from stimsys.storage.session import DESCRIPTION, Session
 
 
 def require_resumable(session: Session, protocol: Protocol, seed: int | None) -> int:
@@ -38,15 +40,19 @@ def load_plan(session: Session) -> tuple[Plan, dict[str, np.ndarray]]:
         raise InputError(f"The trials of {session.folder / 'plan.tsv'} are no longer in order. Restore it from a copy.")
     stimuli = {name: session.stimuli.load(name) for name in table["stimulus"].unique()}
     scores = {name: score for name, (score, _) in stimuli.items()}
-    plan = Plan(trials, scores, session.description()["protocol"]["break_duration"])
+    protocol = session.description()["protocol"]
+    questions = tuple(map(Question.model_validate, protocol["questions"]))
+    plan = Plan(trials, scores, protocol["break_duration"], questions, Texts.model_validate(protocol["texts"]))
     return plan, {name: sound for name, (_, sound) in stimuli.items()}
 
 
-def first_unfinished_trial(session: Session) -> int:
-    """Find the trial to go on with. The last that sounded is played again, unless it is known to have ended."""
+def first_unfinished_trial(session: Session, plan: Plan) -> int:
+    """Find the trial to go on with. The last that sounded is played again, unless it ended and was rated."""
     events, log = session.events(), session.log()
     if events.empty:
         return 1
     last = events.iloc[-1]
     ended = log["kind"].eq(IDLE) & log["run"].eq(last["run"]) & log["lsl_time"].gt(last["lsl_time"])
-    return int(last["trial"] + ended.any())
+    rig = session.rig_of(last["run"])
+    asked = len(plan.questions_after(last["trial"])) if rig.get("screen") or rig.get("simulation") else 0
+    return int(last["trial"] + (ended.any() and session.responses()["trial"].eq(last["trial"]).sum() >= asked))

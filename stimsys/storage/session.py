@@ -15,9 +15,10 @@ from filelock import FileLock, Timeout
 
 from stimsys.config import FORMAT_VERSION, Settings
 from stimsys.errors import InputError
-from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, write_atomically, write_json
+from stimsys.storage.rows import Event, LogEntry, Response
 from stimsys.storage.stimuli import StimulusFolder
 from stimsys.storage.tables import format_table, numbers, read_table
 from stimsys.text import read_text
@@ -27,60 +28,8 @@ Status = Literal["running", "complete", "stopped", "failed"]
 DESCRIPTION = "session.json"
 
 
-@dataclass(frozen=True)
-class Event:
-    """A row of events.tsv: one trial as it sounded."""
-
-    onset: float
-    """From the first EEG sample of the run or, if no EEG is recorded, from the start of the run."""
-    duration: float
-    trial_type: str
-    value: int
-    trial: int
-    block: int
-    run: int
-    stimulus: str
-    lsl_time: float
-    """The onset on the LSL clock of the computer that played it, as the markers carry it."""
-    trigger_lateness: float
-    """How long after the onset the trigger left the computer."""
-
-    @classmethod
-    def of(cls, trial: Trial, *, run: int, lsl_time: float, run_start: float, trigger_lateness: float) -> Self:
-        """Describe `trial` as having sounded at `lsl_time`."""
-        return cls(
-            onset=lsl_time - run_start,
-            duration=trial.duration,
-            trial_type=trial.condition,
-            value=trial.code,
-            trial=trial.trial,
-            block=trial.block,
-            run=run,
-            stimulus=trial.stimulus,
-            lsl_time=lsl_time,
-            trigger_lateness=trigger_lateness,
-        )
-
-
-@dataclass(frozen=True)
-class LogEntry:
-    """A row of log.tsv: anything else that happened."""
-
-    run: int
-    lsl_time: float
-    duration: float
-    kind: str
-    message: str
-
-
-UNDERRUN = "audio underrun"
-"""The kind of log entry that spoils the trial in which it falls."""
-UNSENT = "trigger not sent"
-IDLE = "idle"
-"""The kind of log entry which shows that the trial before it was played to its end."""
-
 _ANOTHER_SESSION = "Add --resume to go on with it, or give another --subject, or another --session for a new visit."
-_TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv"}
+_TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv", Response: "responses.tsv"}
 
 
 @dataclass(frozen=True)
@@ -108,6 +57,11 @@ class Session:
     def truth_file(self) -> Path:
         """Where a simulated session keeps what was planted."""
         return self.folder / "truth.json"
+
+    @property
+    def tables(self) -> list[Path]:
+        """The files beside the recordings that an analysis reads."""
+        return [self.folder / name for name in (DESCRIPTION, "plan.tsv", *_TABLES.values())]
 
     def run_file(self, run: int) -> Path:
         """Locate the recording of a run, counted from 1."""
@@ -161,7 +115,7 @@ class Session:
         resumptions = [*self.description()["resumptions"], {"run": run, **_circumstances(rig), **notes}]
         self.update(status="running", resumptions=resumptions)
 
-    def append(self, *rows: Event | LogEntry) -> None:
+    def append(self, *rows: Event | LogEntry | Response) -> None:
         """Add rows of one kind to their table, and see them onto the disk."""
         table = pd.DataFrame([asdict(row) for row in rows]).round(6)
         with (self.folder / _TABLES[type(rows[0])]).open("ab", buffering=0) as file:
@@ -199,11 +153,24 @@ class Session:
     def plan(self) -> pd.DataFrame:
         """Read plan.tsv."""
         columns = {"trial": int, "block": int, "condition": str, "code": int, "stimulus": str}
-        return self._read("plan.tsv", columns | {"duration": float, "pause": float, "target_onset": float})
+        return self._read(
+            "plan.tsv", columns | {"duration": float, "pause": float, "target_onset": float, "baseline": float}
+        )
+
+    def examples(self) -> dict[str, Path]:
+        """Pick a sound file of each condition. By name, so that they are twins or in one key."""
+        stimuli = self.plan().groupby("condition")["stimulus"].min()
+        return {name: path for name, path in stimuli.map(self.stimuli.sound_file).items() if path.is_file()}
 
     def events(self) -> pd.DataFrame:
         """Read events.tsv."""
         return self._read_rows(Event)
+
+    def responses(self) -> pd.DataFrame:
+        """Read responses.tsv. Of a trial that was played again, only the answers to its last playing count."""
+        last_runs = self.events().groupby("trial")["run"].max()
+        responses = self._read_rows(Response)
+        return responses[responses["run"] >= responses["trial"].map(last_runs).fillna(0)].reset_index(drop=True)
 
     def log(self) -> pd.DataFrame:
         """Read log.tsv."""

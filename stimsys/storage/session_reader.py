@@ -5,7 +5,7 @@ from dataclasses import replace
 from stimsys.errors import InputError
 from stimsys.storage.marks import Mark, bad
 from stimsys.storage.recording import Recording, join_recordings
-from stimsys.storage.session import DESCRIPTION, Session
+from stimsys.storage.session import Session
 from stimsys.storage.trial_witnesses import REPEATED, witness_run
 from stimsys.storage.xdf_reader import NoEegError
 
@@ -24,15 +24,13 @@ def read_session(session: Session) -> Recording:
     joined = join_recordings(runs)
     if (status := description.get("status")) != "complete":
         warnings.append(f'The session is not complete (status "{status}"): {len(joined.events)} of {len(plan)} trials.')
-    firsts = plan.drop_duplicates("condition").set_index("condition")
-    examples = {condition: session.stimuli.sound_file(stimulus) for condition, stimulus in firsts["stimulus"].items()}
     return replace(
         joined,
-        files=(*joined.files, *(session.folder / name for name in (DESCRIPTION, "plan.tsv", "events.tsv", "log.tsv"))),
+        files=(*joined.files, *session.tables),
         warnings=(*joined.warnings, *warnings),
-        codes=firsts["code"].to_dict(),
+        codes=dict(zip(plan["condition"], plan["code"], strict=True)),
         target_onset=float(plan["target_onset"].iloc[0]) if plan["target_onset"].nunique() == 1 else None,
-        examples={condition: path for condition, path in examples.items() if path.is_file()},
+        examples=session.examples(),
         stimulation=description.get("methods", ""),
         simulated=bool(description.get("rig", {}).get("simulation")),
     )
@@ -44,4 +42,5 @@ def _read_run(session: Session, run: int) -> Recording:
     marks = [Mark(trial.sample, trial.condition) for trial in trials.itertuples()]
     marks += [bad(trial.sample, trial.problem) for trial in trials.itertuples() if trial.problem]
     raw, warnings = witnessed.file.to_raw(marks)
-    return Recording(raw, (witnessed.file.path,), (*warnings, *witnessed.disagreements))
+    trials = trials.assign(sound=trials["stimulus"].map(session.stimuli.sound_file), session=session.folder)
+    return Recording(raw, (witnessed.file.path,), (*warnings, *witnessed.disagreements), trials=trials)

@@ -7,12 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import mido
 import numpy as np
 import soundfile
 
 from stimsys.errors import InputError
-from stimsys.music.midi import from_midi, midi_bytes
+from stimsys.music.midi import midi_bytes, read_midi
 from stimsys.music.score import Score
 from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.storage.files import write_atomically
@@ -52,11 +51,7 @@ class StimulusFolder:
 
     def load(self, stimulus: str) -> tuple[Score, np.ndarray]:
         """Read a stimulus back: its notes, and its sound as float32 of shape (samples, 2)."""
-        try:
-            sound, _ = soundfile.read(self.sound_file(stimulus), dtype="float32")
-            return from_midi(mido.MidiFile(self.path / f"{stimulus}.mid")), sound
-        except (OSError, EOFError, ValueError, soundfile.LibsndfileError) as error:
-            raise InputError(f'Cannot read the stimulus "{stimulus}" in {self.path} ({error}). Restore it.') from None
+        return read_midi(self.path / f"{stimulus}.mid"), read_sound(self.sound_file(stimulus))[0]
 
     def _store(self, name: str, contents: Mapping[str, bytes]) -> str:
         taken = {ending: self.path / f"{name}{ending}" for ending in contents}
@@ -66,6 +61,18 @@ class StimulusFolder:
             if not (path := self.path / f"{name}{ending}").exists():
                 write_atomically(path, content)
         return name
+
+
+def read_sound(path: Path) -> tuple[np.ndarray, int]:
+    """Read a stored stimulus as float32 of shape (samples, channels), with its rate."""
+    try:
+        return soundfile.read(path, dtype="float32", always_2d=True)
+    except soundfile.LibsndfileError:
+        state = "is damaged" if path.exists() else "is missing"
+        raise InputError(
+            f"The stimulus {path} {state}. Restore it from a copy, or make it again with stimsys generate and the "
+            "session's protocol."
+        ) from None
 
 
 def _wav_bytes(sound: np.ndarray) -> bytes:

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 MARKER_STREAM = "stimsys-markers"
 TRIAL_STREAM = "stimsys-trials"
+RESPONSE_STREAM = "stimsys-responses"
 
 
 @dataclass(frozen=True)

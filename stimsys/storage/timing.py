@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from stimsys.storage.files import write_atomically
-from stimsys.storage.session import UNDERRUN, UNSENT, Session
+from stimsys.storage.rows import UNDERRUN, UNSENT
+from stimsys.storage.session import Session
 from stimsys.storage.tables import format_table
 from stimsys.storage.trial_witnesses import REPEATED, hit_by_underrun, name_trials, witness_run
 from stimsys.storage.xdf_reader import NoEegError

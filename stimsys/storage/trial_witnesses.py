@@ -8,7 +8,8 @@ import pandas as pd
 from stimsys.errors import InputError
 from stimsys.storage.eeg_stream import EegStream
 from stimsys.storage.marks import GAP
-from stimsys.storage.session import UNDERRUN, Session
+from stimsys.storage.rows import UNDERRUN
+from stimsys.storage.session import Session
 from stimsys.storage.streams import TRIAL_STREAM
 from stimsys.storage.witnesses import reconcile
 from stimsys.storage.xdf_reader import XdfFile

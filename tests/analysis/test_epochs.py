@@ -5,7 +5,6 @@ import pytest
 
 from stimsys.analysis import scalp
 from stimsys.analysis.epochs import Epochs, cut_epochs, drop_largest_excursions, equalize_counts, excursion_ratios
-from stimsys.analysis.recipe import Epoch
 from stimsys.simulation.head import Head
 from stimsys.storage.electrodes import standard_positions
 from stimsys.storage.recording import Recording
@@ -18,7 +17,7 @@ def events_of(raw):
 
 def test_epochs_equal_mnes_on_cropped_data():
     raw = oddball_raw().crop(1.0)
-    ours = cut_epochs(raw, events_of(raw), Epoch(), offset=0.0)
+    ours = cut_epochs(raw, events_of(raw), -0.2, 0.8, baseline=(-0.2, 0))
     theirs = mne.Epochs(raw, mne.events_from_annotations(raw, verbose="error")[0], None, -0.2, 0.8, verbose="error")
     np.testing.assert_allclose(ours.data, theirs.get_data(verbose="error"), atol=1e-18)
     np.testing.assert_allclose(ours.times, theirs.times)
@@ -26,22 +25,22 @@ def test_epochs_equal_mnes_on_cropped_data():
 
 def test_an_offset_moves_time_zero():
     raw = oddball_raw()
-    epochs = cut_epochs(raw, events_of(raw), Epoch(tmin=0, tmax=0.1, baseline=False), offset=0.7)
+    epochs = cut_epochs(raw, events_of(raw), 0, 0.1, offset=0.7)
     np.testing.assert_array_equal(epochs.data[0], raw.get_data(start=540, stop=561))
 
 
 def test_a_gap_between_trigger_and_epoch_drops_the_trial_and_says_why():
     raw = oddball_raw(trials=6)
     raw.annotations.append([3.3, 3.3, 5.6], 0, ["BAD_gap in the recording", "EDGE gap", "EDGE boundary"])
-    epochs = cut_epochs(raw, events_of(raw), Epoch(tmin=0, tmax=0.4, baseline=False), offset=0.7)
+    epochs = cut_epochs(raw, events_of(raw), 0, 0.4, offset=0.7)
     assert epochs.events["dropped"].tolist() == ["", "gap in the recording", "", "break in the recording", "", ""]
-    late = cut_epochs(raw, events_of(raw), Epoch(), offset=1.5)
+    late = cut_epochs(raw, events_of(raw), -0.2, 0.8, offset=1.5)
     assert late.events["dropped"].iloc[-1] == "beyond the recording's ends"
 
 
 def test_fast_recordings_are_thinned_without_moving_anything():
     raw = oddball_raw(sfreq=2000.0, effect=1e-3).filter(None, 30, verbose="error")
-    epochs = cut_epochs(raw, events_of(raw), Epoch(), offset=0.0)
+    epochs = cut_epochs(raw, events_of(raw), -0.2, 0.8, baseline=(-0.2, 0))
     assert np.diff(epochs.times)[0] == pytest.approx(0.002)
     assert epochs.times[epochs.data[epochs.kept("2"), 6].mean(axis=0).argmax()] == pytest.approx(0.3)
 

@@ -7,7 +7,8 @@ import stimsys
 from stimsys import InputError
 from stimsys.storage.readers import find_participants, read_recording
 from stimsys.storage.resuming import first_unfinished_trial, load_plan
-from stimsys.storage.session import IDLE, UNDERRUN, LogEntry, Session
+from stimsys.storage.rows import IDLE, UNDERRUN, LogEntry
+from stimsys.storage.session import Session
 from stimsys.storage.stimuli import StimulusFolder
 from tests.support.lab import edges, read_tsv
 from tests.support.recordings import CHANNELS, oddball_raw, save
@@ -50,9 +51,9 @@ def test_markers_stand_in_for_rows_that_a_crash_kept_from_the_table(session_copy
 def test_the_last_trial_is_played_again_unless_it_is_known_to_have_ended(session_copy):
     session = Session(session_copy)
     edit_table(session_copy / "events.tsv", lambda events: events[:12])
-    assert first_unfinished_trial(session) == 12
+    assert first_unfinished_trial(session, load_plan(session)[0]) == 12
     session.append(LogEntry(1, session.events()["lsl_time"].iloc[-1] + 2, 0, IDLE, ""))
-    assert first_unfinished_trial(session) == 13
+    assert first_unfinished_trial(session, load_plan(session)[0]) == 13
 
 
 def test_a_plan_is_read_back_with_its_stimuli(session_copy):

@@ -1,0 +1,1 @@
+"""Measuring sound: arrays in, arrays out."""

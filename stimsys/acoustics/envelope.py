@@ -1,0 +1,37 @@
+"""The temporal envelope of a sound, as the cochlea passes it on."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft, signal
+
+BANDS = 32
+LOWEST, HIGHEST = 80.0, 8000.0
+
+_BAND_RATE = 4096  # holds the widest band with its skirts
+_PADDING = 0.25
+
+
+def cochlear_envelope(sound: np.ndarray, rate: int, sfreq: float) -> np.ndarray:
+    """Sum the Hilbert envelopes of 32 gammatone bands of (samples, channels) `sound`, and sample the sum at `sfreq`.
+
+    The bands are evenly spaced on the ERB scale (Glasberg and Moore, 1990). They are applied without delay, so the
+    envelope keeps the sound's timing. The first sample is at the sound's first.
+    """
+    seconds = fft.next_fast_len(int(len(sound) / rate + _PADDING) + 1)
+    spectrum = fft.rfft(sound.mean(axis=1), seconds * rate)
+    width = seconds * _BAND_RATE
+    envelope = np.zeros(width)
+    for centre in _erb_spaced(LOWEST, min(HIGHEST, 0.45 * rate)):
+        # Shifting a band down in frequency leaves its envelope as it is, so a short inverse transform will do.
+        first = max(0, round(centre * seconds) - width // 2)
+        bins = spectrum[first : first + width]
+        detuning = ((first + np.arange(len(bins))) / seconds - centre) / (1.019 * 24.7 * (1 + 0.00437 * centre))
+        envelope += np.abs(fft.ifft(bins / (1 + detuning**2) ** 2, width))
+    ratio = Fraction(sfreq / _BAND_RATE).limit_denominator(4096)
+    resampled = signal.resample_poly(2 * _BAND_RATE / rate * envelope, ratio.numerator, ratio.denominator)
+    return resampled[: round(len(sound) / rate * sfreq)]
+
+
+def _erb_spaced(lowest: float, highest: float) -> np.ndarray:
+    return (np.geomspace(1 + 0.00437 * lowest, 1 + 0.00437 * highest, BANDS) - 1) / 0.00437

@@ -1,0 +1,174 @@
+"""One participant's ratings and stimulus-brain coherence."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+
+from stimsys.analysis.blinks import project_out_blinks
+from stimsys.analysis.conditions import assign_conditions
+from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
+from stimsys.analysis.epochs import cut_epochs
+from stimsys.analysis.group import blamed_on, participant_rng
+from stimsys.analysis.ica import IcaOutcome, remove_artifacts
+from stimsys.analysis.preprocessing import band_pass, eeg_names, keep_usable_channels, set_reference
+from stimsys.analysis.ratings import read_rated_trials
+from stimsys.analysis.results import Origin
+from stimsys.analysis.twins import centred, envelopes_of
+from stimsys.errors import InputError
+from stimsys.stats.wavelets import Spectra
+from stimsys.storage.electrodes import Position, known_positions
+from stimsys.storage.readers import ParticipantFiles, read_recording
+from stimsys.storage.recording import Recording
+from stimsys.storage.session import Session
+
+EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL = "all trials", "high arousal", "low arousal"
+
+_FEWEST_PAIRS = 2
+_MARGIN = 0.05  # for resampling at an epoch's ends
+
+
+@dataclass(frozen=True)
+class Brain:
+    """What the EEG shows. Arrays end in the axes (channels, frequencies)."""
+
+    channels: list[str]
+    positions: dict[str, Position]
+    coherence: dict[str, np.ndarray]
+    """By condition, for all trials, and for each half of the median split if there are ratings."""
+    chance: dict[str, np.ndarray]
+    """By condition and for all trials."""
+    power: dict[str, np.ndarray]
+    """By condition: the change of log10 power from the baseline. Empty if the trials have none."""
+    by_trial: np.ndarray
+    """The leave-one-out coherence of each kept trial."""
+    trials: pd.DataFrame
+    """Every trial, with its `arousal` and the reason if it was `dropped`."""
+    cleaning: IcaOutcome
+
+
+@dataclass(frozen=True)
+class ParticipantEntrainment:
+    """All that the group analysis needs of one participant."""
+
+    origin: Origin
+    stimuli: pd.DataFrame
+    """The plan's rows of the two conditions, with each one's `sound`."""
+    ratings: pd.DataFrame
+    brain: Brain | None
+    """None for a behavioural session."""
+    notes: tuple[str, ...]
+
+
+def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe) -> ParticipantEntrainment:
+    """Read one participant's sessions, and analyse their EEG if they have any."""
+    with blamed_on(files):
+        stimuli, ratings, notes = read_rated_trials(files.paths, recipe.conditions)
+    if not (recorded := [path for path in files.paths if Session(path).recorded_runs()]):
+        origin = Origin.of_sessions(files.subject, [Session(path) for path in files.paths])
+        return ParticipantEntrainment(
+            origin, stimuli, ratings, None, (*notes, "There is no EEG, so only the ratings count.")
+        )
+    recording = read_recording(*recorded)
+    origin = Origin.of(files.subject, recording)
+    with blamed_on(files):
+        brain, eeg_notes = _analyse(files.subject, recording, ratings, recipe)
+    return ParticipantEntrainment(origin, stimuli, ratings, brain, (*notes, *recording.warnings, *eeg_notes))
+
+
+def _analyse(
+    subject: str, recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe
+) -> tuple[Brain, list[str]]:
+    raw, rng, morlet = recording.raw, participant_rng(subject, recipe), recipe.wavelets.morlet()
+    trials = _trials(recording, ratings, recipe)
+    envelopes, lengths = envelopes_of(trials, recipe.wavelets.sfreq)
+
+    notes = keep_usable_channels(raw)
+    band_pass(raw, recipe.band)
+    cleaning = _remove_blinks(raw, subject, recipe)
+    set_reference(raw, recipe.reference)
+    baseline = int(trials["baseline"].min() * recipe.wavelets.sfreq)
+    eeg, trials = _cut(raw, trials, baseline, lengths, recipe.wavelets.sfreq)
+    kept = trials["dropped"].eq("").to_numpy()
+    eeg, envelopes, lengths, used = eeg[kept], envelopes[kept], lengths[kept], trials[kept].reset_index(drop=True)
+
+    spectra = morlet.spectra(centred(eeg[..., baseline:], lengths), centred(envelopes, lengths), lengths)
+    groups = {name: np.flatnonzero(used["condition"] == name) for name in recipe.conditions}
+    power = morlet.log_power_change(centred(eeg, baseline + lengths), baseline, lengths) if baseline else None
+    pooled = groups | {EVERYTHING: np.arange(len(used))}
+    brain = Brain(
+        channels=eeg_names(raw),
+        positions=known_positions(raw.info),
+        coherence={name: spectra.coherence(group) for name, group in (pooled | _median_split(used, rng)).items()},
+        chance={name: _chance(spectra, group, used["pair"], recipe, rng) for name, group in pooled.items()},
+        power={} if power is None else {name: power[group].mean(axis=0) for name, group in groups.items()},
+        by_trial=spectra.leave_one_out(),
+        trials=trials[["trial", "pair", "condition", "stimulus", "arousal", "dropped"]],
+        cleaning=cleaning,
+    )
+    return brain, [*notes, *cleaning.notes]
+
+
+def _trials(recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe) -> pd.DataFrame:
+    """Join each played trial of the two conditions with its arousal rating."""
+    assert recording.trials is not None
+    events, _ = assign_conditions(recording, recipe.conditions)
+    trials = recording.trials.rename(columns={"condition": "label"})
+    trials = trials.merge(events[["label", "condition"]].drop_duplicates(), on="label")
+    arousal = ratings[ratings["question"] == recipe.statistics.arousal].rename(columns={"response": "arousal"})
+    trials = trials.merge(arousal[["session", "trial", "arousal"]], how="left", on=["session", "trial"])
+    return trials.astype({"pair": int, "arousal": float})
+
+
+def _remove_blinks(raw: mne.io.BaseRaw, subject: str, recipe: EntrainmentRecipe) -> IcaOutcome:
+    if recipe.blinks == "ica":
+        return remove_artifacts(raw, recipe.ica, chosen=recipe.ica.exclude.get(subject), seed=recipe.seed)
+    return project_out_blinks(raw) if recipe.blinks == "projection" else IcaOutcome()
+
+
+def _cut(
+    raw: mne.io.BaseRaw, trials: pd.DataFrame, baseline: int, lengths: np.ndarray, sfreq: int
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Cut each trial with its baseline and bring it to `sfreq`. A trial that is dropped takes its twin with it.
+
+    Resampling after cutting keeps time 0 on the event, which a grid of 128 Hz could miss by 4 ms.
+    """
+    eeg = np.zeros((len(trials), len(eeg_names(raw)), baseline + lengths.max()))
+    dropped = np.full(len(trials), "", object)
+    for length in np.unique(lengths):
+        times, alike = np.arange(-baseline, length) / sfreq, lengths == length
+        epochs = cut_epochs(raw, trials[alike], times[0] - _MARGIN, times[-1] + _MARGIN)
+        eeg[alike, :, : len(times)] = [CubicSpline(epochs.times, each, axis=1)(times) for each in epochs.data]
+        dropped[alike] = epochs.events["dropped"]
+    # Coherence is biased upwards by few trials, so the conditions must keep the same number, and the same rhythms.
+    whole = pd.Series(dropped == "").groupby([trials["session"], trials["pair"]]).transform("sum") == 2
+    dropped[(dropped == "") & ~whole] = "its twin is missing"
+    if (pairs := whole.sum() // 2) < _FEWEST_PAIRS:
+        raise InputError(
+            f"Only {pairs} whole pair(s) of trials can be used, and {_FEWEST_PAIRS} are the least. "
+            "Leave this participant out."
+        )
+    return eeg, trials.assign(dropped=dropped)
+
+
+def _median_split(trials: pd.DataFrame, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Halve the rated trials by arousal. Ties go either way at random, so that both halves have the same bias."""
+    rated = trials["arousal"].dropna().sample(frac=1, random_state=rng).sort_values(kind="stable")
+    if rated.nunique() < 2:
+        return {}
+    order, half = rated.index.to_numpy(), len(rated) // 2
+    return {LOW_AROUSAL: order[:half], HIGH_AROUSAL: order[-half:]}
+
+
+def _chance(
+    spectra: Spectra, group: np.ndarray, pairs: pd.Series, recipe: EntrainmentRecipe, rng: np.random.Generator
+) -> np.ndarray:
+    """Average the coherence of trials with stimuli of the same group that are neither their own nor its twin."""
+    pair = pairs.to_numpy()[group]
+    others = [group[pair != own] for own in pair]
+    if not all(map(len, others)):
+        raise InputError("All trials have the same stimulus pair, so there is no chance level. Use two or more pairs.")
+    deals = np.array([rng.choice(each, recipe.statistics.mismatches) for each in others]).T
+    return np.mean([spectra.coherence(group, dealt) for dealt in deals], axis=0)

@@ -1,0 +1,86 @@
+"""The settings of an ERP analysis. Their defaults are those of the recipe ``oddball``."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from stimsys.analysis.recipe import Conditions, Off, Recipe
+from stimsys.config import Settings, Several
+
+_BY_NAME: dict[str, tuple[str, ...]] = {"standard": ("standard",), "deviant": ("deviant",)}
+
+
+class Epoch(Settings):
+    """The stretch that is cut out for each event."""
+
+    offset: float | Literal["plan"] = 0.0
+    """From the trigger to time 0 of the epoch; "plan" takes it from each session's plan."""
+    offset_without_plan: float = 0.0
+    """What "plan" means for a recording that is not a stimsys session."""
+    tmin: float = -0.2
+    """The start, from time 0."""
+    tmax: float = 0.8
+    """The end, from time 0."""
+    baseline: tuple[float, float] | Off = (-0.2, 0.0)
+    """The interval whose mean is subtracted, or false."""
+
+    @model_validator(mode="after")
+    def _must_be_in_order(self) -> Self:
+        if self.tmin >= self.tmax:
+            raise ValueError(f"tmin = {self.tmin:g} must be before tmax = {self.tmax:g}.")
+        if self.tmax - self.tmin > 60:
+            raise ValueError(f"The epoch would last {self.tmax - self.tmin:g} s. Give tmin and tmax in seconds.")
+        if self.baseline and not self.tmin <= self.baseline[0] < self.baseline[1] <= self.tmax:
+            raise ValueError(f"baseline = {list(self.baseline)} must run forwards between tmin and tmax, or be false.")
+        return self
+
+
+class Selection(Settings):
+    """Which trials enter the averages. The steps apply in this order."""
+
+    peak_to_peak_uv: Annotated[float, Field(ge=1)] | Off = 150.0
+    """Drops trials in which any EEG channel spans more, or false."""
+    equalize: bool = False
+    """Whether to draw trials of the commoner condition at random, to match the number of the rarer."""
+    worst_fraction: float = Field(0.0, ge=0, lt=1)
+    """The share of each condition's trials to drop for having the largest excursion ratio."""
+
+
+class Statistics(Settings):
+    """The tests of the second condition against the first."""
+
+    window: float = Field(0.1, ge=0)
+    """The length of the sliding means that are tested."""
+    alpha: float = Field(0.05, gt=0, lt=1)
+    """The level at which a result is called significant."""
+    cluster_alpha: float = Field(0.05, gt=0, lt=1)
+    """Points whose own p-value is below this form clusters."""
+    permutations: int = Field(5000, ge=100, le=1_000_000)
+    """The most to try. With few participants, every sign pattern is tried."""
+
+
+class Figures(Settings):
+    """What the report features."""
+
+    channels: Several[str] = ()
+    """Channels whose waveforms are drawn large. By default, those with the largest responses and differences."""
+    map_times: Several[float] = Field((0.1, 0.2, 0.3, 0.4, 0.5), max_length=12)
+    """The times of the scalp maps."""
+
+
+class ErpRecipe(Recipe):
+    """Event-related potentials in two conditions."""
+
+    analysis: Literal["erp"] = "erp"
+    title: str = "Event-related potentials"
+    conditions: Conditions = _BY_NAME
+    epoch: Epoch = Epoch()
+    selection: Selection = Selection()
+    statistics: Statistics = Statistics()
+    figures: Figures = Figures()
+
+    @model_validator(mode="after")
+    def _must_fit_the_epoch(self) -> Self:
+        if self.statistics.window >= self.epoch.tmax - self.epoch.tmin:
+            raise ValueError(f"statistics.window = {self.statistics.window:g} s must be shorter than the epoch.")
+        return self

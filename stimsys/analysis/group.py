@@ -1,0 +1,54 @@
+"""What every analysis must do about having several participants."""
+
+import zlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from stimsys.analysis.recipe import Recipe
+from stimsys.analysis.results import GRAND
+from stimsys.errors import InputError, quoted, suggestion
+from stimsys.storage.readers import ParticipantFiles
+
+
+def check_subjects(subjects: Sequence[str], recipe: Recipe) -> None:
+    """Refuse a reserved name, and settings for somebody who is not there."""
+    if GRAND in subjects:
+        raise InputError(f'"{GRAND}" names the grand average, and cannot name a participant. Rename the input.')
+    for subject in recipe.ica.exclude:
+        if subject not in subjects:
+            raise InputError(
+                f'ica.exclude names "{subject}", who is not among the participants. {suggestion(subject, subjects)}'
+            )
+
+
+def participant_rng(subject: str, recipe: Recipe) -> np.random.Generator:
+    """Seed by name and not by order, so that adding a participant changes nobody else's result."""
+    return np.random.default_rng([recipe.seed, zlib.crc32(subject.encode())])
+
+
+@contextmanager
+def blamed_on(files: ParticipantFiles) -> Iterator[None]:
+    """Begin any complaint about the input with the participant's files."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{', '.join(map(str, files.paths))}: {error}") from None
+
+
+def shared_channels(by_subject: Mapping[str, Sequence[str]]) -> tuple[list[str], list[str]]:
+    """Find the channels that everybody has, with a note on the others."""
+    every = list(dict.fromkeys(name for names in by_subject.values() for name in names))
+    shared = [name for name in every if all(name in names for names in by_subject.values())]
+    if not shared:
+        examples = "; ".join(f"{subject} has {quoted(names[:3])}" for subject, names in by_subject.items())
+        raise InputError(f"The participants share no EEG channel ({examples}). Analyse them apart.")
+    others = [name for name in every if name not in shared]
+    return shared, [f"Left out of the group, since not everybody has them: {', '.join(others)}."] * bool(others)
+
+
+def unplaced_notes(channels: Sequence[str], placed: Collection[str]) -> list[str]:
+    """Say which channels have no position."""
+    unplaced = ", ".join(name for name in channels if name not in placed)
+    return [f"No position is known for {unplaced}: they have no neighbours and are not in the maps."] * bool(unplaced)

@@ -1,0 +1,16 @@
+"""Which schema reads which recipe file."""
+
+from pathlib import Path
+
+from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
+from stimsys.analysis.erp_recipe import ErpRecipe
+from stimsys.analysis.recipe import Recipe
+from stimsys.config import Overrides, read_document
+
+RECIPES: dict[str, type[Recipe]] = {"erp": ErpRecipe, "entrainment": EntrainmentRecipe}
+
+
+def load_recipe(source: str | Path, overrides: Overrides | None = None) -> Recipe:
+    """Read and check a built-in recipe or a TOML file."""
+    document = read_document("recipe", source, overrides)
+    return document.validate(document.choose("analysis", RECIPES))

@@ -1,0 +1,80 @@
+"""Tables that every analysis makes. docs/files.md describes their columns."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stimsys.analysis import scalp
+from stimsys.analysis.ica import IcaOutcome
+from stimsys.analysis.results import stack
+from stimsys.stats.clusters import ClusterTest
+from stimsys.storage.electrodes import Position
+
+
+def long_table(axes: Mapping[str, Iterable[object]], **columns: np.ndarray) -> pd.DataFrame:
+    """Give each element of equally shaped arrays a row, labelled by their `axes`."""
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+
+
+def cluster_columns(test: ClusterTest) -> dict[str, np.ndarray]:
+    """Give each point its cluster's p-value, its t, and its cluster's number, which is 0 outside the clusters."""
+    numbers = np.zeros(test.t.shape, int)
+    for number, cluster in enumerate(test.clusters, start=1):
+        numbers[cluster.mask] = number
+    return {"p_corrected": test.p, "t": test.t.round(4), "cluster": numbers}
+
+
+def cluster_records(
+    test: ClusterTest | None, channels: Sequence[str], axis: np.ndarray, letter: str
+) -> list[dict[str, Any]]:
+    """Describe the clusters, the heaviest first. Their extent along `axis` is named after `letter`, as in ``tmin``."""
+    records = []
+    for number, cluster in enumerate(test.clusters if test else (), start=1):
+        span = axis[cluster.mask.any(axis=0)].round(6).tolist()
+        members = [name for name, row in zip(channels, cluster.mask, strict=True) if row.any()]
+        values = number, cluster.p, int(np.sign(cluster.mass)), round(cluster.mass, 2), span[0], span[-1], members
+        records.append(dict(zip(_cluster_keys(letter), values, strict=True)))
+    return records
+
+
+def cluster_table(records: list[dict[str, Any]], letter: str) -> pd.DataFrame:
+    """Tabulate `cluster_records`."""
+    return pd.DataFrame(
+        [each | {"channels": ",".join(each["channels"])} for each in records], columns=_cluster_keys(letter)
+    )
+
+
+def cluster_settings(test: ClusterTest) -> dict[str, Any]:
+    """Say how a test was run, for results.json."""
+    return {"threshold_t": test.threshold, "permutations": test.permutations, "exhaustive": test.exhaustive}
+
+
+def component_tables(outcomes: Mapping[str, IcaOutcome]) -> dict[str, pd.DataFrame]:
+    """Tabulate what was removed from each participant's EEG."""
+    parts = {"ica_components": "components", "ica_maps": "maps", "ica_examples": "example"}
+    return {
+        name: stack({subject: getattr(outcome, part) for subject, outcome in outcomes.items()})
+        for name, part in parts.items()
+    }
+
+
+def layout(channels: Sequence[str], positions: Mapping[str, Position]) -> pd.DataFrame:
+    """Tabulate where each channel lies in the maps."""
+    flat = {name: scalp.flatten(direction) for name, direction in scalp.directions(positions).items()}
+    x, y = np.array([flat.get(name, (np.nan, np.nan)) for name in channels]).round(5).T
+    return pd.DataFrame({"channel": channels, "x": x, "y": y})
+
+
+def trial_counts(trials: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
+    """Count each participant's trials by condition and `fate`: ``kept``, or the reason for dropping them."""
+    fates = trials.assign(fate=trials["dropped"].replace("", "kept"))
+    counts = fates.groupby(["subject", "condition", "fate"], sort=False).size().rename("trials").reset_index()
+    order = {"subject": list(trials["subject"].unique()), "condition": list(conditions)}
+    return counts.sort_values(list(order), key=lambda column: column.map(order[column.name].index), ignore_index=True)
+
+
+def _cluster_keys(letter: str) -> list[str]:
+    return ["cluster", "p", "sign", "mass", f"{letter}min", f"{letter}max", "channels"]

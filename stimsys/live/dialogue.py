@@ -1,0 +1,70 @@
+"""The conductor's side of the participant's screen: what is shown when, and what becomes of the answers."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from stimsys.live import messages
+from stimsys.live.equipment import Equipment
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.storage.rows import Response
+
+
+class Dialogue:
+    """Puts pages and questions to the participant one after another. Without a screen it does nothing."""
+
+    def __init__(self, equipment: Equipment, plan: Plan) -> None:
+        self._equipment, self._screen, self._plan = equipment, equipment.screen, plan
+        self._queue: deque[tuple[messages.Page | messages.Ask, Trial | None]] = deque()
+        self._showing: object = None
+        self.escaped = False
+        """Whether Escape has been pressed."""
+
+    @property
+    def busy(self) -> bool:
+        """Whether the participant still has something to read or to answer."""
+        return bool(self._queue)
+
+    def instruct(self) -> None:
+        """Go through the instructions."""
+        for page in self._plan.texts.pages:
+            self._enqueue(messages.Page(page, wait_from=0.0))
+
+    def ask_about(self, trial: Trial) -> None:
+        """Ask whatever follows a trial."""
+        for question in self._plan.questions_after(trial.trial):
+            self._enqueue(messages.Ask(question, trial.stimulus), trial)
+
+    def rest(self, until: float) -> None:
+        """Announce a break, which the participant may end from `until` on."""
+        self._enqueue(messages.Page(self._plan.texts.rest, wait_from=until))
+
+    def show(self, picture: messages.Page | messages.Cross) -> None:
+        """Show something that needs no reply."""
+        if self._screen and picture != self._showing:
+            self._showing = picture
+            self._screen.send(picture)
+
+    def responses(self, run: int) -> Iterator[Response]:
+        """Take in the participant's replies, and hand over each answer after sending its marker."""
+        for message in self._screen.messages() if self._screen else ():
+            if isinstance(message, messages.Escape):
+                self.escaped = True
+            elif self._queue:
+                asked, trial = self._queue.popleft()
+                self._present_next()
+                if isinstance(message, messages.Answer) and isinstance(asked, messages.Ask) and trial:
+                    answer = message.response, message.response_time, message.device, message.time
+                    response = Response.of(trial, run, asked.question.name, *answer)
+                    self._equipment.dispatcher.send(messages.Remark(response.marker, message.time))
+                    yield response
+
+    def _enqueue(self, picture: messages.Page | messages.Ask, trial: Trial | None = None) -> None:
+        if self._screen:
+            self._queue.append((picture, trial))
+            if len(self._queue) == 1:
+                self._present_next()
+
+    def _present_next(self) -> None:
+        if self._screen and self._queue:
+            self._showing = None
+            self._screen.send(self._queue[0][0])

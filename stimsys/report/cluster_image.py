@@ -1,0 +1,28 @@
+"""A cluster test's t values as an image."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from stimsys.report.style import DIVERGING
+
+
+def draw_t_values(axes: Axes, t: pd.DataFrame, significant: pd.DataFrame, layout: pd.DataFrame) -> None:
+    """Draw frames that have a column per channel, from front to back, in full colour only where `significant`."""
+    rows = layout.assign(row=-(layout["y"] / 0.3).round()).sort_values(["row", "x"], kind="stable")["channel"]
+    values, inside, steps = t[rows].to_numpy().T, significant[rows].to_numpy().T, t.index.to_numpy()
+    limit = max(float(np.percentile(np.abs(values), 99.5)), 1.0)
+    scale = ScalarMappable(Normalize(-limit, limit), DIVERGING)
+    colours = scale.to_rgba(values)[..., :3]
+    half = np.ptp(steps) / (2 * (len(steps) - 1)) if len(steps) > 1 else 0.5
+    extent = (steps[0] - half, steps[-1] + half, len(rows) - 0.5, -0.5)
+    axes.imshow(
+        np.where(inside[..., None], colours, 1 - 0.3 * (1 - colours)),
+        extent=extent,
+        aspect="auto",
+        interpolation="nearest",
+    )
+    axes.set_yticks(range(len(rows)), rows, fontsize=7.5)
+    axes.figure.colorbar(scale, ax=axes, label="t", shrink=0.8, pad=0.02)

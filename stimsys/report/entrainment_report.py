@@ -1,0 +1,49 @@
+"""The report of an entrainment recipe."""
+
+from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
+from stimsys.analysis.results import Results
+from stimsys.report import entrainment_figures as figures
+from stimsys.report import entrainment_prose as words
+from stimsys.report import prose, twin_figures
+from stimsys.report.entrainment_view import EntrainmentView
+from stimsys.report.page import Report, render
+from stimsys.report.sections import Gallery, frame_values, removed_components, stimulation_paragraphs
+from stimsys.report.style import house_style
+
+
+def entrainment_report(results: Results, recipe: EntrainmentRecipe) -> Report:
+    """Draw and write the whole report."""
+    view, gallery, tables = EntrainmentView(results, recipe), Gallery(), results.tables
+    with house_style():
+        gallery.keep("example-pair", twin_figures.one_pair(tables, view.conditions, tables["twins"]["pair"].iloc[0]))
+        gallery.keep("stimulus-set", twin_figures.whole_set(tables, view.conditions))
+        gallery.keep("ratings", figures.ratings(view) if view.has_ratings else None)
+        gallery.keep("coherence", figures.overall(view) if view.has_eeg else None)
+        gallery.keep("t-values", figures.t_values(view) if "significance" in tables else None)
+        gallery.keep("power", figures.power(view) if "power" in tables else None)
+        gallery.keep("median-split", figures.median_split(view))
+        for region in view.regions:
+            gallery.keep(f"contrast-{region}", figures.contrast(view, region))
+        for region in view.modelled:
+            gallery.keep(f"mediation-{region}", figures.mediation(view, region))
+        ica = removed_components(results, view.scalp, gallery) if view.has_eeg else []
+
+    warnings = list(results.warnings)
+    if view.has_eeg and (unmet := set(recipe.figures.map_frequencies) - set(view.map_frequencies())):
+        warnings.append(f"figures.map_frequencies has frequencies that were not analysed: {sorted(unmet)}.")
+    headline, clusters = words.headline(view), words.cluster_sentences(view)
+    html = render(
+        "entrainment.html",
+        gallery,
+        view=view,
+        headline=headline,
+        clusters=clusters,
+        others=list(words.other_findings(view)),
+        caveats=prose.too_few(len(view.recorded) or len(view.people), recipe.statistics.alpha),
+        warnings=warnings,
+        regions={region: words.region_text(view, region) for region in view.regions},
+        ica=ica,
+        methods=[*stimulation_paragraphs(results.origins), words.methods(view)],
+        **frame_values(results, recipe),
+    )
+    return Report(html, gallery, [headline, *clusters])

@@ -1,0 +1,98 @@
+"""Sentences and phrases that all reports share."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from stimsys.analysis.ica import FIT_BAND
+from stimsys.analysis.recipe import Recipe
+from stimsys.storage.files import software_versions
+
+_CHANNELS_NAMED = 6
+
+
+def listed(items: Iterable[str]) -> str:
+    """Join items as ``a, b and c``."""
+    *rest, last = items
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def span(counts: Iterable[float]) -> str:
+    """Give a number, or the range of several."""
+    least, most = min(counts), max(counts)
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"
+
+
+def where(channels: str, total: int) -> str:
+    """Name a cluster's channels, or count them if they are many."""
+    names = channels.split(",")
+    return ", ".join(names) if len(names) <= _CHANNELS_NAMED else f"{len(names)} of {total} channels"
+
+
+def too_few(participants: int, alpha: float) -> list[str]:
+    """Say so if a paired test of this many participants cannot be significant."""
+    if participants < 2 or (smallest := 2.0 ** (1 - participants)) < alpha:
+        return []
+    return [
+        f"With {participants} participants no p-value can be below {smallest:g}, so "
+        f"the tests across them cannot reach {alpha:g}."
+    ]
+
+
+def recording(people: pd.DataFrame, channels: int, recipe: Recipe) -> Iterator[str]:
+    """Describe the data and the filter."""
+    who = f"{len(people)} {'simulated ' * bool(people['simulated'].all())}participant{'s' * (len(people) > 1)}"
+    rates = listed(f"{rate:g}" for rate in sorted(set(people["sfreq"])))
+    yield f"The EEG of {who} was analysed at {channels} electrodes, sampled at {rates} Hz."
+    low, high = recipe.band.low, recipe.band.high
+    band = f"from {low:g} to {high:g} Hz" if low and high else f"above {low:g} Hz" if low else f"below {high:g} Hz"
+    yield f"It was filtered {band} with a zero-phase FIR filter." if low or high else "It was not filtered."
+
+
+def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe) -> Iterator[str]:
+    """Describe ICA, if it was done."""
+    if components.empty:
+        return
+    removed = components.groupby("subject")["removed"]
+    whose = "" if removed.ngroups == participants else f" in {removed.ngroups} of the participants"
+    yield (
+        f"Independent component analysis (Picard, fitted on a copy high-passed at {FIT_BAND[0]:g} Hz) gave "
+        f"{span(removed.size())} components{whose}, of which {span(removed.sum())} were removed."
+    )
+    if len(named := recipe.ica.exclude) < removed.ngroups:
+        yield "A component was removed if its map was frontal and its time course followed the signal at the eyes."
+    if named:
+        yield f"For {listed(named)}, the components to remove were named in the recipe."
+
+
+def reference(recipe: Recipe) -> str:
+    """Describe the reference."""
+    if recipe.reference == "recorded":
+        return "The recorded reference was kept."
+    return (
+        "The EEG was referred to the mean of "
+        f"{'all electrodes' if recipe.reference == 'average' else listed(recipe.reference)}."
+    )
+
+
+def kept_trials(trial_counts: pd.DataFrame) -> str:
+    """Count the kept trials, as in ``80 standard and 78 to 80 deviant``."""
+    kept = trial_counts.query("fate == 'kept'").groupby("condition", sort=False)["trials"]
+    return listed(f"{span(counts)} {name}" for name, counts in kept)
+
+
+def cluster_test(test: Mapping[str, Any], cluster_alpha: float, alpha: float, *, paired: bool) -> str:
+    """Give a cluster test's settings, for a parenthesis."""
+    shuffles = (
+        f"{'all ' * test['exhaustive']}{test['permutations']:,} {'sign flips' if paired else 'label permutations'}"
+    )
+    return (
+        f"{'paired' if paired else 'Welch'} t, cluster-forming threshold p < {cluster_alpha:g}, summed t as the "
+        f"cluster statistic, {shuffles}, alpha = {alpha:g}"
+    )
+
+
+def software() -> str:
+    """Name the software."""
+    return "The analysis used stimsys {stimsys} with MNE-Python {mne} and SciPy {scipy}.".format(**software_versions())

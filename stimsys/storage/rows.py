@@ -1,0 +1,90 @@
+"""The rows of the tables that grow during a session."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from stimsys.protocols.plan import Trial
+
+
+@dataclass(frozen=True)
+class Event:
+    """A row of events.tsv: one trial as it sounded."""
+
+    onset: float
+    """From the first EEG sample of the run or, if no EEG is recorded, from the start of the run."""
+    duration: float
+    trial_type: str
+    value: int
+    trial: int
+    block: int
+    run: int
+    stimulus: str
+    lsl_time: float
+    """The onset on the LSL clock of the computer that played it, as the markers carry it."""
+    trigger_lateness: float
+    """How long after the onset the trigger left the computer."""
+
+    @classmethod
+    def of(cls, trial: Trial, *, run: int, lsl_time: float, run_start: float, trigger_lateness: float) -> Self:
+        """Describe `trial` as having sounded at `lsl_time`."""
+        return cls(
+            onset=lsl_time - run_start,
+            duration=trial.duration,
+            trial_type=trial.condition,
+            value=trial.code,
+            trial=trial.trial,
+            block=trial.block,
+            run=run,
+            stimulus=trial.stimulus,
+            lsl_time=lsl_time,
+            trigger_lateness=trigger_lateness,
+        )
+
+
+@dataclass(frozen=True)
+class Response:
+    """A row of responses.tsv: one answer."""
+
+    run: int
+    trial: int
+    block: int
+    condition: str
+    stimulus: str
+    question: str
+    response: int
+    """The step of the scale, from 1."""
+    response_time: float
+    """From when the question appeared to when the answer was confirmed."""
+    device: str
+    lsl_time: float
+
+    @classmethod
+    def of(
+        cls, trial: Trial, run: int, question: str, response: int, response_time: float, device: str, lsl_time: float
+    ) -> Self:
+        """Describe an answer about `trial`."""
+        about = run, trial.trial, trial.block, trial.condition, trial.stimulus
+        return cls(*about, question, response, response_time, device, lsl_time)
+
+    @property
+    def marker(self) -> str:
+        """The text of its LSL marker."""
+        return f"{self.question}/{self.response}"
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    """A row of log.tsv: anything else that happened."""
+
+    run: int
+    lsl_time: float
+    duration: float
+    kind: str
+    message: str
+
+
+UNDERRUN = "audio underrun"
+"""The kind of log entry that spoils the trial in which it falls."""
+UNSENT = "trigger not sent"
+IDLE = "idle"
+"""The kind of log entry which shows that the trial before it was played to its end."""
