@@ -180,6 +180,8 @@ def _parse(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         hint = "Write text in straight quotes and decimals with a point."
+        if "\u00a0" in text:
+            hint = "It has no-break spaces, as text from a web page or Word does. Replace them with ordinary ones."
         if "\\" in text:
             hint += " Write a Windows path in single quotes: 'C:\\sounds\\piano.sf2'."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None

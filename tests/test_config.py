@@ -8,11 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
+from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.recipes import load_recipe
 from stimsys.config import builtin_files, parse_overrides
 from stimsys.hardware.rig import load_rig
 from stimsys.protocols.cadence import CadenceProtocol
+from stimsys.protocols.melodies import MelodyProtocol
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.text import read_text
 
@@ -27,6 +29,8 @@ def test_every_builtin_loads_and_states_its_version(kind, name):
 
 def test_a_key_that_is_left_out_means_what_the_builtin_says():
     assert load_protocol("cadence", {"description": ""}) == CadenceProtocol()
+    assert load_protocol("melodies", {"description": ""}).model_dump() == MelodyProtocol().model_dump()
+    assert load_recipe("entrainment", {"description": "", "follows": ""}) == EntrainmentRecipe()
     assert load_recipe("oddball", {"description": ""}) == ErpRecipe()
 
 

@@ -6,11 +6,13 @@ from typing import get_args
 
 import pytest
 
+from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.config import Settings
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.rig import Rig
 from stimsys.protocols.cadence import CadenceProtocol
+from stimsys.protocols.melodies import MelodyProtocol
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
@@ -25,9 +27,10 @@ def keys_of(kind):
 @pytest.mark.parametrize(
     ("names", "pages"),
     [
-        (keys_of(CadenceProtocol), "protocols"),
+        (keys_of(CadenceProtocol) | keys_of(MelodyProtocol), "protocols melodies screen"),
+        (keys_of(EntrainmentRecipe), "analysis entrainment"),
         (keys_of(ErpRecipe), "analysis"),
-        (keys_of(Rig), "rigs timing simulation"),
+        (keys_of(Rig), "rigs timing simulation screen"),
         (set(BOXES), "wiring"),
     ],
 )

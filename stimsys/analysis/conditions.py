@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError, quoted
@@ -21,6 +22,11 @@ def assign_conditions(recording: Recording, conditions: Mapping[str, Sequence[st
     notes = []
     for condition, labels in conditions.items():
         found = {label: by_code.get(label, label) for label in labels if by_code.get(label, label) in counts}
+        if not found and {by_code.get(label, label) for label in labels} & set(recording.codes):
+            raise InputError(
+                f'The session ended before any "{condition}" trial. Resume it, or leave it out by giving the other '
+                "participants' folders."
+            )
         if not found:
             raise InputError(
                 f'No event is labelled {quoted(labels)}, which the condition "{condition}" needs. '
@@ -31,7 +37,27 @@ def assign_conditions(recording: Recording, conditions: Mapping[str, Sequence[st
         if shared := [label for label in found.values() if condition_of.setdefault(label, condition) != condition]:
             raise InputError(f"The events {quoted(shared)} are in both conditions. Give them to one.")
     events = recording.events.assign(condition=lambda table: table["label"].map(condition_of))
-    return events.dropna().reset_index(drop=True), notes
+    events = events.dropna().reset_index(drop=True)
+    if recording.trials is None:  # in a session, each trial is one event
+        events = _once_each(events, recording)
+    return events, notes
+
+
+def _once_each(events: pd.DataFrame, recording: Recording) -> pd.DataFrame:
+    """Count a moment once if two of a condition's labels mark it, and refuse one that is in both conditions."""
+    marks = recording.raw.annotations
+    bad = np.char.startswith(np.char.upper(np.array(list(marks.description), str)), "BAD")
+    # Events that fell into a gap all sit at its edge, and are dropped there.
+    recorded = ~events["sample"].isin(
+        np.rint((marks.onset[bad] - recording.raw.first_time) * recording.raw.info["sfreq"])
+    )
+    events = events[~(recorded & events.duplicated(["sample", "condition"]))]
+    if (both := recorded & events["sample"].duplicated()).any():
+        raise InputError(
+            f"{both.sum()} moment(s) have an event of each condition. Give each "
+            "condition labels that only its trials have."
+        )
+    return events.reset_index(drop=True)
 
 
 def parse_conditions(assignments: Sequence[str]) -> dict[str, list[str]]:

@@ -11,7 +11,7 @@ import pandas as pd
 from stimsys.analysis import scalp, tables
 from stimsys.analysis.entrainment import EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL, Brain, participant_entrainment
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
-from stimsys.analysis.group import check_subjects, shared_channels, unplaced_notes
+from stimsys.analysis.group import check_subjects, common_spellings, origin_notes, shared_channels, unplaced_notes
 from stimsys.analysis.pathways import obstacle, pathway_tables
 from stimsys.analysis.ratings import TEST_COLUMNS, paired_test, rating_tests
 from stimsys.analysis.results import Results, stack
@@ -65,7 +65,11 @@ def analyse_entrainment(
             f"Not everybody heard the same stimuli. Those of {people[0].origin.subject} are described, "
             "and pairs are matched by number."
         )
+    found.notes += origin_notes([one.origin for one in people])
     if brains := {one.origin.subject: one.brain for one in people if one.brain}:
+        spellings = common_spellings({subject: brain.channels for subject, brain in brains.items()})
+        for subject, brain in brains.items():
+            brain.channels[:] = [spellings[subject].get(name, name) for name in brain.channels]
         _BrainAnalysis(brains, recipe, found).run()
 
     found.tables["tests"] = pd.DataFrame(found.tests, columns=TEST_COLUMNS)
@@ -85,6 +89,8 @@ class _BrainAnalysis:
         self._positions = {name: placed[name] for name in self._channels if name in placed}
         self._rng = np.random.default_rng(recipe.seed)
         found.notes += notes + unplaced_notes(self._channels, self._positions)
+        if unmet := [f"{each:g}" for each in recipe.figures.map_frequencies if each not in self._frequencies]:
+            found.notes.append(f"figures.map_frequencies has frequencies that are not analysed: {', '.join(unmet)}.")
 
     def run(self) -> None:
         found, trials = self._found, stack({subject: each.trials for subject, each in self._brains.items()})

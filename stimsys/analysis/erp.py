@@ -60,6 +60,11 @@ def _analyse(subject: str, recording: Recording, recipe: ErpRecipe, keep_trials:
 
     trials = {condition: epochs.data[epochs.kept(condition)] for condition in recipe.conditions}
     averages = {condition: _average(raw, data, epochs.times, condition) for condition, data in trials.items()}
+    if (planned := recording.target_onset) and abs(planned - offset) > 1e-6:
+        label_notes.append(
+            f"Time 0 is {offset:g} s after the trigger, but the sound of interest comes after {planned:g} s. "
+            'To lock to that, set epoch.offset = "plan".'
+        )
     notes = (*recording.warnings, *label_notes, *channel_notes, *ica.notes)
     return ParticipantErp(origin, averages, epochs.events, trials if keep_trials else None, ica, offset, notes)
 

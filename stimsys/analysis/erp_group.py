@@ -11,8 +11,8 @@ from scipy.interpolate import CubicSpline
 from stimsys.analysis import erp_tables, scalp
 from stimsys.analysis.contrast import contrast
 from stimsys.analysis.erp import ParticipantErp, participant_erp
-from stimsys.analysis.erp_recipe import ErpRecipe
-from stimsys.analysis.group import check_subjects, shared_channels, unplaced_notes
+from stimsys.analysis.erp_recipe import ErpRecipe, Figures
+from stimsys.analysis.group import check_subjects, common_spellings, origin_notes, shared_channels, unplaced_notes
 from stimsys.analysis.results import GRAND, Results, stack
 from stimsys.analysis.tables import (
     cluster_records,
@@ -39,6 +39,10 @@ def analyse_erps(
     work = partial(participant_erp, recipe=recipe, keep_trials=len(participants) == 1)
     erps = run_jobs(work, participants, processes=processes, progress=progress)
 
+    spellings = common_spellings({erp.origin.subject: next(iter(erp.averages.values())).ch_names for erp in erps})
+    for erp in erps:
+        for average in erp.averages.values():
+            average.rename_channels(spellings[erp.origin.subject])
     template, notes = _common_ground(erps)
     channels, times, positions = template.ch_names, template.times, known_positions(template.info)
     averages = {
@@ -81,7 +85,8 @@ def analyse_erps(
         mne.EvokedArray(data.mean(axis=0), template.info, times[0], condition, len(data), verbose="error")
         for condition, data in averages.items()
     ]
-    notes += unplaced_notes(channels, positions)
+    notes += unplaced_notes(channels, positions) + origin_notes([erp.origin for erp in erps])
+    notes += _unmet_wishes(recipe.figures, channels, times)
     notes += [f"{erp.origin.subject}: {note}" for erp in erps for note in erp.notes]
     return Results(tables, evokeds, summary, tuple(erp.origin for erp in erps), tuple(notes))
 
@@ -96,6 +101,16 @@ def _common_ground(erps: Sequence[ParticipantErp]) -> tuple[mne.Evoked, list[str
             f"The participants' rates differ, so their averages were resampled to {slowest.info['sfreq']:g} Hz."
         )
     return slowest.copy().pick(channels), notes
+
+
+def _unmet_wishes(figures: Figures, channels: Sequence[str], times: np.ndarray) -> list[str]:
+    absent = [name for name in figures.channels if name not in channels]
+    outside = [f"{time:g}" for time in figures.map_times if time not in figures.times_within(times)]
+    unmet = {
+        "figures.channels names channels that are not in the data": absent,
+        "figures.map_times has seconds outside the epoch": outside,
+    }
+    return [f"{what}: {', '.join(items)}." for what, items in unmet.items() if items]
 
 
 def _on_grid(evoked: mne.Evoked, template: mne.Evoked) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from stimsys.analysis.recipe import Conditions, Off, Recipe
@@ -66,6 +67,10 @@ class Figures(Settings):
     """Channels whose waveforms are drawn large. By default, those with the largest responses and differences."""
     map_times: Several[float] = Field((0.1, 0.2, 0.3, 0.4, 0.5), max_length=12)
     """The times of the scalp maps."""
+
+    def times_within(self, times: np.ndarray) -> list[float]:
+        """Give the map times that an epoch covers, allowing for the rounding of its ends."""
+        return [time for time in self.map_times if times[0] - 0.005 <= time <= times[-1] + 0.005]
 
 
 class ErpRecipe(Recipe):

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from stimsys.analysis.recipe import Recipe
-from stimsys.analysis.results import GRAND
+from stimsys.analysis.results import GRAND, Origin
 from stimsys.errors import InputError, quoted, suggestion
+from stimsys.storage.electrodes import site_of
 from stimsys.storage.readers import ParticipantFiles
 
 
@@ -35,6 +36,38 @@ def blamed_on(files: ParticipantFiles) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{', '.join(map(str, files.paths))}: {error}") from None
+
+
+def common_spellings(by_subject: Mapping[str, Sequence[str]]) -> dict[str, dict[str, str]]:
+    """For each participant, map the names of channels to those that the first to have their sites gave them."""
+    spellings: dict[str, str] = {}
+    renamings = {}
+    for subject, names in by_subject.items():
+        sites = [site_of(name) for name in names]
+        plain = [(name, site) for name, site in zip(names, sites, strict=True) if sites.count(site) == 1]
+        renamings[subject] = {name: spellings.setdefault(site, name) for name, site in plain}
+    return renamings
+
+
+def origin_notes(origins: Sequence[Origin]) -> list[str]:
+    """Say so if participants were played different things, or if a recording is there twice."""
+    notes = []
+    if len(kinds := {origin.stimulation: origin.subject for origin in origins if origin.stimulation}) > 1:
+        notes.append(
+            f"The participants had different protocols, as {quoted(kinds.values())} show. The methods list each."
+        )
+    recordings = [
+        (digest, name)
+        for origin in origins
+        for name, digest in origin.checksums.items()
+        if not name.endswith((".tsv", ".json"))
+    ]
+    first_names = dict(reversed(recordings))
+    return notes + [
+        f"{name} is a copy of {first_names[digest]}, so its trials count twice."
+        for digest, name in recordings
+        if name != first_names[digest]
+    ]
 
 
 def shared_channels(by_subject: Mapping[str, Sequence[str]]) -> tuple[list[str], list[str]]:

@@ -16,6 +16,7 @@ from stimsys.analysis.ocular import judge_components
 from stimsys.analysis.preprocessing import eeg_names
 from stimsys.analysis.recipe import Ica
 from stimsys.errors import InputError
+from stimsys.storage.channels import info_at_rate
 from stimsys.storage.electrodes import known_positions
 
 FIT_BAND = (1.0, 40.0)
@@ -99,9 +100,7 @@ def _training_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     step = max(1, int(raw.info["sfreq"] // _FIT_SFREQ))
     high = FIT_BAND[1] if step > 1 and raw.info["lowpass"] > FIT_BAND[1] else None
     data = raw.copy().filter(FIT_BAND[0], high, picks="all", verbose="error").get_data()[:, ::step]
-    info = mne.create_info(raw.ch_names, raw.info["sfreq"] / step, raw.get_channel_types())
-    for ours, theirs in zip(info["chs"], raw.info["chs"], strict=True):
-        ours["loc"] = theirs["loc"]
+    info = info_at_rate(raw.info, raw.info["sfreq"] / step)
     seconds = np.array_split(data, max(1, round(data.shape[1] / info["sfreq"])), axis=1)
     sizes = np.array([np.median(second.std(axis=1)) for second in seconds])  # the median channel ignores blinks
     calm = [second for second, size in zip(seconds, sizes, strict=True) if size <= _WILD * np.median(sizes)]

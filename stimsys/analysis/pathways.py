@@ -30,7 +30,7 @@ PATHS = (
 )
 """Treatment, mediator and outcome, as in figure 5 of Wollman et al."""
 
-_FEWEST_LEVELS = 3
+_FEWEST_LEVELS = 5  # fewer say too little about a variance
 
 
 def obstacle(trials: pd.DataFrame) -> str | None:

@@ -8,6 +8,8 @@ import numpy as np
 from stimsys.analysis.recipe import Band
 from stimsys.errors import InputError, quoted, suggestion
 
+_MOSTLY, _NOTICEABLY = 0.5, 0.02
+
 
 def eeg_names(raw: mne.io.BaseRaw) -> list[str]:
     """List the EEG channels."""
@@ -19,12 +21,11 @@ def keep_usable_channels(raw: mne.io.BaseRaw) -> list[str]:
     if "eeg" not in raw:
         raise InputError(f"There is no EEG channel among {quoted(raw.ch_names)}. Give a recording of EEG.")
     raw.pick(["eeg", "eog"], verbose="error")
-    spans = np.array([np.ptp(raw.get_data([index])) for index in range(len(raw.ch_names))])
-    names = np.array(raw.ch_names)
+    names, holed, flat = np.array(raw.ch_names), *_share_of_faulty_seconds(raw)
     faults = {
         "are marked bad in the file": list(raw.info["bads"]),
-        "have values that are not numbers": names[~np.isfinite(spans)].tolist(),
-        "are flat": names[spans == 0].tolist(),
+        "are mostly not numbers": names[holed > _MOSTLY].tolist(),
+        "are flat": names[flat > _MOSTLY].tolist(),
     }
     unusable = {name for channels in faults.values() for name in channels}
     sentences = [
@@ -33,7 +34,37 @@ def keep_usable_channels(raw: mne.io.BaseRaw) -> list[str]:
     if all(name in unusable for name in names[mne.pick_types(raw.info, eeg=True, exclude=())]):
         raise InputError(f"No EEG channel can be used. {' '.join(sentences)} Check the recording with stimsys info.")
     raw.drop_channels(sorted(unusable))
-    return sentences
+    if partly := [name for name in names[flat > _NOTICEABLY] if name not in unusable]:
+        sentences.append(f"Kept, but flat for part of the recording: {', '.join(partly)}.")
+    return sentences + _mark_holes(raw)
+
+
+def _share_of_faulty_seconds(raw: mne.io.BaseRaw) -> tuple[np.ndarray, np.ndarray]:
+    """For each channel, the share of its seconds that hold a value which is no number, and of those that are flat."""
+    length = min(raw.n_times, max(2, round(raw.info["sfreq"])))
+    seconds = (
+        raw.get_data([index])[0, : raw.n_times // length * length].reshape(-1, length)
+        for index in range(len(raw.ch_names))
+    )
+    with np.errstate(invalid="ignore"):
+        spans = np.array([np.ptp(each, axis=1) for each in seconds])
+    return (~np.isfinite(spans)).mean(axis=1), (spans == 0).mean(axis=1)
+
+
+def _mark_holes(raw: mne.io.BaseRaw) -> list[str]:
+    """Mark values that are no numbers as bad, and bridge them so that a filter does not spread them."""
+    missing = np.any([~np.isfinite(raw.get_data([index])[0]) for index in range(len(raw.ch_names))], axis=0)
+    if not missing.any():
+        return []
+
+    def bridge(channel: np.ndarray) -> np.ndarray:
+        known = np.flatnonzero(np.isfinite(channel))
+        return np.interp(np.arange(len(channel)), known, channel[known])
+
+    raw.apply_function(bridge, "all", verbose="error")
+    starts, stops = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T / raw.info["sfreq"]
+    raw.annotations.append(raw.first_time + starts, stops - starts, "BAD_values that are not numbers")
+    return [f"{(stops - starts).sum():.2f} s have values that are not numbers, and trials there are left out."]
 
 
 def band_pass(raw: mne.io.BaseRaw, band: Band) -> None:

@@ -37,6 +37,6 @@ def command(
         status = run_session(*loaded, target, operator, seed=seed, resume=resume, force=force)
     print_timing(target.description()["timing"])
     if status != "complete":
-        console.print(f"Stopped. All so far is saved in {target.folder}. To go on, repeat the command with --resume.")
+        console.print(f"Stopped. What was recorded is in {target.folder}. To go on, repeat the command with --resume.")
         raise typer.Exit(1)
     console.print(f"The session is complete: {target.folder}")

@@ -46,6 +46,13 @@ class TerminalOperator(Operator):
     def review(self, findings: Sequence[Finding]) -> None:
         print_findings(findings)
 
+    def confirm(self) -> None:
+        if self.attended:
+            _forget_typed_keys()
+            console.print("Enter starts the session. Ctrl-C leaves, with nothing written.", style="bold")
+            if not os.read(sys.stdin.fileno(), 1024):
+                raise KeyboardInterrupt
+
     def attend(self, conductor: Conductor) -> None:
         if self.attended:
             self._take_keys(conductor)
@@ -90,6 +97,18 @@ def print_timing(timing: Mapping[str, Any]) -> None:
     console.print(f"  {timing['underruns']} audio underrun(s), {timing['gaps']} gap(s), {flagged} trial(s) flagged.")
     for warning in timing["warnings"]:
         warn(warning)
+
+
+def _forget_typed_keys() -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
 def _read_keys(presses: queue.SimpleQueue[None]) -> None:

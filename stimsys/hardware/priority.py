@@ -11,6 +11,7 @@ from pylsl import local_clock
 _FIFO_PRIORITY = 60  # above the kernel's interrupt threads (50), below a JACK server
 _HIGH_PRIORITY_CLASS = 0x80
 _THREAD_PRIORITY_TIME_CRITICAL = 15
+_CONTINUOUS_SYSTEM_AND_DISPLAY = 0x80000003
 _SPIN = 0.002
 
 
@@ -27,6 +28,12 @@ def request_realtime() -> bool:
             return False
         return True
     return False
+
+
+def keep_awake() -> None:
+    """Keep Windows from sleeping or blanking its screens while the calling thread lives."""
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.SetThreadExecutionState(ctypes.c_uint32(_CONTINUOUS_SYSTEM_AND_DISPLAY))
 
 
 def quieten_interpreter() -> None:

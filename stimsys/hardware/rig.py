@@ -228,6 +228,11 @@ class Rig(SettingsFile):
                 )
 
     @property
+    def has_trigger_cable(self) -> bool:
+        """Whether any trigger is wired to an amplifier."""
+        return any(not isinstance(trigger, LslTrigger) for trigger in self.triggers)
+
+    @property
     def latency(self) -> float:
         """The calibrated latency, or 0."""
         return self.calibration.latency if self.calibration else 0.0

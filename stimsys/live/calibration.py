@@ -13,7 +13,6 @@ from stimsys.hardware.rig import Calibration, Rig, SerialTrigger
 from stimsys.live.equipment import Equipment
 from stimsys.live.messages import Cue
 from stimsys.live.signals import CLICK, REFERENCE, click_stimulus, reference_stimulus
-from stimsys.storage.eeg_stream import EegStream
 from stimsys.storage.files import write_atomically
 from stimsys.storage.sample_clock import SampleClock
 from stimsys.storage.witnesses import reconcile
@@ -64,7 +63,6 @@ def measure_by_amplifier(rig: Rig, channel: str, *, clicks: int) -> Latencies:
     """Time clicks in a channel of the EEG stream, against the very events that an analysis would use."""
     if not rig.eeg:
         raise InputError("The rig has no [eeg] stream to find the clicks in. Add one, or use --input.")
-    declared = EegStream.of(rig.eeg.model_dump())
     with Equipment(_uncalibrated(rig), *click_stimulus()) as equipment:
         header = equipment.headers[0]
         if channel not in (names := [each.name for each in header.channels]):
@@ -74,7 +72,7 @@ def measure_by_amplifier(rig: Rig, channel: str, *, clicks: int) -> Latencies:
         raise InputError(f"The stream {header} sent no data. Start the amplifier's acquisition.")
     clock = SampleClock.fit(excerpt.stamps, header.sfreq)
     triggers, _ = clock.locate(np.array([each.time for each in sent if each.cue.code]))
-    if rig.triggers_of(SerialTrigger) and (pulses := declared.pulses(header, excerpt.values)) is not None:
+    if rig.triggers_of(SerialTrigger) and (pulses := equipment.declared.pulses(header, excerpt.values)) is not None:
         found = reconcile(triggers, np.full(len(triggers), _CODE), pulses, clock.sfreq)
         if (found.pulse_codes > 0).mean() < _LEAST_FOUND:
             raise InputError("The triggers do not show in the trigger channel. Run stimsys check to find out why.")

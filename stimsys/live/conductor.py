@@ -26,6 +26,8 @@ _STEP = 0.02
 _RECORDER_LATE = 3.0
 _RECORDER_HUNG = 30.0
 _RETRY = 2.0
+_SIGNAL_DELAY = 0.2
+_UNSEEN_TRIGGERS = 5
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,8 @@ class Conductor:
         self._ended_block: int | None = None
         self._unwritten: deque[Event | LogEntry | Response] = deque()
         self._faults: dict[str, tuple[str, ...]] = {}
-        self._recorder_health: tuple[str, ...] = ()
+        self._recorder_health = messages.Health(())
+        self._unseen_triggers = 0
         self._paused, self._stopping, self._aborting = threading.Event(), threading.Event(), threading.Event()
         self._playing = self._holding = self._on_break = self._was_paused = self._was_stopping = False
         self._last_sounded = cues[0].trial - 1
@@ -97,6 +100,13 @@ class Conductor:
                 self._steer()
                 self._write()
                 self._publish_state()
+        except StimsysError as error:
+            time.sleep(_SIGNAL_DELAY)
+            if (
+                not self._stopping.is_set()
+            ):  # or else the same signal has ended the workers, as when a terminal is closed
+                self._unwritten.append(LogEntry(self._run, local_clock(), 0.0, "failure", str(error)))
+                raise
         finally:
             self._equipment.player.send(messages.Hold())
             with suppress(StimsysError):
@@ -106,7 +116,10 @@ class Conductor:
 
     def _is_over(self) -> bool:
         ending = not self._playing and (self._stopping.is_set() or not self._has_more())
-        return ending and local_clock() >= self._idle_since + LEAD
+        return ending and local_clock() >= self._idle_since + LEAD and not self._awaits_disk()
+
+    def _awaits_disk(self) -> bool:
+        return self._recorder_health.unwritten or bool(self._faults.get("tables"))
 
     def _has_more(self) -> bool:
         return bool(self._to_play) or self._dialogue.busy
@@ -138,8 +151,15 @@ class Conductor:
                     if not delivered:
                         self._note(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
                     self._last_sounded = cue.trial
+                    self._count_unseen_trigger()
                     times = {"lsl_time": at, "run_start": self._run_start, "trigger_lateness": lateness}
                     self._unwritten.append(Event.of(self._trial(cue.trial), run=self._run, **times))
+
+    def _count_unseen_trigger(self) -> None:
+        """Speak up, but play on: only further triggers can show that a cable is back, and markers time the trials."""
+        self._unseen_triggers += bool(self._equipment.trigger_columns) and not any(self._faults.values())
+        if self._unseen_triggers == _UNSEEN_TRIGGERS:
+            self._note("warning", "Triggers no longer show in the trigger channel. Check the cable to the amplifier.")
 
     def _fall_idle(self, at: float, last_trial: int) -> None:
         self._playing = self._holding = False
@@ -172,11 +192,14 @@ class Conductor:
         try:
             for message in recorder.messages(hung_after=_RECORDER_HUNG):
                 if isinstance(message, messages.Health):
-                    self._recorder_health = message.faults
+                    self._recorder_health = message
+                elif isinstance(message, messages.PulseSeen):
+                    self._unseen_triggers = 0
             late = ("The recorder does not respond; the disk may be slow.",)
-            self._set_faults("recorder", late if recorder.silence > _RECORDER_LATE else self._recorder_health)
+            self._set_faults("recorder", late if recorder.silence > _RECORDER_LATE else self._recorder_health.faults)
         except StimsysError as error:
             self._equipment.stop_recording(kill=True)
+            self._recorder_health = messages.Health(())
             self._set_faults("recorder", (f"{error} A new one is being started.",))
 
     def _replace_recorder(self) -> None:
@@ -192,7 +215,7 @@ class Conductor:
         run = self._session.next_run()
         path = self._session.run_file(run)
         self._run_start = self._equipment.start_recording(path) if self._equipment.eeg else local_clock()
-        self._run, self._recorder_health, self._quiet_until = run, (), local_clock() + LEAD
+        self._run, self._recorder_health, self._quiet_until = run, messages.Health(()), local_clock() + LEAD
         where = f"Recording to {path}" if self._equipment.eeg else f"Run {run} begins, and stimsys records no EEG"
         self.news.put(f"{where}.")
         self._unwritten.append(LogEntry(run, self._run_start, 0.0, "start", f"Run {run} begins."))
@@ -209,7 +232,12 @@ class Conductor:
             self._quiet_until = max(self._quiet_until, now + LEAD / 2)
         if stopping and not self._was_stopping:
             self._was_stopping = True
-            self._note("stop", "Stopping after the current trial. Ask again to stop at once.")
+            when = (
+                "once the disk has taken the data that wait for it"
+                if self._awaits_disk()
+                else "after the current trial"
+            )
+            self._note("stop", f"Stopping {when}. Ask again to stop at once{', and lose them' * self._awaits_disk()}.")
         held = paused or stopping or any(self._faults.values())
         if self._playing and held and not self._holding:
             self._holding = True

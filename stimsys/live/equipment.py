@@ -21,6 +21,7 @@ from stimsys.live.worker import Worker, one_way_pipe
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Texts
 from stimsys.protocols.plan import Plan
+from stimsys.storage.eeg_stream import EegStream
 from stimsys.storage.streams import StreamHeader
 
 _NO_STREAM = (
@@ -69,6 +70,16 @@ class Equipment:
         """The nominal rate of the EEG stream, if there is one."""
         return self.eeg.sfreq if self.eeg else None
 
+    @property
+    def declared(self) -> EegStream:
+        """What the rig says about the EEG stream."""
+        return EegStream.of(self.rig.eeg.model_dump() if self.rig.eeg else {})
+
+    @property
+    def trigger_columns(self) -> tuple[int, ...]:
+        """The channels of the EEG stream in which our triggers should come back, if any."""
+        return tuple(self.declared.trigger_columns(self.eeg)) if self.eeg and self.rig.has_trigger_cable else ()
+
     def rehearse(self, cues: Iterable[messages.Cue]) -> list[messages.Sent]:
         """Play cues outside a session, and wait until they are over."""
         cues = tuple(cues)
@@ -88,9 +99,9 @@ class Equipment:
         """Record to a new file, with a new recorder if the last was lost. Return the time of the first sample."""
         if not self.recorder:
             self.recorder = Worker("recorder", record, self.rig.lsl.scope)
-            if self._connect(self._streams)[0].channels != self.headers[0].channels:
+            if self._connect(self._streams)[0].shape != self.headers[0].shape:
                 raise InputError(f"The EEG stream has changed. Start it again as it was: {self.eeg}.")
-        self.recorder.send(messages.Record(path))
+        self.recorder.send(messages.Record(path, self.trigger_columns))
         return self.recorder.expect(messages.Recording, patience=_TIME_FOR_FIRST_SAMPLE).first_sample_time
 
     def stop_recording(self, *, kill: bool = False) -> None:

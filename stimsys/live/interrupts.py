@@ -1,6 +1,7 @@
 """Ctrl-C and its kin as requests to stop, so that they cannot cut into a write."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,8 @@ def on_interrupt(action: Callable[[], object]) -> Iterator[None]:
         for number in numbers
         if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN  # respect nohup
     }
+    if on_main_thread and sys.platform != "win32":  # Ctrl-Z would freeze a recording
+        before[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, signal.SIG_IGN)
     try:
         yield
     finally:

@@ -85,6 +85,8 @@ class Health:
     """All that is wrong with a worker's devices now, as sentences. Stimulation waits until nothing is."""
 
     faults: tuple[str, ...]
+    unwritten: bool = False
+    """Whether data would be lost if the worker ended now."""
 
 
 @dataclass(frozen=True)
@@ -151,6 +153,12 @@ class Record:
     """Write all streams to a new file."""
 
     path: Path
+    trigger_columns: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class PulseSeen:
+    """One of the `trigger_columns` of the EEG has changed."""
 
 
 @dataclass(frozen=True)

@@ -25,5 +25,8 @@ class Operator:
                 logging.INFO if finding.verdict == "ok" else logging.WARNING, "%s: %s", finding.topic, finding.message
             )
 
+    def confirm(self) -> None:
+        """Return when the session may begin."""
+
     def attend(self, conductor: Conductor) -> None:
         """Look at the session and steer it. This is called ten times a second, and may be slow."""

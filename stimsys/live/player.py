@@ -11,7 +11,7 @@ from pylsl import local_clock
 from stimsys.errors import InputError, StimsysError
 from stimsys.hardware.audio import Output, open_output
 from stimsys.hardware.audio_clock import BIN, AudioClock
-from stimsys.hardware.priority import quieten_interpreter, request_realtime
+from stimsys.hardware.priority import keep_awake, quieten_interpreter, request_realtime
 from stimsys.hardware.rig import AudioTrigger, Rig
 from stimsys.live.messages import Cue, Hold, Idle, Onset, Play, PlayerReady, Underrun
 from stimsys.live.worker import Link
@@ -29,6 +29,7 @@ def play(link: Link, rig: Rig, sounds: Mapping[str, np.ndarray], *listeners: Con
     """Run the player. Each of `listeners` is sent every `Onset` ahead of its time."""
     mixer = Mixer(rig, sounds)
     realtime = request_realtime()
+    keep_awake()
     quieten_interpreter()
     with closing(open_output(rig.audio, mixer.channels, mixer.fill)) as output:
         player = _Player(link, mixer, output, listeners)

@@ -1,17 +1,17 @@
 """The pre-flight check: a few seconds in which the whole rig works as it will in a session."""
 
+import math
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from stimsys.hardware.rig import VIRTUAL, AudioTrigger, LslTrigger, Rig, SerialTrigger
+from stimsys.hardware.rig import VIRTUAL, LslTrigger, Rig, SerialTrigger
 from stimsys.live import messages
 from stimsys.live.equipment import Equipment
 from stimsys.live.findings import Finding
 from stimsys.live.signals import TEST_CHORD, chord_stimulus
 from stimsys.live.stream_checks import check_identity, check_signal, check_triggers
 from stimsys.protocols.plan import Plan
-from stimsys.storage.eeg_stream import EegStream
 
 # The first four set and clear every line. The rest stand in for any that the protocol uses.
 _TEST_CODES = (170, 85, 204, 51, 153, 102, 165, 90)
@@ -38,10 +38,8 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
     Unless done `openly`, this is silent, and sends test codes only if it can see them come back.
     """
     rig, header = equipment.rig, equipment.eeg
-    declared = EegStream.of(rig.eeg.model_dump() if rig.eeg else {})
+    declared, wired, visible = equipment.declared, rig.has_trigger_cable, bool(equipment.trigger_columns)
     needed = {trial.code for trial in plan.trials} if plan else set()
-    wired = bool(rig.triggers_of(SerialTrigger) or rig.triggers_of(AudioTrigger))
-    visible = bool(wired and header and declared.trigger_columns(header))
     codes = sorted(_TEST_CODES, key=needed.__contains__)[:_TESTS] if visible or (wired and openly) else []
     cues = _test_cues(rig, codes, TEST_CHORD if openly else None)
 
@@ -132,7 +130,9 @@ def _check_disk(equipment: Equipment, folder: Path, duration: float) -> Finding:
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     free = shutil.disk_usage(existing).free
     needed = 1.5 * duration * sum(header.bytes_per_second for header in equipment.headers) + _SPARE_BYTES
-    message = f"{free / 1e6:,.0f} MB are free, and {duration / 60:.0f} min need {needed / 1e6:,.0f} MB with a margin."
+    message = (
+        f"{free / 1e6:,.0f} MB are free, and {math.ceil(duration / 60)} min need {needed / 1e6:,.0f} MB with a margin."
+    )
     if free < needed:
         return Finding("Disk", "failure", f"{message} Free some space under {existing}, or write to another disk.")
     return Finding("Disk", "ok", message)

@@ -13,7 +13,7 @@ from pylsl import local_clock
 from stimsys.errors import InputError, StimsysError
 from stimsys.hardware.lsl import StreamQuery, find_streams, use_scope
 from stimsys.hardware.rig import Scope
-from stimsys.live.messages import Connect, Connected, Excerpt, Health, Peek, Record, Recording
+from stimsys.live.messages import Connect, Connected, Excerpt, Health, Peek, PulseSeen, Record, Recording
 from stimsys.live.tap import Tap
 from stimsys.live.worker import Link
 from stimsys.storage.xdf_writer import XdfWriter
@@ -37,7 +37,7 @@ class Recorder:
         self._file: XdfWriter | None = None
         self._unwritten: deque[Callable[[], object]] = deque()
         self._disk_fault: str | None = None
-        self._sync_due = self._boundary_due = 0.0
+        self._sync_due = self._boundary_due = self._written_at = 0.0
 
     def connect(self, queries: Sequence[StreamQuery], *, way_out: str) -> None:
         """Subscribe to streams."""
@@ -70,7 +70,7 @@ class Recorder:
                 self._drain(stream, tap)
                 tap.recover()
             self._secure()
-            self._disk_fault = None
+            self._disk_fault, self._written_at = None, local_clock()
         except OSError as error:
             self._disk_fault = f"Cannot write to {self._path}: {error.strerror}. Free some space on that disk."
 
@@ -78,13 +78,24 @@ class Recorder:
         """Say what is wrong. Streams are not judged while they are not being read."""
         return (self._disk_fault,) if self._disk_fault else tuple(filter(None, (tap.fault() for tap in self.taps)))
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether samples are waiting for the disk."""
+        return self._disk_fault is not None
+
     def close(self) -> None:
         """Write what is left, and the footers if there is room for them: the file can be read without."""
-        if self._file:
-            self.step()
-            with suppress(OSError):
-                self._file.close()
-            self._file = None
+        if not self._file:
+            return
+        self.step()
+        with suppress(OSError):
+            self._file.close()
+        self._file = None
+        if self._disk_fault:
+            raise StimsysError(
+                f"The last {local_clock() - self._written_at:.0f} s of "
+                f"{self._path} are lost: the disk did not take them."
+            )
 
     def _drain(self, stream: int, tap: Tap) -> None:
         if (offset := tap.measure_offset()) and self._file:
@@ -111,6 +122,21 @@ class Recorder:
         if self._file and now >= self._sync_due:
             self._file.sync()
             self._sync_due = now + _SYNC_EVERY
+
+
+class _PulseWatch:
+    """Tells the conductor whenever the trigger channel moves."""
+
+    def __init__(self, link: Link, tap: Tap, columns: Sequence[int]) -> None:
+        self._link, self._tap, self._columns = link, tap, list(columns)
+        self._last: np.ndarray | None = None
+
+    def watch(self, tap: Tap, _stamps: np.ndarray, values: np.ndarray) -> None:
+        if tap is self._tap:
+            lines = values[:, self._columns]
+            if self._last is not None and (lines != self._last).any():
+                self._link.send(PulseSeen())
+            self._last = lines[-1]
 
 
 class _Keeper:
@@ -148,7 +174,8 @@ def record(link: Link, scope: Scope) -> None:
                 case Peek(finish=True) if keeper:
                     link.send(keeper.excerpt())
                     recorder.on_samples, keeper = ignore, None
-                case Record(path):
+                case Record(path, trigger_columns):
+                    recorder.on_samples = _PulseWatch(link, recorder.taps[0], trigger_columns).watch
                     try:
                         recorder.start(path)
                     except OSError as error:
@@ -157,5 +184,5 @@ def record(link: Link, scope: Scope) -> None:
                 link.send(Recording(recorder.first_sample_time))
                 announced = True
             if announced and (faults := recorder.faults()) != health.faults:
-                health = Health(faults)
+                health = Health(faults, recorder.is_behind)
                 link.send(health)

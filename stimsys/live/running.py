@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -16,10 +16,11 @@ from stimsys.live.interrupts import on_interrupt
 from stimsys.live.messages import Cue, SaveTruth
 from stimsys.live.operator import Operator
 from stimsys.live.preflight import preflight
+from stimsys.live.worker import WorkerDied
 from stimsys.music.synthesis import render_scores
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol, choose_seed
-from stimsys.storage.resuming import first_unfinished_trial, load_plan, require_resumable
+from stimsys.storage.resuming import first_unfinished_trial, load_plan, require_resumable, require_same_stream
 from stimsys.storage.session import Session, Status
 from stimsys.storage.timing import summarize_timing
 
@@ -54,6 +55,8 @@ def run_session(
 
         operator.tell("Opening the rig and checking it.")
         with Equipment(rig, plan.stimuli, sounds, seed, plan) as equipment:
+            if resume:
+                require_same_stream(session, equipment.eeg)
             circumstances = _check(equipment, session, plan, operator, force=force)
             if resume:
                 session.note_resumption(session.next_run(), rig, **circumstances)
@@ -66,6 +69,7 @@ def run_session(
             outcome = _accompany(conductor, operator, equipment, session)
         realtime = {"realtime_priority": equipment.sound.realtime and equipment.triggers.realtime}
         if isinstance(outcome, StimsysError):
+            session.update(error=str(outcome))
             _conclude(session, "failed", realtime)
             raise StimsysError(f"{outcome}\nWhat was recorded is safe in {session.folder}. Add --resume to go on.")
         return _conclude(session, outcome, realtime)
@@ -78,7 +82,8 @@ def _check(equipment: Equipment, session: Session, plan: Plan, operator: Operato
     if (failures := [finding for finding in findings if finding.verdict == "failure"]) and not force:
         listed = "".join(f"\n  {finding.topic}: {finding.message}" for finding in failures)
         raise InputError(f"The rig failed its check, so nothing was started:{listed}\nTo start anyway, add --force.")
-    return {"check": [asdict(finding) for finding in findings]}
+    operator.confirm()
+    return {"check": [asdict(finding) for finding in findings], "stream": equipment.eeg and equipment.eeg.shape}
 
 
 def _create(session: Session, plan: Plan, sounds: Mapping[str, np.ndarray], **description: Any) -> Plan:
@@ -95,18 +100,20 @@ def _accompany(
         conducting = thread.submit(conductor.conduct)
         try:
             while wait([conducting], 0.1).not_done or not conductor.news.empty():
-                while not conductor.news.empty():
-                    operator.tell(conductor.news.get())
-                operator.attend(conductor)
+                with suppress(OSError, SystemExit):  # rich exits when its pipe closes, which is no reason to stop
+                    while not conductor.news.empty():
+                        operator.tell(conductor.news.get())
+                    operator.attend(conductor)
         finally:
-            conductor.stop()  # a display that fails must not leave the session playing
+            conductor.stop()  # whatever else goes wrong here must not leave the session playing
     try:
         status = conducting.result()
-        if equipment.amplifier:
-            equipment.amplifier.send(SaveTruth(session.truth_file))
-            equipment.amplifier.expect(SaveTruth)
     except StimsysError as error:
         return error
+    if equipment.amplifier:
+        equipment.amplifier.send(SaveTruth(session.truth_file))
+        with suppress(WorkerDied):
+            equipment.amplifier.expect(SaveTruth)
     return status
 
 

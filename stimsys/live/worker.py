@@ -167,7 +167,13 @@ def one_way_pipe() -> tuple[Any, Any]:  # their class differs on Windows
 
 def _work(connection: Connection, target: Callable[..., None], *arguments: object) -> None:
     # Ctrl-C reaches every process of the terminal, but only the conductor may decide what it means.
-    handlers: dict[str, Any] = {"SIGINT": signal.SIG_IGN, "SIGBREAK": signal.SIG_IGN, "SIGTERM": _exit, "SIGHUP": _exit}
+    handlers: dict[str, Any] = {
+        "SIGINT": signal.SIG_IGN,
+        "SIGBREAK": signal.SIG_IGN,
+        "SIGTSTP": signal.SIG_IGN,
+        "SIGTERM": _exit,
+        "SIGHUP": _exit,
+    }
     for name, handler in handlers.items():
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:  # respect nohup
             signal.signal(getattr(signal, name), handler)

@@ -28,9 +28,6 @@ def entrainment_report(results: Results, recipe: EntrainmentRecipe) -> Report:
             gallery.keep(f"mediation-{region}", figures.mediation(view, region))
         ica = removed_components(results, view.scalp, gallery) if view.has_eeg else []
 
-    warnings = list(results.warnings)
-    if view.has_eeg and (unmet := set(recipe.figures.map_frequencies) - set(view.map_frequencies())):
-        warnings.append(f"figures.map_frequencies has frequencies that were not analysed: {sorted(unmet)}.")
     headline, clusters = words.headline(view), words.cluster_sentences(view)
     html = render(
         "entrainment.html",
@@ -40,7 +37,7 @@ def entrainment_report(results: Results, recipe: EntrainmentRecipe) -> Report:
         clusters=clusters,
         others=list(words.other_findings(view)),
         caveats=prose.too_few(len(view.recorded) or len(view.people), recipe.statistics.alpha),
-        warnings=warnings,
+        warnings=results.warnings,
         regions={region: words.region_text(view, region) for region in view.regions},
         ica=ica,
         methods=[*stimulation_paragraphs(results.origins), words.methods(view)],

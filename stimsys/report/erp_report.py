@@ -41,21 +41,10 @@ def erp_report(results: Results, recipe: ErpRecipe) -> Report:
         findings=list(findings.values()),
         responses=erp_prose.response_sentences(view),
         caveats=caveats,
-        warnings=[*results.warnings, *_unmet_wishes(view)],
+        warnings=results.warnings,
         clusters=list(results.tables["clusters"].head(max(_CLUSTERS_LISTED, len(view.found))).itertuples()),
         ica=ica,
         methods=[*stimulation_paragraphs(results.origins), erp_prose.methods(view)],
         **frame_values(results, recipe),
     )
     return Report(html, gallery, [headline, *sentences.values(), *caveats[:1] * (not sentences)])
-
-
-def _unmet_wishes(view: ErpView) -> list[str]:
-    wanted = view.recipe.figures
-    unmet: dict[str, list[Any]] = {
-        "figures.channels names channels that are not in the data": [
-            c for c in wanted.channels if c not in view.channels
-        ],
-        "figures.map_times has times outside the epoch": [t for t in wanted.map_times if t not in view.map_times()],
-    }
-    return [f"{what}: {', '.join(map(str, items))}." for what, items in unmet.items() if items]

@@ -50,8 +50,7 @@ class ErpView:
 
     def map_times(self) -> list[float]:
         """Give the recipe's map times that lie within the epoch."""
-        times = self.difference.index
-        return [time for time in self.recipe.figures.map_times if times[0] - 0.005 <= time <= times[-1] + 0.005]
+        return self.recipe.figures.times_within(self.difference.index)
 
     def peaks(self, cluster: int) -> pd.DataFrame:
         """List the peaks of the difference within a cluster."""

@@ -69,6 +69,15 @@ def make_raw(channels: Sequence[Channel], values: np.ndarray, sfreq: float) -> t
     return raw, warnings
 
 
+def info_at_rate(info: mne.Info, sfreq: float) -> mne.Info:
+    """Describe the same channels at another rate."""
+    other = mne.create_info(info["ch_names"], sfreq, info.get_channel_types())
+    for ours, theirs in zip(other["chs"], info["chs"], strict=True):
+        ours["loc"] = theirs["loc"].copy()
+    other["bads"] = list(info["bads"])
+    return other
+
+
 def typical_amplitude(data: np.ndarray, sfreq: float) -> float:
     """Measure the median SD of (channels, samples) data within a second, which offsets and artifacts do not sway."""
     length = min(max(2, round(sfreq)), data.shape[1])

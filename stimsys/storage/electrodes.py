@@ -12,11 +12,16 @@ Position = tuple[float, float, float]
 _ALIASES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "a1": "t9", "a2": "t10", "m1": "tp9", "m2": "tp10"}
 
 
+def site_of(name: str) -> str:
+    """Reduce a channel's name to one spelling for each site, so that T3 and t7 are the same."""
+    return _ALIASES.get(name.lower(), name.lower())
+
+
 def standard_positions(names: Sequence[str]) -> dict[str, Position]:
     """Place the channels that have 10-5 names on a spherical head. If two names mean one site, the first gets it."""
     by_site: dict[str, str] = {}
     for name in names:
-        by_site.setdefault(_ALIASES.get(name.lower(), name.lower()), name)
+        by_site.setdefault(site_of(name), name)
     return {name: _sites()[site] for site, name in by_site.items() if site in _sites()}
 
 

@@ -4,7 +4,9 @@ import io
 import json
 import os
 import re
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from platform import platform, python_version
@@ -22,10 +24,31 @@ def write_atomically(path: Path, content: bytes) -> None:
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            sync_file(file)
         draft.replace(path)
+        sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def sync_file(file: io.IOBase) -> None:
+    """Wait until a file's content is on the disk."""
+    os.fsync(file.fileno())
+    if sys.platform == "darwin":  # where that only reaches the drive's cache
+        import fcntl
+
+        with suppress(OSError):  # which network disks do not offer
+            fcntl.fcntl(file.fileno(), fcntl.F_FULLFSYNC)
+
+
+def sync_folder(folder: Path) -> None:
+    """Wait until a folder's new names are on the disk. Windows and some network disks offer no way to."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def append_whole(file: io.FileIO, content: bytes | memoryview) -> None:

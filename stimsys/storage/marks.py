@@ -11,6 +11,7 @@ GAP = "gap in the recording"
 
 _RATE_TOLERANCE = 0.001  # an epoch of a second is then a millisecond off at most
 _SHORTEST_RATE_ESTIMATE = 10.0
+_USUAL_WANDER = 0.003
 
 
 class Mark(NamedTuple):
@@ -46,6 +47,16 @@ def gap_warnings(clock: SampleClock) -> list[str]:
     return [
         f"The time stamps jump at {len(clock.gaps)} place(s), first at {clock.gaps[0][0] / clock.sfreq:.2f} s; "
         f"{missing:.3f} s are missing. The gaps are marked, not filled."
+    ]
+
+
+def wander_warnings(clock: SampleClock) -> list[str]:
+    """Say so if events that rest on the time stamps alone may be misplaced."""
+    if (wander := max(segment.wander for segment in clock.segments)) <= max(_USUAL_WANDER, 1 / clock.sfreq):
+        return []
+    return [
+        f"The time stamps wander by ±{1000 * wander:.0f} ms around a steady rate. "
+        "Events with no trigger pulse may be off by as much."
     ]
 
 

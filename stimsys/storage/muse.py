@@ -20,13 +20,19 @@ def read_muse_csv(path: Path) -> Recording:
     """Read a recording. A marker stands in the row of its sample, so the stamps only tell the rate and the gaps."""
     table = read_table(path, required=["timestamps"])
     columns = [Channel(name, unit="microvolts") for name in table.columns if name != "timestamps"]
-    channels = [channel for channel in columns if channel_type(channel) != "stim"]
+    markers = [column.name for column in columns if channel_type(column) == "stim"]
+    words = [
+        column.name
+        for column in columns
+        if column.name not in markers and not table[column.name].str.match(r"[-+.\d]").any()
+    ]
+    channels = [column for column in columns if column.name not in (*markers, *words)]
     stamps = numbers(table, "timestamps", path).to_numpy()
     if len(stamps) < 2 or not channels or stamps[-1] <= stamps[0]:
         raise InputError(f"{path} holds no EEG: it needs rising time stamps and at least one channel beside them.")
 
     clock = SampleClock.fit(stamps, (len(stamps) - 1) / (stamps[-1] - stamps[0]))
-    warnings = gap_warnings(clock)
+    warnings = gap_warnings(clock) + [f'The column "{name}" holds no numbers, and is ignored.' for name in words]
     sfreq = _SFREQ
     if abs(clock.sfreq / _SFREQ - 1) > _RATE_TOLERANCE:
         sfreq = round(clock.sfreq, 1)
@@ -34,7 +40,7 @@ def read_muse_csv(path: Path) -> Recording:
     raw, _ = make_raw(channels, np.column_stack([numbers(table, c.name, path) for c in channels]), sfreq)
 
     marks = gap_marks(clock)
-    for column in (column.name for column in columns if column not in channels):
+    for column in markers:
         labels = table[column].str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
         marks += [Mark(sample, label) for sample, label in enumerate(labels) if label not in ("", "0")]
     annotate(raw, marks)

@@ -9,7 +9,7 @@ from stimsys.errors import InputError, quoted
 from stimsys.storage.channels import amplitude_warnings
 from stimsys.storage.fif import read_fif
 from stimsys.storage.muse import read_muse_csv
-from stimsys.storage.recording import Recording, join_recordings
+from stimsys.storage.recording import Recording, join_recordings, without_repeated_events
 from stimsys.storage.session import find_sessions
 from stimsys.storage.session_reader import read_session
 from stimsys.storage.xdf_reader import read_xdf
@@ -66,7 +66,7 @@ def _expand(path: Path) -> list[tuple[str, Path]]:
 
 def _read(path: Path) -> Recording:
     if not path.is_dir():
-        return _READERS[_ending(path)](path)
+        return without_repeated_events(_READERS[_ending(path)](path))
     sessions = [folder for _, folder in _expand(path)]
     if len(sessions) > 1:
         raise InputError(f"{path} holds {len(sessions)} sessions. Give one of them, such as {sessions[0]}.")

@@ -10,6 +10,10 @@ import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError, quoted
+from stimsys.storage.channels import info_at_rate
+
+_SAME_MOMENT = 0.005
+_SAME_RATE = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,16 +46,28 @@ class Recording:
     @property
     def events(self) -> pd.DataFrame:
         """One row per event, in order: `sample` (an index into the data) and `label`."""
-        annotations = self.raw.annotations
-        samples = ((annotations.onset - self.raw.first_time) * self.raw.info["sfreq"]).round().astype(int)
-        table = pd.DataFrame({"sample": samples, "label": pd.Series(list(annotations.description), dtype=str)})
-        return table[~table["label"].str.upper().str.startswith(("BAD", "EDGE"))].reset_index(drop=True)
+        return _event_annotations(self.raw).reset_index(drop=True)
 
     @property
     def event_counts(self) -> dict[str, int]:
         """How often each label occurs, with numbers in numerical order."""
         counts = Counter(self.events["label"])
         return {label: counts[label] for label in sorted(counts, key=lambda label: label.rjust(12 * label.isdecimal()))}
+
+
+def without_repeated_events(recording: Recording) -> Recording:
+    """Keep one of events that have the same label at the same time, as when two streams carry the same markers.
+
+    Counted twice, they would pass for independent trials, and make noise significant.
+    """
+    events = _event_annotations(recording.raw)
+    repeated = events.groupby("label")["sample"].diff() <= max(1, _SAME_MOMENT * recording.raw.info["sfreq"])
+    if not repeated.any():
+        return recording
+    recording.raw.annotations.delete(events.index[repeated].to_numpy())
+    return replace(
+        recording, warnings=(*recording.warnings, f"{repeated.sum()} event(s) are there twice, and count once.")
+    )
 
 
 def join_recordings(recordings: Sequence[Recording]) -> Recording:
@@ -65,6 +81,8 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
     bads = {name for recording in recordings for name in recording.raw.info["bads"]}
     for recording in recordings:
         recording.raw.info["bads"] = sorted(bads)
+    # Each run's true rate is measured, and comes out a little differently. The longest has the best estimate.
+    sfreq = max(recordings, key=lambda recording: recording.raw.n_times).raw.info["sfreq"]
     starts = np.cumsum([0, *(recording.raw.n_times for recording in recordings)])
     tables = [
         each.trials.assign(sample=each.trials["sample"] + start)
@@ -72,7 +90,9 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
         if each.trials is not None
     ]
     try:
-        raw = mne.concatenate_raws([recording.raw for recording in recordings], on_mismatch="ignore", verbose="error")
+        raw = mne.concatenate_raws(
+            [_at_rate(each.raw, sfreq) for each in recordings], on_mismatch="ignore", verbose="error"
+        )
     except ValueError as error:
         names = quoted(recording.files[0] for recording in recordings)
         raise InputError(f"{names} cannot be joined ({error}). Analyse them apart.") from None
@@ -85,11 +105,28 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
     )
 
 
+def _event_annotations(raw: mne.io.BaseRaw) -> pd.DataFrame:
+    """Tabulate the annotations that are events, indexed by their place among all annotations."""
+    samples = ((raw.annotations.onset - raw.first_time) * raw.info["sfreq"]).round().astype(int)
+    table = pd.DataFrame({"sample": samples, "label": pd.Series(list(raw.annotations.description), dtype=str)})
+    return table[~table["label"].str.upper().str.startswith(("BAD", "EDGE"))]
+
+
+def _at_rate(raw: mne.io.BaseRaw, sfreq: float) -> mne.io.BaseRaw:
+    """Declare another rate for the same samples. Events stay on theirs."""
+    if raw.info["sfreq"] == sfreq:
+        return raw
+    old, stretch = raw.annotations, raw.info["sfreq"] / sfreq
+    relabelled = mne.io.RawArray(raw.get_data(), info_at_rate(raw.info, sfreq), verbose="error")
+    relabelled.annotations.append((old.onset - raw.first_time) * stretch, old.duration * stretch, list(old.description))
+    return relabelled
+
+
 def _require_alike(first: Recording, other: Recording) -> None:
     rates = first.raw.info["sfreq"], other.raw.info["sfreq"]
     if unshared := set(first.raw.ch_names) ^ set(other.raw.ch_names):
         difference = f"only one has the channels {quoted(sorted(unshared))}"
-    elif rates[0] != rates[1]:
+    elif abs(rates[0] / rates[1] - 1) > _SAME_RATE:
         difference = f"their rates are {rates[0]:g} and {rates[1]:g} Hz"
     elif first.target_onset != other.target_onset:
         difference = "their stimuli are timed differently"

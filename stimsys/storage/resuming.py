@@ -10,6 +10,7 @@ from stimsys.protocols.plan import Plan, Trial
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.rows import IDLE
 from stimsys.storage.session import DESCRIPTION, Session
+from stimsys.storage.streams import StreamHeader
 
 
 def require_resumable(session: Session, protocol: Protocol, seed: int | None) -> int:
@@ -29,6 +30,17 @@ def require_resumable(session: Session, protocol: Protocol, seed: int | None) ->
             "Resume it with the same protocol and the same --set and --seed options."
         )
     return int(description["seed"])
+
+
+def require_same_stream(session: Session, header: StreamHeader | None) -> None:
+    """Refuse to go on with EEG that could not be joined to what is there."""
+    description = session.description()
+    then = next(filter(None, (each.get("stream") for each in (description, *description["resumptions"]))), None)
+    if header and then and header.shape != then:
+        raise InputError(
+            f"The session {session.folder} was begun at {then['sfreq']:g} Hz with the {len(then['channels'])} channels "
+            f"{' '.join(then['channels'])}, but the stream is now {header}. Set the amplifier as it was."
+        )
 
 
 def load_plan(session: Session) -> tuple[Plan, dict[str, np.ndarray]]:

@@ -10,7 +10,11 @@ from scipy.stats import median_abs_deviation
 
 _WINDOW = 1.0  # a late chunk is made up for within this time, and a lost one is not
 _SHORTEST_GAP = 0.001
-_CLOCK_RESET = 0.25
+_SURE_STEP = 0.05
+_EXACT = 1e-7  # stamps within a chunk are computed, and have no jitter
+_FEWEST_CHUNKS = 5
+_CHUNKS_IN_WINDOW = 20
+_WANDER_BLOCK = 10.0
 _SHORTEST_FIT = 3.0
 
 
@@ -22,6 +26,8 @@ class Segment:
     count: int
     start: float
     period: float
+    wander: float
+    """How far the stamps stray from that line, once their jitter is averaged out."""
 
     @property
     def end(self) -> float:
@@ -78,26 +84,37 @@ def _typical_period(stamps: np.ndarray, window: int) -> float | None:
     return float(spans[np.abs(spans - usual) <= 0.1 * usual].mean()) / window if usual > 0 else None
 
 
-def _find_breaks(delays: np.ndarray, window: int, period: float) -> list[int]:
+def _find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
     """Find lasting steps in the stamps' delay behind a steady clock.
 
-    Jitter raises the delay for a moment, so it leaves the smallest delay of the coming second as it was. Lost samples
-    raise the delay for good, and that running minimum jumps at the very sample that follows them.
+    Jitter raises the delay for a moment, so it leaves the smallest delay of the next chunks as it was. Lost samples
+    raise the delay for good, and that running minimum jumps at the very sample that follows them. When a clock is set
+    back, the delay falls below all that came just before.
     """
-    floor = minimum_filter1d(delays, window, origin=-(window // 2), mode="nearest")
-    noise = median_abs_deviation(floor[window:] - floor[:-window], scale="normal") if len(floor) > 4 * window else 0.0
-    threshold = max(0.75 * period, _SHORTEST_GAP, 6 * noise)
+    changes = np.diff(delays)
+    between_chunks = changes[np.abs(changes - np.median(changes)) > _EXACT] if len(changes) else changes
+    window, jitter = second, 0.0
+    if len(between_chunks) >= _FEWEST_CHUNKS:
+        window = max(second, _CHUNKS_IN_WINDOW * len(changes) // len(between_chunks))
+        jitter = median_abs_deviation(between_chunks, scale="normal")
+    ahead = minimum_filter1d(delays, window, origin=-(window // 2), mode="nearest")
+    behind = minimum_filter1d(delays, window, origin=(window - 1) // 2, mode="nearest")
+    noise = median_abs_deviation(ahead[window:] - ahead[:-window], scale="normal") if len(ahead) > 4 * window else 0.0
+    threshold = max(0.75 * period, _SHORTEST_GAP, 6 * noise, 3 * jitter)
 
-    def step(at: int) -> float:
-        return float(np.median(delays[at : at + window]) - np.median(delays[max(0, at - window) : at]))
+    def lasts(at: int, sign: int) -> bool:
+        """Too near either end, a late chunk and a small step look alike."""
+        step = np.median(delays[at : at + window]) - np.median(delays[max(0, at - window) : at])
+        return bool(
+            sign * step > (threshold if min(at, len(delays) - at) > window // 2 else max(4 * threshold, _SURE_STEP))
+        )
 
-    def lasts(at: int) -> bool:
-        """Too near the end, a late chunk and a small gap look alike."""
-        return step(at) > (threshold if len(delays) - at > window // 2 else _CLOCK_RESET)
-
-    gaps = [at for at in (np.flatnonzero(np.diff(floor) > threshold) + 1).tolist() if lasts(at)]
-    drops = (np.flatnonzero(np.diff(delays) < -_CLOCK_RESET) + 1).tolist()
-    return sorted({*gaps, *(at for at in drops if step(at) < -_CLOCK_RESET)})
+    rises, falls = ((np.flatnonzero(jumps > threshold) + 1).tolist() for jumps in (np.diff(ahead), -np.diff(behind)))
+    # A late chunk just before a gap raises the minimum too, by a little.
+    late = {
+        at for at, later in pairwise(rises) if later - at < window // 4 and ahead[at] - ahead[at - 1] < 2 * threshold
+    }
+    return sorted({*(at for at in set(rises) - late if lasts(at, 1)), *(at for at in falls if lasts(at, -1))})
 
 
 def _fit_segment(stamps: np.ndarray, first: int, period: float) -> Segment:
@@ -108,4 +125,8 @@ def _fit_segment(stamps: np.ndarray, first: int, period: float) -> Segment:
             errors = np.abs(elapsed - offset - period * index)
             usual = errors <= 5 * np.median(errors)
             period, offset = np.polyfit(index[usual], elapsed[usual], 1)
-    return Segment(first, len(stamps), float(stamps[0] + offset), float(period))
+    blocks = np.array_split(
+        elapsed - offset - period * index, max(1, min(len(stamps), int(len(stamps) * period / _WANDER_BLOCK)))
+    )
+    wander = np.ptp([np.median(block) for block in blocks]) / 2
+    return Segment(first, len(stamps), float(stamps[0] + offset), float(period), float(wander))

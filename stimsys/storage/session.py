@@ -1,7 +1,6 @@
 """The folder of one session, ``STUDY/sub-ID/ses-ID``."""
 
 import json
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,10 +16,10 @@ from stimsys.config import FORMAT_VERSION, Settings
 from stimsys.errors import InputError
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
-from stimsys.storage.files import append_whole, software_versions, write_atomically, write_json
+from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
 from stimsys.storage.rows import Event, LogEntry, Response
 from stimsys.storage.stimuli import StimulusFolder
-from stimsys.storage.tables import format_table, numbers, read_table
+from stimsys.storage.tables import format_table, numbers, read_table, without_torn_line
 from stimsys.text import read_text
 
 Status = Literal["running", "complete", "stopped", "failed"]
@@ -73,8 +72,9 @@ class Session:
         return sorted(int(match[1]) for match in matches if match)
 
     def require_new(self, *, way_out: str = _ANOTHER_SESSION) -> None:
-        """Refuse a session that is already there."""
-        if self.folder.exists():
+        """Refuse a session that is already there. What a crash during `create` leaves behind is no session."""
+        files = [path for path in self.folder.glob("[!.]*") if path.name != "plan.tsv"]
+        if any(path.name not in _TABLES.values() or path.read_bytes().count(b"\n") > 1 for path in files):
             raise InputError(f"The session {self.folder} already exists, and is never overwritten. {way_out}")
 
     @contextmanager
@@ -92,35 +92,44 @@ class Session:
 
     def create(self, plan: Plan, *, seed: int, protocol: Protocol, rig: Settings, **notes: Any) -> None:
         """Make the folder, with the plan, empty tables and a description whose status is ``running``."""
-        self.folder.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            self.folder.mkdir()
-        except FileExistsError:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with self.locked():
             self.require_new()
+            self._write_first_files(
+                plan,
+                {
+                    "seed": seed,
+                    "protocol": protocol.model_dump(mode="json"),
+                    "methods": protocol.methods(),
+                    **_circumstances(rig),
+                    **notes,
+                },
+            )
+        for folder in self.folder.resolve().parents[:3]:
+            sync_folder(folder)
+
+    def _write_first_files(self, plan: Plan, about: dict[str, Any]) -> None:
         write_atomically(self.folder / "plan.tsv", format_table(plan.table()).encode())
         for row_type, name in _TABLES.items():
             header = pd.DataFrame(columns=[field.name for field in fields(row_type)])
             write_atomically(self.folder / name, format_table(header).encode())
-        ours = {"format_version": FORMAT_VERSION, "status": "running", "seed": seed}
-        settings = {
-            "protocol": protocol.model_dump(mode="json"),
-            "methods": protocol.methods(),
-            **_circumstances(rig),
-            **notes,
-        }
-        write_json(self.folder / DESCRIPTION, ours | settings | {"resumptions": [], "timing": {}})
+        ours = {"format_version": FORMAT_VERSION, "status": "running"}
+        write_json(self.folder / DESCRIPTION, ours | about | {"resumptions": [], "timing": {}})
 
     def note_resumption(self, run: int, rig: Settings, **notes: Any) -> None:
         """Record that the session goes on from `run`, perhaps on a rig that has been changed."""
+        for path in (self.folder / name for name in _TABLES.values()):
+            if not path.read_bytes().endswith(b"\n"):
+                write_atomically(path, without_torn_line(read_text(path)).rstrip("\n").encode() + b"\n")
         resumptions = [*self.description()["resumptions"], {"run": run, **_circumstances(rig), **notes}]
-        self.update(status="running", resumptions=resumptions)
+        self.update(status="running", error=None, resumptions=resumptions)
 
     def append(self, *rows: Event | LogEntry | Response) -> None:
         """Add rows of one kind to their table, and see them onto the disk."""
         table = pd.DataFrame([asdict(row) for row in rows]).round(6)
         with (self.folder / _TABLES[type(rows[0])]).open("ab", buffering=0) as file:
             append_whole(file, format_table(table, header=False).encode())
-            os.fsync(file.fileno())
+            sync_file(file)
 
     def update(self, **values: Any) -> None:
         """Change keys of session.json."""
@@ -181,7 +190,7 @@ class Session:
 
     def _read(self, name: str, columns: dict[str, Any]) -> pd.DataFrame:
         path = self.folder / name
-        table = read_table(path, required=columns)
+        table = read_table(path, required=columns, appended=True)
         numeric = {name: numbers(table, name, path).astype(kind) for name, kind in columns.items() if kind is not str}
         return table.assign(**numeric).reset_index(drop=True)
 

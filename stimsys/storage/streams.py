@@ -49,6 +49,11 @@ class StreamHeader:
         )
 
     @property
+    def shape(self) -> dict[str, object]:
+        """What must stay the same for two recordings of the stream to be joined."""
+        return {"sfreq": self.sfreq, "channels": [channel.name for channel in self.channels]}
+
+    @property
     def is_signal(self) -> bool:
         """Whether the stream carries regularly sampled numbers, and not events."""
         return self.sfreq > 0 and self.format != "string"

@@ -24,12 +24,14 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     path.write_text(format_table(table), encoding="utf-8", newline="")
 
 
-def read_table(path: Path, *, required: Collection[str]) -> pd.DataFrame:
+def read_table(path: Path, *, required: Collection[str], appended: bool = False) -> pd.DataFrame:
     """Read a table as text, taking as its header the first line that has the `required` lower-case columns.
 
-    The index is each row's line in the file. Use `numbers` on the columns that hold numbers.
+    The index is each row's line in the file. Use `numbers` on the columns that hold numbers. A table that is
+    `appended` to may end in a line that a power cut has torn, which is passed over.
     """
-    lines = read_text(path).split("\n")
+    text = read_text(path)
+    lines = (without_torn_line(text) if appended else text).split("\n")
     for number, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
         for delimiter in "\t;,":
             names = [name.strip() for name in next(csv.reader([line[:100_000]], delimiter=delimiter), [])]
@@ -37,6 +39,13 @@ def read_table(path: Path, *, required: Collection[str]) -> pd.DataFrame:
                 names = [name.lower() if name.lower() in required else name for name in names]
                 return _read_rows(path, lines[number + 1 :], names, delimiter, first_line=number + 2)
     raise InputError(f'{path} needs a header with the columns {quoted(required)}, but it begins "{lines[0][:80]}".')
+
+
+def without_torn_line(text: str) -> str:
+    """Remove the last line of TSV if it has no end and lacks values."""
+    whole, _, last = text.rstrip("\0").rpartition("\n")
+    is_torn = whole and (last.rstrip("\t").count("\t") < whole.partition("\n")[0].count("\t"))
+    return f"{whole}\n" if is_torn and "\t" in whole else text
 
 
 def numbers(table: pd.DataFrame, column: str, path: Path) -> pd.Series:

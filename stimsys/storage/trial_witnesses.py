@@ -16,6 +16,7 @@ from stimsys.storage.xdf_reader import XdfFile
 
 REPEATED = "cut off and played again"
 _WRONG_CODE = "code differs from the plan"
+_CUT_OFF = "recording ends too early"
 _UNPLACED = "time stamps contradict the trigger channel"
 _TRIALS_NAMED = 10
 
@@ -44,6 +45,7 @@ def witness_run(session: Session, run: int, *, triggers_only: bool = False) -> W
     )
     problems = {
         REPEATED: trials["trial"].isin(session.events().query("run > @run")["trial"]),
+        _CUT_OFF: trials["past_the_end"],
         GAP: ~trials["whole"],
         _UNPLACED: trials["unplaced"],
         _WRONG_CODE: wrong.any(axis=1),
@@ -63,7 +65,7 @@ def witness_run(session: Session, run: int, *, triggers_only: bool = False) -> W
     if strays:
         first = f"code {strays[0][1]} at {strays[0][0] / file.clock.sfreq:.2f} s"
         sentences.append(f"{len(strays)} pulse(s) in the trigger channel belong to no trial, the first {first}.")
-    return WitnessedRun(file, trials.drop(columns=["whole", "unplaced", "displaced"]), sentences)
+    return WitnessedRun(file, trials.drop(columns=["whole", "past_the_end", "unplaced", "displaced"]), sentences)
 
 
 def hit_by_underrun(trials: pd.DataFrame, log: pd.DataFrame) -> np.ndarray:
@@ -105,7 +107,7 @@ def _place(
     positions, recorded = file.clock.locate(trials["lsl_time"].to_numpy())
     ends = positions + (trials["duration"] + trials["pause"]).to_numpy() * sfreq
     trials = trials.assign(sample=np.rint(positions).astype(int), trigger_code=0, difference=np.nan)
-    trials = trials.assign(whole=False, unplaced=False, displaced=False)
+    trials = trials.assign(whole=False, past_the_end=ends > len(file.eeg.stamps), unplaced=False, displaced=False)
     strays: list[tuple[int, int]] = []
     for segment in file.clock.segments:
         stop = segment.first + segment.count

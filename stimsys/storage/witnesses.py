@@ -16,11 +16,31 @@ def trigger_pulses(channel: np.ndarray, mask: int = 0xFFFF) -> pd.DataFrame:
 
     Only the bits of `mask` count, and of those not the ones that never drop: unconnected inputs read high.
     """
-    levels = np.rint(np.nan_to_num(channel, posinf=0, neginf=0)).astype(np.int64)
-    levels = np.where(levels == -1, 0, levels) & mask  # some drivers idle at -1
+    levels = _levels(channel, mask)
     levels &= ~np.bitwise_and.reduce(levels)
+    # Lines do not switch at quite the same instant, so a sample may catch a code half made or half gone.
+    padded = np.pad(levels, 2, mode="edge")
+    earlier, before, after, later = padded[:-4], padded[1:-3], padded[3:-1], padded[4:]
+    between = (levels != before) & (levels != after) & (before != after) & (levels & ~(before | after) == 0)
+    levels = np.where(between & (levels != 0) & (earlier == before) & (after == later), after, levels)
     samples = np.flatnonzero((np.diff(levels, prepend=0) != 0) & (levels != 0))
     return pd.DataFrame({"sample": samples, "code": levels[samples]})
+
+
+def stuck_line_warnings(channel: np.ndarray) -> list[str]:
+    """Say so if bits of a code's own byte are left out for never dropping."""
+    levels = _levels(channel, 0xFF)
+    if not (stuck := int(np.bitwise_and.reduce(levels))) or not np.ptp(levels):
+        return []
+    return [
+        f"The trigger channel never falls below {stuck}, which is taken as its "
+        "resting level and subtracted from the codes."
+    ]
+
+
+def _levels(channel: np.ndarray, mask: int) -> np.ndarray:
+    levels = np.rint(np.nan_to_num(channel, posinf=0, neginf=0)).astype(np.int64)
+    return np.where(levels == -1, 0, levels) & mask  # some drivers idle at -1
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,11 @@ import pyxdf
 from stimsys.errors import InputError
 from stimsys.storage.channels import make_raw
 from stimsys.storage.eeg_stream import EegStream
-from stimsys.storage.marks import GAP, Mark, annotate, bad, gap_marks, gap_warnings, working_rate
+from stimsys.storage.marks import GAP, Mark, annotate, bad, gap_marks, gap_warnings, wander_warnings, working_rate
 from stimsys.storage.recording import Recording
 from stimsys.storage.sample_clock import SampleClock
 from stimsys.storage.streams import TRIAL_STREAM, StreamHeader
-from stimsys.storage.witnesses import reconcile
+from stimsys.storage.witnesses import reconcile, stuck_line_warnings
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class XdfFile:
         eeg = _choose_eeg(path, streams, declared.stream)
         clock = SampleClock.fit(eeg.stamps, eeg.header.sfreq)
         others = tuple(stream for stream in streams if stream is not eeg)
-        return cls(path, declared, eeg, others, clock, (*warnings, *gap_warnings(clock)))
+        return cls(path, declared, eeg, others, clock, (*warnings, *gap_warnings(clock), *wander_warnings(clock)))
 
     def pulses(self) -> pd.DataFrame | None:
         """Find the pulses of the trigger channel, if there is one."""
@@ -77,22 +77,47 @@ def read_xdf(path: Path) -> Recording:
     times, labels = _markers(file.others)
     positions, recorded = file.clock.locate(times)
     samples = np.rint(positions).astype(int)
-    marks, warnings = [], []
+    marks: list[Mark] = []
+    warnings: list[str] = []
     if (pulses := file.pulses()) is not None:
         codes = np.array([int(label) if label.isdecimal() and len(label) < 6 else 0 for label in labels], int)
-        coded = recorded & np.isin(codes, pulses["code"])
-        agreement = reconcile(positions[coded], codes[coded], pulses, file.clock.sfreq)
-        samples[coded] = agreement.samples
-        marks += [Mark(sample, str(code)) for sample, code in agreement.unexplained.itertuples(index=False)]
-        differing = (agreement.pulse_codes != codes[coded]) | agreement.displaced
-        if coded.any() and (count := differing.sum() + len(agreement.unexplained)):
-            warnings.append(f"The markers and the trigger channel disagree on {count} event(s).")
+        coded = recorded & (codes > 0)
+        samples[coded], marks, warnings = _merge_pulses(positions[coded], codes[coded], pulses, file.clock.sfreq)
+        for column in file.declared.trigger_columns(file.eeg.header):
+            warnings += stuck_line_warnings(file.eeg.values[:, column])
     marks += [Mark(sample, label) for sample, label in zip(samples, labels, strict=True)]
     marks += [bad(sample, GAP) for sample in np.unique(samples[~recorded])]
     if not recorded.all():
         warnings.append(f"{(~recorded).sum()} marker(s) fall where no EEG was recorded, and cannot be analysed.")
     raw, file_warnings = file.to_raw(marks)
     return Recording(raw, (path,), (*file_warnings, *warnings))
+
+
+def _merge_pulses(
+    positions: np.ndarray, codes: np.ndarray, pulses: pd.DataFrame, sfreq: float
+) -> tuple[np.ndarray, list[Mark], list[str]]:
+    """Give numeric markers their samples, and make events of the pulses that are not merely the markers again.
+
+    If most pulses keep step with markers, they are the same events: a pulse then gives the time and a marker the label.
+    """
+    _, firsts, copies = np.unique(
+        np.column_stack([np.rint(positions), codes]), axis=0, return_index=True, return_inverse=True
+    )
+    found = reconcile(positions[firsts], codes[firsts], pulses, sfreq)
+    in_step = (found.pulse_codes > 0) & ~found.displaced
+    mirrored = 2 * in_step.sum() > len(pulses)
+    left_over = found.unexplained if mirrored else pulses
+    marks = [Mark(sample, str(code)) for sample, code in left_over.itertuples(index=False) if code not in codes]
+    if not mirrored:
+        ignored = len(left_over) - len(marks)
+        warnings = [
+            f"{ignored} trigger pulse(s) have the markers' codes but not their times. "
+            "Only the markers are used, and may be shifted."
+        ]
+        return np.rint(positions).astype(int), marks, warnings * bool(ignored)
+    count = (~in_step | (found.pulse_codes != codes[firsts])).sum() + len(left_over)
+    warnings = [f"The markers and the trigger channel disagree on {count} event(s). The markers' codes are used."]
+    return found.samples[copies], marks, warnings * bool(count)
 
 
 def load_streams(

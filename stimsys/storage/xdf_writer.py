@@ -1,6 +1,5 @@
 """Writing XDF 1.0 chunk by chunk, so that the file can be read at any moment."""
 
-import os
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from stimsys.errors import InputError
-from stimsys.storage.files import append_whole
+from stimsys.storage.files import append_whole, sync_file, sync_folder
 
 _BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 _STAMP_SIZE = 8
@@ -58,6 +57,7 @@ class XdfWriter:
             self._file.close()
             path.unlink()
             raise
+        sync_folder(path.parent)
 
     def add_stream(self, header_xml: str) -> int:
         """Declare a stream, and return the ID under which to write it."""
@@ -92,7 +92,7 @@ class XdfWriter:
 
     def sync(self) -> None:
         """Make the operating system put what it holds onto the disk."""
-        os.fsync(self._file.fileno())
+        sync_file(self._file)
 
     def close(self) -> None:
         """Write the footers and close the file."""

@@ -5,26 +5,14 @@ import pytest
 from stimsys import InputError
 from stimsys.analysis.ica import remove_artifacts
 from stimsys.analysis.recipe import Ica
-from stimsys.hardware.simulated import Simulation
-from stimsys.simulation.amplifier import Amplifier
 from stimsys.simulation.background import Background
 from stimsys.simulation.head import Head
-from stimsys.storage.channels import make_raw
-
-SFREQ = 200
-
-
-def simulated(seconds=240, **settings):
-    amplifier = Amplifier.with_seed(Simulation(sfreq=SFREQ, drift_ppm=0, **settings), 0)
-    values = amplifier.read(amplifier.chunks_until(seconds))[1]
-    raw, _ = make_raw(amplifier.header("a", "b").channels, values, SFREQ)
-    blinks = np.rint((np.array(amplifier.truth()["artifacts"]["blink"][:-1]) + 0.13) * SFREQ).astype(int)
-    return raw.pick(["eeg", "eog"]).filter(0.5, 40, picks="all", verbose="error"), blinks
+from tests.support.recordings import SFREQ, simulated_eeg
 
 
 @pytest.mark.parametrize("settings", [{}, {"eog": True}, {"channels": 64}])
 def test_blinks_and_glances_go_and_the_back_of_the_head_stays(settings):
-    raw, blinks = simulated(**settings)
+    raw, blinks = simulated_eeg(**settings)
     before = raw.get_data(["Fp1", "O1"])
     outcome = remove_artifacts(raw, Ica(), chosen=None, seed=0)
     after = raw.get_data(["Fp1", "O1"])
@@ -34,7 +22,7 @@ def test_blinks_and_glances_go_and_the_back_of_the_head_stays(settings):
 
 
 def test_with_the_eyes_still_nothing_is_removed():
-    raw, _ = simulated()
+    raw, _ = simulated_eeg()
     background = Background(Head(19), SFREQ, 50, np.random.default_rng(0))
     calm = mne.io.RawArray(np.concatenate([background.block(SFREQ) for _ in range(240)]).T, raw.info, verbose="error")
     outcome = remove_artifacts(calm.filter(0.5, 40, verbose="error"), Ica(), chosen=None, seed=0)
@@ -42,13 +30,13 @@ def test_with_the_eyes_still_nothing_is_removed():
 
 
 def test_without_positions_the_eog_alone_finds_the_blinks():
-    raw, _ = simulated(eog=True)
+    raw, _ = simulated_eeg(eog=True)
     raw.set_montage(None)
     assert remove_artifacts(raw, Ica(), chosen=None, seed=0).components["removed"][0]
 
 
 def test_a_choice_in_the_recipe_replaces_the_automatic_one():
-    raw, _ = simulated(90)
+    raw, _ = simulated_eeg(90)
     untouched = raw.get_data()
     assert not remove_artifacts(raw, Ica(), chosen=[], seed=0).components["removed"].any()
     np.testing.assert_allclose(raw.get_data(), untouched, atol=1e-12)
@@ -60,5 +48,5 @@ def test_a_choice_in_the_recipe_replaces_the_automatic_one():
 
 
 def test_an_average_reference_costs_one_component():
-    raw, _ = simulated(90)
+    raw, _ = simulated_eeg(90)
     assert len(remove_artifacts(raw.set_eeg_reference(verbose="error"), Ica(), chosen=None, seed=0).components) == 18

@@ -112,6 +112,32 @@ def test_participants_may_differ_in_rate_and_channels(tmp_path, caplog):
     assert "resampled to 200 Hz" in caplog.text
 
 
+def test_old_and_new_channel_names_meet_and_a_copied_file_is_noticed(tmp_path, caplog):
+    old, new = (oddball_raw().rename_channels({"Oz": name}) for name in ("T3", "t7"))
+    files = [save(old, tmp_path / "a_raw.fif"), save(new, tmp_path / "b_raw.fif"), tmp_path / "c_raw.fif"]
+    files[2].write_bytes(files[0].read_bytes())
+    tables = stimsys.analyze(files, tmp_path / "out", recipe="oddball", conditions=BY_CODE)
+    assert tables["channels"]["channel"].iloc[-1] == "T3"
+    assert "c_raw.fif is a copy of" in caplog.text
+
+
+def test_a_short_hole_costs_its_trial_and_no_more(tmp_path):
+    raw = oddball_raw().set_eeg_reference(projection=True, verbose="error")
+    raw[:, 420:440] = np.nan
+    tables = stimsys.analyze(save(raw, tmp_path / "a_raw.fif"), tmp_path / "out", recipe="oddball", conditions=BY_CODE)
+    assert tables["trials"]["dropped"].tolist() == ["values that are not numbers"] + [""] * 59
+    saved = mne.read_evokeds(tmp_path / "out" / "averages" / "a_raw-ave.fif", "deviant", verbose="error")
+    table = tables["erp"].query("subject == 'a_raw' and condition == 'deviant' and channel == 'Cz'")
+    np.testing.assert_allclose(1e6 * saved.get_data("Cz")[0], table["amplitude_uv"], atol=1e-4)
+
+
+def test_one_moment_cannot_be_in_both_conditions(tmp_path):
+    raw = oddball_raw()
+    raw.annotations.append(2.0, 0, "2")
+    with pytest.raises(InputError, match="an event of each condition"):
+        stimsys.analyze(save(raw, tmp_path / "a_raw.fif"), tmp_path / "out", recipe="oddball", conditions=BY_CODE)
+
+
 @pytest.mark.parametrize(("reference", "expected"), [("average", 9), ("Cz", 0), ("Cz,Oz", 5)])
 def test_references(tmp_path, reference, expected):
     path = save(oddball_raw(trials=150), tmp_path / "a_raw.fif")

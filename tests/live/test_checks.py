@@ -94,7 +94,9 @@ def test_a_cable_that_leads_nowhere_stops_a_run_unless_it_is_forced(lab):
     rig = lab.simulated_rig(tables={"triggers": [{"kind": "serial", "port": "loop://"}]})
     assert "the trigger channel shows 0" in lab.run(rig, trials=4).finish(2)
     assert not lab.study.exists()
-    assert "4 trial(s) have no pulse" in lab.run(rig, "--force", trials=4).finish()
+    output = lab.run(rig, "--force", trials=6).finish()
+    assert "Triggers no longer show in the trigger channel" in output
+    assert "6 trial(s) have no pulse" in output
     assert "failure" in {finding["verdict"] for finding in lab.description()["check"]}
 
 

@@ -1,3 +1,5 @@
+import os
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -143,3 +145,27 @@ def test_a_hung_trigger_process_ends_the_session(lab):
     session.worker("trigger").suspend()
     assert "trigger process has hung" in session.finish(1)
     assert lab.description()["status"] == "failed"
+    assert lab.description()["error"] == lab.table("log")["message"].iloc[-1]
+
+
+def test_closing_the_terminal_stops_the_session_cleanly(lab):
+    session = lab.run(lab.simulated_rig(), trials=100)
+    lab.until_trial(session, 2)
+    os.killpg(session.process.pid, signal.SIGHUP)
+    session.finish(1)
+    assert lab.description()["status"] == "stopped"
+    assert "footer" in lab.streams()[lab.stream]
+
+
+def test_a_session_outlives_the_pipe_that_it_prints_to(lab):
+    through_head = ["sh", "-c", '"$@" | sed /Run.1.begins/q', "sh"]
+    lab.run(lab.rig(), prefix=through_head, trials=8).finish()
+    assert (lab.description()["status"], lab.description()["timing"]["sounded"]) == ("complete", 8)
+
+
+def test_record_does_not_call_it_saved_if_the_disk_stayed_full(lab):
+    lab.start("amp", "--name", lab.stream).until_it_says("Trigger port")
+    arguments = "record", "--stream", lab.stream, "--out", "a.xdf", "--duration", "4"
+    output = lab.start(*arguments, prefix=["prlimit", "--fsize=60000"]).finish(1)
+    assert "s of a.xdf are lost" in output
+    assert stimsys.read(lab.folder / "a.xdf").n_times > 300

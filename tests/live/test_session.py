@@ -42,6 +42,7 @@ def test_plan_markers_and_trigger_channel_agree_trial_by_trial(lab, link, box):
     description = lab.description()
     assert (description["status"], description["timing"]["pulses"]) == ("complete", 12)
     assert "12 of 12 trials sounded" in output
+    assert "no longer show" not in output
     assert {path.stem for path in lab.study.glob("stimuli/*.wav")} == set(plan["stimulus"])
     assert "already exists" in lab.run(rig).finish(2)
 
@@ -78,6 +79,9 @@ def test_ctrl_c_stops_cleanly_and_the_session_resumes_where_it_stopped(lab):
     recorded = (lab.session / "run-01.xdf").read_bytes()
 
     assert "was begun with trials = 30" in lab.run(rig, "--resume", trials=31).finish(2)
+    assert "Set the amplifier as it was" in lab.run(lab.simulated_rig(sfreq=1000), "--resume", trials=30).finish(2)
+    with (lab.session / "events.tsv").open("ab") as table:
+        table.write(b"12.5\t0.1")  # as a power cut might leave it
     lab.run(rig, "--resume", trials=30).finish()
     events = lab.table("events")
     assert (events["trial"].tolist(), set(events["run"])) == (list(range(1, 31)), {1, 2})
@@ -93,6 +97,10 @@ def test_ctrl_c_stops_cleanly_and_the_session_resumes_where_it_stopped(lab):
 def test_at_a_terminal_enter_pauses_and_a_break_waits_for_it(lab):
     keyboard, terminal = os.openpty()
     session = lab.run(lab.rig(), stdin=terminal, trials=40, blocks=2, break_duration=0)
+    os.write(keyboard, b"\n")  # typed ahead, which must neither start nor pause it
+    session.until_it_says("Enter starts the session")
+    assert not lab.study.exists()
+    os.write(keyboard, b"\n")
     lab.until_trial(session, 1)
     os.write(keyboard, b"\n")
     session.until(lambda: "idle" in set(lab.table("log")["kind"]), "the pause")

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stimsys.storage.marks import wander_warnings
 from stimsys.storage.sample_clock import SampleClock
 from stimsys.storage.witnesses import reconcile, trigger_pulses
 
@@ -33,6 +34,29 @@ def test_lost_chunks_are_found_at_the_very_sample(at, lost, seed):
     assert positions[1] == pytest.approx(10 * at + 5, abs=0.3)
 
 
+@pytest.mark.parametrize("step", [0.02, 0.2])
+def test_a_clock_that_is_set_back_a_little_shifts_nothing(step):
+    times = np.arange(100_000) / 500
+    shifted = times - step * (times >= 100)
+    clock = SampleClock.fit(driver_stamps(shifted, np.random.default_rng(0)), 500)
+    np.testing.assert_allclose(
+        clock.locate(shifted[[1000, 49_000, 51_000, 99_000]])[0], [1000, 49_000, 51_000, 99_000], atol=0.2
+    )
+
+
+@given(st.sampled_from([(250, 0.005), (50, 0.01), (1, 0.002)]), st.integers(0, 10**6))
+def test_long_chunks_with_much_jitter_make_no_gap(driver, seed):
+    chunk, jitter = driver
+    stamps = driver_stamps(np.arange(100_000) / 500, np.random.default_rng(seed), chunk=chunk, jitter=jitter)
+    assert not SampleClock.fit(stamps, 500).gaps
+
+
+def test_stamps_that_wander_are_reported():
+    times = np.arange(200_000) / 500
+    assert not wander_warnings(SampleClock.fit(driver_stamps(times, np.random.default_rng(0)), 500))
+    assert "wander by ±1" in wander_warnings(SampleClock.fit(times + 0.012 * np.cos(times / 16), 500))[0]
+
+
 def test_a_stall_that_is_made_up_for_is_no_gap():
     stamps = np.arange(10_000) / 500
     stamps[4000:4100] = stamps[4100]
@@ -53,6 +77,8 @@ def test_times_that_a_clock_reset_makes_ambiguous_count_as_not_recorded():
     [
         ([0, 1, 1, 0, 255, 0], [[1, 1], [4, 255]]),
         ([0, 1, 2, 2], [[1, 1], [2, 2]]),
+        ([0, 0, 1, 3, 3, 2, 0, 0], [[2, 3]]),  # lines that switch a little apart
+        ([0, 0, 1, 0, 0, 3, 3], [[2, 1], [5, 3]]),
         ([-1, 3, -1, 3], [[1, 3], [3, 3]]),
         (np.array([0, 5, 0, 1 << 16, 0]) + 0x10FF00, [[1, 5]]),  # BioSemi: status bits, and inputs that read high
     ],

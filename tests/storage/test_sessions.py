@@ -104,6 +104,36 @@ def test_runs_are_joined_whatever_their_channel_order_and_crop(tmp_path):
     np.testing.assert_array_equal(joined.raw.get_data("Fz")[0, first.n_times :], second.get_data("Fz")[0])
 
 
+def test_runs_whose_measured_rates_differ_a_little_are_joined(tmp_path):
+    short, long = oddball_raw(trials=3), oddball_raw(trials=6, sfreq=200.4)
+    joined = read_recording(save(short, tmp_path / "a_raw.fif"), save(long, tmp_path / "b_raw.fif"))
+    assert joined.raw.info["sfreq"] == pytest.approx(200.4)
+    assert joined.events["sample"][[2, 3]].tolist() == [880, short.n_times + 401]
+
+
+def test_a_fif_has_the_events_of_its_annotations_and_of_its_trigger_channel(tmp_path):
+    raw = oddball_raw(trials=3).set_channel_types({"Oz": "stim"}, on_unit_change="ignore")
+    raw["Oz"] = 5.0 * np.isin(np.arange(raw.n_times), [100, 101, 400, 401])  # the second is also annotated
+    assert read_recording(save(raw, tmp_path / "a_raw.fif")).event_counts == {"1": 2, "2": 1, "5": 1}
+
+
+def test_a_line_torn_by_a_power_cut_is_passed_over(session_copy):
+    with (session_copy / "events.tsv").open("ab") as table:
+        table.write(b"99.5\t1.05\tstan" + bytes(50))
+    assert len(Session(session_copy).events()) == 40
+
+
+def test_what_a_crash_leaves_before_session_json_is_not_yet_a_session(session_copy):
+    session = Session(session_copy)
+    for name in ("session.json", "run-01.xdf", "timing.tsv", "truth.json"):
+        (session_copy / name).unlink()
+    with pytest.raises(InputError, match="already exists"):
+        session.require_new()
+    edit_table(session_copy / "events.tsv", lambda events: events[:0])
+    stimsys.simulate("cadence", session_copy.parent.parent, subjects=1, overrides={"trials": 5})
+    assert len(session.events()) == 5
+
+
 def test_muse_recordings(reference_data):
     recording = read_recording(reference_data / "oddball" / "muse" / "data_2017-09-13-15.55.05.csv")
     assert (recording.raw.info["sfreq"], recording.raw.n_times, recording.warnings) == (256, 30_732, ())

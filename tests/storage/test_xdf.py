@@ -97,6 +97,21 @@ def test_the_trigger_channel_corrects_markers_for_the_amplifiers_delay(tmp_path)
 
 
 @pytest.mark.parametrize(
+    ("pulse", "lag", "copies", "warning"),
+    [(1, 0, 1, "disagree on 3"), (None, 0.3, 1, "not their times"), (None, 0, 2, "there twice")],
+    ids=["pulses without codes", "far apart", "two marker streams"],
+)
+def test_no_event_counts_twice(tmp_path, pulse, lag, copies, warning):
+    values, events, codes = np.zeros((10_000, 2), "f4"), np.arange(500, 9000, 1000), [1, 1, 2] * 3
+    values[events, 1] = pulse or codes
+    times = 1 + np.arange(10_000) / 500
+    streams = (eeg_header(CZ, TRIG), times + lag, values), *[markers(times[events], list(map(str, codes)))] * copies
+    recording = read_recording(write_xdf(tmp_path / "a.xdf", *streams))
+    assert recording.event_counts == {"1": 6, "2": 3}
+    assert warning in " ".join(recording.warnings)
+
+
+@pytest.mark.parametrize(
     ("unit", "scale", "warning"),
     [("µV", 1, None), ("V", 1e-6, None), ("-3", 1e-3, None), ("", 1, "as microvolts"), ("", 1e-6, "as volts")],
 )

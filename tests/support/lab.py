@@ -16,7 +16,10 @@ import tomlkit
 
 from stimsys.config import read_document
 
-FAST = {"blocks": 1, "chord_duration": 0.05, "pause": 0.25, "deviant_probability": 0.3, "break_duration": 0.5}
+FAST = {
+    "cadence": {"blocks": 1, "chord_duration": 0.05, "pause": 0.25, "deviant_probability": 0.3, "break_duration": 0.5},
+    "melodies": {"excerpts": 1, "blocks": 1, "duration": 2, "baseline": 0.5, "pause": 0.1, "break_duration": 0.5},
+}
 PATIENCE = 120
 
 
@@ -146,9 +149,9 @@ class Lab:
         ours = {"simulation": values["simulation"] | simulation, "eeg": {"stream": self.stream}}
         return self.rig(**values | ours | (tables or {}))
 
-    def run(self, rig, *flags, prefix=(), stdin=subprocess.DEVNULL, **protocol):
-        settings = [f"--set={key}={value}" for key, value in (FAST | protocol).items()]
-        arguments = "run", "cadence", "--rig", rig, "--subject", "01", "--out", self.study, *settings, *flags
+    def run(self, rig, *flags, prefix=(), stdin=subprocess.DEVNULL, protocol="cadence", **overrides):
+        settings = [f"--set={key}={value}" for key, value in (FAST[protocol] | overrides).items()]
+        arguments = "run", protocol, "--rig", rig, "--subject", "01", "--out", self.study, *settings, *flags
         return self.start(*arguments, prefix=prefix, stdin=stdin)
 
     def sounded(self):

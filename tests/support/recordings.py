@@ -3,8 +3,12 @@
 import mne
 import numpy as np
 
+from stimsys.hardware.simulated import Simulation
+from stimsys.simulation.amplifier import Amplifier
+from stimsys.storage.channels import make_raw
 from stimsys.storage.xdf_writer import XdfWriter
 
+SFREQ = 200
 CHANNELS = ["Fp1", "Fp2", "F3", "Fz", "F4", "C3", "Cz", "C4", "Pz", "Oz"]
 
 
@@ -34,3 +38,12 @@ def write_xdf(path, *streams):
             for first in range(0, len(stamps), 100):
                 file.write_samples(stream, stamps[first : first + 100], values[first : first + 100])
     return path
+
+
+def simulated_eeg(seconds=240, **settings):
+    """A resting participant's filtered EEG, and the samples at which blinks peak."""
+    amplifier = Amplifier.with_seed(Simulation(sfreq=SFREQ, drift_ppm=0, **settings), 0)
+    values = amplifier.read(amplifier.chunks_until(seconds))[1]
+    raw, _ = make_raw(amplifier.header("a", "b").channels, values, SFREQ)
+    blinks = np.rint((np.array(amplifier.truth()["artifacts"]["blink"][:-1]) + 0.13) * SFREQ).astype(int)
+    return raw.pick(["eeg", "eog"]).filter(0.5, 40, picks="all", verbose="error"), blinks

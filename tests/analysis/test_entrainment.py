@@ -1,0 +1,143 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import stimsys
+from stimsys import InputError
+from stimsys.analysis.blinks import project_out_blinks
+from stimsys.analysis.entrainment_group import analyse_entrainment
+from stimsys.analysis.recipes import load_recipe
+from stimsys.storage.readers import find_participants
+from stimsys.storage.rows import UNDERRUN, LogEntry
+from stimsys.storage.session import Session
+from tests.support.lab import Lab, load_streams, read_tsv
+from tests.support.recordings import oddball_raw, save, simulated_eeg
+
+SMALL = {"excerpts": 5, "duration": 4, "blocks": 1}
+
+
+@pytest.fixture(scope="module")
+def small_melodies(tmp_path_factory):
+    study = tmp_path_factory.mktemp("melodies") / "study"
+    stimsys.simulate("melodies", study, subjects=5, seed=0, overrides=SMALL)
+    return study
+
+
+@pytest.fixture
+def study(small_melodies, tmp_path):
+    return shutil.copytree(small_melodies, tmp_path / "study")
+
+
+def analyse(study, **overrides):
+    return analyse_entrainment(find_participants([study]), load_recipe("entrainment", overrides))
+
+
+def twenty(folder, **options):
+    rig = Lab(folder).simulated_rig(sfreq=128)  # the rate that the analysis works at, which is quicker to simulate
+    stimsys.simulate("melodies", folder / "study", subjects=20, seed=0, rig=rig, **options)
+    return folder / "study"
+
+
+@pytest.mark.timeout(600)
+def test_twenty_participants_give_a_fronto_central_cluster_at_5_hz(tmp_path):
+    tables = stimsys.analyze(twenty(tmp_path), tmp_path / "out", recipe="entrainment")
+    best = json.loads((tmp_path / "out" / "results.json").read_bytes())["clusters"][0]
+    assert (best["p"] < 0.05, best["sign"], best["fmin"] <= 5 <= best["fmax"]) == (True, 1, True)
+    means = tables["coherence"].pivot_table("coherence", ["channel", "frequency"], "condition")
+    channel, frequency = (means["original"] - means["neutral"]).idxmax()
+    assert (channel in {"Fz", "Cz"} & set(best["channels"]), abs(frequency - 5) <= 1) == (True, True)
+
+    assert (tables["twins"][["envelope_r2", "spectrum_r2", "coherence"]].mean() >= [0.85, 0.96, 0.93]).all()
+    assert tables["twins"][["melody_rate", "accompaniment_rate"]].max().max() <= 1.3
+    assert (tables["tests"]["p"] < 0.05).all()
+    assert tables["mediation"].groupby("region").size().to_dict() == {"cluster": 12, "fixed": 12}
+    at_5_hz = tables["overall"].query("channel == 'Cz' and frequency == 5")
+    assert at_5_hz["coherence"].mean() > 1.5 * at_5_hz["chance"].mean()
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert all(f"figure {number} of Wollman" in page for number in range(1, 6))
+
+
+@pytest.mark.timeout(600)
+def test_twenty_null_participants_give_none(tmp_path):
+    results = analyse(twenty(tmp_path, null=True))
+    assert results.tables["significance"]["p_corrected"].min() >= 0.05
+    arousal = results.tables["ratings"].query("question == 'arousal'").groupby("condition")["response"].mean()
+    assert abs(arousal["original"] - arousal["neutral"]) < 0.6
+
+
+def test_simulated_answers_are_in_the_table_and_in_the_recording(small_melodies):
+    session = small_melodies / "sub-01" / "ses-01"
+    responses, events = read_tsv(session / "responses.tsv"), read_tsv(session / "events.tsv")
+    markers = load_streams(session / "run-01.xdf")["stimsys-responses"]
+    assert [text for (text,) in markers["time_series"]] == (
+        responses["question"] + "/" + responses["response"].astype(str)
+    ).tolist()
+    np.testing.assert_allclose(events["lsl_time"][1:], responses["lsl_time"][1:-1:2] + 2, atol=1e-5)
+
+
+def test_missing_ratings_are_stated_and_an_underrun_takes_the_twin_too(study):
+    session = Session(study / "sub-02" / "ses-01")
+    path = session.folder / "responses.tsv"
+    read_tsv(path).query("trial > 2").to_csv(path, sep="\t", index=False)
+    session.append(LogEntry(1, session.events()["lsl_time"][4] + 1, 0.01, UNDERRUN, ""))
+    results = analyse(study)
+    assert "02: 2 of 10 trials have no arousal rating, and are left out of its tests." in results.warnings
+    dropped = results.tables["trials"].query("dropped != ''")
+    assert (sorted(dropped["dropped"]), dropped["pair"].nunique()) == (["audio underrun", "its twin is missing"], 1)
+    assert set(results.tables["models"]["trials"]) == {results.tables["trial_coherence"]["arousal"].count()}
+
+
+def test_without_any_ratings_coherence_is_still_reported(study, tmp_path, caplog):
+    for path in study.glob("*/*/responses.tsv"):
+        read_tsv(path)[:0].to_csv(path, sep="\t", index=False)
+    tables = stimsys.analyze(study, tmp_path / "out", recipe="entrainment", overrides={"blinks": "ica"})
+    assert len(tables["coherence"]) == 5 * 2 * 19 * 19
+    assert "mediation" not in tables
+    assert "mixed models and the mediation of the fixed region were skipped" in caplog.text
+
+
+def test_one_participant_is_described_without_tests(small_melodies, tmp_path):
+    tables = stimsys.analyze(small_melodies / "sub-01", tmp_path, recipe="entrainment")
+    assert (tables["tests"].empty, tables["clusters"].empty, tables["coherence"]["coherence"].between(0, 1).all()) == (
+        1,
+        1,
+        1,
+    )
+
+
+def test_a_behavioural_study_gets_a_report_of_its_ratings(tmp_path):
+    stimsys.simulate(
+        "melodies", tmp_path / "study", subjects=8, seed=0, rig=Lab(tmp_path).rig(simulation={}), overrides=SMALL
+    )
+    tables = stimsys.analyze(tmp_path / "study", tmp_path / "out", recipe="entrainment")
+    assert tables["tests"].query("measure == 'arousal' and test == 'Wilcoxon'")["p"].item() < 0.05
+    assert "coherence" not in tables
+
+
+def test_bad_input(study, small_study, tmp_path):
+    with pytest.raises(InputError, match="sessions of the protocol melodies"):
+        analyse(small_study)
+    with pytest.raises(InputError, match="needs the sounds that were played"):
+        analyse(save(oddball_raw(), tmp_path / "a_raw.fif"))
+    with pytest.raises(InputError, match="aliasing"):
+        analyse(study, **{"band.high": 100})
+    (study / "stimuli" / "neutral_02.wav").unlink()
+    with pytest.raises(InputError, match=r"neutral_02\.wav is missing"):
+        analyse(study)
+
+
+@pytest.mark.parametrize("eog", [False, True])
+def test_the_projection_removes_blinks(eog):
+    raw, blinks = simulated_eeg(eog=eog)
+    before = raw.get_data("Fp1")[0, blinks].mean()
+    assert project_out_blinks(raw).components["blinks"].item() == pytest.approx(len(blinks), rel=0.25)
+    assert abs(raw.get_data("Fp1")[0, blinks].mean()) < 0.1 * before
+
+
+def test_generate_writes_a_page_with_every_pair_to_see_and_hear(tmp_path):
+    plan = stimsys.generate("melodies", tmp_path, overrides=SMALL)
+    page = (tmp_path / "validation.html").read_text(encoding="utf-8")
+    assert all(f'src="stimuli/{stem}.wav"' in page for stem in plan["stimulus"])
+    assert page.count("<img") == 1 + len(read_tsv(tmp_path / "twins.tsv")) == 6
