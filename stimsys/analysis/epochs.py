@@ -85,23 +85,25 @@ def equalize_counts(epochs: Epochs, rng: np.random.Generator) -> Epochs:
     return epochs.without(np.concatenate(surplus), "not drawn when matching the counts")
 
 
-def drop_largest_excursions(epochs: Epochs, fraction: float) -> Epochs:
+def drop_largest_excursions(epochs: Epochs, fraction: float, *, by_channel: bool = False) -> Epochs:
     """Drop the `fraction` of each condition's trials that have the largest excursion ratio."""
     worst = []
     for kept in map(epochs.kept, epochs.conditions):
-        by_ratio = kept[np.argsort(-excursion_ratios(epochs.data[kept]), kind="stable")]
+        by_ratio = kept[np.argsort(-excursion_ratios(epochs.data[kept], by_channel=by_channel), kind="stable")]
         worst.append(by_ratio[: round(fraction * len(kept))])
     return epochs.without(np.concatenate(worst), f"among the {100 * fraction:g}% largest excursions")
 
 
-def excursion_ratios(data: np.ndarray) -> np.ndarray:
-    """Divide each trial's largest departure from a channel's mean by its mean absolute amplitude, over all channels.
+def excursion_ratios(data: np.ndarray, *, by_channel: bool = False) -> np.ndarray:
+    """Divide each trial's largest departure from a channel's mean by its mean absolute amplitude.
 
     Magrini and Barcaro divide by the average amplitude. After a high-pass filter the signed average is near 0, so the
-    absolute one must be meant. `data` has the shape (trials, channels, times).
+    absolute one must be meant. `data` has the shape (trials, channels, times). The amplitude is that of all channels
+    or, `by_channel`, that of the departing channel alone.
     """
-    excursions = np.abs(data - data.mean(axis=-1, keepdims=True)).max(axis=(1, 2))
-    return excursions / np.maximum(np.abs(data).mean(axis=(1, 2)), np.finfo(float).tiny)
+    excursions = np.abs(data - data.mean(axis=-1, keepdims=True)).max(axis=-1, keepdims=True)
+    amplitudes = np.abs(data).mean(axis=-1 if by_channel else (1, 2), keepdims=True)
+    return (excursions / np.maximum(amplitudes, np.finfo(float).tiny)).max(axis=(1, 2))
 
 
 def _spoilers(raw: mne.io.BaseRaw, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:

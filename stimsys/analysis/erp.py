@@ -79,7 +79,9 @@ def _select(epochs: Epochs, selection: Selection, rng: np.random.Generator) -> E
     epochs = _require_trials(drop_large_amplitudes(epochs, selection.peak_to_peak_uv))
     if selection.equalize:
         epochs = equalize_counts(epochs, rng)
-    return _require_trials(drop_largest_excursions(epochs, selection.worst_fraction))
+    return _require_trials(
+        drop_largest_excursions(epochs, selection.worst_fraction, by_channel=selection.excursion == "channel")
+    )
 
 
 def _require_trials(epochs: Epochs) -> Epochs:

@@ -45,6 +45,8 @@ class Selection(Settings):
     """Whether to draw trials of the commoner condition at random, to match the number of the rarer."""
     worst_fraction: float = Field(0.0, ge=0, lt=1)
     """The share of each condition's trials to drop for having the largest excursion ratio."""
+    excursion: Literal["pooled", "channel"] = "pooled"
+    """Whether that ratio is taken over all channels together, or is that of the worst single channel."""
 
 
 class Statistics(Settings):

@@ -41,6 +41,8 @@ class CadenceProtocol(Protocol):
     """The least gap between two deviants, in standards."""
     context: Literal["published", "matched"] = "published"
     """The deviant is V-I-cluster as published, or IV-V-cluster, which matches the standard up to the third chord."""
+    cluster_start: int = Field(1, ge=-24, le=24)
+    """The cluster's lowest note, in semitones above the tonic. The paper does not give it."""
     chord_duration: float = Field(0.35, ge=0.02, le=10)
     """The length of each chord."""
     pause: float = Field(0.95, ge=0, le=60)
@@ -133,4 +135,5 @@ class CadenceProtocol(Protocol):
             chord_duration=self.chord_duration,
             velocity=self.velocity,
             program=self.program,
+            cluster_start=self.cluster_start,
         )

@@ -6,6 +6,8 @@ from stimsys.report import prose
 from stimsys.report.erp_view import ErpView
 from stimsys.report.style import milliseconds, p_value, signed
 
+_EXCURSIONS = {"pooled": "over all electrodes", "channel": "at the worst electrode"}
+
 
 def headline(view: ErpView) -> str:
     """Say in a sentence whether the conditions differ."""
@@ -81,7 +83,7 @@ def _epoching(view: ErpView) -> Iterable[str]:
     if selection.worst_fraction:
         yield (
             f"In each condition, the {100 * selection.worst_fraction:g}% of epochs with the largest ratio of peak "
-            "excursion to mean absolute amplitude were dropped."
+            f"excursion to mean absolute amplitude ({_EXCURSIONS[selection.excursion]}) were dropped."
         )
     each = " per participant" * (len(view.subjects) > 1)
     yield f"The averages hold {prose.kept_trials(view.tables['trial_counts'])} epochs{each}."

@@ -47,6 +47,8 @@ def test_fast_recordings_are_thinned_without_moving_anything():
 
 def test_the_excursion_ratio_by_hand():
     assert excursion_ratios(np.array([[[1.0, -1, 1, -1]], [[0, 0, 0, 8]]])).tolist() == [1, 3]
+    two_channels = np.array([[[0, 0, 0, 8], [10, -10, 10, -10]]], float)
+    assert [excursion_ratios(two_channels, by_channel=choice).item() for choice in (False, True)] == [10 / 6, 3]
 
 
 def test_400_and_100_trials_become_80_and_80_without_the_spikes():

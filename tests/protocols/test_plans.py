@@ -40,6 +40,10 @@ def test_a_matched_deviant_differs_only_in_its_third_chord():
     assert stimuli["deviant_C"].notes[8:] != stimuli["standard_C"].notes[8:]
 
 
+def test_the_cluster_can_be_moved():
+    assert [note.pitch for note in plan(cluster_start=-2).stimuli["deviant_C"].notes[8:]] == [58, 59, 60, 61]
+
+
 def test_settings_reach_the_plan():
     made = plan(
         pause=0.5, pause_jitter=0.2, keys="A,Bb", program=19, velocity=70, chord_duration=0.2, **{"codes.deviant": 200}
