@@ -1,7 +1,6 @@
-"""The course of a session: blocks, breaks, pauses and faults. Nothing here has to be on time."""
+"""The course of a session: blocks, questions, breaks and pauses. Nothing here has to be on time."""
 
 import math
-import queue
 import threading
 import time
 from collections import deque
@@ -16,18 +15,16 @@ from stimsys.errors import StimsysError
 from stimsys.live import messages
 from stimsys.live.dialogue import Dialogue
 from stimsys.live.equipment import Equipment
+from stimsys.live.journal import Journal
+from stimsys.live.runs import Runs
 from stimsys.protocols.plan import LEAD, Plan, Trial
-from stimsys.storage.rows import IDLE, UNDERRUN, UNSENT, Event, LogEntry, Response
+from stimsys.storage.rows import IDLE, UNDERRUN, UNSENT, Event
 from stimsys.storage.session import Session, Status
 
 Phase = Literal["playing", "participant", "break", "paused", "fault", "ending"]
 
 _STEP = 0.02
-_RECORDER_LATE = 3.0
-_RECORDER_HUNG = 30.0
-_RETRY = 2.0
 _SIGNAL_DELAY = 0.2
-_UNSEEN_TRIGGERS = 5
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class State:
 
 
 class Conductor:
-    """Hands the player all the trials up to the next question or break, and writes down what happened.
+    """Hands the player all the trials up to the next question or break, and has what happened written down.
 
     `conduct` runs the session; `pause`, `proceed` and `stop` may be called from any other thread. In an `attended`
     session each break lasts until `proceed`, unless there is a screen at which the participant can end it.
@@ -52,25 +49,17 @@ class Conductor:
     def __init__(
         self, equipment: Equipment, session: Session, plan: Plan, cues: Sequence[messages.Cue], *, attended: bool
     ) -> None:
-        self.plan = plan
-        self.news: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.plan, self._equipment, self._attended = plan, equipment, attended
+        self._journal = Journal(session)
+        self._runs, self._dialogue = Runs(equipment, self._journal), Dialogue(equipment, plan)
+        self.news = self._journal.news
         """Sentences for the operator."""
-        self.state = State(
-            "playing", cues[0].trial - 1, cues[0].block, sum(cue.baseline + cue.interval for cue in cues)
-        )
-        self._equipment, self._session, self._attended = equipment, session, attended
-        self._dialogue = Dialogue(equipment, plan)
-        self._to_play = deque(cues)
+        self.state = State("playing", cues[0].trial - 1, cues[0].block, _length(plan.trials[cues[0].trial - 1 :]))
+        self._to_play, self._last_sounded = deque(cues), self.state.trial
         self._ended_block: int | None = None
-        self._unwritten: deque[Event | LogEntry | Response] = deque()
-        self._faults: dict[str, tuple[str, ...]] = {}
-        self._recorder_health = messages.Health(())
-        self._unseen_triggers = 0
         self._paused, self._stopping, self._aborting = threading.Event(), threading.Event(), threading.Event()
         self._playing = self._holding = self._on_break = self._was_paused = self._was_stopping = False
-        self._last_sounded = cues[0].trial - 1
-        self._run, self._run_start = 0, 0.0
-        self._quiet_until = self._rest_until = self._idle_since = self._retry_at = -math.inf
+        self._went_on_at = self._rest_until = self._idle_since = -math.inf
 
     @property
     def paused(self) -> bool:
@@ -91,163 +80,124 @@ class Conductor:
 
     def conduct(self) -> Status:
         """Record and play until the plan is through or the session is stopped."""
-        self._begin_run()
+        self._runs.begin()
         self._dialogue.instruct()
         try:
             while not (self._aborting.is_set() or self._is_over()):
                 time.sleep(_STEP)
                 self._listen()
+                self._announce_requests()
                 self._steer()
-                self._write()
+                self._journal.write()
                 self._publish_state()
         except StimsysError as error:
             time.sleep(_SIGNAL_DELAY)
-            if (
-                not self._stopping.is_set()
-            ):  # or else the same signal has ended the workers, as when a terminal is closed
-                self._unwritten.append(LogEntry(self._run, local_clock(), 0.0, "failure", str(error)))
+            if not self._stopping.is_set():  # or else one signal has ended the workers too, as when a terminal closes
+                self._journal.log("failure", str(error))
                 raise
         finally:
             self._equipment.player.send(messages.Hold())
             with suppress(StimsysError):
                 self._listen_to_triggers()
-            self._write()
+            self._journal.write()
         return "stopped" if self._has_more() else "complete"
-
-    def _is_over(self) -> bool:
-        ending = not self._playing and (self._stopping.is_set() or not self._has_more())
-        return ending and local_clock() >= self._idle_since + LEAD and not self._awaits_disk()
-
-    def _awaits_disk(self) -> bool:
-        return self._recorder_health.unwritten or bool(self._faults.get("tables"))
 
     def _has_more(self) -> bool:
         return bool(self._to_play) or self._dialogue.busy
+
+    def _is_ending(self) -> bool:
+        return self._stopping.is_set() or not self._has_more()
+
+    def _awaits_disk(self) -> bool:
+        return self._runs.is_behind or self._journal.is_behind
+
+    def _is_over(self) -> bool:
+        settled = not self._playing and local_clock() >= self._idle_since + LEAD
+        return self._is_ending() and settled and not self._awaits_disk()
 
     def _listen(self) -> None:
         self._listen_to_triggers()
         for message in self._equipment.player.messages():
             match message:
                 case messages.Underrun(start, duration, text):
-                    self._note(UNDERRUN, f"{text} A trial that was sounding is flagged.", start, duration)
+                    self._journal.announce(UNDERRUN, f"{text} A trial that was sounding is flagged.", start, duration)
                 case messages.Idle(at, last_trial):
                     self._fall_idle(at, last_trial)
-        for response in self._dialogue.responses(self._run):
-            self._unwritten.append(response)
+        for response in self._dialogue.responses(self._journal.run):
+            self._journal.add(response)
             self._idle_since = response.lsl_time
         if self._dialogue.escaped:
             self._stopping.set()
         if self._equipment.amplifier:
             list(self._equipment.amplifier.messages())  # raises if it has died
-        if self._equipment.eeg:
-            self._look_after_recorder()
+        self._runs.look_after(may_replace=bool(self._to_play) and not (self._playing or self._stopping.is_set()))
 
     def _listen_to_triggers(self) -> None:
         for message in self._equipment.dispatcher.messages():
             match message:
                 case messages.Health(faults):
-                    self._set_faults("triggers", faults)
+                    self._journal.set_faults("triggers", faults)
                 case messages.Sent(cue, at, lateness, delivered):
                     if not delivered:
-                        self._note(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
+                        self._journal.announce(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
                     self._last_sounded = cue.trial
-                    self._count_unseen_trigger()
-                    times = {"lsl_time": at, "run_start": self._run_start, "trigger_lateness": lateness}
-                    self._unwritten.append(Event.of(self._trial(cue.trial), run=self._run, **times))
-
-    def _count_unseen_trigger(self) -> None:
-        """Speak up, but play on: only further triggers can show that a cable is back, and markers time the trials."""
-        self._unseen_triggers += bool(self._equipment.trigger_columns) and not any(self._faults.values())
-        if self._unseen_triggers == _UNSEEN_TRIGGERS:
-            self._note("warning", "Triggers no longer show in the trigger channel. Check the cable to the amplifier.")
+                    self._runs.expect_pulse()
+                    times = {"lsl_time": at, "run_start": self._runs.start, "trigger_lateness": lateness}
+                    self._journal.add(Event.of(self.plan.trials[cue.trial - 1], run=self._journal.run, **times))
 
     def _fall_idle(self, at: float, last_trial: int) -> None:
         self._playing = self._holding = False
         self._idle_since = at
-        self._unwritten.append(LogEntry(self._run, at, 0.0, IDLE, "Nothing is playing."))
+        self._journal.log(IDLE, "Nothing is playing.", at)
         played = None
         while self._to_play and self._to_play[0].trial <= last_trial:
             played = self._to_play.popleft()
         if played:
-            self._dialogue.ask_about(self._trial(played.trial))
+            self._dialogue.ask_about(self.plan.trials[played.trial - 1])
             self._ended_block = played.block if self._to_play and self._to_play[0].block != played.block else None
 
-    def _begin_break(self, now: float) -> None:
-        self._on_break, self._rest_until = True, now + self.plan.break_duration
+    def _announce_requests(self) -> None:
+        if (paused := self.paused) != self._was_paused:
+            self._was_paused, self._went_on_at = paused, local_clock()
+            self._journal.announce(*(("pause", "Paused by the operator.") if paused else ("proceed", "Going on.")))
+        if self._stopping.is_set() and not self._was_stopping:
+            self._was_stopping = True
+            message = "Stopping after the current trial. Ask again to stop at once."
+            if self._awaits_disk():
+                message = (
+                    "Stopping once the disk has taken the data that wait. Ask again to stop at once and lose them."
+                )
+            self._journal.announce("stop", message)
+
+    def _steer(self) -> None:
+        held = self.paused or self._stopping.is_set() or self._journal.has_faults
+        if self._playing:
+            if held and not self._holding:
+                self._holding = True
+                self._equipment.player.send(messages.Hold())
+        elif self._dialogue.busy:
+            return
+        elif self._ended_block and not self._stopping.is_set():
+            self._begin_break()
+        elif held or not self._to_play:
+            self._dialogue.show(messages.Page(self.plan.texts.wait if self._to_play else self.plan.texts.goodbye))
+        elif local_clock() >= self._rest_until:
+            self._play_on()
+
+    def _begin_break(self) -> None:
+        self._on_break, self._rest_until = True, local_clock() + self.plan.break_duration
         has_screen = self._equipment.rig.screen is not None
         length = f"{'at least ' * (self._attended or has_screen)}{self.plan.break_duration:g} s"
-        self._note("break", f"Block {self._ended_block} of {len(self.plan.blocks)} is done. Break of {length}.")
+        self._journal.announce(
+            "break", f"Block {self._ended_block} of {len(self.plan.blocks)} is done. Break of {length}."
+        )
         self._ended_block = None
         self._dialogue.rest(self._rest_until)
         if self._attended and not has_screen:
             self._was_paused = True
             self.pause()
 
-    def _look_after_recorder(self) -> None:
-        recorder, now = self._equipment.recorder, local_clock()
-        if recorder is None:
-            if not (self._playing or self._stopping.is_set()) and self._to_play and now >= self._retry_at:
-                self._replace_recorder()
-            return
-        try:
-            for message in recorder.messages(hung_after=_RECORDER_HUNG):
-                if isinstance(message, messages.Health):
-                    self._recorder_health = message
-                elif isinstance(message, messages.PulseSeen):
-                    self._unseen_triggers = 0
-            late = ("The recorder does not respond; the disk may be slow.",)
-            self._set_faults("recorder", late if recorder.silence > _RECORDER_LATE else self._recorder_health.faults)
-        except StimsysError as error:
-            self._equipment.stop_recording(kill=True)
-            self._recorder_health = messages.Health(())
-            self._set_faults("recorder", (f"{error} A new one is being started.",))
-
-    def _replace_recorder(self) -> None:
-        try:
-            self._begin_run()
-            self._set_faults("recorder", ())
-        except StimsysError as error:
-            self._equipment.stop_recording()
-            self._set_faults("recorder", (str(error),))
-            self._retry_at = local_clock() + _RETRY
-
-    def _begin_run(self) -> None:
-        run = self._session.next_run()
-        path = self._session.run_file(run)
-        self._run_start = self._equipment.start_recording(path) if self._equipment.eeg else local_clock()
-        self._run, self._recorder_health, self._quiet_until = run, messages.Health(()), local_clock() + LEAD
-        where = f"Recording to {path}" if self._equipment.eeg else f"Run {run} begins, and stimsys records no EEG"
-        self.news.put(f"{where}.")
-        self._unwritten.append(LogEntry(run, self._run_start, 0.0, "start", f"Run {run} begins."))
-
-    def _steer(self) -> None:
-        now, stopping = local_clock(), self._stopping.is_set()
-        free = not (self._playing or self._dialogue.busy)
-        if self._ended_block and free and not stopping:
-            self._begin_break(now)
-            return
-        if (paused := self.paused) != self._was_paused:
-            self._was_paused = paused
-            self._note("pause" if paused else "proceed", "Paused by the operator." if paused else "Going on.")
-            self._quiet_until = max(self._quiet_until, now + LEAD / 2)
-        if stopping and not self._was_stopping:
-            self._was_stopping = True
-            when = (
-                "once the disk has taken the data that wait for it"
-                if self._awaits_disk()
-                else "after the current trial"
-            )
-            self._note("stop", f"Stopping {when}. Ask again to stop at once{', and lose them' * self._awaits_disk()}.")
-        held = paused or stopping or any(self._faults.values())
-        if self._playing and held and not self._holding:
-            self._holding = True
-            self._equipment.player.send(messages.Hold())
-        elif free and (held or not self._to_play):
-            self._dialogue.show(messages.Page(self.plan.texts.wait if self._to_play else self.plan.texts.goodbye))
-        elif free and now >= self._rest_until:
-            self._play_on(now)
-
-    def _play_on(self, now: float) -> None:
+    def _play_on(self) -> None:
         cues = []
         for cue in self._to_play:
             if cue.block != self._to_play[0].block:
@@ -257,48 +207,24 @@ class Conductor:
                 break
         self._playing, self._on_break = True, False
         self._dialogue.show(messages.Cross())
-        # After a key press, even a protocol with no baseline leaves the participant a moment.
-        settled = now + LEAD / 2 - cues[0].baseline if self._equipment.screen else now
-        self._equipment.player.send(messages.Play(tuple(cues), max(self._quiet_until, settled)))
-
-    def _write(self) -> None:
-        try:
-            while self._unwritten:
-                self._session.append(self._unwritten[0])
-                self._unwritten.popleft()
-            self._set_faults("tables", ())
-        except OSError as error:
-            way_out = "Free some space on that disk, or close the program that has its tables open."
-            self._set_faults("tables", (f"Cannot write to {self._session.folder}: {error.strerror}. {way_out}",))
-
-    def _set_faults(self, source: str, faults: tuple[str, ...]) -> None:
-        before = self._faults.get(source, ())
-        self._faults[source] = faults
-        for fault in faults:
-            if fault not in before:
-                self._note("fault", f"Stimulation is held. {fault}")
-        if before and not any(self._faults.values()):
-            self._note("recovery", "The fault is gone.")
-            self._quiet_until = local_clock() + LEAD
-
-    def _note(self, kind: str, message: str, at: float | None = None, duration: float = 0.0) -> None:
-        self._unwritten.append(LogEntry(self._run, local_clock() if at is None else at, duration, kind, message))
-        self.news.put(message)
+        # After anybody's key press, even a protocol with no baseline leaves the participant a moment.
+        pressed_at = local_clock() if self._equipment.screen else self._went_on_at
+        not_before = max(self._journal.healthy_since + LEAD, pressed_at + LEAD / 2 - cues[0].baseline)
+        self._equipment.player.send(messages.Play(tuple(cues), not_before))
 
     def _publish_state(self) -> None:
         phases: dict[Phase, bool] = {
-            "ending": self._stopping.is_set() or not self._has_more(),
-            "fault": any(self._faults.values()),
+            "ending": self._is_ending(),
+            "fault": self._journal.has_faults,
             "break": self._on_break,
             "paused": self.paused,
             "participant": self._dialogue.busy,
             "playing": True,
         }
-        left = self.state.seconds_left - sum(
-            t.baseline + t.interval for t in self.plan.trials[self.state.trial : self._last_sounded]
-        )
+        left = self.state.seconds_left - _length(self.plan.trials[self.state.trial : self._last_sounded])
         block = self._to_play[0].block if self._to_play else self.state.block
         self.state = State(next(phase for phase, holds in phases.items() if holds), self._last_sounded, block, left)
 
-    def _trial(self, number: int) -> Trial:
-        return self.plan.trials[number - 1]
+
+def _length(trials: Sequence[Trial]) -> float:
+    return sum(trial.baseline + trial.interval for trial in trials)

@@ -1,0 +1,71 @@
+"""What happens in a session, on its way to the tables and to the operator."""
+
+import queue
+from collections import deque
+
+from pylsl import local_clock
+
+from stimsys.storage.rows import Event, LogEntry, Response
+from stimsys.storage.session import Session
+
+_TABLES = "tables"
+
+
+class Journal:
+    """Keeps rows until the disk has taken them, and knows which faults hold the session."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.run = 0
+        """The run under way."""
+        self.news: queue.SimpleQueue[str] = queue.SimpleQueue()
+        """Sentences for the operator."""
+        self.healthy_since = local_clock()
+        """When the run began, or the last fault ended."""
+        self._unwritten: deque[Event | LogEntry | Response] = deque()
+        self._faults: dict[str, tuple[str, ...]] = {}
+
+    @property
+    def has_faults(self) -> bool:
+        """Whether anything is wrong now."""
+        return any(self._faults.values())
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether rows are waiting for the disk."""
+        return bool(self._faults.get(_TABLES))
+
+    def add(self, row: Event | LogEntry | Response) -> None:
+        """Queue a row for its table."""
+        self._unwritten.append(row)
+
+    def log(self, kind: str, message: str, at: float | None = None, duration: float = 0.0) -> None:
+        """Queue an entry for log.tsv."""
+        self.add(LogEntry(self.run, local_clock() if at is None else at, duration, kind, message))
+
+    def announce(self, kind: str, message: str, at: float | None = None, duration: float = 0.0) -> None:
+        """Log something, and tell the operator."""
+        self.log(kind, message, at, duration)
+        self.news.put(message)
+
+    def set_faults(self, source: str, faults: tuple[str, ...]) -> None:
+        """State all that is wrong with one part of the rig, and announce what has changed."""
+        before = self._faults.get(source, ())
+        self._faults[source] = faults
+        for fault in faults:
+            if fault not in before:
+                self.announce("fault", f"Stimulation is held. {fault}")
+        if before and not self.has_faults:
+            self.announce("recovery", "The fault is gone.")
+            self.healthy_since = local_clock()
+
+    def write(self) -> None:
+        """Append what is queued. If the disk refuses, that is a fault, and the rows stay queued."""
+        try:
+            while self._unwritten:
+                self.session.append(self._unwritten[0])
+                self._unwritten.popleft()
+            self.set_faults(_TABLES, ())
+        except OSError as error:
+            way_out = "Free some space on that disk, or close the program that has its tables open."
+            self.set_faults(_TABLES, (f"Cannot write to {self.session.folder}: {error.strerror}. {way_out}",))
