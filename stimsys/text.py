@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from stimsys.errors import InputError
@@ -29,6 +30,11 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if error.encoding != "utf-8" or b"\0" in content:
             raise InputError(f"{path} is not a text file, or is damaged. Save it again as UTF-8 text.") from None
+        if run := re.search(rb"[\x80-\xff]{4}", content):  # Western text has its accents far apart
+            line = content.count(b"\n", 0, run.start()) + 1
+            raise InputError(
+                f"{path}, line {line}: the text is in an unknown code page. Save the file as UTF-8."
+            ) from None
         log.warning("%s is not UTF-8, so it was read as Western Windows text. Save it as UTF-8 to be sure.", path)
         text = content.decode("cp1252", errors="replace")
     # 0x1A is the end-of-file mark of DOS, which `copy` still appends.

@@ -105,6 +105,16 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path, caplog):
     assert "not UTF-8" in caplog.text
 
 
+def test_another_code_page_is_refused_and_not_garbled(tmp_path):
+    (path := tmp_path / "old.toml").write_bytes("#\ntext = 'Слушайте'".encode("cp1251"))
+    with pytest.raises(InputError, match="line 2: the text is in an unknown code page"):
+        read_text(path)
+
+
+def test_one_changed_text_leaves_the_others():
+    assert load_protocol("melodies").texts.pages == MelodyProtocol(texts={"confirm": "Weiter"}).texts.pages
+
+
 @pytest.mark.parametrize("content", [b"PK\x03\x04\x00\xff\x80", codecs.BOM_UTF16_LE + b"a"])
 def test_a_binary_file_is_refused(tmp_path, content):
     (path := tmp_path / "book.toml").write_bytes(content)

@@ -23,11 +23,16 @@ from stimsys.storage.electrodes import Position, known_positions
 from stimsys.storage.readers import ParticipantFiles, read_recording
 from stimsys.storage.recording import Recording
 from stimsys.storage.session import Session
+from stimsys.storage.xdf_reader import NoEegError
 
 EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL = "all trials", "high arousal", "low arousal"
 
 _FEWEST_PAIRS = 2
 _MARGIN = 0.05  # for resampling at an epoch's ends
+
+
+class _TooFewPairs(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -66,16 +71,18 @@ def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe) 
     """Read one participant's sessions, and analyse their EEG if they have any."""
     with blamed_on(files):
         stimuli, ratings, notes = read_rated_trials(files.paths, recipe.conditions)
-    if not (recorded := [path for path in files.paths if Session(path).recorded_runs()]):
-        origin = Origin.of_sessions(files.subject, [Session(path) for path in files.paths])
-        return ParticipantEntrainment(
-            origin, stimuli, ratings, None, (*notes, "There is no EEG, so only the ratings count.")
-        )
-    recording = read_recording(*recorded)
-    origin = Origin.of(files.subject, recording)
-    with blamed_on(files):
-        brain, eeg_notes = _analyse(files.subject, recording, ratings, recipe)
-    return ParticipantEntrainment(origin, stimuli, ratings, brain, (*notes, *recording.warnings, *eeg_notes))
+    sessions, why = [Session(path) for path in files.paths], "There is no EEG."
+    if recorded := [session.folder for session in sessions if session.recorded_runs()]:
+        try:
+            recording = read_recording(*recorded)
+            origin = Origin.of(files.subject, recording)
+            with blamed_on(files):
+                brain, eeg_notes = _analyse(files.subject, recording, ratings, recipe)
+            return ParticipantEntrainment(origin, stimuli, ratings, brain, (*notes, *recording.warnings, *eeg_notes))
+        except (NoEegError, _TooFewPairs) as error:
+            why = str(error)
+    origin = Origin.of_sessions(files.subject, sessions)
+    return ParticipantEntrainment(origin, stimuli, ratings, None, (*notes, f"{why} Only the ratings count."))
 
 
 def _analyse(
@@ -114,6 +121,8 @@ def _analyse(
 def _trials(recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe) -> pd.DataFrame:
     """Join each played trial of the two conditions with its arousal rating."""
     assert recording.trials is not None
+    if len(recording.event_counts) < len(recipe.conditions):
+        raise _TooFewPairs("The session ended before both conditions were played.")
     events, _ = assign_conditions(recording, recipe.conditions)
     trials = recording.trials.rename(columns={"condition": "label"})
     trials = trials.merge(events[["label", "condition"]].drop_duplicates(), on="label")
@@ -146,10 +155,7 @@ def _cut(
     whole = pd.Series(dropped == "").groupby([trials["session"], trials["pair"]]).transform("sum") == 2
     dropped[(dropped == "") & ~whole] = "its twin is missing"
     if (pairs := whole.sum() // 2) < _FEWEST_PAIRS:
-        raise InputError(
-            f"Only {pairs} whole pair(s) of trials can be used, and {_FEWEST_PAIRS} are the least. "
-            "Leave this participant out."
-        )
+        raise _TooFewPairs(f"The EEG holds {pairs} whole pair(s) of trials, and {_FEWEST_PAIRS} are the least.")
     return eeg, trials.assign(dropped=dropped)
 
 

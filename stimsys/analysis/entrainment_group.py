@@ -10,14 +10,16 @@ import pandas as pd
 
 from stimsys.analysis import scalp, tables
 from stimsys.analysis.entrainment import EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL, Brain, participant_entrainment
-from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
+from stimsys.analysis.entrainment_recipe import EntrainmentRecipe, Region
 from stimsys.analysis.group import check_subjects, common_spellings, origin_notes, shared_channels, unplaced_notes
 from stimsys.analysis.pathways import obstacle, pathway_tables
 from stimsys.analysis.ratings import TEST_COLUMNS, paired_test, rating_tests
 from stimsys.analysis.results import Results, stack
 from stimsys.analysis.twins import compare_twins
+from stimsys.errors import suggestion
 from stimsys.parallel import Progress, run_jobs
 from stimsys.stats.clusters import ClusterTest, paired_cluster_test
+from stimsys.storage.electrodes import site_of
 from stimsys.storage.readers import ParticipantFiles
 
 CLUSTER, FIXED = "cluster", "fixed"
@@ -64,6 +66,11 @@ def analyse_entrainment(
         found.notes.append(
             f"Not everybody heard the same stimuli. Those of {people[0].origin.subject} are described, "
             "and pairs are matched by number."
+        )
+    if len(ratings) and (arousal := recipe.statistics.arousal) not in set(ratings["question"]):
+        asked = ratings["question"].unique()
+        found.notes.append(
+            f'statistics.arousal names "{arousal}", but no such question was asked. {suggestion(arousal, asked)}'
         )
     found.notes += origin_notes([one.origin for one in people])
     if brains := {one.origin.subject: one.brain for one in people if one.brain}:
@@ -133,8 +140,12 @@ class _BrainAnalysis:
         wanted, regions = self._recipe.region, {}
         if test and test.clusters and test.clusters[0].p < self._recipe.statistics.alpha:
             regions[CLUSTER] = test.clusters[0].mask
+        sites = [site_of(name) for name in self._channels]
+        absent = [name for name in wanted.channels if site_of(name) not in sites]
+        if absent and wanted.channels != Region().channels:  # the default names more than a small cap has
+            self._found.notes.append(f"region.channels names channels that are not in the data: {', '.join(absent)}.")
         in_band = (wanted.frequencies[0] <= self._frequencies) & (self._frequencies <= wanted.frequencies[1])
-        if (fixed := np.outer(np.isin(self._channels, wanted.channels), in_band)).any():
+        if (fixed := np.outer(np.isin(sites, [site_of(name) for name in wanted.channels]), in_band)).any():
             regions[FIXED] = fixed
         else:
             self._found.notes.append(

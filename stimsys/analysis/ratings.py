@@ -27,16 +27,15 @@ def read_rated_trials(
         session = Session(folder)
         plan = _planned(session, conditions)
         described = [column for column in ("trial", "pair", "condition", "mixture", "happy") if column in plan]
+        description, played = session.description(), plan["trial"].isin(session.events()["trial"]).sum()
+        about_trials = [each["name"] for each in description["protocol"]["questions"] if each["after"] == "trial"]
         responses = session.responses()[["trial", "question", "response"]].merge(plan[described], on="trial")
-        played = plan["trial"].isin(session.events()["trial"]).sum()
-        for question in session.description()["protocol"]["questions"]:
-            if (
-                question["after"] == "trial"
-                and (missing := played - responses["question"].eq(question["name"]).sum()) > 0
-            ):
-                notes.append(
-                    f"{missing} of {played} trials have no {question['name']} rating, and are left out of its tests."
-                )
+        responses = responses[responses["question"].isin(about_trials)]  # a block has both conditions
+        for name in about_trials:
+            if (missing := played - responses["question"].eq(name).sum()) > 0:
+                notes.append(f"{missing} of {played} trials have no {name} rating, and are left out of its tests.")
+        if description["status"] != "complete" and not session.recorded_runs():
+            notes.append(f"The session is not complete: {played} of {len(plan)} trials.")
         plans.append(plan)
         answers.append(responses.assign(session=folder))
     return pd.concat(plans, ignore_index=True), pd.concat(answers, ignore_index=True), notes

@@ -1,5 +1,6 @@
 """The envelopes of stimuli, and how closely each neutral twin matches its original."""
 
+import logging
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -13,6 +14,10 @@ from stimsys.analysis.tables import long_table
 from stimsys.music.midi import read_midi
 from stimsys.music.score import ACCOMPANIMENT, MELODY
 from stimsys.storage.stimuli import read_sound
+
+log = logging.getLogger(__name__)
+
+_POOR_MATCH = 0.75
 
 
 def envelopes_of(trials: pd.DataFrame, sfreq: int) -> tuple[np.ndarray, np.ndarray]:
@@ -54,6 +59,12 @@ def compare_twins(stimuli: pd.DataFrame, conditions: Sequence[str], wavelets: Wa
     for line in (MELODY, ACCOMPANIMENT):
         twins[f"{line}_rate"] = np.asarray(counts.get(line, 0)) / sides[1]["duration"].to_numpy()
 
+    if len(poor := twins["pair"][twins["envelope_r2"] < _POOR_MATCH]):
+        log.warning(
+            "The envelopes of twins match poorly (r² below %g) in the pair(s) %s.",
+            _POOR_MATCH,
+            ", ".join(map(str, poor)),
+        )
     pairs, frequencies = twins["pair"], morlet.frequencies
     times = (np.arange(lengths.max()) / wavelets.sfreq).round(6)
     envelopes = long_table(

@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,29 +34,37 @@ class Press:
 class Window:
     """Shows one picture at a time, and reports every press, however short."""
 
-    def __init__(self, screen: Screen, texts: Iterable[str]) -> None:
+    def __init__(self, screen: Screen, texts: Sequence[str]) -> None:
+        """Make sure that a window can be had. It is not opened yet, because it may hide the operator's terminal."""
         if sys.platform == "linux" and not os.environ.get("DISPLAY"):
             raise InputError(
                 "There is no display for the participant's screen. Run on a desktop, or remove [screen] from the rig."
             )
+        self._screen, self._letters = screen, " ".join(sorted(set("".join(texts))))
         self._font, font_file = lettering.choose_font(texts, screen.font)
-        try:
-            self._open(screen, str(font_file))
-        except ModuleNotFoundError as error:
-            raise missing_extra("The participant's screen", str(error.name), "lab") from None
-        except InputError:
-            raise
-        except Exception as error:  # pyglet and OpenGL have errors of many kinds
-            raise InputError(
-                f"Cannot open the participant's screen ({type(error).__name__}: {error}). "
-                "Check the display and its graphics driver, or remove [screen] from the rig."
-            ) from None
+        with _in_plain_words():
+            self._load(str(font_file))
         self._presses: list[Press] = []
         self._picture: list[Any] = []
+
+    def open(self) -> None:
+        """Open the window, blank."""
+        screen = self._screen
+        with _in_plain_words():
+            self._window = self._visual.Window(
+                screen.size,
+                screen=screen.monitor - 1,
+                fullscr=screen.fullscreen,
+                color=_BACKGROUND,
+                units="height",
+                winType="pyglet",
+                checkTiming=False,
+                title="stimsys",
+            )
         self._window.winHandle.push_handlers(
             on_key_press=self._on_key, on_mouse_press=self._on_click, on_close=self._on_close
         )
-        self.show_text(" ".join(sorted(set("".join(texts)))), unseen=True)  # the first text is slow to draw
+        self.show_text(self._letters, unseen=True)  # the first text is slow to draw
         self.show_text("")
 
     def show_text(self, text: str, hint: str = "", *, unseen: bool = False) -> float:
@@ -109,28 +118,18 @@ class Window:
         """Close the window."""
         self._window.close()
 
-    def _open(self, screen: Screen, font_file: str) -> None:
+    def _load(self, font_file: str) -> None:
         from psychopy import logging, visual
 
         logging.console.setLevel(logging.CRITICAL)
         import pyglet
 
-        if screen.monitor > (count := len(pyglet.canvas.get_display().get_screens())):
+        if self._screen.monitor > (count := len(pyglet.canvas.get_display().get_screens())):
             raise InputError(
-                f"screen.monitor is {screen.monitor}, but there are {count}. Connect it, or choose another."
+                f"screen.monitor is {self._screen.monitor}, but there are {count}. Connect it, or choose another."
             )
         pyglet.font.add_file(font_file)
         self._visual, self._key_name = visual, pyglet.window.key.symbol_string
-        self._window = visual.Window(
-            screen.size,
-            screen=screen.monitor - 1,
-            fullscr=screen.fullscreen,
-            color=_BACKGROUND,
-            units="height",
-            winType="pyglet",
-            checkTiming=False,
-            title="stimsys",
-        )
 
     def _show(self, picture: list[Any], *, pointer: bool) -> float:
         self._picture, self._window.mouseVisible = picture, pointer
@@ -178,3 +177,18 @@ class Window:
     def _on_close(self) -> bool:
         self._presses.append(Press(local_clock(), "escape"))
         return True
+
+
+@contextmanager
+def _in_plain_words() -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise missing_extra("The participant's screen", str(error.name), "lab") from None
+    except InputError:
+        raise
+    except Exception as error:  # pyglet and OpenGL have errors of many kinds
+        raise InputError(
+            f"Cannot open the participant's screen ({type(error).__name__}: {error}). "
+            "Check the display and its graphics driver, or remove [screen] from the rig."
+        ) from None

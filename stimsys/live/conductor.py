@@ -51,7 +51,7 @@ class Conductor:
     ) -> None:
         self.plan, self._equipment, self._attended = plan, equipment, attended
         self._journal = Journal(session)
-        self._runs, self._dialogue = Runs(equipment, self._journal), Dialogue(equipment, plan)
+        self._runs, self._dialogue = Runs(equipment, self._journal), Dialogue(equipment, plan, on_escape=self.stop)
         self.news = self._journal.news
         """Sentences for the operator."""
         self.state = State("playing", cues[0].trial - 1, cues[0].block, _length(plan.trials[cues[0].trial - 1 :]))
@@ -75,7 +75,7 @@ class Conductor:
         self._paused.clear()
 
     def stop(self) -> None:
-        """End after the trial that is under way or, if asked a second time, at once."""
+        """End after the trial that is under way and its questions or, if asked a second time, at once."""
         (self._aborting if self._stopping.is_set() else self._stopping).set()
 
     def conduct(self) -> Status:
@@ -100,6 +100,10 @@ class Conductor:
             with suppress(StimsysError):
                 self._listen_to_triggers()
             self._journal.write()
+        if self._awaits_disk():
+            raise StimsysError(
+                "The session was stopped while the disk was refusing data, so its last seconds are lost."
+            )
         return "stopped" if self._has_more() else "complete"
 
     def _has_more(self) -> bool:
@@ -112,7 +116,7 @@ class Conductor:
         return self._runs.is_behind or self._journal.is_behind
 
     def _is_over(self) -> bool:
-        settled = not self._playing and local_clock() >= self._idle_since + LEAD
+        settled = not (self._playing or self._dialogue.is_asking) and local_clock() >= self._idle_since + LEAD
         return self._is_ending() and settled and not self._awaits_disk()
 
     def _listen(self) -> None:
@@ -126,8 +130,6 @@ class Conductor:
         for response in self._dialogue.responses(self._journal.run):
             self._journal.add(response)
             self._idle_since = response.lsl_time
-        if self._dialogue.escaped:
-            self._stopping.set()
         if self._equipment.amplifier:
             list(self._equipment.amplifier.messages())  # raises if it has died
         self._runs.look_after(may_replace=bool(self._to_play) and not (self._playing or self._stopping.is_set()))

@@ -1,7 +1,7 @@
 """The conductor's side of the participant's screen: what is shown when, and what becomes of the answers."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from stimsys.live import messages
 from stimsys.live.equipment import Equipment
@@ -12,17 +12,21 @@ from stimsys.storage.rows import Response
 class Dialogue:
     """Puts pages and questions to the participant one after another. Without a screen it does nothing."""
 
-    def __init__(self, equipment: Equipment, plan: Plan) -> None:
+    def __init__(self, equipment: Equipment, plan: Plan, *, on_escape: Callable[[], None]) -> None:
         self._equipment, self._screen, self._plan = equipment, equipment.screen, plan
         self._queue: deque[tuple[messages.Page | messages.Ask, Trial | None]] = deque()
         self._showing: object = None
-        self.escaped = False
-        """Whether Escape has been pressed."""
+        self._on_escape = on_escape
 
     @property
     def busy(self) -> bool:
         """Whether the participant still has something to read or to answer."""
         return bool(self._queue)
+
+    @property
+    def is_asking(self) -> bool:
+        """Whether a question is waiting for its answer."""
+        return self.busy and isinstance(self._queue[0][0], messages.Ask)
 
     def instruct(self) -> None:
         """Go through the instructions."""
@@ -48,13 +52,13 @@ class Dialogue:
         """Take in the participant's replies, and hand over each answer after sending its marker."""
         for message in self._screen.messages() if self._screen else ():
             if isinstance(message, messages.Escape):
-                self.escaped = True
+                self._on_escape()
             elif self._queue:
                 asked, trial = self._queue.popleft()
                 self._present_next()
                 if isinstance(message, messages.Answer) and isinstance(asked, messages.Ask) and trial:
                     answer = message.response, message.response_time, message.device, message.time
-                    response = Response.of(trial, run, asked.question.name, *answer)
+                    response = Response.of(trial, run, asked.question, *answer)
                     self._equipment.dispatcher.send(messages.Remark(response.marker, message.time))
                     yield response
 

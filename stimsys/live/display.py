@@ -8,7 +8,7 @@ from pylsl import local_clock
 
 from stimsys.hardware.rig import Screen
 from stimsys.hardware.screen import BUTTON_SIZE, BUTTON_Y, SCALE_WIDTH, SCALE_Y, STEP_HEIGHT, Press, Window
-from stimsys.live.messages import Answer, Ask, Cross, Done, Escape, Page, ScreenReady
+from stimsys.live.messages import Answer, Ask, Cross, Done, Escape, OpenWindow, Page, ScreenReady
 from stimsys.live.worker import Link
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Question, Texts
@@ -24,7 +24,12 @@ def display(link: Link, screen: Screen, texts: Texts, questions: tuple[Question,
     """Run the screen. Each picture stays until the conductor sends the next."""
     words = [*texts.pages, texts.proceed, texts.rest, texts.wait, texts.confirm, texts.goodbye]
     words += [text for question in questions for text in (question.text, question.low, question.high)]
-    with closing(Window(screen, words)) as window:
+    window = Window(screen, words)
+    link.send(ScreenReady())
+    while not isinstance(link.receive(0.1), OpenWindow):
+        pass
+    window.open()
+    with closing(window):
         link.send(ScreenReady())
         waiting: _Reading | _Rating | None = None
         redraw_due = 0.0

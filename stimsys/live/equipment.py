@@ -52,7 +52,7 @@ class Equipment:
         self._workers = ExitStack()
         self._streams: tuple[StreamQuery, ...] = ()
         try:
-            self._open_screen(scores, seed, plan)
+            self._start_screen(scores, seed, plan)
             self._open(scores, sounds, seed, asks=bool(self.screen and plan and plan.questions))
             if self.screen:
                 self.screen.expect(messages.ScreenReady)
@@ -79,6 +79,12 @@ class Equipment:
     def trigger_columns(self) -> tuple[int, ...]:
         """The channels of the EEG stream in which our triggers should come back, if any."""
         return tuple(self.declared.trigger_columns(self.eeg)) if self.eeg and self.rig.has_trigger_cable else ()
+
+    def open_window(self) -> None:
+        """Open the participant's window, if the rig has one."""
+        if self.rig.screen and self.screen:
+            self.screen.send(messages.OpenWindow())
+            self.screen.expect(messages.ScreenReady)
 
     def rehearse(self, cues: Iterable[messages.Cue]) -> list[messages.Sent]:
         """Play cues outside a session, and wait until they are over."""
@@ -121,7 +127,7 @@ class Equipment:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open_screen(self, scores: Mapping[str, Score], seed: int, plan: Plan | None) -> None:
+    def _start_screen(self, scores: Mapping[str, Score], seed: int, plan: Plan | None) -> None:
         texts, questions = (plan.texts, plan.questions) if plan else (Texts(), ())
         if self.rig.screen:
             self.screen = self._workers.enter_context(Worker("screen", display, self.rig.screen, texts, questions))

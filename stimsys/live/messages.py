@@ -177,7 +177,12 @@ class SaveTruth:
 
 @dataclass(frozen=True)
 class ScreenReady:
-    """The participant's window is open."""
+    """The participant's window can be opened or, after `OpenWindow`, is open."""
+
+
+@dataclass(frozen=True)
+class OpenWindow:
+    """Open the participant's window."""
 
 
 @dataclass(frozen=True)

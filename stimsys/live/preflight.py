@@ -29,7 +29,9 @@ def check_rig(rig: Rig, folder: Path, plan: Plan | None = None) -> list[Finding]
     with Equipment(rig, scores, sounds, plan=plan) as equipment:
         if plan:
             rig.require_room_for_triggers(plan.shortest_interval, equipment.sfreq)
-        return preflight(equipment, folder, plan, openly=True)
+        findings = preflight(equipment, folder, plan, openly=True)
+        equipment.open_window()
+        return findings
 
 
 def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: bool = False) -> list[Finding]:
@@ -112,7 +114,7 @@ def _unseen_triggers(rig: Rig, sent: list[int], *, wired: bool) -> Finding:
 def _check_screen(equipment: Equipment, plan: Plan | None) -> Iterator[Finding]:
     rig = equipment.rig
     if rig.screen:
-        yield Finding("Screen", "ok", f"Open on monitor {rig.screen.monitor}, with a font for every character.")
+        yield Finding("Screen", "ok", f"Monitor {rig.screen.monitor} is there, and a font has every character.")
     elif equipment.screen:
         yield Finding("Screen", "ok", "There is none, so the simulated participant answers the questions.")
     elif plan and plan.questions:

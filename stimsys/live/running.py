@@ -83,6 +83,8 @@ def _check(equipment: Equipment, session: Session, plan: Plan, operator: Operato
         listed = "".join(f"\n  {finding.topic}: {finding.message}" for finding in failures)
         raise InputError(f"The rig failed its check, so nothing was started:{listed}\nTo start anyway, add --force.")
     operator.confirm()
+    equipment.open_window()
+    list(equipment.player.messages())  # an underrun before the session is none of its business
     return {"check": [asdict(finding) for finding in findings], "stream": equipment.eeg and equipment.eeg.shape}
 
 

@@ -1,6 +1,7 @@
 """Scores as Standard MIDI Files, and back."""
 
 import io
+import logging
 from collections import defaultdict, deque
 from collections.abc import Callable
 from itertools import accumulate
@@ -12,11 +13,14 @@ import numpy as np
 from stimsys.errors import InputError
 from stimsys.music.score import Note, Score
 
+log = logging.getLogger(__name__)
+
 # At 120 beats a minute this makes one tick one sample at 48 kHz, so a file holds every onset exactly.
 _TEMPO = 500_000
 _TICKS_PER_BEAT = 24_000
 _CHANNEL_VOLUME = 7
 _REVERB_SEND = 91
+_DRUMS = 9
 
 
 def to_midi(score: Score) -> mido.MidiFile:
@@ -44,6 +48,8 @@ def read_midi(path: Path) -> Score:
         raise InputError(f"{path} cannot be read as MIDI ({cause}). Export it again as a Standard MIDI File.") from None
     if file.ticks_per_beat <= 0 or file.type == 2:
         raise InputError(f"{path} is timed in frames or holds several pieces. Export it as MIDI type 0 or 1, in beats.")
+    if any(message.type == "note_on" and message.channel == _DRUMS for track in file.tracks for message in track):
+        log.warning("%s has drums (channel 10), which are left out.", path)
     return from_midi(file)
 
 
@@ -114,4 +120,4 @@ def _presses(track: list[tuple[int, mido.Message]]) -> list[tuple[int, int, int,
             found.append((message.channel, first, tick, message.note, velocity))
     for (channel, pitch), held in down.items():
         found += [(channel, first, track[-1][0], pitch, velocity) for first, velocity in held]
-    return [press for press in found if press[2] > press[1]]
+    return [press for press in found if press[2] > press[1] and press[0] != _DRUMS]

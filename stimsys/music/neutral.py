@@ -12,6 +12,7 @@ from stimsys.music.score import ACCOMPANIMENT, MELODY, Note, Score
 _TWO_OCTAVES = 24
 _LEGATO_OVERLAP = 0.3  # of a note's length: a pianist lifts one key just after pressing the next
 _SHORTEST_STEP = 0.04
+_LOWEST_KEY = 21
 _LONGEST = 600.0
 
 
@@ -46,8 +47,10 @@ def read_two_lines(path: Path) -> Score:
     score = Score(tuple(sorted(replace(note, start=note.start - first) for note in notes)))
     if score.duration > _LONGEST:
         raise InputError(f"{path} lasts {score.duration:.0f} s. Cut it to an excerpt of at most {_LONGEST:g} s.")
-    if len(lines) > 1 and score.lines[MELODY][0].pitch < _TWO_OCTAVES:
-        raise InputError(f"The melody of {path} begins too low to have a note two octaves below it. Transpose it up.")
+    if len(lines) > 1 and score.lines[MELODY][0].pitch < _LOWEST_KEY + _TWO_OCTAVES:
+        raise InputError(
+            f"The melody of {path} begins too low for a piano to play two octaves below it. Transpose it up."
+        )
     return score
 
 

@@ -61,6 +61,12 @@ class Codes(DistinctCodes):
     neutral: TriggerCode = 2
 
 
+class MelodyTexts(Texts):
+    """The screen's texts, with instructions for rating."""
+
+    instructions: str | tuple[str, ...] = _INSTRUCTIONS
+
+
 @dataclass(frozen=True)
 class _Pair:
     original: Score
@@ -99,7 +105,7 @@ class MelodyProtocol(Protocol):
     """The General MIDI program, counted from 0 (acoustic grand piano)."""
     codes: Codes = Codes()
     questions: tuple[Question, ...] = _QUESTIONS
-    texts: Texts = Texts(instructions=_INSTRUCTIONS)
+    texts: MelodyTexts = MelodyTexts()
 
     @field_validator("mixtures")
     @classmethod

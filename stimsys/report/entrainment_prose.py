@@ -13,7 +13,7 @@ def headline(view: EntrainmentView) -> str:
     """Say in a sentence whether the conditions differ in coherence."""
     first, second = view.conditions
     if not view.has_eeg:
-        return f"No EEG was recorded. These are the stimuli, and the ratings of {len(view.people)} participant(s)."
+        return f"There is no usable EEG. These are the stimuli, and the ratings of {len(view.people)} participant(s)."
     if len(view.recorded) == 1:
         return "With the EEG of one participant, coherence is described and not tested."
     if len(view.found):

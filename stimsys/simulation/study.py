@@ -105,7 +105,7 @@ def _timeline(plan: Plan, rater: Rater) -> tuple[list[float], list[Response]]:
             for question in plan.questions_after(trial.trial):
                 response, response_time = rater.rate(question, plan.stimuli[trial.stimulus])
                 time += response_time
-                responses.append(Response.of(trial, 1, question.name, response, response_time, "simulated", time))
+                responses.append(Response.of(trial, 1, question, response, response_time, "simulated", time))
         time += plan.break_duration
     return onsets, responses
 

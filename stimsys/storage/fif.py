@@ -7,7 +7,7 @@ import numpy as np
 
 from stimsys.errors import InputError
 from stimsys.storage.electrodes import known_positions, set_positions, standard_positions
-from stimsys.storage.marks import Mark, annotate
+from stimsys.storage.marks import annotate, pulse_marks
 from stimsys.storage.recording import Recording
 from stimsys.storage.witnesses import stuck_line_warnings, trigger_pulses
 
@@ -33,6 +33,6 @@ def read_fif(path: Path) -> Recording:
         pulses = trigger_pulses(channel)
         # An annotation at a pulse was made from that pulse, whatever it is called.
         repeated = pulses["sample"].isin(np.concatenate([annotated + shift for shift in (-1, 0, 1)]))
-        annotate(raw, [Mark(sample, str(code)) for sample, code in pulses[~repeated].itertuples(index=False)])
+        annotate(raw, pulse_marks(pulses[~repeated]))
         warnings += stuck_line_warnings(channel)
     return Recording(raw, tuple(Path(name) for name in raw.filenames), tuple(warnings))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import mne
+import pandas as pd
 
 from stimsys.storage.sample_clock import SampleClock
 
@@ -32,6 +33,11 @@ def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark]) -> None:
         sfreq = raw.info["sfreq"]
         onsets = [raw.first_time + min(max(mark.sample, 0), raw.n_times - 1) / sfreq for mark in marks]
         raw.annotations.append(onsets, [0.0] * len(marks), [mark.label for mark in marks])
+
+
+def pulse_marks(pulses: pd.DataFrame) -> list[Mark]:
+    """Make events of trigger pulses."""
+    return [Mark(sample, str(code)) for sample, code in pulses.itertuples(index=False)]
 
 
 def gap_marks(clock: SampleClock) -> list[Mark]:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
+from stimsys.protocols.dialogue import Question
 from stimsys.protocols.plan import Trial
+from stimsys.storage.tables import MISSING
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,18 @@ class Response:
 
     @classmethod
     def of(
-        cls, trial: Trial, run: int, question: str, response: int, response_time: float, device: str, lsl_time: float
+        cls,
+        trial: Trial,
+        run: int,
+        question: Question,
+        response: int,
+        response_time: float,
+        device: str,
+        lsl_time: float,
     ) -> Self:
-        """Describe an answer about `trial`."""
-        about = run, trial.trial, trial.block, trial.condition, trial.stimulus
-        return cls(*about, question, response, response_time, device, lsl_time)
+        """Describe an answer that followed `trial`. One about a whole block has no condition and no stimulus."""
+        about = (trial.condition, trial.stimulus) if question.after == "trial" else (MISSING, MISSING)
+        return cls(run, trial.trial, trial.block, *about, question.name, response, response_time, device, lsl_time)
 
     @property
     def marker(self) -> str:

@@ -19,7 +19,7 @@ from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
 from stimsys.storage.rows import Event, LogEntry, Response
 from stimsys.storage.stimuli import StimulusFolder
-from stimsys.storage.tables import format_table, numbers, read_table, without_torn_line
+from stimsys.storage.tables import MISSING, format_table, numbers, read_table, without_torn_line
 from stimsys.text import read_text
 
 Status = Literal["running", "complete", "stopped", "failed"]
@@ -176,10 +176,25 @@ class Session:
         return self._read_rows(Event)
 
     def responses(self) -> pd.DataFrame:
-        """Read responses.tsv. Of a trial that was played again, only the answers to its last playing count."""
-        last_runs = self.events().groupby("trial")["run"].max()
-        responses = self._read_rows(Response)
-        return responses[responses["run"] >= responses["trial"].map(last_runs).fillna(0)].reset_index(drop=True)
+        """Read the answers that count: not those left blank, and of a trial that was played again only the last."""
+        path, last_runs = self.folder / "responses.tsv", self.events().groupby("trial")["run"].max()
+        table = self._read(path.name, {"run": int, "trial": int, "block": int, "question": str, "response": str})
+        table = table[~table["response"].str.lower().isin(["", MISSING])]
+        table = table[table["run"] >= table["trial"].map(last_runs).fillna(0)]
+        steps = {each["name"]: each["steps"] for each in self.description()["protocol"]["questions"]}
+        values = pd.to_numeric(table["response"].str.replace(",", "."), errors="coerce")
+        problems = {
+            "is not a step of that question's scale": ~values.between(1, table["question"].map(steps))
+            | (values % 1 != 0),
+            "is the second answer to that question": table.duplicated(["trial", "question"]),
+        }
+        for problem, rows in problems.items():
+            for row in table[rows].itertuples():
+                raise InputError(
+                    f'{path}: "{row.response}" for {row.question} in trial {row.trial} {problem}. '
+                    f"Correct it, or write {MISSING}."
+                )
+        return table.assign(response=values.astype(int)).reset_index(drop=True)
 
     def log(self) -> pd.DataFrame:
         """Read log.tsv."""

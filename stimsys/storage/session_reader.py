@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from stimsys.errors import InputError
 from stimsys.storage.marks import Mark, bad
 from stimsys.storage.recording import Recording, join_recordings
 from stimsys.storage.session import Session
@@ -17,10 +16,11 @@ def read_session(session: Session) -> Recording:
     for run in session.recorded_runs():
         try:
             runs.append(_read_run(session, run))
-        except NoEegError:
-            warnings.append(f"{session.run_file(run).name} ended before its first sample, and is passed over.")
+        except NoEegError as error:
+            warnings.append(f"A run is passed over: {error}")
     if not runs:
-        raise InputError(f"The session {session.folder} holds no EEG. Give the amplifier's own file instead.")
+        cause = " ".join(warnings) or "Give the amplifier's own file instead."
+        raise NoEegError(f"The session {session.folder} holds no EEG. {cause}")
     joined = join_recordings(runs)
     if (status := description.get("status")) != "complete":
         warnings.append(f'The session is not complete (status "{status}"): {len(joined.events)} of {len(plan)} trials.')

@@ -26,18 +26,18 @@ _COLUMNS = [
 
 def summarize_timing(session: Session) -> dict[str, Any]:
     """Write timing.tsv, with a row per trial, and return the summary for session.json."""
-    log, runs = session.log(), []
+    log, runs, unreadable = session.log(), [], []
     for run in session.recorded_runs():
         try:
             runs.append(witness_run(session, run, triggers_only=True))
-        except NoEegError:
-            continue
+        except NoEegError as error:
+            unreadable.append(str(error))
     if runs:
         trials = pd.concat([run.trials for run in runs], ignore_index=True)
         warnings = [sentence for run in runs for sentence in (*run.file.warnings, *run.disagreements)]
     else:
         trials, warnings = _without_eeg(session, log)
-    warnings += log["message"][log["kind"] == UNSENT].tolist()
+    warnings += unreadable + log["message"][log["kind"] == UNSENT].tolist()
     trials = trials.reindex(columns=_COLUMNS)
     write_atomically(session.folder / "timing.tsv", format_table(trials.round(6)).encode())
 

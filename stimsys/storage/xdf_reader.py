@@ -17,7 +17,17 @@ import pyxdf
 from stimsys.errors import InputError
 from stimsys.storage.channels import make_raw
 from stimsys.storage.eeg_stream import EegStream
-from stimsys.storage.marks import GAP, Mark, annotate, bad, gap_marks, gap_warnings, wander_warnings, working_rate
+from stimsys.storage.marks import (
+    GAP,
+    Mark,
+    annotate,
+    bad,
+    gap_marks,
+    gap_warnings,
+    pulse_marks,
+    wander_warnings,
+    working_rate,
+)
 from stimsys.storage.recording import Recording
 from stimsys.storage.sample_clock import SampleClock
 from stimsys.storage.streams import TRIAL_STREAM, StreamHeader
@@ -36,7 +46,7 @@ class Stream:
 
 
 class NoEegError(InputError):
-    """A file holds no samples of EEG."""
+    """A file holds no samples of EEG that can be read."""
 
 
 @dataclass(frozen=True)
@@ -98,26 +108,23 @@ def _merge_pulses(
 ) -> tuple[np.ndarray, list[Mark], list[str]]:
     """Give numeric markers their samples, and make events of the pulses that are not merely the markers again.
 
-    If most pulses keep step with markers, they are the same events: a pulse then gives the time and a marker the label.
+    If most markers keep step with pulses, they are the same events: a pulse then gives the time and a marker the label.
     """
     _, firsts, copies = np.unique(
         np.column_stack([np.rint(positions), codes]), axis=0, return_index=True, return_inverse=True
     )
     found = reconcile(positions[firsts], codes[firsts], pulses, sfreq)
     in_step = (found.pulse_codes > 0) & ~found.displaced
-    mirrored = 2 * in_step.sum() > len(pulses)
-    left_over = found.unexplained if mirrored else pulses
-    marks = [Mark(sample, str(code)) for sample, code in left_over.itertuples(index=False) if code not in codes]
-    if not mirrored:
-        ignored = len(left_over) - len(marks)
-        warnings = [
-            f"{ignored} trigger pulse(s) have the markers' codes but not their times. "
+    if 2 * in_step.sum() <= min(len(pulses), len(firsts)):
+        others = pulses[~pulses["code"].isin(codes)]
+        warning = (
+            f"{len(pulses) - len(others)} trigger pulse(s) have the markers' codes but not their times. "
             "Only the markers are used, and may be shifted."
-        ]
-        return np.rint(positions).astype(int), marks, warnings * bool(ignored)
-    count = (~in_step | (found.pulse_codes != codes[firsts])).sum() + len(left_over)
+        )
+        return np.rint(positions).astype(int), pulse_marks(others), [warning] * (len(others) < len(pulses))
+    count = (~in_step | (found.pulse_codes != codes[firsts])).sum() + len(found.unexplained)
     warnings = [f"The markers and the trigger channel disagree on {count} event(s). The markers' codes are used."]
-    return found.samples[copies], marks, warnings * bool(count)
+    return found.samples[copies], pulse_marks(found.unexplained), warnings * bool(count)
 
 
 def load_streams(
@@ -145,8 +152,7 @@ def load_streams(
             loaded, _ = pyxdf.load_xdf(file, on_chunk=narrow, dejitter_timestamps=False)
         streams = [_stream(declare(stream["info"]["stream_id"], stream)[0], stream) for stream in loaded]
     except (OSError, ValueError, KeyError, IndexError, TypeError, struct.error, ParseError) as error:
-        kind = InputError if path.stat().st_size else NoEegError
-        raise kind(f"{path} cannot be read as XDF ({error}). Check that it is a whole XDF recording.") from None
+        raise NoEegError(f"{path} cannot be read as XDF ({error}). Check that it is a whole XDF recording.") from None
     return streams, ["The file is damaged or cut off. All that could be read of it is used."] if errors else []
 
 

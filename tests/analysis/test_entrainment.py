@@ -98,6 +98,51 @@ def test_without_any_ratings_coherence_is_still_reported(study, tmp_path, caplog
     assert "mixed models and the mediation of the fixed region were skipped" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda table: table.assign(response=99), '"99" for arousal in trial 1 is not a step'),
+        (lambda table: table.assign(response=7.9), "not a step"),
+        (lambda table: table.iloc[[0, 0]], "second answer"),
+    ],
+)
+def test_impossible_ratings_are_refused(study, change, message):
+    path = study / "sub-01" / "ses-01" / "responses.tsv"
+    change(read_tsv(path)).to_csv(path, sep="\t", index=False)
+    with pytest.raises(InputError, match=message):
+        analyse(study)
+
+
+def test_blank_ratings_cut_recordings_and_mistyped_names_are_stated_and_the_rest_goes_on(study):
+    path = study / "sub-01" / "ses-01" / "responses.tsv"
+    read_tsv(path).assign(response="n/a", response_time="").to_csv(path, sep="\t", index=False)
+    for subject, size in (("02", 60), ("03", 500_000)):
+        path = study / f"sub-{subject}" / "ses-01" / "run-01.xdf"
+        path.write_bytes(path.read_bytes()[:size])
+    results = analyse(study, **{"statistics.arousal": "Arousal", "region.channels": "fz,Nope"})
+    assert set(results.tables["coherence"]["subject"]) == {"01", "04", "05"}
+    assert set(results.tables["ratings"]["subject"]) == {"02", "03", "04", "05"}
+    assert set(results.tables["regions"]["channel"]) == {"Fz"}
+    said = " ".join(results.warnings)
+    assert said.count("Only the ratings count") == 2
+    assert all(words in said for words in ("10 of 10 trials have no valence", 'Did you mean "arousal"', "data: Nope"))
+
+
+def test_a_question_about_a_block_is_not_pinned_on_its_last_trial(tmp_path):
+    overrides = {
+        "excerpts": 2,
+        "duration": 2,
+        "blocks": 2,
+        "questions": [{"name": "tired", "text": "?", "after": "block"}],
+    }
+    stimsys.simulate(
+        "melodies", tmp_path / "study", subjects=2, rig=Lab(tmp_path).rig(simulation={}), overrides=overrides
+    )
+    responses = read_tsv(tmp_path / "study" / "sub-01" / "ses-01" / "responses.tsv")
+    assert (responses["block"].tolist(), responses["condition"].count()) == ([1, 2], 0)
+    assert analyse(tmp_path / "study").tables["tests"].empty
+
+
 def test_one_participant_is_described_without_tests(small_melodies, tmp_path):
     tables = stimsys.analyze(small_melodies / "sub-01", tmp_path, recipe="entrainment")
     assert (tables["tests"].empty, tables["clusters"].empty, tables["coherence"]["coherence"].between(0, 1).all()) == (

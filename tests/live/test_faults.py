@@ -5,6 +5,7 @@ import sys
 from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 from pylsl import local_clock
 
@@ -115,6 +116,18 @@ def test_a_full_disk_holds_the_session_and_loses_no_sample(lab, small_disk):
     session.finish()
     held_and_went_on(lab, 20, "No space left")
     assert (lab.description()["timing"]["gaps"], lab.description()["timing"]["pulses"]) == (0, 20)
+
+
+def test_stopping_twice_while_the_disk_refuses_says_what_is_lost(lab):
+    session = lab.run(lab.simulated_rig(), trials=10)
+    lab.until_trial(session, 2)
+    session.worker("recorder").rlimit(psutil.RLIMIT_FSIZE, (1000, 1000))
+    session.until_it_says("Stimulation is held")
+    session.process.send_signal(signal.SIGINT)
+    session.until_it_says("Stopping once the disk")
+    session.process.send_signal(signal.SIGINT)
+    assert "last seconds are lost" in session.finish(1)
+    assert lab.description()["status"] == "failed"
 
 
 def test_too_little_disk_fails_the_check(lab, small_disk):

@@ -1,11 +1,12 @@
 import importlib.util
+import os
 import shutil
 import sys
 
 import numpy as np
 import pytest
 
-from tests.support.desktop import click, press, virtual_desktop, what_is_shown
+from tests.support.desktop import click, press, screenshot, virtual_desktop, what_is_shown
 
 
 @pytest.fixture
@@ -52,6 +53,9 @@ def test_real_clicks_and_keys_land_in_the_table_and_escape_stops_for_a_resume(la
     press("Right", "space")
     until_saved(lab, session, 3)
     press("Escape")
+    session.until_it_says("Stopping after the current trial")
+    until_shown(session, "scale")  # which includes its questions
+    press("Escape")
     session.finish(1)
 
     responses, events = lab.table("responses"), lab.table("events")
@@ -76,6 +80,19 @@ def test_real_clicks_and_keys_land_in_the_table_and_escape_stops_for_a_resume(la
         until_saved(lab, session, count)
     session.finish()
     assert lab.table("events")[["run", "trial"]].to_numpy().tolist() == [[1, 1], [1, 2], [2, 2]]
+
+
+def test_a_full_screen_does_not_hide_the_terminal_before_the_operator_has_started(lab, desktop):
+    keyboard, terminal = os.openpty()
+    session = lab.run(lab.rig(screen={}), protocol="melodies", stdin=terminal)
+    session.until_it_says("Enter starts the session")
+    assert screenshot().getbbox() is None  # the desktop is still all black
+    os.write(keyboard, b"\n")
+    until_shown(session, "invitation")
+    press("Escape")
+    session.finish(1)
+    os.close(keyboard)
+    os.close(terminal)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")

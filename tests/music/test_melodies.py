@@ -123,12 +123,22 @@ def test_a_users_file_with_legato_a_pickup_of_silence_and_a_tempo_change(tmp_pat
         ([("a", [])], "holds no notes"),
         ([("a", [(0, 100, 60), (0, 100, 64)])], "polyphonic: the notes 60 and 64"),
         ([("a", [(0, 400, 60), (100, 200, 64)])], "polyphonic.*at 0.50 s"),
+        ([("a", [(0, 100, 40)]), ("b", [(0, 100, 30)])], "begins too low"),
         ([(name, [(0, 100, 60)]) for name in "abc"], "3 lines"),
     ],
 )
 def test_files_that_cannot_be_neutralised(tmp_path, tracks, message):
     with pytest.raises(InputError, match=message):
         read_two_lines(write_midi(tmp_path / "a.mid", *tracks))
+
+
+def test_drums_are_no_accompaniment(tmp_path, caplog):
+    file = mido.MidiFile(write_midi(tmp_path / "a.mid", ("tune", [(0, 100, 70)]), ("kit", [(0, 50, 36)])))
+    for message in file.tracks[1][1:-1]:
+        message.channel = 9
+    file.save(tmp_path / "a.mid")
+    assert list(read_two_lines(tmp_path / "a.mid").lines) == ["melody"]
+    assert "drums" in caplog.text
 
 
 @given(st.data())

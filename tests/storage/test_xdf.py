@@ -111,6 +111,13 @@ def test_no_event_counts_twice(tmp_path, pulse, lag, copies, warning):
     assert warning in " ".join(recording.warnings)
 
 
+def test_pulses_stand_in_for_a_marker_stream_that_died(tmp_path):
+    values, events, times = np.zeros((10_000, 2), "f4"), np.arange(500, 9000, 1000), 1 + np.arange(10_000) / 500
+    values[events, 1] = 5
+    streams = (eeg_header(CZ, TRIG), times, values), markers(times[events[:3]], ["5"] * 3)
+    assert read_recording(write_xdf(tmp_path / "a.xdf", *streams)).events["sample"].tolist() == events.tolist()
+
+
 @pytest.mark.parametrize(
     ("unit", "scale", "warning"),
     [("µV", 1, None), ("V", 1e-6, None), ("-3", 1e-3, None), ("", 1, "as microvolts"), ("", 1e-6, "as volts")],
