@@ -184,7 +184,7 @@ class Session:
         steps = {each["name"]: each["steps"] for each in self.description()["protocol"]["questions"]}
         values = pd.to_numeric(table["response"].str.replace(",", "."), errors="coerce")
         problems = {
-            "is not a step of that question's scale": ~values.between(1, table["question"].map(steps))
+            "is not a step of that question's scale": ~values.between(1, table["question"].map(steps).astype(float))
             | (values % 1 != 0),
             "is the second answer to that question": table.duplicated(["trial", "question"]),
         }

@@ -40,7 +40,6 @@ def twenty(folder, **options):
     return folder / "study"
 
 
-@pytest.mark.timeout(600)
 def test_twenty_participants_give_a_fronto_central_cluster_at_5_hz(tmp_path):
     tables = stimsys.analyze(twenty(tmp_path), tmp_path / "out", recipe="entrainment")
     best = json.loads((tmp_path / "out" / "results.json").read_bytes())["clusters"][0]
@@ -59,7 +58,6 @@ def test_twenty_participants_give_a_fronto_central_cluster_at_5_hz(tmp_path):
     assert all(f"figure {number} of Wollman" in page for number in range(1, 6))
 
 
-@pytest.mark.timeout(600)
 def test_twenty_null_participants_give_none(tmp_path):
     results = analyse(twenty(tmp_path, null=True))
     assert results.tables["significance"]["p_corrected"].min() >= 0.05

@@ -8,14 +8,15 @@ from scipy import stats
 
 import stimsys
 from stimsys import InputError
-from tests.support.lab import read_tsv
+from tests.support.lab import Lab, read_tsv
 from tests.support.recordings import CHANNELS, oddball_raw, save
 
 BY_CODE = {"standard": "1", "deviant": "2"}
 
 
 def analyse_simulation(folder, **options):
-    stimsys.simulate("cadence", folder / "study", subjects=8, seed=0, **options)
+    rig = Lab(folder).simulated_rig(sfreq=200)  # quicker than the usual 500 Hz, which the demo's test has
+    stimsys.simulate("cadence", folder / "study", subjects=8, seed=0, rig=rig, **options)
     for truth in folder.glob("study/*/*/truth.json"):
         truth.unlink()  # the analysis must not need it
     return stimsys.analyze(folder / "study", folder / "out", recipe="cadence")

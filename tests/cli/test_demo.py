@@ -1,9 +1,6 @@
 import json
 
-import pytest
 
-
-@pytest.mark.timeout(600)
 def test_the_demo(lab):
     demo = lab.start("demo", "--seed", "0")
     for stage in ("2. A study", "3. Its analysis"):
