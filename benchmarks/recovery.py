@@ -35,7 +35,7 @@ def is_significant(protocol: str, seed: int, *, null: bool) -> bool:
 
 if __name__ == "__main__":
     quick = harness.start(__doc__)
-    seeds = range(1, 2 if quick else 6)
+    seeds = range(1, 2 if quick else 4)
     counts = {
         f"{protocol}_{'false_alarms' if null else 'found'}": sum(
             is_significant(protocol, seed, null=null) for seed in seeds

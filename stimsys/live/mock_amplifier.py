@@ -9,7 +9,7 @@ import numpy as np
 
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.lsl import StreamQuery, use_scope
-from stimsys.hardware.priority import quieten_interpreter
+from stimsys.hardware.priority import quieten_interpreter, request_realtime
 from stimsys.hardware.rig import Rig
 from stimsys.live.messages import AmplifierReady, Onset, SaveTruth
 from stimsys.live.worker import Link
@@ -30,6 +30,7 @@ def amplify(
     amplifier = Amplifier.with_seed(rig.simulation, seed)
     quieten_interpreter()
     with MockAmplifier(amplifier, rig.simulated_box() or BOXES["generic"], rig.eeg.stream, uuid.uuid4().hex) as mock:
+        request_realtime()  # or else, preempted while it holds the GIL, it would make triggers seem late
         link.send(AmplifierReady(StreamQuery(mock.header.name, source_id=mock.header.source_id), mock.port))
         while True:
             if isinstance(message := link.receive(STEP), SaveTruth):

@@ -35,9 +35,13 @@ def test_the_planted_effect_is_found_and_the_tables_hold_what_they_claim(tmp_pat
         "N5": (-1, 0.55, {"Fz", "F3", "F4", "Cz"}),
         "LPC": (1, 0.72, {"Pz", "P3", "P4"}),
     }
+    waves = difference.pivot(index="time", columns="channel", values="amplitude_uv")
+    smooth = waves.rolling(21, center=True).mean()  # over 100 ms, which averages the alpha rhythm out
     for name, (sign, latency, sites) in planted.items():
-        peak = extreme(difference[difference["time"].between(latency - 0.13, latency + 0.13)], sign)
-        assert (peak["channel"] in sites, abs(peak["time"] - latency) < 0.07) == (True, True), (name, peak)
+        time, channel = (sign * smooth.loc[latency - 0.13 : latency + 0.13]).stack().idxmax()
+        assert channel in sites, name
+        assert time == pytest.approx(latency, abs=0.07), name
+        assert sign * smooth[channel][time] > 0.8, name
     best = summary["clusters"][0]
     assert (best["p"] < 0.05, best["sign"], best["tmin"] < 0.36 < best["tmax"], "Cz" in best["channels"]) == (
         1,
@@ -83,7 +87,7 @@ def test_a_real_oddball_shows_what_plain_mne_shows(reference_data, tmp_path):
     assert tables["ica_components"]["reason"][0] == "blinks"
     summary = json.loads((tmp_path / "results.json").read_bytes())
     assert (summary["tested_across"], summary["clusters"][0]["p"] < 0.001) == ("trials", True)
-    assert summary["inputs"][0]["sha256"] == {str(path.resolve()): hashlib.sha256(path.read_bytes()).hexdigest()}
+    assert summary["inputs"][0]["sha256"] == {str(path): hashlib.sha256(path.read_bytes()).hexdigest()}
 
 
 def test_two_muse_runs_pool_into_one_participant(reference_data, tmp_path):

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -34,8 +35,11 @@ def kept_events_sit_on_their_pulses(lab):
     recording = read_recording(lab.session)
     usable = recording.events["sample"][lab.table("timing")["problem"].isna().to_numpy()].to_numpy()
     distances = np.abs(usable[:, None] - edges(recording.raw.get_data("TRIG")[0])).min(axis=1)
+    out_of_step = sum(
+        map(int, re.findall(r"(\d+) trial\(s\) have a trigger pulse out of step", " ".join(recording.warnings)))
+    )
     assert np.median(distances) <= 1
-    assert distances.max() < 50
+    assert (distances > 5).sum() <= out_of_step  # a pulse that a busy computer delayed is reported, and not followed
     return recording
 
 

@@ -69,28 +69,28 @@ def test_a_live_participant_gives_the_same_eeg_as_a_simulated_one_who_hears_the_
 @posix
 def test_ctrl_c_stops_cleanly_and_the_session_resumes_where_it_stopped(lab):
     rig = lab.simulated_rig()
-    first = lab.run(rig, trials=30)
+    first = lab.run(rig, trials=50)
     lab.until_trial(first, 1)
-    assert "Another stimsys is running" in lab.run(rig, "--resume", trials=30).finish(2)
+    assert "Another stimsys is running" in lab.run(rig, "--resume", trials=50).finish(2)
     os.killpg(first.process.pid, signal.SIGINT)
     assert "--resume" in first.finish(1)
     assert lab.description()["status"] == "stopped"
     assert all("footer" in stream for stream in lab.streams().values())
     recorded = (lab.session / "run-01.xdf").read_bytes()
 
-    assert "was begun with trials = 30" in lab.run(rig, "--resume", trials=31).finish(2)
-    assert "Set the amplifier as it was" in lab.run(lab.simulated_rig(sfreq=1000), "--resume", trials=30).finish(2)
+    assert "was begun with trials = 50" in lab.run(rig, "--resume", trials=31).finish(2)
+    assert "Set the amplifier as it was" in lab.run(lab.simulated_rig(sfreq=1000), "--resume", trials=50).finish(2)
     with (lab.session / "events.tsv").open("ab") as table:
         table.write(b"12.5\t0.1")  # as a power cut might leave it
-    lab.run(rig, "--resume", trials=30).finish()
+    lab.run(rig, "--resume", trials=50).finish()
     events = lab.table("events")
-    assert (events["trial"].tolist(), set(events["run"])) == (list(range(1, 31)), {1, 2})
+    assert (events["trial"].tolist(), set(events["run"])) == (list(range(1, 51)), {1, 2})
     assert (lab.session / "run-01.xdf").read_bytes() == recorded
     raw = stimsys.read(lab.session)
     trials = raw.annotations[np.isin(raw.annotations.description, ["standard", "deviant"])]
     assert list(trials.description) == lab.table("plan")["condition"].tolist()
     assert np.median(np.abs(500 * trials.onset - edges(raw.get_data("TRIG")[0]))) <= 1
-    assert "nothing to resume" in lab.run(rig, "--resume", trials=30).finish(2)
+    assert "nothing to resume" in lab.run(rig, "--resume", trials=50).finish(2)
 
 
 @posix

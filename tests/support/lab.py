@@ -146,6 +146,7 @@ class Lab:
 
     def simulated_rig(self, *, tables=None, **simulation):
         values = read_document("rig", "simulated").values
+        simulation.setdefault("link", "socket")  # a pseudo-terminal's bytes can be long delayed on a busy computer
         ours = {"simulation": values["simulation"] | simulation, "eeg": {"stream": self.stream}}
         return self.rig(**values | ours | (tables or {}))
 
