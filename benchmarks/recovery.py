@@ -13,8 +13,9 @@ import harness
 import stimsys
 from stimsys.analysis.entrainment_group import analyse_entrainment
 from stimsys.analysis.erp_group import analyse_erps
+from stimsys.analysis.participants import Execution
 from stimsys.analysis.recipes import load_recipe
-from stimsys.storage.readers import find_participants
+from stimsys.storage.inputs import find_participants
 
 STUDIES = {
     "cadence": (8, "cadence", analyse_erps, "channel == 'Cz' and time == 0.36"),
@@ -27,7 +28,7 @@ def is_significant(protocol: str, seed: int, *, null: bool) -> bool:
     subjects, recipe, analyse, planted = STUDIES[protocol]
     with tempfile.TemporaryDirectory() as study:
         stimsys.simulate(protocol, study, subjects=subjects, seed=seed, null=null, jobs=None)
-        points = analyse(find_participants([Path(study)]), load_recipe(recipe), processes=None).tables["significance"]
+        points = analyse(find_participants([Path(study)]), load_recipe(recipe), Execution(None)).tables["significance"]
     p = (points if null else points.query(f"{planted} and t > 0"))["p_corrected"].min()
     print(f"{protocol}, seed {seed}{', null' * null}: p = {p:.3f}", flush=True)
     return bool(p < 0.05)

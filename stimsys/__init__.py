@@ -10,13 +10,21 @@ from stimsys.errors import InputError, StimsysError
 
 if TYPE_CHECKING:
     from stimsys.api.analyses import analyze
+    from stimsys.api.exports import export
     from stimsys.api.sessions import read, run, simulate
     from stimsys.api.stimuli import generate
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "StimsysError", "analyze", "generate", "read", "run", "simulate"]
+__all__ = ["InputError", "StimsysError", "analyze", "export", "generate", "read", "run", "simulate"]
 
-_MODULES = {"analyze": "analyses", "generate": "stimuli", "read": "sessions", "run": "sessions", "simulate": "sessions"}
+_MODULES = {
+    "analyze": "analyses",
+    "export": "exports",
+    "generate": "stimuli",
+    "read": "sessions",
+    "run": "sessions",
+    "simulate": "sessions",
+}
 
 
 def __getattr__(name: str) -> Any:

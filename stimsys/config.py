@@ -1,11 +1,11 @@
 """Settings files: finding a protocol, rig or recipe, overriding its keys and checking it against a schema."""
 
 import re
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from types import UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from stimsys.errors import InputError, suggestion
-from stimsys.text import read_text
+from stimsys.toml import parse_value, read_toml
 
 FORMAT_VERSION = 1
 
@@ -41,17 +41,40 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_what_pydantic_would_mishandle(cls, values: Any) -> Any:
-        """It names no likely spelling for an unknown key, and it takes ``true`` for the number 1."""
-        problems = []
-        for key, value in values.items() if isinstance(values, Mapping) else ():
-            if key not in cls.model_fields:
+    def _read_as_typed(cls, values: Any) -> Any:
+        """Let letter case pass. Pydantic would also suggest no spelling for a key, and take ``true`` for 1."""
+        if not isinstance(values, Mapping):
+            return values
+        problems, tidied = [], {}
+        for typed, value in values.items():
+            if (key := respelled(typed, cls.model_fields)) not in cls.model_fields:
                 problems.append(f'Unknown key "{key}". {suggestion(key, cls.model_fields)}')
-            elif isinstance(value, bool) and not re.search(f"bool|{value}", str(cls.model_fields[key].annotation)):
+                continue
+            annotation = cls.model_fields[key].annotation
+            if key in tidied:
+                problems.append(f"{key} is given twice. Keep one.")
+            elif isinstance(value, bool) and not re.search(f"bool|{value}", str(annotation)):
                 problems.append(f"{key} cannot be {str(value).lower()}. Give it a value.")
+            tidied[key] = respelled(value, choices_of(annotation))
         if problems:
             raise ValueError(" ".join(problems))
-        return values
+        return tidied
+
+
+def respelled(typed: Any, names: Collection[str]) -> Any:
+    """Give the one of `names` that differs from `typed` at most in letter case, or else `typed`."""
+    if not isinstance(typed, str) or typed in names:
+        return typed
+    plain = typed.strip().casefold().replace("\u03bc", "u")  # either micro sign folds to this mu
+    return next((name for name in names if name.casefold() == plain), typed)
+
+
+def choices_of(annotation: Any) -> list[str]:
+    """List the words that a setting's type offers."""
+    if get_origin(annotation) is Literal:
+        return [choice for choice in get_args(annotation) if isinstance(choice, str)]
+    members = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else ()
+    return [choice for member in members for choice in choices_of(member)]
 
 
 class SettingsFile(Settings):
@@ -95,9 +118,9 @@ class Document:
 
     def choose(self, key: str, options: Mapping[str, T]) -> T:
         """Pick the option that the top-level `key` names, such as the schema of the file's paradigm."""
-        if key not in self.values:
+        if (typed := respelled(key, self.values)) not in self.values:
             raise InputError(f'{self.origin} has no "{key}" key. Add one, such as {key} = "{next(iter(options))}".')
-        name = str(self.values[key])
+        name = respelled(str(self.values[typed]), options)
         if name not in options:
             raise InputError(f'{self.origin}: unknown {key} "{name}". {suggestion(name, options)}')
         return options[name]
@@ -151,12 +174,12 @@ def read_document(kind: Kind, source: str | Path, overrides: Overrides | None = 
             f'"{source}" is neither a built-in {kind} nor a file. {suggestion(Path(source).stem, builtins)} '
             "For a file of your own, give its path with the .toml ending."
         )
-    values = _parse(path)
-    version = values.get("format_version", FORMAT_VERSION)
+    values = read_toml(path)
+    version = values.get(respelled("format_version", values), FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{origin} has format version {version}, from a newer stimsys. Upgrade stimsys to read it.")
     for key, value in (overrides or {}).items():
-        _override(values, key, value)
+        override(values, key, value)
     return Document(f"{origin}, with its overrides," if overrides else origin, path.parent, values)
 
 
@@ -167,33 +190,18 @@ def parse_overrides(assignments: list[str] | None) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f'--set "{assignment}" is not of the form key=value, such as trials=100.')
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            overrides[key] = text
+        overrides[key] = parse_value(text)
     return overrides
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        hint = "Write text in straight quotes and decimals with a point."
-        if "\u00a0" in text:
-            hint = "It has no-break spaces, as text from a web page or Word does. Replace them with ordinary ones."
-        if "\\" in text:
-            hint += " Write a Windows path in single quotes: 'C:\\sounds\\piano.sf2'."
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
-
-
-def _override(values: dict[str, Any], key: str, value: Any) -> None:
+def override(values: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key in nested tables."""
     *tables, last = key.split(".")
     for name in tables:
-        values = values.setdefault(name, {})
+        values = values.setdefault(respelled(name, values), {})
         if not isinstance(values, dict):
             raise InputError(f'Cannot set "{key}": "{name}" is not a table of settings. Set "{name}" itself.')
-    values[last] = value
+    values[respelled(last, values)] = value
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

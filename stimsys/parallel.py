@@ -1,16 +1,21 @@
-"""Running one job per participant on all the cores."""
+"""Running one job per participant, on this computer's cores or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from importlib.metadata import version
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from stimsys.errors import StimsysError
+from stimsys.errors import InputError, StimsysError, missing_extra
+
+log = logging.getLogger(__name__)
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -18,39 +23,113 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 """Is told how many jobs are done, and of how many."""
 
+KILLED = "The process that worked on it died, perhaps for lack of memory."
+
 _MOST_BY_DEFAULT = 4  # each holds a whole recording in memory
+_CONNECTING = 10.0
 
 
 def run_jobs(
-    work: Callable[[Job], Result], jobs: Sequence[Job], *, processes: int | None = 1, progress: Progress | None = None
+    work: Callable[[Job], Result],
+    jobs: Sequence[Job],
+    *,
+    processes: int | None = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    if_killed: Callable[[Job], Result] | None = None,
 ) -> list[Result]:
-    """Do `work` on each job, and return the results in order. `processes=None` chooses by the number of cores."""
-    tell = progress or (lambda done, total: None)
+    """Do `work` on each job, and return the results in order. `processes=None` chooses by the number of cores.
+
+    With `if_killed`, a job whose process dies is tried again. If it keeps killing them, that gives its result.
+    """
+    tell, alone = progress or (lambda done, total: None), partial(_on_one_thread, work)
     tell(0, len(jobs))
     count = min(processes or min(os.cpu_count() or 1, _MOST_BY_DEFAULT), len(jobs))
-    if count <= 1:
-        results = []
-        for job in jobs:
-            results.append(_on_one_thread(work, job))
-            tell(len(results), len(jobs))
-        return results
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_quietly_on_interrupt) as pool:
-        futures = [pool.submit(_on_one_thread, work, job) for job in jobs]
+    finished: Iterator[tuple[int, Result]]
+    if scheduler:
+        finished = _on_cluster(alone, jobs, scheduler, if_killed or _give_up)
+    elif count > 1:
+        finished = _in_processes(alone, jobs, count, if_killed)
+    else:
+        finished = enumerate(map(alone, jobs))
+    results = {}
+    for index, result in finished:
+        results[index] = result
+        tell(len(results), len(jobs))
+    return [results[index] for index in range(len(jobs))]
+
+
+def _in_processes(
+    work: Callable[[Job], Result], jobs: Sequence[Job], count: int, if_killed: Callable[[Job], Result] | None
+) -> Iterator[tuple[int, Result]]:
+    left = dict(enumerate(jobs))
+
+    def attempt(indices: list[int]) -> Iterator[tuple[int, Result]]:
+        context = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(min(count, len(indices)), context, _end_quietly_on_interrupt) as pool:
+            futures = {pool.submit(work, left[index]): index for index in indices}
+            try:
+                for future in as_completed(futures):
+                    if not isinstance(future.exception(), BrokenProcessPool):
+                        del left[futures[future]]
+                        yield futures[future], future.result()
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    while left:
+        yield from attempt(list(left))
+        # One death breaks the whole pool. The jobs that were under way go again alone, which shows the culprit.
+        for index in list(left)[:count]:
+            yield from attempt([index]) if if_killed else ()
+            if index in left:
+                yield index, (if_killed or _give_up)(left.pop(index))
+
+
+def _on_cluster(
+    work: Callable[[Job], Result], jobs: Sequence[Job], address: str, if_killed: Callable[[Job], Result]
+) -> Iterator[tuple[int, Result]]:
+    try:
+        import distributed
+    except ImportError:
+        raise missing_extra("--scheduler", "Dask distributed", "cluster") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f'No Dask scheduler answers at "{address}" ({error}). Give the address that "dask scheduler" printed.'
+        ) from None
+    with client:
+        if not client.nthreads():
+            log.warning("The scheduler has no workers yet. Waiting for one; Ctrl-C stops.")
         try:
-            for done, future in enumerate(as_completed(futures), start=1):
-                future.result()
-                tell(done, len(jobs))
-        except BrokenProcessPool:
-            raise StimsysError("A worker process died, perhaps for lack of memory. Try again with --jobs 1.") from None
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return [future.result() for future in futures]
+            theirs = set(client.run(version, "stimsys").values())
+        except ImportError:
+            theirs = {"none"}
+        if others := theirs - {version("stimsys")}:
+            raise InputError(
+                f"This is stimsys {version('stimsys')}, but workers at {address} have {', '.join(sorted(others))}. "
+                "Install the same version there."
+            )
+        futures = {client.submit(work, job, pure=False): index for index, job in enumerate(jobs)}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            index = futures.pop(future)
+            try:
+                yield index, future.result()
+            except distributed.KilledWorker:
+                yield index, if_killed(jobs[index])
+            except distributed.CancelledError:
+                raise StimsysError(f"The scheduler at {address} is gone. Start it, and repeat the command.") from None
+            future.release()
 
 
 def _on_one_thread(work: Callable[[Job], Result], job: Job) -> Result:
     """Threads gain little on matrices this small, and would make the last digits depend on the number of cores."""
     with threadpool_limits(1):
         return work(job)
+
+
+def _give_up(_: object) -> Result:  # type: ignore[type-var]
+    raise StimsysError("A worker process died, perhaps for lack of memory. Try again with --jobs 1.")
 
 
 def _end_quietly_on_interrupt() -> None:

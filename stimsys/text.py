@@ -1,13 +1,20 @@
 """The one place where the bytes of a typed or saved file become text."""
 
 import codecs
+import json
 import logging
 import re
 from pathlib import Path
+from typing import Any
 
 from stimsys.errors import InputError
 
 log = logging.getLogger(__name__)
+
+MEGABYTE = 10**6
+LARGEST_SETTINGS, LARGEST_TABLE = MEGABYTE, 100 * MEGABYTE
+DEEPEST = 32
+"""How far tables and lists may lie within one another."""
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -19,9 +26,16 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, *, limit: int = LARGEST_TABLE) -> str:
     """Read a text file as Notepad, Excel or PowerShell may have saved it. Lines come back ending in ``\\n``."""
     try:
+        if not path.is_file() and path.exists():  # a pipe or a device would never end
+            raise InputError(f"{path} is not a file. Check the path.")
+        if (size := path.stat().st_size) > limit:
+            raise InputError(
+                f"{path} has {size / MEGABYTE:,.1f} MB, and the limit for such a file is {limit // MEGABYTE:,} MB. "
+                "Check that it is the right file."
+            )
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
@@ -39,6 +53,35 @@ def read_text(path: Path) -> str:
         text = content.decode("cp1252", errors="replace")
     # 0x1A is the end-of-file mark of DOS, which `copy` still appends.
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_json(path: Path, *, way_out: str) -> dict[str, Any]:
+    """Read a JSON object."""
+    try:
+        values = json.loads(read_text(path))
+    except ValueError as error:
+        raise InputError(f"{path} is damaged ({error}). {way_out}") from None
+    except RecursionError:
+        raise too_deep(path) from None
+    if not isinstance(values, dict):
+        raise InputError(f"{path} is damaged (it holds no object). {way_out}")
+    require_shallow(values, path)
+    return values
+
+
+def require_shallow(values: object, path: Path) -> None:
+    """Refuse tables and lists that are nested beyond any real use."""
+    level = [values]
+    for _ in range(DEEPEST):
+        containers = (each for each in level if isinstance(each, dict | list))
+        level = [item for each in containers for item in (each.values() if isinstance(each, dict) else each)]
+    if level:
+        raise too_deep(path)
+
+
+def too_deep(origin: Path | str) -> InputError:
+    """Make the refusal of endless nesting."""
+    return InputError(f"{origin} nests tables or lists {DEEPEST} deep, which is the limit. Check its brackets.")
 
 
 def _encoding(content: bytes) -> str:

@@ -8,7 +8,7 @@ import stimsys
 
 
 def test_the_offered_names():
-    assert stimsys.__all__ == ["InputError", "StimsysError", "analyze", "generate", "read", "run", "simulate"]
+    assert stimsys.__all__ == ["InputError", "StimsysError", "analyze", "export", "generate", "read", "run", "simulate"]
     assert all(getattr(stimsys, name).__doc__ for name in stimsys.__all__)
 
 

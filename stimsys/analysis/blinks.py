@@ -1,14 +1,16 @@
 """Removing blinks by signal-space projection (Uusitalo and Ilmoniemi, 1997)."""
 
+from functools import partial
+
 import mne
 import numpy as np
 import pandas as pd
 from scipy import signal, stats
 
 from stimsys.analysis import scalp
-from stimsys.analysis.ica import IcaOutcome
+from stimsys.analysis.ica import IcaOutcome, subtract
 from stimsys.analysis.ocular import BLINKS, nearest_the_eyes
-from stimsys.analysis.preprocessing import eeg_names
+from stimsys.analysis.sensors import signal_names, signal_picks
 from stimsys.storage.electrodes import known_positions
 
 _BAND = (1.5, 15.0)
@@ -21,7 +23,7 @@ _FEWEST_CHANNELS = 8
 
 def project_out_blinks(raw: mne.io.BaseRaw) -> IcaOutcome:
     """Find the blinks, and take the first principal component of their average out of `raw`, in place."""
-    names, sfreq = eeg_names(raw), raw.info["sfreq"]
+    names, sfreq = signal_names(raw), raw.info["sfreq"]
     if len(names) < _FEWEST_CHANNELS:
         return _skipped(f"it needs {_FEWEST_CHANNELS} EEG channels, and there are {len(names)}")
     front = nearest_the_eyes(scalp.directions(known_positions(raw.info)))
@@ -41,18 +43,17 @@ def project_out_blinks(raw: mne.io.BaseRaw) -> IcaOutcome:
     if len(peaks) < _FEWEST:
         return _skipped(f"only {len(peaks)} blinks were found")
 
-    eeg = raw.get_data("eeg")
+    eeg = raw.get_data(signal_picks(raw))
     blink = np.median([eeg[:, peak - reach : peak + reach] for peak in peaks], axis=0)  # movements do not sway it
     pattern = np.linalg.svd(blink - blink.mean(axis=1, keepdims=True), full_matrices=False)[0][:, 0]
     pattern *= np.sign(pattern.sum())
     course = pattern @ eeg
 
-    def remove(target: mne.io.BaseRaw) -> None:
-        target.apply_function(lambda data: data - np.outer(pattern, course), "eeg", channel_wise=False, verbose="error")
-
     share = 100 * course.var() / eeg.var(axis=1).sum()
     found = {"component": [0], "variance_percent": share, "blinks": len(peaks), "reason": BLINKS, "removed": True}
-    return IcaOutcome.of_removing(remove, raw, pd.DataFrame(found), course.std() * pattern[None])
+    return IcaOutcome.of_removing(
+        partial(subtract, pattern[:, None], pattern[None]), raw, pd.DataFrame(found), course.std() * pattern[None]
+    )
 
 
 def _skipped(why: str) -> IcaOutcome:

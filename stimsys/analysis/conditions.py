@@ -1,11 +1,12 @@
 """Which events belong to which condition."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError, quoted
+from stimsys.storage.labels import code_of, labels_meant
 from stimsys.storage.recording import Recording
 
 _LABELS_LISTED = 30
@@ -14,15 +15,14 @@ _LABELS_LISTED = 30
 def assign_conditions(recording: Recording, conditions: Mapping[str, Sequence[str]]) -> tuple[pd.DataFrame, list[str]]:
     """List the events of the conditions (`sample`, `label`, `condition`), with notes on labels that never occur.
 
-    In a session, a trigger code stands for the label of its condition.
+    Where events are labelled by name, as in a session, a trigger code stands for its label.
     """
     counts = recording.event_counts
-    by_code = {str(code): label for label, code in recording.codes.items()}
     condition_of: dict[str, str] = {}
     notes = []
     for condition, labels in conditions.items():
-        found = {label: by_code.get(label, label) for label in labels if by_code.get(label, label) in counts}
-        if not found and {by_code.get(label, label) for label in labels} & set(recording.codes):
+        found = {label: meant for label in labels if (meant := _meant(label, counts, recording))}
+        if not found and recording.trials is not None and any(_meant(e, recording.codes, recording) for e in labels):
             raise InputError(
                 f'The session ended before any "{condition}" trial. Resume it, or leave it out by giving the other '
                 "participants' folders."
@@ -34,13 +34,20 @@ def assign_conditions(recording: Recording, conditions: Mapping[str, Sequence[st
             )
         if absent := [label for label in labels if label not in found]:
             notes.append(f'No event is labelled {quoted(absent)}, so "{condition}" has only {quoted(found)}.')
-        if shared := [label for label in found.values() if condition_of.setdefault(label, condition) != condition]:
+        meant = [label for each in found.values() for label in each]
+        if shared := [label for label in meant if condition_of.setdefault(label, condition) != condition]:
             raise InputError(f"The events {quoted(shared)} are in both conditions. Give them to one.")
     events = recording.events.assign(condition=lambda table: table["label"].map(condition_of))
     events = events.dropna().reset_index(drop=True)
     if recording.trials is None:  # in a session, each trial is one event
         events = _once_each(events, recording)
     return events, notes
+
+
+def _meant(wanted: str, present: Collection[str], recording: Recording) -> list[str]:
+    codes = labels_meant(wanted, set(recording.codes.values()))
+    by_code = [label for label, code in recording.codes.items() if code in codes and label in present]
+    return by_code if by_code and code_of(wanted) is not None else labels_meant(wanted, present) or by_code
 
 
 def _once_each(events: pd.DataFrame, recording: Recording) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from stimsys.analysis.erp_recipe import Statistics
+from stimsys.errors import InputError
 from stimsys.stats.clusters import ClusterTest, Neighbours, independent_cluster_test, paired_cluster_test
 from stimsys.stats.ranks import rank_sum_p, signed_rank_p
 from stimsys.stats.windows import sliding_means
@@ -37,10 +38,15 @@ def contrast(
     paired: bool,
 ) -> Contrast:
     """Compare two `samples` of shape (observations, channels, times) on their sliding means."""
+    if settings.window >= (span := times[-1] - times[0]):
+        raise InputError(f"The epochs last {span:.3f} s. Set statistics.window to less than that.")
     first, second = samples
     (before, centres), (after, _) = (sliding_means(sample, times, settings.window) for sample in samples)
     alpha, permutations = settings.cluster_alpha, settings.permutations
-    if paired:
+    if len(first) < 2:  # one participant's averages leave nothing to test
+        error, p = np.full(first.shape[1:], np.nan), np.full(before.shape[1:], np.nan)
+        test = ClusterTest(p, (), np.nan, 0, False)
+    elif paired:
         error, p = stats.sem(second - first), signed_rank_p(after - before)
         test = paired_cluster_test(after - before, neighbours, rng, alpha=alpha, permutations=permutations)
     else:

@@ -1,6 +1,8 @@
 """One participant's ratings and stimulus-brain coherence."""
 
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -8,22 +10,23 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from stimsys.analysis.blinks import project_out_blinks
+from stimsys.analysis.cache import Cache
 from stimsys.analysis.conditions import assign_conditions
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.epochs import cut_epochs
-from stimsys.analysis.group import blamed_on, participant_rng
+from stimsys.analysis.group import participant_rng
 from stimsys.analysis.ica import IcaOutcome, remove_artifacts
-from stimsys.analysis.preprocessing import band_pass, eeg_names, keep_usable_channels, set_reference
-from stimsys.analysis.ratings import read_rated_trials
+from stimsys.analysis.preprocessing import Cleaning, preprocess
+from stimsys.analysis.ratings import rated_trials, read_behaviour
 from stimsys.analysis.results import Origin
+from stimsys.analysis.sensors import signal_names
 from stimsys.analysis.twins import centred, envelopes_of
 from stimsys.errors import InputError
 from stimsys.stats.wavelets import Spectra
 from stimsys.storage.electrodes import Position, known_positions
-from stimsys.storage.readers import ParticipantFiles, read_recording
-from stimsys.storage.recording import Recording
-from stimsys.storage.session import Session
-from stimsys.storage.xdf_reader import NoEegError
+from stimsys.storage.inputs import ParticipantFiles, session_to_join
+from stimsys.storage.readers import read_recording
+from stimsys.storage.recording import NoEegError, Recording
 
 EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL = "all trials", "high arousal", "low arousal"
 
@@ -51,7 +54,7 @@ class Brain:
     """The leave-one-out coherence of each kept trial."""
     trials: pd.DataFrame
     """Every trial, with its `arousal` and the reason if it was `dropped`."""
-    cleaning: IcaOutcome
+    cleaning: Cleaning
 
 
 @dataclass(frozen=True)
@@ -67,35 +70,34 @@ class ParticipantEntrainment:
     notes: tuple[str, ...]
 
 
-def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe) -> ParticipantEntrainment:
+def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe, cache: Cache) -> ParticipantEntrainment:
     """Read one participant's sessions, and analyse their EEG if they have any."""
-    with blamed_on(files):
-        stimuli, ratings, notes = read_rated_trials(files.paths, recipe.conditions)
-    sessions, why = [Session(path) for path in files.paths], "There is no EEG."
-    if recorded := [session.folder for session in sessions if session.recorded_runs()]:
-        try:
-            recording = read_recording(*recorded)
-            origin = Origin.of(files.subject, recording)
-            with blamed_on(files):
-                brain, eeg_notes = _analyse(files.subject, recording, ratings, recipe)
-            return ParticipantEntrainment(origin, stimuli, ratings, brain, (*notes, *recording.warnings, *eeg_notes))
-        except (NoEegError, _TooFewPairs) as error:
-            why = str(error)
-    origin = Origin.of_sessions(files.subject, sessions)
-    return ParticipantEntrainment(origin, stimuli, ratings, None, (*notes, f"{why} Only the ratings count."))
+    folders = [session.folder] if (session := session_to_join(files.paths)) else files.paths
+    sessions = [read_behaviour(folder, recipe.input.task) for folder in folders]
+    stimuli, ratings, notes = rated_trials(sessions, recipe.conditions)
+    used = [*(path for each in sessions for path in each.files), *filter(Path.exists, stimuli["sound"])]
+    try:
+        recording = read_recording(*files.paths, reading=recipe.input)
+    except NoEegError as error:
+        used += [path for folder in folders for path in folder.glob("*.xdf")]
+        origin = Origin.of_behaviour(files.subject, sessions[0], used)
+        return ParticipantEntrainment(origin, stimuli, ratings, None, (*notes, f"{error} Only the ratings count."))
+    origin = Origin.of(files.subject, recording, used)
+    try:
+        brain = _analyse(files.subject, recording, ratings, recipe, cache)
+    except _TooFewPairs as error:
+        return ParticipantEntrainment(origin, stimuli, ratings, None, (*notes, f"{error} Only the ratings count."))
+    return ParticipantEntrainment(origin, stimuli, ratings, brain, (*notes, *recording.warnings, *brain.cleaning.notes))
 
 
 def _analyse(
-    subject: str, recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe
-) -> tuple[Brain, list[str]]:
+    subject: str, recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe, cache: Cache
+) -> Brain:
     raw, rng, morlet = recording.raw, participant_rng(subject, recipe), recipe.wavelets.morlet()
     trials = _trials(recording, ratings, recipe)
     envelopes, lengths = envelopes_of(trials, recipe.wavelets.sfreq)
 
-    notes = keep_usable_channels(raw)
-    band_pass(raw, recipe.band)
-    cleaning = _remove_blinks(raw, subject, recipe)
-    set_reference(raw, recipe.reference)
+    cleaning = preprocess(recording, subject, recipe, partial(_remove_blinks, subject, recipe, cache))
     baseline = int(trials["baseline"].min() * recipe.wavelets.sfreq)
     eeg, trials = _cut(raw, trials, baseline, lengths, recipe.wavelets.sfreq)
     kept = trials["dropped"].eq("").to_numpy()
@@ -105,8 +107,8 @@ def _analyse(
     groups = {name: np.flatnonzero(used["condition"] == name) for name in recipe.conditions}
     power = morlet.log_power_change(centred(eeg, baseline + lengths), baseline, lengths) if baseline else None
     pooled = groups | {EVERYTHING: np.arange(len(used))}
-    brain = Brain(
-        channels=eeg_names(raw),
+    return Brain(
+        channels=signal_names(raw),
         positions=known_positions(raw.info),
         coherence={name: spectra.coherence(group) for name, group in (pooled | _median_split(used, rng)).items()},
         chance={name: _chance(spectra, group, used["pair"], recipe, rng) for name, group in pooled.items()},
@@ -115,13 +117,12 @@ def _analyse(
         trials=trials[["trial", "pair", "condition", "stimulus", "arousal", "dropped"]],
         cleaning=cleaning,
     )
-    return brain, [*notes, *cleaning.notes]
 
 
 def _trials(recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe) -> pd.DataFrame:
     """Join each played trial of the two conditions with its arousal rating."""
     assert recording.trials is not None
-    if len(recording.event_counts) < len(recipe.conditions):
+    if recording.trials["condition"].nunique() < len(recipe.conditions):
         raise _TooFewPairs("The session ended before both conditions were played.")
     events, _ = assign_conditions(recording, recipe.conditions)
     trials = recording.trials.rename(columns={"condition": "label"})
@@ -131,9 +132,9 @@ def _trials(recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentReci
     return trials.astype({"pair": int, "arousal": float})
 
 
-def _remove_blinks(raw: mne.io.BaseRaw, subject: str, recipe: EntrainmentRecipe) -> IcaOutcome:
+def _remove_blinks(subject: str, recipe: EntrainmentRecipe, cache: Cache, raw: mne.io.BaseRaw) -> IcaOutcome:
     if recipe.blinks == "ica":
-        return remove_artifacts(raw, recipe.ica, chosen=recipe.ica.exclude.get(subject), seed=recipe.seed)
+        return remove_artifacts(raw, recipe.ica, chosen=recipe.ica.exclude.get(subject), seed=recipe.seed, cache=cache)
     return project_out_blinks(raw) if recipe.blinks == "projection" else IcaOutcome()
 
 
@@ -144,7 +145,7 @@ def _cut(
 
     Resampling after cutting keeps time 0 on the event, which a grid of 128 Hz could miss by 4 ms.
     """
-    eeg = np.zeros((len(trials), len(eeg_names(raw)), baseline + lengths.max()))
+    eeg = np.zeros((len(trials), len(signal_names(raw)), baseline + lengths.max()))
     dropped = np.full(len(trials), "", object)
     for length in np.unique(lengths):
         times, alike = np.arange(-baseline, length) / sfreq, lengths == length

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,16 @@ import pandas as pd
 from stimsys.analysis import scalp, tables
 from stimsys.analysis.entrainment import EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL, Brain, participant_entrainment
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe, Region
-from stimsys.analysis.group import check_subjects, common_spellings, origin_notes, shared_channels, unplaced_notes
+from stimsys.analysis.group import common_spellings, origin_notes, shared_channels, unplaced_notes
+from stimsys.analysis.participants import Execution, each_participant
 from stimsys.analysis.pathways import obstacle, pathway_tables
 from stimsys.analysis.ratings import TEST_COLUMNS, paired_test, rating_tests
 from stimsys.analysis.results import Results, stack
 from stimsys.analysis.twins import compare_twins
 from stimsys.errors import suggestion
-from stimsys.parallel import Progress, run_jobs
 from stimsys.stats.clusters import ClusterTest, paired_cluster_test
 from stimsys.storage.electrodes import site_of
-from stimsys.storage.readers import ParticipantFiles
+from stimsys.storage.inputs import ParticipantFiles
 
 CLUSTER, FIXED = "cluster", "fixed"
 """The regions: the strongest significant cluster, as published, and the one that the recipe fixed beforehand."""
@@ -37,17 +36,10 @@ class _Findings:
 
 
 def analyse_entrainment(
-    participants: Sequence[ParticipantFiles],
-    recipe: EntrainmentRecipe,
-    *,
-    processes: int | None = 1,
-    progress: Progress | None = None,
+    participants: Sequence[ParticipantFiles], recipe: EntrainmentRecipe, execution: Execution
 ) -> Results:
     """Run an entrainment recipe. Participants with no EEG count in the ratings alone."""
-    check_subjects([participant.subject for participant in participants], recipe)
-    people = run_jobs(
-        partial(participant_entrainment, recipe=recipe), participants, processes=processes, progress=progress
-    )
+    people, failures = each_participant(participant_entrainment, participants, recipe, execution)
     conditions = list(recipe.conditions)
     ratings = stack({one.origin.subject: one.ratings.drop(columns="session") for one in people})
     about = [
@@ -59,6 +51,7 @@ def analyse_entrainment(
             "participants": pd.DataFrame(about, columns=["subject", "sfreq", "ratings", "simulated"]),
             **compare_twins(people[0].stimuli, conditions, recipe.wavelets),
             "ratings": ratings,
+            "left_out": tables.left_out(failures),
         },
         rating_tests(ratings, conditions) if len(ratings) else [],
     )
@@ -107,7 +100,7 @@ class _BrainAnalysis:
             "channels": tables.layout(self._channels, self._positions),
             "trials": trials,
             "trial_counts": tables.trial_counts(trials, self._conditions),
-            **tables.component_tables({subject: brain.cleaning for subject, brain in self._brains.items()}),
+            **tables.cleaning_tables({subject: brain.cleaning for subject, brain in self._brains.items()}),
         }
         overall = found.tables["overall"].groupby("subject")[["chance", "coherence"]].mean()
         found.tests += paired_test(

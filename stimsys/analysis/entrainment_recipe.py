@@ -1,6 +1,6 @@
 """The settings of an entrainment analysis. Their defaults are those of Wollman et al. (2020)."""
 
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -79,6 +79,12 @@ class Maps(Settings):
 
 class EntrainmentRecipe(Recipe):
     """Coherence between the EEG and the sound's envelope, in two conditions, and its relation to ratings."""
+
+    after_participants: ClassVar[dict[str, Any]] = {
+        "statistics": {"alpha", "cluster_alpha", "permutations", "draws"},
+        "region": True,
+        "figures": True,
+    }
 
     analysis: Literal["entrainment"] = "entrainment"
     title: str = "Neural entrainment to original and neutral melodies"

@@ -8,6 +8,8 @@ import mne
 import numpy as np
 import pandas as pd
 
+from stimsys.analysis.sensors import EEG, Sensors, signal_picks
+
 _ENOUGH_SFREQ = 500.0
 _SAMPLES_PER_CYCLE = 6
 _FOREIGN_SEAMS = ("boundary", "")
@@ -18,7 +20,7 @@ class Epochs:
     """One epoch for every event, whether it is kept or not."""
 
     data: np.ndarray
-    """Volts, of shape (events, EEG channels, times)."""
+    """In SI units, of shape (events, channels, times)."""
     times: np.ndarray
     events: pd.DataFrame
     """`onset`, `label`, `condition`, and `dropped`: the reason, or empty while the trial is kept."""
@@ -48,8 +50,9 @@ def cut_epochs(
     *,
     offset: float = 0.0,
     baseline: tuple[float, float] | None = None,
+    within: tuple[float, float] = (-math.inf, math.inf),
 ) -> Epochs:
-    """Cut an epoch at `offset` after each event's `sample`, and subtract its baseline.
+    """Cut an epoch at `offset` after each event's `sample`, no further than `within`, and subtract its baseline.
 
     A trial is dropped if a bad stretch or a seam lies anywhere between its event and the far end of its epoch, for a
     gap between the two would shift the epoch. Well-filtered data are thinned to no less than 500 Hz.
@@ -57,9 +60,10 @@ def cut_epochs(
     sfreq = raw.info["sfreq"]
     step = max(1, int(sfreq // max(_ENOUGH_SFREQ, _SAMPLES_PER_CYCLE * raw.info["lowpass"])))
     lags = step * np.arange(round(tmin * sfreq / step), round(tmax * sfreq / step) + 1)
+    lags = lags[(within[0] * sfreq - 0.5 < lags) & (lags < within[1] * sfreq + 0.5)]
     samples = events["sample"].to_numpy()
     windows = samples[:, None] + round(offset * sfreq) + lags
-    data = raw.get_data("eeg")[:, np.clip(windows, 0, raw.n_times - 1)].swapaxes(0, 1)
+    data = raw.get_data(signal_picks(raw))[:, np.clip(windows, 0, raw.n_times - 1)].swapaxes(0, 1)
     times = lags / sfreq
     if baseline:
         first, last = (int(np.abs(times - edge).argmin()) for edge in baseline)
@@ -71,11 +75,13 @@ def cut_epochs(
     return Epochs(data, times, table)
 
 
-def drop_large_amplitudes(epochs: Epochs, limit_uv: float) -> Epochs:
-    """Drop the trials in which any channel spans more than the limit. A limit of 0 drops none."""
+def drop_large_amplitudes(epochs: Epochs, limit: float, sensors: Sensors = EEG) -> Epochs:
+    """Drop the trials in which any channel spans more than the limit, in the sensors' unit. A limit of 0 drops none."""
     kept = epochs.kept()
     spans = np.ptp(epochs.data, axis=-1).max(axis=-1)[kept]
-    return epochs.without(kept[1e6 * spans > (limit_uv or math.inf)], f"over {limit_uv:g} µV peak to peak")
+    return epochs.without(
+        kept[sensors.scale * spans > (limit or math.inf)], f"over {limit:g} {sensors.symbol} peak to peak"
+    )
 
 
 def equalize_counts(epochs: Epochs, rng: np.random.Generator) -> Epochs:

@@ -1,7 +1,6 @@
 """The ERP recipe as a whole: participants, grand average, statistics, and the tables that hold them."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import mne
 import numpy as np
@@ -12,32 +11,33 @@ from stimsys.analysis import erp_tables, scalp
 from stimsys.analysis.contrast import contrast
 from stimsys.analysis.erp import ParticipantErp, participant_erp
 from stimsys.analysis.erp_recipe import ErpRecipe, Figures
-from stimsys.analysis.group import check_subjects, common_spellings, origin_notes, shared_channels, unplaced_notes
+from stimsys.analysis.group import common_spellings, origin_notes, shared_channels, unplaced_notes
+from stimsys.analysis.participants import Execution, each_participant
 from stimsys.analysis.results import GRAND, Results, stack
 from stimsys.analysis.tables import (
+    cleaning_tables,
     cluster_records,
     cluster_settings,
     cluster_table,
-    component_tables,
     layout,
+    left_out,
     trial_counts,
 )
-from stimsys.parallel import Progress, run_jobs
+from stimsys.errors import InputError
+from stimsys.storage.channel_names import named_channel
 from stimsys.storage.electrodes import known_positions
-from stimsys.storage.readers import ParticipantFiles
+from stimsys.storage.inputs import ParticipantFiles
 
 
-def analyse_erps(
-    participants: Sequence[ParticipantFiles],
-    recipe: ErpRecipe,
-    *,
-    processes: int | None = 1,
-    progress: Progress | None = None,
-) -> Results:
+def analyse_erps(participants: Sequence[ParticipantFiles], recipe: ErpRecipe, execution: Execution) -> Results:
     """Run an ERP recipe."""
-    check_subjects([participant.subject for participant in participants], recipe)
-    work = partial(participant_erp, recipe=recipe, keep_trials=len(participants) == 1)
-    erps = run_jobs(work, participants, processes=processes, progress=progress)
+    erps, failures = each_participant(
+        participant_erp, participants, recipe, execution, keep_trials=len(participants) == 1
+    )
+    if len(erps) == 1 and failures:  # the tests then run across this one's trials
+        (only,) = (each for each in participants if each.subject not in failures)
+        erps = [participant_erp(only, recipe, execution.cache, keep_trials=True)]
+    sensors = erps[0].cleaning.sensors
 
     spellings = common_spellings({erp.origin.subject: next(iter(erp.averages.values())).ch_names for erp in erps})
     for erp in erps:
@@ -55,29 +55,32 @@ def analyse_erps(
     compared = contrast(list(observations.values()), times, neighbours, recipe.statistics, rng, paired=len(erps) > 1)
 
     subjects = [erp.origin.subject for erp in erps]
-    errors = {condition: stats.sem(sample) for condition, sample in observations.items()}
-    waves = erp_tables.averages(averages, errors, subjects, channels, times)
+    tested = len(erps) > 1 or bool(erps[0].single_trials)
+    errors = {condition: stats.sem(sample) if tested else compared.error for condition, sample in observations.items()}
+    waves = erp_tables.averages(averages, errors, subjects, channels, times, sensors)
     clusters = cluster_records(compared.cluster_test, channels, compared.test_times, "t")
     trials = stack({erp.origin.subject: erp.trials for erp in erps})
     tables = {
         "erp": waves,
-        "response_peaks": erp_tables.response_peaks(waves),
-        "difference": erp_tables.difference(compared, channels, times),
-        "difference_peaks": erp_tables.difference_peaks(compared, channels, times),
+        "response_peaks": erp_tables.response_peaks(waves, sensors),
+        "difference": erp_tables.difference(compared, channels, times, sensors),
+        "difference_peaks": erp_tables.difference_peaks(compared, channels, times, sensors),
         "significance": erp_tables.significance(compared, channels),
         "clusters": cluster_table(clusters, "t"),
         "channels": layout(channels, positions),
         "trials": trials,
         "trial_counts": trial_counts(trials, list(recipe.conditions)),
         "participants": erp_tables.participants(erps),
-        **component_tables({erp.origin.subject: erp.ica for erp in erps}),
+        "left_out": left_out(failures),
+        **cleaning_tables({erp.origin.subject: erp.cleaning for erp in erps}),
     }
     summary = {
         "recipe": recipe.model_dump(mode="json"),
         "seeds": {"recipe": recipe.seed},
         "contrast": list(reversed(recipe.conditions)),
-        "tested_across": "participants" if len(erps) > 1 else "trials",
-        "cluster_test": cluster_settings(compared.cluster_test),
+        "tested_across": "participants" if len(erps) > 1 else "trials" if tested else None,
+        "sensors": sensors.name,
+        "cluster_test": cluster_settings(compared.cluster_test) if tested else None,
         "clusters": clusters,
     }
     evokeds = {erp.origin.subject: list(erp.averages.values()) for erp in erps}
@@ -92,7 +95,7 @@ def analyse_erps(
 
 
 def _common_ground(erps: Sequence[ParticipantErp]) -> tuple[mne.Evoked, list[str]]:
-    """Make an average with the channels that everybody has, at the lowest of their rates."""
+    """Make an average with the channels and times that everybody has, at the lowest of their rates."""
     evokeds = {erp.origin.subject: next(iter(erp.averages.values())) for erp in erps}
     channels, notes = shared_channels({subject: evoked.ch_names for subject, evoked in evokeds.items()})
     slowest = min(evokeds.values(), key=lambda evoked: evoked.info["sfreq"])
@@ -100,11 +103,16 @@ def _common_ground(erps: Sequence[ParticipantErp]) -> tuple[mne.Evoked, list[str
         notes.append(
             f"The participants' rates differ, so their averages were resampled to {slowest.info['sfreq']:g} Hz."
         )
-    return slowest.copy().pick(channels), notes
+    slack = 0.5 / slowest.info["sfreq"]
+    first, last = max(each.times[0] for each in evokeds.values()), min(each.times[-1] for each in evokeds.values())
+    if len(shared := slowest.times[(first - slack <= slowest.times) & (slowest.times <= last + slack)]) < 2:
+        raise InputError("The participants' epochs have no time in common. Analyse them apart.")
+    picks = [slowest.ch_names.index(name) for name in channels]
+    return slowest.copy().pick(picks).crop(shared[0], shared[-1], verbose="error"), notes
 
 
 def _unmet_wishes(figures: Figures, channels: Sequence[str], times: np.ndarray) -> list[str]:
-    absent = [name for name in figures.channels if name not in channels]
+    absent = [name for name in figures.channels if not named_channel(name, channels)]
     outside = [f"{time:g}" for time in figures.map_times if time not in figures.times_within(times)]
     unmet = {
         "figures.channels names channels that are not in the data": absent,

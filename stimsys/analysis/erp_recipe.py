@@ -1,11 +1,12 @@
 """The settings of an ERP analysis. Their defaults are those of the recipe ``oddball``."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from stimsys.analysis.recipe import Conditions, Off, Recipe
+from stimsys.analysis.sensors import Sensors
 from stimsys.config import Settings, Several
 
 _BY_NAME: dict[str, tuple[str, ...]] = {"standard": ("standard",), "deviant": ("deviant",)}
@@ -41,12 +42,20 @@ class Selection(Settings):
 
     peak_to_peak_uv: Annotated[float, Field(ge=1)] | Off = 150.0
     """Drops trials in which any EEG channel spans more, or false."""
+    peak_to_peak_ft: Annotated[float, Field(ge=1)] | Off = 4000.0
+    """The same for magnetometers."""
+    peak_to_peak_ft_cm: Annotated[float, Field(ge=1)] | Off = 4000.0
+    """The same for gradiometers."""
     equalize: bool = False
     """Whether to draw trials of the commoner condition at random, to match the number of the rarer."""
     worst_fraction: float = Field(0.0, ge=0, lt=1)
     """The share of each condition's trials to drop for having the largest excursion ratio."""
     excursion: Literal["pooled", "channel"] = "pooled"
     """Whether that ratio is taken over all channels together, or is that of the worst single channel."""
+
+    def peak_to_peak(self, sensors: Sensors) -> float:
+        """Give the limit for a kind of sensor in its unit, or 0 for none."""
+        return float(getattr(self, sensors.column("peak_to_peak")))
 
 
 class Statistics(Settings):
@@ -77,6 +86,8 @@ class Figures(Settings):
 
 class ErpRecipe(Recipe):
     """Event-related potentials in two conditions."""
+
+    after_participants: ClassVar[dict[str, Any]] = {"statistics": True, "figures": True}
 
     analysis: Literal["erp"] = "erp"
     title: str = "Event-related potentials"

@@ -1,41 +1,21 @@
 """What every analysis must do about having several participants."""
 
 import zlib
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from stimsys.analysis.recipe import Recipe
-from stimsys.analysis.results import GRAND, Origin
-from stimsys.errors import InputError, quoted, suggestion
+from stimsys.analysis.results import Origin
+from stimsys.errors import InputError, quoted
 from stimsys.storage.electrodes import site_of
-from stimsys.storage.readers import ParticipantFiles
 
-
-def check_subjects(subjects: Sequence[str], recipe: Recipe) -> None:
-    """Refuse a reserved name, and settings for somebody who is not there."""
-    if GRAND in subjects:
-        raise InputError(f'"{GRAND}" names the grand average, and cannot name a participant. Rename the input.')
-    for subject in recipe.ica.exclude:
-        if subject not in subjects:
-            raise InputError(
-                f'ica.exclude names "{subject}", who is not among the participants. {suggestion(subject, subjects)}'
-            )
+_NAMED = 12
 
 
 def participant_rng(subject: str, recipe: Recipe) -> np.random.Generator:
     """Seed by name and not by order, so that adding a participant changes nobody else's result."""
     return np.random.default_rng([recipe.seed, zlib.crc32(subject.encode())])
-
-
-@contextmanager
-def blamed_on(files: ParticipantFiles) -> Iterator[None]:
-    """Begin any complaint about the input with the participant's files."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{', '.join(map(str, files.paths))}: {error}") from None
 
 
 def common_spellings(by_subject: Mapping[str, Sequence[str]]) -> dict[str, dict[str, str]]:
@@ -56,12 +36,7 @@ def origin_notes(origins: Sequence[Origin]) -> list[str]:
         notes.append(
             f"The participants had different protocols, as {quoted(kinds.values())} show. The methods list each."
         )
-    recordings = [
-        (digest, name)
-        for origin in origins
-        for name, digest in origin.checksums.items()
-        if not name.endswith((".tsv", ".json"))
-    ]
+    recordings = [(origin.checksums[name], name) for origin in origins for name in origin.signals[-1:]]
     first_names = dict(reversed(recordings))
     return notes + [
         f"{name} is a copy of {first_names[digest]}, so its trials count twice."
@@ -83,5 +58,8 @@ def shared_channels(by_subject: Mapping[str, Sequence[str]]) -> tuple[list[str],
 
 def unplaced_notes(channels: Sequence[str], placed: Collection[str]) -> list[str]:
     """Say which channels have no position."""
-    unplaced = ", ".join(name for name in channels if name not in placed)
-    return [f"No position is known for {unplaced}: they have no neighbours and are not in the maps."] * bool(unplaced)
+    names = [name for name in channels if name not in placed]
+    unplaced = ", ".join(names) if len(names) <= _NAMED else f"{len(names)} channels, such as {names[0]}"
+    return [
+        f"No position is known for {unplaced}: they have no neighbours and are not in the maps. See input.positions."
+    ] * bool(unplaced)

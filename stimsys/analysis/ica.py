@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from stimsys.analysis import scalp
+from stimsys.analysis.cache import Cache
 from stimsys.analysis.ocular import judge_components
-from stimsys.analysis.preprocessing import eeg_names
 from stimsys.analysis.recipe import Ica
+from stimsys.analysis.sensors import Sensors, kinds_in, signal_names, signal_picks
 from stimsys.errors import InputError
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.electrodes import known_positions
@@ -29,6 +30,7 @@ _FEWEST_COMPONENTS = 6
 _WILD = 3  # seconds whose RMS is this many times the usual are not fitted
 _EXAMPLE = 12.0
 _ITERATIONS = 300
+_SAMPLES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -52,21 +54,23 @@ class IcaOutcome:
         maps: np.ndarray,
         notes: tuple[str, ...] = (),
     ) -> Self:
-        """Clean `raw` in place with `remove`, and describe that. `maps` are volts, of shape (components, channels)."""
-        names, removed = eeg_names(raw), components["removed"].to_numpy()
+        """Clean `raw` in place with `remove`, and describe that. `maps` have the shape (components, channels)."""
+        sensors, names, removed = kinds_in(raw.info)[0], signal_names(raw), components["removed"].to_numpy()
         channel = names[int((maps[removed] ** 2).sum(axis=0).argmax())]
         before = raw.get_data([channel])[0]
         remove(raw)
         example = (
-            _example(channel, before, raw.get_data([channel])[0], raw.info["sfreq"])
+            _example(channel, before, raw.get_data([channel])[0], raw.info["sfreq"], sensors)
             if removed.any()
             else pd.DataFrame()
         )
-        wide = pd.DataFrame(1e6 * maps, columns=pd.Index(names, name="channel")).rename_axis("component")
-        return cls(components, wide.stack().rename("weight_uv").reset_index(), example, notes)
+        wide = pd.DataFrame(sensors.scale * maps, columns=pd.Index(names, name="channel")).rename_axis("component")
+        return cls(components, wide.stack().rename(sensors.column("weight")).reset_index(), example, notes)
 
 
-def remove_artifacts(raw: mne.io.BaseRaw, settings: Ica, *, chosen: Sequence[int] | None, seed: int) -> IcaOutcome:
+def remove_artifacts(
+    raw: mne.io.BaseRaw, settings: Ica, *, chosen: Sequence[int] | None, seed: int, cache: Cache
+) -> IcaOutcome:
     """Remove from `raw`, in place, the `chosen` components or else those that look ocular."""
     training = _training_copy(raw) if settings.enabled else None
     count, obstacle = _component_count(training, settings)
@@ -79,12 +83,11 @@ def remove_artifacts(raw: mne.io.BaseRaw, settings: Ica, *, chosen: Sequence[int
             f"ica.exclude names component {beyond[0]}, but they run from 0 to {count - 1}. See the report."
         )
 
-    ica = mne.preprocessing.ICA(count, method="picard", rng=seed, max_iter=_ITERATIONS, fit_params={"tol": 1e-4})
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Picard did not converge")  # as it need not, among near-Gaussian sources
-        ica.fit(training, "eeg", decim=math.ceil(training.n_times / (_AMPLE_PER_WEIGHT * count**2)), verbose="error")
-    sources = ica.get_sources(training).get_data()
-    maps = (ica.get_components() * ica.pre_whitener_).T * sources.std(axis=1, keepdims=True)
+    data = training.get_data(signal_picks(training))
+    sample = data[:, :: math.ceil(training.n_times / (_AMPLE_PER_WEIGHT * count**2))]
+    unmixing = cache.step("ica", [sample, count, seed], partial(_fit, sample, count, seed))
+    sources, mixing = unmixing @ data, np.linalg.pinv(unmixing)
+    maps = mixing.T * sources.std(axis=1, keepdims=True)
     components = _judge(training, sources, maps)
     if chosen is not None:
         components["reason"] = np.where(components["component"].isin(chosen), "chosen in the recipe", "")
@@ -92,7 +95,29 @@ def remove_artifacts(raw: mne.io.BaseRaw, settings: Ica, *, chosen: Sequence[int
 
     removed = components["component"][components["removed"]].tolist()
     notes = () if removed or chosen is not None else ("ICA found no component that looks ocular, so none was removed.",)
-    return IcaOutcome.of_removing(partial(ica.apply, exclude=removed, verbose="error"), raw, components, maps, notes)
+    return IcaOutcome.of_removing(
+        partial(subtract, mixing[:, removed], unmixing[removed]), raw, components, maps, notes
+    )
+
+
+def subtract(patterns: np.ndarray, filters: np.ndarray, raw: mne.io.BaseRaw) -> None:
+    """Take sources out of `raw`. `filters` (sources, channels) find them, and `patterns` spread them over the scalp."""
+    picks = signal_picks(raw)
+    for start in range(0, raw.n_times if len(filters) else 0, _SAMPLES_AT_ONCE):
+        block = raw.get_data(picks, start, stop := min(raw.n_times, start + _SAMPLES_AT_ONCE))
+        raw[picks, start:stop] = block - patterns @ (filters @ block)
+
+
+def _fit(data: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """Give the unmixing matrix (components, channels), with the strongest component first."""
+    from picard import picard  # it loads scikit-learn, which a cached analysis can do without
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Picard did not converge")  # as it need not, among near-Gaussian sources
+        options = {"ortho": True, "extended": True, "max_iter": _ITERATIONS, "tol": 1e-4, "random_state": seed}
+        whitening, rotation, _ = picard(data / data.std(), n_components=count, **options)
+    unmixing = rotation @ whitening / data.std()
+    return unmixing[np.argsort(-(np.linalg.pinv(unmixing) ** 2).sum(axis=0))]
 
 
 def _training_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
@@ -111,7 +136,7 @@ def _component_count(training: mne.io.BaseRaw | None, settings: Ica) -> tuple[in
     """Decide how many components to fit, or say why there can be none."""
     if training is None:
         return 0, "ica.enabled is false"
-    eeg = training.get_data("eeg")
+    eeg = training.get_data(signal_picks(training))
     if len(eeg) < settings.min_channels:
         return 0, f"it needs {settings.min_channels} EEG channels, and there are {len(eeg)}"
     variances = np.linalg.eigvalsh(np.cov(eeg))
@@ -123,18 +148,21 @@ def _component_count(training: mne.io.BaseRaw | None, settings: Ica) -> tuple[in
 
 
 def _judge(training: mne.io.BaseRaw, sources: np.ndarray, maps: np.ndarray) -> pd.DataFrame:
-    eeg = dict(zip(eeg_names(training), training.get_data("eeg"), strict=True))
+    eeg = dict(zip(signal_names(training), training.get_data(signal_picks(training)), strict=True))
     eog = list(training.get_data("eog")) if "eog" in training else []
-    directions = scalp.directions(known_positions(training.info))
+    # The rule on maps is one for potentials. In MEG, the EOG alone decides.
+    directions = scalp.directions(known_positions(training.info) if "eeg" in training else {})
     scores = judge_components(sources, maps, eeg, eog, directions, training.info["sfreq"])
     scores.insert(0, "variance_percent", 100 * (maps**2).sum(axis=1) / sum(each.var() for each in eeg.values()))
     return scores.rename(columns={"source": "reason"}).rename_axis("component").reset_index()
 
 
-def _example(channel: str, before: np.ndarray, after: np.ndarray, sfreq: float) -> pd.DataFrame:
+def _example(channel: str, before: np.ndarray, after: np.ndarray, sfreq: float, sensors: Sensors) -> pd.DataFrame:
     """Take a stretch in which more than usual was removed, but not the most extreme."""
     stretches = np.array_split(np.arange(len(before)), max(1, round(len(before) / sfreq / _EXAMPLE)))
     by_change = sorted(stretches, key=lambda samples: (before[samples] - after[samples]).std())
     samples = by_change[int(0.8 * len(by_change))][:: max(1, int(sfreq // _FIT_SFREQ))]
-    traces = {"before_uv": 1e6 * before[samples], "after_uv": 1e6 * after[samples]}
+    traces = {
+        sensors.column(when): sensors.scale * trace[samples] for when, trace in (("before", before), ("after", after))
+    }
     return pd.DataFrame({"channel": channel, "time": samples / sfreq, **traces})

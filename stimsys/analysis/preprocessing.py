@@ -1,70 +1,58 @@
-"""Continuous data made ready for epoching. Each step works in place, because recordings are large."""
+"""Data made ready for epoching, alike for every recipe. Each step works in place, because recordings are large."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import mne
 import numpy as np
+import pandas as pd
 
-from stimsys.analysis.recipe import Band
+from stimsys.analysis.bad_channels import chosen_channels, dead_channels, odd_channels, repair
+from stimsys.analysis.ica import IcaOutcome
+from stimsys.analysis.recipe import Band, Recipe
+from stimsys.analysis.sensors import Sensors, choose_sensors, kinds_in, signal_names
 from stimsys.errors import InputError, quoted, suggestion
+from stimsys.storage.channel_names import named_channel
+from stimsys.storage.recording import Recording
 
-_MOSTLY, _NOTICEABLY = 0.5, 0.02
-
-
-def eeg_names(raw: mne.io.BaseRaw) -> list[str]:
-    """List the EEG channels."""
-    return [raw.ch_names[pick] for pick in mne.pick_types(raw.info, eeg=True)]
+_MANY_BAD = 0.25
 
 
-def keep_usable_channels(raw: mne.io.BaseRaw) -> list[str]:
-    """Keep the EEG and EOG channels that carry a signal, and return a sentence on each kind that is left out."""
-    if "eeg" not in raw:
-        raise InputError(f"There is no EEG channel among {quoted(raw.ch_names)}. Give a recording of EEG.")
-    raw.pick(["eeg", "eog"], verbose="error")
-    names, holed, flat = np.array(raw.ch_names), *_share_of_faulty_seconds(raw)
-    faults = {
-        "are marked bad in the file": list(raw.info["bads"]),
-        "are mostly not numbers": names[holed > _MOSTLY].tolist(),
-        "are flat": names[flat > _MOSTLY].tolist(),
-    }
-    unusable = {name for channels in faults.values() for name in channels}
-    sentences = [
-        f"Left out, since they {fault}: {', '.join(channels)}." for fault, channels in faults.items() if channels
-    ]
-    if all(name in unusable for name in names[mne.pick_types(raw.info, eeg=True, exclude=())]):
-        raise InputError(f"No EEG channel can be used. {' '.join(sentences)} Check the recording with stimsys info.")
-    raw.drop_channels(sorted(unusable))
-    if partly := [name for name in names[flat > _NOTICEABLY] if name not in unusable]:
-        sentences.append(f"Kept, but flat for part of the recording: {', '.join(partly)}.")
-    return sentences + _mark_holes(raw)
+@dataclass(frozen=True)
+class Cleaning:
+    """What was done to one participant's data."""
+
+    sensors: Sensors
+    bad_channels: pd.DataFrame
+    ica: IcaOutcome
+    notes: tuple[str, ...]
 
 
-def _share_of_faulty_seconds(raw: mne.io.BaseRaw) -> tuple[np.ndarray, np.ndarray]:
-    """For each channel, the share of its seconds that hold a value which is no number, and of those that are flat."""
-    length = min(raw.n_times, max(2, round(raw.info["sfreq"])))
-    seconds = (
-        raw.get_data([index])[0, : raw.n_times // length * length].reshape(-1, length)
-        for index in range(len(raw.ch_names))
-    )
-    with np.errstate(invalid="ignore"):
-        spans = np.array([np.ptp(each, axis=1) for each in seconds])
-    return (~np.isfinite(spans)).mean(axis=1), (spans == 0).mean(axis=1)
+def preprocess(
+    recording: Recording, subject: str, recipe: Recipe, remove_eyes: Callable[[mne.io.BaseRaw], IcaOutcome]
+) -> Cleaning:
+    """Filter, repair bad channels, remove the eyes, and set the reference. Epochs are too short for two of those."""
+    raw, settings = recording.raw, recipe.bad_channels
+    reference = _reference_channels(raw, recipe.reference)
+    sensors, notes = _keep_sensors(raw, recipe.sensors)
+    faults, flat_notes = dead_channels(raw, reference)
+    faults |= chosen_channels(raw, settings.chosen.get(subject, ()))
+    notes += flat_notes + _bridge_holes(raw, faults)
+    if recording.cut:
+        notes.append(f"The file holds {recording.stage}, so the filter and ICA are left to whoever made them.")
+    else:
+        band_pass(raw, recipe.band)
+    if settings.find and subject not in settings.chosen and recording.stage != "averages":
+        faults |= odd_channels(raw, faults)
+    count, bad = len(raw.ch_names), repair(raw, faults, interpolate=settings.interpolate)
+    ica = IcaOutcome() if recording.cut else remove_eyes(raw)
+    _set_reference(raw, signal_names(raw) if recipe.reference == "average" else reference, sensors)
 
-
-def _mark_holes(raw: mne.io.BaseRaw) -> list[str]:
-    """Mark values that are no numbers as bad, and bridge them so that a filter does not spread them."""
-    missing = np.any([~np.isfinite(raw.get_data([index])[0]) for index in range(len(raw.ch_names))], axis=0)
-    if not missing.any():
-        return []
-
-    def bridge(channel: np.ndarray) -> np.ndarray:
-        known = np.flatnonzero(np.isfinite(channel))
-        return np.interp(np.arange(len(channel)), known, channel[known])
-
-    raw.apply_function(bridge, "all", verbose="error")
-    starts, stops = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T / raw.info["sfreq"]
-    raw.annotations.append(raw.first_time + starts, stops - starts, "BAD_values that are not numbers")
-    return [f"{(stops - starts).sum():.2f} s have values that are not numbers, and trials there are left out."]
+    for (action, reason), rows in bad.groupby(["action", "reason"], sort=False):
+        notes.append(f"Bad channel(s) {action} ({reason}): {', '.join(rows['channel'])}.")
+    if len(bad) > _MANY_BAD * count:
+        notes.append(f"{len(bad)} of {count} channels are bad. Consider leaving this participant out.")
+    return Cleaning(sensors, bad, ica, (*notes, *ica.notes))
 
 
 def band_pass(raw: mne.io.BaseRaw, band: Band) -> None:
@@ -76,15 +64,50 @@ def band_pass(raw: mne.io.BaseRaw, band: Band) -> None:
         raw.filter(band.low or None, band.high or None, picks="all", verbose="error")
 
 
-def set_reference(raw: mne.io.BaseRaw, reference: str | Sequence[str]) -> None:
-    """Refer the EEG to its average or to some of its channels, or leave it as recorded."""
-    if reference == "recorded":
+def _reference_channels(raw: mne.io.BaseRaw, reference: str | Sequence[str]) -> list[str]:
+    """Find the channels that are named. An external electrode, as on a mastoid, counts as EEG from here on."""
+    names = []
+    for wanted in () if isinstance(reference, str) else reference:
+        if not (name := named_channel(wanted, raw.ch_names)):
+            choices = [*raw.ch_names, "average", "recorded"]
+            raise InputError(f'The reference "{wanted}" is not among the channels. {suggestion(wanted, choices)}')
+        names.append(name)
+    external = [name for name in names if raw.get_channel_types([raw.ch_names.index(name)])[0] in ("misc", "eog")]
+    raw.set_channel_types(dict.fromkeys(external, "eeg"), on_unit_change="ignore", verbose="error")
+    return names
+
+
+def _keep_sensors(raw: mne.io.BaseRaw, wanted: str) -> tuple[Sensors, list[str]]:
+    sensors = choose_sensors(raw.info, wanted)
+    others = [each.name for each in kinds_in(raw.info) if each != sensors]
+    if raw.compensation_grade:  # CTF's correction stays in the data, and its reference coils can go
+        raw.info["comps"].clear()
+    raw.pick(np.flatnonzero(np.isin(raw.get_channel_types(), [*sensors.types, "eog"])), verbose="error")
+    note = f'The sensors "{sensors.name}" are analysed. For {quoted(others)}, set sensors.'
+    return sensors, [note] * (wanted == "auto" and bool(others))
+
+
+def _bridge_holes(raw: mne.io.BaseRaw, bad: dict[str, str]) -> list[str]:
+    """Mark values that are no numbers as bad, and bridge them so that a filter does not spread them."""
+    missing = np.zeros(raw.n_times, bool)
+    for index, name in enumerate(raw.ch_names):
+        if name in bad:
+            raw[index] = 0.0
+        elif not (known := np.isfinite(channel := raw.get_data([index])[0])).all():
+            raw[index] = np.interp(np.arange(len(channel)), np.flatnonzero(known), channel[known])
+            missing |= ~known
+    if not missing.any():
+        return []
+    starts, stops = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T / raw.info["sfreq"]
+    raw.annotations.append(raw.first_time + starts, stops - starts, "BAD_values that are not numbers")
+    return [f"{(stops - starts).sum():.2f} s have values that are not numbers, and trials there are left out."]
+
+
+def _set_reference(raw: mne.io.BaseRaw, channels: Sequence[str], sensors: Sensors) -> None:
+    if not channels:
         return
-    eeg = eeg_names(raw)
-    channels = eeg if reference == "average" else list(reference)
-    for name in channels:
-        if name not in eeg:
-            raise InputError(
-                f'The reference "{name}" is not a usable EEG channel. {suggestion(name, [*eeg, "average", "recorded"])}'
-            )
-    raw.set_eeg_reference(channels, ch_type="eeg", verbose="error")
+    if sensors.signal == "MEG":
+        raise InputError('MEG has no reference. Set reference = "recorded".')
+    if unusable := [name for name in channels if name not in signal_names(raw)]:
+        raise InputError(f"The reference {quoted(unusable)} is not a usable EEG channel. Choose another.")
+    raw.set_eeg_reference(list(channels), ch_type=[kind for kind in sensors.types if kind in raw], verbose="error")

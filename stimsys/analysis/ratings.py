@@ -10,34 +10,46 @@ from scipy import stats
 
 from stimsys.errors import InputError, quoted
 from stimsys.stats.ranks import signed_rank_p
+from stimsys.storage.behaviour import Behaviour
+from stimsys.storage.bids.behaviour import read_bids_behaviour
+from stimsys.storage.inputs import is_session
+from stimsys.storage.labels import labels_meant
 from stimsys.storage.session import Session
 from stimsys.storage.tables import numbers
 
 TEST_COLUMNS = ["measure", "test", "comparing", "participants", "first_mean", "second_mean", "higher", "p"]
 
 
-def read_rated_trials(
-    folders: Sequence[Path], conditions: Mapping[str, Sequence[str]]
+def read_behaviour(folder: Path, task: str | None) -> Behaviour:
+    """Read a session of a study, or of its BIDS export."""
+    if is_session(folder):
+        return Behaviour.of_session(Session(folder))
+    if not (behaviour := read_bids_behaviour(folder, task) if folder.is_dir() else None):
+        raise InputError(
+            "This recipe needs the sounds that were played, so give it a stimsys study or its BIDS export."
+        )
+    return behaviour
+
+
+def rated_trials(
+    sessions: Sequence[Behaviour], conditions: Mapping[str, Sequence[str]]
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Read the planned trials of the two conditions and the answers about them, with a note on any that are missing."""
+    """Give the planned trials of the two conditions and the answers about them, with a note on any that are missing."""
     plans, answers, notes = [], [], []
-    for folder in folders:
-        if not folder.is_dir():
-            raise InputError("This recipe needs the sounds that were played, so give it a stimsys study or session.")
-        session = Session(folder)
+    for session in sessions:
         plan = _planned(session, conditions)
         described = [column for column in ("trial", "pair", "condition", "mixture", "happy") if column in plan]
-        description, played = session.description(), plan["trial"].isin(session.events()["trial"]).sum()
-        about_trials = [each["name"] for each in description["protocol"]["questions"] if each["after"] == "trial"]
-        responses = session.responses()[["trial", "question", "response"]].merge(plan[described], on="trial")
+        played = plan["played"].sum()
+        about_trials = [each["name"] for each in session.questions if each["after"] == "trial"]
+        responses = session.responses[["trial", "question", "response"]].merge(plan[described], on="trial")
         responses = responses[responses["question"].isin(about_trials)]  # a block has both conditions
         for name in about_trials:
             if (missing := played - responses["question"].eq(name).sum()) > 0:
                 notes.append(f"{missing} of {played} trials have no {name} rating, and are left out of its tests.")
-        if description["status"] != "complete" and not session.recorded_runs():
-            notes.append(f"The session is not complete: {played} of {len(plan)} trials.")
+        if played < len(plan):
+            notes.append(f"Only {played} of the {len(plan)} planned trials were played.")
         plans.append(plan)
-        answers.append(responses.assign(session=folder))
+        answers.append(responses.assign(session=session.folder))
     return pd.concat(plans, ignore_index=True), pd.concat(answers, ignore_index=True), notes
 
 
@@ -76,16 +88,18 @@ def paired_test(measure: str, values: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(TEST_COLUMNS, row, strict=True))]
 
 
-def _planned(session: Session, conditions: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    plan = session.plan()
-    condition_of = {label: name for name, labels in conditions.items() for label in labels}
+def _planned(session: Behaviour, conditions: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    plan = session.plan
+    wanted = {label: name for name, labels in conditions.items() for label in labels}
+    present = {*plan["condition"], *plan["code"].astype(str)}
+    condition_of = {meant: name for label, name in wanted.items() for meant in labels_meant(label, present)}
     named = plan["condition"].map(condition_of).fillna(plan["code"].astype(str).map(condition_of))
     if "pair" not in plan or named.nunique() < 2:
         raise InputError(
-            f"This recipe needs twins labelled {quoted(condition_of)}, but the plan has "
+            f"This recipe needs twins labelled {quoted(wanted)}, but the plan has "
             f"{quoted(plan['condition'].unique())}"
             f"{'' if 'pair' in plan else ' and no pairs'}. Give it sessions of the protocol melodies."
         )
-    numeric = {name: numbers(plan, name, session.folder / "plan.tsv") for name in ("pair", "happy") if name in plan}
-    plan = plan.assign(**numeric, condition=named, sound=plan["stimulus"].map(session.stimuli.sound_file))
+    numeric = {name: numbers(plan, name, session.folder) for name in ("pair", "happy") if name in plan}
+    plan = plan.assign(**numeric, condition=named)
     return plan.dropna(subset="condition").astype({"pair": int})

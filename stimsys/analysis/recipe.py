@@ -1,11 +1,12 @@
 """What every recipe has, whatever its analysis."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from stimsys.config import Settings, SettingsFile, Several
 from stimsys.errors import quoted
+from stimsys.storage.reading import Reading
 
 Off = Literal[False]
 Conditions = dict[str, Annotated[Several[str], Field(min_length=1)]]
@@ -40,8 +41,22 @@ class Ica(Settings):
     """By participant, the components to remove in place of the automatic choice, numbered as in the report."""
 
 
+class BadChannels(Settings):
+    """Channels that are marked bad, flat or not numbers are always bad."""
+
+    find: bool = True
+    """Whether to look also for channels that are far noisier than the others, or unrelated to them."""
+    interpolate: bool = True
+    """Whether to fill bad channels in from the others. If not, or if they have no position, they are left out."""
+    chosen: dict[str, Several[str]] = Field(default_factory=dict)
+    """By participant, the bad channels in place of that search."""
+
+
 class Recipe(SettingsFile):
     """An analysis subclasses this with its own settings and defaults."""
+
+    after_participants: ClassVar[dict[str, Any]] = {}
+    """The subclass's settings that bear only on the group and the report, as pydantic's ``exclude``."""
 
     analysis: str
     """Which kind of analysis this is."""
@@ -55,8 +70,20 @@ class Recipe(SettingsFile):
     """Keep the recorded reference, or take the average of all EEG channels or of those listed."""
     conditions: Conditions
     """The event labels of each of two conditions. The contrast is the second minus the first."""
+    sensors: Literal["auto", "eeg", "mag", "grad", "ieeg"] = "auto"
+    """Which channels to analyse. By default the first of these kinds that the recording has."""
+    input: Reading = Reading()
     band: Band = Band()
+    bad_channels: BadChannels = BadChannels()
     ica: Ica = Ica()
+
+    def for_participant(self, subject: str) -> dict[str, Any]:
+        """Give the settings that bear on one participant's own results."""
+        wording = dict.fromkeys(("description", "title", "follows"), True)
+        settings = self.model_dump(mode="json", exclude=wording | self.after_participants)
+        settings["ica"]["exclude"] = self.ica.exclude.get(subject)
+        settings["bad_channels"]["chosen"] = self.bad_channels.chosen.get(subject)
+        return settings
 
     @field_validator("conditions")
     @classmethod

@@ -1,7 +1,6 @@
 """What an analysis returns: tables, averages and a summary, with a record of what went in."""
 
-import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -9,8 +8,9 @@ from typing import Any, Self
 import mne
 import pandas as pd
 
-from stimsys.storage.recording import Recording
-from stimsys.storage.session import Session
+from stimsys.storage.behaviour import Behaviour
+from stimsys.storage.files import checksum
+from stimsys.storage.recording import Recording, examples_of
 
 GRAND = "grand"
 """The subject of the grand average."""
@@ -23,25 +23,25 @@ class Origin:
     subject: str
     checksums: Mapping[str, str]
     """The SHA-256 of each file that was read."""
+    signals: tuple[str, ...]
+    """Those of the files that hold the samples."""
     sfreq: float
+    stage: str
     simulated: bool
     stimulation: str
     examples: Mapping[str, Path]
 
     @classmethod
-    def of(cls, subject: str, recording: Recording) -> Self:
-        """Describe a recording as it was read."""
-        checksums = {str(path): _sha256(path) for path in recording.files}
-        sfreq = float(recording.raw.info["sfreq"])
-        return cls(subject, checksums, sfreq, recording.simulated, recording.stimulation, recording.examples)
+    def of(cls, subject: str, recording: Recording, also: Iterable[Path] = ()) -> Self:
+        """Describe a recording as it was read, and any files that were `also` used."""
+        checksums = _checksums([*recording.files, *recording.sidecars, *also])
+        about = recording.stage, recording.simulated, recording.stimulation, recording.examples
+        return cls(subject, checksums, tuple(map(str, recording.files)), float(recording.raw.info["sfreq"]), *about)
 
     @classmethod
-    def of_sessions(cls, subject: str, sessions: Sequence[Session]) -> Self:
+    def of_behaviour(cls, subject: str, first: Behaviour, files: Iterable[Path]) -> Self:
         """Describe sessions that have no EEG."""
-        checksums = {str(path): _sha256(path) for session in sessions for path in session.tables}
-        description = sessions[0].description()
-        simulated = bool(description["rig"].get("simulation"))
-        return cls(subject, checksums, 0.0, simulated, description["methods"], sessions[0].examples())
+        return cls(subject, _checksums(files), (), 0.0, "", first.simulated, first.methods, examples_of(first.plan))
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,9 @@ class Results:
 def stack(tables: Mapping[str, pd.DataFrame], column: str = "subject") -> pd.DataFrame:
     """Join tables into one, with a first `column` that says which each row came from."""
     if not (filled := {name: table for name, table in tables.items() if not table.empty}):
-        return pd.DataFrame({column: []})
+        return pd.DataFrame(columns=[column, *next(iter(tables.values()), ())])
     return pd.concat(filled, names=[column]).reset_index(level=column).reset_index(drop=True)
 
 
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _checksums(paths: Iterable[Path]) -> dict[str, str]:
+    return {str(path): checksum(path) for path in dict.fromkeys(paths)}

@@ -11,12 +11,17 @@ _FURTHEST_NEIGHBOUR = np.radians(65)  # beyond the 10-20 system's diagonals, but
 _FEWEST_FOR_A_SPHERE = 8
 
 
+def centre(positions: Mapping[str, Position]) -> np.ndarray:
+    """Find the centre of the sphere that fits the electrodes best."""
+    if len(points := np.reshape(list(positions.values()), (-1, 3))) < _FEWEST_FOR_A_SPHERE:
+        return np.zeros(3)
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    return np.linalg.lstsq(design, (points**2).sum(axis=1), rcond=1e-4)[0][:3]
+
+
 def directions(positions: Mapping[str, Position]) -> dict[str, np.ndarray]:
-    """Point from the centre of the best-fitting sphere to each electrode: x to the right, y to the front, z up."""
-    points = np.reshape(list(positions.values()), (-1, 3))
-    if len(points) >= _FEWEST_FOR_A_SPHERE:
-        design = np.column_stack([2 * points, np.ones(len(points))])
-        points = points - np.linalg.lstsq(design, (points**2).sum(axis=1), rcond=1e-4)[0][:3]
+    """Point from the head's centre to each electrode: x to the right, y to the front, z up."""
+    points = np.reshape(list(positions.values()), (-1, 3)) - centre(positions)
     return dict(zip(positions, points / np.linalg.norm(points, axis=1, keepdims=True), strict=True))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stimsys.analysis import scalp
-from stimsys.analysis.ica import IcaOutcome
+from stimsys.analysis.preprocessing import Cleaning
 from stimsys.analysis.results import stack
 from stimsys.stats.clusters import ClusterTest
 from stimsys.storage.electrodes import Position
@@ -52,13 +52,18 @@ def cluster_settings(test: ClusterTest) -> dict[str, Any]:
     return {"threshold_t": test.threshold, "permutations": test.permutations, "exhaustive": test.exhaustive}
 
 
-def component_tables(outcomes: Mapping[str, IcaOutcome]) -> dict[str, pd.DataFrame]:
-    """Tabulate what was removed from each participant's EEG."""
+def cleaning_tables(cleanings: Mapping[str, Cleaning]) -> dict[str, pd.DataFrame]:
+    """Tabulate what was repaired in each participant's data, and what was removed."""
     parts = {"ica_components": "components", "ica_maps": "maps", "ica_examples": "example"}
-    return {
-        name: stack({subject: getattr(outcome, part) for subject, outcome in outcomes.items()})
+    return {"bad_channels": stack({subject: each.bad_channels for subject, each in cleanings.items()})} | {
+        name: stack({subject: getattr(each.ica, part) for subject, each in cleanings.items()})
         for name, part in parts.items()
     }
+
+
+def left_out(reasons: Mapping[str, str]) -> pd.DataFrame:
+    """Tabulate the participants who could not be analysed."""
+    return pd.DataFrame(list(reasons.items()), columns=["subject", "reason"], dtype=str)
 
 
 def layout(channels: Sequence[str], positions: Mapping[str, Position]) -> pd.DataFrame:

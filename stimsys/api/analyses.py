@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from stimsys.analysis.cache import Cache
 from stimsys.analysis.entrainment_group import analyse_entrainment
 from stimsys.analysis.erp_group import analyse_erps
+from stimsys.analysis.participants import Execution
 from stimsys.analysis.recipes import load_recipe
 from stimsys.analysis.results import Results
 from stimsys.config import Overrides
@@ -17,7 +19,7 @@ from stimsys.report.entrainment_report import entrainment_report
 from stimsys.report.erp_report import erp_report
 from stimsys.report.folder import require_writable, write_results
 from stimsys.report.page import Report
-from stimsys.storage.readers import find_participants
+from stimsys.storage.inputs import find_participants
 
 log = logging.getLogger(__name__)
 
@@ -36,12 +38,15 @@ def analyze(
     subject: str | None = None,
     overrides: Overrides | None = None,
     jobs: int | None = 1,
+    scheduler: str | None = None,
+    cache: str | Path | None = None,
     progress: Progress | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Run a recipe on studies, sessions or recordings, write the report to `out`, and return its tables by name.
 
     `conditions` gives the event labels of each condition. Each file is one participant, unless `subject` pools them.
-    `jobs` and `progress` are as for `simulate`.
+    `jobs` and `progress` are as for `simulate`; with the address of a Dask `scheduler`, its workers do the jobs.
+    Finished steps are kept in `cache`, by default within `out`. Who cannot be analysed is in the table ``left_out``.
 
     >>> tables = stimsys.analyze("study", "results", recipe="cadence")
     >>> tables["clusters"].query("p < 0.05")
@@ -52,8 +57,11 @@ def analyze(
     settings = load_recipe(recipe, {**(overrides or {}), **({"conditions": dict(conditions)} if conditions else {})})
     require_writable(Path(out))
     analyse, report = _ANALYSES[settings.analysis]
-    results = analyse(find_participants(paths, subject=subject), settings, processes=jobs, progress=progress)
+    execution = Execution(jobs, scheduler, Cache(Path(cache or Path(out) / ".cache").absolute()), progress)
+    results = analyse(find_participants(paths, settings.input, subject=subject), settings, execution)
     for warning in results.warnings:
         log.warning("%s", warning)
+    for name, reason in results.tables["left_out"].itertuples(index=False):
+        log.warning("%s is left out. %s", name, reason)
     write_results(Path(out), results, report(results, settings))
     return dict(results.tables)

@@ -12,7 +12,8 @@ from stimsys.parallel import Progress
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.protocol import choose_seed
 from stimsys.simulation.study import simulate_study
-from stimsys.storage.readers import read_recording
+from stimsys.storage.readers import read_one
+from stimsys.storage.reading import Reading
 from stimsys.storage.session import Session
 
 log = logging.getLogger(__name__)
@@ -71,12 +72,18 @@ def simulate(
     return [session.folder for session in sessions]
 
 
-def read(source: str | Path) -> mne.io.BaseRaw:
+def read(
+    source: str | Path, *, overrides: Overrides | None = None
+) -> mne.io.BaseRaw | mne.BaseEpochs | list[mne.Evoked]:
     """Read a session or a recording, in volts, with its events and bad stretches as annotations.
 
+    A file of epochs gives `mne.Epochs`, and one of averages a list of `mne.Evoked`. `overrides` are the keys of a
+    recipe's ``[input]`` table.
+
     >>> raw = stimsys.read("study/sub-01/ses-01")
+    >>> raw = stimsys.read("old.edf", overrides={"input.unit": "uV"})
     """
-    recording = read_recording(Path(source))
+    recording = read_one(Path(source), Reading.of_overrides(overrides))
     for warning in recording.warnings:
         log.warning("%s: %s", source, warning)
-    return recording.raw
+    return recording.as_mne()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stimsys.cli.options import RigOption, Scope, ScopeOption, SeedOption
+from stimsys.cli.options import InputOption, RigOption, Scope, ScopeOption, SeedOption
 from stimsys.cli.terminal import console
 from stimsys.errors import InputError
 
@@ -21,24 +21,30 @@ def command(
     seed: SeedOption = None,
     duration: Annotated[float | None, typer.Option(metavar="S", min=0, help="Seconds. Otherwise until Ctrl-C.")] = None,
     scope: ScopeOption = Scope.machine,
+    settings: InputOption = None,
 ) -> None:
     """Offer a mock amplifier on LSL, for any client.
 
     It has a trigger port of its own. All else about it, faults included, is set under [simulation] in the rig.
     """
+    from stimsys.config import parse_overrides
     from stimsys.hardware.lsl import use_scope
     from stimsys.hardware.rig import load_rig
     from stimsys.live.standalone import replay_recording, run_amplifier
     from stimsys.protocols.protocol import choose_seed
+    from stimsys.storage.reading import Reading
 
     options = {"simulation.channels": channels, "simulation.sfreq": sfreq}
     if replay and (any(options.values()) or seed is not None):
         raise InputError("A replay keeps the file's own channels and rate. Leave out --channels, --sfreq and --seed.")
+    if settings and not replay:
+        raise InputError("--set says how to read the file of --replay. Set all else in a copy of the rig.")
+    reading = Reading.of_overrides(parse_overrides(settings))
     loaded = load_rig(rig, {key: value for key, value in (options | {"eeg.stream": name}).items() if value is not None})
     if not (loaded.simulation and loaded.eeg):
         raise InputError(f'The rig {rig} lacks [simulation] or [eeg]. Start from a copy of the rig "simulated".')
     use_scope(scope.value)
     if replay:
-        replay_recording(replay, loaded.eeg.stream, duration=duration, tell=console.print)
+        replay_recording(replay, reading, loaded.eeg.stream, duration=duration, tell=console.print)
     else:
         run_amplifier(loaded, choose_seed(seed), duration=duration, tell=console.print)

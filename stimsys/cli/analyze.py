@@ -7,11 +7,13 @@ from typing import Annotated
 import typer
 
 from stimsys.cli.options import JobsOption, SetOption
-from stimsys.cli.terminal import console, counting
+from stimsys.cli.terminal import console, counting, errors
 
 
 def command(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Studies, sessions or recordings.")],
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT...", help="Studies, sessions, BIDS folders or recordings.")
+    ],
     recipe: Annotated[str, typer.Option("--recipe", metavar="RECIPE", help="A built-in recipe, or a TOML file.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder. Earlier results in it are replaced.")],
     conditions: Annotated[
@@ -25,8 +27,17 @@ def command(
     ] = None,
     settings: SetOption = None,
     jobs: JobsOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster whose scheduler this is.")
+    ] = None,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where finished steps are kept. [default: .cache in --out]")
+    ] = None,
 ) -> None:
-    """Analyse recordings, and write a report with its tables."""
+    """Analyse recordings, and write a report with its tables.
+
+    If a participant cannot be analysed, the others still are, and the exit status is 1.
+    """
     from stimsys.analysis.conditions import parse_conditions
     from stimsys.api.analyses import analyze
     from stimsys.config import parse_overrides
@@ -34,7 +45,7 @@ def command(
 
     labels, overrides = parse_conditions(conditions or []), parse_overrides(settings)
     with counting("Analysing participants") as progress:
-        analyze(
+        tables = analyze(
             inputs,
             out,
             recipe=recipe,
@@ -42,7 +53,12 @@ def command(
             subject=subject,
             overrides=overrides,
             jobs=jobs,
+            scheduler=scheduler,
+            cache=cache,
             progress=progress,
         )
     console.print("\n  ".join(json.loads((out / SUMMARY).read_bytes())["findings"]))
     console.print(f"Report: {out / REPORT}")
+    if len(left_out := tables["left_out"]):
+        errors.print(f"Error: Left out of the results: {', '.join(left_out['subject'])}. See above why.", style="red")
+        raise typer.Exit(1)

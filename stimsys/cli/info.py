@@ -7,31 +7,42 @@ from typing import Annotated, Any
 
 import typer
 
-from stimsys.cli.terminal import console, counts, warn
+from stimsys.cli.options import InputOption
+from stimsys.cli.terminal import console, counts, errors, warn
 
 
 def command(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, a session or a study.")],
+    sources: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings, sessions, studies or BIDS.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+    settings: InputOption = None,
 ) -> None:
     """Show a recording's rate, channels and events."""
+    from stimsys.config import parse_overrides
     from stimsys.storage.overview import overview
+    from stimsys.storage.reading import Reading
 
-    facts = overview(source)
+    facts = overview(sources, Reading.of_overrides(parse_overrides(settings)))
     if as_json:
         print(json.dumps(facts, indent=2))
-        return
-    for each in facts.get("participants", [facts]):
-        console.print(f"sub-{each['subject']}" if "subject" in each else str(source), style="bold")
+    for each in () if as_json else facts.get("participants", [facts]):
+        console.print(each.get("subject") or ", ".join(map(str, sources)), style="bold")
         _print(each)
+    for reason in facts.get("unreadable", {}).values():
+        errors.print(f"Error: {reason}", style="red")
+    if facts.get("unreadable"):
+        raise typer.Exit(1)
 
 
 def _print(facts: dict[str, Any]) -> None:
     sfreq, channels = facts["sfreq"], facts["channels"]
-    console.print(f"  {facts['n_samples']} samples at {sfreq:g} Hz ({facts['n_samples'] / sfreq:.1f} s)")
-    console.print(
-        f"  Channels ({counts(Counter(c['type'] for c in channels))}): {' '.join(c['name'] for c in channels)}"
-    )
+    length = f"{facts['n_samples']} samples at {sfreq:g} Hz ({facts['n_samples'] / sfreq:.1f} s)"
+    if "tmin" in facts:
+        length = f"{facts['n_segments']} {facts['stage']}, each {length} from {facts['tmin']:.3f} s"
+    console.print(f"  {length}")
+    names = (f"{c['name']}" + f" [{c['type']}]" * (c["type"] != channels[0]["type"]) for c in channels)
+    console.print(f"  Channels ({counts(Counter(c['type'] for c in channels))}): {', '.join(names)}")
+    if facts["bad_channels"]:
+        console.print(f"  Marked bad: {', '.join(facts['bad_channels'])}")
     events = ", ".join(f'"{label}" × {count}' for label, count in facts["events"].items())
     console.print(f"  Events: {events or 'none'}")
     for warning in facts["warnings"]:

@@ -13,6 +13,10 @@ SeedOption = Annotated[
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Overrides a setting. Dotted keys; repeatable.")
 ]
+InputOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="input.KEY=VALUE", help="Corrects how a file is read, as [input] in a recipe does."),
+]
 JobsOption = Annotated[
     int | None,
     typer.Option("--jobs", metavar="N", min=1, help="Participants at a time. By default one per core, up to 4."),

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from stimsys.config import Overrides, Settings, SettingsFile, Several, read_document
+from stimsys.config import Overrides, Settings, SettingsFile, Several, read_document, respelled
 from stimsys.errors import InputError, suggestion
 from stimsys.hardware.boxes import BOXES, SETTABLE_RESET, Box
 from stimsys.hardware.simulated import Simulation
@@ -159,12 +159,24 @@ class Calibration(Settings):
     """The sound settings for which it holds."""
 
 
+def _lower_kind(table: Any) -> Any:
+    """The kind chooses the schema, so it is read before that can forgive its letter case."""
+    if isinstance(table, dict) and (key := respelled("kind", table)) in table:
+        return {name: value for name, value in table.items() if name != key} | {"kind": str(table[key]).lower()}
+    return table
+
+
+_Trigger = Annotated[
+    SerialTrigger | LslTrigger | AudioTrigger, Field(discriminator="kind"), BeforeValidator(_lower_kind)
+]
+
+
 class Rig(SettingsFile):
     """A lab's equipment."""
 
     audio: Audio
     midi: Midi | None = None
-    triggers: tuple[Annotated[SerialTrigger | LslTrigger | AudioTrigger, Field(discriminator="kind")], ...] = ()
+    triggers: tuple[_Trigger, ...] = ()
     eeg: Eeg | None = None
     screen: Screen | None = None
     lsl: Lsl = Lsl()

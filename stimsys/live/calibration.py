@@ -14,6 +14,7 @@ from stimsys.live.equipment import Equipment
 from stimsys.live.messages import Cue
 from stimsys.live.signals import CLICK, REFERENCE, click_stimulus, reference_stimulus
 from stimsys.storage.files import write_atomically
+from stimsys.storage.formats.xdf import stream_pulses
 from stimsys.storage.sample_clock import SampleClock
 from stimsys.storage.witnesses import reconcile
 from stimsys.text import read_text
@@ -72,8 +73,8 @@ def measure_by_amplifier(rig: Rig, channel: str, *, clicks: int) -> Latencies:
         raise InputError(f"The stream {header} sent no data. Start the amplifier's acquisition.")
     clock = SampleClock.fit(excerpt.stamps, header.sfreq)
     triggers, _ = clock.locate(np.array([each.time for each in sent if each.cue.code]))
-    if rig.triggers_of(SerialTrigger) and (pulses := equipment.declared.pulses(header, excerpt.values)) is not None:
-        found = reconcile(triggers, np.full(len(triggers), _CODE), pulses, clock.sfreq)
+    if rig.triggers_of(SerialTrigger) and (pulses := stream_pulses(header, excerpt.values, equipment.declared)):
+        found = reconcile(triggers, np.full(len(triggers), _CODE), pulses.table, clock.sfreq)
         if (found.pulse_codes > 0).mean() < _LEAST_FOUND:
             raise InputError("The triggers do not show in the trigger channel. Run stimsys check to find out why.")
         triggers = found.samples[found.pulse_codes > 0] - 0.5  # the line rose some time in the period before

@@ -21,7 +21,8 @@ from stimsys.live.worker import Worker, one_way_pipe
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Texts
 from stimsys.protocols.plan import Plan
-from stimsys.storage.eeg_stream import EegStream
+from stimsys.storage.formats.xdf import trigger_columns
+from stimsys.storage.reading import Reading
 from stimsys.storage.streams import StreamHeader
 
 _NO_STREAM = (
@@ -71,14 +72,14 @@ class Equipment:
         return self.eeg.sfreq if self.eeg else None
 
     @property
-    def declared(self) -> EegStream:
+    def declared(self) -> Reading:
         """What the rig says about the EEG stream."""
-        return EegStream.of(self.rig.eeg.model_dump() if self.rig.eeg else {})
+        return Reading().on_rig(self.rig.eeg.model_dump() if self.rig.eeg else {})
 
     @property
     def trigger_columns(self) -> tuple[int, ...]:
         """The channels of the EEG stream in which our triggers should come back, if any."""
-        return tuple(self.declared.trigger_columns(self.eeg)) if self.eeg and self.rig.has_trigger_cable else ()
+        return tuple(trigger_columns(self.eeg, self.declared)) if self.eeg and self.rig.has_trigger_cable else ()
 
     def open_window(self) -> None:
         """Open the participant's window, if the rig has one."""

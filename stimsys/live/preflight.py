@@ -12,6 +12,7 @@ from stimsys.live.findings import Finding
 from stimsys.live.signals import TEST_CHORD, chord_stimulus
 from stimsys.live.stream_checks import check_identity, check_signal, check_triggers
 from stimsys.protocols.plan import Plan
+from stimsys.storage.formats.xdf import stream_pulses
 
 # The first four set and clear every line. The rest stand in for any that the protocol uses.
 _TEST_CODES = (170, 85, 204, 51, 153, 102, 165, 90)
@@ -50,9 +51,10 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
         _, excerpt = equipment.watch(cues)
         findings += [check_identity(header, rig.eeg), *check_signal(header, declared, excerpt)]
         findings += [Finding("Stream", "ok", f"{other}.") for other in equipment.headers[1:]]
-        if visible and len(excerpt.stamps):
-            pulses, coded = declared.pulses(header, excerpt.values), bool(rig.triggers_of(SerialTrigger))
-            findings.append(check_triggers(codes, pulses, coded=coded, needed=needed))
+        if visible and len(excerpt.stamps) and (pulses := stream_pulses(header, excerpt.values, declared)):
+            findings.append(
+                check_triggers(codes, pulses.table, coded=bool(rig.triggers_of(SerialTrigger)), needed=needed)
+            )
     else:
         equipment.rehearse(cues)
     if not visible:

@@ -15,8 +15,11 @@ from stimsys.hardware.lsl import StreamQuery, use_scope, visible_streams
 from stimsys.hardware.rig import Rig, Scope
 from stimsys.live import recorder as recording
 from stimsys.live.interrupts import stop_requests
+from stimsys.storage.reading import Reading
 from stimsys.storage.streams import markers_of
 from stimsys.storage.xdf_writer import recording_exists
+
+log = logging.getLogger(__name__)
 
 log = logging.getLogger(__name__)
 
@@ -73,12 +76,15 @@ def run_amplifier(rig: Rig, seed: int, *, duration: float | None, tell: Tell) ->
             mock.step()
 
 
-def replay_recording(path: Path, name: str, *, duration: float | None, tell: Tell) -> None:
+def replay_recording(path: Path, reading: Reading, name: str, *, duration: float | None, tell: Tell) -> None:
     """Stream a recording from when its first client connects, until it or `duration` is over or Ctrl-C."""
     from stimsys.simulation.replay import Replay
-    from stimsys.storage.readers import read_recording
+    from stimsys.storage.readers import read_one
 
-    replay = Replay(read_recording(path), name)
+    recording = read_one(path, reading)
+    for warning in recording.warnings:
+        log.warning("%s", warning)
+    replay = Replay(recording, name)
     with stop_requests() as stopping:
         tell(f"Offering {replay.header} and {replay.marker_header}. The replay starts when a client connects.")
         replay.play(stopping, math.inf if duration is None else duration)

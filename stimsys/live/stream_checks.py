@@ -14,7 +14,7 @@ from stimsys.live.messages import Excerpt
 from stimsys.live.quality import assess
 from stimsys.live.tap import LONGEST_AGE
 from stimsys.storage.channels import amplitude_warnings, make_raw, typical_amplitude
-from stimsys.storage.eeg_stream import EegStream
+from stimsys.storage.reading import Reading
 from stimsys.storage.sample_clock import SampleClock
 from stimsys.storage.streams import StreamHeader
 
@@ -39,7 +39,7 @@ def check_identity(header: StreamHeader, eeg: Eeg) -> Finding:
     return Finding("Stream", "ok", f"{header}.")
 
 
-def check_signal(header: StreamHeader, declared: EegStream, excerpt: Excerpt) -> Iterator[Finding]:
+def check_signal(header: StreamHeader, declared: Reading, excerpt: Excerpt) -> Iterator[Finding]:
     """Judge the rate, the clock, the unit and each electrode."""
     if len(excerpt.stamps) < _LEAST_SAMPLES:
         yield Finding(
@@ -48,7 +48,7 @@ def check_signal(header: StreamHeader, declared: EegStream, excerpt: Excerpt) ->
         return
     yield _check_rate(header.sfreq, excerpt.stamps)
     yield _check_clock(excerpt.age)
-    raw, assumptions = make_raw(declared.channels(header), excerpt.values, header.sfreq)
+    raw, assumptions = make_raw(header.channels, excerpt.values, header.sfreq, declared)
     if "eeg" not in raw:
         yield Finding("Channels", "warning", "The stream has no channel of type EEG.")
         return

@@ -87,13 +87,13 @@ def _acoustics(view: EntrainmentView) -> Iterator[str]:
 
 def _eeg(view: EntrainmentView) -> Iterator[str]:
     recipe, components = view.recipe, view.tables["ica_components"]
-    yield from prose.recording(view.recorded, len(view.tables["channels"]), recipe)
+    yield from prose.recording(view.recorded, view.tables, recipe)
     if recipe.blinks == "ica":
         yield from prose.decomposition(components, len(view.recorded), recipe)
     elif len(components):
         whose = "" if len(components) == len(view.recorded) else f" in {len(components)} of the participants"
         yield f"The first principal component of the median blink was projected out{whose}."
-    yield prose.reference(recipe)
+    yield from prose.reference(recipe)
     yield (
         f"Each participant contributed {prose.kept_trials(view.tables['trial_counts'])} trials; a trial was dropped "
         f"together with its twin. Coherence with the envelope was computed at {recipe.wavelets.sfreq} Hz over the "

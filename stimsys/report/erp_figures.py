@@ -24,7 +24,7 @@ from stimsys.report.style import (
     signed,
 )
 
-_TIME, _AMPLITUDE = "Time (ms)", "Amplitude (µV)"
+_TIME = "Time (ms)"
 
 
 def finding(view: ErpView, cluster: int, channel: str, time: float) -> Figure:
@@ -33,7 +33,7 @@ def finding(view: ErpView, cluster: int, channel: str, time: float) -> Figure:
     conditions, difference, head = figure.subplots(1, 3, width_ratios=(1, 1, 0.72))
     inside = view.cluster_numbers == cluster
     _draw_conditions(conditions, view, channel, inside)
-    conditions.set(title=channel, xlabel=_TIME, ylabel=_AMPLITUDE)
+    conditions.set(title=channel, xlabel=_TIME, ylabel=_amplitude(view))
     conditions.legend(fontsize=8, handlelength=1.2)
 
     if len(view.subjects) > 1:
@@ -44,12 +44,14 @@ def finding(view: ErpView, cluster: int, channel: str, time: float) -> Figure:
     mark_zero(difference)
     values = at_time(view.difference, time)
     difference.plot(1000 * time, values[channel], "o", color=ACCENT, markersize=5)
-    difference.set(title=f"Difference: {signed(values[channel])} µV at {milliseconds(time)} ms", xlabel=_TIME)
+    difference.set(
+        title=f"Difference: {signed(values[channel])} {view.sensors.symbol} at {milliseconds(time)} ms", xlabel=_TIME
+    )
 
     if view.scalp.can_draw:
         members = at_time(inside, time)
         image = view.scalp.draw(head, values, values.abs().max(), marked=members.index[members])
-        figure.colorbar(image, ax=head, shrink=0.7, label="µV")
+        figure.colorbar(image, ax=head, shrink=0.7, label=view.sensors.symbol)
         head.set_title(f"{milliseconds(time)} ms")
     else:
         head.set_axis_off()
@@ -63,7 +65,7 @@ def waveforms(view: ErpView) -> Figure:
         _draw_conditions(axes, view, channel, view.significant)
     handles = [*axes.get_legend_handles_labels()[0], Patch(color=SHADE, label="in a significant cluster")]
     figure.legend(handles=handles[: 2 + bool(len(view.found))], loc="outside upper right", ncols=3)
-    figure.supylabel(_AMPLITUDE, fontsize=9)
+    figure.supylabel(_amplitude(view), fontsize=9)
     return figure
 
 
@@ -93,7 +95,7 @@ def all_channels(view: ErpView) -> Figure:
         axes.set_ylim(-limit, limit)
         axes.text(0.03, 1.0, channel, transform=axes.transAxes, va="top", fontweight="bold")
         if channel == labelled:
-            axes.set(xlabel=_TIME, ylabel="µV")
+            axes.set(xlabel=_TIME, ylabel=view.sensors.symbol)
         else:
             axes.set_axis_off()
     return figure
@@ -137,10 +139,14 @@ def maps(view: ErpView) -> Figure:
         for axes, each in zip(row, row_values, strict=True):
             image = view.scalp.draw(axes, each, limit)
         row[0].set_ylabel(name, fontsize=10)
-        figure.colorbar(image, ax=row, shrink=0.75, aspect=12, label="µV")
+        figure.colorbar(image, ax=row, shrink=0.75, aspect=12, label=view.sensors.symbol)
     for axes, time in zip(grid[0], times, strict=True):
         axes.set_title(f"{milliseconds(time)} ms")
     return figure
+
+
+def _amplitude(view: ErpView) -> str:
+    return f"Amplitude ({view.sensors.symbol})"
 
 
 def _panels(channels: list[str], row_height: float) -> tuple[Figure, dict[str, Axes]]:

@@ -12,6 +12,8 @@ _EXCURSIONS = {"pooled": "over all electrodes", "channel": "at the worst electro
 def headline(view: ErpView) -> str:
     """Say in a sentence whether the conditions differ."""
     first, second = view.conditions
+    if not view.tested:
+        return f"These are one participant's averages of {first} and {second}, which leave nothing to test."
     among = f"{len(view.subjects)} participants" if len(view.subjects) > 1 else "the trials of one participant"
     if len(view.found):
         count = f"{len(view.found)} significant cluster{'s' * (len(view.found) > 1)}"
@@ -26,7 +28,7 @@ def cluster_sentences(view: ErpView) -> dict[int, str]:
     sentences = {}
     for cluster in view.found.itertuples():
         where = prose.where(cluster.channels, len(view.channels))
-        peaks = prose.listed(_peak(peak) for peak in view.peaks(cluster.cluster).itertuples())
+        peaks = prose.listed(_peak(view, peak) for peak in view.peaks(cluster.cluster).itertuples())
         sentences[cluster.cluster] = (
             f"The response to {view.conditions[1]} is more {'positive' if cluster.sign > 0 else 'negative'} from "
             f"{milliseconds(cluster.tmin)} to {milliseconds(cluster.tmax)} ms at {where} (p = {p_value(cluster.p)}). "
@@ -38,7 +40,7 @@ def cluster_sentences(view: ErpView) -> dict[int, str]:
 def response_sentences(view: ErpView) -> list[str]:
     """Give the extremes of each condition's response."""
     return [
-        f"The response to {condition} ranges from {' to '.join(_peak(peak) for peak in peaks.itertuples())}."
+        f"The response to {condition} ranges from {' to '.join(_peak(view, peak) for peak in peaks.itertuples())}."
         for condition, peaks in view.tables["response_peaks"].groupby("condition", sort=False)
     ]
 
@@ -46,7 +48,7 @@ def response_sentences(view: ErpView) -> list[str]:
 def caveats(view: ErpView) -> list[str]:
     """Say what the statistics cannot show."""
     said = prose.too_few(len(view.subjects), view.recipe.statistics.alpha)
-    if len(view.subjects) == 1:
+    if view.tested == "trials":
         said.append(
             "With one participant the tests run across trials. They hold for this person, not for a population."
         )
@@ -59,25 +61,42 @@ def methods(view: ErpView) -> str:
     """Write the methods of the analysis."""
     recipe, people = view.recipe, view.tables["participants"]
     cleaning = prose.decomposition(view.tables["ica_components"], len(people), recipe)
-    preprocessing = [*prose.recording(people, len(view.channels), recipe), *cleaning, prose.reference(recipe)]
-    return " ".join([*preprocessing, *_epoching(view), *_statistics(view), prose.software()])
+    preprocessing = [
+        *prose.recording(people, view.tables, recipe, view.sensors),
+        *cleaning,
+        *prose.reference(recipe, view.sensors),
+    ]
+    return " ".join([*preprocessing, *_epoching(view), *(_statistics(view) if view.tested else ()), prose.software()])
 
 
 def _epoching(view: ErpView) -> Iterable[str]:
-    epoch, selection = view.recipe.epoch, view.recipe.selection
-    offsets = sorted(set(view.tables["participants"]["epoch_offset"]))
+    epoch = view.recipe.epoch
+    people = view.tables["participants"]
+    offsets = sorted(set(people["epoch_offset"]))
     zero = (
         f"a time 0 that lay {prose.listed(map(milliseconds, offsets))} ms after the trigger"
         if any(offsets)
         else "the trigger"
     )
     baseline = "no baseline was subtracted"
-    if epoch.baseline:
+    if epoch.baseline and people["baselined"].any():
         baseline = f"the mean from {' to '.join(map(milliseconds, epoch.baseline))} ms was subtracted"
-    span = f"{milliseconds(epoch.tmin)} to {milliseconds(epoch.tmax)} ms"
+        baseline += "" if people["baselined"].all() else " where the files reached it"
+    as_asked = people["stage"].eq("continuous").all()
+    span = (
+        " to ".join(map(milliseconds, (epoch.tmin, epoch.tmax) if as_asked else view.difference.index[[0, -1]])) + " ms"
+    )
     yield f"Epochs ran from {span} relative to {zero}, and {baseline}."
-    if selection.peak_to_peak_uv:
-        yield f"Epochs in which any electrode spanned more than {selection.peak_to_peak_uv:g} µV were rejected."
+    if people["stage"].ne("averages").any():
+        yield from _selection(view)
+    each = " per participant" * (len(view.subjects) > 1)
+    yield f"The averages hold {prose.kept_trials(view.tables['trial_counts'])} epochs{each}."
+
+
+def _selection(view: ErpView) -> Iterable[str]:
+    selection = view.recipe.selection
+    if limit := selection.peak_to_peak(view.sensors):
+        yield f"Epochs in which any channel spanned more than {limit:g} {view.sensors.symbol} were rejected."
     if selection.equalize:
         yield "Epochs of the commoner condition were drawn at random to match the number of the rarer."
     if selection.worst_fraction:
@@ -85,8 +104,6 @@ def _epoching(view: ErpView) -> Iterable[str]:
             f"In each condition, the {100 * selection.worst_fraction:g}% of epochs with the largest ratio of peak "
             f"excursion to mean absolute amplitude ({_EXCURSIONS[selection.excursion]}) were dropped."
         )
-    each = " per participant" * (len(view.subjects) > 1)
-    yield f"The averages hold {prose.kept_trials(view.tables['trial_counts'])} epochs{each}."
 
 
 def _statistics(view: ErpView) -> Iterable[str]:
@@ -101,6 +118,6 @@ def _statistics(view: ErpView) -> Iterable[str]:
     )
 
 
-def _peak(peak: tuple) -> str:
+def _peak(view: ErpView, peak: tuple) -> str:
     *_, channel, time, amplitude = peak
-    return f"{signed(amplitude)} µV at {milliseconds(time)} ms ({channel})"
+    return f"{signed(amplitude)} {view.sensors.symbol} at {milliseconds(time)} ms ({channel})"

@@ -27,8 +27,8 @@ def erp_report(results: Results, recipe: ErpRecipe) -> Report:
             findings[peak.cluster]["figures"].append(keep(f"finding-{index}", figure))
         keep("waveforms", erp_figures.waveforms(view))
         keep("all-channels", erp_figures.all_channels(view) if len(view.channels) > len(view.featured()) else None)
-        keep("significance", erp_figures.significance_curves(view))
-        keep("clusters", erp_figures.cluster_image(view))
+        keep("significance", erp_figures.significance_curves(view) if view.tested else None)
+        keep("clusters", erp_figures.cluster_image(view) if view.tested else None)
         keep("maps", erp_figures.maps(view) if view.scalp.can_draw and view.map_times() else None)
         ica = removed_components(results, view.scalp, gallery)
 

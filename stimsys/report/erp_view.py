@@ -5,7 +5,9 @@ import pandas as pd
 
 from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.results import GRAND, Results
+from stimsys.analysis.sensors import SENSORS
 from stimsys.report.topomap import Scalp
+from stimsys.storage.channel_names import named_channel
 
 _FEATURED = 4
 
@@ -15,6 +17,8 @@ class ErpView:
 
     def __init__(self, results: Results, recipe: ErpRecipe) -> None:
         self.tables, self.summary, self.recipe = results.tables, results.summary, recipe
+        self.sensors, self.tested = SENSORS[self.summary["sensors"]], self.summary["tested_across"]
+        self.amplitude, error = self.sensors.column("amplitude"), self.sensors.column("sem")
         self.conditions = list(recipe.conditions)
         self.contrast = " minus ".join(reversed(self.conditions))
         self.subjects = list(self.tables["participants"]["subject"])
@@ -23,10 +27,10 @@ class ErpView:
 
         erp = self.tables["erp"]
         grand = {name: erp[erp["subject"].eq(GRAND) & erp["condition"].eq(name)] for name in self.conditions}
-        self.means = {name: self._wide(rows, "amplitude_uv") for name, rows in grand.items()}
-        self.errors = {name: self._wide(rows, "sem_uv") for name, rows in grand.items()}
+        self.means = {name: self._wide(rows, self.amplitude) for name, rows in grand.items()}
+        self.errors = {name: self._wide(rows, error) for name, rows in grand.items()}
         self.difference, self.difference_error = (
-            self._wide(self.tables["difference"], c) for c in ("amplitude_uv", "sem_uv")
+            self._wide(self.tables["difference"], c) for c in (self.amplitude, error)
         )
         self.p, self.t, self.cluster_numbers = (
             self._wide(self.tables["significance"], c) for c in ("p", "t", "cluster")
@@ -38,7 +42,7 @@ class ErpView:
 
     def featured(self) -> list[str]:
         """Choose the channels to draw large: the recipe's, or else those where the responses and differences peak."""
-        if asked := [name for name in self.recipe.figures.channels if name in self.channels]:
+        if asked := [found for name in self.recipe.figures.channels if (found := named_channel(name, self.channels))]:
             return asked
         peaks = self.tables["difference_peaks"]
         candidates = [
@@ -60,7 +64,7 @@ class ErpView:
     def individual_differences(self, channel: str) -> pd.DataFrame:
         """Give each participant's difference wave at a channel, as a column."""
         rows = self.tables["erp"].query("channel == @channel and subject != @GRAND")
-        waves = rows.pivot(index="time", columns=["condition", "subject"], values="amplitude_uv")
+        waves = rows.pivot(index="time", columns=["condition", "subject"], values=self.amplitude)
         return waves[self.conditions[1]] - waves[self.conditions[0]]
 
     def _wide(self, rows: pd.DataFrame, column: str) -> pd.DataFrame:

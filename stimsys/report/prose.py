@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from stimsys.analysis.bad_channels import INTERPOLATED
 from stimsys.analysis.ica import FIT_BAND
 from stimsys.analysis.recipe import Recipe
+from stimsys.analysis.sensors import EEG, Sensors
 from stimsys.storage.files import software_versions
 
 _CHANNELS_NAMED = 6
@@ -40,14 +42,29 @@ def too_few(participants: int, alpha: float) -> list[str]:
     ]
 
 
-def recording(people: pd.DataFrame, channels: int, recipe: Recipe) -> Iterator[str]:
-    """Describe the data and the filter."""
+def recording(
+    people: pd.DataFrame, tables: Mapping[str, pd.DataFrame], recipe: Recipe, sensors: Sensors = EEG
+) -> Iterator[str]:
+    """Describe the data, the filter and the bad channels."""
     who = f"{len(people)} {'simulated ' * bool(people['simulated'].all())}participant{'s' * (len(people) > 1)}"
     rates = listed(f"{rate:g}" for rate in sorted(set(people["sfreq"])))
-    yield f"The EEG of {who} was analysed at {channels} electrodes, sampled at {rates} Hz."
-    low, high = recipe.band.low, recipe.band.high
-    band = f"from {low:g} to {high:g} Hz" if low and high else f"above {low:g} Hz" if low else f"below {high:g} Hz"
-    yield f"It was filtered {band} with a zero-phase FIR filter." if low or high else "It was not filtered."
+    channels = f"{len(tables['channels'])} {sensors.noun}"
+    yield f"The {sensors.signal} of {who} was analysed at {channels}, sampled at {rates} Hz."
+    cut = [stage for stage in people.get("stage", ()) if stage != "continuous"]
+    if cut:
+        whose = "It" if len(cut) == len(people) else f"For {len(cut)} of them it"
+        yield f"{whose} came as {listed(sorted(set(cut)))}, which were not filtered again."
+    if len(cut) < len(people):
+        low, high, subject = recipe.band.low, recipe.band.high, "The rest" if cut else "It"
+        band = f"from {low:g} to {high:g} Hz" if low and high else f"above {low:g} Hz" if low else f"below {high:g} Hz"
+        yield f"{subject} was {f'filtered {band} with a zero-phase FIR filter' if low or high else 'not filtered'}."
+    for action, rows in tables["bad_channels"].groupby("action"):
+        how = " by spherical splines" * (action == INTERPOLATED and sensors == EEG)
+        counts, reasons = rows.groupby("subject").size(), "; ".join(rows["reason"].unique())
+        yield (
+            f"In {len(counts)} participant{'s' * (len(counts) > 1)}, {span(counts)} bad "
+            f"{'channels were' if counts.max() > 1 else 'channel was'} {action}{how} ({reasons})."
+        )
 
 
 def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe) -> Iterator[str]:
@@ -66,14 +83,13 @@ def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe) -
         yield f"For {listed(named)}, the components to remove were named in the recipe."
 
 
-def reference(recipe: Recipe) -> str:
-    """Describe the reference."""
-    if recipe.reference == "recorded":
-        return "The recorded reference was kept."
-    return (
-        "The EEG was referred to the mean of "
-        f"{'all electrodes' if recipe.reference == 'average' else listed(recipe.reference)}."
-    )
+def reference(recipe: Recipe, sensors: Sensors = EEG) -> Iterator[str]:
+    """Describe the reference, which MEG does not have."""
+    if recipe.reference != "recorded":
+        channels = f"all {sensors.noun}" if recipe.reference == "average" else listed(recipe.reference)
+        yield f"The {sensors.signal} was referred to the mean of {channels}."
+    elif sensors.signal != "MEG":
+        yield "The recorded reference was kept."
 
 
 def kept_trials(trial_counts: pd.DataFrame) -> str:

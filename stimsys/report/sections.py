@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import Origin, Results
+from stimsys.analysis.sensors import SENSORS
 from stimsys.report import ica_figures
 from stimsys.report.page import embed_sound
 from stimsys.report.style import to_svg
@@ -34,6 +35,8 @@ def frame_values(results: Results, recipe: Recipe) -> dict[str, Any]:
         "simulated": sum(origin.simulated for origin in results.origins),
         "counts": _counts(results.tables["trial_counts"]) if "trial_counts" in results.tables else None,
         "examples": [(name, path.stem, embed_sound(path)) for name, path in sorted(examples.items(), reverse=True)],
+        "left_out": list(results.tables["left_out"].itertuples()),
+        "bad_channels": list(results.tables["bad_channels"].itertuples()) if "bad_channels" in results.tables else [],
         "tables": list(results.tables),
         "versions": software_versions(),
     }
@@ -41,10 +44,14 @@ def frame_values(results: Results, recipe: Recipe) -> dict[str, Any]:
 
 def removed_components(results: Results, scalp: Scalp, gallery: Gallery) -> list[dict[str, Any]]:
     """Draw what was removed from each participant's EEG."""
-    tables, shown = results.tables, []
+    tables, sensors, shown = results.tables, SENSORS[results.summary.get("sensors", "eeg")], []
     for subject, scores in tables["ica_components"].groupby("subject", sort=False):
-        own = (table[table["subject"] == subject] for table in (tables["ica_maps"], tables["ica_examples"]))
-        name = gallery.keep(f"ica-{file_stem(subject)}", ica_figures.components(scalp, scores, *own))
+        weights, example = (
+            table[table["subject"] == subject] for table in (tables["ica_maps"], tables["ica_examples"])
+        )
+        name = gallery.keep(
+            f"ica-{file_stem(subject)}", ica_figures.components(scalp, scores, weights, example, sensors)
+        )
         shown.append({"subject": subject, "figure": name, "removed": list(scores[scores["removed"]].itertuples())})
     return shown
 

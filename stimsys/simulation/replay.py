@@ -12,7 +12,7 @@ import numpy as np
 from mne_lsl.lsl import StreamInfo, StreamOutlet, local_clock
 
 from stimsys.hardware.lsl import copy_description
-from stimsys.storage.channels import ELECTRODE_TYPES
+from stimsys.storage.channel_names import ELECTRODE_TYPES
 from stimsys.storage.electrodes import known_positions
 from stimsys.storage.recording import Recording
 from stimsys.storage.streams import Channel, StreamHeader, marker_header, markers_of

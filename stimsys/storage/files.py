@@ -1,10 +1,12 @@
 """Writing files so that a crash leaves either the old content or the new."""
 
+import hashlib
 import io
 import json
 import os
 import re
 import sys
+import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
@@ -14,12 +16,12 @@ from typing import Any
 
 from stimsys.errors import InputError
 
-_LIBRARIES = ("numpy", "scipy", "mne", "python-picard", "pylsl", "pyxdf", "sounddevice", "midirenderer", "pretty_midi")
+_LIBRARIES = ("numpy", "scipy", "mne", "python-picard", "pylsl", "sounddevice", "midirenderer", "pretty_midi")
 
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Create or replace a file in one step, with its content already on the disk."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         with draft.open("wb") as file:
             file.write(content)
@@ -68,15 +70,23 @@ def write_json(path: Path, values: Mapping[str, Any]) -> None:
     write_atomically(path, (json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode())
 
 
+def checksum(path: Path) -> str:
+    """Give a file's SHA-256."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def file_stem(text: str) -> str:
     """Make a user's text safe as part of a file name. Different texts stay different."""
     return re.sub(r"[^\w.\- ]", lambda match: f"%{ord(match[0]):02X}", text)
 
 
-def require_unused(folder: Path) -> None:
+def require_unused(folder: Path, option: str = "--out") -> None:
     """Refuse an output folder that already holds something."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already exists, and nothing is overwritten. Give a new or empty folder to --out.")
+        raise InputError(
+            f"{folder} already exists, and nothing is overwritten. Give a new or empty folder to {option}."
+        )
 
 
 def software_versions() -> dict[str, str]:

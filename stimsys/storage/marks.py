@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import mne
+import numpy as np
 import pandas as pd
 
 from stimsys.storage.sample_clock import SampleClock
@@ -20,6 +21,8 @@ class Mark(NamedTuple):
 
     sample: int
     label: str
+    duration: float = 0.0
+    """In seconds."""
 
 
 def bad(sample: int, reason: str) -> Mark:
@@ -32,12 +35,24 @@ def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark]) -> None:
     if marks := list(marks):
         sfreq = raw.info["sfreq"]
         onsets = [raw.first_time + min(max(mark.sample, 0), raw.n_times - 1) / sfreq for mark in marks]
-        raw.annotations.append(onsets, [0.0] * len(marks), [mark.label for mark in marks])
+        raw.annotations.append(onsets, [mark.duration for mark in marks], [mark.label for mark in marks])
+
+
+def marks_of(raw: mne.io.BaseRaw) -> list[Mark]:
+    """List the annotations of `raw`."""
+    notes = raw.annotations
+    samples = np.rint((notes.onset - raw.first_time) * raw.info["sfreq"]).astype(int)
+    return list(map(Mark, samples.tolist(), map(str, notes.description), notes.duration.tolist()))
 
 
 def pulse_marks(pulses: pd.DataFrame) -> list[Mark]:
     """Make events of trigger pulses."""
     return [Mark(sample, str(code)) for sample, code in pulses.itertuples(index=False)]
+
+
+def seam_marks(samples: Iterable[int]) -> list[Mark]:
+    """Mark the samples that do not follow on from those before them, as MNE does."""
+    return [Mark(int(sample), f"{kind} boundary") for sample in samples for kind in ("BAD", "EDGE")]
 
 
 def gap_marks(clock: SampleClock) -> list[Mark]:

@@ -4,38 +4,52 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from stimsys.storage.readers import find_participants, read_recording
+from stimsys.errors import InputError
+from stimsys.storage.inputs import find_participants
+from stimsys.storage.readers import read_recording
+from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording
 
 
-def overview(source: Path) -> dict[str, Any]:
+def overview(sources: list[Path], reading: Reading) -> dict[str, Any]:
     """Describe a recording or session.
 
-    A study is described participant by participant under ``participants``. Its own keys then hold the totals, and the
-    rate and channels of the first.
+    Several participants are described one by one under ``participants``, or else under ``unreadable``. The other keys
+    then hold the totals, and the rate and channels of the first.
     """
-    participants = find_participants([source])
+    participants = find_participants(sources, reading)
+    each, errors = [], {}
+    for one in participants:
+        try:
+            each.append({"subject": one.subject, **_facts(read_recording(*one.paths, reading=reading))})
+        except InputError as error:
+            errors[one.subject] = error
+    if not each:
+        raise next(iter(errors.values()))
     if len(participants) == 1:
-        return _facts(read_recording(*participants[0].paths))
-    each = [{"subject": one.subject, **_facts(read_recording(*one.paths))} for one in participants]
+        return {key: value for key, value in each[0].items() if key != "subject"}
     return {
         "sfreq": each[0]["sfreq"],
         "n_samples": sum(facts["n_samples"] for facts in each),
         "channels": each[0]["channels"],
         "events": dict(sum((Counter(facts["events"]) for facts in each), Counter[str]())),
-        "warnings": [f"sub-{facts['subject']}: {warning}" for facts in each for warning in facts["warnings"]],
+        "warnings": [f"{facts['subject']}: {warning}" for facts in each for warning in facts["warnings"]],
         "participants": each,
+        "unreadable": {subject: str(error) for subject, error in errors.items()},
     }
 
 
 def _facts(recording: Recording) -> dict[str, Any]:
-    raw = recording.raw
+    raw, cut = recording.raw, recording.cut
     return {
         "sfreq": float(raw.info["sfreq"]),
-        "n_samples": int(raw.n_times),
+        "n_samples": len(cut.times) if cut else int(raw.n_times),
         "channels": [
             {"name": name, "type": kind} for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
         ],
         "events": recording.event_counts,
         "warnings": list(recording.warnings),
+        "stage": recording.stage,
+        "bad_channels": list(raw.info["bads"]),
+        **({"tmin": float(cut.times[0]), "n_segments": len(recording.events)} if cut else {}),
     }

@@ -1,82 +1,74 @@
-"""Opening whatever a user points at: a study, a session or a recording."""
+"""Opening one participant's recordings, whatever they are."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from stimsys.errors import InputError, quoted
+from stimsys.errors import InputError
+from stimsys.storage.bids import layout
+from stimsys.storage.bids.reader import read_bids_run, read_bids_session
 from stimsys.storage.channels import amplitude_warnings
-from stimsys.storage.fif import read_fif
-from stimsys.storage.muse import read_muse_csv
-from stimsys.storage.recording import Recording, join_recordings, without_repeated_events
-from stimsys.storage.session import find_sessions
+from stimsys.storage.formats.registry import read_file, stem_of
+from stimsys.storage.inputs import find_participants, is_folder_of_runs, is_session, session_to_join
+from stimsys.storage.reading import Reading
+from stimsys.storage.recording import NoEegError, Recording, join_recordings
+from stimsys.storage.session import Session
 from stimsys.storage.session_reader import read_session
-from stimsys.storage.xdf_reader import read_xdf
 
-_READERS: dict[str, Callable[[Path], Recording]] = {
-    ".xdf": read_xdf,
-    ".fif": read_fif,
-    ".fif.gz": read_fif,
-    ".csv": read_muse_csv,
-}
+_EXCERPT = 300.0
 
 
-@dataclass(frozen=True)
-class ParticipantFiles:
-    """The sessions or recordings of one participant."""
-
-    subject: str
-    paths: tuple[Path, ...]
-
-
-def find_participants(inputs: Sequence[Path], *, subject: str | None = None) -> list[ParticipantFiles]:
-    """Sort inputs by participant: a file is one, and so are a participant's sessions. A `subject` pools them all."""
-    found = [pair for path in inputs for pair in _expand(path)]
-    if twice := [path for path, count in Counter(path.resolve() for _, path in found).items() if count > 1]:
-        raise InputError(f"{twice[0]} is given twice, which would count its trials twice. Give it once.")
-    if subject is not None:
-        return [ParticipantFiles(subject, tuple(path for _, path in found))]
-    by_owner: dict[tuple[str, Path], list[Path]] = {}
-    for name, path in found:
-        by_owner.setdefault((name, path.resolve().parent if path.is_dir() else path), []).append(path)
-    totals, seen = Counter(name for name, _ in by_owner), Counter[str]()
-    participants = []
-    for (name, _), paths in by_owner.items():
-        seen[name] += 1
-        participants.append(ParticipantFiles(name if totals[name] == 1 else f"{name}_{seen[name]}", tuple(paths)))
-    return participants
+def read_one(source: Path, reading: Reading) -> Recording:
+    """Read a path that must hold one participant."""
+    first, *others = find_participants([source], reading)
+    if others:
+        raise InputError(f"{source} holds {1 + len(others)} participants. Give one of them, such as {first.paths[0]}.")
+    return read_recording(*first.paths, reading=reading)
 
 
-def read_recording(*paths: Path) -> Recording:
+def read_recording(*paths: Path, reading: Reading | None = None) -> Recording:
     """Read the sessions or files of one participant, and join them in the order given."""
-    recording = join_recordings([_read(path) for path in paths])
-    raw = recording.raw
-    doubts = amplitude_warnings(raw.get_data("eeg"), raw.info["sfreq"]) if "eeg" in raw else []
-    return replace(recording, warnings=(*recording.warnings, *doubts))
+    reading = reading or Reading()
+    if session := session_to_join(paths):
+        recording = read_session(session, reading, [path for path in paths if path != session.folder])
+    else:
+        recording = _read_all(paths, reading)
+    raw, sfreq = recording.raw, recording.raw.info["sfreq"]
+    if "eeg" not in raw:
+        return recording
+    gain = max(recording.cut.trials or [1]) ** 0.5 if recording.cut else 1.0  # averaging makes EEG smaller
+    doubts = amplitude_warnings(
+        raw.get_data("eeg", stop=min(raw.n_times, 1 + round(_EXCERPT * sfreq))), sfreq, gain=gain
+    )
+    return replace(recording, warnings=(*recording.warnings, *(f"{each} If so, set input.unit." for each in doubts)))
 
 
-def _expand(path: Path) -> list[tuple[str, Path]]:
-    if not path.is_dir():
-        return [(path.name[: -len(_ending(path))], path)]
-    if sessions := find_sessions(path):
-        return [(session.subject, session.folder) for session in sessions]
-    raise InputError(f"{path} is neither a study nor a session: it holds no session.json. Give its files one by one.")
+def related_files(path: Path) -> list[Path]:
+    """List the files that could bear on how `path` is read, so that a new one among them can be noticed."""
+    if is_folder_of_runs(path):
+        near = [*path.rglob("*"), *([] if is_session(path) else layout.files_above(path))]
+    else:
+        near = [each for each in path.parent.iterdir() if each.name.lower().startswith(stem_of(path).lower())]
+        near += [*path.parent.iterdir(), *layout.files_above(path.parent)] if layout.is_run(path) else []
+    return sorted({each for each in near if each.is_file() and not each.name.startswith(".")})
 
 
-def _read(path: Path) -> Recording:
-    if not path.is_dir():
-        return without_repeated_events(_READERS[_ending(path)](path))
-    sessions = [folder for _, folder in _expand(path)]
-    if len(sessions) > 1:
-        raise InputError(f"{path} holds {len(sessions)} sessions. Give one of them, such as {sessions[0]}.")
-    return read_session(*find_sessions(path))
+def _read_all(paths: tuple[Path, ...], reading: Reading) -> Recording:
+    """A participant may also have come for a session with no EEG."""
+    recordings, errors = [], []
+    for path in paths:
+        try:
+            recordings.append(_read(path, reading))
+        except NoEegError as error:
+            if not is_folder_of_runs(path):
+                raise
+            errors.append(error)
+    if not recordings:
+        raise errors[0]
+    joined = join_recordings(recordings)
+    return replace(joined, warnings=(*joined.warnings, *map(str, errors)))
 
 
-def _ending(path: Path) -> str:
-    if not path.exists():
-        raise InputError(f"There is no file or folder {path}. Check the path.")
-    for ending in _READERS:
-        if path.name.lower().endswith(ending):
-            return ending
-    raise InputError(f"{path} is not in a format that stimsys reads. Give a study, a session, or {quoted(_READERS)}.")
+def _read(path: Path, reading: Reading) -> Recording:
+    if is_folder_of_runs(path):
+        return read_session(Session(path), reading) if is_session(path) else read_bids_session(path, reading)
+    return read_bids_run(path, reading) if layout.is_run(path) else read_file(path, reading)

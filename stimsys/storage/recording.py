@@ -11,14 +11,33 @@ import pandas as pd
 
 from stimsys.errors import InputError, quoted
 from stimsys.storage.channels import info_at_rate
+from stimsys.storage.marks import Mark, annotate, marks_of, seam_marks
 
 _SAME_MOMENT = 0.005
 _SAME_RATE = 0.01
 
 
+class NoEegError(InputError):
+    """A file or a session holds no samples of EEG that can be read."""
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Says that a recording is epochs or averages laid end to end, each with one event."""
+
+    times: np.ndarray
+    trials: tuple[int, ...] | None
+    """For averages: how many trials each holds."""
+
+    @property
+    def stage(self) -> str:
+        """What the pieces are."""
+        return "epochs" if self.trials is None else "averages"
+
+
 @dataclass(frozen=True)
 class Recording:
-    """Continuous data with their events.
+    """Signals with their events.
 
     Events are annotations of `raw`. Following MNE, an annotation that begins with ``BAD`` marks a stretch that must
     not be analysed (``BAD_<reason>``), and one that begins with ``EDGE`` marks a place where time jumps.
@@ -27,11 +46,14 @@ class Recording:
     raw: mne.io.BaseRaw
     """Loaded, in volts, with electrode positions where they are known."""
     files: tuple[Path, ...]
-    """Every file that was read."""
+    """The files of the signals."""
     warnings: tuple[str, ...] = ()
     """What the reader found doubtful, as sentences."""
-    codes: Mapping[str, int] = field(default_factory=dict)
-    """For a stimsys session, whose events are labelled by condition: each condition's trigger code."""
+    sidecars: tuple[Path, ...] = ()
+    """Every other file that was read."""
+    cut: Cut | None = None
+    codes: Mapping[str, str] = field(default_factory=dict)
+    """Where events are labelled by name: each label's trigger code."""
     target_onset: float | None = None
     """For a stimsys session: the seconds from each trigger to the sound of interest, as planned."""
     examples: Mapping[str, Path] = field(default_factory=dict)
@@ -46,7 +68,19 @@ class Recording:
     @property
     def events(self) -> pd.DataFrame:
         """One row per event, in order: `sample` (an index into the data) and `label`."""
-        return _event_annotations(self.raw).reset_index(drop=True)
+        return self.event_annotations.reset_index(drop=True)
+
+    @property
+    def event_annotations(self) -> pd.DataFrame:
+        """The `events`, indexed by their place among all annotations."""
+        table = pd.DataFrame(marks_of(self.raw), columns=Mark._fields)[["sample", "label"]]
+        table = table.astype({"sample": int, "label": str})
+        return table if self.cut else table[~table["label"].str.upper().str.startswith(("BAD", "EDGE"))]
+
+    @property
+    def stage(self) -> str:
+        """How far the data have been processed."""
+        return self.cut.stage if self.cut else "continuous"
 
     @property
     def event_counts(self) -> dict[str, int]:
@@ -54,13 +88,42 @@ class Recording:
         counts = Counter(self.events["label"])
         return {label: counts[label] for label in sorted(counts, key=lambda label: label.rjust(12 * label.isdecimal()))}
 
+    def as_mne(self) -> mne.io.BaseRaw | mne.BaseEpochs | list[mne.Evoked]:
+        """Give the data in MNE's class for their stage."""
+        if not self.cut:
+            return self.raw
+        labels, info, tmin = self.events["label"], self.raw.info, self.cut.times[0]
+        data = self.raw.get_data().reshape(len(info["chs"]), len(labels), -1).swapaxes(0, 1)
+        if self.cut.trials:
+            pieces = zip(data, labels, self.cut.trials, strict=True)
+            return [mne.EvokedArray(each, info, tmin, label, count, verbose="error") for each, label, count in pieces]
+        ids = {label: number for number, label in enumerate(self.event_counts, start=1)}
+        events = np.column_stack([self.events["sample"], np.zeros(len(labels), int), labels.map(ids)])
+        return mne.EpochsArray(data, info, events, tmin, ids, verbose="error")
+
+
+def with_plan(recording: Recording, plan: pd.DataFrame) -> Recording:
+    """Add what a session's plan, with its `sound` files, says of the whole recording."""
+    return replace(
+        recording,
+        codes=dict(zip(plan["condition"], plan["code"].astype(str), strict=True)),
+        target_onset=float(plan["target_onset"].iloc[0]) if plan["target_onset"].nunique() == 1 else None,
+        examples=examples_of(plan),
+    )
+
+
+def examples_of(plan: pd.DataFrame) -> dict[str, Path]:
+    """Pick a sound file of each condition. By name, so that they are twins or in one key."""
+    firsts = plan.sort_values("stimulus").groupby("condition")["sound"].first()
+    return {name: path for name, path in firsts.items() if path.is_file()}
+
 
 def without_repeated_events(recording: Recording) -> Recording:
     """Keep one of events that have the same label at the same time, as when two streams carry the same markers.
 
     Counted twice, they would pass for independent trials, and make noise significant.
     """
-    events = _event_annotations(recording.raw)
+    events = recording.event_annotations
     repeated = events.groupby("label")["sample"].diff() <= max(1, _SAME_MOMENT * recording.raw.info["sfreq"])
     if not repeated.any():
         return recording
@@ -71,55 +134,36 @@ def without_repeated_events(recording: Recording) -> Recording:
 
 
 def join_recordings(recordings: Sequence[Recording]) -> Recording:
-    """Put one participant's recordings end to end, with each seam marked. The first one's data are used up."""
+    """Put one participant's recordings end to end, with each seam marked."""
     first, *rest = recordings
     if not rest:
         return first
     for other in rest:
         _require_alike(first, other)
-        other.raw.reorder_channels(first.raw.ch_names)
-    bads = {name for recording in recordings for name in recording.raw.info["bads"]}
-    for recording in recordings:
-        recording.raw.info["bads"] = sorted(bads)
     # Each run's true rate is measured, and comes out a little differently. The longest has the best estimate.
     sfreq = max(recordings, key=lambda recording: recording.raw.n_times).raw.info["sfreq"]
     starts = np.cumsum([0, *(recording.raw.n_times for recording in recordings)])
-    tables = [
-        each.trials.assign(sample=each.trials["sample"] + start)
-        for each, start in zip(recordings, starts, strict=False)
-        if each.trials is not None
-    ]
-    try:
-        raw = mne.concatenate_raws(
-            [_at_rate(each.raw, sfreq) for each in recordings], on_mismatch="ignore", verbose="error"
-        )
-    except ValueError as error:
-        names = quoted(recording.files[0] for recording in recordings)
-        raise InputError(f"{names} cannot be joined ({error}). Analyse them apart.") from None
+    data = np.empty((len(first.raw.ch_names), starts[-1]))
+    marks, tables = [] if first.cut else seam_marks(starts[1:-1]), []
+    for each, start in zip(recordings, starts, strict=False):
+        order = [each.raw.ch_names.index(name) for name in first.raw.ch_names]
+        data[:, start : start + each.raw.n_times] = each.raw.get_data(order)
+        marks += [mark._replace(sample=mark.sample + start) for mark in marks_of(each.raw)]
+        tables += [] if each.trials is None else [each.trials.assign(sample=each.trials["sample"] + start)]
+    raw = mne.io.RawArray(data, info_at_rate(first.raw.info, sfreq), verbose="error")
+    raw.info["bads"] = sorted({name for each in recordings for name in each.raw.info["bads"]})
+    annotate(raw, marks)
+    counts = tuple(count for each in recordings if each.cut for count in each.cut.trials or ())
     return replace(
         first,
         raw=raw,
+        cut=first.cut and Cut(first.cut.times, counts or None),
+        codes={label: code for each in recordings for label, code in each.codes.items()},
         trials=pd.concat(tables, ignore_index=True) if len(tables) == len(recordings) else None,
-        files=tuple(path for recording in recordings for path in recording.files),
+        files=tuple(path for each in recordings for path in each.files),
+        sidecars=tuple(dict.fromkeys(path for each in recordings for path in each.sidecars)),
         warnings=tuple(f"{each.files[0].name}: {warning}" for each in recordings for warning in each.warnings),
     )
-
-
-def _event_annotations(raw: mne.io.BaseRaw) -> pd.DataFrame:
-    """Tabulate the annotations that are events, indexed by their place among all annotations."""
-    samples = ((raw.annotations.onset - raw.first_time) * raw.info["sfreq"]).round().astype(int)
-    table = pd.DataFrame({"sample": samples, "label": pd.Series(list(raw.annotations.description), dtype=str)})
-    return table[~table["label"].str.upper().str.startswith(("BAD", "EDGE"))]
-
-
-def _at_rate(raw: mne.io.BaseRaw, sfreq: float) -> mne.io.BaseRaw:
-    """Declare another rate for the same samples. Events stay on theirs."""
-    if raw.info["sfreq"] == sfreq:
-        return raw
-    old, stretch = raw.annotations, raw.info["sfreq"] / sfreq
-    relabelled = mne.io.RawArray(raw.get_data(), info_at_rate(raw.info, sfreq), verbose="error")
-    relabelled.annotations.append((old.onset - raw.first_time) * stretch, old.duration * stretch, list(old.description))
-    return relabelled
 
 
 def _require_alike(first: Recording, other: Recording) -> None:
@@ -130,6 +174,10 @@ def _require_alike(first: Recording, other: Recording) -> None:
         difference = f"their rates are {rates[0]:g} and {rates[1]:g} Hz"
     elif first.target_onset != other.target_onset:
         difference = "their stimuli are timed differently"
+    elif first.stage != other.stage:
+        difference = f"one is {first.stage} and one {other.stage}"
+    elif first.cut and other.cut and not np.array_equal(first.cut.times, other.cut.times):
+        difference = f"their {first.stage} span different times"
     else:
         return
     raise InputError(f"{first.files[0]} and {other.files[0]} cannot be joined: {difference}. Analyse them apart.")

@@ -16,6 +16,7 @@ _FEWEST_CHUNKS = 5
 _CHUNKS_IN_WINDOW = 20
 _WANDER_BLOCK = 10.0
 _SHORTEST_FIT = 3.0
+_PAIRS_AT_ONCE = 10**6
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,15 @@ class SampleClock:
         A time that was not recorded gets the nearest sample that was.
         """
         starts, periods, counts, firsts = np.array([(s.start, s.period, s.count, s.first) for s in self.segments]).T
-        positions = (np.asarray(times, float)[:, None] - starts) / periods
-        nearest = np.clip(positions, 0, counts - 1)
-        distances = np.abs(positions - nearest)
-        best = distances.argmin(axis=1)
-        return firsts[best] + nearest[np.arange(len(best)), best], (distances <= 0.5).sum(axis=1) == 1
+        samples, recorded = [], []
+        for batch in np.array_split(np.asarray(times, float), 1 + len(times) * len(starts) // _PAIRS_AT_ONCE):
+            positions = (batch[:, None] - starts) / periods
+            nearest = np.clip(positions, 0, counts - 1)
+            distances = np.abs(positions - nearest)
+            best = distances.argmin(axis=1)
+            samples.append(firsts[best] + nearest[np.arange(len(best)), best])
+            recorded.append((distances <= 0.5).sum(axis=1) == 1)
+        return np.concatenate(samples), np.concatenate(recorded)
 
 
 def _typical_period(stamps: np.ndarray, window: int) -> float | None:
@@ -124,7 +129,8 @@ def _fit_segment(stamps: np.ndarray, first: int, period: float) -> Segment:
         for _ in range(3):  # least squares, leaving out the chunks that were stamped far too late
             errors = np.abs(elapsed - offset - period * index)
             usual = errors <= 5 * np.median(errors)
-            period, offset = np.polyfit(index[usual], elapsed[usual], 1)
+            if (line := np.polyfit(index[usual], elapsed[usual], 1))[0] > period / 1000:  # or the stamps stand still
+                period, offset = line
     blocks = np.array_split(
         elapsed - offset - period * index, max(1, min(len(stamps), int(len(stamps) * period / _WANDER_BLOCK)))
     )

@@ -1,8 +1,7 @@
 """The folder of one session, ``STUDY/sub-ID/ses-ID``."""
 
-import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
 from datetime import datetime
@@ -20,12 +19,16 @@ from stimsys.storage.files import append_whole, software_versions, sync_file, sy
 from stimsys.storage.rows import Event, LogEntry, Response
 from stimsys.storage.stimuli import StimulusFolder
 from stimsys.storage.tables import MISSING, format_table, numbers, read_table, without_torn_line
-from stimsys.text import read_text
+from stimsys.text import read_json, read_text
 
 Status = Literal["running", "complete", "stopped", "failed"]
 
 DESCRIPTION = "session.json"
-
+PLAN_COLUMNS: dict[str, type] = {
+    **dict.fromkeys(("trial", "block", "code"), int),
+    **dict.fromkeys(("condition", "stimulus"), str),
+    **dict.fromkeys(("duration", "pause", "target_onset", "baseline"), float),
+}
 
 _ANOTHER_SESSION = "Add --resume to go on with it, or give another --subject, or another --session for a new visit."
 _TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv", Response: "responses.tsv"}
@@ -138,13 +141,10 @@ class Session:
     def description(self) -> dict[str, Any]:
         """Read session.json."""
         path = self.folder / DESCRIPTION
-        try:
-            description = json.loads(read_text(path))
-            version = int(description["format_version"])
-        except (ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{path} is damaged ({error}). Restore it from a copy, or give the .xdf file beside it instead."
-            ) from None
+        way_out = "Restore it from a copy, or give the .xdf file beside it instead."
+        description = read_json(path, way_out=way_out)
+        if not isinstance(version := description.get("format_version"), int):
+            raise InputError(f"{path} is damaged (it has no format_version). {way_out}")
         if version > FORMAT_VERSION:
             raise InputError(f"{path} has format version {version}, from a newer stimsys. Upgrade stimsys to read it.")
         return description
@@ -161,15 +161,7 @@ class Session:
 
     def plan(self) -> pd.DataFrame:
         """Read plan.tsv."""
-        columns = {"trial": int, "block": int, "condition": str, "code": int, "stimulus": str}
-        return self._read(
-            "plan.tsv", columns | {"duration": float, "pause": float, "target_onset": float, "baseline": float}
-        )
-
-    def examples(self) -> dict[str, Path]:
-        """Pick a sound file of each condition. By name, so that they are twins or in one key."""
-        stimuli = self.plan().groupby("condition")["stimulus"].min()
-        return {name: path for name, path in stimuli.map(self.stimuli.sound_file).items() if path.is_file()}
+        return self._read("plan.tsv", PLAN_COLUMNS)
 
     def events(self) -> pd.DataFrame:
         """Read events.tsv."""
@@ -178,23 +170,12 @@ class Session:
     def responses(self) -> pd.DataFrame:
         """Read the answers that count: not those left blank, and of a trial that was played again only the last."""
         path, last_runs = self.folder / "responses.tsv", self.events().groupby("trial")["run"].max()
-        table = self._read(path.name, {"run": int, "trial": int, "block": int, "question": str, "response": str})
+        columns = {"run": int, "trial": int, "block": int, "question": str, "response": str, "response_time": str}
+        table = self._read(path.name, columns)
         table = table[~table["response"].str.lower().isin(["", MISSING])]
         table = table[table["run"] >= table["trial"].map(last_runs).fillna(0)]
-        steps = {each["name"]: each["steps"] for each in self.description()["protocol"]["questions"]}
-        values = pd.to_numeric(table["response"].str.replace(",", "."), errors="coerce")
-        problems = {
-            "is not a step of that question's scale": ~values.between(1, table["question"].map(steps).astype(float))
-            | (values % 1 != 0),
-            "is the second answer to that question": table.duplicated(["trial", "question"]),
-        }
-        for problem, rows in problems.items():
-            for row in table[rows].itertuples():
-                raise InputError(
-                    f'{path}: "{row.response}" for {row.question} in trial {row.trial} {problem}. '
-                    f"Correct it, or write {MISSING}."
-                )
-        return table.assign(response=values.astype(int)).reset_index(drop=True)
+        table = table.assign(response_time=pd.to_numeric(table["response_time"].str.replace(",", "."), errors="coerce"))
+        return checked_responses(table, self.description()["protocol"]["questions"], path)
 
     def log(self) -> pd.DataFrame:
         """Read log.tsv."""
@@ -216,6 +197,23 @@ def find_sessions(folder: Path) -> list[Session]:
         if found := sorted(folder.glob(pattern + DESCRIPTION)):
             return [Session(path.parent) for path in found]
     return []
+
+
+def checked_responses(table: pd.DataFrame, questions: Sequence[Mapping[str, Any]], path: Path) -> pd.DataFrame:
+    """Turn the text under `response` into steps, and refuse one that is off its question's scale."""
+    steps = table["question"].map({each["name"]: each["steps"] for each in questions}).astype(float)
+    values = pd.to_numeric(table["response"].str.replace(",", "."), errors="coerce")
+    problems = {
+        "is not a step of that question's scale": ~values.between(1, steps) | (values % 1 != 0),
+        "is the second answer to that question": table.duplicated(["trial", "question"]),
+    }
+    for problem, rows in problems.items():
+        for row in table[rows].itertuples():
+            raise InputError(
+                f'{path}: "{row.response}" for {row.question} in trial {row.trial} {problem}. '
+                f"Correct it, or write {MISSING}."
+            )
+    return table.assign(response=values.astype(int)).reset_index(drop=True)
 
 
 def _circumstances(rig: Settings) -> dict[str, Any]:

@@ -1,46 +1,64 @@
-"""A session as one recording, with its events labelled by condition."""
+"""A session as recordings, with their events labelled by condition."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
-from stimsys.storage.marks import Mark, bad
-from stimsys.storage.recording import Recording, join_recordings
+from stimsys.errors import InputError
+from stimsys.storage.amplifier_files import join_amplifier_files
+from stimsys.storage.formats.registry import recordings_in
+from stimsys.storage.reading import Reading
+from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan
 from stimsys.storage.session import Session
-from stimsys.storage.trial_witnesses import REPEATED, witness_run
-from stimsys.storage.xdf_reader import NoEegError
+from stimsys.storage.trial_witnesses import trial_marks, witness_run
 
 
-def read_session(session: Session) -> Recording:
+def read_session(session: Session, reading: Reading, amplifier_files: Sequence[Path] = ()) -> Recording:
     """Read and join the runs of a session. A trial that must not be analysed is marked bad, with the reason."""
     description, plan = session.description(), session.plan()
-    runs, warnings = [], []
-    for run in session.recorded_runs():
-        try:
-            runs.append(_read_run(session, run))
-        except NoEegError as error:
-            warnings.append(f"A run is passed over: {error}")
-    if not runs:
-        cause = " ".join(warnings) or "Give the amplifier's own file instead."
-        raise NoEegError(f"The session {session.folder} holds no EEG. {cause}")
+    runs, warnings = read_runs(session, reading, amplifier_files)
     joined = join_recordings(runs)
     if (status := description.get("status")) != "complete":
-        warnings.append(f'The session is not complete (status "{status}"): {len(joined.events)} of {len(plan)} trials.')
+        played = session.events()["trial"].nunique()
+        warnings.append(f'The session is not complete (status "{status}"): {played} of {len(plan)} trials.')
     return replace(
-        joined,
-        files=(*joined.files, *session.tables),
+        with_plan(joined, plan.assign(sound=plan["stimulus"].map(session.stimuli.sound_file))),
+        sidecars=(*joined.sidecars, *session.tables),
         warnings=(*joined.warnings, *warnings),
-        codes=dict(zip(plan["condition"], plan["code"], strict=True)),
-        target_onset=float(plan["target_onset"].iloc[0]) if plan["target_onset"].nunique() == 1 else None,
-        examples=session.examples(),
         stimulation=description.get("methods", ""),
         simulated=bool(description.get("rig", {}).get("simulation")),
     )
 
 
-def _read_run(session: Session, run: int) -> Recording:
-    witnessed = witness_run(session, run)
-    trials = witnessed.trials[witnessed.trials["problem"] != REPEATED]
-    marks = [Mark(trial.sample, trial.condition) for trial in trials.itertuples()]
-    marks += [bad(trial.sample, trial.problem) for trial in trials.itertuples() if trial.problem]
+def read_runs(
+    session: Session, reading: Reading, amplifier_files: Sequence[Path] = ()
+) -> tuple[list[Recording], list[str]]:
+    """Read each run that stimsys recorded or, if it recorded none, the amplifier's own files as one."""
+    runs, warnings = [], []
+    for run in session.recorded_runs():
+        try:
+            runs.append(_read_run(session, run, reading))
+        except NoEegError as error:
+            warnings.append(f"A run is passed over: {error}")
+    if runs:
+        return runs, warnings
+    if paths := amplifier_files or _amplifier_files_in(session):
+        return [join_amplifier_files(session, paths, reading)], warnings
+    cause = " ".join(warnings) or "If the amplifier's own program recorded it, put that file into this folder."
+    raise NoEegError(f"The session {session.folder} holds no EEG. {cause}")
+
+
+def _amplifier_files_in(session: Session) -> list[Path]:
+    found = [path for path in recordings_in(session.folder) if not re.fullmatch(r"run-\d+\.xdf", path.name)]
+    binary = [path for path in found if path.suffix.lower() != ".csv"]  # beside those, a CSV file is somebody's notes
+    if len({path.suffix.lower() for path in binary}) > 1:
+        raise InputError(f"{session.folder} holds recordings in several formats. Keep the amplifier's own there.")
+    return binary or found
+
+
+def _read_run(session: Session, run: int, reading: Reading) -> Recording:
+    witnessed = witness_run(session, run, reading)
+    marks, trials = trial_marks(session, witnessed.trials)
     raw, warnings = witnessed.file.to_raw(marks)
-    trials = trials.assign(sound=trials["stimulus"].map(session.stimuli.sound_file), session=session.folder)
     return Recording(raw, (witnessed.file.path,), (*warnings, *witnessed.disagreements), trials=trials)

@@ -8,6 +8,8 @@ MARKER_STREAM = "stimsys-markers"
 TRIAL_STREAM = "stimsys-trials"
 RESPONSE_STREAM = "stimsys-responses"
 
+MOST_CHANNELS = 10_000
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -35,7 +37,9 @@ class StreamHeader:
     @classmethod
     def from_xml(cls, info: Element) -> Self:
         """Read an ``<info>`` element. Channels that it does not describe are numbered."""
-        count = int(_text(info, "channel_count"))
+        count, sfreq = int(_text(info, "channel_count")), float(_text(info, "nominal_srate"))
+        if not 0 < count <= MOST_CHANNELS or not (sfreq == 0 or 1e-3 <= sfreq <= 1e6):
+            raise ValueError(f"{count} channels at {sfreq} Hz")
         described = info.findall("desc/channels/channel")
         if len(described) != count:
             described = [Element("channel")] * count
@@ -43,7 +47,7 @@ class StreamHeader:
             name=_text(info, "name"),
             type=_text(info, "type"),
             channels=tuple(_read_channel(element, number) for number, element in enumerate(described, start=1)),
-            sfreq=float(_text(info, "nominal_srate")),
+            sfreq=sfreq,
             format=_text(info, "channel_format"),
             source_id=_text(info, "source_id"),
         )

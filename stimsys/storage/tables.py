@@ -1,17 +1,35 @@
-"""Delimited text: the TSV that stimsys writes, and the tables that people and spreadsheets save."""
+"""Delimited text: the TSV that stimsys writes, and the tables and lists that people and spreadsheets save."""
 
 import csv
-import io
-from collections.abc import Collection
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError, quoted
 from stimsys.text import read_text
 
 MISSING = "n/a"  # as in BIDS
-_LINES_ABOVE_HEADER = 20
+LINES_ABOVE_HEADER = 50
+DELIMITERS = "\t;,"
+
+_BLANKS = ("", MISSING, "na", "nan")
+_MOST_COLUMNS = 5000
+_CELLS_AT_ONCE = 500_000
+_NUMBER = re.compile(r"[-+−]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d++)?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the lines of a file make a table."""
+
+    names: Sequence[str]
+    delimiter: str
+    skipped: int
+    """The lines above the first row."""
 
 
 def format_table(table: pd.DataFrame, *, header: bool = True) -> str:
@@ -21,24 +39,89 @@ def format_table(table: pd.DataFrame, *, header: bool = True) -> str:
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     """Write a table as UTF-8 TSV."""
-    path.write_text(format_table(table), encoding="utf-8", newline="")
+    table.to_csv(path, sep="\t", index=False, na_rep=MISSING, lineterminator="\n", encoding="utf-8")
 
 
-def read_table(path: Path, *, required: Collection[str], appended: bool = False) -> pd.DataFrame:
+def read_table(
+    path: Path, *, required: Collection[str], unnamed: Collection[Sequence[str]] = (), appended: bool = False
+) -> pd.DataFrame:
     """Read a table as text, taking as its header the first line that has the `required` lower-case columns.
 
-    The index is each row's line in the file. Use `numbers` on the columns that hold numbers. A table that is
-    `appended` to may end in a line that a power cut has torn, which is passed over.
+    ``"onset|time"`` requires one of two. A list with no header, whose lines begin with a number, gets the names in
+    `unnamed` that fit its width. A table that is `appended` to may end in a line that a power cut has torn.
+
+    The index is each row's line in the file. Use `numbers` on the columns that hold numbers.
     """
     text = read_text(path)
     lines = (without_torn_line(text) if appended else text).split("\n")
-    for number, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
-        for delimiter in "\t;,":
-            names = [name.strip() for name in next(csv.reader([line[:100_000]], delimiter=delimiter), [])]
-            if set(required) <= {name.lower() for name in names}:
-                names = [name.lower() if name.lower() in required else name for name in names]
-                return _read_rows(path, lines[number + 1 :], names, delimiter, first_line=number + 2)
-    raise InputError(f'{path} needs a header with the columns {quoted(required)}, but it begins "{lines[0][:80]}".')
+    if not (layout := _named_layout(lines, required) or _unnamed_layout(lines, unnamed)):
+        wanted = quoted(each.split("|")[0] for each in required)
+        raise InputError(f'{path} needs a header with the columns {wanted}, but it begins "{lines[0][:80]}".')
+    table = pd.concat(read_rows(path, lines, layout))
+    table.attrs["delimiter"] = layout.delimiter
+    return table
+
+
+def read_rows(path: Path, lines: list[str], layout: Layout) -> Iterator[pd.DataFrame]:
+    """Read the rows as text, some thousands at a time. Empty rows and columns with no name are passed over."""
+    names = list(layout.names)
+    if len(names) > _MOST_COLUMNS:
+        raise InputError(f"{path} has {len(names):,} columns, and {_MOST_COLUMNS:,} are the limit. Check the file.")
+    if twice := sorted({name for name in names if name and names.count(name) > 1}):
+        raise InputError(f"{path} has more than one column named {quoted(twice)}. Give each its own name.")
+
+    def batch() -> pd.DataFrame:
+        table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=str)
+        table = table[[name for name in names if name]]
+        table.attrs["delimiter"] = layout.delimiter
+        return table
+
+    reader = _reader((f"{line}\n" for line in lines[layout.skipped :]), layout.delimiter)
+    rows: dict[int, list[str]] = {}
+    try:
+        for row in reader:
+            cells, line = [cell.strip() for cell in row], layout.skipped + reader.line_num
+            if not any(cells):
+                continue
+            if len(cells) < len(names) or any(cells[len(names) :]):
+                raise InputError(
+                    f"{path}, line {line}: found {len(cells)} values under {len(names)} columns. "
+                    "Correct or remove that line."
+                )
+            if len(rows) * len(names) >= _CELLS_AT_ONCE:
+                yield batch()
+                rows = {}
+            rows[line] = cells[: len(names)]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {layout.skipped + reader.line_num}: {error}. Check its quotes.") from None
+    yield batch()
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """Split one line, without the empty cells at its end."""
+    try:
+        cells = [cell.strip() for cell in next(_reader([line[:1_000_000]], delimiter), [])]
+    except csv.Error:
+        return []
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with a decimal point or comma."""
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_blank(cells: pd.Series) -> pd.Series:
+    """Find the cells that hold no value."""
+    return cells.str.lower().isin(_BLANKS)
+
+
+def column_of(table: pd.DataFrame, names: str) -> str | None:
+    """Find the first of the columns ``"a|b"`` that a table has, in any letter case."""
+    present = {column.lower(): column for column in table.columns}
+    return next((present[name] for name in names.split("|") if name in present), None)
 
 
 def without_torn_line(text: str) -> str:
@@ -48,34 +131,56 @@ def without_torn_line(text: str) -> str:
     return f"{whole}\n" if is_torn and "\t" in whole else text
 
 
-def numbers(table: pd.DataFrame, column: str, path: Path) -> pd.Series:
-    """Convert a column of `read_table` to floats. Decimal commas are accepted; a cell that is no number is refused."""
-    values = pd.to_numeric(table[column].str.replace(",", "."), errors="coerce").astype(float)
-    if not (finite := values.abs() < float("inf")).all():
-        line = finite.idxmin()
-        raise InputError(f'{path}, line {line}: "{table[column][line]}" under "{column}" is not a number. Correct it.')
+def numbers(table: pd.DataFrame, column: str, path: Path, *, blanks: bool = False) -> pd.Series:
+    """Convert a column of `read_table` to floats. A cell that is no number is refused, or with `blanks` may be NaN."""
+    cells = table[column]
+
+    def refuse(wrong: pd.Series, why: str) -> None:
+        if wrong.any():
+            line = wrong.idxmax()
+            raise InputError(f'{path}, line {line}: "{cells[line][:80]}" under "{column}" {why}')
+
+    try:
+        values = pd.Series(cells.to_numpy(object).astype(float), cells.index, name=column)
+    except ValueError:
+        _require_decimal_commas(cells, table.attrs.get("delimiter"), refuse)
+        values = pd.to_numeric(cells.str.replace(",", ".").str.replace("−", "-"), errors="coerce").astype(float)
+    if (wrong := ~np.isfinite(values)).any():
+        refuse(wrong & ~is_blank(cells) if blanks else wrong, "is not a number. Correct it.")
     return values
 
 
-def _read_rows(path: Path, lines: list[str], names: list[str], delimiter: str, *, first_line: int) -> pd.DataFrame:
-    while not names[-1]:
-        names.pop()
-    if twice := sorted({name for name in names if name and names.count(name) > 1}):
-        raise InputError(f"{path} has more than one column named {quoted(twice)}. Give each its own name.")
-    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
-    rows = {}
-    try:
-        for row in reader:
-            cells, line = [cell.strip() for cell in row], first_line + reader.line_num - 1
-            if not any(cells):
-                continue
-            if len(cells) < len(names) or any(cells[len(names) :]):
-                raise InputError(
-                    f"{path}, line {line}: found {len(cells)} values under {len(names)} columns. "
-                    "Correct or remove that line."
+def _require_decimal_commas(cells: pd.Series, delimiter: str | None, refuse: Callable[[pd.Series, str], None]) -> None:
+    commas = cells.str.contains(",", regex=False)
+    if cells.str.contains(".", regex=False).any():
+        refuse(commas, "has a comma, but the column also has decimal points. Write thousands with no separator.")
+    like_thousands = cells[commas].str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").all()
+    if like_thousands and delimiter != ";" and cells.str.fullmatch(r"[-+]?[1-9]\d*").any():
+        refuse(commas, "may be decimals or thousands. Write decimals with a point, and thousands with no separator.")
+
+
+def _named_layout(lines: list[str], required: Collection[str]) -> Layout | None:
+    choices = [set(each.split("|")) for each in required]
+    for number, line in enumerate(lines[:LINES_ABOVE_HEADER]):
+        for delimiter in DELIMITERS:
+            names = cells_of(line, delimiter)
+            if all(each & {name.lower() for name in names} for each in choices):
+                known = set().union(*choices)
+                return Layout(
+                    [name.lower() if name.lower() in known else name for name in names], delimiter, number + 1
                 )
-            rows[line] = cells[: len(names)]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {first_line + reader.line_num - 1}: {error}. Check its quotes.") from None
-    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=str)
-    return table[[name for name in names if name]]
+    return None
+
+
+def _unnamed_layout(lines: list[str], unnamed: Collection[Sequence[str]]) -> Layout | None:
+    by_width = {len(names): names for names in unnamed}
+    for number, line in enumerate(lines[:LINES_ABOVE_HEADER]):
+        for delimiter in f"{DELIMITERS} ":
+            cells = cells_of(line, delimiter)
+            if len(cells) in by_width and is_number(cells[0]) and (len(cells) > 1 or line.strip('" \t;') == cells[0]):
+                return Layout(by_width[len(cells)], delimiter, number)
+    return None
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> "csv.Reader":  # type: ignore[name-defined]
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)

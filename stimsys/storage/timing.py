@@ -5,11 +5,12 @@ from typing import Any
 import pandas as pd
 
 from stimsys.storage.files import write_atomically
+from stimsys.storage.reading import Reading
+from stimsys.storage.recording import NoEegError
 from stimsys.storage.rows import UNDERRUN, UNSENT
 from stimsys.storage.session import Session
 from stimsys.storage.tables import format_table
 from stimsys.storage.trial_witnesses import REPEATED, hit_by_underrun, name_trials, witness_run
-from stimsys.storage.xdf_reader import NoEegError
 
 _COLUMNS = [
     "run",
@@ -29,7 +30,7 @@ def summarize_timing(session: Session) -> dict[str, Any]:
     log, runs, unreadable = session.log(), [], []
     for run in session.recorded_runs():
         try:
-            runs.append(witness_run(session, run, triggers_only=True))
+            runs.append(witness_run(session, run, Reading(), triggers_only=True))
         except NoEegError as error:
             unreadable.append(str(error))
     if runs:

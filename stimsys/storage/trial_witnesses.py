@@ -1,18 +1,20 @@
 """Each trial of a run, as the plan, the markers and the trigger channel tell it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError
-from stimsys.storage.eeg_stream import EegStream
-from stimsys.storage.marks import GAP
+from stimsys.storage.formats.xdf import XdfFile
+from stimsys.storage.formats.xdf_chunks import Stream
+from stimsys.storage.marks import GAP, Mark, bad
+from stimsys.storage.reading import Reading
 from stimsys.storage.rows import UNDERRUN
 from stimsys.storage.session import Session
 from stimsys.storage.streams import TRIAL_STREAM
 from stimsys.storage.witnesses import reconcile
-from stimsys.storage.xdf_reader import XdfFile
 
 REPEATED = "cut off and played again"
 _WRONG_CODE = "code differs from the plan"
@@ -22,29 +24,72 @@ _TRIALS_NAMED = 10
 
 
 @dataclass(frozen=True)
+class Placement:
+    """Where the clocks alone would put each trial."""
+
+    positions: np.ndarray
+    """Fractional samples."""
+    recorded: np.ndarray
+    stretches: Sequence[tuple[int, int]]
+    """The first sample of each unbroken stretch, and the one after its last."""
+    sfreq: float
+
+
+@dataclass(frozen=True)
 class WitnessedRun:
     """A run whose witnesses have been compared."""
 
     file: XdfFile
     trials: pd.DataFrame
-    """The plan's columns, with `run`, `lsl_time`, `trigger_lateness`, `marker_code` and `trigger_code` (0 if there is
-    none), `difference` (seconds from marker to pulse), `sample`, and `problem` (why it is left out, or empty)."""
+    """As `witness_trials` gives them."""
     disagreements: list[str]
 
 
-def witness_run(session: Session, run: int, *, triggers_only: bool = False) -> WitnessedRun:
+def witness_run(session: Session, run: int, reading: Reading, *, triggers_only: bool = False) -> WitnessedRun:
     """Read one run and compare its witnesses. With `triggers_only`, the EEG itself is not kept in memory."""
     rig = session.rig_of(run)
-    file = XdfFile.read(session.run_file(run), EegStream.of(rig.get("eeg") or {}), triggers_only=triggers_only)
+    file = XdfFile.read(session.run_file(run), reading.on_rig(rig.get("eeg") or {}), triggers_only=triggers_only)
     kinds = {trigger["kind"] for trigger in rig.get("triggers", ())}
-    pulses = file.pulses() if kinds & {"serial", "audio"} else None
-    trials, strays = _place(_sounded(session, run, file), file, pulses, coded="serial" in kinds)
+    pulses = found.table if kinds & {"serial", "audio"} and (found := file.pulses()) else None
+    trials = sounded_trials(session, run, next((s for s in file.others if s.header.name == TRIAL_STREAM), None))
+    stretches = [(segment.first, segment.first + segment.count) for segment in file.clock.segments]
+    placement = Placement(*file.clock.locate(trials["lsl_time"].to_numpy()), stretches, file.clock.sfreq)
+    witnessed = witness_trials(session, trials, placement, pulses, coded="serial" in kinds, marked="lsl" in kinds)
+    return WitnessedRun(file, *witnessed)
 
+
+def sounded_trials(session: Session, run: int, markers: Stream | None = None) -> pd.DataFrame:
+    """List the trials that events.tsv or the markers know of. After a crash, either may lack the last."""
+    logged = session.events().query("run == @run").set_index("trial")[["lsl_time", "trigger_lateness"]]
+    stamps, values = (markers.stamps, markers.values) if markers else (np.empty(0), np.empty((0, 2), int))
+    marked = pd.DataFrame({"lsl_time": stamps, "marker_code": values[:, 0]}, pd.Index(values[:, 1], name="trial"))
+    sounded = marked.combine_first(logged).fillna(0).astype({"marker_code": int}).reset_index()
+    trials = session.plan().merge(sounded, on="trial").assign(run=run)
+    if len(trials) != len(sounded):
+        raise InputError(f"{session.folder / 'plan.tsv'} lacks trials that were played. Restore it from a copy.")
+    return trials.sort_values("lsl_time", ignore_index=True)
+
+
+def witness_trials(
+    session: Session,
+    trials: pd.DataFrame,
+    placement: Placement,
+    pulses: pd.DataFrame | None,
+    *,
+    coded: bool,
+    marked: bool,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Compare `sounded_trials` with pulses, which may be `coded`, and say where they disagree.
+
+    The trials gain `trigger_code` (0 if there is none), `difference` (seconds from marker to pulse), `sample`, and
+    `problem` (why it is left out, or empty).
+    """
+    trials, strays = _place(trials, placement, pulses, coded=coded)
     wrong = pd.concat(
         [trials[seen].ne(0) & trials[seen].ne(trials["code"]) for seen in ("marker_code", "trigger_code")], axis=1
     )
     problems = {
-        REPEATED: trials["trial"].isin(session.events().query("run > @run")["trial"]),
+        REPEATED: trials["trial"].map(session.events().groupby("trial")["run"].max()).gt(trials["run"]),
         _CUT_OFF: trials["past_the_end"],
         GAP: ~trials["whole"],
         _UNPLACED: trials["unplaced"],
@@ -55,7 +100,7 @@ def witness_run(session: Session, run: int, *, triggers_only: bool = False) -> W
 
     kept = trials["problem"].eq("")
     findings = {f"are left out ({problem})": trials["problem"].eq(problem) for problem in problems} | {
-        "have no LSL marker": ("lsl" in kinds) & trials["marker_code"].eq(0),
+        "have no LSL marker": marked & trials["marker_code"].eq(0),
         "have no pulse in the trigger channel, and are timed by the LSL clock": (
             (pulses is not None) & kept & trials["trigger_code"].eq(0)
         ),
@@ -63,9 +108,17 @@ def witness_run(session: Session, run: int, *, triggers_only: bool = False) -> W
     }
     sentences = [name_trials(trials["trial"][found], what) for what, found in findings.items() if found.any()]
     if strays:
-        first = f"code {strays[0][1]} at {strays[0][0] / file.clock.sfreq:.2f} s"
+        first = f"code {strays[0][1]} at {strays[0][0] / placement.sfreq:.2f} s"
         sentences.append(f"{len(strays)} pulse(s) in the trigger channel belong to no trial, the first {first}.")
-    return WitnessedRun(file, trials.drop(columns=["whole", "past_the_end", "unplaced", "displaced"]), sentences)
+    return trials.drop(columns=["whole", "past_the_end", "unplaced", "displaced"]), sentences
+
+
+def trial_marks(session: Session, witnessed: pd.DataFrame) -> tuple[list[Mark], pd.DataFrame]:
+    """Label the trials that count by condition, mark the spoilt ones, and tabulate them for a `Recording`."""
+    trials = witnessed[witnessed["problem"] != REPEATED]
+    marks = [Mark(trial.sample, trial.condition) for trial in trials.itertuples()]
+    marks += [bad(trial.sample, trial.problem) for trial in trials.itertuples() if trial.problem]
+    return marks, trials.assign(sound=trials["stimulus"].map(session.stimuli.sound_file), session=session.folder)
 
 
 def hit_by_underrun(trials: pd.DataFrame, log: pd.DataFrame) -> np.ndarray:
@@ -83,44 +136,27 @@ def name_trials(trials: pd.Series, what: str) -> str:
     return f"{len(trials)} trial(s) {what}: {named}."
 
 
-def _sounded(session: Session, run: int, file: XdfFile) -> pd.DataFrame:
-    """List the trials that events.tsv or the markers know of. After a crash, either may lack the last."""
-    logged = session.events().query("run == @run").set_index("trial")[["lsl_time", "trigger_lateness"]]
-    stream = next((stream for stream in file.others if stream.header.name == TRIAL_STREAM), None)
-    stamps, values = (stream.stamps, stream.values) if stream else (np.empty(0), np.empty((0, 2), int))
-    marked = pd.DataFrame({"lsl_time": stamps, "marker_code": values[:, 0]}, pd.Index(values[:, 1], name="trial"))
-    sounded = marked.combine_first(logged).fillna(0).astype({"marker_code": int}).reset_index()
-    trials = session.plan().merge(sounded, on="trial").assign(run=run)
-    if len(trials) != len(sounded):
-        raise InputError(f"{session.folder / 'plan.tsv'} lacks trials that were played. Restore it from a copy.")
-    return trials.sort_values("lsl_time", ignore_index=True)
-
-
 def _place(
-    trials: pd.DataFrame, file: XdfFile, pulses: pd.DataFrame | None, *, coded: bool
+    trials: pd.DataFrame, placement: Placement, pulses: pd.DataFrame | None, *, coded: bool
 ) -> tuple[pd.DataFrame, list[tuple[int, int]]]:
     """Give each trial its sample, and return the pulses that are left over as (sample, code).
 
     Each unbroken stretch is matched by itself, because a jump in the time stamps may have shifted it as a whole.
     """
-    sfreq = file.clock.sfreq
-    positions, recorded = file.clock.locate(trials["lsl_time"].to_numpy())
+    sfreq, positions = placement.sfreq, placement.positions
     ends = positions + (trials["duration"] + trials["pause"]).to_numpy() * sfreq
     trials = trials.assign(sample=np.rint(positions).astype(int), trigger_code=0, difference=np.nan)
-    trials = trials.assign(whole=False, past_the_end=ends > len(file.eeg.stamps), unplaced=False, displaced=False)
+    trials = trials.assign(whole=False, past_the_end=ends > placement.stretches[-1][1], unplaced=False, displaced=False)
     strays: list[tuple[int, int]] = []
-    for segment in file.clock.segments:
-        stop = segment.first + segment.count
-        here = recorded & (segment.first <= positions) & (positions < stop)
+    for first, stop in placement.stretches:
+        here = placement.recorded & (first <= positions) & (positions < stop)
         trials.loc[here, "whole"] = ends[here] <= stop
         if pulses is None:
             continue
         # A trigger that left late says so in events.tsv, and its pulse is expected that much later.
         lateness = trials["trigger_lateness"].to_numpy()[here] * sfreq * coded
         codes = trials["code"].to_numpy()[here]
-        found = reconcile(
-            positions[here] + lateness, codes, pulses[pulses["sample"].between(segment.first, stop - 1)], sfreq
-        )
+        found = reconcile(positions[here] + lateness, codes, pulses[pulses["sample"].between(first, stop - 1)], sfreq)
         trials.loc[here, "sample"] = found.samples - np.rint(lateness).astype(int)
         trials.loc[here, "trigger_code"] = found.pulse_codes if coded else codes * (found.pulse_codes > 0)
         trials.loc[here, "difference"] = found.differences + lateness / sfreq

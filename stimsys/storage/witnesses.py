@@ -1,4 +1,4 @@
-"""Events as a trigger channel saw them, and how they agree with the markers."""
+"""How the pulses of a trigger channel agree with the markers."""
 
 from dataclasses import dataclass
 
@@ -9,38 +9,6 @@ _MATCH_WINDOW = 0.25  # no amplifier's time stamps lag its samples by more
 _NEIGHBOURS = 21
 _TOLERANCE_SAMPLES = 2
 _LEAST_TOLERANCE = 0.002
-
-
-def trigger_pulses(channel: np.ndarray, mask: int = 0xFFFF) -> pd.DataFrame:
-    """Find each `sample` at which a trigger channel turns to a `code` other than 0.
-
-    Only the bits of `mask` count, and of those not the ones that never drop: unconnected inputs read high.
-    """
-    levels = _levels(channel, mask)
-    levels &= ~np.bitwise_and.reduce(levels)
-    # Lines do not switch at quite the same instant, so a sample may catch a code half made or half gone.
-    padded = np.pad(levels, 2, mode="edge")
-    earlier, before, after, later = padded[:-4], padded[1:-3], padded[3:-1], padded[4:]
-    between = (levels != before) & (levels != after) & (before != after) & (levels & ~(before | after) == 0)
-    levels = np.where(between & (levels != 0) & (earlier == before) & (after == later), after, levels)
-    samples = np.flatnonzero((np.diff(levels, prepend=0) != 0) & (levels != 0))
-    return pd.DataFrame({"sample": samples, "code": levels[samples]})
-
-
-def stuck_line_warnings(channel: np.ndarray) -> list[str]:
-    """Say so if bits of a code's own byte are left out for never dropping."""
-    levels = _levels(channel, 0xFF)
-    if not (stuck := int(np.bitwise_and.reduce(levels))) or not np.ptp(levels):
-        return []
-    return [
-        f"The trigger channel never falls below {stuck}, which is taken as its "
-        "resting level and subtracted from the codes."
-    ]
-
-
-def _levels(channel: np.ndarray, mask: int) -> np.ndarray:
-    levels = np.rint(np.nan_to_num(channel, posinf=0, neginf=0)).astype(np.int64)
-    return np.where(levels == -1, 0, levels) & mask  # some drivers idle at -1
 
 
 @dataclass(frozen=True)

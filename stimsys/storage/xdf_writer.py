@@ -13,11 +13,13 @@ import numpy as np
 from stimsys.errors import InputError
 from stimsys.storage.files import append_whole, sync_file, sync_folder
 
-_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
-_STAMP_SIZE = 8
+BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+STAMP_SIZE = 8
 
 
-class _Tag(IntEnum):
+class Tag(IntEnum):
+    """The kinds of chunk."""
+
     FILE_HEADER = 1
     STREAM_HEADER = 2
     SAMPLES = 3
@@ -52,7 +54,7 @@ class XdfWriter:
         now = datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
         header = _xml(f"<version>1.0</version><datetime>{now}</datetime>")
         try:
-            append_whole(self._file, b"XDF:" + _chunk(_Tag.FILE_HEADER, header))
+            append_whole(self._file, b"XDF:" + _chunk(Tag.FILE_HEADER, header))
         except OSError:
             self._file.close()
             path.unlink()
@@ -62,7 +64,7 @@ class XdfWriter:
     def add_stream(self, header_xml: str) -> int:
         """Declare a stream, and return the ID under which to write it."""
         stream = len(self._tallies) + 1
-        self._write(_Tag.STREAM_HEADER, _uint32(stream), header_xml.encode())
+        self._write(Tag.STREAM_HEADER, _uint32(stream), header_xml.encode())
         self._tallies[stream] = _Tally()
         return stream
 
@@ -72,7 +74,7 @@ class XdfWriter:
             return
         lead = _uint32(stream) + _length(len(stamps))
         if values.dtype == object:
-            self._write(_Tag.SAMPLES, lead, _pack_text(stamps, values))
+            self._write(Tag.SAMPLES, lead, _pack_text(stamps, values))
         else:
             append_whole(self._file, self._pack_numbers(lead, stamps, values))
         tally = self._tallies[stream]
@@ -83,12 +85,12 @@ class XdfWriter:
 
     def write_clock_offset(self, stream: int, time: float, offset: float) -> None:
         """Note that at `time` on the stream's clock, adding `offset` gave the recording computer's clock."""
-        self._write(_Tag.CLOCK_OFFSET, _uint32(stream), struct.pack("<dd", time, offset))
+        self._write(Tag.CLOCK_OFFSET, _uint32(stream), struct.pack("<dd", time, offset))
         self._tallies[stream].offsets.append((float(time), float(offset)))
 
     def write_boundary(self) -> None:
         """Write the mark at which a reader can pick up again after damage."""
-        self._write(_Tag.BOUNDARY, _BOUNDARY)
+        self._write(Tag.BOUNDARY, BOUNDARY)
 
     def sync(self) -> None:
         """Make the operating system put what it holds onto the disk."""
@@ -98,7 +100,7 @@ class XdfWriter:
         """Write the footers and close the file."""
         with self._file:
             for stream, tally in self._tallies.items():
-                self._write(_Tag.FOOTER, _uint32(stream), _footer(tally))
+                self._write(Tag.FOOTER, _uint32(stream), _footer(tally))
             self.sync()
 
     def __enter__(self) -> Self:
@@ -107,7 +109,7 @@ class XdfWriter:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _write(self, tag: _Tag, *parts: bytes) -> None:
+    def _write(self, tag: Tag, *parts: bytes) -> None:
         append_whole(self._file, _chunk(tag, b"".join(parts)))
 
     def _pack_numbers(self, lead: bytes, stamps: np.ndarray, values: np.ndarray) -> memoryview:
@@ -116,12 +118,12 @@ class XdfWriter:
             [("size", "u1"), ("stamp", "<f8"), ("values", values.dtype.newbyteorder("<"), values.shape[1:])]
         )
         size = len(stamps) * layout.itemsize
-        head = _chunk(_Tag.SAMPLES, lead, more=size)
+        head = _chunk(Tag.SAMPLES, lead, more=size)
         if len(self._scratch) < len(head) + size:
             self._scratch = bytearray(len(head) + size)
         self._scratch[: len(head)] = head
         samples = np.frombuffer(self._scratch, layout, len(stamps), len(head))
-        samples["size"], samples["stamp"], samples["values"] = _STAMP_SIZE, stamps, values
+        samples["size"], samples["stamp"], samples["values"] = STAMP_SIZE, stamps, values
         return memoryview(self._scratch)[: len(head) + size]
 
 
@@ -130,7 +132,7 @@ def recording_exists(path: Path) -> InputError:
     return InputError(f"{path} already exists, and a recording is never overwritten. Give another name to --out.")
 
 
-def _chunk(tag: _Tag, content: bytes, *, more: int = 0) -> bytes:
+def _chunk(tag: Tag, content: bytes, *, more: int = 0) -> bytes:
     """Make a chunk or, if `more` bytes are to follow, its beginning."""
     return _length(2 + len(content) + more) + struct.pack("<H", tag) + content
 
@@ -138,7 +140,7 @@ def _chunk(tag: _Tag, content: bytes, *, more: int = 0) -> bytes:
 def _pack_text(stamps: np.ndarray, values: np.ndarray) -> bytes:
     parts = []
     for stamp, sample in zip(stamps, values, strict=True):
-        parts.append(struct.pack("<Bd", _STAMP_SIZE, stamp))
+        parts.append(struct.pack("<Bd", STAMP_SIZE, stamp))
         texts: Sequence[bytes] = [value if isinstance(value, bytes) else value.encode() for value in sample]
         parts += [_length(len(text)) + text for text in texts]
     return b"".join(parts)

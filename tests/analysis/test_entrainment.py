@@ -8,8 +8,9 @@ import stimsys
 from stimsys import InputError
 from stimsys.analysis.blinks import project_out_blinks
 from stimsys.analysis.entrainment_group import analyse_entrainment
+from stimsys.analysis.participants import Execution
 from stimsys.analysis.recipes import load_recipe
-from stimsys.storage.readers import find_participants
+from stimsys.storage.inputs import find_participants
 from stimsys.storage.rows import UNDERRUN, LogEntry
 from stimsys.storage.session import Session
 from tests.support.lab import Lab, load_streams, read_tsv
@@ -31,7 +32,7 @@ def study(small_melodies, tmp_path):
 
 
 def analyse(study, **overrides):
-    return analyse_entrainment(find_participants([study]), load_recipe("entrainment", overrides))
+    return analyse_entrainment(find_participants([study]), load_recipe("entrainment", overrides), Execution())
 
 
 def twenty(folder, **options):

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from stimsys import InputError
+from stimsys.analysis.cache import Cache
 from stimsys.analysis.ica import remove_artifacts
 from stimsys.analysis.recipe import Ica
 from stimsys.simulation.background import Background
@@ -14,7 +15,7 @@ from tests.support.recordings import SFREQ, simulated_eeg
 def test_blinks_and_glances_go_and_the_back_of_the_head_stays(settings):
     raw, blinks = simulated_eeg(**settings)
     before = raw.get_data(["Fp1", "O1"])
-    outcome = remove_artifacts(raw, Ica(), chosen=None, seed=0)
+    outcome = remove_artifacts(raw, Ica(), chosen=None, seed=0, cache=Cache())
     after = raw.get_data(["Fp1", "O1"])
     assert sorted(outcome.components.query("removed")["reason"]) == ["blinks", "eye movements"]
     assert abs(after[0, blinks].mean()) < 0.1 * before[0, blinks].mean()
@@ -25,28 +26,35 @@ def test_with_the_eyes_still_nothing_is_removed():
     raw, _ = simulated_eeg()
     background = Background(Head(19), SFREQ, 50, np.random.default_rng(0))
     calm = mne.io.RawArray(np.concatenate([background.block(SFREQ) for _ in range(240)]).T, raw.info, verbose="error")
-    outcome = remove_artifacts(calm.filter(0.5, 40, verbose="error"), Ica(), chosen=None, seed=0)
+    outcome = remove_artifacts(calm.filter(0.5, 40, verbose="error"), Ica(), chosen=None, seed=0, cache=Cache())
     assert not outcome.components["removed"].any()
 
 
 def test_without_positions_the_eog_alone_finds_the_blinks():
     raw, _ = simulated_eeg(eog=True)
     raw.set_montage(None)
-    assert remove_artifacts(raw, Ica(), chosen=None, seed=0).components["removed"][0]
+    assert remove_artifacts(raw, Ica(), chosen=None, seed=0, cache=Cache()).components["removed"][0]
 
 
 def test_a_choice_in_the_recipe_replaces_the_automatic_one():
     raw, _ = simulated_eeg(90)
     untouched = raw.get_data()
-    assert not remove_artifacts(raw, Ica(), chosen=[], seed=0).components["removed"].any()
+    assert not remove_artifacts(raw, Ica(), chosen=[], seed=0, cache=Cache()).components["removed"].any()
     np.testing.assert_allclose(raw.get_data(), untouched, atol=1e-12)
-    assert remove_artifacts(raw.copy(), Ica(), chosen=[5], seed=0).components.query("removed")[
+    assert remove_artifacts(raw.copy(), Ica(), chosen=[5], seed=0, cache=Cache()).components.query("removed")[
         "component"
     ].tolist() == [5]
     with pytest.raises(InputError, match="component 19, but they run from 0 to 18"):
-        remove_artifacts(raw, Ica(), chosen=[19], seed=0)
+        remove_artifacts(raw, Ica(), chosen=[19], seed=0, cache=Cache())
 
 
 def test_an_average_reference_costs_one_component():
     raw, _ = simulated_eeg(90)
-    assert len(remove_artifacts(raw.set_eeg_reference(verbose="error"), Ica(), chosen=None, seed=0).components) == 18
+    assert (
+        len(
+            remove_artifacts(
+                raw.set_eeg_reference(verbose="error"), Ica(), chosen=None, seed=0, cache=Cache()
+            ).components
+        )
+        == 18
+    )

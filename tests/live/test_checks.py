@@ -7,7 +7,7 @@ import pytest
 from stimsys.hardware.rig import Eeg, load_rig
 from stimsys.live.messages import Excerpt
 from stimsys.live.stream_checks import check_identity, check_signal, check_triggers
-from stimsys.storage.eeg_stream import EegStream
+from stimsys.storage.reading import Reading
 from stimsys.storage.streams import Channel, StreamHeader
 from tests.support.lab import edges
 
@@ -23,7 +23,7 @@ def good_excerpt():
 
 
 def complaints(excerpt, declared=None):
-    found = check_signal(HEADER, declared or EegStream(), excerpt)
+    found = check_signal(HEADER, declared or Reading(), excerpt)
     return {finding.topic: (finding.verdict, finding.message) for finding in found if finding.verdict != "ok"}
 
 
@@ -45,7 +45,7 @@ def test_flat_railed_noisy_and_humming_electrodes_are_named():
 def test_a_wrong_unit_is_noticed_and_can_be_overridden():
     excerpt = replace(good_excerpt(), values=1e-6 * good_excerpt().values)
     assert "not plausible" in complaints(excerpt)["Units"][1]
-    assert complaints(excerpt, EegStream(unit="V")) == {}
+    assert complaints(excerpt, Reading(unit="V")) == {}
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys.storage.marks import wander_warnings
+from stimsys.storage.pulses import find_pulses
 from stimsys.storage.sample_clock import SampleClock
-from stimsys.storage.witnesses import reconcile, trigger_pulses
+from stimsys.storage.witnesses import reconcile
 
 
 def driver_stamps(times, rng, *, chunk=10, jitter=0.0005):
@@ -84,7 +85,7 @@ def test_times_that_a_clock_reset_makes_ambiguous_count_as_not_recorded():
     ],
 )
 def test_pulses(levels, expected):
-    assert trigger_pulses(np.array(levels, float)).to_numpy().tolist() == expected
+    assert find_pulses(np.array(levels, float)).table.to_numpy().tolist() == expected
 
 
 @given(st.integers(0, 40), st.sets(st.integers(0, 29), max_size=5), st.integers(0, 29))

@@ -5,7 +5,8 @@ import pytest
 
 import stimsys
 from stimsys import InputError
-from stimsys.storage.readers import find_participants, read_recording
+from stimsys.storage.inputs import find_participants
+from stimsys.storage.readers import read_recording
 from stimsys.storage.resuming import first_unfinished_trial, load_plan
 from stimsys.storage.rows import IDLE, UNDERRUN, LogEntry
 from stimsys.storage.session import Session

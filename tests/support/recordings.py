@@ -6,6 +6,7 @@ import numpy as np
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.amplifier import Amplifier
 from stimsys.storage.channels import make_raw
+from stimsys.storage.reading import Reading
 from stimsys.storage.xdf_writer import XdfWriter
 
 SFREQ = 200
@@ -44,6 +45,6 @@ def simulated_eeg(seconds=240, **settings):
     """A resting participant's filtered EEG, and the samples at which blinks peak."""
     amplifier = Amplifier.with_seed(Simulation(sfreq=SFREQ, drift_ppm=0, **settings), 0)
     values = amplifier.read(amplifier.chunks_until(seconds))[1]
-    raw, _ = make_raw(amplifier.header("a", "b").channels, values, SFREQ)
+    raw, _ = make_raw(amplifier.header("a", "b").channels, values, SFREQ, Reading())
     blinks = np.rint((np.array(amplifier.truth()["artifacts"]["blink"][:-1]) + 0.13) * SFREQ).astype(int)
     return raw.pick(["eeg", "eog"]).filter(0.5, 40, picks="all", verbose="error"), blinks

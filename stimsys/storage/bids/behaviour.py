@@ -1,0 +1,101 @@
+"""A session's plan and answers as a BIDS ``beh`` table, with a row per trial."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stimsys.config import FORMAT_VERSION
+from stimsys.errors import InputError
+from stimsys.storage.behaviour import Behaviour
+from stimsys.storage.bids import layout
+from stimsys.storage.files import write_json
+from stimsys.storage.session import PLAN_COLUMNS, checked_responses
+from stimsys.storage.tables import is_blank, numbers, read_table, write_table
+from stimsys.text import read_json
+
+_OURS = "Stimsys"
+# BIDS gives these names to columns, and keeps "duration" for tables of events.
+_RENAMED = {"condition": "trial_type", "code": "value", "duration": "stim_duration"}
+_MEANINGS = {
+    "trial": "The trial's number, from 1 through the session",
+    "block": "The block's number",
+    "trial_type": "The condition",
+    "value": "The trigger code",
+    "stim_duration": "The length of the stimulus, in seconds",
+    "stimulus": "The name of the stimulus",
+    "pause": "The silence after the stimulus, in seconds",
+    "target_onset": "From the trigger to the sound of interest, in seconds",
+    "baseline": "The silence before the trigger, in seconds",
+    "played": "1 if the trial sounded, and 0 if the session ended before it",
+    "sample": "The onset as a sample, counted from 0",
+}
+
+
+def described(columns: pd.Index) -> dict[str, Any]:
+    """Describe the columns that BIDS does not define, for a sidecar."""
+    own = [name for name in columns if name not in ("onset", "duration", "stim_file")]
+    return {name: {"Description": _MEANINGS.get(name, f'The column "{name}" of the plan')} for name in own}
+
+
+def trial_table(plan: pd.DataFrame) -> pd.DataFrame:
+    """Lay a `Behaviour`'s plan out under the names that BIDS uses."""
+    table = plan.assign(stim_file=[path.name for path in plan["sound"]]).drop(columns=["sound", "played"])
+    return table.rename(columns=_RENAMED).replace("", None)
+
+
+def write_bids_behaviour(path: Path, behaviour: Behaviour, task: str) -> None:
+    """Write the table and its sidecar. Each question has a column, and another for the response time."""
+    table = trial_table(behaviour.plan).assign(played=behaviour.plan["played"].astype(int))
+    sidecar = {"TaskName": task, **described(table.columns)}
+    for question in behaviour.questions:
+        answers = behaviour.responses[behaviour.responses["question"] == question["name"]].set_index("trial")
+        rating, time = _columns_of(question["name"])
+        table[rating] = table["trial"].map(answers["response"]).astype("Int64")
+        table[time] = table["trial"].map(answers["response_time"])
+        about = f"after the {question['after']}, from 1 ({question['low']}) to {question['steps']} ({question['high']})"
+        sidecar[rating] = {"LongName": question["text"], "Description": f"The answer {about}"}
+        sidecar[time] = {"Description": "From the question to its answer", "Units": "s"}
+    ours = {"format_version": FORMAT_VERSION, "simulated": behaviour.simulated, "questions": behaviour.questions}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_table(path, table)
+    write_json(path.with_suffix(".json"), sidecar | {"TaskDescription": behaviour.methods, _OURS: ours})
+
+
+def read_bids_behaviour(session: Path, task: str | None) -> Behaviour | None:
+    """Read what `write_bids_behaviour` wrote, if this session has that."""
+    if not (path := layout.behaviour_in(session, task)) or not (sidecar := path.with_suffix(".json")).is_file():
+        return None
+    about = read_json(sidecar, way_out="Export the study again.")
+    if not isinstance(ours := about.get(_OURS), dict):
+        return None
+    if ours.get("format_version") != FORMAT_VERSION or "questions" not in ours:
+        raise InputError(f"{sidecar} is damaged, or from a newer stimsys. Upgrade stimsys, or export the study again.")
+    columns = {_RENAMED.get(name, name): kind for name, kind in PLAN_COLUMNS.items()} | {"played": bool}
+    asked = {question["name"]: _columns_of(question["name"]) for question in ours["questions"]}
+    answer_columns = [column for both in asked.values() for column in both]
+    table = read_table(path, required=[*columns, "stim_file", *(name.lower() for name in answer_columns)])
+    table = table.assign(**{name: numbers(table, name, path).astype(t) for name, t in columns.items() if t is not str})
+
+    answers = [pd.DataFrame({"trial": [], "question": [], "response": [], "response_time": []}, dtype=str)]
+    for question, (rating, time) in asked.items():
+        rows = table[~is_blank(table[rating.lower()])]
+        answered = {"response": rows[rating.lower()], "response_time": numbers(rows, time.lower(), path, blanks=True)}
+        answers.append(pd.DataFrame({"trial": rows["trial"], "question": question, **answered}))
+    responses = pd.concat(answers[1:] or answers).astype({"trial": int}).sort_values("trial", kind="stable")
+    stimuli = layout.root_of(path) / "stimuli"
+    plan = table.assign(sound=[stimuli / name for name in table["stim_file"]])
+    plan = plan.drop(columns=["stim_file", *(name.lower() for name in answer_columns)])
+    return Behaviour(
+        session,
+        plan.rename(columns={theirs: name for name, theirs in _RENAMED.items()}).reset_index(drop=True),
+        checked_responses(responses, ours["questions"], path),
+        ours["questions"],
+        about.get("TaskDescription", ""),
+        bool(ours.get("simulated")),
+        (path, sidecar),
+    )
+
+
+def _columns_of(question: str) -> tuple[str, str]:
+    return f"rating_{question}", f"response_time_{question}"

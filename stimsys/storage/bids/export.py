@@ -1,0 +1,153 @@
+"""Writing a study as BIDS. mne-bids lays the recordings out; the events and answers are written here."""
+
+import re
+import shutil
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import mne
+import mne_bids
+import pandas as pd
+import pybv
+
+from stimsys.errors import InputError, quoted
+from stimsys.parallel import Progress
+from stimsys.storage.behaviour import Behaviour
+from stimsys.storage.bids.behaviour import described, trial_table, write_bids_behaviour
+from stimsys.storage.channel_names import ELECTRODE_TYPES
+from stimsys.storage.electrodes import known_positions, set_positions
+from stimsys.storage.files import require_unused, write_json
+from stimsys.storage.marks import marks_of
+from stimsys.storage.reading import Reading
+from stimsys.storage.recording import NoEegError, Recording
+from stimsys.storage.session import Session
+from stimsys.storage.session_reader import read_runs
+from stimsys.storage.stimuli import read_sound
+from stimsys.storage.tables import write_table
+from stimsys.text import read_json
+
+_README = """\
+{name}
+
+Recorded and exported with stimsys {version}.{simulated}
+
+{methods}
+
+The EEG is as it was recorded: unfiltered, in microvolts. In each events.tsv, a row whose trial_type begins with BAD_
+says why the trial at that onset should be left out, and one that begins with EDGE marks a jump in time. Each beh.tsv
+has a row for every planned trial, with the participant's answers. The folder stimuli holds each sound, and its MIDI.
+"""
+
+
+def export_bids(sessions: Sequence[Session], root: Path, reading: Reading, progress: Progress) -> list[str]:
+    """Write the sessions to `root`, which appears only when it is whole. Return the readers' warnings."""
+    require_unused(root, "--bids")
+    labels = [(_label(session.subject), _label(session.folder.resolve().name[4:])) for session in sessions]
+    folded = [(subject.lower(), visit.lower()) for subject, visit in labels]
+    people = {(subject, session.subject) for (subject, _), session in zip(folded, sessions, strict=True)}
+    if len(set(folded)) < len(folded) or len(dict(people)) < len(people) or not all(map(all, labels)):
+        raise InputError(
+            f"BIDS allows only the letters a to z and digits in an ID, and by those the IDs "
+            f"{quoted(dict.fromkeys(session.subject for session in sessions))} or their sessions cannot be told apart. "
+            "Rename the folders."
+        )
+    root.absolute().parent.mkdir(parents=True, exist_ok=True)
+    notes, behaviours = [], []
+    with tempfile.TemporaryDirectory(prefix=".stimsys-", dir=root.absolute().parent) as scratch:
+        draft = Path(scratch) / "bids"
+        for done, (session, (subject, visit)) in enumerate(zip(sessions, labels, strict=True)):
+            progress(done, len(sessions))
+            behaviours.append(Behaviour.of_session(session))
+            task = _label(session.description()["protocol"]["paradigm"])
+            place = mne_bids.BIDSPath(subject, visit, task, root=draft)
+            notes += [f"{session.folder}: {note}" for note in _export(session, behaviours[-1], place, reading)]
+        _describe(draft, sessions[0].folder.resolve().parents[1].name, behaviours, [subject for subject, _ in labels])
+        root.mkdir(exist_ok=True)
+        for path in draft.iterdir():
+            path.rename(root / path.name)
+    progress(len(sessions), len(sessions))
+    return notes
+
+
+def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, reading: Reading) -> list[str]:
+    table = place.copy().update(datatype="beh", suffix="beh", extension=".tsv")
+    write_bids_behaviour(table.directory / table.basename, behaviour, place.task)
+    (stimuli := place.root / "stimuli").mkdir(exist_ok=True)
+    for sound in set(behaviour.plan["sound"]):
+        if not (stimuli / sound.name).exists():
+            read_sound(sound)
+            for path in filter(Path.exists, (sound, sound.with_suffix(".mid"))):
+                shutil.copyfile(path, stimuli / path.name)
+    try:
+        runs, notes = read_runs(session, reading)
+    except NoEegError as error:
+        return [str(error)] if session.rig_of(1).get("eeg") or session.rig_of(1).get("triggers") else []
+    for number, recording in enumerate(runs, start=1):
+        run = place.copy().update(run=f"{number:02d}", datatype="eeg", suffix="eeg")
+        _write_signals(recording.raw, run)
+        events = _events(recording, behaviour)
+        write_table(run.copy().update(suffix="events", extension=".tsv").fpath, events)
+        write_json(run.copy().update(suffix="events", extension=".json").fpath, described(events.columns))
+        sidecar = run.copy().update(extension=".json").fpath
+        about = {"TaskDescription": behaviour.methods, "Manufacturer": "n/a"}  # mne-bids takes it from the format
+        write_json(sidecar, read_json(sidecar, way_out="Export again.") | about)
+        notes += recording.warnings
+    return notes
+
+
+def _write_signals(raw: mne.io.BaseRaw, run: mne_bids.BIDSPath) -> None:
+    """Left to itself, mne-bids writes tenths of a microvolt, which rounds every sample anew."""
+    types = raw.get_channel_types()
+    with (
+        tempfile.TemporaryDirectory(dir=run.root.parent) as scratch,
+        warnings.catch_warnings(action="ignore"),
+        mne.use_log_level("error"),
+    ):
+        pybv.write_brainvision(
+            data=raw.get_data(),
+            sfreq=raw.info["sfreq"],
+            ch_names=raw.ch_names,
+            fname_base="run",
+            folder_out=scratch,
+            resolution=1.0,
+            unit=["µV" if kind in ELECTRODE_TYPES else "n/a" for kind in types],
+        )
+        written = mne.io.read_raw_brainvision(Path(scratch) / "run.vhdr")
+        written.set_channel_types(dict(zip(written.ch_names, types, strict=True)), on_unit_change="ignore")
+        written.info["bads"] = list(raw.info["bads"])
+        if positions := known_positions(raw.info):
+            set_positions(written, positions)
+        mne_bids.write_raw_bids(written, run, overwrite=True, verbose="error")
+
+
+def _events(recording: Recording, behaviour: Behaviour) -> pd.DataFrame:
+    """Give each trial a row with its part of the plan, and every other annotation a plain one."""
+    assert recording.trials is not None
+    raw, sfreq = recording.raw, recording.raw.info["sfreq"]
+    trials = recording.trials[["sample", "trial"]].merge(trial_table(behaviour.plan), on="trial")
+    others = pd.DataFrame(marks_of(raw), columns=["sample", "trial_type", "duration"])
+    others = others[~others["trial_type"].isin(trials["trial_type"])]
+    table = pd.concat([trials.rename(columns={"stim_duration": "duration"}), *[others] * bool(len(others))])
+    table = table.astype(dict.fromkeys(("value", "trial", "block"), "Int64")).sort_values("sample", kind="stable")
+    first = ["onset", "duration", "trial_type", "value", "sample", "stim_file"]
+    table = table.assign(onset=(table["sample"] / sfreq).round(6))
+    return table[first + [name for name in table.columns if name not in first]]
+
+
+def _describe(root: Path, name: str, behaviours: Sequence[Behaviour], subjects: Sequence[str]) -> None:
+    generator = {"Name": "stimsys", "Version": version("stimsys")}
+    mne_bids.make_dataset_description(path=root, name=name, generated_by=[generator], overwrite=True, verbose="error")
+    (root / "participants.json").unlink(missing_ok=True)  # it describes columns of which stimsys knows nothing
+    write_table(root / "participants.tsv", pd.DataFrame({"participant_id": [f"sub-{s}" for s in Counter(subjects)]}))
+    simulated = " The participants are computer models, and not people." * all(each.simulated for each in behaviours)
+    methods = "\n\n".join(dict.fromkeys(each.methods for each in behaviours))
+    text = _README.format(name=name, version=generator["Version"], simulated=simulated, methods=methods)
+    (root / "README").write_text(text, encoding="utf-8")
+
+
+def _label(text: str) -> str:
+    return re.sub(r"[^a-zA-Z0-9]", "", text)

@@ -1,0 +1,95 @@
+"""Recordings in a BIDS folder, read as their sidecars describe them."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+import pandas as pd
+
+from stimsys.storage.bids import layout
+from stimsys.storage.bids.behaviour import read_bids_behaviour
+from stimsys.storage.channel_names import fits, named_channel
+from stimsys.storage.electrodes import Position, place_electrodes, read_positions, set_positions
+from stimsys.storage.event_tables import read_events, with_table_events
+from stimsys.storage.formats.registry import read_file
+from stimsys.storage.reading import ChannelType, Reading
+from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan, without_repeated_events
+from stimsys.storage.tables import column_of, is_blank, numbers, read_table
+from stimsys.text import read_json
+
+_TYPES = {kind: kind for kind in get_args(ChannelType)} | {"veog": "eog", "heog": "eog", "trig": "stim"}
+_OTHER_TYPES = ("audio", "eyegaze", "gsr", "ppg", "pupil", "resp", "sysclock", "temp", "pd", "adc", "dac", "other")
+_RIGHT_FRONT_UP = ("CapTrak", "ElektaNeuromag", "NeuromagElektaMEGIN", "ChietiItab")
+_FRONT_LEFT_UP = ("EEGLAB", "EEGLAB-HJ", "CTF", "4DBti", "KitYokogawa")
+
+
+def read_bids_session(folder: Path, reading: Reading) -> Recording:
+    """Read and join a session's runs. One that stimsys exported gets its plan back."""
+    if not (paths := layout.runs_in(folder, reading.task)):
+        raise NoEegError(f"The session {folder} holds no EEG.")
+    return join_recordings([read_bids_run(path, reading, folder) for path in paths])
+
+
+def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> Recording:
+    """Read one run with its events, channel types, bad channels and positions."""
+    recording = read_file(path, reading, beside=False)
+    for channels in layout.sidecars(path, "channels.tsv")[-1:]:
+        recording = _with_channels(recording, channels, reading)
+    if "eeg" in recording.raw:
+        recording = _with_positions(recording, path, reading)
+    tables = layout.sidecars(path, "events.tsv") if reading.events in ("auto", "table") and not recording.cut else []
+    if not tables:
+        return recording
+    events = read_events(tables[-1], recording.raw.info["sfreq"])
+    recording = with_table_events(recording, tables[-1], events)
+    behaviour = read_bids_behaviour(session or path.absolute().parent.parent, layout.entities(path).get("task"))
+    if not behaviour or "trial" not in events:
+        return without_repeated_events(recording)
+    rows = events[~is_blank(events["trial"])]
+    placed = pd.DataFrame({"trial": numbers(rows, "trial", tables[-1]).astype(int), "sample": rows["at"]})
+    return replace(
+        with_plan(recording, behaviour.plan),
+        trials=placed.merge(behaviour.plan, on="trial").assign(session=behaviour.folder),
+        stimulation=behaviour.methods,
+        simulated=behaviour.simulated,
+        sidecars=(*recording.sidecars, *behaviour.files),
+    )
+
+
+def _with_channels(recording: Recording, path: Path, reading: Reading) -> Recording:
+    """Take types and bad channels from channels.tsv. What the user has said of a type stands."""
+    table, raw = read_table(path, required=["name", "type"]), recording.raw
+    status = column_of(table, "status")
+    found = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    retyped = {}
+    for _, row in table.iterrows():
+        if not (name := named_channel(reading.rename.get(row["name"], row["name"]), found)):
+            continue
+        if status and row[status].lower() == "bad" and name not in raw.info["bads"]:
+            raw.info["bads"].append(name)
+        kind = "misc" if row["type"].lower() in _OTHER_TYPES else _TYPES.get(row["type"].lower(), "eeg")
+        # Converters call whatever they do not know EEG, so that says less than the channel's name does.
+        if kind not in ("eeg", found[name]) and not any(fits(pattern, row["name"], name) for pattern in reading.types):
+            retyped[name] = kind
+    raw.set_channel_types(retyped, on_unit_change="ignore", verbose="error")
+    return replace(recording, sidecars=(*recording.sidecars, path))
+
+
+def _with_positions(recording: Recording, path: Path, reading: Reading) -> Recording:
+    """Take positions from electrodes.tsv, if their axes are known to be those of the head."""
+    systems = {each.name.rpartition("_")[0]: each for each in layout.sidecars(path, "coordsystem.json")}
+    for table in reversed([] if reading.positions else layout.sidecars(path, "electrodes.tsv")):
+        if not (described := systems.get(table.name.rpartition("_")[0])):
+            continue
+        system = read_json(described, way_out="Correct or remove it.").get("EEGCoordinateSystem")
+        if system in (*_RIGHT_FRONT_UP, *_FRONT_LEFT_UP):
+            positions: dict[str, Position] = {
+                name: (-y, x, z) if system in _FRONT_LEFT_UP else (x, y, z)
+                for written, (x, y, z) in read_positions(table).items()
+                if (name := named_channel(reading.rename.get(written, written), recording.raw.ch_names))
+            }
+            if positions:
+                set_positions(recording.raw, positions)
+                return replace(recording, sidecars=(*recording.sidecars, table, described))
+    place_electrodes(recording.raw, reading)
+    return recording

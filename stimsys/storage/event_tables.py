@@ -1,0 +1,73 @@
+"""Events from a table beside the recording."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stimsys.errors import InputError, quoted
+from stimsys.storage.marks import Mark, annotate
+from stimsys.storage.recording import Recording
+from stimsys.storage.tables import column_of, is_blank, numbers, read_table
+
+_TIMES = "onset|time|onset_s|time_s|onset (s)|time (s)|start|onset_ms|time_ms|onset (ms)|time (ms)|sample"
+_NAMES = "trial_type|label|condition|type|description|event"
+_CODES = "value|code|marker|trigger|event_id"
+_UNNAMED = (("onset", "label"), ("onset", "end", "label"))  # the second as Audacity saves labels
+_ENDINGS = tuple(f"{joint}events.{kind}" for joint in "_-." for kind in ("tsv", "csv", "txt"))
+
+
+def is_event_table(path: Path) -> bool:
+    """Whether a file is named as a table of events."""
+    return path.name.lower().endswith(_ENDINGS)
+
+
+def table_beside(path: Path, stem: str) -> Path | None:
+    """Find ``STEM_events.tsv`` or the like beside a recording."""
+    names = {f"{stem.lower()}{ending}" for ending in _ENDINGS}
+    found = sorted(each for each in path.parent.iterdir() if each.name.lower() in names)
+    if len(found) > 1:
+        raise InputError(f"{path} has the event tables {quoted(each.name for each in found)}. Keep one of them.")
+    return next(iter(found), None)
+
+
+def read_events(path: Path, sfreq: float) -> pd.DataFrame:
+    """Read a table as text, and add each row's `at` (a sample from 0), `event` (its label), `lasts` and `coded`."""
+    table = read_table(path, required=[_TIMES, f"{_NAMES}|{_CODES}"], unnamed=_UNNAMED)
+    time = column_of(table, _TIMES)
+    assert time
+    per_unit = 1.0 if time == "sample" else sfreq / 1000 if "ms" in time else sfreq
+    at = (per_unit * numbers(table, time, path, blanks=True).clip(-1e12, 1e12)).round()
+    names, codes = (_text(table, column_of(table, each)) for each in (_NAMES, _CODES))
+    codes = codes.str.replace(r"^(\d+)[.,]0*$", r"\1", regex=True)
+    # As in mne-bids, a name that has several codes is told apart by them.
+    several = codes.groupby(names).transform("nunique").gt(1) & names.ne("") & codes.ne("")
+    labels = names.mask(names == "", codes).mask(several, names + "/" + codes)
+    duration = column_of(table, "duration")
+    lasts = numbers(table, duration, path, blanks=True).fillna(0).clip(0, 1e9) if duration else 0.0
+    table = table.assign(at=at, event=labels, lasts=lasts, coded=codes)
+    return table[at.notna() & labels.ne("")].astype({"at": np.int64})
+
+
+def with_table_events(recording: Recording, path: Path, table: pd.DataFrame | None = None) -> Recording:
+    """Replace a recording's events by those of a table. Its bad stretches and seams stay."""
+    raw = recording.raw
+    table = read_events(path, raw.info["sfreq"]) if table is None else table
+    inside = table["at"].between(0, raw.n_times - 1)
+    if 2 * inside.sum() < len(table):
+        raise InputError(
+            f"{path}: {(~inside).sum()} of {len(table)} events lie outside the recording, which lasts "
+            f'{raw.times[-1]:.1f} s. Give seconds from its start, or name the column "time_ms" or "sample".'
+        )
+    raw.annotations.delete(recording.event_annotations.index.to_numpy())
+    annotate(raw, [Mark(*row) for row in table.loc[inside, ["at", "event", "lasts"]].itertuples(index=False)])
+    warnings = [f"{(~inside).sum()} event(s) of {path.name} lie outside the recording."] * (not inside.all())
+    codes = {label: code for label, code in zip(table["event"], table["coded"], strict=True) if code}
+    return replace(
+        recording, warnings=(*recording.warnings, *warnings), codes=codes, sidecars=(*recording.sidecars, path)
+    )
+
+
+def _text(table: pd.DataFrame, column: str | None) -> pd.Series:
+    return table[column].mask(is_blank(table[column]), "") if column else pd.Series("", table.index, dtype=str)

@@ -1,0 +1,94 @@
+"""Which reader opens which file."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from stimsys.errors import InputError
+from stimsys.storage.event_tables import is_event_table, table_beside, with_table_events
+from stimsys.storage.formats.cut_files import read_eeglab, read_fif
+from stimsys.storage.formats.micromed import read_trc
+from stimsys.storage.formats.mne_files import read_continuous
+from stimsys.storage.formats.spreadsheet import read_spreadsheet
+from stimsys.storage.formats.xdf import read_xdf
+from stimsys.storage.reading import Reading
+from stimsys.storage.recording import Recording, without_repeated_events
+
+Reader = Callable[[Path, Reading], Recording]
+
+_OF_MNE = ".vhdr .edf .bdf .gdf .cnt .mff .ds .sqd .con .cdt .nedf .nxe .ns3 .lay .mefd .ahdr"
+_READERS: dict[str, Reader] = {
+    ".xdf": read_xdf,
+    ".fif": read_fif,
+    ".fif.gz": read_fif,
+    ".set": read_eeglab,
+    ".trc": read_trc,
+    ".csv": read_spreadsheet,
+    **dict.fromkeys(_OF_MNE.split(), read_continuous),
+}
+# Other files have these endings too, so they are read when they are given, and not looked for in folders.
+_WHEN_GIVEN: dict[str, Reader] = {
+    **dict.fromkeys([".tsv", ".txt"], read_spreadsheet),
+    **dict.fromkeys([".eeg", ".dat", ".data", ".bin", ".mat", ".hdr", ".snirf", ".asc", ".dap"], read_continuous),
+}
+_HEADERS = {".eeg": [".vhdr"], ".vmrk": [".vhdr"], ".dat": [".vhdr", ".lay"], ".fdt": [".set"]}
+_NO_RECORDING = r"(?i).*[-_](cov|trans|bem|sol|fwd|inv|ica|proj|eve|src|annot)\.fif(\.gz)?|[.~].*"
+
+
+def stem_of(path: Path) -> str:
+    """Give a recording's name without its ending."""
+    return path.name[: -len(".fif.gz")] if path.name.lower().endswith(".fif.gz") else path.stem
+
+
+def is_recording(path: Path) -> bool:
+    """Whether something that is found in a folder is a recording, and not a part of another."""
+    if _ending(path) not in _READERS or is_event_table(path) or re.fullmatch(_NO_RECORDING, path.name):
+        return False
+    continued = re.fullmatch(r"(.*)-\d+\.fif", path.name)
+    return not (continued and path.with_name(f"{continued[1]}.fif").exists())
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """List the recordings in a folder, in the order in which a person would number them."""
+    return sorted(
+        filter(is_recording, folder.iterdir()), key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name)
+    )
+
+
+def header_of(path: Path) -> Path:
+    """Go from a data or marker file to the header that describes it, if there is one."""
+    headers = (path.with_suffix(ending) for ending in _HEADERS.get(_ending(path), ()))
+    return next((header for header in headers if header.exists()), path)
+
+
+def read_file(path: Path, reading: Reading, *, beside: bool = True) -> Recording:
+    """Read one recording, with the events of the table `beside` it if there is one."""
+    if not (reader := (_READERS | _WHEN_GIVEN).get(_ending(path))):
+        raise InputError(
+            f"{path} is not in a format that stimsys reads. Give a study, a BIDS folder, or a recording that ends in "
+            f"{', '.join(_READERS)}."
+        )
+    try:
+        recording = reader(path, reading)
+    except InputError as error:
+        raise error if str(path) in str(error) else type(error)(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"{path} does not fit into this computer's memory. Close other programs, or split it."
+        ) from None
+    if recording.cut:
+        return recording
+    if beside and reading.events in ("auto", "table"):
+        if table := table_beside(path, stem_of(path)):
+            if own := len(recording.events) and reading.events == "auto":
+                note = f"The events of {table.name} are used, and not the file's own. Set input.events to choose."
+                recording = replace(recording, warnings=(*recording.warnings, *[note] * own))
+            recording = with_table_events(recording, table)
+        elif reading.events == "table":
+            raise InputError(f"{path} has no {stem_of(path)}_events.tsv beside it. Add one, or unset input.events.")
+    return without_repeated_events(recording)
+
+
+def _ending(path: Path) -> str:
+    return path.name[len(stem_of(path)) :].lower()

@@ -1,0 +1,132 @@
+"""Recordings as delimited text: a row per sample, a column per channel, and perhaps times and markers."""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stimsys.errors import InputError
+from stimsys.storage.channel_names import channel_type
+from stimsys.storage.channels import make_raw, volts_per_unit
+from stimsys.storage.marks import Mark, annotate, gap_marks, gap_warnings, pulse_marks
+from stimsys.storage.pulses import SIXTEEN_LINES, find_pulses
+from stimsys.storage.reading import Reading
+from stimsys.storage.recording import Recording
+from stimsys.storage.sample_clock import SampleClock
+from stimsys.storage.streams import Channel
+from stimsys.storage.tables import (
+    DELIMITERS,
+    LINES_ABOVE_HEADER,
+    Layout,
+    cells_of,
+    is_blank,
+    is_number,
+    numbers,
+    read_rows,
+)
+from stimsys.text import MEGABYTE, read_text
+
+LARGEST = 2000 * MEGABYTE
+
+_TIME = r"(?i)(time ?stamps?|times?|t|seconds)([ _]?[(\[]?(?P<unit>s|sec|ms)[)\]]?)?"
+_ROW_NUMBER = r"(?i)index|samples?([ _]?(index|number))?|unnamed.*"
+_MARKER = r"(?i)events?([ _]?(id|code))?|labels?|annotations?|codes?|stimulus|condition"
+_WITH_UNIT = r"(.+?)\s*[(\[](.+)[)\]]"
+_MUSE_SFREQ = 256.0  # muse-lsl's stamps are too rough to show it more closely than to a percent
+_SFREQS = (20.0, 1e6)
+
+
+def read_spreadsheet(path: Path, reading: Reading) -> Recording:
+    """Read a recording. A marker stands in the row of its sample, so the times only tell the rate and the gaps."""
+    lines = read_text(path, limit=LARGEST).split("\n")
+    layout = _layout(path, lines)
+    names = [name for name in layout.names if name]
+    time = next((name for name in names if re.fullmatch(_TIME, name)), None)
+    markers = [name for name in names if _is_marker(name, reading)]
+    others = [name for name in names if name not in (time, *markers) and not re.fullmatch(_ROW_NUMBER, name)]
+
+    numeric: list[str] = []
+    blocks, marker_blocks = [], []
+    for rows in read_rows(path, lines, layout):
+        numeric = numeric or [name for name in others if any(map(is_number, rows[name]))]
+        if not numeric:
+            raise InputError(f"{path} holds no EEG: it has no column of numbers beside its times and markers.")
+        times = numbers(rows, time, path) if time else np.zeros(len(rows))
+        blocks.append(np.column_stack([times, *(numbers(rows, name, path, blanks=True) for name in numeric)]))
+        marker_blocks.append(rows[markers])
+    values = np.concatenate(blocks)
+
+    sfreq, marks, warnings = _timing(path, time, values[:, 0], reading)
+    warnings += [f'The column "{name}" holds no numbers, and is ignored.' for name in others if name not in numeric]
+    unit = "microvolts" if time and time.lower() == "timestamps" and sfreq == _MUSE_SFREQ else ""
+    of_channels = reading.model_copy(update={"trigger_channel": None}) if markers else reading
+    raw, unit_warnings = make_raw([_channel(name, unit) for name in numeric], values[:, 1:], sfreq, of_channels)
+    for _, cells in pd.concat(marker_blocks).items():
+        marks += _events(cells, reading)
+    annotate(raw, marks)
+    return Recording(raw, (path,), (*warnings, *unit_warnings))
+
+
+def _layout(path: Path, lines: list[str]) -> Layout:
+    """Take as the header the last line of words before the first line of numbers."""
+    filled = [(number, line) for number, line in enumerate(lines[:LINES_ABOVE_HEADER]) if line.strip(f" {DELIMITERS}")]
+    for (number, header), (_, row) in pairwise(filled):
+        delimiter = max(DELIMITERS, key=lambda each: len(cells_of(header, each)))
+        names, cells = cells_of(header, delimiter), cells_of(row, delimiter)
+        is_header = len(names) > 1 and not is_number(names[0]) and sum(map(is_number, names)) < len(names) - 1
+        if is_header and len(cells) > 1 and 2 * sum(map(is_number, cells)) >= len(cells):
+            return Layout(names, delimiter, number + 1)
+    raise InputError(
+        f"{path} is not a recording: that needs a line of channel names, and under it a row of numbers per sample. "
+        f'It begins "{lines[0][:80]}".'
+    )
+
+
+def _is_marker(name: str, reading: Reading) -> bool:
+    if reading.trigger_channel:
+        return name.lower() == reading.trigger_channel.lower()
+    return channel_type(Channel(name)) == "stim" or bool(re.fullmatch(_MARKER, name))
+
+
+def _channel(heading: str, unit: str) -> Channel:
+    parts = re.fullmatch(_WITH_UNIT, heading)
+    return Channel(parts[1], unit=parts[2]) if parts and volts_per_unit(parts[2]) else Channel(heading, unit=unit)
+
+
+def _timing(path: Path, time: str | None, stamps: np.ndarray, reading: Reading) -> tuple[float, list[Mark], list[str]]:
+    """Give the rate, the marks of any gaps, and warnings. A rate that the user gives is believed outright."""
+    if reading.sfreq:
+        return reading.sfreq, [], []
+    way_out = "Give the rate: --set input.sfreq=HZ"
+    if not time:
+        raise InputError(f'{path} has no column of times, such as "time" or "timestamps". {way_out}')
+    if not 1e-9 < stamps[-1] - stamps[0] <= np.abs(stamps).max() * 2 < 1e15:
+        raise InputError(f'The times under "{time}" in {path} do not rise. {way_out}')
+    rate, warnings = (len(stamps) - 1) / (stamps[-1] - stamps[0]), []
+    unit = (re.fullmatch(_TIME, time) or {"unit": ""})["unit"]
+    if not unit and rate < _SFREQS[0]:
+        if (np.diff(stamps) == 1).all():
+            raise InputError(f'The times under "{time}" in {path} may be milliseconds, or count samples. {way_out}')
+        unit, warnings = "ms", [f'The times under "{time}" were taken as milliseconds.']
+    if (unit or "").lower() == "ms":
+        stamps, rate = stamps / 1000, rate * 1000
+    clock = SampleClock.fit(stamps, min(rate, _SFREQS[1]))
+    if not _SFREQS[0] <= clock.sfreq <= _SFREQS[1]:
+        raise InputError(f'The times under "{time}" in {path} give {clock.sfreq:.3g} Hz, which is no EEG. {way_out}')
+    nominal, tolerance = round(clock.sfreq), 0.001
+    if time.lower() == "timestamps" and abs(clock.sfreq / _MUSE_SFREQ - 1) <= 0.01:
+        nominal, tolerance = round(_MUSE_SFREQ), 0.01
+    sfreq = float(nominal) if abs(clock.sfreq / nominal - 1) <= tolerance else round(clock.sfreq, 2)
+    return sfreq, gap_marks(clock), warnings + gap_warnings(clock)
+
+
+def _events(cells: pd.Series, reading: Reading) -> list[Mark]:
+    """A label that is repeated down the rows is one event."""
+    labels = cells.mask(is_blank(cells), "0").str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True).to_numpy(object)
+    if (reading.trigger_mask or reading.trigger_codes != "auto") and all(map(str.isdecimal, set(labels))):
+        mask = reading.trigger_mask or SIXTEEN_LINES
+        return pulse_marks(find_pulses(labels.astype(float), mask, reading.trigger_codes).table)
+    onsets = np.flatnonzero((labels != "0") & (labels != np.append("0", labels[:-1])))
+    return [Mark(int(sample), labels[sample]) for sample in onsets]

@@ -1,0 +1,91 @@
+"""Sorting whatever a user points at by participant."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+from stimsys.errors import InputError, quoted
+from stimsys.storage.bids import layout as bids
+from stimsys.storage.formats.registry import header_of, is_recording, recordings_in, stem_of
+from stimsys.storage.reading import Reading
+from stimsys.storage.session import DESCRIPTION, Session, find_sessions
+
+
+@dataclass(frozen=True)
+class ParticipantFiles:
+    """One participant's recordings, and session folders of stimsys or of BIDS."""
+
+    subject: str
+    paths: tuple[Path, ...]
+
+    def absolute(self) -> Self:
+        """Make the paths hold in any working directory."""
+        return replace(self, paths=tuple(path.absolute() for path in self.paths))
+
+
+def find_participants(
+    inputs: Sequence[Path], reading: Reading | None = None, *, subject: str | None = None
+) -> list[ParticipantFiles]:
+    """A file is one participant, and so are a participant's sessions. A `subject` pools them all."""
+    found = [pair for path in inputs for pair in _expand(path, (reading or Reading()).task)]
+    if twice := [path for path, count in Counter(path.resolve() for _, path in found).items() if count > 1]:
+        raise InputError(f"{twice[0]} is given twice, which would count its trials twice. Give it once.")
+    paths = tuple(path for _, path in found)
+    if waiting := session_to_join(paths):
+        subject = subject or waiting.subject
+    if subject is not None:
+        return [ParticipantFiles(subject, paths)]
+    by_owner: dict[tuple[str, Path], list[Path]] = {}
+    for name, path in found:
+        by_owner.setdefault((name, path if is_recording(path) or path.is_file() else path.resolve().parent), []).append(
+            path
+        )
+    totals, seen = Counter(name for name, _ in by_owner), Counter[str]()
+    participants = []
+    for (name, _), own in by_owner.items():
+        seen[name] += 1
+        participants.append(ParticipantFiles(name if totals[name] == 1 else f"{name}_{seen[name]}", tuple(own)))
+    return participants
+
+
+def is_session(path: Path) -> bool:
+    """Whether a path is the folder of a stimsys session."""
+    return (path / DESCRIPTION).is_file()
+
+
+def is_folder_of_runs(path: Path) -> bool:
+    """Whether a path is a session of stimsys or of BIDS. Some formats keep one recording in a folder."""
+    return path.is_dir() and not is_recording(path)
+
+
+def session_to_join(paths: Sequence[Path]) -> Session | None:
+    """Find the session that has no EEG of its own, if it is given together with recordings."""
+    folders = [path for path in paths if is_folder_of_runs(path)]
+    waiting = [path for path in folders if is_session(path) and not recordings_in(path)]
+    if not waiting or len(folders) == len(paths):
+        return None
+    if len(folders) > 1:
+        raise InputError(
+            f"It is not clear which recording belongs to which of the sessions, such as {waiting[0]}. Put each "
+            "amplifier's file into its session's folder, and give the study alone."
+        )
+    return Session(waiting[0])
+
+
+def _expand(path: Path, task: str | None) -> list[tuple[str, Path]]:
+    if not path.exists():
+        raise InputError(f"There is no file or folder {path}. Check the path.")
+    if not is_folder_of_runs(path):
+        return [(stem_of(path), header_of(path))]
+    if sessions := find_sessions(path):
+        return [(session.subject, session.folder) for session in sessions]
+    if folders := bids.find_sessions(path, task):
+        return [(bids.subject_of(folder), folder) for folder in folders]
+    if files := recordings_in(path):
+        return [(stem_of(file), file) for file in files]
+    inner = sorted(each.name for each in path.iterdir() if each.is_dir() and not re.match(r"\.", each.name))
+    way_out = f"Give the folders in it, such as {quoted(inner[:2])}." if inner else "Check the path."
+    raise InputError(f"{path} is no study, session or BIDS folder, and holds no recording. {way_out}")

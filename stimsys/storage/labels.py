@@ -1,0 +1,45 @@
+"""The many ways in which programs spell one event."""
+
+import re
+from collections.abc import Collection
+
+from stimsys.errors import InputError, quoted
+
+_STIMULUS = re.compile(r"(?:stimulus/)?(?:s ?)?(\d{1,10})(?:[.,]0*)?")
+_RESPONSE = re.compile(r"(?:response/)?r ?(\d{1,10})")
+
+
+def code_of(label: str) -> int | None:
+    """Give the trigger code that a label stands for: ``1``, ``S  1`` and ``Stimulus/S  1`` are all 1."""
+    return int(match[1]) if (match := _STIMULUS.fullmatch(_spaced(label).casefold())) else None
+
+
+def labels_meant(wanted: str, present: Collection[str]) -> list[str]:
+    """Find the labels that a user means.
+
+    Spacing and letter case do not count, unless case alone tells two labels apart. Failing that, ``target`` means all
+    labels that have it between slashes, such as ``stimulus/target/11``.
+    """
+    key = _key(wanted)
+    if alike := [label for label in present if _key(label) == key]:
+        exact = [label for label in alike if _spaced(label) == _spaced(wanted)]
+        return exact if exact and not re.fullmatch(r"r?\d+", key) else alike
+    tagged = [label for label in present if _tags(wanted) <= _tags(label)]
+    if len(tagged) > 1 and key.isdecimal():
+        raise InputError(f'"{wanted}" could mean any of the events {quoted(tagged)}. Give the labels in full.')
+    return tagged
+
+
+def _key(label: str) -> str:
+    if (code := code_of(label)) is not None:
+        return str(code)
+    plain = _spaced(label).casefold()
+    return f"r{int(match[1])}" if (match := _RESPONSE.fullmatch(plain)) else plain
+
+
+def _tags(label: str) -> set[str]:
+    return set(map(_key, label.split("/")))
+
+
+def _spaced(label: str) -> str:
+    return " ".join(label.split())

@@ -1,0 +1,93 @@
+"""Events in a trigger channel."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stimsys.storage.reading import TriggerCodes
+
+SIXTEEN_LINES = 0xFFFF
+"""The usual mask. Above these bits BioSemi keeps the amplifier's own status."""
+
+_UPPER_BYTE = 0xFF00
+_SUMS_OF_LINES = ("STI101", "STI 014")  # Neuromag also records each line by itself
+_RESTING_SHARE, _ALTERNATING_SHARE = 0.25, 0.45
+_MOST_CHANGES, _MOST_CHANGING_SHARE = 1000, 0.25
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """What a trigger channel holds."""
+
+    table: pd.DataFrame
+    """The `sample` at which each `code` begins."""
+    warnings: tuple[str, ...] = ()
+
+
+def busiest_pulses(channels: Mapping[str, np.ndarray], mask: int | None, codes: TriggerCodes) -> Pulses | None:
+    """Decode the one of several trigger channels that has the most to tell."""
+    found = {name: find_pulses(values, mask or SIXTEEN_LINES, codes) for name, values in channels.items()}
+    if not found:
+        return None
+    return found[
+        max(found, key=lambda name: (name in _SUMS_OF_LINES and len(found[name].table), len(found[name].table)))
+    ]
+
+
+def find_pulses(channel: np.ndarray, mask: int = SIXTEEN_LINES, codes: TriggerCodes = "auto") -> Pulses:
+    """Find where the bits of `mask` turn to a code. One that is on from the first sample has no known onset."""
+    levels = _settled(_levels(channel, mask))
+    samples = np.flatnonzero(np.diff(levels, prepend=-1))
+    steps = levels[samples]
+    if len(steps) > max(_MOST_CHANGES, _MOST_CHANGING_SHARE * len(levels)):
+        why = "The trigger channel changes all the time, so it holds no codes. Set input.trigger_channel or its mask."
+        return Pulses(pd.DataFrame({"sample": samples[:0], "code": steps[:0]}), (why,))
+
+    steps, events, warnings = _interpret(steps, codes)
+    events[:1] = False
+    return Pulses(
+        pd.DataFrame({"sample": samples[events], "code": steps[events]}), tuple(warnings) * bool(events.any())
+    )
+
+
+def _interpret(steps: np.ndarray, codes: TriggerCodes) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Give the code of each level that the channel takes in turn, whether it is an event, and what was assumed."""
+    stuck = int(np.bitwise_and.reduce(steps))  # inputs that are not connected read high
+    if codes == "pulsed" or (codes == "auto" and np.mean(steps == stuck) >= _RESTING_SHARE):
+        steps = steps & ~stuck
+        warning = f"The trigger channel never falls below {stuck & 0xFF}, which is subtracted from the codes."
+        return steps, (steps != 0) & ~_falls_back(steps), [warning] * bool(stuck & 0xFF)
+    if stuck & _UPPER_BYTE == _UPPER_BYTE:
+        steps = steps & ~_UPPER_BYTE
+    if codes == "latched":
+        return steps, steps != 0, []
+    levels, counts = np.unique(steps, return_counts=True)
+    if len(resting := levels[counts >= _ALTERNATING_SHARE * len(steps)]):
+        warning = (
+            f"The trigger channel keeps coming back to {resting[0]}, which is taken as its resting level. "
+            'If that is a code, set input.trigger_codes = "latched".'
+        )
+        return steps, (steps != resting[0]) & (steps != 0), [warning]
+    return steps, steps != 0, ["The trigger channel holds each code until the next, so a repeated code cannot be seen."]
+
+
+def _falls_back(steps: np.ndarray) -> np.ndarray:
+    """Find what is left when one of two overlapping pulses ends, as the 128 in 0, 1, 129, 128, 0."""
+    padded = np.pad(steps, (2, 0))
+    earlier, before = padded[:-2], padded[1:-1]
+    return (earlier != 0) & (earlier & ~before == 0) & ((steps == earlier) | (steps == before & ~earlier))
+
+
+def _levels(channel: np.ndarray, mask: int) -> np.ndarray:
+    levels = np.rint(np.clip(np.nan_to_num(channel.astype(float)), -(2**40), 2**40)).astype(np.int64)
+    return np.where(levels == -1, 0, levels) & mask  # some drivers idle at -1
+
+
+def _settled(levels: np.ndarray) -> np.ndarray:
+    """Lines do not switch at quite the same instant, so a sample may catch a code half made or half gone."""
+    padded = np.pad(levels, 2, mode="edge")
+    earlier, before, after, later = padded[:-4], padded[1:-3], padded[3:-1], padded[4:]
+    between = (levels != before) & (levels != after) & (before != after) & (levels & ~(before | after) == 0)
+    return np.where(between & (levels != 0) & (earlier == before) & (after == later), after, levels)

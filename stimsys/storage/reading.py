@@ -1,0 +1,69 @@
+"""What a user says about a recording, over and above what the recording says of itself."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+
+from stimsys.config import Document, Overrides, Settings, Several, override
+from stimsys.errors import InputError
+
+ChannelType = Literal["eeg", "eog", "ecg", "emg", "ecog", "seeg", "stim", "misc"]
+TriggerCodes = Literal["auto", "pulsed", "latched"]
+
+_OF_A_RIG = ("stream", "unit", "trigger_channel", "trigger_mask")
+
+
+class Reading(Settings):
+    """A recipe's ``[input]`` table. The defaults trust the file."""
+
+    stream: str | None = None
+    """In XDF: the name, source ID or number of the stream to analyse."""
+    markers: Several[str] | None = None
+    """In XDF: the streams whose markers count. By default, all."""
+    task: str | None = None
+    """In BIDS: the task, if there are several."""
+    sfreq: float | None = Field(None, gt=0, le=1e6)
+    """The sampling rate of a CSV file."""
+    unit: Literal["V", "mV", "uV", "nV"] | None = None
+    """The unit of the electrodes' numbers in the file, if it declares none or a wrong one."""
+    rename: dict[str, str] = Field(default_factory=dict)
+    """New names for channels."""
+    types: dict[str, Annotated[ChannelType, BeforeValidator(lambda kind: str(kind).lower())]] = Field(
+        default_factory=dict
+    )
+    """The types of channels. ``*`` in a name stands for any text."""
+    positions: str | None = None
+    """One of MNE's montages, or a file of electrode positions."""
+    events: Literal["auto", "table", "annotations", "triggers"] = "auto"
+    """Where events come from. By default from a table beside the file, or else from the file's own two kinds."""
+    trigger_channel: str | None = None
+    """The trigger channel, if it is not recognised or if there are several."""
+    trigger_mask: int | None = Field(None, ge=1, le=0xFFFFFFFF)
+    """The bits of that channel that carry codes."""
+    trigger_codes: TriggerCodes = "auto"
+    """Whether the channel comes to rest after each code, or holds it until the next."""
+
+    @field_validator("positions")
+    @classmethod
+    def _look_beside_the_recipe(cls, positions: str | None, info: ValidationInfo) -> str | None:
+        if positions is None:
+            return None
+        folder, path = (info.context or {}).get("folder", Path()), Path(positions).expanduser()
+        return next((str(each.resolve()) for each in (folder / path, path) if each.is_file()), positions)
+
+    @classmethod
+    def of_overrides(cls, overrides: Overrides | None) -> Self:
+        """Read ``input.KEY`` overrides where there is no recipe. The prefix may be left out."""
+        values: dict[str, Any] = {}
+        for key, value in (overrides or {}).items():
+            override(values, key.removeprefix("input."), value)
+        if not isinstance(table := values.pop("input", {}), dict):
+            raise InputError("input is a table of settings. Set one of its keys, such as input.unit=uV.")
+        return Document("The input settings", Path(), table | values).validate(cls)
+
+    def on_rig(self, eeg: Mapping[str, Any]) -> Self:
+        """Fill in what a rig's ``[eeg]`` table says, where the user has said nothing."""
+        unsaid = {key: eeg[key] for key in _OF_A_RIG if key in eeg and getattr(self, key) is None}
+        return self.model_copy(update=unsaid | {"trigger_codes": "pulsed"})
