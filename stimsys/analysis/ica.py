@@ -115,9 +115,21 @@ def _fit(data: np.ndarray, count: int, seed: int) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Picard did not converge")  # as it need not, among near-Gaussian sources
         options = {"ortho": True, "extended": True, "max_iter": _ITERATIONS, "tol": 1e-4, "random_state": seed}
-        whitening, rotation, _ = picard(data / data.std(), n_components=count, **options)
+        whitening, rotation, _ = picard(data / data.std(), _LogCosh(), count, check_fun=False, **options)
     unmixing = rotation @ whitening / data.std()
     return unmixing[np.argsort(-(np.linalg.pinv(unmixing) ** 2).sum(axis=0))]
+
+
+class _LogCosh:
+    """Picard's usual density. Most of a fit is spent here, and single precision is several times faster."""
+
+    def log_lik(self, source: np.ndarray) -> np.ndarray:
+        size = np.abs(source)
+        return size + np.log(1 + np.exp(-2 * np.minimum(size, 10), dtype=np.float32))
+
+    def score_and_der(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        score = np.tanh(sources, dtype=np.float32)
+        return score, 1 - score**2
 
 
 def _training_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
