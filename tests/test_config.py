@@ -59,7 +59,7 @@ def test_bad_settings_are_named(overrides, message):
     [
         ("trials = 5", 'no "paradigm" key'),
         ('paradigm = "cadence"\nformat_version = 2', "newer stimsys"),
-        ('paradigm = "cadence"\npause = 0,5', "line 2"),
+        ('paradigm = "cadence"\npause = 1,500', "line 2"),
         ('paradigm = "cadence"\nsoundfont = "C:\\Users\\x.sf2"', "single quotes"),
     ],
 )

@@ -10,7 +10,7 @@ import pandas as pd
 from stimsys.analysis import scalp, tables
 from stimsys.analysis.entrainment import EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL, Brain, participant_entrainment
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe, Region
-from stimsys.analysis.group import common_spellings, origin_notes, shared_channels, unplaced_notes
+from stimsys.analysis.group import common_spellings, origin_notes, participant_notes, shared_channels, unplaced_notes
 from stimsys.analysis.participants import Execution, each_participant
 from stimsys.analysis.pathways import obstacle, pathway_tables
 from stimsys.analysis.ratings import TEST_COLUMNS, paired_test, rating_tests
@@ -74,7 +74,7 @@ def analyse_entrainment(
 
     found.tables["tests"] = pd.DataFrame(found.tests, columns=TEST_COLUMNS)
     summary = {"recipe": recipe.model_dump(mode="json"), "seeds": {"recipe": recipe.seed}, "contrast": conditions[::-1]}
-    notes = [*found.notes, *(f"{one.origin.subject}: {note}" for one in people for note in one.notes)]
+    notes = [*found.notes, *participant_notes({one.origin.subject: one.notes for one in people})]
     return Results(found.tables, {}, summary | found.summary, tuple(one.origin for one in people), tuple(notes))
 
 

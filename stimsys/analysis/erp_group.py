@@ -11,7 +11,7 @@ from stimsys.analysis import erp_tables, scalp
 from stimsys.analysis.contrast import contrast
 from stimsys.analysis.erp import ParticipantErp, participant_erp
 from stimsys.analysis.erp_recipe import ErpRecipe, Figures
-from stimsys.analysis.group import common_spellings, origin_notes, shared_channels, unplaced_notes
+from stimsys.analysis.group import common_spellings, origin_notes, participant_notes, shared_channels, unplaced_notes
 from stimsys.analysis.participants import Execution, each_participant
 from stimsys.analysis.results import GRAND, Results, stack
 from stimsys.analysis.tables import (
@@ -90,7 +90,7 @@ def analyse_erps(participants: Sequence[ParticipantFiles], recipe: ErpRecipe, ex
     ]
     notes += unplaced_notes(channels, positions) + origin_notes([erp.origin for erp in erps])
     notes += _unmet_wishes(recipe.figures, channels, times)
-    notes += [f"{erp.origin.subject}: {note}" for erp in erps for note in erp.notes]
+    notes += participant_notes({erp.origin.subject: erp.notes for erp in erps})
     return Results(tables, evokeds, summary, tuple(erp.origin for erp in erps), tuple(notes))
 
 

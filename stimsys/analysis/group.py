@@ -29,6 +29,14 @@ def common_spellings(by_subject: Mapping[str, Sequence[str]]) -> dict[str, dict[
     return renamings
 
 
+def participant_notes(by_subject: Mapping[str, Sequence[str]]) -> list[str]:
+    """Say whom each note concerns. One that holds for everybody is said once."""
+    first, *others = by_subject.values()
+    shared = [note for note in first if others and all(note in notes for notes in others)]
+    own = [f"{subject}: {note}" for subject, notes in by_subject.items() for note in notes if note not in shared]
+    return [*(f"All participants: {note}" for note in shared), *own]
+
+
 def origin_notes(origins: Sequence[Origin]) -> list[str]:
     """Say so if participants were played different things, or if a recording is there twice."""
     notes = []

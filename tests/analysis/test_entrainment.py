@@ -109,7 +109,7 @@ def test_impossible_ratings_are_refused(study, change, message):
     path = study / "sub-01" / "ses-01" / "responses.tsv"
     change(read_tsv(path)).to_csv(path, sep="\t", index=False)
     with pytest.raises(InputError, match=message):
-        analyse(study)
+        analyse(study / "sub-01")
 
 
 def test_blank_ratings_cut_recordings_and_mistyped_names_are_stated_and_the_rest_goes_on(study):

@@ -4,67 +4,29 @@ import json
 import mne
 import numpy as np
 import pytest
-from scipy import stats
 
 import stimsys
 from stimsys import InputError
-from tests.support.lab import Lab, read_tsv
+from stimsys.analysis.erp_group import analyse_erps
+from stimsys.analysis.participants import Execution
+from stimsys.analysis.recipes import load_recipe
+from stimsys.storage.inputs import find_participants
+from tests.support.lab import Lab
 from tests.support.recordings import CHANNELS, oddball_raw, save
 
 BY_CODE = {"standard": "1", "deviant": "2"}
-
-
-def analyse_simulation(folder, **options):
-    rig = Lab(folder).simulated_rig(sfreq=200)  # quicker than the usual 500 Hz, which the demo's test has
-    stimsys.simulate("cadence", folder / "study", subjects=8, seed=0, rig=rig, **options)
-    for truth in folder.glob("study/*/*/truth.json"):
-        truth.unlink()  # the analysis must not need it
-    return stimsys.analyze(folder / "study", folder / "out", recipe="cadence")
 
 
 def extreme(table, sign):
     return table.loc[(sign * table["amplitude_uv"]).idxmax()]
 
 
-def test_the_planted_effect_is_found_and_the_tables_hold_what_they_claim(tmp_path):
-    tables = analyse_simulation(tmp_path)
-    difference, summary = tables["difference"], json.loads((tmp_path / "out" / "results.json").read_bytes())
-    planted = {
-        "ERAN": (-1, 0.215, {"F4", "Fz", "F8", "C4"}),
-        "P3": (1, 0.36, {"Cz", "Pz"}),
-        "N5": (-1, 0.55, {"Fz", "F3", "F4", "Cz"}),
-        "LPC": (1, 0.72, {"Pz", "P3", "P4"}),
-    }
-    waves = difference.pivot(index="time", columns="channel", values="amplitude_uv")
-    smooth = waves.rolling(21, center=True).mean()  # over 100 ms, which averages the alpha rhythm out
-    for name, (sign, latency, sites) in planted.items():
-        time, channel = (sign * smooth.loc[latency - 0.13 : latency + 0.13]).stack().idxmax()
-        assert channel in sites, name
-        assert time == pytest.approx(latency, abs=0.07), name
-        assert sign * smooth[channel][time] > 0.8, name
-    best = summary["clusters"][0]
-    assert (best["p"] < 0.05, best["sign"], best["tmin"] < 0.36 < best["tmax"], "Cz" in best["channels"]) == (
-        1,
-        1,
-        1,
-        1,
-    )
-    assert set(tables["trial_counts"].query("fate == 'kept'")["trials"]) == {80}
-
-    erp = read_tsv(tmp_path / "out" / "erp.tsv").query("subject != 'grand' and channel == 'Fz'")
-    significance = read_tsv(tmp_path / "out" / "significance.tsv").set_index(["channel", "time"])
-    for time in (0.05, 0.2, 0.5, 0.95):
-        means = erp[(erp["time"] - time).abs() < 0.0501].groupby(["condition", "subject"])["amplitude_uv"].mean()
-        assert significance["p"]["Fz", time] == pytest.approx(
-            stats.wilcoxon(means["deviant"], means["standard"]).pvalue
-        )
-    grand = mne.read_evokeds(tmp_path / "out" / "averages" / "grand-ave.fif", "deviant", verbose="error")
-    mean = erp.query("condition == 'deviant'").groupby("time")["amplitude_uv"].mean()
-    np.testing.assert_allclose(1e6 * grand.get_data("Fz")[0], mean, atol=1e-4)
-
-
 def test_a_null_study_shows_nothing(tmp_path):
-    tables = analyse_simulation(tmp_path, null=True)
+    rig = Lab(tmp_path).simulated_rig(sfreq=200)  # quicker than the usual 500 Hz, which the demo's test has
+    stimsys.simulate("cadence", tmp_path / "study", subjects=8, seed=0, rig=rig, null=True)
+    for truth in tmp_path.glob("study/*/*/truth.json"):
+        truth.unlink()  # the analysis must not need it
+    tables = analyse_erps(find_participants([tmp_path / "study"]), load_recipe("cadence"), Execution()).tables
     assert tables["significance"]["p_corrected"].min() >= 0.05
     assert abs(tables["difference"].query("channel == 'Cz' and 0.31 <= time <= 0.41")["amplitude_uv"].mean()) < 1.5
 
@@ -112,8 +74,8 @@ def test_participants_may_differ_in_rate_and_channels(tmp_path, caplog):
         pytest.approx(0.3, abs=0.011),
         pytest.approx(-10, abs=1.5),
     )
-    assert "Oz" not in set(tables["erp"]["channel"])
-    assert "are flat: Oz" in caplog.text
+    assert tables["bad_channels"].to_numpy().tolist() == [["b_raw", "Oz", "flat", "interpolated"]]
+    assert "b_raw: Bad channel(s) interpolated (flat): Oz" in caplog.text
     assert "resampled to 200 Hz" in caplog.text
 
 

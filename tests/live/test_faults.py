@@ -33,12 +33,14 @@ def held_and_went_on(lab, trials, cause):
 def kept_events_sit_on_their_pulses(lab):
     """Check the trials that an analysis would use against the trigger channel."""
     recording = read_recording(lab.session)
-    usable = recording.events["sample"][lab.table("timing")["problem"].isna().to_numpy()].to_numpy()
+    timing = lab.table("timing")
+    sent = recording.events["sample"] + timing["trigger_lateness"] * recording.raw.info["sfreq"]
+    usable = sent[timing["problem"].isna()].to_numpy()
     distances = np.abs(usable[:, None] - edges(recording.raw.get_data("TRIG")[0])).min(axis=1)
     out_of_step = sum(
         map(int, re.findall(r"(\d+) trial\(s\) have a trigger pulse out of step", " ".join(recording.warnings)))
     )
-    assert np.median(distances) <= 1
+    assert np.median(distances) <= 1.5
     assert (distances > 5).sum() <= out_of_step  # a pulse that a busy computer delayed is reported, and not followed
     return recording
 

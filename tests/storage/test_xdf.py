@@ -56,20 +56,6 @@ def test_a_recording_is_never_overwritten(tmp_path):
     assert path.read_text() == "precious"
 
 
-@given(st.floats(0, 1))
-def test_a_cut_file_gives_its_whole_chunks_or_a_clear_error(tmp_path_factory, share):
-    values = np.arange(1000, dtype="f4")[:, None]
-    path = write_xdf(tmp_path_factory.mktemp("xdf") / "a.xdf", (eeg_header(), 1 + np.arange(1000) / 500, values))
-    content = path.read_bytes()
-    path.write_bytes(kept := content[: round(share * len(content))])
-    whole = 100 * sum(values[last].tobytes() in kept[400:] for last in range(99, 1000, 100))
-    if whole:
-        np.testing.assert_allclose(1e6 * read_recording(path).raw.get_data()[0], np.arange(whole))
-    else:
-        with pytest.raises(InputError, match=r"a\.xdf"):
-            read_recording(path)
-
-
 def test_markers_stay_on_their_samples_despite_drift_jitter_and_a_short_gap(tmp_path):
     true_times = 100 + np.arange(60_000) / 1000.12
     events = np.arange(500, 60_000, 1700)

@@ -3,9 +3,15 @@
 import mne
 import numpy as np
 
+from stimsys.analysis.cache import Cache
+from stimsys.analysis.erp_group import analyse_erps
+from stimsys.analysis.participants import Execution
+from stimsys.analysis.recipes import load_recipe
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.amplifier import Amplifier
 from stimsys.storage.channels import make_raw
+from stimsys.storage.inputs import find_participants
+from stimsys.storage.readers import read_recording
 from stimsys.storage.reading import Reading
 from stimsys.storage.xdf_writer import XdfWriter
 
@@ -48,3 +54,18 @@ def simulated_eeg(seconds=240, **settings):
     raw, _ = make_raw(amplifier.header("a", "b").channels, values, SFREQ, Reading())
     blinks = np.rint((np.array(amplifier.truth()["artifacts"]["blink"][:-1]) + 0.13) * SFREQ).astype(int)
     return raw.pick(["eeg", "eog"]).filter(0.5, 40, picks="all", verbose="error"), blinks
+
+
+def erps(*inputs, cache=None, subject=None, execution=None, **overrides):
+    """Run the recipe `oddball` on the codes 1 and 2, without the time that a report takes."""
+    recipe = load_recipe("oddball", {"conditions": {"standard": "1", "deviant": "2"}} | overrides)
+    participants = find_participants(inputs, recipe.input, subject=subject)
+    return analyse_erps(participants, recipe, execution or Execution(cache=Cache(cache)))
+
+
+def read(*paths, **settings):
+    return read_recording(*paths, reading=Reading(**settings))
+
+
+def events_of(recording):
+    return list(recording.events.itertuples(index=False, name=None))

@@ -1,0 +1,128 @@
+"""A BIDS study from raw data to report: stimsys beside mne-bids-pipeline, and how stimsys scales.
+
+Both filter from 0.5 to 40 Hz, remove the eyes with Picard at 100 Hz, cut epochs, reject at 150 µV, average, and write
+their reports. The peer's decoding, ECG search and source steps are off. Each runs as a command on one core, with no
+cache. `ratio` is the peer's time over ours, and they agree if every participant's ERPs correlate above 0.98.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import harness
+import mne
+import numpy as np
+import psutil
+import tomlkit
+
+import stimsys
+from stimsys.config import read_document
+
+OURS = {"band.low": 0.5, "band.high": 40, "reference": "average", "epoch.tmax": 1.5}
+THEIRS = {
+    "task": "cadence",
+    "ch_types": ["eeg"],
+    "l_freq": 0.5,
+    "h_freq": 40.0,
+    "eeg_reference": "average",
+    "spatial_filter": "ica",
+    "ica_algorithm": "picard",
+    "ica_decim": 5,
+    "ica_n_components": 18,
+    "ica_use_ecg_detection": False,
+    "process_raw_clean": False,
+    "conditions": ["standard", "deviant"],
+    "contrasts": [("deviant", "standard")],
+    "epochs_tmin": -0.2,
+    "epochs_tmax": 1.5,
+    "baseline": (-0.2, 0.0),
+    "reject": {"eeg": 150e-6},
+    "decode": False,
+    "run_source_estimation": False,
+    "n_jobs": 1,
+}
+ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMEXPR_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def measure(*arguments: str | Path) -> dict[str, float]:
+    """Run a command of this environment, and give its seconds and its peak memory."""
+    command = [Path(sys.executable).with_name(str(arguments[0])), *arguments[1:]]
+    with tempfile.TemporaryFile() as log:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | ONE_CORE | {"MPLBACKEND": "agg"})
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+        if process.returncode:
+            log.seek(0)
+            sys.exit(log.read().decode(errors="replace"))
+    cost = {"s": round(time.perf_counter() - start, 1), "peak_mb": round(peak / 1e6)}
+    print(*arguments[:2], cost, flush=True)
+    return cost
+
+
+def bids_study(folder: Path, subjects: int, trials: int) -> Path:
+    """Simulate 19 channels at 500 Hz, with EOG so that the peer finds the eyes too."""
+    rig = read_document("rig", "simulated").values
+    folder.mkdir()
+    (folder / "rig.toml").write_text(tomlkit.dumps(rig | {"simulation": rig["simulation"] | {"eog": True}}))
+    options = {
+        "subjects": subjects,
+        "seed": 1,
+        "rig": folder / "rig.toml",
+        "overrides": {"trials": trials, "blocks": 1},
+    }
+    stimsys.simulate("cadence", folder / "study", **options, jobs=None)
+    return stimsys.export(folder / "study", bids=folder / "bids")
+
+
+def run_ours(out: Path, *inputs: Path) -> dict[str, float]:
+    settings = [f"--set={key}={value}" for key, value in OURS.items()]
+    return measure("stimsys", "analyze", *inputs, "--recipe", "oddball", "--jobs", "1", "--out", out, *settings)
+
+
+def run_theirs(out: Path, root: Path) -> dict[str, float]:
+    settings = THEIRS | {"bids_root": str(root), "deriv_root": str(out)}
+    out.with_suffix(".py").write_text("".join(f"{key} = {value!r}\n" for key, value in settings.items()))
+    return measure("mne_bids_pipeline", f"--config={out.with_suffix('.py')}", "--steps=preprocessing,sensor")
+
+
+def correlations(ours: Path, theirs: Path) -> list[float]:
+    """Compare each participant's average in each condition, over all channels and times."""
+    found = []
+    for path in sorted(theirs.glob("sub-[0-9]*/*/eeg/*_ave.fif")):
+        own = ours / "averages" / f"{path.name.split('_')[0].removeprefix('sub-')}-ave.fif"
+        for mine, other in zip(
+            *(mne.read_evokeds(each, THEIRS["conditions"], verbose="error") for each in (own, path)), strict=True
+        ):
+            found.append(np.corrcoef(mine.data.ravel(), other.get_data(mine.ch_names).ravel())[0, 1])
+    return found
+
+
+def scaling(folder: Path, trials: int) -> dict[str, dict[str, float]]:
+    """Analyse ten times the participants, and ten times the length."""
+    many, long = bids_study(folder / "many", 20, trials), bids_study(folder / "long", 1, 10 * trials)
+    people = sorted(many.glob("sub-*"))
+    inputs = {"2_participants": people[:2], "20_participants": people, "1_length": people[:1], "10_lengths": [long]}
+    return {name: run_ours(folder / name, *paths) for name, paths in inputs.items()}
+
+
+if __name__ == "__main__":
+    quick = harness.start(__doc__)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        root = bids_study(folder / "compared", *((1, 100) if quick else (4, 500)))
+        ours, theirs = run_ours(folder / "ours", root), run_theirs(folder / "theirs", root)
+        agreement = correlations(folder / "ours", folder / "theirs")
+        harness.finish(
+            ratio=round(theirs["s"] / ours["s"], 1),
+            agrees=min(agreement) > 0.98,
+            lowest_correlation=round(min(agreement), 4),
+            stimsys=ours,
+            mne_bids_pipeline=theirs,
+            **({} if quick else {"scaling": scaling(folder, 500)}),
+        )

@@ -1,0 +1,93 @@
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stimsys.analysis import erp, ica
+from stimsys.analysis.cache import Cache
+from stimsys.analysis.packing import pack, unpack
+from stimsys.analysis.participants import Execution
+from tests.support.recordings import erps, save, simulated_eeg
+
+
+@pytest.fixture(scope="module")
+def recording():
+    raw, _ = simulated_eeg(30)
+    return raw.set_annotations(mne.Annotations(np.arange(1, 28), 0, np.resize(["1", "1", "2"], 27)))
+
+
+@pytest.fixture
+def files(recording, tmp_path):
+    return [save(recording.copy().crop(0, end), tmp_path / f"{name}_raw.fif") for name, end in (("a", 29), ("b", 28))]
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Tells how many recordings were read and how many ICAs fitted since it was last asked."""
+    calls = []
+    for module, name in ((erp, "read_recording"), (ica, "_fit")):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, real=real, name=name, **k: calls.append(name) or real(*a, **k))
+
+    def since():
+        counts = calls.count("read_recording"), calls.count("_fit")
+        calls.clear()
+        return counts
+
+    return since
+
+
+def test_only_what_a_change_bears_on_is_done_again(files, recording, work, tmp_path):
+    cache = tmp_path / "cache"
+    first = erps(*files, cache=cache)
+    assert work() == (2, 2)
+    again = erps(*files, cache=cache)
+    assert (work(), again.warnings) == ((0, 0), first.warnings)
+    for name, table in first.tables.items():
+        pd.testing.assert_frame_equal(table, again.tables[name], check_exact=True, obj=name)
+
+    erps(*files, cache=cache, **{"statistics.window": 0.05})
+    assert work() == (0, 0)
+    erps(*files, cache=cache, **{"ica.exclude.a_raw": [1]})
+    assert work() == (1, 0)
+    erps(*files, cache=cache, **{"epoch.tmax": 0.5})
+    assert work() == (2, 0)
+    erps(*files, cache=cache, **{"band.high": 20})
+    assert work() == (2, 2)
+
+    (tmp_path / "a_raw_events.csv").write_text("onset,code\n" + "".join(f"{t},{1 + t % 2}\n" for t in range(2, 20)))
+    assert len(erps(*files, cache=cache).tables["trials"].query("subject == 'a_raw'")) == 18
+    assert work() == (1, 0)
+    files[1].unlink()
+    save(recording.copy().crop(0, 28).apply_function(lambda data: -data, "Cz"), files[1])
+    erps(*files, cache=cache)
+    assert work() == (1, 1)
+
+
+def test_an_interrupted_analysis_goes_on_and_a_damaged_cache_is_made_again(files, work, tmp_path):
+    def interrupt(done, _):
+        if done == 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        erps(*files, execution=Execution(cache=Cache(tmp_path / "cache"), progress=interrupt))
+    assert work() == (1, 1)
+    whole = erps(*files, cache=tmp_path / "cache")
+    assert work() == (1, 1)
+    for path in tmp_path.glob("cache/*"):
+        path.write_bytes(path.read_bytes()[:-100])
+    assert erps(*files, cache=tmp_path / "cache").tables["erp"].equals(whole.tables["erp"])
+    assert work() == (2, 2)
+
+
+@given(
+    st.recursive(
+        st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
+        lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(st.text() | st.integers(), inner),
+        max_leaves=10,
+    )
+)
+def test_what_is_packed_comes_back(value):
+    assert unpack(pack(value)) == value
