@@ -94,7 +94,7 @@ def run_theirs(out: Path, root: Path) -> dict[str, float]:
 def correlations(ours: Path, theirs: Path) -> list[float]:
     """Compare each participant's average in each condition, over all channels and times."""
     found = []
-    for path in sorted(theirs.glob("sub-[0-9]*/*/eeg/*_ave.fif")):
+    for path in sorted(theirs.glob("sub-[0-9]*/*/eeg/*cadence_ave.fif")):
         own = ours / "averages" / f"{path.name.split('_')[0].removeprefix('sub-')}-ave.fif"
         for mine, other in zip(
             *(mne.read_evokeds(each, THEIRS["conditions"], verbose="error") for each in (own, path)), strict=True
@@ -115,7 +115,7 @@ if __name__ == "__main__":
     quick = harness.start(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        root = bids_study(folder / "compared", *((1, 100) if quick else (4, 500)))
+        root = bids_study(folder / "compared", *((2, 100) if quick else (4, 500)))
         ours, theirs = run_ours(folder / "ours", root), run_theirs(folder / "theirs", root)
         agreement = correlations(folder / "ours", folder / "theirs")
         harness.finish(

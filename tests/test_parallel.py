@@ -24,7 +24,63 @@ def files_in(folder, count):
 def test_an_unreadable_participant_is_reported_and_the_rest_go_on(cli, tmp_path):
     files_in(tmp_path, 3)[1].write_text("junk")
     arguments = "analyze . --recipe oddball --out out --jobs 1 --condition a=1 --condition b=2"
-    status, output = cli(*arguments.split()):
+    status, output = cli(*arguments.split())
+    assert (status, "p1_raw.fif cannot be read" in output, "3 of 3" in output) == (1, True, True)
+    assert read_tsv(tmp_path / "out" / "participants.tsv")["subject"].tolist() == ["p0_raw", "p2_raw"]
+    assert "1 participant could not be" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    status, output = cli("info", ".")
+    assert (status, "p2_raw" in output, "p1_raw.fif cannot be read" in output) == (1, True, True)
+
+
+def test_a_recording_is_let_go_before_the_next_is_read(tmp_path, monkeypatch):
+    raws, held, real = [], [], erp.read_recording
+
+    def read(*paths, **options):
+        held.append(sum(raw() is not None for raw in raws))
+        raws.append(weakref.ref((recording := real(*paths, **options)).raw))
+        return recording
+
+    monkeypatch.setattr(erp, "read_recording", read)
+    erps(*files_in(tmp_path, 4))
+    assert held == [0, 0, 0, 0]
+
+
+def test_a_job_that_kills_its_process_costs_only_itself():
+    jobs = ["1", "2", "__import__('os')._exit(1)", "4", "5"]
+    assert parallel.run_jobs(eval, jobs, processes=2, if_killed=lambda _: "died") == [1, 2, "died", 4, 5]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback. Gives a client, and the workers' processes."""
+    file = tmp_path / "scheduler.json"
+    local = ["--scheduler-file", file, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, *local]
+            process = psutil.Popen(command, stderr=subprocess.DEVNULL, env=environment)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        workers = [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"), "the scheduler")
+        client = stack.enter_context(distributed.Client(json.loads(file.read_text())["address"], set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield client, workers
+
+
+def test_dask_gives_the_same_results_though_a_worker_is_killed(cluster, tmp_path):
+    (client, workers), files = cluster, files_in(tmp_path, 8)
+    pids, killed = client.run(os.getpid), []
+
+    def kill_a_busy_worker(done, _):
+        if not done or killed:
+            return
+        if busy := [address for address, jobs in client.processing().items() if jobs]:
             killed.append(next(worker for worker in workers if worker.pid == pids[busy[0]]))
             killed[0].kill()
 

@@ -93,6 +93,8 @@ def equalize_counts(epochs: Epochs, rng: np.random.Generator) -> Epochs:
 
 def drop_largest_excursions(epochs: Epochs, fraction: float, *, by_channel: bool = False) -> Epochs:
     """Drop the `fraction` of each condition's trials that have the largest excursion ratio."""
+    if not fraction:
+        return epochs
     worst = []
     for kept in map(epochs.kept, epochs.conditions):
         by_ratio = kept[np.argsort(-excursion_ratios(epochs.data[kept], by_channel=by_channel), kind="stable")]

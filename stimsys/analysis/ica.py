@@ -19,6 +19,7 @@ from stimsys.analysis.sensors import Sensors, kinds_in, signal_names, signal_pic
 from stimsys.errors import InputError
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.electrodes import known_positions
+from stimsys.storage.marks import annotate, marks_of
 
 FIT_BAND = (1.0, 40.0)
 """Slow drifts spoil the decomposition, so it is fitted on a copy in this band and applied to the data themselves."""
@@ -124,8 +125,8 @@ class _LogCosh:
     """Picard's usual density. Most of a fit is spent here, and single precision is several times faster."""
 
     def log_lik(self, source: np.ndarray) -> np.ndarray:
-        size = np.abs(source)
-        return size + np.log(1 + np.exp(-2 * np.minimum(size, 10), dtype=np.float32))
+        size = np.abs(source, dtype=np.float32)
+        return (size + np.log(1 + np.exp(-2 * size))).astype(float)  # their mean must show the smallest gain
 
     def score_and_der(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         score = np.tanh(sources, dtype=np.float32)
@@ -135,9 +136,14 @@ class _LogCosh:
 def _training_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Filter and decimate a copy, and cut out the seconds with gross movement, on which components would be wasted."""
     step = max(1, int(raw.info["sfreq"] // _FIT_SFREQ))
-    high = FIT_BAND[1] if step > 1 and raw.info["lowpass"] > FIT_BAND[1] else None
-    data = raw.copy().filter(FIT_BAND[0], high, picks="all", verbose="error").get_data()[:, ::step]
+    if step > 1 and raw.info["lowpass"] > FIT_BAND[1]:
+        raw = raw.copy().filter(None, FIT_BAND[1], picks="all", verbose="error")
     info = info_at_rate(raw.info, raw.info["sfreq"] / step)
+    thinned = mne.io.RawArray(
+        [raw.get_data([row])[0, ::step].copy() for row in range(len(info["chs"]))], info, verbose="error"
+    )
+    annotate(thinned, [mark._replace(sample=mark.sample // step) for mark in marks_of(raw)])
+    data = thinned.filter(FIT_BAND[0], None, picks="all", verbose="error").get_data()
     seconds = np.array_split(data, max(1, round(data.shape[1] / info["sfreq"])), axis=1)
     sizes = np.array([np.median(second.std(axis=1)) for second in seconds])  # the median channel ignores blinks
     calm = [second for second, size in zip(seconds, sizes, strict=True) if size <= _WILD * np.median(sizes)]

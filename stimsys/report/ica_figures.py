@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stimsys.analysis.sensors import Sensors
@@ -11,6 +13,7 @@ from stimsys.report.topomap import Scalp
 
 _COLUMNS = 10
 _ROW_HEIGHT, _TRACE_HEIGHT = 1.18, 1.6
+_ACROSS, _DOWN = 2.4, 2.95  # from one head to the next, in radii
 
 
 def components(
@@ -22,15 +25,9 @@ def components(
     if not height:
         return None
     figure = new_figure(height, managed=False)
-    by_component = weights.pivot(index="channel", columns="component", values=sensors.column("weight"))
-    for index, score in enumerate(scores.itertuples() if scalp.can_draw else ()):
-        row, column = divmod(index, _COLUMNS)
-        bottom = 1 - (row + 1) * _ROW_HEIGHT / height
-        axes = figure.add_axes((column / _COLUMNS + 0.005, bottom, 1 / _COLUMNS - 0.01, 0.86 / height))
-        values = by_component[score.component]
-        scalp.draw(axes, values, values.abs().max(), plain=True)
-        colour, weight = (CONDITION_COLOURS[1], "bold") if score.removed else (INK, "normal")
-        axes.set_title(f"{score.component}{' removed' * score.removed}", size=8.5, pad=2, color=colour, weight=weight)
+    if scalp.can_draw:
+        maps = weights.pivot(index="channel", columns="component", values=sensors.column("weight"))
+        _draw_maps(figure.add_axes((0, 1 - maps_height / height, 1, maps_height / height)), scalp, scores, maps)
     if len(example):
         axes = figure.add_axes((0.08, 0.42 / height, 0.9, (_TRACE_HEIGHT - 0.62) / height))
         axes.plot(example["time"], example[sensors.column("before")], color=FAINT, linewidth=0.8, label="before")
@@ -38,3 +35,15 @@ def components(
         axes.set(xlabel="Time in the recording (s)", ylabel=f"{example['channel'].iloc[0]} ({sensors.symbol})")
         axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.92), fontsize=8)
     return figure
+
+
+def _draw_maps(axes: Axes, scalp: Scalp, scores: pd.DataFrame, maps: pd.DataFrame) -> None:
+    rows, columns = np.divmod(np.arange(len(scores)), _COLUMNS)
+    centres = np.column_stack([_ACROSS * (columns + 0.5), 1.1 - _DOWN * (rows + 1)])
+    scalp.sketch(axes, maps[scores["component"]], centres)
+    for score, (x, y) in zip(scores.itertuples(), centres, strict=True):
+        colour, weight = (CONDITION_COLOURS[1], "bold") if score.removed else (INK, "normal")
+        label = f"{score.component}{' removed' * score.removed}"
+        axes.text(x, y + 1.3, label, ha="center", size=8.5, color=colour, weight=weight)
+    axes.set(xlim=(0, _ACROSS * _COLUMNS), ylim=(-_DOWN * (rows[-1] + 1), 0))
+    axes.set_axis_off()

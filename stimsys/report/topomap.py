@@ -5,10 +5,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
+from matplotlib.patches import Circle
+from scipy.interpolate import RBFInterpolator
 
 from stimsys.report.style import DIVERGING, INK, RISING
 
 _FEWEST = 7  # a map from fewer would be all guesswork
+_SKETCH_PIXELS = 32
 
 
 class Scalp:
@@ -33,10 +36,9 @@ class Scalp:
         limit: float,
         *,
         marked: pd.Index | None = None,
-        plain: bool = False,
         signed: bool = True,
     ) -> AxesImage:
-        """Draw a map up to `limit`, with rings on the `marked` channels. A `plain` map is quicker."""
+        """Draw a map up to `limit`, with rings on the `marked` channels."""
         places = self.places[self.places.index.isin(values.index)]
         image, _ = mne.viz.plot_topomap(
             values[places.index].to_numpy(),
@@ -45,9 +47,6 @@ class Scalp:
             axes=axes,
             cmap=DIVERGING if signed else RISING,
             vlim=(-limit * signed, limit),
-            res=32 if plain else 64,
-            contours=0 if plain else 6,
-            sensors=not plain,
             show=False,
         )
         if marked is not None:
@@ -56,3 +55,24 @@ class Scalp:
                 rings["x"], rings["y"], "o", markersize=3.5, color="white", markeredgecolor=INK, markeredgewidth=0.7
             )
         return image
+
+    def sketch(self, axes: Axes, maps: pd.DataFrame, centres: np.ndarray) -> None:
+        """Draw each column as a plain head of radius 1, on a scale of its own. It is far quicker than `draw`."""
+        places = self.places[self.places.index.isin(maps.index)]
+        grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, _SKETCH_PIXELS)] * 2), axis=-1).reshape(-1, 2)
+        values = maps.loc[places.index] / maps.abs().max()
+        images = RBFInterpolator(places, values)(grid).T.reshape(-1, _SKETCH_PIXELS, _SKETCH_PIXELS)
+        for image, (x, y) in zip(images, centres, strict=True):
+            head = axes.add_patch(Circle((x, y), 1, fill=False, color=INK, linewidth=0.9))
+            extent = (x - 1, x + 1, y - 1, y + 1)
+            axes.imshow(
+                image,
+                DIVERGING,
+                vmin=-1,
+                vmax=1,
+                origin="lower",
+                extent=extent,
+                interpolation="bilinear",
+                clip_path=head,
+            )
+            axes.plot([x - 0.18, x, x + 0.18], [y + 0.99, y + 1.15, y + 0.99], color=INK, linewidth=0.9)
