@@ -28,8 +28,8 @@ def keys_of(kind):
     ("names", "pages"),
     [
         (keys_of(CadenceProtocol) | keys_of(MelodyProtocol), "protocols melodies screen"),
-        (keys_of(EntrainmentRecipe), "analysis entrainment"),
-        (keys_of(ErpRecipe), "analysis"),
+        (keys_of(EntrainmentRecipe), "analysis entrainment recordings"),
+        (keys_of(ErpRecipe), "analysis recordings"),
         (keys_of(Rig), "rigs timing simulation screen"),
         (set(BOXES), "wiring"),
     ],
