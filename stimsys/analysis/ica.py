@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
@@ -30,6 +30,7 @@ _AMPLE_PER_WEIGHT = 100
 _FEWEST_COMPONENTS = 6
 _WILD = 3  # seconds whose RMS is this many times the usual are not fitted
 _EXAMPLE = 12.0
+_COURSE_POINTS = 400
 _ITERATIONS = 300
 _SAMPLES_AT_ONCE = 100_000
 
@@ -45,6 +46,8 @@ class IcaOutcome:
     example: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Some seconds of the channel that changed most: `channel`, `time`, `before_uv`, `after_uv`."""
     notes: tuple[str, ...] = ()
+    courses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Some seconds of every component, in its own standard deviations: `component`, `time`, `value`."""
 
     @classmethod
     def of_removing(
@@ -96,9 +99,9 @@ def remove_artifacts(
 
     removed = components["component"][components["removed"]].tolist()
     notes = () if removed or chosen is not None else ("ICA found no component that looks ocular, so none was removed.",)
-    return IcaOutcome.of_removing(
-        partial(subtract, mixing[:, removed], unmixing[removed]), raw, components, maps, notes
-    )
+    remove = partial(subtract, mixing[:, removed], unmixing[removed])
+    outcome = IcaOutcome.of_removing(remove, raw, components, maps, notes)
+    return replace(outcome, courses=_courses(sources, training.info["sfreq"]))
 
 
 def subtract(patterns: np.ndarray, filters: np.ndarray, raw: mne.io.BaseRaw) -> None:
@@ -176,11 +179,22 @@ def _judge(training: mne.io.BaseRaw, sources: np.ndarray, maps: np.ndarray) -> p
 
 
 def _example(channel: str, before: np.ndarray, after: np.ndarray, sfreq: float, sensors: Sensors) -> pd.DataFrame:
-    """Take a stretch in which more than usual was removed, but not the most extreme."""
-    stretches = np.array_split(np.arange(len(before)), max(1, round(len(before) / sfreq / _EXAMPLE)))
-    by_change = sorted(stretches, key=lambda samples: (before[samples] - after[samples]).std())
-    samples = by_change[int(0.8 * len(by_change))][:: max(1, int(sfreq // _FIT_SFREQ))]
+    samples = _lively_stretch(before - after, sfreq)[:: max(1, int(sfreq // _FIT_SFREQ))]
     traces = {
         sensors.column(when): sensors.scale * trace[samples] for when, trace in (("before", before), ("after", after))
     }
     return pd.DataFrame({"channel": channel, "time": samples / sfreq, **traces})
+
+
+def _courses(sources: np.ndarray, sfreq: float) -> pd.DataFrame:
+    samples = _lively_stretch(sources[0], sfreq)
+    samples = samples[:: max(1, len(samples) // _COURSE_POINTS)]
+    times = pd.Index(((samples - samples[0]) / sfreq).round(3), name="time")
+    wide = pd.DataFrame(sources[:, samples] / sources.std(axis=1, keepdims=True), columns=times)
+    return wide.round(2).rename_axis("component").stack().rename("value").reset_index()
+
+
+def _lively_stretch(trace: np.ndarray, sfreq: float) -> np.ndarray:
+    """Give the samples of a stretch that varies more than usual, but is not the most extreme."""
+    stretches = np.array_split(np.arange(len(trace)), max(1, round(len(trace) / sfreq / _EXAMPLE)))
+    return sorted(stretches, key=lambda samples: trace[samples].std())[int(0.8 * len(stretches))]

@@ -54,7 +54,7 @@ def cluster_settings(test: ClusterTest) -> dict[str, Any]:
 
 def cleaning_tables(cleanings: Mapping[str, Cleaning]) -> dict[str, pd.DataFrame]:
     """Tabulate what was repaired in each participant's data, and what was removed."""
-    parts = {"ica_components": "components", "ica_maps": "maps", "ica_examples": "example"}
+    parts = {"ica_components": "components", "ica_maps": "maps", "ica_courses": "courses", "ica_examples": "example"}
     return {"bad_channels": stack({subject: each.bad_channels for subject, each in cleanings.items()})} | {
         name: stack({subject: getattr(each.ica, part) for subject, each in cleanings.items()})
         for name, part in parts.items()

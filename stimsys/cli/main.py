@@ -21,6 +21,7 @@ COMMANDS = (
     "check",
     "calibrate",
     "run",
+    "console",
     "record",
     "amp",
     "simulate",

@@ -8,9 +8,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from stimsys.cli.terminal import console, print_findings, progress_bar, warn
-from stimsys.live.conductor import Conductor, State
+from stimsys.live.conductor import Conductor
 from stimsys.live.findings import Finding
 from stimsys.live.operator import Operator
+from stimsys.live.status import State
+from stimsys.storage.timing import timing_sentences
 
 _HINTS = {
     "playing": "Enter pauses",
@@ -46,12 +48,13 @@ class TerminalOperator(Operator):
     def review(self, findings: Sequence[Finding]) -> None:
         print_findings(findings)
 
-    def confirm(self) -> None:
+    def confirm(self) -> bool:
         if self.attended:
             _forget_typed_keys()
             console.print("Enter starts the session. Ctrl-C leaves, with nothing written.", style="bold")
             if not os.read(sys.stdin.fileno(), 1024):
                 raise KeyboardInterrupt
+        return True
 
     def attend(self, conductor: Conductor) -> None:
         if self.attended:
@@ -84,17 +87,8 @@ class TerminalOperator(Operator):
 def print_timing(timing: Mapping[str, Any]) -> None:
     """Print the timing summary of session.json."""
     console.print("Timing", style="bold")
-    witnesses = [
-        f"{timing[key]} {name}" for key, name in (("markers", "markers"), ("pulses", "trigger pulses")) if timing[key]
-    ]
-    recorded = f"; recorded with the planned code: {' and '.join(witnesses)}" if witnesses else ""
-    console.print(f"  {timing['sounded']} of {timing['planned']} trials sounded{recorded}.")
-    for key, name in (("trigger_lateness", "Trigger lateness"), ("pulse_minus_marker", "Pulse minus marker")):
-        if spread := timing[key]:
-            ms = {measure: f"{1000 * seconds:.2f}" for measure, seconds in spread.items()}
-            console.print(f"  {name}: median {ms['median']} ms, SD {ms['sd']}, from {ms['min']} to {ms['max']}.")
-    flagged = len(timing["flagged_trials"])
-    console.print(f"  {timing['underruns']} audio underrun(s), {timing['gaps']} gap(s), {flagged} trial(s) flagged.")
+    for sentence in timing_sentences(timing):
+        console.print(f"  {sentence}")
     for warning in timing["warnings"]:
         warn(warning)
 

@@ -85,9 +85,9 @@ class MarkerOutlets:
         self._numbers.push_sample([code, trial, block], time)
 
 
-def serial_ports() -> list[str]:
-    """Describe the serial ports that are connected."""
-    return [f"{port.device} ({port.description})" for port in sorted(list_ports.comports())]
+def serial_ports() -> dict[str, str]:
+    """Describe the serial ports that are connected, by name."""
+    return {port.device: f"{port.device} ({port.description})" for port in sorted(list_ports.comports())}
 
 
 def _cannot_open(name: str, error: Exception) -> str:
@@ -98,5 +98,5 @@ def _cannot_open(name: str, error: Exception) -> str:
         way_out = "Close the other program that is using it."
     else:
         way_out = "Plug the box in, or set port under [[triggers]] in the rig."
-    found = ", ".join(serial_ports()) or "none"
+    found = ", ".join(serial_ports().values()) or "none"
     return f'Cannot open the trigger port "{name}": {error}.\nPorts found: {found}. {way_out}'

@@ -6,8 +6,6 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Literal
 
 from pylsl import local_clock
 
@@ -17,32 +15,19 @@ from stimsys.live.dialogue import Dialogue
 from stimsys.live.equipment import Equipment
 from stimsys.live.journal import Journal
 from stimsys.live.runs import Runs
+from stimsys.live.status import Phase, State
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.storage.rows import IDLE, UNDERRUN, UNSENT, Event
 from stimsys.storage.session import Session, Status
-
-Phase = Literal["playing", "participant", "break", "paused", "fault", "ending"]
 
 _STEP = 0.02
 _SIGNAL_DELAY = 0.2
 
 
-@dataclass(frozen=True)
-class State:
-    """Where a session stands."""
-
-    phase: Phase
-    trial: int
-    """The last to have sounded."""
-    block: int
-    seconds_left: float
-    """Of playing, without breaks."""
-
-
 class Conductor:
     """Hands the player all the trials up to the next question or break, and has what happened written down.
 
-    `conduct` runs the session; `pause`, `proceed` and `stop` may be called from any other thread. In an `attended`
+    `conduct` runs the session; its other methods may be called from any other thread. In an `attended`
     session each break lasts until `proceed`, unless there is a screen at which the participant can end it.
     """
 
@@ -50,14 +35,13 @@ class Conductor:
         self, equipment: Equipment, session: Session, plan: Plan, cues: Sequence[messages.Cue], *, attended: bool
     ) -> None:
         self.plan, self._equipment, self._attended = plan, equipment, attended
-        self._journal = Journal(session)
-        self._runs, self._dialogue = Runs(equipment, self._journal), Dialogue(equipment, plan, on_escape=self.stop)
-        self.news = self._journal.news
-        """Sentences for the operator."""
+        self.journal = Journal(session)
+        self._runs, self._dialogue = Runs(equipment, self.journal), Dialogue(equipment, plan, on_escape=self.stop)
         self.state = State("playing", cues[0].trial - 1, cues[0].block, _length(plan.trials[cues[0].trial - 1 :]))
         self._to_play, self._last_sounded = deque(cues), self.state.trial
         self._ended_block: int | None = None
         self._paused, self._stopping, self._aborting = threading.Event(), threading.Event(), threading.Event()
+        self._skipping_break = threading.Event()
         self._playing = self._holding = self._on_break = self._was_paused = self._was_stopping = False
         self._went_on_at = self._rest_until = self._idle_since = -math.inf
 
@@ -74,6 +58,15 @@ class Conductor:
         """Go on after a pause or a break."""
         self._paused.clear()
 
+    def end_break(self) -> None:
+        """Go on once the break has lasted long enough, without waiting for the participant."""
+        self._skipping_break.set()
+        self.proceed()
+
+    def remark(self, kind: str, text: str, at: float) -> bool:
+        """Log something for the operator, unless the log is closed."""
+        return self.journal.remark(kind, text, at)
+
     def stop(self) -> None:
         """End after the trial that is under way and its questions or, if asked a second time, at once."""
         (self._aborting if self._stopping.is_set() else self._stopping).set()
@@ -88,18 +81,18 @@ class Conductor:
                 self._listen()
                 self._announce_requests()
                 self._steer()
-                self._journal.write()
+                self.journal.write()
                 self._publish_state()
         except StimsysError as error:
             time.sleep(_SIGNAL_DELAY)
             if not self._stopping.is_set():  # or else one signal has ended the workers too, as when a terminal closes
-                self._journal.log("failure", str(error))
+                self.journal.log("failure", str(error))
                 raise
         finally:
             self._equipment.player.send(messages.Hold())
             with suppress(StimsysError):
                 self._listen_to_triggers()
-            self._journal.write()
+            self.journal.close()
         if self._awaits_disk():
             raise StimsysError(
                 "The session was stopped while the disk was refusing data, so its last seconds are lost."
@@ -113,7 +106,7 @@ class Conductor:
         return self._stopping.is_set() or not self._has_more()
 
     def _awaits_disk(self) -> bool:
-        return self._runs.is_behind or self._journal.is_behind
+        return self._runs.is_behind or self.journal.is_behind
 
     def _is_over(self) -> bool:
         settled = not (self._playing or self._dialogue.is_asking) and local_clock() >= self._idle_since + LEAD
@@ -124,11 +117,11 @@ class Conductor:
         for message in self._equipment.player.messages():
             match message:
                 case messages.Underrun(start, duration, text):
-                    self._journal.announce(UNDERRUN, f"{text} A trial that was sounding is flagged.", start, duration)
+                    self.journal.announce(UNDERRUN, f"{text} A trial that was sounding is flagged.", start, duration)
                 case messages.Idle(at, last_trial):
                     self._fall_idle(at, last_trial)
-        for response in self._dialogue.responses(self._journal.run):
-            self._journal.add(response)
+        for response in self._dialogue.responses(self.journal.run):
+            self.journal.add(response)
             self._idle_since = response.lsl_time
         if self._equipment.amplifier:
             list(self._equipment.amplifier.messages())  # raises if it has died
@@ -138,19 +131,19 @@ class Conductor:
         for message in self._equipment.dispatcher.messages():
             match message:
                 case messages.Health(faults):
-                    self._journal.set_faults("triggers", faults)
+                    self.journal.set_faults("triggers", faults)
                 case messages.Sent(cue, at, lateness, delivered):
                     if not delivered:
-                        self._journal.announce(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
+                        self.journal.announce(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
                     self._last_sounded = cue.trial
                     self._runs.expect_pulse()
                     times = {"lsl_time": at, "run_start": self._runs.start, "trigger_lateness": lateness}
-                    self._journal.add(Event.of(self.plan.trials[cue.trial - 1], run=self._journal.run, **times))
+                    self.journal.add(Event.of(self.plan.trials[cue.trial - 1], run=self.journal.run, **times))
 
     def _fall_idle(self, at: float, last_trial: int) -> None:
         self._playing = self._holding = False
         self._idle_since = at
-        self._journal.log(IDLE, "Nothing is playing.", at)
+        self.journal.log(IDLE, "Nothing is playing.", at)
         played = None
         while self._to_play and self._to_play[0].trial <= last_trial:
             played = self._to_play.popleft()
@@ -161,7 +154,7 @@ class Conductor:
     def _announce_requests(self) -> None:
         if (paused := self.paused) != self._was_paused:
             self._was_paused, self._went_on_at = paused, local_clock()
-            self._journal.announce(*(("pause", "Paused by the operator.") if paused else ("proceed", "Going on.")))
+            self.journal.announce(*(("pause", "Paused by the operator.") if paused else ("proceed", "Going on.")))
         if self._stopping.is_set() and not self._was_stopping:
             self._was_stopping = True
             message = "Stopping after the current trial. Ask again to stop at once."
@@ -169,16 +162,17 @@ class Conductor:
                 message = (
                     "Stopping once the disk has taken the data that wait. Ask again to stop at once and lose them."
                 )
-            self._journal.announce("stop", message)
+            self.journal.announce("stop", message)
 
     def _steer(self) -> None:
-        held = self.paused or self._stopping.is_set() or self._journal.has_faults
+        held = self.paused or self._stopping.is_set() or self.journal.has_faults
         if self._playing:
             if held and not self._holding:
                 self._holding = True
                 self._equipment.player.send(messages.Hold())
         elif self._dialogue.busy:
-            return
+            if self._on_break and self._skipping_break.is_set() and local_clock() >= self._rest_until:
+                self._dialogue.dismiss()
         elif self._ended_block and not self._stopping.is_set():
             self._begin_break()
         elif held or not self._to_play:
@@ -190,10 +184,11 @@ class Conductor:
         self._on_break, self._rest_until = True, local_clock() + self.plan.break_duration
         has_screen = self._equipment.rig.screen is not None
         length = f"{'at least ' * (self._attended or has_screen)}{self.plan.break_duration:g} s"
-        self._journal.announce(
+        self.journal.announce(
             "break", f"Block {self._ended_block} of {len(self.plan.blocks)} is done. Break of {length}."
         )
         self._ended_block = None
+        self._skipping_break.clear()
         self._dialogue.rest(self._rest_until)
         if self._attended and not has_screen:
             self._was_paused = True
@@ -211,13 +206,13 @@ class Conductor:
         self._dialogue.show(messages.Cross())
         # After anybody's key press, even a protocol with no baseline leaves the participant a moment.
         pressed_at = local_clock() if self._equipment.screen else self._went_on_at
-        not_before = max(self._journal.healthy_since + LEAD, pressed_at + LEAD / 2 - cues[0].baseline)
+        not_before = max(self.journal.healthy_since + LEAD, pressed_at + LEAD / 2 - cues[0].baseline)
         self._equipment.player.send(messages.Play(tuple(cues), not_before))
 
     def _publish_state(self) -> None:
         phases: dict[Phase, bool] = {
             "ending": self._is_ending(),
-            "fault": self._journal.has_faults,
+            "fault": self.journal.has_faults,
             "break": self._on_break,
             "paused": self.paused,
             "participant": self._dialogue.busy,
@@ -225,7 +220,9 @@ class Conductor:
         }
         left = self.state.seconds_left - _length(self.plan.trials[self.state.trial : self._last_sounded])
         block = self._to_play[0].block if self._to_play else self.state.block
-        self.state = State(next(phase for phase, holds in phases.items() if holds), self._last_sounded, block, left)
+        phase = next(phase for phase, holds in phases.items() if holds)
+        rest_left = max(0.0, self._rest_until - local_clock())
+        self.state = State(phase, self._last_sounded, block, left, self.paused, rest_left)
 
 
 def _length(trials: Sequence[Trial]) -> float:

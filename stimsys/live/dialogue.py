@@ -42,6 +42,10 @@ class Dialogue:
         """Announce a break, which the participant may end from `until` on."""
         self._enqueue(messages.Page(self._plan.texts.rest, wait_from=until))
 
+    def dismiss(self) -> None:
+        """Stop waiting for the participant to end a break."""
+        self._queue.clear()
+
     def show(self, picture: messages.Page | messages.Cross) -> None:
         """Show something that needs no reply."""
         if self._screen and picture != self._showing:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Self
@@ -17,13 +18,14 @@ from stimsys.live.display import answer_by_simulation, display
 from stimsys.live.mock_amplifier import amplify
 from stimsys.live.player import play
 from stimsys.live.recorder import record
+from stimsys.live.status import Feed
 from stimsys.live.worker import Worker, one_way_pipe
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Texts
 from stimsys.protocols.plan import Plan
 from stimsys.storage.formats.xdf import trigger_columns
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import StreamHeader
+from stimsys.storage.streams import TRIAL_STREAM, StreamHeader
 
 _NO_STREAM = (
     "Start the amplifier's LSL program, or correct [eeg] in the rig; "
@@ -80,6 +82,16 @@ class Equipment:
     def trigger_columns(self) -> tuple[int, ...]:
         """The channels of the EEG stream in which our triggers should come back, if any."""
         return tuple(trigger_columns(self.eeg, self.declared)) if self.eeg and self.rig.has_trigger_cable else ()
+
+    def feed(self, plan: Plan) -> Feed | None:
+        """Say where a console finds the EEG and the events of `plan`."""
+        if not self.eeg:
+            return None
+        has_codes = self.trigger_columns and self.rig.triggers_of(SerialTrigger)
+        markers = next((each for each in self.triggers.markers if each.name == TRIAL_STREAM and not has_codes), None)
+        eeg = replace(self._streams[0], source_id=self.eeg.source_id or None)
+        conditions = {trial.code: trial.condition for trial in plan.trials if has_codes or markers}
+        return Feed(self.rig.lsl.scope, eeg, self.declared, markers, conditions, plan.trials[0].target_onset)
 
     def open_window(self) -> None:
         """Open the participant's window, if the rig has one."""

@@ -1,7 +1,9 @@
 """What happens in a session, on its way to the tables and to the operator."""
 
 import queue
+import threading
 from collections import deque
+from collections.abc import Callable
 
 from pylsl import local_clock
 
@@ -22,6 +24,9 @@ class Journal:
         """Sentences for the operator."""
         self.healthy_since = local_clock()
         """When the run began, or the last fault ended."""
+        self.on_row: Callable[[Event | LogEntry | Response], None] = lambda row: None
+        self._remarks: deque[tuple[str, str, float]] = deque()
+        self._is_open, self._closing = True, threading.Lock()
         self._unwritten: deque[Event | LogEntry | Response] = deque()
         self._faults: dict[str, tuple[str, ...]] = {}
 
@@ -38,6 +43,7 @@ class Journal:
     def add(self, row: Event | LogEntry | Response) -> None:
         """Queue a row for its table."""
         self._unwritten.append(row)
+        self.on_row(row)
 
     def log(self, kind: str, message: str, at: float | None = None, duration: float = 0.0) -> None:
         """Queue an entry for log.tsv."""
@@ -47,6 +53,19 @@ class Journal:
         """Log something, and tell the operator."""
         self.log(kind, message, at, duration)
         self.news.put(message)
+
+    def remark(self, kind: str, message: str, at: float) -> bool:
+        """Queue an entry from another thread, and say whether it came before `close`."""
+        with self._closing:
+            if self._is_open:
+                self._remarks.append((kind, message, at))
+            return self._is_open
+
+    def close(self) -> None:
+        """Write for the last time."""
+        with self._closing:
+            self._is_open = False
+        self.write()
 
     def set_faults(self, source: str, faults: tuple[str, ...]) -> None:
         """State all that is wrong with one part of the rig, and announce what has changed."""
@@ -61,6 +80,8 @@ class Journal:
 
     def write(self) -> None:
         """Append what is queued. If the disk refuses, that is a fault, and the rows stay queued."""
+        while self._remarks:
+            self.log(*self._remarks.popleft())
         try:
             while self._unwritten:
                 self.session.append(self._unwritten[0])

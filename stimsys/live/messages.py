@@ -162,6 +162,13 @@ class PulseSeen:
 
 
 @dataclass(frozen=True)
+class Gap:
+    """Samples of the EEG were lost a moment ago."""
+
+    duration: float
+
+
+@dataclass(frozen=True)
 class Recording:
     """The first EEG sample is on disk."""
 

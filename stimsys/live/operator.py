@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 
 from stimsys.live.conductor import Conductor
 from stimsys.live.findings import Finding
+from stimsys.live.status import Decision
 
 log = logging.getLogger(__name__)
 
@@ -13,6 +15,8 @@ class Operator:
     """An operator who is not there: everything goes to the log, and breaks end by themselves."""
 
     attended = False
+    card: Path | None = None
+    """For an operator at a console: where the session must leave its address."""
 
     def tell(self, news: str) -> None:
         """Show a sentence."""
@@ -25,8 +29,12 @@ class Operator:
                 logging.INFO if finding.verdict == "ok" else logging.WARNING, "%s: %s", finding.topic, finding.message
             )
 
-    def confirm(self) -> None:
-        """Return when the session may begin."""
+    def confirm(self) -> bool:
+        """Wait until the session may begin, or return False to have the rig checked again."""
+        return True
+
+    def decide(self, decision: Decision) -> None:
+        """Take a console's answer to the check."""
 
     def attend(self, conductor: Conductor) -> None:
         """Look at the session and steer it. This is called ten times a second, and may be slow."""

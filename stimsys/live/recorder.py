@@ -13,7 +13,8 @@ from pylsl import local_clock
 from stimsys.errors import InputError, StimsysError
 from stimsys.hardware.lsl import StreamQuery, find_streams, use_scope
 from stimsys.hardware.rig import Scope
-from stimsys.live.messages import Connect, Connected, Excerpt, Health, Peek, PulseSeen, Record, Recording
+from stimsys.live.gaps import GapWatch
+from stimsys.live.messages import Connect, Connected, Excerpt, Gap, Health, Peek, PulseSeen, Record, Recording
 from stimsys.live.tap import Tap
 from stimsys.live.worker import Link
 from stimsys.storage.xdf_writer import XdfWriter
@@ -124,19 +125,22 @@ class Recorder:
             self._sync_due = now + _SYNC_EVERY
 
 
-class _PulseWatch:
-    """Tells the conductor whenever the trigger channel moves."""
+class _Lookout:
+    """Tells the conductor whenever the trigger channel moves, and when samples were lost."""
 
     def __init__(self, link: Link, tap: Tap, columns: Sequence[int]) -> None:
         self._link, self._tap, self._columns = link, tap, list(columns)
         self._last: np.ndarray | None = None
+        self._gaps = GapWatch(tap.header.sfreq)
 
-    def watch(self, tap: Tap, _stamps: np.ndarray, values: np.ndarray) -> None:
+    def watch(self, tap: Tap, stamps: np.ndarray, values: np.ndarray) -> None:
         if tap is self._tap:
             lines = values[:, self._columns]
             if self._last is not None and (lines != self._last).any():
                 self._link.send(PulseSeen())
             self._last = lines[-1]
+            if lost := self._gaps.lost(stamps):
+                self._link.send(Gap(float(lost)))
 
 
 class _Keeper:
@@ -175,7 +179,7 @@ def record(link: Link, scope: Scope) -> None:
                     link.send(keeper.excerpt())
                     recorder.on_samples, keeper = ignore, None
                 case Record(path, trigger_columns):
-                    recorder.on_samples = _PulseWatch(link, recorder.taps[0], trigger_columns).watch
+                    recorder.on_samples = _Lookout(link, recorder.taps[0], trigger_columns).watch
                     try:
                         recorder.start(path)
                     except OSError as error:

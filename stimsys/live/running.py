@@ -10,6 +10,7 @@ import numpy as np
 
 from stimsys.errors import InputError, StimsysError
 from stimsys.hardware.rig import Rig
+from stimsys.live.broadcast import Broadcast
 from stimsys.live.conductor import Conductor
 from stimsys.live.equipment import Equipment
 from stimsys.live.interrupts import on_interrupt
@@ -37,11 +38,13 @@ def run_session(
 ) -> Status:
     """Run a new session, or `resume` one. With `force`, it starts even if the pre-flight check fails."""
     with ExitStack() as held:
+        operator = held.enter_context(Broadcast(operator, session.folder, simulated=bool(rig.simulation)))
         if resume:
             seed = require_resumable(session, protocol, seed)
             held.enter_context(session.locked())
             plan, sounds = load_plan(session)
             first = first_unfinished_trial(session, plan)
+            operator.publish(bad_channels=frozenset(session.bad_channels()))
             if first > len(plan.trials):  # it was cut off in the silence after its last trial
                 return _conclude(session, "complete", {})
         else:
@@ -55,6 +58,7 @@ def run_session(
 
         operator.tell("Opening the rig and checking it.")
         with Equipment(rig, plan.stimuli, sounds, seed, plan) as equipment:
+            operator.publish(trials=len(plan.trials), blocks=len(plan.blocks), feed=equipment.feed(plan))
             if resume:
                 require_same_stream(session, equipment.eeg)
             circumstances = _check(equipment, session, plan, operator, force=force)
@@ -65,6 +69,7 @@ def run_session(
                 held.enter_context(session.locked())
             conductor = Conductor(equipment, session, plan, cues, attended=operator.attended)
             held.enter_context(on_interrupt(conductor.stop))
+            operator.follow(conductor)
             operator.tell(f"Trials {first} to {len(plan.trials)}, seed {seed}.")
             outcome = _accompany(conductor, operator, equipment, session)
         realtime = {"realtime_priority": equipment.sound.realtime and equipment.triggers.realtime}
@@ -77,12 +82,17 @@ def run_session(
 
 def _check(equipment: Equipment, session: Session, plan: Plan, operator: Operator, *, force: bool) -> dict[str, Any]:
     equipment.rig.require_room_for_triggers(plan.shortest_interval, equipment.sfreq)
-    findings = preflight(equipment, session.folder, plan)
-    operator.review(findings)
-    if (failures := [finding for finding in findings if finding.verdict == "failure"]) and not force:
-        listed = "".join(f"\n  {finding.topic}: {finding.message}" for finding in failures)
-        raise InputError(f"The rig failed its check, so nothing was started:{listed}\nTo start anyway, add --force.")
-    operator.confirm()
+    while True:
+        findings = preflight(equipment, session.folder, plan)
+        operator.review(findings)
+        if (failures := [finding for finding in findings if finding.verdict == "failure"]) and not force:
+            listed = "".join(f"\n  {finding.topic}: {finding.message}" for finding in failures)
+            raise InputError(
+                f"The rig failed its check, so nothing was started:{listed}\nTo start anyway, add --force."
+            )
+        if operator.confirm():
+            break
+        list(equipment.player.messages())
     equipment.open_window()
     list(equipment.player.messages())  # an underrun before the session is none of its business
     return {"check": [asdict(finding) for finding in findings], "stream": equipment.eeg and equipment.eeg.shape}
@@ -101,10 +111,10 @@ def _accompany(
     with ThreadPoolExecutor(1) as thread:
         conducting = thread.submit(conductor.conduct)
         try:
-            while wait([conducting], 0.1).not_done or not conductor.news.empty():
+            while wait([conducting], 0.1).not_done or not conductor.journal.news.empty():
                 with suppress(OSError, SystemExit):  # rich exits when its pipe closes, which is no reason to stop
-                    while not conductor.news.empty():
-                        operator.tell(conductor.news.get())
+                    while not conductor.journal.news.empty():
+                        operator.tell(conductor.journal.news.get())
                     operator.attend(conductor)
         finally:
             conductor.stop()  # whatever else goes wrong here must not leave the session playing

@@ -8,6 +8,7 @@ from stimsys.errors import StimsysError
 from stimsys.live import messages
 from stimsys.live.equipment import Equipment
 from stimsys.live.journal import Journal
+from stimsys.storage.rows import GAP
 
 _RECORDER = "recorder"
 _LATE = 3.0
@@ -50,6 +51,8 @@ class Runs:
                         self._health = message
                     elif isinstance(message, messages.PulseSeen):
                         self._unseen_triggers = 0
+                    elif isinstance(message, messages.Gap):
+                        self._journal.announce(GAP, f"About {message.duration:.3f} s of EEG were lost just now.")
                 late = ("The recorder does not respond; the disk may be slow.",)
                 self._journal.set_faults(_RECORDER, late if recorder.silence > _LATE else self._health.faults)
             except StimsysError as error:

@@ -16,7 +16,7 @@ from stimsys.errors import InputError
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
-from stimsys.storage.rows import Event, LogEntry, Response
+from stimsys.storage.rows import BAD_CHANNEL, GOOD_CHANNEL, NOTE, Event, LogEntry, Response
 from stimsys.storage.stimuli import StimulusFolder
 from stimsys.storage.tables import MISSING, format_table, numbers, read_table, without_torn_line
 from stimsys.text import read_json, read_text
@@ -180,6 +180,22 @@ class Session:
     def log(self) -> pd.DataFrame:
         """Read log.tsv."""
         return self._read_rows(LogEntry)
+
+    def bad_channels(self) -> list[str]:
+        """List the channels that the operator left marked as bad."""
+        log = self.log()
+        last = log[log["kind"].isin([BAD_CHANNEL, GOOD_CHANNEL])].drop_duplicates("message", keep="last")
+        return last["message"][last["kind"] == BAD_CHANNEL].tolist()
+
+    def notes(self) -> list[str]:
+        """Give the operator's notes, each with the last trial to have begun by then."""
+        log, events = self.log(), self.events()
+        sentences = []
+        for note in log[log["kind"] == NOTE].itertuples():
+            earlier = events["run"].lt(note.run) | (events["run"].eq(note.run) & events["lsl_time"].le(note.lsl_time))
+            when = f"at trial {events['trial'][earlier].iloc[-1]}" if earlier.any() else "before the first trial"
+            sentences.append(f"Noted {when}: {note.message}")
+        return sentences
 
     def _read_rows(self, row_type: type) -> pd.DataFrame:
         return self._read(_TABLES[row_type], {field.name: field.type for field in fields(row_type)})

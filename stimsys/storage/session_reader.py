@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stimsys.errors import InputError
 from stimsys.storage.amplifier_files import join_amplifier_files
+from stimsys.storage.channel_names import named_channel
 from stimsys.storage.formats.registry import recordings_in
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan
@@ -41,12 +42,24 @@ def read_runs(
             runs.append(_read_run(session, run, reading))
         except NoEegError as error:
             warnings.append(f"A run is passed over: {error}")
+    if not runs and (paths := amplifier_files or _amplifier_files_in(session)):
+        runs = [join_amplifier_files(session, paths, reading)]
     if runs:
-        return runs, warnings
-    if paths := amplifier_files or _amplifier_files_in(session):
-        return [join_amplifier_files(session, paths, reading)], warnings
+        return runs, [*warnings, *_mark_bad_channels(session, runs, reading), *session.notes()]
     cause = " ".join(warnings) or "If the amplifier's own program recorded it, put that file into this folder."
     raise NoEegError(f"The session {session.folder} holds no EEG. {cause}")
+
+
+def _mark_bad_channels(session: Session, runs: Sequence[Recording], reading: Reading) -> list[str]:
+    warnings = []
+    for marked in session.bad_channels():
+        renamed = reading.rename.get(named_channel(marked, reading.rename) or "", marked)
+        if name := named_channel(renamed, runs[0].raw.ch_names):
+            for run in runs:
+                run.raw.info["bads"] = sorted({*run.raw.info["bads"], name} & set(run.raw.ch_names))
+        else:
+            warnings.append(f'The operator marked "{marked}" as bad, but the recording has no such channel.')
+    return warnings
 
 
 def _amplifier_files_in(session: Session) -> list[Path]:

@@ -1,5 +1,6 @@
 """The timing summary with which a session ends, worked out from what is on the disk."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -56,6 +57,21 @@ def summarize_timing(session: Session) -> dict[str, Any]:
         "flagged_trials": trials["trial"][trials["problem"] != ""].tolist(),
         "warnings": warnings,
     }
+
+
+def timing_sentences(timing: Mapping[str, Any]) -> Iterator[str]:
+    """Put a summary into words, without its warnings."""
+    witnesses = [
+        f"{timing[key]} {name}" for key, name in (("markers", "markers"), ("pulses", "trigger pulses")) if timing[key]
+    ]
+    recorded = f"; recorded with the planned code: {' and '.join(witnesses)}" if witnesses else ""
+    yield f"{timing['sounded']} of {timing['planned']} trials sounded{recorded}."
+    for key, name in (("trigger_lateness", "Trigger lateness"), ("pulse_minus_marker", "Pulse minus marker")):
+        if spread := timing[key]:
+            ms = {measure: f"{1000 * seconds:.2f}" for measure, seconds in spread.items()}
+            yield f"{name}: median {ms['median']} ms, SD {ms['sd']}, from {ms['min']} to {ms['max']}."
+    flagged = len(timing["flagged_trials"])
+    yield f"{timing['underruns']} audio underrun(s), {timing['gaps']} gap(s), {flagged} trial(s) flagged."
 
 
 def _without_eeg(session: Session, log: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

@@ -12,8 +12,8 @@ WIDTH, HEIGHT = 1024, 768
 
 
 @contextmanager
-def virtual_desktop():
-    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", f"{WIDTH}x{HEIGHT}x24"]
+def virtual_desktop(width=WIDTH, height=HEIGHT):
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", f"{width}x{height}x24"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
             with mock.patch.dict(os.environ, DISPLAY=f":{server.stdout.readline().strip()}"):

@@ -1,0 +1,110 @@
+"""Where it goes: the study, the participant, and the sessions that are there already."""
+
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtCore import pyqtSignal
+from PyQt6.QtGui import QColor
+from PyQt6.QtWidgets import QFileDialog, QFormLayout, QFrame, QLineEdit, QListWidget, QListWidgetItem
+
+from stimsys.console.parts import AMBER, button, card, label, row, say
+from stimsys.errors import InputError
+from stimsys.storage.session import DESCRIPTION, Session
+
+_STATES = {"complete": "complete", "stopped": "stopped early", "failed": "ended by a fault", "running": "interrupted"}
+
+
+def state_of(description: dict[str, Any]) -> str:
+    """Say how a session ended."""
+    return _STATES.get(description.get("status", ""), "unknown")
+
+
+class StudyPanel(QFrame):
+    """Its `session` is None while the entries name none. If that exists, its `description` is at hand."""
+
+    changed = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.session: Session | None = None
+        self.description: dict[str, Any] = {}
+        self.study, self.subject, self.visit, self.sessions = QLineEdit(), QLineEdit(), QLineEdit("01"), QListWidget()
+        self._listed: list[Session] = []
+        self._problem, self._offer = label(role="problem", wrap=True), label(role="notice", wrap=True)
+        self._resume = button("Resume it", lambda: self.choose(self._unfinished))
+        self._unfinished: Session | None = None
+        self.sessions.setMinimumHeight(50)
+        self.study.editingFinished.connect(self.refresh)
+        for entry in (self.study, self.subject, self.visit):
+            entry.textChanged.connect(self._judge)
+        self.sessions.itemClicked.connect(lambda item: self.choose(self._listed[self.sessions.row(item)]))
+        entries = QFormLayout()
+        entries.addRow("Folder", row(self.study, button("Browse…", self._browse)))
+        entries.addRow("Participant", row((self.subject, 2), label("Visit"), (self.visit, 1)))
+        listing = label("Sessions so far. Click one to resume or analyse it.", "hint", wrap=True), (self.sessions, 1)
+        card(
+            label("Study", "heading"), entries, self._problem, row((self._offer, 1), self._resume), *listing, into=self
+        )
+
+    @property
+    def folder(self) -> Path:
+        """The study's folder."""
+        return Path(self.study.text().strip().strip('"')).expanduser().absolute()
+
+    def open(self, study: Path) -> None:
+        """Show a study, with the next free number for its participant."""
+        self.study.setText(str(study.absolute()))
+        self.visit.setText("01")
+        self.subject.setText(next(f"{n:02d}" for n in count(1) if not (study / f"sub-{n:02d}").exists()))
+        self.refresh()
+
+    def choose(self, session: Session | None) -> None:
+        """Name a session that is there."""
+        if session:
+            self.study.setText(str(session.folder.parents[1]))
+            self.subject.setText(session.subject)
+            self.visit.setText(session.folder.name.removeprefix("ses-"))
+
+    def refresh(self) -> None:
+        """List the study's sessions, and offer the latest for resuming if it is unfinished."""
+        self._listed = [Session(path.parent) for path in sorted(self.folder.glob(f"sub-*/ses-*/{DESCRIPTION}"))]
+        self.sessions.clear()
+        started = {}
+        for session in self._listed:
+            description = {}
+            with suppress(InputError):
+                description = session.description()
+            item = QListWidgetItem(f"{_named(session)}: {state_of(description)}", self.sessions)
+            is_unfinished = description.get("status", "complete") != "complete"
+            started[description.get("started", "")] = session if is_unfinished else None
+            if is_unfinished:
+                item.setForeground(QColor(AMBER))
+        self._unfinished = started[max(started)] if started else None
+        self._judge()
+
+    def _judge(self) -> None:
+        self.session, self.description, problem = None, {}, ""
+        try:
+            if not self.study.text().strip() or self.folder.is_file():
+                raise InputError("Give the study a folder. A new one is made when the first session starts.")
+            session = Session.in_study(self.folder, self.subject.text().strip(), self.visit.text().strip())
+            if (session.folder / DESCRIPTION).exists():
+                self.description = session.description()
+            self.session = session
+        except (InputError, OSError, RuntimeError) as error:
+            problem = str(error)
+        say(self._problem, problem)
+        offered = self._unfinished if self._unfinished != self.session else None
+        say(self._offer, f"{_named(offered)} was not finished." if offered else "")
+        self._resume.setVisible(bool(offered))
+        self.changed.emit()
+
+    def _browse(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self, "The study's folder", str(self.folder.parent)):
+            self.open(Path(folder))
+
+
+def _named(session: Session) -> str:
+    return f"Participant {session.subject}, visit {session.folder.name.removeprefix('ses-')}"

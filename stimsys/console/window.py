@@ -1,0 +1,191 @@
+"""The window: which page is on show, and what it is attached to."""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtCore import QSettings, Qt
+from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtWidgets import QApplication, QFrame, QStackedWidget, QWidget
+
+from stimsys.console.after_page import AfterPage
+from stimsys.console.attachment import Attachment
+from stimsys.console.background import Tasks, sentence_for
+from stimsys.console.check_page import CheckPage
+from stimsys.console.frames import Frame, Look
+from stimsys.console.parts import button, column, confirm, dress, label, row, say, set_role
+from stimsys.console.run_page import RunPage
+from stimsys.console.setup_page import SetupPage
+from stimsys.console.watch_page import WatchPage
+from stimsys.console.watcher import Watcher
+from stimsys.live.detached import Launch, Order
+from stimsys.live.remote import Remote
+from stimsys.live.status import Decide, Feed, Request, Status
+from stimsys.storage.session import DESCRIPTION, Session
+
+_STEPS = {SetupPage: "1  Set up", CheckPage: "2  Check", RunPage: "3  Run", AfterPage: "4  After"}
+_FIRST_CHOICES = {"protocol": "cadence", "rig": "simulated", "study": "study"}
+_TIME_TO_LEAVE = 5.0
+
+
+class Window(QWidget):
+    """Opens on a running session if this user has one, and else on the set-up, with the choices of last time."""
+
+    def __init__(self, protocol: str | None = None, rig: str | None = None, study: Path | None = None) -> None:
+        super().__init__()
+        self.setWindowTitle("stimsys")
+        self._tasks, self._pages = Tasks(self), QStackedWidget()
+        self._attachment: Attachment | None = None
+        self._watcher: Watcher | None = None
+        self._status: Status | None = None
+        self._may_close = False
+        self._steps = {kind: label(title, "step") for kind, title in _STEPS.items()}
+        self._whose, self._rehearsal = label(role="strong"), label(role="notice")
+        self.error, self._banner = label(wrap=True), QFrame()
+        self._lay_out()
+        self._tasks.failed.connect(self.complain)
+
+        self.setup = SetupPage(self._tasks)
+        self.setup.ordered.connect(self._launch)
+        self.setup.opened.connect(self._conclude)
+        self.setup.watch.connect(self._watch)
+        self.setup.rig.changed.connect(self._name_the_session)
+        self._turn_to(self.setup)
+        self._memory = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "stimsys", "console")
+        last = {key: str(self._memory.value(key, first)) for key, first in _FIRST_CHOICES.items()}
+        self.setup.fill(protocol or last["protocol"], rig or last["rig"], study or Path(last["study"]))
+        self._tasks.run(Remote.find, self._attach)
+
+    @property
+    def page(self) -> QWidget | None:
+        """The page on show."""
+        return self._pages.currentWidget()
+
+    def complain(self, sentence: str) -> None:
+        """Show an error until it is dismissed."""
+        self.error.setText(sentence)
+        self._banner.setVisible(bool(sentence))
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if event and isinstance(self.page, RunPage) and not self._may_close:
+            event.ignore()
+            detail = "The session goes on, and waits at its next break. Open the console again to get back to it."
+            confirm(self, "Close the console?", detail, yes="Close", no="Keep it open", then=self._close_anyway)
+            return
+        self._follow(None)
+        if self._attachment:
+            if isinstance(self.page, CheckPage):
+                self._attachment.send(Decide("cancel"))  # or it would hold the devices for ever
+            self._attachment.leave(_TIME_TO_LEAVE)
+
+    def _close_anyway(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def _lay_out(self) -> None:
+        self._banner.setProperty("role", "banner")
+        self._banner.setLayout(message := row((self.error, 1), button("Dismiss", partial(self.complain, ""))))
+        message.setContentsMargins(12, 6, 6, 6)
+        self.error.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        layout = column(row(*self._steps.values(), None, self._whose, self._rehearsal), self._banner, (self._pages, 1))
+        layout.setContentsMargins(10, 6, 10, 10)
+        self.setLayout(layout)
+        self._banner.hide()
+
+    def _turn_to(self, page: QWidget) -> None:
+        if (earlier := self.page) and earlier is not self.setup:
+            self._pages.removeWidget(earlier)  # and it lives on for as long as a task may still answer to it
+            earlier.setParent(None)
+        if self._pages.indexOf(page) < 0:
+            self._pages.addWidget(page)
+        self._pages.setCurrentWidget(page)
+        for kind, step in self._steps.items():
+            set_role(step, "here" if isinstance(page, kind) else "step")
+        self._name_the_session()
+
+    def _name_the_session(self) -> None:
+        status, rig = self._status, self.setup.rig.rig
+        self._whose.setText(f"{status.folder.parent.name} / {status.folder.name}" if status else "")
+        is_simulated = status.simulated if status else self.page is self.setup and rig and rig.simulation
+        say(self._rehearsal, "Rehearsal: the participant is simulated" if is_simulated else "")
+
+    def _launch(self, order: Order) -> None:
+        self.complain("")
+        chosen = self.setup.protocol.picker.source, self.setup.rig.picker.source, self.setup.study.folder
+        for key, value in zip(_FIRST_CHOICES, chosen, strict=True):
+            self._memory.setValue(key, str(value))
+        self._memory.sync()
+        self._attach(Launch(order))
+
+    def _attach(self, session: Launch | Remote | None) -> None:
+        if session and not self._attachment:
+            self._attachment = Attachment(session, self._tasks, self._show_status, self._ended)
+            self._turn_to(CheckPage(self._send))
+
+    def _send(self, request: Request) -> None:
+        if self._attachment:
+            self._attachment.send(request)
+
+    def _show_status(self, status: Status) -> None:
+        self._status = status
+        if status.refusal:
+            self.complain(status.refusal)
+        if status.stage == "running" and not isinstance(self.page, RunPage):
+            self._turn_to(RunPage(self._send))
+        if isinstance(self.page, CheckPage | RunPage):
+            self.page.show_status(status)
+        self._follow(status.feed)
+        self._name_the_session()
+
+    def _ended(self, trouble: str) -> None:
+        status, self._status, self._attachment = self._status, None, None
+        self._follow(None)
+        if status and status.stage in ("starting", "running") and (status.folder / DESCRIPTION).exists():
+            self._conclude(session := Session(status.folder))
+            trouble = "" if session.description().get("error") else trouble  # the page shows that one
+        else:
+            self._set_up()
+        if trouble:
+            self.complain(trouble)
+
+    def _conclude(self, session: Session) -> None:
+        self._turn_to(
+            AfterPage(session, self._tasks, partial(self._go_on, session, None), partial(self._go_on, session, session))
+        )
+        self._whose.setText(f"{session.folder.parent.name} / {session.folder.name}")
+
+    def _go_on(self, last: Session, again: Session | None) -> None:
+        self.complain("")
+        self.setup.study.open(last.folder.parents[1])
+        self.setup.study.choose(again)
+        self._set_up()
+
+    def _set_up(self) -> None:
+        self._follow(None)
+        self.setup.study.refresh()
+        self._turn_to(self.setup)
+
+    def _watch(self) -> None:
+        self._turn_to(page := WatchPage(self._tasks, self._follow, self._set_up))
+        page.look()
+
+    def _follow(self, feed: Feed | None) -> None:
+        if feed != (self._watcher and self._watcher.feed):
+            if self._watcher:
+                self._watcher.close()
+            self._watcher = Watcher(feed, self._tasks, self._show_frame) if feed else None
+
+    def _show_frame(self, frame: Frame) -> Look:
+        return self.page.show_frame(frame) if isinstance(self.page, CheckPage | RunPage | WatchPage) else Look()
+
+
+def open_window(protocol: str | None, rig: str | None, study: Path | None) -> tuple[QApplication, Window]:
+    """Start Qt, and show the window across the screen. From here on, any error becomes a sentence in it."""
+    application = QApplication(["stimsys"])
+    dress(application)
+    window = Window(protocol, rig, study)
+    sys.excepthook = lambda _kind, error, _traceback: window.complain(sentence_for(error))
+    if screen := application.primaryScreen():
+        window.resize(screen.availableSize())
+    window.showMaximized()
+    return application, window

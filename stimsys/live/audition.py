@@ -1,0 +1,34 @@
+"""Hearing one of a protocol's stimuli, outside any session."""
+
+from stimsys.errors import InputError
+from stimsys.hardware.audio import portaudio, sound_devices
+from stimsys.hardware.rig import VIRTUAL, Audio, Rig
+from stimsys.live.equipment import Equipment
+from stimsys.live.messages import Cue
+from stimsys.music.synthesis import render_scores
+from stimsys.protocols.plan import Plan
+from stimsys.protocols.protocol import Protocol
+
+_RINGING = 0.7
+
+
+def audition(protocol: Protocol, plan: Plan, condition: str, rig: Rig) -> str:
+    """Play a trial of `condition` at the session's level, with no trigger, and say on what.
+
+    A rig whose device is silent has it played on the computer's default output.
+    """
+    trial = next(trial for trial in plan.trials if trial.condition == condition)
+    audio = _default_output() if rig.audio.device == VIRTUAL and not rig.midi else rig.audio
+    sounds = render_scores(plan.stimuli, soundfont=protocol.soundfont)  # all of them, since they share one gain
+    with Equipment(
+        Rig(audio=audio, midi=rig.midi), plan.stimuli, {trial.stimulus: sounds[trial.stimulus]}
+    ) as equipment:
+        equipment.rehearse([Cue(trial.stimulus, 0, trial.duration + _RINGING)])
+        return f"Played {trial.stimulus} on {rig.midi.port if rig.midi else equipment.sound.device}."
+
+
+def _default_output() -> Audio:
+    index = portaudio().default.device[1]
+    if not (device := next((each for each in sound_devices() if each.index == index), None)):
+        raise InputError("This computer has no sound output. Connect one, and choose it as the rig's sound device.")
+    return Audio(device=device.name, sample_rate=round(device.sample_rate), channels=(1, 2)[: device.outputs])
