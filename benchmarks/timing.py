@@ -3,7 +3,8 @@
 Each plays the same sound with a serial trigger, first idle and then with a busy Python thread in its main process.
 Its median when idle is what calibration would remove, so errors count from there. `ratio` is PsychoPy's 95th
 percentile of the absolute error over ours, when busy. An xrun displaces the sound whoever plays it, so the trials in
-the second after one are reported apart, for both alike. Needs Linux, jackd2, libportaudio2 and the extra "bench".
+the second after one are reported apart, for both alike. stimsys also runs beside a stream of 64 channels at 1 kHz, which
+it records, without and with the console attached. Needs Linux, jackd2, libportaudio2, Xvfb and the extra "bench".
 """
 
 import os
@@ -13,10 +14,12 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import harness
 import numpy as np
+from console import STREAM, amplifier, open_console
 from oscilloscope import Oscilloscope, Trace, jack_server
 
 import stimsys
@@ -29,7 +32,6 @@ RIG = '[audio]\ndevice = "system JACK"\n[[triggers]]\nkind = "serial"\nport = "{
 
 def play_with_stimsys(folder: Path, port: str, trials: int) -> None:
     """Run a session of two blocks through the Python API, with the busy thread starting in the break."""
-    (folder / "rig.toml").write_text(RIG.format(port=port))
     log = folder / "study" / "sub-01" / "ses-01" / "log.tsv"
 
     def be_busy_after_the_break() -> None:
@@ -88,26 +90,20 @@ def spin() -> None:
         sum(range(1000))
 
 
-def measure(player: str, trials: int, *, realtime: bool) -> dict[str, object]:
+def measure(player: str, trials: int, *, realtime: bool = True, eeg: bool = False, console: bool = False) -> dict:
     """Run one player in a process of its own, under the oscilloscope."""
     unprivileged = ["prlimit", "--rtprio=0"] + ["setpriv", "--bounding-set=-sys_nice"] * (os.geteuid() == 0)
-    with tempfile.TemporaryDirectory() as folder, jack_server():
+    with tempfile.TemporaryDirectory() as folder, jack_server(), amplifier() if eeg else nullcontext():
         scope = Oscilloscope()
-        command = [
-            *([] if realtime else unprivileged),
-            sys.executable,
-            __file__,
-            player,
-            folder,
-            scope.port,
-            str(trials),
-        ]
-        done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        Path(folder, "rig.toml").write_text(RIG.format(port=scope.port) + f'[eeg]\nstream = "{STREAM}"\n' * eeg)
+        command = [*unprivileged * (not realtime), sys.executable, __file__, player, folder, scope.port, str(trials)]
+        with open_console(Path(folder)) if console else nullcontext():
+            done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
         trace = scope.stop()
     if done.returncode:
         sys.exit(f"{player} failed:\n{done.stderr}")
     figures = summarize(trace, trials)
-    print(f"{player}{'' if realtime else ' without real-time priority'}: {figures}", flush=True)
+    print(f"{player}, {realtime=}, {eeg=}, {console=}: {figures}", flush=True)
     return figures
 
 
@@ -139,8 +135,14 @@ def summarize(trace: Trace, trials: int) -> dict[str, object]:
 def main() -> None:
     quick = harness.start(__doc__)
     trials = 25 if quick else 200
-    ours, theirs = (measure(player, trials, realtime=True) for player in PLAYERS)
+    ours, theirs = (measure(player, trials) for player in PLAYERS)
     plain = {player: measure(player, trials, realtime=False) for player in list(PLAYERS)[: 1 if quick else 2]}
+    beside_eeg = {
+        f"console_{state}_{priority}": measure("stimsys", trials, realtime=realtime, eeg=True, console=state == "open")
+        for priority, realtime in (("with_priority", True), ("without_priority", False))
+        for state in ("closed", "open")
+        if not quick
+    }
     harness.finish(
         ratio=round(theirs["busy"]["p95_ms"] / ours["busy"]["p95_ms"], 2),
         idle_sd_ratio=round(theirs["idle"]["sd_ms"] / ours["idle"]["sd_ms"], 2),
@@ -148,6 +150,7 @@ def main() -> None:
         stimsys=ours,
         psychopy=theirs,
         without_realtime_priority=plain,
+        **beside_eeg,
     )
 
 

@@ -187,11 +187,13 @@ def _example(channel: str, before: np.ndarray, after: np.ndarray, sfreq: float, 
 
 
 def _courses(sources: np.ndarray, sfreq: float) -> pd.DataFrame:
-    samples = _lively_stretch(sources[0], sfreq)
-    samples = samples[:: max(1, len(samples) // _COURSE_POINTS)]
-    times = pd.Index(((samples - samples[0]) / sfreq).round(3), name="time")
-    wide = pd.DataFrame(sources[:, samples] / sources.std(axis=1, keepdims=True), columns=times)
-    return wide.round(2).rename_axis("component").stack().rename("value").reset_index()
+    tables = []
+    for component, source in enumerate(sources):
+        samples = _lively_stretch(source, sfreq)
+        samples = samples[:: max(1, len(samples) // _COURSE_POINTS)]
+        times, values = (samples - samples[0]) / sfreq, source[samples] / source.std()
+        tables.append(pd.DataFrame({"component": component, "time": times.round(3), "value": values.round(2)}))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _lively_stretch(trace: np.ndarray, sfreq: float) -> np.ndarray:

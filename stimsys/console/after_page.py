@@ -21,7 +21,7 @@ from stimsys.storage.timing import timing_sentences
 _SIDE_WIDTH = 430
 _HOW_TO_REVIEW = (
     "Ticked components are removed. Blinks are strongest at the forehead, with rare, large peaks. "
-    "Eye movements have opposite colours at the two temples, and steps."
+    "Eye movements have opposite colours at the two temples, and steps. The percentage is of the EEG's variance."
 )
 
 

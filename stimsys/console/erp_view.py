@@ -18,7 +18,7 @@ class ErpView(QFrame):
         super().__init__()
         self.channel, self.counts, self._plot = Choice(), QLabel(), plot()
         self.counts.setWordWrap(True)
-        self._plot.setLabels(bottom="ms", left="µV")
+        self._plot.setLabels(bottom="ms from the sound of interest", left="µV")
         self._plot.setXRange(-1000 * BEFORE, 1000 * AFTER, padding=0.02)
         self._plot.setMinimumHeight(130)
         for axis in ({"x": 0}, {"y": 0}):

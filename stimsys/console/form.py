@@ -32,8 +32,11 @@ class Form(Editor):
         grid.setColumnMinimumWidth(0, _NAME_WIDTH)
         grid.setColumnStretch(2, 1)
         self._add_problem("", 0)
-        for key in _in_order(schema):
-            self._add(key, values.get(key))
+        if all(field.annotation is float and not field.description for field in schema.model_fields.values()):
+            self._add_side_by_side(values)
+        else:
+            for key in _in_order(schema):
+                self._add(key, values.get(key))
 
     def value(self) -> dict[str, Any]:
         return self._fixed | {key: editor.value() for key, editor in self.editors.items()}
@@ -93,6 +96,15 @@ class Form(Editor):
         editor.changed.connect(self.changed)
         self._add_problem(key, 0 if table else 1)
 
+    def _add_side_by_side(self, numbers: Mapping[str, Any]) -> None:
+        self._grid.addLayout(line := row(), self._grid.rowCount(), 0, 1, 3)
+        for key in self._schema.model_fields:
+            editor = self.editors[key] = editor_for(float, numbers.get(key))
+            editor.changed.connect(self.changed)
+            line.addWidget(label(key.capitalize()))
+            line.addWidget(editor)
+            self._add_problem(key, 0)
+
     def _add_problem(self, key: str, first_column: int) -> None:
         self.problems[key] = label(role="problem", wrap=True)
         self._grid.addWidget(self.problems[key], self._grid.rowCount(), first_column, 1, 3 - first_column)
@@ -132,7 +144,7 @@ class _Tables(Editor):
         form, holder = Form(self._schema, values), QWidget()
         layout = row((form, 1), remove := button("Remove", partial(self._remove, form, holder)))
         layout.setAlignment(remove, Qt.AlignmentFlag.AlignTop)
-        layout.setContentsMargins(0, 0, 0, 10)
+        layout.setContentsMargins(0, 0, 0, 2)
         holder.setLayout(layout)
         form.changed.connect(self.changed)
         self.forms.append(form)

@@ -1,10 +1,11 @@
 """Each electrode's signal quality, on a head."""
 
+import html
 import math
 from collections.abc import Collection
 
 import numpy as np
-from PyQt6.QtCore import QPointF, QRectF, Qt, pyqtSignal
+from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from PyQt6.QtWidgets import QWidget
 
@@ -13,7 +14,7 @@ from stimsys.console.parts import FAINT, GREY, INK, RED
 
 _COLOURS = {"good": "#bfe5c9", "hum": "#ffe08a", "noisy": "#f59f6b", "railed": "#d9a3e8", "flat": "#a9c9f0"}
 _LEGEND = 22
-_LARGEST_DOT = 24
+_LARGEST_DOT, _ROOM_FOR_A_NAME = 24, 9
 
 
 class HeadMap(QWidget):
@@ -24,6 +25,7 @@ class HeadMap(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumSize(260, 200)
+        self.setMouseTracking(True)
         self._frame, self._bad = Frame(), frozenset[str]()
         self._names: list[str] = []
 
@@ -38,12 +40,13 @@ class HeadMap(QWidget):
         """Find where a channel is drawn."""
         return self._lay_out()[0][name]
 
-    def mousePressEvent(self, event: QMouseEvent | None) -> None:
-        points, dot, _ = self._lay_out()
-        for name, point in points.items():
-            if event and math.hypot((event.position() - point).x(), (event.position() - point).y()) <= dot:
-                self.clicked.emit(name)
-                return
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if name := self._name_at(event.position()):
+            self.clicked.emit(name)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        name = self._name_at(event.position())
+        self.setToolTip(name and f"<b>{html.escape(name)}</b> {self._frame.quality.get(name, '')}")
 
     def paintEvent(self, _: QPaintEvent | None) -> None:
         points, dot, head = self._lay_out()
@@ -59,10 +62,17 @@ class HeadMap(QWidget):
                     QPolygonF([top + QPointF(-size, 1), top - QPointF(0, size), top + QPointF(size, 1)])
                 )
             font = painter.font()
-            font.setPixelSize(max(7, min(13, round(0.85 * dot))))
+            font.setPixelSize(max(9, min(13, round(0.85 * dot))))
             painter.setFont(font)
-            for name, point in points.items():
-                self._draw_electrode(painter, name, point, dot)
+            for name in sorted(points, key=self._is_amiss):
+                self._draw_electrode(painter, name, points[name], dot)
+
+    def _name_at(self, place: QPointF) -> str:
+        points, dot, _ = self._lay_out()
+        return next((name for name, point in points.items() if QLineF(place, point).length() <= dot), "")
+
+    def _is_amiss(self, name: str) -> bool:
+        return name in self._bad or self._frame.quality.get(name, "good") != "good"
 
     def _draw_electrode(self, painter: QPainter, name: str, point: QPointF, dot: float) -> None:
         is_bad, reach = name in self._bad, QPointF(dot, dot)
@@ -71,8 +81,9 @@ class HeadMap(QWidget):
         painter.drawEllipse(point, dot, dot)
         if is_bad:
             painter.drawLine(point - 0.7 * reach, point + 0.7 * reach)
-        painter.setPen(QColor(INK))
-        painter.drawText(QRectF(point - 2 * reach, point + 2 * reach), Qt.AlignmentFlag.AlignCenter, name[:5])
+        if dot >= _ROOM_FOR_A_NAME or self._is_amiss(name):
+            painter.setPen(QColor(INK))
+            painter.drawText(QRectF(point - 4 * reach, point + 4 * reach), Qt.AlignmentFlag.AlignCenter, name[:5])
 
     def _draw_legend(self, painter: QPainter) -> None:
         widths = [painter.fontMetrics().horizontalAdvance(verdict) + 22 for verdict in _COLOURS]

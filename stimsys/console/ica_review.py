@@ -13,7 +13,7 @@ from stimsys.console.parts import INK
 from stimsys.report.style import DIVERGING
 from stimsys.report.topomap import Scalp
 
-_HEAD, _TRACE = 72, 190
+_HEAD, _TRACE = 64, 160
 _PICTURE = QSize(_HEAD + _TRACE + 12, _HEAD + 8)
 
 
@@ -29,7 +29,8 @@ class IcaReview(QListWidget):
         self.setMovement(QListWidget.Movement.Static)
         self.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         self.setIconSize(_PICTURE)
-        self.setSpacing(5)
+        self.setSpacing(4)
+        self.setProperty("role", "tiles")
         self.itemClicked.connect(self._toggle)
 
     @property
@@ -49,8 +50,8 @@ class IcaReview(QListWidget):
         courses = tables["ica_courses"].groupby("component")["value"]
         for score, image in zip(tables["ica_components"].itertuples(), images, strict=True):
             picture = _picture(image, courses.get_group(score.component).to_numpy())
-            text = f"{score.component}: {score.variance_percent:.1f}% of the variance"
-            item = QListWidgetItem(QIcon(picture), text + f"\n{score.reason}", self)
+            text = f"{score.component}: {score.reason}{', ' * bool(score.reason)}{score.variance_percent:.1f}%"
+            item = QListWidgetItem(QIcon(picture), text, self)
             item.setFlags(Qt.ItemFlag.ItemIsEnabled)
             item.setCheckState(Qt.CheckState.Checked if score.removed else Qt.CheckState.Unchecked)
 

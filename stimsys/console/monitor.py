@@ -38,12 +38,16 @@ def watch(link: Link, feed: Feed) -> None:
     use_scope(feed.scope)
     set_log_level("CRITICAL")
     monitor: Monitor | None = None
+    digest_due = -math.inf
     while True:
         look, trouble = link.receive(_SLOW_WORK_EVERY), ""
         try:
             if not monitor or monitor.is_lost:
                 monitor = Monitor(feed, monitor)
             monitor.acquire()
+            if time.monotonic() >= digest_due:
+                digest_due = time.monotonic() + _SLOW_WORK_EVERY
+                monitor.digest()
         except StimsysError as error:
             trouble = " ".join(str(error).split())
         if look:
@@ -70,7 +74,7 @@ class Monitor:
         self._places, self._quality = _places(self._header, feed), dict[str, str]()
         self._marks: deque[tuple[float, int]] = deque(maxlen=_MOST_MARKS)
         self._newest, self._level, self._always_high = 0.0, 0, -1
-        self._heard_at, self._slow_work_due = time.monotonic(), -math.inf
+        self._heard_at = time.monotonic()
 
         is_same = before and before._header.shape == self._header.shape
         self._erps: RunningErps = (
@@ -95,15 +99,17 @@ class Monitor:
         for stream in (self._eeg, self._events):
             if stream and stream.connected:
                 stream.acquire()
-        if time.monotonic() >= self._slow_work_due and self._eeg.connected and self._traces.duration >= 1:
-            self._slow_work_due = time.monotonic() + _SLOW_WORK_EVERY
+
+    def digest(self) -> None:
+        """Judge the electrodes, and add the epochs that have become whole."""
+        if self._eeg.connected and self._traces.duration >= 1:
             self._judge()
             self._erps.update(1e6 * self._scales)
 
     def frame(self, look: Look) -> Frame:
         """Prepare what the window is to draw."""
         if not self._scales.any():
-            return Frame("Waiting for the first second of EEG.")
+            return Frame("Waiting for the first second of EEG.", newest=self._newest)
         times, values = self._traces.outline(look.band, look.span, look.columns)
         is_silent = time.monotonic() - self._heard_at > _SILENCE
         marks = ((stamp - self._newest, self._feed.conditions.get(code, str(code))) for stamp, code in self._marks)
@@ -122,6 +128,7 @@ class Monitor:
 
     def close(self) -> None:
         """Leave the streams."""
+        self._erps.stop_listening()
         for stream in (self._eeg, self._events):
             if stream and stream.connected:
                 stream.disconnect()

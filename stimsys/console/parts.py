@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor, QPalette, QWheelEvent
@@ -42,6 +42,8 @@ QLabel[role=step] {{ color: {GREY}; font-size: 11pt; padding: 4px 10px; border-b
 QLabel[role=here] {{ color: {BLUE}; font-size: 11pt; padding: 4px 10px; border-bottom: 3px solid {BLUE}; }}
 QLabel[role=notice] {{ background: #fff3cd; border-radius: 4px; padding: 4px 8px; }}
 QFrame[role=banner] {{ background: #fde7e3; border: 1px solid {RED}; border-radius: 6px; }}
+QListWidget[role=tiles] {{ border: none; }}
+QListWidget[role=tiles]::item {{ border: 1px solid {FAINT}; border-radius: 4px; padding: 3px; color: {INK}; }}
 QLineEdit[role=problem] {{ border: 2px solid {RED}; padding: 1px; }}
 QPushButton {{ padding: 5px 14px; }}
 QPushButton[role=primary] {{ background: {BLUE}; color: white; font-weight: bold; }}
@@ -52,7 +54,7 @@ QProgressBar {{ background: {FAINT}; border: none; border-radius: 4px; max-heigh
 QProgressBar::chunk {{ background: {BLUE}; border-radius: 4px; }}
 """
 
-Item = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
+Item: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 """A widget or a layout, perhaps with its share of the spare room. None is spare room."""
 
 
@@ -149,7 +151,8 @@ class Sheet(QScrollArea):
         """Show these items, from the top."""
         content = QWidget()
         content.setProperty("role", "sheet")
-        content.setLayout(column(*items, None))
+        content.setLayout(layout := column(*items, None))
+        layout.setContentsMargins(0, 0, 8, 0)
         self.setWidgetResizable(True)
         if earlier := self.takeWidget():
             earlier.deleteLater()  # and not at once, since one of its buttons may have asked for this

@@ -42,6 +42,8 @@ class RunningErps:
         if not (self._epochs and self._epochs.connected):
             return
         self._epochs.acquire()
+        if not self._epochs.connected:  # mne-lsl logs its errors, and gives up
+            return
         if not (count := min(self._epochs.n_new_epochs, _EPOCHS_AT_ONCE)):
             return
         epochs = self._epochs.get_data(count)[:, self._rows] * microvolts_per_unit[:, None]
@@ -52,6 +54,11 @@ class RunningErps:
             self._sums[code] = self._sums.get(code, 0) + np.where(is_clean[:, None], epoch, 0)
             self._kept[code] = self._kept.get(code, 0) + is_clean.astype(int)
             self._trials[code] += 1
+
+    def stop_listening(self) -> None:
+        """Let go of the streams, and keep the averages."""
+        if self._epochs and self._epochs.connected:
+            self._epochs.disconnect()
 
     def at(self, channel: int) -> dict[str, Average]:
         """Give each condition's average at one channel."""

@@ -43,7 +43,8 @@ class StudyPanel(QFrame):
         entries = QFormLayout()
         entries.addRow("Folder", row(self.study, button("Browse…", self._browse)))
         entries.addRow("Participant", row((self.subject, 2), label("Visit"), (self.visit, 1)))
-        listing = label("Sessions so far. Click one to resume or analyse it.", "hint", wrap=True), (self.sessions, 1)
+        self._about_the_list = label(role="hint", wrap=True)
+        listing = self._about_the_list, (self.sessions, 1)
         card(
             label("Study", "heading"), entries, self._problem, row((self._offer, 1), self._resume), *listing, into=self
         )
@@ -71,6 +72,9 @@ class StudyPanel(QFrame):
         """List the study's sessions, and offer the latest for resuming if it is unfinished."""
         self._listed = [Session(path.parent) for path in sorted(self.folder.glob(f"sub-*/ses-*/{DESCRIPTION}"))]
         self.sessions.clear()
+        self._about_the_list.setText(
+            "Click a session to resume or analyse it." if self._listed else "This study has no session yet."
+        )
         started = {}
         for session in self._listed:
             description = {}

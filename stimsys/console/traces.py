@@ -35,8 +35,9 @@ class Traces:
         values = np.hstack([self._left_over, np.nan_to_num(values.astype(float), posinf=0, neginf=0)])
         whole, self._left_over = np.split(values, [values.shape[1] // self._step * self._step], axis=1)
         if whole.size:
-            thinned = whole.reshape(len(whole), -1, self._step).mean(axis=2)[:, -self._size :]
+            thinned = whole.reshape(len(whole), -1, self._step).mean(axis=2)
             self._count += thinned.shape[1]
+            thinned = thinned[:, -self._size :]
             places = self._last(thinned.shape[1])
             self._raw[:, places], self._filtered[:, places] = thinned, self._filter(thinned)
 

@@ -38,10 +38,10 @@ class Hands:
     def words(self):
         return "\n".join(each.text() for each in self.window.findChildren(QLabel) if each.isVisible())
 
-    def until(self, condition, what="a condition"):
+    def until(self, condition, what="a condition", *, errors_expected=False):
         deadline = time.monotonic() + PATIENCE
         while not (result := condition()):
-            assert not self.window.error.text(), self.window.error.text()
+            assert errors_expected or not self.window.error.text(), self.window.error.text()
             assert time.monotonic() < deadline, f"gave up waiting for {what}. The window says:\n{self.words}"
             self.application.processEvents()
             time.sleep(0.01)  # unlike Qt's own wait, this lets the console's threads run

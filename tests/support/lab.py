@@ -56,12 +56,12 @@ def is_alive(process):
 
 
 class Command:
-    def __init__(self, arguments, folder, *, prefix=(), stdin=subprocess.DEVNULL):
+    def __init__(self, arguments, folder, *, prefix=(), stdin=subprocess.DEVNULL, module="stimsys"):
         self._log = folder / f"{uuid.uuid4().hex}.log"
         self._seen = set()
         with self._log.open("wb") as log:
             self.process = psutil.Popen(
-                [*prefix, sys.executable, "-m", "stimsys", *map(str, arguments)],
+                [*prefix, sys.executable, "-m", module, *map(str, arguments)],
                 cwd=folder,
                 stdin=stdin,
                 stdout=log,

@@ -1,0 +1,103 @@
+import os
+import tomllib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stimsys.config import builtin_files
+from stimsys.console.saving import save_components, save_settings
+from stimsys.errors import InputError
+from stimsys.hardware.rig import load_rig
+from stimsys.protocols.paradigms import load_protocol
+
+
+@pytest.fixture(scope="session")
+def form_of(require):
+    try:
+        from PyQt6.QtWidgets import QApplication
+
+        from stimsys.console.form import Form
+    except ImportError as error:
+        require(False, f"needs Qt ({error}): see docs/console.md")
+    application = QApplication(["tests", "-platform", "offscreen"])
+    yield lambda protocol: Form(type(protocol), protocol.model_dump(mode="json"))
+    application.quit()
+
+
+def enter(editor, text):
+    from PyQt6.QtWidgets import QLineEdit
+
+    editor.findChild(QLineEdit).setText(text)
+
+
+@pytest.mark.parametrize("name", builtin_files("protocol"))
+def test_a_protocol_comes_through_its_form_and_its_file_unchanged(form_of, name, tmp_path):
+    protocol = load_protocol(name)
+    save_settings(tmp_path / "saved.toml", form_of(protocol).check())
+    assert load_protocol(tmp_path / "saved.toml") == protocol
+
+
+@pytest.mark.parametrize("name", builtin_files("rig"))
+def test_a_saved_rig_is_the_same_rig(name, tmp_path):
+    save_settings(tmp_path / "saved.toml", load_rig(name))
+    assert load_rig(tmp_path / "saved.toml") == load_rig(name)
+
+
+@given(st.text(st.characters(exclude_categories=["Cs"])))
+def test_any_text_is_saved_as_it_is(tmp_path_factory, text):
+    path = tmp_path_factory.getbasetemp() / f"text-{os.getpid()}.toml"
+    save_settings(path, load_protocol("cadence").model_copy(update={"description": text}))
+    assert tomllib.loads(path.read_bytes().decode())["description"] == text
+
+
+@pytest.mark.parametrize(
+    ("key", "typed", "words"),
+    [
+        ("trials", "many", "Give a whole number."),
+        ("velocity", "200", "Give 127 at most."),
+        ("pause", "nan", "Give a number."),
+        ("pause", "1,000", "Give a number."),
+        ("keys", "C, X", "X"),
+    ],
+)
+def test_an_error_stands_at_its_setting_until_it_is_corrected(form_of, key, typed, words):
+    form = form_of(protocol := load_protocol("cadence"))
+    before = form.editors[key].value()
+    enter(form.editors[key], typed)
+    assert form.check() is None
+    assert [name for name, each in form.problems.items() if each.text()] == [key]
+    assert words in form.problems[key].text()
+    enter(form.editors[key], before)
+    assert (form.check(), form.first_problem()) == (protocol, None)
+
+
+def test_an_error_in_a_list_of_tables_stands_in_its_own_row(form_of):
+    form = form_of(load_protocol("melodies"))
+    rows = form.editors["mixtures"].forms
+    enter(rows[2].editors["sad"], "-1")
+    assert form.check() is None
+    assert form.first_problem() is rows[2].problems["sad"]
+
+
+def test_what_is_typed_reaches_the_plan(form_of):
+    form = form_of(load_protocol("cadence"))
+    for editor, text in ((form.editors["keys"], "G, D"), (form.editors["codes"].editors["deviant"], "64")):
+        enter(editor, text)
+    plan = form.check().plan(np.random.default_rng(0))
+    assert {trial.stimulus for trial in plan.trials if trial.code == 64} == {"deviant_G", "deviant_D"}
+
+
+def test_ticks_leave_the_rest_of_a_recipe_as_it_was(tmp_path):
+    own = save_components("cadence", tmp_path, "01", [0, 3])
+    own.write_text(own.read_text(encoding="utf-8") + "\n# checked twice\n", encoding="utf-8")
+    assert save_components(own, tmp_path, "p2", []) == own
+
+    saved, original = (tomllib.loads(each.read_text("utf-8")) for each in (own, builtin_files("recipe")["cadence"]))
+    assert saved["ica"].pop("exclude") == {"01": [0, 3], "p2": []}
+    original["ica"].pop("exclude", None)
+    assert saved == original
+    assert "# checked twice" in own.read_text(encoding="utf-8")
+    with pytest.raises(InputError, match="has a recipe of its own"):
+        save_components("oddball", tmp_path, "01", [1])
