@@ -34,6 +34,10 @@ class Attachment:
         self._leaving.set()
         self._left.wait(patience)
 
+    def _deliver(self, status: Status) -> None:
+        if not self._leaving.is_set():  # a closed window must not begin to watch the EEG again
+            self._show(status)
+
     def _follow(self) -> str:
         session = self._session
         with suppress(SessionGone), closing(session.connect() if isinstance(session, Launch) else session) as remote:
@@ -41,6 +45,6 @@ class Attachment:
                 request = None
                 with suppress(queue.Empty):
                     request = self._requests.get(timeout=_POLL)
-                self._tasks.post(partial(self._show, remote.ask(request)))
+                self._tasks.post(partial(self._deliver, remote.ask(request)))
         self._left.set()
         return session.outcome() if isinstance(session, Launch) else ""

@@ -46,7 +46,7 @@ class CheckPage(QWidget):
         for widget in (self._electrodes, self.traces):
             widget.setVisible(bool(status.feed) or not status.findings)
         self._enable(is_ready and status.attended)
-        self._back.setEnabled(status.attended and status.stage != "starting")
+        self._back.setEnabled(status.attended and status.stage not in ("starting", "leaving"))
         self._start.setText("Start anyway…" if self._count("failure") else "Start")
         self.headline.setText(self._verdict() if is_ready else f"{status.stage.capitalize()}…")
         set_role(self.headline, "alarm" if is_ready and self._count("failure") else "headline")

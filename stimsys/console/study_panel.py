@@ -18,7 +18,7 @@ _STATES = {"complete": "complete", "stopped": "stopped early", "failed": "ended 
 
 def state_of(description: dict[str, Any]) -> str:
     """Say how a session ended."""
-    return _STATES.get(description.get("status", ""), "unknown")
+    return _STATES.get(description.get("status", ""), "unreadable")
 
 
 class StudyPanel(QFrame):
@@ -79,7 +79,7 @@ class StudyPanel(QFrame):
         for session in self._listed:
             description = {}
             with suppress(InputError):
-                description = session.description()
+                description = _describe(session)
             item = QListWidgetItem(f"{_named(session)}: {state_of(description)}", self.sessions)
             is_unfinished = description.get("status", "complete") != "complete"
             started[description.get("started", "")] = session if is_unfinished else None
@@ -91,11 +91,11 @@ class StudyPanel(QFrame):
     def _judge(self) -> None:
         self.session, self.description, problem = None, {}, ""
         try:
-            if not self.study.text().strip() or self.folder.is_file():
+            if not self.study.text().strip() or any(map(Path.is_file, (self.folder, *self.folder.parents))):
                 raise InputError("Give the study a folder. A new one is made when the first session starts.")
             session = Session.in_study(self.folder, self.subject.text().strip(), self.visit.text().strip())
             if (session.folder / DESCRIPTION).exists():
-                self.description = session.description()
+                self.description = _describe(session)
             self.session = session
         except (InputError, OSError, RuntimeError) as error:
             problem = str(error)
@@ -108,6 +108,14 @@ class StudyPanel(QFrame):
     def _browse(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, "The study's folder", str(self.folder.parent)):
             self.open(Path(folder))
+
+
+def _describe(session: Session) -> dict[str, Any]:
+    description = session.description()
+    for key, kind in {"status": str, "started": str, "protocol": dict}.items():
+        if not isinstance(description.get(key), kind):
+            raise InputError(f"{session.folder / DESCRIPTION} is damaged (it has no {key}). Restore it from a copy.")
+    return description
 
 
 def _named(session: Session) -> str:

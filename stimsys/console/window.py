@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QSettings, Qt
 from PyQt6.QtGui import QCloseEvent
-from PyQt6.QtWidgets import QApplication, QFrame, QStackedWidget, QWidget
+from PyQt6.QtWidgets import QApplication, QFrame, QMessageBox, QStackedWidget, QWidget
 
 from stimsys.console.after_page import AfterPage
 from stimsys.console.attachment import Attachment
@@ -94,6 +94,8 @@ class Window(QWidget):
 
     def _turn_to(self, page: QWidget) -> None:
         if (earlier := self.page) and earlier is not self.setup:
+            for question in earlier.findChildren(QMessageBox):
+                question.close()
             self._pages.removeWidget(earlier)  # and it lives on for as long as a task may still answer to it
             earlier.setParent(None)
         if self._pages.indexOf(page) < 0:
@@ -139,12 +141,10 @@ class Window(QWidget):
 
     def _ended(self, trouble: str) -> None:
         status, self._status, self._attachment = self._status, None, None
-        self._follow(None)
+        self._set_up()  # first, so that a folder which cannot be read leaves no dead page on show
         if status and status.stage in ("starting", "running") and (status.folder / DESCRIPTION).exists():
             self._conclude(session := Session(status.folder))
             trouble = "" if session.description().get("error") else trouble  # the page shows that one
-        else:
-            self._set_up()
         if trouble:
             self.complain(trouble)
 
@@ -162,8 +162,8 @@ class Window(QWidget):
 
     def _set_up(self) -> None:
         self._follow(None)
-        self.setup.study.refresh()
         self._turn_to(self.setup)
+        self.setup.study.refresh()
 
     def _watch(self) -> None:
         self._turn_to(page := WatchPage(self._tasks, self._follow, self._set_up))

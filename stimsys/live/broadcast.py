@@ -49,7 +49,8 @@ class Broadcast(Operator):
     def publish(self, **changes: Any) -> None:
         """Change fields of the `Status`."""
         with self._lock:
-            self._status = replace(self._status, **changes)
+            if self._status.stage != "leaving":  # or a check that ends meanwhile would offer to start
+                self._status = replace(self._status, **changes)
 
     def follow(self, conductor: Conductor) -> None:
         """Go over from the check to the session itself, and hand in what was noted so far."""
@@ -116,11 +117,13 @@ class Broadcast(Operator):
             return "This session was begun in a terminal. Start or leave it there."
         if status.stage in ("starting", "running"):
             return "The session has already started."
+        if status.stage == "leaving":
+            return "" if decision == "cancel" else "This session has been given up. Check the rig anew."
         if decision != "cancel" and status.stage != "checked":
             return "The check is still under way."
         if decision == "start" and any(finding.verdict == "failure" for finding in status.findings):
             return "The rig failed its check. Mend that and check again."
-        self.publish(stage="starting" if decision.startswith("start") else "checking")
+        self.publish(stage={"cancel": "leaving", "check again": "checking"}.get(decision, "starting"))
         self._operator.decide(decision)
         return ""
 

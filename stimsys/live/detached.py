@@ -2,6 +2,7 @@
 
 import pickle
 import queue
+import re
 import subprocess
 import sys
 import tempfile
@@ -22,6 +23,7 @@ from stimsys.storage.session import Session
 
 _PROGRAM = "from stimsys.live.detached import main; main()"
 _REFUSED = "stimsys: "
+_EXCEPTION = re.compile(r"^Traceback .*\n(?: .*\n)+(.*\S)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,8 @@ class Launch:
             self._output.seek(0)
             printed = self._output.read().decode(errors="replace").strip()
         if status and _REFUSED not in printed:
-            last_line = printed.rpartition("\n")[2]
-            return f"The session's process ended unexpectedly (exit status {status}). {last_line}"
+            why = "".join(_EXCEPTION.findall(printed)[-1:])  # the rest is the chatter of libraries
+            return f"The session's process ended unexpectedly (exit status {status}). {why}".strip()
         return printed.partition(_REFUSED)[2] if status else ""
 
 

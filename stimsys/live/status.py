@@ -12,7 +12,7 @@ from stimsys.storage.reading import Reading
 from stimsys.storage.rows import Event, LogEntry
 
 Phase = Literal["playing", "participant", "break", "paused", "fault", "ending"]
-Stage = Literal["checking", "checked", "starting", "running"]
+Stage = Literal["checking", "checked", "leaving", "starting", "running"]
 Decision = Literal["start", "start anyway", "check again", "cancel"]
 
 

@@ -1,3 +1,4 @@
+import json
 import os
 import tomllib
 
@@ -101,3 +102,20 @@ def test_ticks_leave_the_rest_of_a_recipe_as_it_was(tmp_path):
     assert "# checked twice" in own.read_text(encoding="utf-8")
     with pytest.raises(InputError, match="has a recipe of its own"):
         save_components("oddball", tmp_path, "01", [1])
+
+
+@pytest.mark.usefixtures("form_of")
+@pytest.mark.parametrize("key", ["status", "started", "protocol"])
+def test_a_damaged_session_is_named_and_does_not_keep_the_study_from_opening(tmp_path, key):
+    from stimsys.console.study_panel import StudyPanel
+
+    whole = {"format_version": 1, "status": "stopped", "started": "2024-05-01T10:00:00", "protocol": {}}
+    for subject, description in (("01", whole), ("02", whole | {key: None})):
+        (folder := tmp_path / f"sub-{subject}" / "ses-01").mkdir(parents=True)
+        (folder / "session.json").write_text(json.dumps(description))
+    panel = StudyPanel()
+    panel.open(tmp_path)
+    assert [panel.sessions.item(row).text().split(": ")[1] for row in (0, 1)] == ["stopped early", "unreadable"]
+    assert panel.session.subject == "03"
+    panel.subject.setText("02")
+    assert panel.session is None

@@ -73,6 +73,17 @@ def test_a_failed_check_takes_an_explicit_decision_and_only_one():
     assert operator.decisions == ["start anyway"]
 
 
+def test_a_session_that_is_given_up_during_its_check_cannot_be_started_after_it():
+    with Broadcast(operator := Deciding(), Path(), simulated=False) as session:
+        remote = Remote.find()
+        remote.ask(Decide("cancel"))
+        session.review([])
+        assert remote.ask().stage == "leaving"
+        assert remote.ask(Decide("start")).refusal
+        remote.close()
+    assert operator.decisions == ["cancel"]
+
+
 @given(st.integers(0, 2**16), st.sampled_from([0, 0.02, 0.3]), st.floats(-3e-4, 3e-4))
 def test_a_gap_is_noticed_with_its_length_and_jitter_and_drift_are_not(seed, gap, drift):
     true_times = np.arange(0, 60, 0.002).reshape(-1, 10) * (1 + drift)
