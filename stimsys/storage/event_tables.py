@@ -9,11 +9,12 @@ import pandas as pd
 from stimsys.errors import InputError, quoted
 from stimsys.storage.marks import Mark, annotate
 from stimsys.storage.recording import Recording
-from stimsys.storage.tables import column_of, is_blank, numbers, read_table
+from stimsys.storage.tables import column_of, is_blank, is_number, numbers, read_table, require_no_thousands
 
 _TIMES = "onset|time|onset_s|time_s|onset (s)|time (s)|start|onset_ms|time_ms|onset (ms)|time (ms)|sample"
-_NAMES = "trial_type|label|condition|type|description|event"
+_NAMES = "trial_type|trial type|label|condition|type|description|event"
 _CODES = "value|code|marker|trigger|event_id"
+_DURATIONS = "duration|duration_s|duration (s)|duration_ms|duration (ms)"
 _UNNAMED = (("onset", "label"), ("onset", "end", "label"))  # the second as Audacity saves labels
 _ENDINGS = tuple(f"{joint}events.{kind}" for joint in "_-." for kind in ("tsv", "csv", "txt"))
 
@@ -38,16 +39,20 @@ def read_events(path: Path, sfreq: float) -> pd.DataFrame:
     time = column_of(table, _TIMES)
     assert time
     per_unit = 1.0 if time == "sample" else sfreq / 1000 if "ms" in time else sfreq
+    if time == "sample" or "ms" in time:
+        require_no_thousands(table, time, path)
     at = (per_unit * numbers(table, time, path, blanks=True).clip(-1e12, 1e12)).round()
     names, codes = (_text(table, column_of(table, each)) for each in (_NAMES, _CODES))
     codes = codes.str.replace(r"^(\d+)[.,]0*$", r"\1", regex=True)
     # As in mne-bids, a name that has several codes is told apart by them.
     several = codes.groupby(names).transform("nunique").gt(1) & names.ne("") & codes.ne("")
     labels = names.mask(names == "", codes).mask(several, names + "/" + codes)
-    duration = column_of(table, "duration")
-    lasts = numbers(table, duration, path, blanks=True).fillna(0).clip(0, 1e9) if duration else 0.0
+    lasts = _durations(table, time, per_unit / sfreq, path).fillna(0).clip(0, 1e9)
+    untimed = table.index[at.isna() & labels.ne("")]
     table = table.assign(at=at, event=labels, lasts=lasts, coded=codes)
-    return table[at.notna() & labels.ne("")].astype({"at": np.int64})
+    table = table[at.notna() & labels.ne("")].astype({"at": np.int64})
+    table.attrs["untimed"] = untimed.tolist()
+    return table
 
 
 def with_table_events(recording: Recording, path: Path, table: pd.DataFrame | None = None) -> Recording:
@@ -63,10 +68,22 @@ def with_table_events(recording: Recording, path: Path, table: pd.DataFrame | No
     raw.annotations.delete(recording.event_annotations.index.to_numpy())
     annotate(raw, [Mark(*row) for row in table.loc[inside, ["at", "event", "lasts"]].itertuples(index=False)])
     warnings = [f"{(~inside).sum()} event(s) of {path.name} lie outside the recording."] * (not inside.all())
+    if lines := table.attrs["untimed"]:
+        warnings.append(f"{len(lines)} event(s) of {path.name} have no time and are ignored, first in line {lines[0]}.")
     codes = {label: code for label, code in zip(table["event"], table["coded"], strict=True) if code}
     return replace(
         recording, warnings=(*recording.warnings, *warnings), codes=codes, sidecars=(*recording.sidecars, path)
     )
+
+
+def _durations(table: pd.DataFrame, time: str, seconds_per_unit: float, path: Path) -> pd.Series:
+    """Give seconds. A column that names no unit has that of the times."""
+    if column := column_of(table, _DURATIONS):
+        unit = seconds_per_unit if column.lower() == "duration" else 0.001 if "ms" in column.lower() else 1.0
+        return unit * numbers(table, column, path, blanks=True)
+    if (end := column_of(table, "end")) and all(map(is_number, table[end])):
+        return seconds_per_unit * (numbers(table, end, path) - numbers(table, time, path, blanks=True))
+    return pd.Series(0.0, table.index)
 
 
 def _text(table: pd.DataFrame, column: str | None) -> pd.Series:

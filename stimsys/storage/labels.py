@@ -1,6 +1,7 @@
 """The many ways in which programs spell one event."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 from stimsys.errors import InputError, quoted
@@ -42,4 +43,4 @@ def _tags(label: str) -> set[str]:
 
 
 def _spaced(label: str) -> str:
-    return " ".join(label.split())
+    return " ".join(unicodedata.normalize("NFC", label).split())  # macOS may store an accent apart from its letter

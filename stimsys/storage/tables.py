@@ -20,6 +20,8 @@ _BLANKS = ("", MISSING, "na", "nan")
 _MOST_COLUMNS = 5000
 _CELLS_AT_ONCE = 500_000
 _NUMBER = re.compile(r"[-+−]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d++)?")
+_DECIMALS_OR_COLUMNS = re.compile(r"\s*+\d++(,\d++)? ++\S")
+_THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,16 @@ def read_table(
     if not (layout := _named_layout(lines, required) or _unnamed_layout(lines, unnamed)):
         wanted = quoted(each.split("|")[0] for each in required)
         raise InputError(f'{path} needs a header with the columns {wanted}, but it begins "{lines[0][:80]}".')
+    rows = filter(str.strip, lines[layout.skipped :])
+    if (
+        any(layout.names is each for each in unnamed)
+        and layout.delimiter == ","
+        and all(map(_DECIMALS_OR_COLUMNS.match, rows))
+    ):
+        raise InputError(
+            f'{path}, line {layout.skipped + 1}: the comma in "{lines[layout.skipped][:80]}" may mark decimals or part '
+            "two columns. Write decimals with a point, or add a header."
+        )
     table = pd.concat(read_rows(path, lines, layout))
     table.attrs["delimiter"] = layout.delimiter
     return table
@@ -150,6 +162,16 @@ def numbers(table: pd.DataFrame, column: str, path: Path, *, blanks: bool = Fals
     return values
 
 
+def require_no_thousands(table: pd.DataFrame, column: str, path: Path) -> None:
+    """Refuse ``1.200`` and ``1,200`` in a column of samples or milliseconds, where they are seldom decimals."""
+    parted = table[column][table[column].str.contains(r"[.,]")]
+    if len(parted) and parted.str.fullmatch(_THOUSANDS).all():
+        raise InputError(
+            f'{path}, line {parted.index[0]}: "{parted.iloc[0]}" under "{column}" may be decimals or thousands. '
+            "Write thousands with no separator."
+        )
+
+
 def _require_decimal_commas(cells: pd.Series, delimiter: str | None, refuse: Callable[[pd.Series, str], None]) -> None:
     commas = cells.str.contains(",", regex=False)
     if cells.str.contains(".", regex=False).any():
@@ -178,7 +200,9 @@ def _unnamed_layout(lines: list[str], unnamed: Collection[Sequence[str]]) -> Lay
         for delimiter in f"{DELIMITERS} ":
             cells = cells_of(line, delimiter)
             if len(cells) in by_width and is_number(cells[0]) and (len(cells) > 1 or line.strip('" \t;') == cells[0]):
-                return Layout(by_width[len(cells)], delimiter, number)
+                # Under a header of unknown names, the first column may as well count trials.
+                above = cells_of(lines[number - 1], delimiter) if number and delimiter != " " else []
+                return None if len(above) == len(cells) > 1 else Layout(by_width[len(cells)], delimiter, number)
     return None
 
 

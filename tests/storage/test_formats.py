@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stimsys import InputError
+from stimsys.storage.labels import labels_meant
 from tests.support.recordings import CHANNELS, erps, events_of, oddball_raw, read, save
 from tests.support.trc import STEP_UV, write_trc
 
@@ -123,6 +124,43 @@ def test_milliseconds_under_a_heading_for_seconds_are_noticed(tmp_path):
         read(save(oddball_raw(trials=3), tmp_path / "a_raw.fif"))
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("sample;code\n100;1\n1.200;2\n", 'line 3: "1.200" under "sample" may be decimals or thousands'),
+        ("time_ms\tcode\n1,200\t1\n2,500\t2\n", 'line 2: "1,200" under "time_ms" may be decimals or thousands'),
+        ("1,5 go\n2 stop\n", 'line 1: the comma in "1,5 go" may mark decimals'),
+        ("trial,when,what\n1,1.5,go\n2,2.25,stop\n", 'needs a header with the columns "onset"'),
+    ],
+)
+def test_times_that_could_be_misread_are_refused(tmp_path, content, message):
+    (tmp_path / "a_raw_events.txt").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read(save(oddball_raw(trials=3), tmp_path / "a_raw.fif"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1.0\t1.5\tBAD_cough\n",
+        "time_ms,duration,label\n1000,500,BAD_cough\n",
+        "sample,duration,label\n200,100,BAD_cough\n",
+        "onset,Duration (ms),Trial Type\n1,500,BAD_cough\n",
+    ],
+)
+def test_a_bad_stretch_in_a_table_keeps_its_length(tmp_path, content):
+    (tmp_path / "a_raw_events.txt").write_text(content)
+    marks = read(save(oddball_raw(trials=3), tmp_path / "a_raw.fif")).raw.annotations
+    assert (marks.onset.tolist(), marks.duration.tolist()) == ([1.0], [pytest.approx(0.5)])
+
+
+def test_an_event_with_no_time_is_reported_and_accents_match_however_stored(tmp_path):
+    (tmp_path / "a_raw_events.csv").write_text("onset,label\n1,de\u0301viant\nn/a,go\n", encoding="utf-8")
+    recording = read(save(oddball_raw(trials=3), tmp_path / "a_raw.fif"))
+    assert "1 event(s) of a_raw_events.csv have no time and are ignored, first in line 3." in recording.warnings
+    assert labels_meant("d\xe9viant", recording.event_counts) == ["de\u0301viant"]
+
+
 def spreadsheet(header, row):
     values = np.random.default_rng(0).normal(0, 10, (500, 2)).round(2)
     markers = {100: "1", 101: "1", 300: "2"}
@@ -135,6 +173,7 @@ def spreadsheet(header, row):
     [
         ("time,Cz,Pz,marker", lambda i, a, b, m: f"{i / 250},{a},{b},{m or 0}", {}),
         ("Export\n\nTIME (ms);CZ (µV);PZ (µV);Event", lambda i, a, b, m: f"{4 * i};{a};{b};{m}".replace(".", ","), {}),
+        ("time,Cz,Pz,marker\nms,mV,mV,", lambda i, a, b, m: f"{4 * i},{a / 1000},{b / 1000},{m}", {}),
         ("Cz [mV]\tPz [mV]\tTrigger", lambda i, a, b, m: f"{a / 1000}\t{b / 1000}\t{m}", {"sfreq": 250}),
         (
             ",Cz,Pz,my codes",
@@ -155,6 +194,12 @@ def test_csv_recordings(tmp_path, header, row, settings):
 def test_a_csv_recording_with_no_times_asks_for_its_rate(tmp_path):
     (path := tmp_path / "a.csv").write_text(spreadsheet("Cz,Pz", lambda i, a, b, m: f"{a},{b}")[0])
     with pytest.raises(InputError, match=r"input\.sfreq"):
+        read(path)
+
+
+def test_a_csv_file_of_epochs_is_not_taken_for_a_recording(tmp_path):
+    (path := tmp_path / "a.csv").write_text(spreadsheet("time,Cz,Pz", lambda i, a, b, m: f"{i % 250 / 250},{a},{b}")[0])
+    with pytest.raises(InputError, match="as in a table of epochs"):
         read(path)
 
 

@@ -1,7 +1,7 @@
 """Recordings as delimited text: a row per sample, a column per channel, and perhaps times and markers."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, starmap, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -77,11 +77,20 @@ def _layout(path: Path, lines: list[str]) -> Layout:
         names, cells = cells_of(header, delimiter), cells_of(row, delimiter)
         is_header = len(names) > 1 and not is_number(names[0]) and sum(map(is_number, names)) < len(names) - 1
         if is_header and len(cells) > 1 and 2 * sum(map(is_number, cells)) >= len(cells):
+            above = cells_of(lines[number - 1], delimiter) if number else []
+            units = [name.strip("()[]") for name in names]
+            if len(above) >= len(names) and any(volts_per_unit(unit) for unit in units if not is_number(unit)):
+                return Layout(list(starmap(_heading, zip_longest(above, units, fillvalue=""))), delimiter, number + 1)
             return Layout(names, delimiter, number + 1)
     raise InputError(
         f"{path} is not a recording: that needs a line of channel names, and under it a row of numbers per sample. "
         f'It begins "{lines[0][:80]}".'
     )
+
+
+def _heading(name: str, unit: str) -> str:
+    """Join a name with what a row of units has under it."""
+    return f"{name} ({unit})" if volts_per_unit(unit) or (unit == "ms" and re.fullmatch(_TIME, name)) else name
 
 
 def _is_marker(name: str, reading: Reading) -> bool:
@@ -104,6 +113,11 @@ def _timing(path: Path, time: str | None, stamps: np.ndarray, reading: Reading) 
         raise InputError(f'{path} has no column of times, such as "time" or "timestamps". {way_out}')
     if not 1e-9 < stamps[-1] - stamps[0] <= np.abs(stamps).max() * 2 < 1e15:
         raise InputError(f'The times under "{time}" in {path} do not rise. {way_out}')
+    if np.count_nonzero(stamps == stamps[0]) > 1 and np.diff(stamps).min() == stamps[0] - stamps.max():
+        raise InputError(
+            f'The times under "{time}" in {path} start again and again, as in a table of epochs. '
+            "Give the continuous recording, or the epochs as a FIF or EEGLAB file."
+        )
     rate, warnings = (len(stamps) - 1) / (stamps[-1] - stamps[0]), []
     unit = (re.fullmatch(_TIME, time) or {"unit": ""})["unit"]
     if not unit and rate < _SFREQS[0]:
