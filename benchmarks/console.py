@@ -29,7 +29,7 @@ STIMSYS = [sys.executable, "-m", "stimsys"]
 
 
 @contextmanager
-def running(*command: object, **options) -> Iterator[subprocess.Popen]:
+def running(*command: object, **options: object) -> Iterator[subprocess.Popen]:
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with subprocess.Popen(list(map(str, command)), **quiet | options) as process:
         try:
@@ -60,6 +60,7 @@ def open_console(home: Path) -> Iterator[None]:
     """Show the session that is started meanwhile, and check that its traces were drawn."""
     with desktop(home), running(sys.executable, __file__, "watch", stdout=subprocess.PIPE) as console:
         yield
+        console.terminate()
         assert console.stdout.readline().strip() == b"drawn"
 
 
@@ -97,7 +98,7 @@ def watch(seconds: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def main() -> None:
-    seconds = 70 if harness.start(__doc__) else 600
+    seconds = 70 if harness.start(__doc__) else 330
     values = read_document("rig", "simulated").values
     values["simulation"] |= {"channels": 64, "sfreq": 1000}
     with tempfile.TemporaryDirectory() as folder, desktop(home := Path(folder)):

@@ -3,8 +3,8 @@
 Each plays the same sound with a serial trigger, first idle and then with a busy Python thread in its main process.
 Its median when idle is what calibration would remove, so errors count from there. `ratio` is PsychoPy's 95th
 percentile of the absolute error over ours, when busy. An xrun displaces the sound whoever plays it, so the trials in
-the second after one are reported apart, for both alike. stimsys also runs beside a stream of 64 channels at 1 kHz, which
-it records, without and with the console attached. Needs Linux, jackd2, libportaudio2, Xvfb and the extra "bench".
+the second after one are reported apart, for both alike. stimsys also runs while it records 64 channels at 1 kHz,
+without and with the console attached. Needs Linux, jackd2, libportaudio2, Xvfb and the extra "bench".
 """
 
 import os
@@ -47,7 +47,8 @@ def play_with_stimsys(folder: Path, port: str, trials: int) -> None:
         "pause": INTERVAL - 0.06,
         "pause_jitter": JITTER,
     }
-    stimsys.run("cadence", folder / "study", rig=folder / "rig.toml", subject="01", overrides=WOODBLOCK | timing)
+    options = {"rig": folder / "rig.toml", "subject": "01", "overrides": WOODBLOCK | timing}
+    stimsys.run("cadence", folder / "study", **options, force=True)  # the oscilloscope has the amplifier's cable
 
 
 def play_with_psychopy(folder: Path, port: str, trials: int) -> None:
@@ -109,7 +110,8 @@ def measure(player: str, trials: int, *, realtime: bool = True, eeg: bool = Fals
 
 def summarize(trace: Trace, trials: int) -> dict[str, object]:
     """Pair each trigger with the nearest onset, and describe the differences in milliseconds."""
-    onsets, triggers = trace.time_of(trace.onsets()), trace.triggers()
+    onsets = trace.time_of(trace.onsets())
+    triggers = np.array([arrival for arrival, code in trace.bytes if code == 1])  # the check sends other codes
     errors = 1000 * (onsets[np.abs(onsets - triggers[:, None]).argmin(axis=1)] - triggers)
     idle = np.arange(len(errors)) < trials
     errors -= np.median(errors[idle])
