@@ -146,7 +146,9 @@ def _place(
     sfreq, positions = placement.sfreq, placement.positions
     ends = positions + (trials["duration"] + trials["pause"]).to_numpy() * sfreq
     trials = trials.assign(sample=np.rint(positions).astype(int), trigger_code=0, difference=np.nan)
-    trials = trials.assign(whole=False, past_the_end=ends > placement.stretches[-1][1], unplaced=False, displaced=False)
+    goes_on = np.logical_or.accumulate(placement.recorded[::-1])[::-1]
+    past_the_end = (ends > placement.stretches[-1][1]) & (placement.recorded | ~goes_on)  # and not within a pause
+    trials = trials.assign(whole=False, past_the_end=past_the_end, unplaced=False, displaced=False)
     strays: list[tuple[int, int]] = []
     for first, stop in placement.stretches:
         here = placement.recorded & (first <= positions) & (positions < stop)

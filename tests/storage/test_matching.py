@@ -93,7 +93,9 @@ def test_a_session_joins_the_amplifiers_file_and_gives_the_same_result(session_c
 
 def test_a_pause_of_the_amplifier_costs_only_the_trials_in_it(session_copy):
     pulses = hand_to_the_amplifier(session_copy, session_copy, cut=slice(12_400, 15_100))
-    trials = read(session_copy).trials.query("problem == ''")
+    trials = read(session_copy).trials
+    assert set(trials["problem"]) == {"", "gap in the recording"}
+    trials = trials.query("problem == ''")
     assert len(trials) >= len(pulses) - 1
     assert np.abs(trials["sample"].to_numpy()[:, None] - pulses).min(axis=1).max() <= 1
 
