@@ -28,6 +28,11 @@ from stimsys.storage.channel_names import named_channel
 from stimsys.storage.electrodes import known_positions
 from stimsys.storage.inputs import ParticipantFiles
 
+_GRADIOMETERS = (
+    "Two gradiometers share each place, and point in different directions. "
+    'So they have no maps, and clusters join only times. For maps, set sensors = "mag".'
+)
+
 
 def analyse_erps(participants: Sequence[ParticipantFiles], recipe: ErpRecipe, execution: Execution) -> Results:
     """Run an ERP recipe."""
@@ -88,7 +93,8 @@ def analyse_erps(participants: Sequence[ParticipantFiles], recipe: ErpRecipe, ex
         mne.EvokedArray(data.mean(axis=0), template.info, times[0], condition, len(data), verbose="error")
         for condition, data in averages.items()
     ]
-    notes += unplaced_notes(channels, positions) + origin_notes([erp.origin for erp in erps])
+    notes += [_GRADIOMETERS] if sensors.name == "grad" else unplaced_notes(channels, positions)
+    notes += origin_notes([erp.origin for erp in erps])
     notes += _unmet_wishes(recipe.figures, channels, times)
     notes += participant_notes({erp.origin.subject: erp.notes for erp in erps})
     return Results(tables, evokeds, summary, tuple(erp.origin for erp in erps), tuple(notes))

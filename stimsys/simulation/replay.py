@@ -14,6 +14,7 @@ from mne_lsl.lsl import StreamInfo, StreamOutlet, local_clock
 from stimsys.hardware.lsl import copy_description
 from stimsys.storage.channel_names import ELECTRODE_TYPES
 from stimsys.storage.electrodes import known_positions
+from stimsys.storage.marks import marks_of, seam_marks
 from stimsys.storage.recording import Recording
 from stimsys.storage.streams import Channel, StreamHeader, marker_header, markers_of
 
@@ -36,8 +37,10 @@ class Replay:
         self.marker_header = marker_header(markers_of(name), f"{source_id}-markers")
         self._values = raw.get_data().T * [1e6 if channel.unit == "microvolts" else 1 for channel in channels]
         # Marks of seams and bad stretches travel too, or the copy would seem unbroken.
-        self._event_samples = np.rint((raw.annotations.onset - raw.first_time) * self.header.sfreq)
-        self._labels = list(raw.annotations.description)
+        length = len(recording.cut.times) if recording.cut else raw.n_times
+        marks = sorted([*marks_of(raw), *seam_marks(range(length, raw.n_times, length))], key=lambda mark: mark.sample)
+        self._event_samples = np.array([mark.sample for mark in marks])
+        self._labels = [mark.label for mark in marks]
         self._outlet, self._markers = _open(self.header), _open(self.marker_header)
 
     def play(self, stopping: threading.Event, duration: float) -> None:

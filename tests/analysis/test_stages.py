@@ -67,6 +67,13 @@ def test_meg_is_analysed_in_its_own_units(reference_data, sensors, column, scale
     np.testing.assert_allclose(erp.query("channel == @name")[column], scale * theirs.get_data(name)[0], atol=1e-3)
 
 
+def test_gradiometers_are_not_said_to_lack_positions(reference_data):
+    conditions = {"left": "Left Auditory", "right": "Right Auditory"}
+    notes = " ".join(erps(reference_data / "meg" / "test-ave.fif.gz", conditions=conditions, sensors="grad").warnings)
+    assert "clusters join only times" in notes
+    assert "input.positions" not in notes
+
+
 def test_intracranial_contacts_are_analysed_too(tmp_path):
     raw = oddball_raw().set_channel_types(dict.fromkeys(oddball_raw().ch_names, "seeg"))
     results = erps(save(raw, tmp_path / "a_raw.fif"))
