@@ -14,6 +14,7 @@ from stimsys.live.findings import Finding
 from stimsys.live.status import Decide, Decision, MarkChannel, Request, Status
 
 _SIGNS = {"ok": "✓", "warning": "!", "failure": "✗"}
+_HOW_TO_START = "Press Start when the participant is ready."
 
 
 class CheckPage(QWidget):
@@ -50,7 +51,8 @@ class CheckPage(QWidget):
         self._start.setText("Start anyway…" if self._count("failure") else "Start")
         self.headline.setText(self._verdict() if is_ready else f"{status.stage.capitalize()}…")
         set_role(self.headline, "alarm" if is_ready and self._count("failure") else "headline")
-        where = "Press Start when the participant is ready." if status.attended else "Start it in its terminal."
+        advice = "Mend what is marked ✗, and check again." if self._count("failure") else _HOW_TO_START
+        where = advice if status.attended else "Start it in its terminal."
         self._next.setText(where if is_ready else "This takes a few seconds.")
 
     def show_frame(self, frame: Frame) -> Look:

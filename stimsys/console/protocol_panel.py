@@ -8,14 +8,14 @@ import numpy as np
 from PyQt6.QtCore import QTimer, pyqtSignal
 from PyQt6.QtWidgets import QFrame
 
-from stimsys.console.background import Tasks
+from stimsys.console.background import Tasks, in_process
 from stimsys.console.form import Form
 from stimsys.console.parts import Choice, Sheet, button, card, label, minutes, row, say, set_role
 from stimsys.console.saving import save_settings
 from stimsys.console.source_picker import SourcePicker
 from stimsys.errors import InputError
 from stimsys.hardware.rig import Rig
-from stimsys.live.audition import audition
+from stimsys.live.audition import audition, default_output
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
@@ -106,10 +106,13 @@ class ProtocolPanel(QFrame):
         self.changed.emit()
 
     def _play(self) -> None:
-        if self.protocol and self._plan and (rig := self._rig()):
+        if not (rig := self._rig()):
+            self._tasks.failed.emit("An example is played on the rig. Correct that first, or choose another.")
+        elif self.protocol and self._plan:
             self._hear.setEnabled(False)
             say(self._remark, "Getting the sound ready…")
-            play = partial(audition, self.protocol, self._plan, self._conditions.value, rig)
+            fallback = partial(in_process, "search for devices", default_output)
+            play = partial(audition, self.protocol, self._plan, self._conditions.value, rig, fallback)
             self._tasks.run(play, self._played, self._not_played)
 
     def _played(self, what: str) -> None:

@@ -1,5 +1,7 @@
 """Hearing one of a protocol's stimuli, outside any session."""
 
+from collections.abc import Callable
+
 from stimsys.errors import InputError
 from stimsys.hardware.audio import portaudio, sound_devices
 from stimsys.hardware.rig import VIRTUAL, Audio, Rig
@@ -12,13 +14,13 @@ from stimsys.protocols.protocol import Protocol
 _RINGING = 0.7
 
 
-def audition(protocol: Protocol, plan: Plan, condition: str, rig: Rig) -> str:
+def audition(protocol: Protocol, plan: Plan, condition: str, rig: Rig, fallback: Callable[[], Audio]) -> str:
     """Play a trial of `condition` at the session's level, with no trigger, and say on what.
 
-    A rig whose device is silent has it played on the computer's default output.
+    A rig whose device is silent has it played on the output that `fallback` finds.
     """
     trial = next(trial for trial in plan.trials if trial.condition == condition)
-    audio = _default_output() if rig.audio.device == VIRTUAL and not rig.midi else rig.audio
+    audio = fallback() if rig.audio.device == VIRTUAL and not rig.midi else rig.audio
     sounds = render_scores(plan.stimuli, soundfont=protocol.soundfont)  # all of them, since they share one gain
     with Equipment(
         Rig(audio=audio, midi=rig.midi), plan.stimuli, {trial.stimulus: sounds[trial.stimulus]}
@@ -27,7 +29,8 @@ def audition(protocol: Protocol, plan: Plan, condition: str, rig: Rig) -> str:
         return f"Played {trial.stimulus} on {rig.midi.port if rig.midi else equipment.sound.device}."
 
 
-def _default_output() -> Audio:
+def default_output() -> Audio:
+    """Find the computer's default output, among the devices that were there when this process first looked."""
     index = portaudio().default.device[1]
     if not (device := next((each for each in sound_devices() if each.index == index), None)):
         raise InputError("This computer has no sound output. Connect one, and choose it as the rig's sound device.")

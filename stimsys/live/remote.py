@@ -59,7 +59,8 @@ class Host:
     def close(self) -> None:
         """Take the address back, and hang up on each console at its next request."""
         self._closed.set()
-        self._card.unlink(missing_ok=True)
+        with suppress(OSError):  # Windows refuses while a console reads it
+            self._card.unlink()
         with suppress(OSError):
             Client(self._listener.address).close()  # wakes the thread that waits for consoles
         self._listener.close()

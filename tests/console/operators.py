@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import psutil
 from PyQt6.QtCore import Qt
 
 from tests.support.hands import Hands
@@ -105,6 +106,18 @@ def stop_and_resume():
     hands.click("Check the rig and resume")
     hands.click("Start")
     hands.until_it_says("The session is complete")
+
+
+def lose_the_session(rig):
+    hands = set_up(rig, trials=40)
+    hands.click("Start")
+    hands.until_it_says("block 1 of 2")
+    hands.click("Stop…")
+    next(each for each in psutil.Process().children() if "detached" in each.cmdline()[-1]).kill()
+    hands.until(hands.window.error.text, "the error", errors_expected=True)
+    assert hands.window.error.text() == "The session's process ended unexpectedly (exit status -9)."
+    assert "The session was interrupted" in hands.words
+    assert not hands.application.activeModalWidget()
 
 
 def find_the_stream(rig, stream):

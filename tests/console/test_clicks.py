@@ -86,6 +86,10 @@ def test_a_terminal_s_session_is_stopped_and_resumed_at_the_console(lab, operato
     assert lab.table("events").groupby("run")["trial"].agg(list).sum() == list(range(1, 21))
 
 
+def test_a_killed_session_is_a_sentence_and_leaves_no_question_open(lab, operator):
+    operator("lose_the_session", lab.rig()).finish()
+
+
 def test_a_missing_stream_is_a_sentence_and_another_can_be_picked_or_watched(lab, operator):
     with foreign_stream(lab.stream, channels=3):
         printed = operator("find_the_stream", lab.rig(eeg={"stream": "unplugged"}), lab.stream).finish()

@@ -19,7 +19,8 @@ from stimsys.live.status import Decide, Steer
 
 
 @pytest.fixture(autouse=True)
-def home(monkeypatch):
+def home(monkeypatch, tmp_path_factory):
+    tmp_path_factory.getbasetemp()  # or pytest would settle in this folder, which is gone after the test
     with tempfile.TemporaryDirectory() as folder:
         monkeypatch.setattr(tempfile, "tempdir", folder)
         monkeypatch.setattr("multiprocessing.util.get_temp_dir", lambda: folder)
