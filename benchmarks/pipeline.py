@@ -21,17 +21,18 @@ import tomlkit
 import stimsys
 from stimsys.config import read_document
 
-OURS = {"band.low": 0.5, "band.high": 40, "reference": "average", "epoch.tmax": 1.5}
+OURS = {"band.low": 0.5, "band.high": 40, "epoch.tmax": 1.5}
 THEIRS = {
     "task": "cadence",
     "ch_types": ["eeg"],
     "l_freq": 0.5,
     "h_freq": 40.0,
-    "eeg_reference": "average",
+    "eeg_reference": [],  # as recorded: with a new reference, its ICA leaves some or all of each blink in
     "spatial_filter": "ica",
     "ica_algorithm": "picard",
     "ica_decim": 5,
-    "ica_n_components": 18,
+    "ica_reject": {"eeg": 300e-6},  # stimsys too keeps movements out of the fit
+    "ica_n_components": 19,
     "ica_use_ecg_detection": False,
     "process_raw_clean": False,
     "conditions": ["standard", "deviant"],

@@ -87,12 +87,12 @@ def independent_cluster_test(
 ) -> ClusterTest:
     """Test `second` minus `first`, each of shape (trials, channels, times), with Welch's t by shuffling the labels."""
     n1, n2 = len(first), len(second)
-    columns = np.concatenate([first, second]).reshape(n1 + n2, -1)
-    columns = columns - columns.mean(axis=0)
+    columns = np.concatenate([first, second], dtype=float).reshape(n1 + n2, -1)
+    columns -= columns.mean(axis=0)
     squares = columns**2
     total = squares.sum(axis=0)
     labels = np.tile(np.repeat([0.0, 1.0], [n1, n2]), (permutations, 1))
-    labels[1:] = rng.permuted(labels[1:], axis=1)
+    rng.permuted(labels[1:], axis=1, out=labels[1:])
 
     def welch(rows: np.ndarray) -> np.ndarray:
         sums, sums_of_squares = rows @ columns, rows @ squares  # of the second group; the first has the rest

@@ -32,11 +32,12 @@ def signed_rank_p(differences: np.ndarray) -> np.ndarray:
 def rank_sum_p(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Test two independent samples of shape (observations, ...) against each other, two-sided (Mann-Whitney)."""
     left, right = first.reshape(len(first), -1), second.reshape(len(second), -1)
-    tied = _has_ties(np.concatenate([left, right]))
     p = np.ones(left.shape[1])
-    for group in (tied, ~tied):
-        if group.any():
-            p[group] = stats.mannwhitneyu(left[:, group], right[:, group]).pvalue
+    for columns in np.array_split(np.arange(len(p)), 1 + len(p) // _COLUMNS_AT_ONCE):  # scipy makes many copies
+        tied = _has_ties(np.concatenate([left[:, columns], right[:, columns]]))
+        for group in (columns[tied], columns[~tied]):
+            if len(group):
+                p[group] = stats.mannwhitneyu(left[:, group], right[:, group]).pvalue
     return np.nan_to_num(p, nan=1.0).reshape(first.shape[1:])
 
 
