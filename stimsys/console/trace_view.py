@@ -38,7 +38,7 @@ class TraceView(QFrame):
         self.scale = Choice({f"{each} µV": each for each in (10, 20, 50, 100, 200, 500, 2000)}, "100 µV")
         self.span = Choice({f"{each:g} s": each for each in (2, 5, 10, LONGEST_SPAN)}, "5 s")
         self.plot, self._scroll = plot(), QScrollBar(Qt.Orientation.Vertical)
-        self._trouble = label("Connecting to the EEG stream…", "notice", wrap=True)
+        self._trouble = label(role="notice", wrap=True)
         self.plot.setLabel("bottom", "Seconds before now")
         self.plot.getAxis("left").setStyle(tickLength=0, hideOverlappingLabels=False)
         self.plot.disableAutoRange()
@@ -57,6 +57,7 @@ class TraceView(QFrame):
             (row((self.plot, 1), self._scroll), 1),
             into=self,
         )
+        self.show_frame(Frame("Connecting to the EEG stream…"))
 
     def look(self, erp_channel: str) -> Look:
         """Say what the next frame should hold."""

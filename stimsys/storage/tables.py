@@ -20,7 +20,7 @@ _BLANKS = ("", MISSING, "na", "nan")
 _MOST_COLUMNS = 5000
 _CELLS_AT_ONCE = 500_000
 _NUMBER = re.compile(r"[-+−]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d++)?")
-_DECIMALS_OR_COLUMNS = re.compile(r"\s*+\d++(,\d++)? ++\S")
+_DECIMALS_OR_COLUMNS = re.compile(r"\s*+\d++(,\d++)?( ++\S|\s*+$)")
 _THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 

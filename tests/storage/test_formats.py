@@ -130,6 +130,7 @@ def test_milliseconds_under_a_heading_for_seconds_are_noticed(tmp_path):
         ("sample;code\n100;1\n1.200;2\n", 'line 3: "1.200" under "sample" may be decimals or thousands'),
         ("time_ms\tcode\n1,200\t1\n2,500\t2\n", 'line 2: "1,200" under "time_ms" may be decimals or thousands'),
         ("1,5 go\n2 stop\n", 'line 1: the comma in "1,5 go" may mark decimals'),
+        ("1,5\n2,25\n", 'line 1: the comma in "1,5" may mark decimals'),
         ("trial,when,what\n1,1.5,go\n2,2.25,stop\n", 'needs a header with the columns "onset"'),
     ],
 )
