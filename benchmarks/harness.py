@@ -2,9 +2,19 @@
 
 import argparse
 import json
+import os
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+import psutil
+
 from stimsys.hardware.lsl import use_scope
+
+ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMEXPR_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def start(description: str | None) -> bool:
@@ -13,6 +23,24 @@ def start(description: str | None) -> bool:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="a shorter run, of under two minutes")
     return bool(parser.parse_args().quick)
+
+
+def measure(*arguments: str | Path) -> dict[str, float]:
+    """Run a command of this environment, and give its seconds and its peak memory."""
+    command = [Path(sys.executable).with_name(str(arguments[0])), *arguments[1:]]
+    with tempfile.TemporaryFile() as log:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | ONE_CORE | {"MPLBACKEND": "agg"})
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+        if process.returncode:
+            log.seek(0)
+            sys.exit(log.read().decode(errors="replace"))
+    cost = {"s": round(time.perf_counter() - start, 1), "peak_mb": round(peak / 1e6)}
+    print(*arguments[:2], cost, flush=True)
+    return cost
 
 
 def finish(**figures: Any) -> None:

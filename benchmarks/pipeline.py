@@ -5,17 +5,12 @@ their reports. The peer's decoding, ECG search and source steps are off. Each ru
 cache. `ratio` is the peer's time over ours, and they agree if every participant's ERPs correlate above 0.98.
 """
 
-import os
-import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import harness
 import mne
 import numpy as np
-import psutil
 import tomlkit
 
 import stimsys
@@ -45,25 +40,6 @@ THEIRS = {
     "run_source_estimation": False,
     "n_jobs": 1,
 }
-ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMEXPR_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-def measure(*arguments: str | Path) -> dict[str, float]:
-    """Run a command of this environment, and give its seconds and its peak memory."""
-    command = [Path(sys.executable).with_name(str(arguments[0])), *arguments[1:]]
-    with tempfile.TemporaryFile() as log:
-        start, peak = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | ONE_CORE | {"MPLBACKEND": "agg"})
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
-        if process.returncode:
-            log.seek(0)
-            sys.exit(log.read().decode(errors="replace"))
-    cost = {"s": round(time.perf_counter() - start, 1), "peak_mb": round(peak / 1e6)}
-    print(*arguments[:2], cost, flush=True)
-    return cost
 
 
 def bids_study(folder: Path, subjects: int, trials: int) -> Path:
@@ -83,13 +59,13 @@ def bids_study(folder: Path, subjects: int, trials: int) -> Path:
 
 def run_ours(out: Path, *inputs: Path) -> dict[str, float]:
     settings = [f"--set={key}={value}" for key, value in OURS.items()]
-    return measure("stimsys", "analyze", *inputs, "--recipe", "oddball", "--jobs", "1", "--out", out, *settings)
+    return harness.measure("stimsys", "analyze", *inputs, "--recipe", "oddball", "--jobs", "1", "--out", out, *settings)
 
 
 def run_theirs(out: Path, root: Path) -> dict[str, float]:
     settings = THEIRS | {"bids_root": str(root), "deriv_root": str(out)}
     out.with_suffix(".py").write_text("".join(f"{key} = {value!r}\n" for key, value in settings.items()))
-    return measure("mne_bids_pipeline", f"--config={out.with_suffix('.py')}", "--steps=preprocessing,sensor")
+    return harness.measure("mne_bids_pipeline", f"--config={out.with_suffix('.py')}", "--steps=preprocessing,sensor")
 
 
 def correlations(ours: Path, theirs: Path) -> list[float]:

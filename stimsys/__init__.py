@@ -9,21 +9,38 @@ from typing import TYPE_CHECKING, Any
 from stimsys.errors import InputError, StimsysError
 
 if TYPE_CHECKING:
+    from stimsys.api.acoustics import features, onsets
     from stimsys.api.analyses import analyze
     from stimsys.api.exports import export
     from stimsys.api.sessions import read, run, simulate
+    from stimsys.api.sources import sources
     from stimsys.api.stimuli import generate
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "StimsysError", "analyze", "export", "generate", "read", "run", "simulate"]
+__all__ = [
+    "InputError",
+    "StimsysError",
+    "analyze",
+    "export",
+    "features",
+    "generate",
+    "onsets",
+    "read",
+    "run",
+    "simulate",
+    "sources",
+]
 
 _MODULES = {
     "analyze": "analyses",
     "export": "exports",
+    "features": "acoustics",
     "generate": "stimuli",
+    "onsets": "acoustics",
     "read": "sessions",
     "run": "sessions",
     "simulate": "sessions",
+    "sources": "sources",
 }
 
 

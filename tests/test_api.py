@@ -8,7 +8,19 @@ import stimsys
 
 
 def test_the_offered_names():
-    assert stimsys.__all__ == ["InputError", "StimsysError", "analyze", "export", "generate", "read", "run", "simulate"]
+    assert stimsys.__all__ == [
+        "InputError",
+        "StimsysError",
+        "analyze",
+        "export",
+        "features",
+        "generate",
+        "onsets",
+        "read",
+        "run",
+        "simulate",
+        "sources",
+    ]
     assert all(getattr(stimsys, name).__doc__ for name in stimsys.__all__)
 
 

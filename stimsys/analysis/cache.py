@@ -5,7 +5,7 @@ import json
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -35,7 +35,7 @@ class Cache:
         *,
         holds: Callable[[Result], bool] = lambda _: True,
     ) -> Result:
-        """Do `work`, unless it was done on the same `inputs` (arrays or plain values) and its result `holds`."""
+        """Do `work`, unless it was done on the same `inputs` (arrays, dataclasses, values) and its result `holds`."""
         if not self.folder:
             return work()
         path = self.folder / f"{name}-{_digest([_software(), *inputs])[:32]}.npz"
@@ -55,9 +55,13 @@ def _digest(inputs: list[Any]) -> str:
     digest = hashlib.sha256()
     for each in inputs:
         is_array = isinstance(each, np.ndarray)
-        digest.update(json.dumps([each.shape, str(each.dtype)] if is_array else each, default=str).encode())
+        digest.update(json.dumps([each.shape, str(each.dtype)] if is_array else each, default=_as_text).encode())
         digest.update(np.ascontiguousarray(each).data if is_array else b"\n")
     return digest.hexdigest()
+
+
+def _as_text(value: Any) -> str:
+    return hashlib.sha256(pack(value)).hexdigest() if is_dataclass(value) else str(value)
 
 
 @cache

@@ -44,6 +44,12 @@ def assign_conditions(recording: Recording, conditions: Mapping[str, Sequence[st
     return events, notes
 
 
+def events_labelled(recording: Recording, labels: Sequence[str]) -> np.ndarray:
+    """Give the samples of the events that any of `labels` means, each once."""
+    meant = [each for label in labels for each in _meant(label, recording.event_counts, recording)]
+    return np.unique(recording.events["sample"][recording.events["label"].isin(meant)])
+
+
 def _meant(wanted: str, present: Collection[str], recording: Recording) -> list[str]:
     codes = labels_meant(wanted, set(recording.codes.values()))
     by_code = [label for label, code in recording.codes.items() if code in codes and label in present]

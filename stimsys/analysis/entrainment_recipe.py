@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stimsys.analysis.recipe import Band, Conditions, Off, Positive, Recipe
+from stimsys.analysis.recipe import Band, Comparison, Conditions, Off, Positive
 from stimsys.config import Settings, Several
 from stimsys.stats.wavelets import Morlet
 
@@ -77,7 +77,7 @@ class Maps(Settings):
     """The frequencies of the scalp maps."""
 
 
-class EntrainmentRecipe(Recipe):
+class EntrainmentRecipe(Comparison):
     """Coherence between the EEG and the sound's envelope, in two conditions, and its relation to ratings."""
 
     after_participants: ClassVar[dict[str, Any]] = {

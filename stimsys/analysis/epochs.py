@@ -7,11 +7,16 @@ from typing import Self
 import mne
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from stimsys.analysis.sensors import EEG, Sensors, signal_picks
+from stimsys.storage.marks import marks_of
+
+BEYOND = "beyond ±"
 
 _ENOUGH_SFREQ = 500.0
 _SAMPLES_PER_CYCLE = 6
+_MARGIN = 0.3
 _FOREIGN_SEAMS = ("boundary", "")
 
 
@@ -51,28 +56,54 @@ def cut_epochs(
     offset: float = 0.0,
     baseline: tuple[float, float] | None = None,
     within: tuple[float, float] = (-math.inf, math.inf),
+    enough: float = _ENOUGH_SFREQ,
 ) -> Epochs:
     """Cut an epoch at `offset` after each event's `sample`, no further than `within`, and subtract its baseline.
 
     A trial is dropped if a bad stretch or a seam lies anywhere between its event and the far end of its epoch, for a
-    gap between the two would shift the epoch. Well-filtered data are thinned to no less than 500 Hz.
+    gap between the two would shift the epoch. Well-filtered data are thinned to no less than `enough` hertz.
     """
     sfreq = raw.info["sfreq"]
-    step = max(1, int(sfreq // max(_ENOUGH_SFREQ, _SAMPLES_PER_CYCLE * raw.info["lowpass"])))
+    step = thinning(raw, enough)
     lags = step * np.arange(round(tmin * sfreq / step), round(tmax * sfreq / step) + 1)
     lags = lags[(within[0] * sfreq - 0.5 < lags) & (lags < within[1] * sfreq + 0.5)]
     samples = events["sample"].to_numpy()
     windows = samples[:, None] + round(offset * sfreq) + lags
-    data = raw.get_data(signal_picks(raw))[:, np.clip(windows, 0, raw.n_times - 1)].swapaxes(0, 1)
+    inside = np.clip(windows, 0, raw.n_times - 1)
+    data = raw.get_data(signal_picks(raw), inside.min(), inside.max() + 1)[:, inside - inside.min()].swapaxes(0, 1)
     times = lags / sfreq
-    if baseline:
-        first, last = (int(np.abs(times - edge).argmin()) for edge in baseline)
-        data -= data[..., first : last + 1].mean(axis=-1, keepdims=True)
+    subtract_baseline(data, times, baseline)
 
     dropped = _spoilers(raw, samples, np.minimum(samples, windows[:, 0]), np.maximum(samples, windows[:, -1]))
     dropped[(dropped == "") & ((windows[:, 0] < 0) | (windows[:, -1] >= raw.n_times))] = "beyond the recording's ends"
     table = events.assign(onset=samples / sfreq, dropped=dropped)[["onset", "label", "condition", "dropped"]]
     return Epochs(data, times, table)
+
+
+def thinning(raw: mne.io.BaseRaw, enough: float) -> int:
+    """Say how many samples can stand for one, given the low-pass filter."""
+    return max(1, int(raw.info["sfreq"] // max(enough, _SAMPLES_PER_CYCLE * raw.info["lowpass"])))
+
+
+def subtract_baseline(data: np.ndarray, times: np.ndarray, baseline: tuple[float, float] | None) -> None:
+    """Subtract the mean of an interval, in place."""
+    if baseline:
+        first, last = (int(np.abs(times - edge).argmin()) for edge in baseline)
+        data -= data[..., first : last + 1].mean(axis=-1, keepdims=True)
+
+
+def usable_samples(raw: mne.io.BaseRaw, data: np.ndarray, step: int, limit: float) -> np.ndarray:
+    """Say which samples of `data`, every `step`-th of `raw`, are clear of bad stretches and within ± `limit`."""
+    sfreq = raw.info["sfreq"] / step
+    length = round(_MARGIN * sfreq)
+    is_wild = np.maximum(data.max(axis=0), -data.min(axis=0)) > (limit or math.inf)
+    usable = ~ndimage.maximum_filter1d(is_wild, 2 * length + 1)
+    for mark in marks_of(raw):
+        if mark.label.upper().startswith(("BAD", "EDGE")):
+            usable[
+                max(0, mark.sample // step - length) : mark.sample // step + round(mark.duration * sfreq) + length
+            ] = False
+    return usable
 
 
 def drop_large_amplitudes(epochs: Epochs, limit: float, sensors: Sensors = EEG) -> Epochs:
@@ -82,6 +113,13 @@ def drop_large_amplitudes(epochs: Epochs, limit: float, sensors: Sensors = EEG) 
     return epochs.without(
         kept[sensors.scale * spans > (limit or math.inf)], f"over {limit:g} {sensors.symbol} peak to peak"
     )
+
+
+def drop_beyond(epochs: Epochs, limit: float, sensors: Sensors) -> Epochs:
+    """Drop the trials in which any channel goes beyond ± the limit, in the sensors' unit. A limit of 0 drops none."""
+    kept = epochs.kept()
+    sizes = sensors.scale * np.abs(epochs.data).max(axis=(1, 2))[kept]
+    return epochs.without(kept[sizes > (limit or math.inf)], f"{BEYOND}{limit:g} {sensors.symbol}")
 
 
 def equalize_counts(epochs: Epochs, rng: np.random.Generator) -> Epochs:

@@ -1,50 +1,34 @@
 """The settings of an ERP analysis. Their defaults are those of the recipe ``oddball``."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from stimsys.analysis.recipe import Conditions, Off, Recipe
+from stimsys.analysis.recipe import Comparison, Conditions, Limit, Span
 from stimsys.analysis.sensors import Sensors
 from stimsys.config import Settings, Several
 
 _BY_NAME: dict[str, tuple[str, ...]] = {"standard": ("standard",), "deviant": ("deviant",)}
 
 
-class Epoch(Settings):
+class Epoch(Span):
     """The stretch that is cut out for each event."""
 
     offset: float | Literal["plan"] = 0.0
     """From the trigger to time 0 of the epoch; "plan" takes it from each session's plan."""
     offset_without_plan: float = 0.0
     """What "plan" means for a recording that is not a stimsys session."""
-    tmin: float = -0.2
-    """The start, from time 0."""
-    tmax: float = 0.8
-    """The end, from time 0."""
-    baseline: tuple[float, float] | Off = (-0.2, 0.0)
-    """The interval whose mean is subtracted, or false."""
-
-    @model_validator(mode="after")
-    def _must_be_in_order(self) -> Self:
-        if self.tmin >= self.tmax:
-            raise ValueError(f"tmin = {self.tmin:g} must be before tmax = {self.tmax:g}.")
-        if self.tmax - self.tmin > 60:
-            raise ValueError(f"The epoch would last {self.tmax - self.tmin:g} s. Give tmin and tmax in seconds.")
-        if self.baseline and not self.tmin <= self.baseline[0] < self.baseline[1] <= self.tmax:
-            raise ValueError(f"baseline = {list(self.baseline)} must run forwards between tmin and tmax, or be false.")
-        return self
 
 
 class Selection(Settings):
     """Which trials enter the averages. The steps apply in this order."""
 
-    peak_to_peak_uv: Annotated[float, Field(ge=1)] | Off = 150.0
+    peak_to_peak_uv: Limit = 150.0
     """Drops trials in which any EEG channel spans more, or false."""
-    peak_to_peak_ft: Annotated[float, Field(ge=1)] | Off = 4000.0
+    peak_to_peak_ft: Limit = 4000.0
     """The same for magnetometers."""
-    peak_to_peak_ft_cm: Annotated[float, Field(ge=1)] | Off = 4000.0
+    peak_to_peak_ft_cm: Limit = 4000.0
     """The same for gradiometers."""
     equalize: bool = False
     """Whether to draw trials of the commoner condition at random, to match the number of the rarer."""
@@ -84,7 +68,7 @@ class Figures(Settings):
         return [time for time in self.map_times if times[0] - 0.005 <= time <= times[-1] + 0.005]
 
 
-class ErpRecipe(Recipe):
+class ErpRecipe(Comparison):
     """Event-related potentials in two conditions."""
 
     after_participants: ClassVar[dict[str, Any]] = {"statistics": True, "figures": True}

@@ -13,6 +13,7 @@ import pandas as pd
 
 from stimsys.analysis import scalp
 from stimsys.analysis.cache import Cache
+from stimsys.analysis.cardiac import HEARTBEAT, find_heartbeat
 from stimsys.analysis.ocular import judge_components
 from stimsys.analysis.recipe import Ica
 from stimsys.analysis.sensors import Sensors, kinds_in, signal_names, signal_picks
@@ -75,7 +76,7 @@ class IcaOutcome:
 def remove_artifacts(
     raw: mne.io.BaseRaw, settings: Ica, *, chosen: Sequence[int] | None, seed: int, cache: Cache
 ) -> IcaOutcome:
-    """Remove from `raw`, in place, the `chosen` components or else those that look ocular."""
+    """Remove from `raw`, in place, the `chosen` components or else those of the eyes and, if asked, the heart."""
     training = _training_copy(raw) if settings.enabled else None
     count, obstacle = _component_count(training, settings)
     if training is None or obstacle:
@@ -93,6 +94,10 @@ def remove_artifacts(
     sources, mixing = unmixing @ data, np.linalg.pinv(unmixing)
     maps = mixing.T * sources.std(axis=1, keepdims=True)
     components = _judge(training, sources, maps)
+    if settings.heartbeat:
+        ecg = list(training.get_data("ecg")) if "ecg" in training else []
+        components["heart_correlation"], is_heart = find_heartbeat(sources, ecg, training.info["sfreq"])
+        components["reason"] = components["reason"].mask(is_heart, HEARTBEAT)
     if chosen is not None:
         components["reason"] = np.where(components["component"].isin(chosen), "chosen in the recipe", "")
     components["removed"] = components["reason"] != ""

@@ -44,7 +44,7 @@ def judge_components(
     band = signal.butter(2, [_BAND[0], min(_BAND[1], 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
     slow = signal.sosfiltfilt(band, sources)
     kurtosis = stats.kurtosis(slow, axis=1)
-    by_eog = _strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in eog])
+    by_eog = strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in eog])
     if not front.any() or front.all():
         ocular, frontal, correlation = by_eog > _SURE_CORRELATION, np.nan, by_eog
         sideways = np.zeros(len(maps), bool)
@@ -54,7 +54,7 @@ def judge_components(
             np.mean([eeg[name] for name in nearest_the_eyes(directions)], axis=0),
             signals[right] - signals[left],
         ]
-        by_eeg = _strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in derived])
+        by_eeg = strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in derived])
         weights = maps[:, placed]
         frontal = (weights[:, front] ** 2).sum(axis=1) / (weights**2).sum(axis=1)
         correlation = np.maximum(by_eog, by_eeg)
@@ -74,7 +74,8 @@ def nearest_the_eyes(directions: Mapping[str, np.ndarray]) -> list[str]:
     return [name for name, angle in angles.items() if angle < min(_NEAR_THE_EYES, min(angles.values()) + _FRONT_ROW)]
 
 
-def _strongest_correlation(sources: np.ndarray, references: Sequence[np.ndarray]) -> np.ndarray:
+def strongest_correlation(sources: np.ndarray, references: Sequence[np.ndarray]) -> np.ndarray:
+    """Give each source's largest absolute correlation with any of `references`."""
     if not (references := [each for each in references if each.any()]):
         return np.zeros(len(sources))
     return np.abs(np.corrcoef(sources, references)[: len(sources), len(sources) :]).max(axis=1)

@@ -65,7 +65,7 @@ def _check_subjects(subjects: Sequence[str], recipe: Recipe) -> None:
         raise InputError(f'"{GRAND}" names the grand average, and cannot name a participant. Rename the input.')
     for key, named in (("ica.exclude", recipe.ica.exclude), ("bad_channels.chosen", recipe.bad_channels.chosen)):
         for subject in named:
-            if subject not in subjects:
+            if not any(subject in recipe.names_of(each) for each in subjects):
                 raise InputError(
                     f'{key} names "{subject}", who is not among the participants. {suggestion(subject, subjects)}'
                 )

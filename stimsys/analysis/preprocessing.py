@@ -34,7 +34,7 @@ def preprocess(
     """Filter, repair bad channels, remove the eyes, and set the reference. Epochs are too short for two of those."""
     raw, settings = recording.raw, recipe.bad_channels
     reference = _reference_channels(raw, recipe.reference)
-    sensors, notes = _keep_sensors(raw, recipe.sensors)
+    sensors, notes = _keep_sensors(raw, recipe.sensors, ["eog", *["ecg"] * recipe.ica.heartbeat])
     faults, flat_notes = dead_channels(raw, reference)
     faults |= chosen_channels(raw, settings.chosen.get(subject, ()))
     notes += flat_notes + _bridge_holes(raw, faults)
@@ -77,12 +77,12 @@ def _reference_channels(raw: mne.io.BaseRaw, reference: str | Sequence[str]) -> 
     return names
 
 
-def _keep_sensors(raw: mne.io.BaseRaw, wanted: str) -> tuple[Sensors, list[str]]:
+def _keep_sensors(raw: mne.io.BaseRaw, wanted: str, witnesses: list[str]) -> tuple[Sensors, list[str]]:
     sensors = choose_sensors(raw.info, wanted)
     others = [each.name for each in kinds_in(raw.info) if each != sensors]
     if raw.compensation_grade:  # CTF's correction stays in the data, and its reference coils can go
         raw.info["comps"].clear()
-    raw.pick(np.flatnonzero(np.isin(raw.get_channel_types(), [*sensors.types, "eog"])), verbose="error")
+    raw.pick(np.flatnonzero(np.isin(raw.get_channel_types(), [*sensors.types, *witnesses])), verbose="error")
     note = f'The sensors "{sensors.name}" are analysed. For {quoted(others)}, set sensors.'
     return sensors, [note] * (wanted == "auto" and bool(others))
 

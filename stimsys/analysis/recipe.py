@@ -11,6 +11,7 @@ from stimsys.storage.reading import Reading
 Off = Literal[False]
 Conditions = dict[str, Annotated[Several[str], Field(min_length=1)]]
 Positive = Annotated[float, Field(gt=0)]
+Limit = Annotated[float, Field(ge=1)] | Off
 
 
 class Band(Settings):
@@ -37,6 +38,8 @@ class Ica(Settings):
     """With fewer EEG channels it is skipped, since it would take brain activity out with the blinks."""
     max_components: int = Field(32, ge=2)
     """Fewer are fitted if the channels or the length of the recording allow no more."""
+    heartbeat: bool = False
+    """Whether to remove the heart's components too."""
     exclude: dict[str, Several[Annotated[int, Field(ge=0)]]] = Field(default_factory=dict)
     """By participant, the components to remove in place of the automatic choice, numbered as in the report."""
 
@@ -50,6 +53,27 @@ class BadChannels(Settings):
     """Whether to fill bad channels in from the others. If not, or if they have no position, they are left out."""
     chosen: dict[str, Several[str]] = Field(default_factory=dict)
     """By participant, the bad channels in place of that search."""
+
+
+class Span(Settings):
+    """The times of an epoch."""
+
+    tmin: float = -0.2
+    """The start, from time 0."""
+    tmax: float = 0.8
+    """The end, from time 0."""
+    baseline: tuple[float, float] | Off = (-0.2, 0.0)
+    """The interval whose mean is subtracted, or false."""
+
+    @model_validator(mode="after")
+    def _must_be_in_order(self) -> Self:
+        if self.tmin >= self.tmax:
+            raise ValueError(f"tmin = {self.tmin:g} must be before tmax = {self.tmax:g}.")
+        if self.tmax - self.tmin > 60:
+            raise ValueError(f"The epoch would last {self.tmax - self.tmin:g} s. Give tmin and tmax in seconds.")
+        if self.baseline and not self.tmin <= self.baseline[0] < self.baseline[1] <= self.tmax:
+            raise ValueError(f"baseline = {list(self.baseline)} must run forwards between tmin and tmax, or be false.")
+        return self
 
 
 class Recipe(SettingsFile):
@@ -68,8 +92,6 @@ class Recipe(SettingsFile):
     """For ICA, the drawing of trials and the permutations."""
     reference: Literal["recorded", "average"] | Several[str] = "recorded"
     """Keep the recorded reference, or take the average of all EEG channels or of those listed."""
-    conditions: Conditions
-    """The event labels of each of two conditions. The contrast is the second minus the first."""
     sensors: Literal["auto", "eeg", "mag", "grad", "ieeg"] = "auto"
     """Which channels to analyse. By default the first of these kinds that the recording has."""
     input: Reading = Reading()
@@ -77,13 +99,24 @@ class Recipe(SettingsFile):
     bad_channels: BadChannels = BadChannels()
     ica: Ica = Ica()
 
+    def names_of(self, subject: str) -> list[str]:
+        """List the keys under which a participant's components and bad channels can be chosen."""
+        return [subject]
+
     def for_participant(self, subject: str) -> dict[str, Any]:
         """Give the settings that bear on one participant's own results."""
         wording = dict.fromkeys(("description", "title", "follows"), True)
         settings = self.model_dump(mode="json", exclude=wording | self.after_participants)
-        settings["ica"]["exclude"] = self.ica.exclude.get(subject)
-        settings["bad_channels"]["chosen"] = self.bad_channels.chosen.get(subject)
+        settings["ica"]["exclude"] = [self.ica.exclude.get(name) for name in self.names_of(subject)]
+        settings["bad_channels"]["chosen"] = [self.bad_channels.chosen.get(name) for name in self.names_of(subject)]
         return settings
+
+
+class Comparison(Recipe):
+    """A recipe that compares two conditions."""
+
+    conditions: Conditions
+    """The event labels of each of two conditions. The contrast is the second minus the first."""
 
     @field_validator("conditions")
     @classmethod

@@ -4,10 +4,11 @@ from pathlib import Path
 
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.erp_recipe import ErpRecipe
+from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.recipe import Recipe
 from stimsys.config import Overrides, read_document
 
-RECIPES: dict[str, type[Recipe]] = {"erp": ErpRecipe, "entrainment": EntrainmentRecipe}
+RECIPES: dict[str, type[Recipe]] = {"erp": ErpRecipe, "entrainment": EntrainmentRecipe, "onsets": OnsetsRecipe}
 
 
 def load_recipe(source: str | Path, overrides: Overrides | None = None) -> Recipe:

@@ -9,6 +9,7 @@ import pandas as pd
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.entrainment_group import analyse_entrainment
 from stimsys.analysis.erp_group import analyse_erps
+from stimsys.analysis.onsets_group import analyse_onsets
 from stimsys.analysis.participants import Execution
 from stimsys.analysis.recipes import load_recipe
 from stimsys.analysis.results import Results
@@ -18,6 +19,7 @@ from stimsys.parallel import Progress
 from stimsys.report.entrainment_report import entrainment_report
 from stimsys.report.erp_report import erp_report
 from stimsys.report.folder import require_writable, write_results
+from stimsys.report.onsets_report import onsets_report
 from stimsys.report.page import Report
 from stimsys.storage.inputs import find_participants
 
@@ -26,6 +28,7 @@ log = logging.getLogger(__name__)
 _ANALYSES: dict[str, tuple[Callable[..., Results], Callable[..., Report]]] = {
     "erp": (analyse_erps, erp_report),
     "entrainment": (analyse_entrainment, entrainment_report),
+    "onsets": (analyse_onsets, onsets_report),
 }
 
 

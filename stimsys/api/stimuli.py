@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from stimsys.config import FORMAT_VERSION, Overrides
-from stimsys.music.synthesis import render_scores
 from stimsys.protocols.melodies import NEUTRAL, ORIGINAL, MelodyProtocol
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.protocol import choose_seed
@@ -27,7 +26,7 @@ def generate(
     out, seed, loaded = Path(out), choose_seed(seed), load_protocol(protocol, overrides)
     require_unused(out)
     plan = loaded.plan(np.random.default_rng(seed))
-    StimulusFolder(out / "stimuli").store(plan.stimuli, render_scores(plan.stimuli, soundfont=loaded.soundfont))
+    StimulusFolder(out / "stimuli").store(plan.stimuli, loaded.render(plan.stimuli))
     write_table(out / "plan.tsv", plan.table())
     origin = {"seed": seed, "protocol": loaded.model_dump(mode="json"), "versions": software_versions()}
     write_json(out / "plan.json", {"format_version": FORMAT_VERSION} | origin)

@@ -28,6 +28,9 @@ COMMANDS = (
     "info",
     "analyze",
     "export",
+    "onsets",
+    "features",
+    "sources",
 )
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

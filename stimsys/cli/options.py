@@ -31,3 +31,4 @@ class Scope(StrEnum):
 
 
 ScopeOption = Annotated[Scope, typer.Option("--scope", help="Whether LSL keeps to this computer or uses the network.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results that differ.")]

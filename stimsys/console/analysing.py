@@ -36,7 +36,7 @@ def analyse(session: Session, recipe: str | Path, whole_study: bool) -> Analysed
         "bad_channels.chosen": settings.bad_channels.chosen,
     }
     own = {
-        key: {name: each for name, each in table.items() if name == session.subject}
+        key: {name: each for name, each in table.items() if name in settings.names_of(session.subject)}
         for key, table in by_subject.items()
     }
     inputs, overrides = (study, None) if whole_study else (participant, own)

@@ -207,6 +207,8 @@ class Rig(SettingsFile):
             raise ValueError(
                 f'port = "{SIMULATED}" needs the mock amplifier. Add [simulation] and [eeg], or remove it.'
             )
+        if self.simulation and self.simulation.meg and self.eeg:
+            raise ValueError("The simulated MEG system writes its own file, and has no stream. Remove [eeg].")
         if self.midi and self.triggers_of(AudioTrigger):
             raise ValueError("An audio pulse cannot mark a MIDI synthesizer's sound. Use a serial or LSL trigger.")
         return self

@@ -29,6 +29,8 @@ class Simulation(Settings):
     """The nominal sampling rate."""
     eog: bool = False
     """Whether to add VEOG and HEOG channels."""
+    meg: bool = False
+    """Whether `stimsys simulate` records with a 306-sensor MEG system too, to a FIF file as its own program would."""
     microphone: bool = False
     """Whether to add a channel, AUX, that picks up the sound, for trying `stimsys calibrate`."""
     sound_delay: float = Field(0.0, ge=0, le=1)

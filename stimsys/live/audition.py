@@ -7,25 +7,25 @@ from stimsys.hardware.audio import portaudio, sound_devices
 from stimsys.hardware.rig import VIRTUAL, Audio, Rig
 from stimsys.live.equipment import Equipment
 from stimsys.live.messages import Cue
-from stimsys.music.synthesis import render_scores
+from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 
 _RINGING = 0.7
+_LONGEST = 15.0
 
 
 def audition(protocol: Protocol, plan: Plan, condition: str, rig: Rig, fallback: Callable[[], Audio]) -> str:
-    """Play a trial of `condition` at the session's level, with no trigger, and say on what.
+    """Play the start of a trial of `condition` at the session's level, with no trigger, and say on what.
 
     A rig whose device is silent has it played on the output that `fallback` finds.
     """
     trial = next(trial for trial in plan.trials if trial.condition == condition)
     audio = fallback() if rig.audio.device == VIRTUAL and not rig.midi else rig.audio
-    sounds = render_scores(plan.stimuli, soundfont=protocol.soundfont)  # all of them, since they share one gain
-    with Equipment(
-        Rig(audio=audio, midi=rig.midi), plan.stimuli, {trial.stimulus: sounds[trial.stimulus]}
-    ) as equipment:
-        equipment.rehearse([Cue(trial.stimulus, 0, trial.duration + _RINGING)])
+    sounds = protocol.render(plan.stimuli)  # all of them, since they share one gain
+    start = {trial.stimulus: sounds[trial.stimulus][: round((_LONGEST + _RINGING) * SAMPLE_RATE)]}
+    with Equipment(Rig(audio=audio, midi=rig.midi), plan.stimuli, start) as equipment:
+        equipment.rehearse([Cue(trial.stimulus, 0, min(trial.duration, _LONGEST) + _RINGING)])
         return f"Played {trial.stimulus} on {rig.midi.port if rig.midi else equipment.sound.device}."
 
 

@@ -4,7 +4,6 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
 from contextlib import suppress
 
 from pylsl import local_clock
@@ -16,8 +15,8 @@ from stimsys.live.equipment import Equipment
 from stimsys.live.journal import Journal
 from stimsys.live.runs import Runs
 from stimsys.live.status import Phase, State
-from stimsys.protocols.plan import LEAD, Plan, Trial
-from stimsys.storage.rows import IDLE, UNDERRUN, UNSENT, Event
+from stimsys.protocols.plan import LEAD, Plan
+from stimsys.storage.rows import IDLE, UNDERRUN, UNSENT, Event, Sync
 from stimsys.storage.session import Session, Status
 
 _STEP = 0.02
@@ -31,14 +30,13 @@ class Conductor:
     session each break lasts until `proceed`, unless there is a screen at which the participant can end it.
     """
 
-    def __init__(
-        self, equipment: Equipment, session: Session, plan: Plan, cues: Sequence[messages.Cue], *, attended: bool
-    ) -> None:
+    def __init__(self, equipment: Equipment, session: Session, plan: Plan, first: int, *, attended: bool) -> None:
         self.plan, self._equipment, self._attended = plan, equipment, attended
         self.journal = Journal(session)
         self._runs, self._dialogue = Runs(equipment, self.journal), Dialogue(equipment, plan, on_escape=self.stop)
-        self.state = State("playing", cues[0].trial - 1, cues[0].block, _length(plan.trials[cues[0].trial - 1 :]))
-        self._to_play, self._last_sounded = deque(cues), self.state.trial
+        self._to_play, self._last_sounded = deque(plan.trials[first - 1 :]), first - 1
+        self._seconds_left = sum(trial.baseline + trial.interval for trial in self._to_play)
+        self.state = State("playing", first - 1, self._to_play[0].block, self._seconds_left)
         self._ended_block: int | None = None
         self._paused, self._stopping, self._aborting = threading.Event(), threading.Event(), threading.Event()
         self._skipping_break = threading.Event()
@@ -137,8 +135,14 @@ class Conductor:
                         self.journal.announce(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
                     self._last_sounded = cue.trial
                     self._runs.expect_pulse()
-                    times = {"lsl_time": at, "run_start": self._runs.start, "trigger_lateness": lateness}
-                    self.journal.add(Event.of(self.plan.trials[cue.trial - 1], run=self.journal.run, **times))
+                    self._seconds_left -= cue.baseline + cue.interval
+                    self.journal.add(self._row_of(cue, at, lateness))
+
+    def _row_of(self, cue: messages.Cue, at: float, lateness: float) -> Event | Sync:
+        if cue.position:
+            return Sync(self.journal.run, cue.trial, cue.position, cue.code, at, lateness)
+        times = {"lsl_time": at, "run_start": self._runs.start, "trigger_lateness": lateness}
+        return Event.of(self.plan.trials[cue.trial - 1], run=self.journal.run, **times)
 
     def _fall_idle(self, at: float, last_trial: int) -> None:
         self._playing = self._holding = False
@@ -148,7 +152,7 @@ class Conductor:
         while self._to_play and self._to_play[0].trial <= last_trial:
             played = self._to_play.popleft()
         if played:
-            self._dialogue.ask_about(self.plan.trials[played.trial - 1])
+            self._dialogue.ask_about(played)
             self._ended_block = played.block if self._to_play and self._to_play[0].block != played.block else None
 
     def _announce_requests(self) -> None:
@@ -196,11 +200,11 @@ class Conductor:
 
     def _play_on(self) -> None:
         cues = []
-        for cue in self._to_play:
-            if cue.block != self._to_play[0].block:
+        for trial in self._to_play:
+            if trial.block != self._to_play[0].block:
                 break
-            cues.append(cue)
-            if self._equipment.screen and self.plan.questions_after(cue.trial):
+            cues += messages.Cue.of(trial)
+            if self._equipment.screen and self.plan.questions_after(trial.trial):
                 break
         self._playing, self._on_break = True, False
         self._dialogue.show(messages.Cross())
@@ -218,12 +222,7 @@ class Conductor:
             "participant": self._dialogue.busy,
             "playing": True,
         }
-        left = self.state.seconds_left - _length(self.plan.trials[self.state.trial : self._last_sounded])
         block = self._to_play[0].block if self._to_play else self.state.block
         phase = next(phase for phase, holds in phases.items() if holds)
         rest_left = max(0.0, self._rest_until - local_clock())
-        self.state = State(phase, self._last_sounded, block, left, self.paused, rest_left)
-
-
-def _length(trials: Sequence[Trial]) -> float:
-    return sum(trial.baseline + trial.interval for trial in trials)
+        self.state = State(phase, self._last_sounded, block, max(0.0, self._seconds_left), self.paused, rest_left)

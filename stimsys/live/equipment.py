@@ -20,9 +20,11 @@ from stimsys.live.player import play
 from stimsys.live.recorder import record
 from stimsys.live.status import Feed
 from stimsys.live.worker import Worker, one_way_pipe
+from stimsys.music.pieces import Piece, Stimulus
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Texts
 from stimsys.protocols.plan import Plan
+from stimsys.simulation.listening import as_notes
 from stimsys.storage.formats.xdf import trigger_columns
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams import TRIAL_STREAM, StreamHeader
@@ -40,7 +42,7 @@ class Equipment:
     def __init__(
         self,
         rig: Rig,
-        scores: Mapping[str, Score],
+        stimuli: Mapping[str, Stimulus],
         sounds: Mapping[str, np.ndarray],
         seed: int = 0,
         plan: Plan | None = None,
@@ -54,6 +56,10 @@ class Equipment:
         """Of the streams that are recorded, with the EEG first."""
         self._workers = ExitStack()
         self._streams: tuple[StreamQuery, ...] = ()
+        planned = plan.stimuli if plan else stimuli
+        if rig.midi and (files := [each.path for each in planned.values() if isinstance(each, Piece)]):
+            raise InputError(f"{files[0]} is played as sound, which a rig with [midi] does not do. Remove [midi].")
+        scores = as_notes(stimuli, sounds) if rig.simulation or rig.midi else {}
         try:
             self._start_screen(scores, seed, plan)
             self._open(scores, sounds, seed, asks=bool(self.screen and plan and plan.questions))

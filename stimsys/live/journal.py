@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from pylsl import local_clock
 
-from stimsys.storage.rows import Event, LogEntry, Response
+from stimsys.storage.rows import LogEntry, Row
 from stimsys.storage.session import Session
 
 _TABLES = "tables"
@@ -24,10 +24,10 @@ class Journal:
         """Sentences for the operator."""
         self.healthy_since = local_clock()
         """When the run began, or the last fault ended."""
-        self.on_row: Callable[[Event | LogEntry | Response], None] = lambda row: None
+        self.on_row: Callable[[Row], None] = lambda row: None
         self._remarks: deque[tuple[str, str, float]] = deque()
         self._is_open, self._closing = True, threading.Lock()
-        self._unwritten: deque[Event | LogEntry | Response] = deque()
+        self._unwritten: deque[Row] = deque()
         self._faults: dict[str, tuple[str, ...]] = {}
 
     @property
@@ -40,7 +40,7 @@ class Journal:
         """Whether rows are waiting for the disk."""
         return bool(self._faults.get(_TABLES))
 
-    def add(self, row: Event | LogEntry | Response) -> None:
+    def add(self, row: Row) -> None:
         """Queue a row for its table."""
         self._unwritten.append(row)
         self.on_row(row)

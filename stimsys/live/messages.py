@@ -4,13 +4,17 @@ conductor ──Play──► player ──Onset──► dispatcher ──Sent�
                        └────Onset──► mock amplifier (the sound, on its way to the participant)
 """
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.protocols.dialogue import Question
+from stimsys.protocols.plan import Trial
 from stimsys.storage.streams import StreamHeader
 
 
@@ -28,6 +32,20 @@ class Cue:
     block: int = 0
     baseline: float = 0.0
     """The silence before it."""
+    position: float = 0.0
+    """Where in the stimulus it begins. Above 0, it only marks a sound that is already under way."""
+    until: float = math.inf
+    """Where in the stimulus the next cue takes over."""
+
+    @classmethod
+    def of(cls, trial: Trial) -> list[Self]:
+        """Cue a trial, and each of its sync triggers."""
+        cues = []
+        for position, until in pairwise([0.0, *trial.syncs, math.inf]):
+            code, interval = trial.code_at(position), min(until, trial.interval) - position
+            baseline = 0.0 if position else trial.baseline
+            cues.append(cls(trial.stimulus, code, interval, trial.trial, trial.block, baseline, position, until))
+        return cues
 
 
 @dataclass(frozen=True)
@@ -40,7 +58,7 @@ class Play:
 
 @dataclass(frozen=True)
 class Hold:
-    """Finish the cue that is under way, and forget the rest."""
+    """Finish the trial that is under way, and forget the rest."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from stimsys.hardware.rig import Rig
 from stimsys.live.messages import AmplifierReady, Onset, SaveTruth
 from stimsys.live.worker import Link
 from stimsys.music.score import Score
+from stimsys.simulation.listening import hear
 
 
 def amplify(
@@ -28,6 +29,7 @@ def amplify(
     assert rig.eeg
     use_scope(rig.lsl.scope)
     amplifier = Amplifier.with_seed(rig.simulation, seed)
+    heard = {name: hear(score) for name, score in scores.items()}
     quieten_interpreter()
     with MockAmplifier(amplifier, rig.simulated_box() or BOXES["generic"], rig.eeg.stream, uuid.uuid4().hex) as mock:
         request_realtime()  # or else, preempted while it holds the GIL, it would make triggers seem late
@@ -38,9 +40,10 @@ def amplify(
                     write_json(message.path, amplifier.truth())
                 link.send(message)
             for onset in _heard(air):
-                stimulus = onset.cue.stimulus or ""
-                amplifier.sound(onset.time, scores.get(stimulus), sounds.get(stimulus))
-                if onset.cue.trial:
+                cue, stimulus = onset.cue, onset.cue.stimulus or ""
+                part = [each for each in heard.get(stimulus, ()) if cue.position <= each.time < cue.until]
+                amplifier.sound(onset.time - cue.position, part, None if cue.position else sounds.get(stimulus))
+                if cue.trial:
                     mock.fault_origin = min(mock.fault_origin, onset.time)
             mock.step()
 

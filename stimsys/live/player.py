@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
+from itertools import takewhile
 from multiprocessing.connection import Connection
 
 import numpy as np
@@ -55,7 +56,7 @@ class Mixer:
 
     def place(self, cue: Cue, frame: int) -> None:
         """Have a cue's sound and pulses begin at `frame`."""
-        if cue.stimulus in self._sounds:
+        if cue.stimulus in self._sounds and not cue.position:
             self._coming.append((frame, self._sounds[cue.stimulus]))
         if cue.code:
             self._coming.extend((frame, pulse) for pulse in self._pulses)
@@ -74,10 +75,11 @@ class Mixer:
         self._frame += len(buffer)
 
     def _route(self, sound: np.ndarray, rig: Rig) -> np.ndarray:
-        sound = resample(sound, SAMPLE_RATE, self.rate) * 10 ** (rig.audio.gain_db / 20)
+        sound = resample(sound, SAMPLE_RATE, self.rate)
         outputs = [channel - 1 for channel in rig.audio.channels]
         routed = np.zeros((len(sound), self.channels), np.float32)
         routed[:, outputs] = sound if len(outputs) == 2 else sound.mean(axis=1, keepdims=True)
+        routed *= 10 ** (rig.audio.gain_db / 20)
         return routed
 
     def _pulse(self, trigger: AudioTrigger) -> np.ndarray:
@@ -116,7 +118,7 @@ class _Player:
             self._cues.extend(message.cues)
             self._next_frame = self._next_frame or max(horizon, self._clock.frame_at(message.not_before))
         elif isinstance(message, Hold):
-            self._cues.clear()
+            self._cues = deque(takewhile(lambda cue: cue.position, self._cues))
         if self._next_frame is None:
             return
         while self._cues and (onset := self._next_frame + self._cues[0].baseline * self._mixer.rate) <= horizon:

@@ -42,7 +42,7 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
     """
     rig, header = equipment.rig, equipment.eeg
     declared, wired, visible = equipment.declared, rig.has_trigger_cable, bool(equipment.trigger_columns)
-    needed = {trial.code for trial in plan.trials} if plan else set()
+    needed = plan.codes if plan else set()
     codes = sorted(_TEST_CODES, key=needed.__contains__)[:_TESTS] if visible or (wired and openly) else []
     cues = _test_cues(rig, codes, TEST_CHORD if openly else None)
 

@@ -14,11 +14,10 @@ from stimsys.live.broadcast import Broadcast
 from stimsys.live.conductor import Conductor
 from stimsys.live.equipment import Equipment
 from stimsys.live.interrupts import on_interrupt
-from stimsys.live.messages import Cue, SaveTruth
+from stimsys.live.messages import SaveTruth
 from stimsys.live.operator import Operator
 from stimsys.live.preflight import preflight
 from stimsys.live.worker import WorkerDied
-from stimsys.music.synthesis import render_scores
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol, choose_seed
 from stimsys.storage.resuming import first_unfinished_trial, load_plan, require_resumable, require_same_stream
@@ -50,10 +49,9 @@ def run_session(
         else:
             session.require_new()
             seed, first = choose_seed(seed), 1
-            plan = protocol.plan(np.random.default_rng(seed))
+            plan = protocol.for_participant(session.participant_number()).plan(np.random.default_rng(seed))
             operator.tell("Rendering the stimuli.")
-            sounds = render_scores(plan.stimuli, soundfont=protocol.soundfont)
-        cues = [Cue(t.stimulus, t.code, t.interval, t.trial, t.block, t.baseline) for t in plan.trials[first - 1 :]]
+            sounds = protocol.render(plan.stimuli)
         rig.require_room_for_triggers(plan.shortest_interval, rig.eeg.sfreq if rig.eeg else None)
 
         operator.tell("Opening the rig and checking it.")
@@ -67,7 +65,7 @@ def run_session(
             else:
                 plan = _create(session, plan, sounds, seed=seed, protocol=protocol, rig=rig, **circumstances)
                 held.enter_context(session.locked())
-            conductor = Conductor(equipment, session, plan, cues, attended=operator.attended)
+            conductor = Conductor(equipment, session, plan, first, attended=operator.attended)
             held.enter_context(on_interrupt(conductor.stop))
             operator.follow(conductor)
             operator.tell(f"Trials {first} to {len(plan.trials)}, seed {seed}.")

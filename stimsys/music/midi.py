@@ -39,8 +39,8 @@ def midi_bytes(score: Score, *, tail: float = 0.0) -> bytes:
     return content.getvalue()
 
 
-def read_midi(path: Path) -> Score:
-    """Read the notes of anybody's MIDI file."""
+def open_midi(path: Path) -> mido.MidiFile:
+    """Open anybody's MIDI file."""
     try:
         file = mido.MidiFile(path, clip=True)
     except Exception as error:  # mido meets a damaged file with errors of many kinds
@@ -48,6 +48,12 @@ def read_midi(path: Path) -> Score:
         raise InputError(f"{path} cannot be read as MIDI ({cause}). Export it again as a Standard MIDI File.") from None
     if file.ticks_per_beat <= 0 or file.type == 2:
         raise InputError(f"{path} is timed in frames or holds several pieces. Export it as MIDI type 0 or 1, in beats.")
+    return file
+
+
+def read_midi(path: Path) -> Score:
+    """Read the notes of anybody's MIDI file."""
+    file = open_midi(path)
     if any(message.type == "note_on" and message.channel == _DRUMS for track in file.tracks for message in track):
         log.warning("%s has drums (channel 10), which are left out.", path)
     return from_midi(file)

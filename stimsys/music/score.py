@@ -24,12 +24,22 @@ class Note:
 
 
 @dataclass(frozen=True)
+class Section:
+    """A labelled stretch of a piece."""
+
+    start: float
+    end: float
+    label: str
+
+
+@dataclass(frozen=True)
 class Score:
     """Notes for one instrument."""
 
     notes: tuple[Note, ...]
     program: int = 0
     """The General MIDI program, counted from 0 (acoustic grand piano)."""
+    sections: tuple[Section, ...] = ()
 
     @property
     def duration(self) -> float:

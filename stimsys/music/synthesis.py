@@ -9,6 +9,7 @@ from pathlib import Path
 import midirenderer
 import numpy as np
 import soundfile
+import soxr
 
 from stimsys.errors import InputError
 from stimsys.music.midi import midi_bytes
@@ -37,11 +38,18 @@ def render_scores(scores: Mapping[str, Score], *, soundfont: Path | None = None)
 
 def resample(sound: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
     """Change the rate of (samples, channels) sound. The filter has no delay, so onsets keep their times."""
-    if new_rate == rate:
-        return sound
-    from scipy.signal import resample_poly  # slow to import, and seldom needed
+    return sound if new_rate == rate else soxr.resample(sound, rate, new_rate)
 
-    return resample_poly(sound, new_rate, rate, axis=0).astype(np.float32)
+
+def render_midi(midi: bytes, soundfont: Path) -> np.ndarray:
+    """Render the content of a MIDI file as it stands, to float32 of shape (samples, 2)."""
+    try:
+        wave = midirenderer.render_wave_from(soundfont.read_bytes(), midi)
+    except RuntimeError as error:
+        raise InputError(
+            f"{soundfont} is not a usable SoundFont ({error}). Set soundfont to a whole, uncompressed .sf2 file."
+        ) from None
+    return soundfile.read(io.BytesIO(wave), dtype="float32")[0]
 
 
 def default_soundfont() -> Path:
@@ -54,7 +62,6 @@ class _Synthesizer:
 
     def __init__(self, soundfont: Path) -> None:
         self._path = soundfont
-        self._font = soundfont.read_bytes()
         self._notes: dict[Score, np.ndarray] = {}
 
     def render(self, score: Score) -> np.ndarray:
@@ -73,7 +80,7 @@ class _Synthesizer:
 
     def _render_alone(self, alone: Score) -> np.ndarray:
         for release in _RELEASES:
-            sound = self._wave(midi_bytes(alone, tail=release))
+            sound = render_midi(midi_bytes(alone, tail=release), self._path)
             audible = np.flatnonzero(np.abs(sound) > _SILENT) // 2
             if audible.size and audible[-1] < len(sound) - 10 * _FADE:
                 break
@@ -86,12 +93,3 @@ class _Synthesizer:
         sound = sound[: audible[-1] + _FADE]
         sound[-_FADE:] *= np.linspace(1, 0, _FADE, dtype=np.float32)[:, None]
         return sound
-
-    def _wave(self, midi: bytes) -> np.ndarray:
-        try:
-            wave = midirenderer.render_wave_from(self._font, midi)
-        except RuntimeError as error:
-            raise InputError(
-                f"{self._path} is not a usable SoundFont ({error}). Set soundfont to a whole, uncompressed .sf2 file."
-            ) from None
-        return soundfile.read(io.BytesIO(wave), dtype="float32")[0]

@@ -4,10 +4,15 @@ from pathlib import Path
 
 from stimsys.config import Overrides, read_document
 from stimsys.protocols.cadence import CadenceProtocol
+from stimsys.protocols.listening import ListeningProtocol
 from stimsys.protocols.melodies import MelodyProtocol
 from stimsys.protocols.protocol import Protocol
 
-PARADIGMS: dict[str, type[Protocol]] = {"cadence": CadenceProtocol, "melodies": MelodyProtocol}
+PARADIGMS: dict[str, type[Protocol]] = {
+    "cadence": CadenceProtocol,
+    "melodies": MelodyProtocol,
+    "listening": ListeningProtocol,
+}
 
 
 def load_protocol(source: str | Path, overrides: Overrides | None = None) -> Protocol:

@@ -2,15 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import pandas as pd
 
-from stimsys.music.score import Score
+from stimsys.music.pieces import Stimulus
 from stimsys.protocols.dialogue import Question, Texts
 
 LEAD = 2.0
 """The silence that is recorded before the first trial and after the last, so that filters have settled."""
+
+
+def sync_positions(duration: float, interval: float) -> list[float]:
+    """Place the sync triggers of a stimulus. None comes within half an interval of the one at its end."""
+    regular = [number * interval for number in range(1, int(duration / interval + 0.5))] if interval else []
+    return [round(position, 6) for position in (*regular, duration)] if interval else []
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,9 @@ class Trial:
     """The time from the trigger to the sound whose response the study is about."""
     baseline: float = 0.0
     """The silence before the trigger."""
+    sync_interval: float = 0.0
+    """If not 0, `sync_code` is sent this often while the stimulus sounds, and the next code at its end."""
+    sync_code: int = 0
     details: Mapping[str, str | float] = field(default_factory=dict)
     """Further columns for plan.tsv, chosen by the paradigm."""
 
@@ -38,13 +47,22 @@ class Trial:
         """The time from this trial's onset to its end."""
         return self.duration + self.pause
 
+    @property
+    def syncs(self) -> list[float]:
+        """The times of its sync triggers, from its onset."""
+        return sync_positions(self.duration, self.sync_interval)
+
+    def code_at(self, position: float) -> int:
+        """Give the code of the trigger at its onset, or at one of its `syncs`."""
+        return self.sync_code + (position == self.syncs[-1]) if position else self.code
+
 
 @dataclass(frozen=True)
 class Plan:
     """Trials in the order of playing, and the stimuli that they name."""
 
     trials: tuple[Trial, ...]
-    stimuli: Mapping[str, Score]
+    stimuli: dict[str, Stimulus]
     break_duration: float
     questions: tuple[Question, ...]
     texts: Texts
@@ -63,7 +81,13 @@ class Plan:
     @property
     def shortest_interval(self) -> float:
         """The least time between two triggers."""
-        return min(trial.baseline + trial.interval for trial in self.trials)
+        times = ((0.0, *trial.syncs, trial.interval + trial.baseline) for trial in self.trials)
+        return min(later - earlier for each in times for earlier, later in pairwise(each))
+
+    @property
+    def codes(self) -> set[int]:
+        """Every trigger code that is sent."""
+        return {trial.code_at(position) for trial in self.trials for position in (0.0, *trial.syncs)}
 
     def questions_after(self, number: int) -> tuple[Question, ...]:
         """List what is asked after a trial."""
@@ -78,4 +102,5 @@ class Plan:
     def table(self) -> pd.DataFrame:
         """Lay the trials out as plan.tsv holds them."""
         rows = [asdict(trial) | dict(trial.details) for trial in self.trials]
-        return pd.DataFrame(rows).drop(columns="details").round(6)
+        unused = [] if any(trial.syncs for trial in self.trials) else ["sync_interval", "sync_code"]
+        return pd.DataFrame(rows).drop(columns=["details", *unused]).round(6)

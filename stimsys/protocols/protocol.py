@@ -10,7 +10,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from stimsys.config import ExistingFile, Settings, SettingsFile, Several
 from stimsys.errors import InputError
-from stimsys.music.score import PITCH_CLASSES, Score, pitch_class
+from stimsys.music.pieces import Stimulus, render
+from stimsys.music.score import PITCH_CLASSES, pitch_class
 from stimsys.protocols.dialogue import Question, Texts
 from stimsys.protocols.plan import Plan, Trial
 
@@ -72,8 +73,16 @@ class Protocol(SettingsFile):
     def methods(self) -> str:
         """Describe the stimulation as a paper's methods section would."""
 
-    def _plan_of(self, trials: Sequence[Trial], stimuli: Mapping[str, Score]) -> Plan:
-        return Plan(tuple(trials), stimuli, self.break_duration, self.questions, self.texts)
+    def for_participant(self, number: int) -> Self:
+        """Settle what is counterbalanced, before a participant's plan is drawn."""
+        return self
+
+    def render(self, stimuli: dict[str, Stimulus]) -> dict[str, np.ndarray]:
+        """Make the sound of a plan's stimuli."""
+        return render(stimuli, soundfont=self.soundfont)
+
+    def _plan_of(self, trials: Sequence[Trial], stimuli: Mapping[str, Stimulus]) -> Plan:
+        return Plan(tuple(trials), dict(stimuli), self.break_duration, self.questions, self.texts)
 
     def _instrument(self, program: int) -> str:
         name = "piano" if program == 0 else f"General MIDI program {program}, counted from 0"

@@ -67,7 +67,7 @@ def recording(
         )
 
 
-def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe) -> Iterator[str]:
+def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe, sensors: Sensors = EEG) -> Iterator[str]:
     """Describe ICA, if it was done."""
     if components.empty:
         return
@@ -78,7 +78,9 @@ def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe) -
         f"{span(removed.size())} components{whose}, of which {span(removed.sum())} were removed."
     )
     if len(named := recipe.ica.exclude) < removed.ngroups:
-        yield "A component was removed if its map was frontal and its time course followed the signal at the eyes."
+        ocular = "its map was frontal and its time course followed the signal at the eyes"
+        cardiac = ", or if it followed the ECG or beat steadily throughout" * recipe.ica.heartbeat
+        yield f"A component was removed if {ocular if sensors == EEG else 'it followed the EOG'}{cardiac}."
     if named:
         yield f"For {listed(named)}, the components to remove were named in the recipe."
 

@@ -66,6 +66,7 @@ def _counts(trial_counts: pd.DataFrame) -> dict[str, list[Any]]:
     wide = trial_counts.pivot_table("trials", ["subject", "condition"], "fate", "sum", fill_value=0, sort=False)
     reasons = [fate for fate in wide.columns if fate != "kept"]
     rows = [
-        (*key, int(row.sum()), [int(row[fate]) for fate in reasons], int(row["kept"])) for key, row in wide.iterrows()
+        (*key, int(row.sum()), [int(row[fate]) for fate in reasons], int(row.get("kept", 0)))
+        for key, row in wide.iterrows()
     ]
     return {"reasons": reasons, "rows": rows}

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from stimsys.config import FORMAT_VERSION
 from stimsys.hardware.simulated import Simulation
 from stimsys.music.overlay import Overlay
-from stimsys.music.score import Score
 from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.simulation.head import Head
+from stimsys.simulation.listening import Onset
 from stimsys.simulation.participant import Participant
 from stimsys.storage.streams import Channel, StreamHeader
 
@@ -53,11 +54,10 @@ class Amplifier:
         """Count the unread chunks that are complete at `time`."""
         return max(0, (math.floor((time - self.start) * self._true_sfreq) + 1 - self._read) // self.chunk_length)
 
-    def sound(self, time: float, score: Score | None, waveform: np.ndarray | None = None) -> None:
-        """Let the participant hear `score`, and the microphone pick up `waveform`, which left the device at `time`."""
+    def sound(self, time: float, onsets: Iterable[Onset], waveform: np.ndarray | None = None) -> None:
+        """Let the participant hear `onsets`, and the microphone `waveform`, which left the device at `time`."""
         arrival = time + self.settings.sound_delay - self.start
-        if score:
-            self._participant.hear(score, arrival)
+        self._participant.hear(onsets, arrival)
         if waveform is not None:
             # Each sample is the mean over its own period, which stands in for an anti-aliasing filter.
             first = math.floor(arrival * self._true_sfreq)

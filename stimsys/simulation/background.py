@@ -28,9 +28,9 @@ class Background:
         maps = np.array([head.patch(centre, rng.uniform(0.3, 0.8)) for centre in centres])
         maps *= rng.lognormal(0, 0.15) / np.sqrt((maps**2).sum(axis=0).mean())
         alpha_maps = [head.patch(site(name), 0.55) * _ALPHA * rng.lognormal(0, 0.4) for name in _ALPHA_SITES]
-        self._sources = [_Sources(_pink_filter(sfreq), maps, rng)]
+        self._sources = [Sources(pink_filter(sfreq), maps, rng)]
         if 2.5 * self.alpha_frequency < sfreq:
-            self._sources.append(_Sources(_resonator(self.alpha_frequency, sfreq), np.array(alpha_maps), rng))
+            self._sources.append(Sources(_resonator(self.alpha_frequency, sfreq), np.array(alpha_maps), rng))
 
         # An amplifier's anti-aliasing filter removes hum that lies above half its rate.
         self._hum = _HUM * rng.lognormal(0, 0.5, electrodes) * (2 * mains < sfreq)
@@ -46,7 +46,7 @@ class Background:
         return eeg + sum(sources.block(length) for sources in self._sources)
 
 
-class _Sources:
+class Sources:
     """Independent noises of one colour, each with its scalp map."""
 
     def __init__(self, sections: np.ndarray, maps: np.ndarray, rng: np.random.Generator) -> None:
@@ -55,6 +55,7 @@ class _Sources:
         self._levels = np.ones(len(maps))
 
     def block(self, length: int) -> np.ndarray:
+        """Make the next samples, of shape (length, sensors)."""
         previous, self._levels = self._levels, self._rng.lognormal(-(_WAXING**2), _WAXING, len(self._maps))
         noise = self._rng.standard_normal((len(self._maps), length)) * np.linspace(
             previous, self._levels, length, axis=1
@@ -63,7 +64,7 @@ class _Sources:
         return coloured.T @ self._maps
 
 
-def _pink_filter(sfreq: float) -> np.ndarray:
+def pink_filter(sfreq: float) -> np.ndarray:
     """Alternate poles and zeros an octave apart, which gives a 1/f spectrum from 0.2 Hz up."""
     corners = 0.2 * 4.0 ** np.arange(np.log(sfreq / 0.4) // np.log(4) + 1)
     sections = signal.zpk2sos(np.exp(-4 * np.pi * corners / sfreq), np.exp(-2 * np.pi * corners / sfreq), 1)

@@ -1,15 +1,22 @@
 """What a listener notices in the notes. Codes and condition labels never reach this far."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby
 
-from stimsys.music.score import MAJOR_SCALE, Score
+import numpy as np
+
+from stimsys.acoustics.onsets import detect_onsets
+from stimsys.acoustics.sound import RATE, Sound
+from stimsys.music.pieces import Stimulus
+from stimsys.music.score import MAJOR_SCALE, Note, Score
 
 _TOGETHER = 0.03  # notes this close are heard as one onset
 _REMEMBERED_ONSETS = 8
 _NOTES_FOR_FULL_VIOLATION = 2
 _CLASSES_FOR_FULL_VARIETY = 3
 _USUAL_VELOCITY = 90
+_ATTACK = 0.05
 _KEYS = [frozenset((tonic + step) % 12 for step in MAJOR_SCALE) for tonic in range(12)]
 
 
@@ -24,6 +31,18 @@ class Onset:
     """From 0, if one key holds both it and what came just before, to 1."""
     variety: float
     """From 0, while the piece has kept to one pitch class, to 1."""
+
+
+def as_notes(stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) -> dict[str, Score]:
+    """Give the notes of each stimulus. A recording is heard as onsets of some loudness, with no pitch."""
+    return {name: each if isinstance(each, Score) else _transcribe(sounds[name]) for name, each in stimuli.items()}
+
+
+def _transcribe(samples: np.ndarray) -> Score:
+    times = detect_onsets(Sound.of_array(samples))["onset"].tolist() or [0.0]
+    levels = np.array([samples[int(time * RATE) : int((time + _ATTACK) * RATE)].std() + 1e-9 for time in times])
+    velocities = np.clip(_USUAL_VELOCITY * (levels / np.median(levels)) ** 0.5, 1, 127).astype(int).tolist()
+    return Score(tuple(Note(time, _ATTACK, 60, velocity) for time, velocity in zip(times, velocities, strict=True)))
 
 
 def hear(score: Score) -> list[Onset]:

@@ -1,16 +1,17 @@
 """A participant who listens. The EEG follows from the notes that are heard, and from nothing else about a trial."""
 
-import math
+from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from stimsys.music.overlay import Overlay
-from stimsys.music.score import Score
-from stimsys.simulation import listening, responses
+from stimsys.simulation import responses
 from stimsys.simulation.artifacts import Artifacts
 from stimsys.simulation.background import Background
 from stimsys.simulation.head import Head
+from stimsys.simulation.listening import Onset
 
 _BLOCK = 1.0  # made in blocks of a fixed length, so that the EEG does not depend on how it is read out
 
@@ -27,16 +28,11 @@ class Participant:
         self._overlay = Overlay()
         self._unread = np.empty((0, len(head.names)))
         self._read = 0
-        self._last_onset = -math.inf
+        self._coming: deque[tuple[float, Onset]] = deque()
 
-    def hear(self, score: Score, start: float) -> None:
-        """Listen to a piece that begins at `start`, which must not have been read yet."""
-        for onset in listening.hear(score):
-            time = start + onset.time
-            first = math.ceil(time * self._sfreq)
-            times = (first + np.arange(round(responses.LENGTH * self._sfreq))) / self._sfreq - time
-            self._overlay.place(first, self._responses.evoke(onset, max(0.0, time - self._last_onset), times))
-            self._last_onset = time
+    def hear(self, onsets: Iterable[Onset], start: float) -> None:
+        """Listen to onsets of a piece that began at `start`. They must come in order, and not have been read yet."""
+        self._coming.extend((start + onset.time, onset) for onset in onsets)
 
     def eeg(self, length: int) -> np.ndarray:
         """Read the next samples: volts, of shape (length, electrodes)."""
@@ -45,6 +41,9 @@ class Participant:
             for start, artifact in self._artifacts.between(first, first + len(block)):
                 self._overlay.place(start, artifact)
             self._unread = np.concatenate([self._unread, block])
+        while self._coming and self._coming[0][0] * self._sfreq < self._read + length:
+            first, courses = self._responses.evoke(*self._coming.popleft(), self._sfreq)
+            self._overlay.place(first, courses @ self._responses.maps)
         eeg, self._unread = self._unread[:length], self._unread[length:]
         self._overlay.add_to(eeg, self._read)
         self._read += length

@@ -1,5 +1,6 @@
 """The evoked responses of a simulated participant."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ LENGTH = 2.0
 RINGING_HZ = 5.0
 _RISE = 0.025
 _RECOVERY = 0.8  # the time constant with which onset responses regain their size
+_USUAL_SILENCE = 0.6
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ COMPONENTS = (
 
 
 class Responses:
-    """One person's version of the components. With `null`, only onsets evoke anything, whatever their pitch."""
+    """One person's version of the components. With `null`, every onset evokes the same, whatever its pitch and rate."""
 
     def __init__(self, head: Head, rng: np.random.Generator, *, null: bool) -> None:
         size, slowness = rng.lognormal(0, 0.2), rng.normal(1, 0.04)
@@ -67,19 +69,22 @@ class Responses:
             )
             for component in COMPONENTS
         ]
-        self._maps = np.array([head.patch(site(c.site) + rng.normal(0, 0.08, 3), c.spread) for c in COMPONENTS])
-        self._rng = rng
+        self.maps = np.array([head.patch(site(c.site) + rng.normal(0, 0.08, 3), c.spread) for c in COMPONENTS])
+        self._rng, self._null, self._last_onset = rng, null, -math.inf
 
-    def evoke(self, onset: Onset, silence: float, times: np.ndarray) -> np.ndarray:
-        """Respond to an onset that comes `silence` seconds after the last: volts, of shape (times, electrodes)."""
-        strength = onset.loudness * (1 - np.exp(-silence / _RECOVERY))
+    def evoke(self, time: float, onset: Onset, sfreq: float) -> tuple[int, np.ndarray]:
+        """Respond to the next onset: the first sample, and volts of shape (samples, components)."""
+        silence, self._last_onset = max(0.0, time - self._last_onset), time
+        first = math.ceil(time * sfreq)
+        times = (first + np.arange(round(LENGTH * sfreq))) / sfreq - time
+        strength = onset.loudness * (1 - np.exp(-(_USUAL_SILENCE if self._null else silence) / _RECOVERY))
         drives = {"onset": strength, "variety": strength * onset.variety, "violation": onset.violation}
         courses = []
         for component in self._components:
             height = 1e-6 * component.amplitude_uv * drives[component.cause] * self._rng.normal(1, 0.3)
             peak = component.latency * self._rng.normal(1, 0.04)
             courses.append(height * component.wave(times - peak))
-        return np.column_stack(courses) @ self._maps
+        return first, np.column_stack(courses)
 
     def truth(self) -> list[dict[str, Any]]:
         """Describe what is planted."""

@@ -8,14 +8,16 @@ import numpy as np
 
 from stimsys.errors import InputError
 from stimsys.hardware.rig import LslTrigger, Rig
-from stimsys.music.synthesis import render_scores
+from stimsys.music.score import Score
 from stimsys.parallel import Progress, run_jobs
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.protocols.protocol import Protocol
 from stimsys.simulation.amplifier import Amplifier
+from stimsys.simulation.listening import as_notes, hear
+from stimsys.simulation.meg import record_meg
 from stimsys.simulation.rater import Rater
 from stimsys.storage.files import write_json
-from stimsys.storage.rows import Event, Response
+from stimsys.storage.rows import Event, Response, Sync
 from stimsys.storage.session import Session
 from stimsys.storage.streams import RESPONSE_STREAM, marker_header, trial_header
 from stimsys.storage.timing import summarize_timing
@@ -29,6 +31,7 @@ _WRITE_EVERY = 5.0
 class _Visit:
     session: Session
     plan: Plan
+    scores: dict[str, Score]
     protocol: Protocol
     rig: Rig
     seed: int
@@ -57,45 +60,73 @@ def simulate_study(
     for session in sessions:
         session.require_new(way_out="Give a new folder to --out.")
     seeds = np.random.default_rng(seed).integers(10**9, size=subjects).tolist()
-    plans = [protocol.plan(np.random.default_rng(own_seed)) for own_seed in seeds]
+    plans = [protocol.for_participant(n).plan(np.random.default_rng(own)) for n, own in enumerate(seeds, start=1)]
     for plan in plans:
         rig.require_room_for_triggers(plan.shortest_interval, rig.simulation.sfreq)
-    scores = {name: score for plan in plans for name, score in plan.stimuli.items()}
-    names = sessions[0].stimuli.store(scores, render_scores(scores, soundfont=protocol.soundfont))
+    names, scores = _store_stimuli(protocol, plans, sessions[0])
     visits = [
-        _Visit(session, plan.renamed(names), protocol, rig, own_seed, null)
+        _Visit(session, plan.renamed(names), scores, protocol, rig, own_seed, null)
         for session, plan, own_seed in zip(sessions, plans, seeds, strict=True)
     ]
     run_jobs(_simulate_session, visits, processes=processes, progress=progress)
     return sessions
 
 
+def _store_stimuli(protocol: Protocol, plans: list[Plan], session: Session) -> tuple[dict[str, str], dict[str, Score]]:
+    """Give the name under which each stimulus is stored, and by that name the notes that are heard in it."""
+    stimuli = {name: stimulus for plan in plans for name, stimulus in plan.stimuli.items()}
+    sounds = protocol.render(stimuli)
+    names = session.stimuli.store(stimuli, sounds)
+    return names, {names[name]: score for name, score in as_notes(stimuli, sounds).items()}
+
+
 def _simulate_session(visit: _Visit) -> None:
     session, rig = visit.session, visit.rig
+    assert rig.simulation
     session.create(visit.plan, seed=visit.seed, protocol=visit.protocol, rig=rig)
-    onsets, responses = _timeline(visit.plan, Rater.with_seed(visit.seed, null=visit.null))
+    onsets, responses = _timeline(visit.plan, visit.scores, Rater.with_seed(visit.seed, null=visit.null))
     timeline = list(zip(visit.plan.trials, onsets, strict=True))
-    if rig.simulation and rig.eeg:
+    heard = {name: hear(score) for name, score in visit.scores.items()}
+    sounds = [(onset, heard[trial.stimulus]) for trial, onset in timeline]
+    triggers = [
+        (onset + position + rig.latency, trial.code_at(position), trial)
+        for trial, onset in timeline
+        for position in (0.0, *trial.syncs)
+    ]
+    end = max([onsets[-1] + visit.plan.trials[-1].interval, *(each.lsl_time for each in responses)]) + LEAD
+
+    if rig.simulation.meg:
+        pulses = [(time, code) for time, code, _ in triggers]
+        raw, truth = record_meg(rig.simulation, sounds, pulses, (_CLOCK_START, end), seed=visit.seed, null=visit.null)
+        raw.save(session.folder / "meg_raw.fif", verbose="error")
+        write_json(session.truth_file, truth)
+    elif rig.eeg:
         amplifier = Amplifier.with_seed(rig.simulation, visit.seed, null=visit.null)
         amplifier.start = _CLOCK_START
+        for sound in sounds:
+            amplifier.sound(*sound)
         with XdfWriter(session.run_file(1)) as file:
             recorder = _Recorder(file, amplifier, rig, responses)
-            for trial, onset in timeline:
-                recorder.record_until(onset - LEAD)
-                amplifier.sound(onset, visit.plan.stimuli[trial.stimulus])
-                recorder.trigger(trial, onset + rig.latency)
-            recorder.record_until(
-                max([onset + trial.interval, *(each.lsl_time for each in responses)]) + LEAD, finish=True
-            )
+            for time, code, trial in triggers:
+                recorder.record_until(time - LEAD)
+                recorder.trigger(time, code, trial)
+            recorder.record_until(end, finish=True)
         write_json(session.truth_file, amplifier.truth())
+
     event = partial(Event.of, run=1, run_start=_CLOCK_START, trigger_lateness=0.0)
-    session.append(*(event(trial, lsl_time=onset + rig.latency) for trial, onset in timeline))
-    if responses:
-        session.append(*responses)
+    events = [event(trial, lsl_time=onset + rig.latency) for trial, onset in timeline]
+    syncs = [
+        Sync(1, trial.trial, position, trial.code_at(position), onset + position + rig.latency, 0.0)
+        for trial, onset in timeline
+        for position in trial.syncs
+    ]
+    session.append(*events)
+    session.append(*syncs)
+    session.append(*responses)
     session.update(status="complete", timing=summarize_timing(session))
 
 
-def _timeline(plan: Plan, rater: Rater) -> tuple[list[float], list[Response]]:
+def _timeline(plan: Plan, scores: dict[str, Score], rater: Rater) -> tuple[list[float], list[Response]]:
     """Work out when each trial begins, which depends on how long the participant takes to answer."""
     onsets, responses, time = [], [], _CLOCK_START + LEAD
     for block in plan.blocks:
@@ -103,7 +134,7 @@ def _timeline(plan: Plan, rater: Rater) -> tuple[list[float], list[Response]]:
             onsets.append(time + trial.baseline)
             time = onsets[-1] + trial.interval
             for question in plan.questions_after(trial.trial):
-                response, response_time = rater.rate(question, plan.stimuli[trial.stimulus])
+                response, response_time = rater.rate(question, scores[trial.stimulus])
                 time += response_time
                 responses.append(Response.of(trial, 1, question, response, response_time, "simulated", time))
         time += plan.break_duration
@@ -126,11 +157,11 @@ class _Recorder:
         self._written_until = amplifier.start
         self._mark_time(amplifier.start)
 
-    def trigger(self, trial: Trial, time: float) -> None:
+    def trigger(self, time: float, code: int, trial: Trial) -> None:
         if self._box:
-            self._amplifier.set_lines(time, trial.code)
+            self._amplifier.set_lines(time, code)
             self._amplifier.set_lines(time + self._box.pulse, 0)
-        markers = np.array([[str(trial.code)]], object), np.array([[trial.code, trial.trial, trial.block]], np.int32)
+        markers = np.array([[str(code)]], object), np.array([[code, trial.trial, trial.block]], np.int32)
         for stream, values in zip(self._streams[1:], markers, strict=False):
             self._file.write_samples(stream, np.array([time]), values)
 

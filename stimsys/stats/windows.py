@@ -8,3 +8,10 @@ def sliding_means(data: np.ndarray, times: np.ndarray, window: float) -> tuple[n
     reach = int(window / 2 / (times[1] - times[0]) + 1e-6)
     views = np.lib.stride_tricks.sliding_window_view(data, 2 * reach + 1, axis=-1)
     return views.mean(axis=-1), times[reach : len(times) - reach]
+
+
+def mean_around(values: np.ndarray, times: np.ndarray, centre: float, length: float) -> np.ndarray:
+    """Average the last axis over `length` around `centre`. Samples at the edges count in part, so it is exact."""
+    step = times[1] - times[0]
+    weights = np.clip((max(length, step) + step) / 2 - np.abs(times - centre), 0, step)
+    return values @ (weights / weights.sum())

@@ -49,7 +49,7 @@ def join_amplifier_files(session: Session, paths: Sequence[Path], reading: Readi
     placement, summary = _place(trials, sent, seen.times, partners, tolerance, recording)
     ours = pulses[pulses["code"].isin(trials["code"]) | pulses["sample"].isin(_near(placement.positions))]
     trials, disagreements = witness_trials(session, trials, placement, ours, coded=coded, marked=False)
-    marks, trials = trial_marks(session, trials)
+    marks, trials = trial_marks(session, trials, sfreq)
     recording.raw.annotations.delete(ours.index.to_numpy())
     annotate(recording.raw, marks)
     return replace(recording, trials=trials, warnings=(*recording.warnings, *summary, *disagreements))
@@ -92,7 +92,8 @@ def _place(
     )
     drift = drifts[int(np.argmax([len(each) for each in stretches]))]
     summary = [
-        f"{len(matched)} of {len(trials)} trials were found among the amplifier's triggers. "
+        f"{len(matched)} of {len(trials)} {'triggers' if 'position' in trials else 'trials'} were found among the "
+        "amplifier's triggers. "
         f"Its clock differs from the session's by {1e6 * drift:+.0f} ppm."
     ]
     if len(interrupted):

@@ -89,6 +89,17 @@ def require_unused(folder: Path, option: str = "--out") -> None:
         )
 
 
+def write_new(contents: Mapping[Path, str], *, overwrite: bool) -> None:
+    """Write texts, unless that would change a file, which a user may have corrected by hand."""
+    encoded = {path: text.encode() for path, text in contents.items()}
+    for path, content in encoded.items():
+        if not overwrite and path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path} already exists with other content. Give another --out, or add --overwrite.")
+    for path, content in encoded.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content)
+
+
 def software_versions() -> dict[str, str]:
     """Name the software that shapes a recording or a result."""
     ours = {"stimsys": version("stimsys"), "python": python_version(), "platform": platform()}

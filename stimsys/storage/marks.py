@@ -25,9 +25,9 @@ class Mark(NamedTuple):
     """In seconds."""
 
 
-def bad(sample: int, reason: str) -> Mark:
+def bad(sample: int, reason: str, duration: float = 0.0) -> Mark:
     """Make the mark that keeps an epoch at `sample` out of the analysis, and says why."""
-    return Mark(sample, f"BAD_{reason}")
+    return Mark(sample, f"BAD_{reason}", duration)
 
 
 def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark]) -> None:

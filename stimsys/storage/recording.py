@@ -59,7 +59,10 @@ class Recording:
     examples: Mapping[str, Path] = field(default_factory=dict)
     """For a stimsys session: one sound file that was played in each condition."""
     trials: pd.DataFrame | None = None
-    """For a stimsys session: the plan's row for each event, with its `sample`, `sound` file and `session` folder."""
+    """For a stimsys session: the plan's row for each event, with its `sample`, `sound` file and `session` folder.
+
+    Sync triggers are events too, and all rows then have a `position` in their stimulus.
+    """
     stimulation: str = ""
     """For a stimsys session: what was played, in the words of a methods section."""
     simulated: bool = False

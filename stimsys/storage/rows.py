@@ -44,6 +44,19 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Sync:
+    """A row of syncs.tsv: one trigger within a long stimulus."""
+
+    run: int
+    trial: int
+    position: float
+    """The seconds of the stimulus that had sounded."""
+    value: int
+    lsl_time: float
+    trigger_lateness: float
+
+
+@dataclass(frozen=True)
 class Response:
     """A row of responses.tsv: one answer."""
 
@@ -92,6 +105,10 @@ class LogEntry:
     message: str
 
 
+Row = Event | Sync | Response | LogEntry
+
+SYNC = "sync"
+"""The label of a sync trigger among a recording's events."""
 UNDERRUN = "audio underrun"
 """The kind of log entry that spoils the trial in which it falls."""
 UNSENT = "trigger not sent"

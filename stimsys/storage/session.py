@@ -16,7 +16,7 @@ from stimsys.errors import InputError
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
-from stimsys.storage.rows import BAD_CHANNEL, GOOD_CHANNEL, NOTE, Event, LogEntry, Response
+from stimsys.storage.rows import BAD_CHANNEL, GOOD_CHANNEL, NOTE, Event, LogEntry, Response, Row, Sync
 from stimsys.storage.stimuli import StimulusFolder
 from stimsys.storage.tables import MISSING, format_table, numbers, read_table, without_torn_line
 from stimsys.text import read_json, read_text
@@ -30,8 +30,9 @@ PLAN_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("duration", "pause", "target_onset", "baseline"), float),
 }
 
+_SYNCING: dict[str, type] = {"sync_interval": float, "sync_code": int}
 _ANOTHER_SESSION = "Add --resume to go on with it, or give another --subject, or another --session for a new visit."
-_TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv", Response: "responses.tsv"}
+_TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv", Response: "responses.tsv", Sync: "syncs.tsv"}
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,14 @@ class Session:
     @property
     def tables(self) -> list[Path]:
         """The files beside the recordings that an analysis reads."""
-        return [self.folder / name for name in (DESCRIPTION, "plan.tsv", *_TABLES.values())]
+        return [self.folder / name for name in (DESCRIPTION, "plan.tsv", *self._growing_tables())]
+
+    def participant_number(self) -> int:
+        """Take the number in which the ID ends or, if there is none, count the study's participants."""
+        if digits := re.search(r"[0-9]+$", self.subject):
+            return int(digits[0])
+        others = {session.subject for session in find_sessions(self.folder.resolve().parents[1])}
+        return len(others | {self.subject})
 
     def run_file(self, run: int) -> Path:
         """Locate the recording of a run, counted from 1."""
@@ -114,6 +122,8 @@ class Session:
     def _write_first_files(self, plan: Plan, about: dict[str, Any]) -> None:
         write_atomically(self.folder / "plan.tsv", format_table(plan.table()).encode())
         for row_type, name in _TABLES.items():
+            if row_type is Sync and not any(trial.syncs for trial in plan.trials):
+                continue
             header = pd.DataFrame(columns=[field.name for field in fields(row_type)])
             write_atomically(self.folder / name, format_table(header).encode())
         ours = {"format_version": FORMAT_VERSION, "status": "running"}
@@ -121,14 +131,16 @@ class Session:
 
     def note_resumption(self, run: int, rig: Settings, **notes: Any) -> None:
         """Record that the session goes on from `run`, perhaps on a rig that has been changed."""
-        for path in (self.folder / name for name in _TABLES.values()):
+        for path in (self.folder / name for name in self._growing_tables()):
             if not path.read_bytes().endswith(b"\n"):
                 write_atomically(path, without_torn_line(read_text(path)).rstrip("\n").encode() + b"\n")
         resumptions = [*self.description()["resumptions"], {"run": run, **_circumstances(rig), **notes}]
         self.update(status="running", error=None, resumptions=resumptions)
 
-    def append(self, *rows: Event | LogEntry | Response) -> None:
+    def append(self, *rows: Row) -> None:
         """Add rows of one kind to their table, and see them onto the disk."""
+        if not rows:
+            return
         table = pd.DataFrame([asdict(row) for row in rows]).round(6)
         with (self.folder / _TABLES[type(rows[0])]).open("ab", buffering=0) as file:
             append_whole(file, format_table(table, header=False).encode())
@@ -161,7 +173,14 @@ class Session:
 
     def plan(self) -> pd.DataFrame:
         """Read plan.tsv."""
-        return self._read("plan.tsv", PLAN_COLUMNS)
+        plan, path = self._read("plan.tsv", PLAN_COLUMNS), self.folder / "plan.tsv"
+        return plan.assign(
+            **{name: numbers(plan, name, path).astype(t) for name, t in _SYNCING.items() if name in plan}
+        )
+
+    def syncs(self) -> pd.DataFrame:
+        """Read syncs.tsv, which a session has if its plan has sync triggers."""
+        return self._read_rows(Sync)
 
     def events(self) -> pd.DataFrame:
         """Read events.tsv."""
@@ -196,6 +215,9 @@ class Session:
             when = f"at trial {events['trial'][earlier].iloc[-1]}" if earlier.any() else "before the first trial"
             sentences.append(f"Noted {when}: {note.message}")
         return sentences
+
+    def _growing_tables(self) -> list[str]:
+        return [name for kind, name in _TABLES.items() if kind is not Sync or (self.folder / name).exists()]
 
     def _read_rows(self, row_type: type) -> pd.DataFrame:
         return self._read(_TABLES[row_type], {field.name: field.type for field in fields(row_type)})

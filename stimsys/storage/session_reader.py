@@ -72,6 +72,6 @@ def _amplifier_files_in(session: Session) -> list[Path]:
 
 def _read_run(session: Session, run: int, reading: Reading) -> Recording:
     witnessed = witness_run(session, run, reading)
-    marks, trials = trial_marks(session, witnessed.trials)
+    marks, trials = trial_marks(session, witnessed.trials, witnessed.file.clock.sfreq)
     raw, warnings = witnessed.file.to_raw(marks)
     return Recording(raw, (witnessed.file.path,), (*warnings, *witnessed.disagreements), trials=trials)

@@ -1,4 +1,4 @@
-"""The ``stimuli`` folder: a MIDI file and a sound file for everything that a study plays."""
+"""The ``stimuli`` folder: a sound file for everything that a study plays, and the MIDI of what was composed."""
 
 import hashlib
 import io
@@ -12,11 +12,16 @@ import soundfile
 
 from stimsys.errors import InputError
 from stimsys.music.midi import midi_bytes, read_midi
+from stimsys.music.pieces import Piece, Stimulus
 from stimsys.music.score import Score
 from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.storage.files import write_atomically
+from stimsys.storage.onset_files import format_labels
 
 log = logging.getLogger(__name__)
+
+SECTIONS = "_sections.txt"
+"""After the stem of a sound file, this names the labels of its sections."""
 
 
 @dataclass(frozen=True)
@@ -29,16 +34,13 @@ class StimulusFolder:
         """Locate the WAV file of a stimulus."""
         return self.path / f"{stimulus}.wav"
 
-    def store(self, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray]) -> dict[str, str]:
+    def store(self, stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) -> dict[str, str]:
         """Add the stimuli that are not there yet, and return the name under which each is stored.
 
         A stimulus whose name is taken by other content gets a checksum added to its name.
         """
         self.path.mkdir(parents=True, exist_ok=True)
-        names = {
-            name: self._store(name, {".mid": midi_bytes(score), ".wav": _wav_bytes(sounds[name])})
-            for name, score in scores.items()
-        }
+        names = {name: self._store(name, stimulus, sounds[name]) for name, stimulus in stimuli.items()}
         if changed := [stored for name, stored in names.items() if stored != name]:
             log.warning(
                 "%d stimuli differ from those that earlier sessions left in %s. Both are kept, the new ones under "
@@ -49,14 +51,20 @@ class StimulusFolder:
             )
         return names
 
-    def load(self, stimulus: str) -> tuple[Score, np.ndarray]:
-        """Read a stimulus back: its notes, and its sound as float32 of shape (samples, 2)."""
-        return read_midi(self.path / f"{stimulus}.mid"), read_sound(self.sound_file(stimulus))[0]
+    def load(self, stimulus: str) -> tuple[Stimulus, np.ndarray]:
+        """Read a stimulus back: its notes if it has any, and its sound as float32 of shape (samples, 2)."""
+        path, notes = self.sound_file(stimulus), self.path / f"{stimulus}.mid"
+        sound, rate = read_sound(path)
+        return read_midi(notes) if notes.exists() else Piece(path, len(sound) / rate), sound
 
-    def _store(self, name: str, contents: Mapping[str, bytes]) -> str:
+    def _store(self, name: str, stimulus: Stimulus, sound: np.ndarray) -> str:
+        contents = {".mid": midi_bytes(stimulus)} if isinstance(stimulus, Score) else {}
+        contents[".wav"] = _wav_bytes(sound)
         taken = {ending: self.path / f"{name}{ending}" for ending in contents}
         if any(path.exists() and path.read_bytes() != contents[ending] for ending, path in taken.items()):
             name += "_" + hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
+        if isinstance(stimulus, Score) and stimulus.sections:  # which a user may edit, so they are not compared
+            contents[SECTIONS] = format_labels(stimulus.sections).encode()
         for ending, content in contents.items():
             if not (path := self.path / f"{name}{ending}").exists():
                 write_atomically(path, content)

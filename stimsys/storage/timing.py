@@ -11,7 +11,7 @@ from stimsys.storage.recording import NoEegError
 from stimsys.storage.rows import UNDERRUN, UNSENT
 from stimsys.storage.session import Session
 from stimsys.storage.tables import format_table
-from stimsys.storage.trial_witnesses import REPEATED, hit_by_underrun, name_trials, witness_run
+from stimsys.storage.trial_witnesses import REPEATED, hit_by_underrun, name_trials, sounded_trials, witness_run
 
 _COLUMNS = [
     "run",
@@ -40,21 +40,24 @@ def summarize_timing(session: Session) -> dict[str, Any]:
     else:
         trials, warnings = _without_eeg(session, log)
     warnings += unreadable + log["message"][log["kind"] == UNSENT].tolist()
-    trials = trials.reindex(columns=_COLUMNS)
+    trials = trials.reindex(columns=[*_COLUMNS, *trials.filter(["position"])])
     write_atomically(session.folder / "timing.tsv", format_table(trials.round(6)).encode())
 
-    trials = trials[trials["problem"] != REPEATED]
+    triggers = trials[trials["problem"] != REPEATED]
+    is_sync = triggers.reindex(columns=["position"])["position"].gt(0)
+    trials = triggers[~is_sync]
     return {
         "planned": len(session.plan()),
         "sounded": len(trials),
         "markers": int(trials["marker_code"].eq(trials["code"]).sum()) if runs else None,
         "pulses": int(trials["trigger_code"].eq(trials["code"]).sum()) if runs else None,
-        "trigger_lateness": _spread(trials["trigger_lateness"]),
-        "pulse_minus_marker": _spread(trials["difference"].dropna()),
+        "syncs": int(is_sync.sum()),
+        "trigger_lateness": _spread(triggers["trigger_lateness"]),
+        "pulse_minus_marker": _spread(triggers["difference"].dropna()),
         "true_sfreq": round(runs[0].file.clock.sfreq, 4) if runs else None,
         "underruns": int(log["kind"].eq(UNDERRUN).sum()),
         "gaps": sum(len(run.file.clock.gaps) for run in runs),
-        "flagged_trials": trials["trial"][trials["problem"] != ""].tolist(),
+        "flagged_trials": triggers["trial"][triggers["problem"] != ""].unique().tolist(),
         "warnings": warnings,
     }
 
@@ -66,6 +69,8 @@ def timing_sentences(timing: Mapping[str, Any]) -> Iterator[str]:
     ]
     recorded = f"; recorded with the planned code: {' and '.join(witnesses)}" if witnesses else ""
     yield f"{timing['sounded']} of {timing['planned']} trials sounded{recorded}."
+    if syncs := timing.get("syncs"):
+        yield f"{syncs} sync trigger(s) were sent within them."
     for key, name in (("trigger_lateness", "Trigger lateness"), ("pulse_minus_marker", "Pulse minus marker")):
         if spread := timing[key]:
             ms = {measure: f"{1000 * seconds:.2f}" for measure, seconds in spread.items()}
@@ -75,11 +80,12 @@ def timing_sentences(timing: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _without_eeg(session: Session, log: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    trials = session.events().rename(columns={"value": "code"}).assign(problem="")
+    runs = [sounded_trials(session, run) for run in session.events()["run"].unique().tolist() or [1]]
+    trials = pd.concat(runs, ignore_index=True).drop(columns="marker_code").assign(problem="")
     hit = hit_by_underrun(trials, log)
     trials.loc[hit, "problem"] = UNDERRUN
-    trials.loc[trials.duplicated("trial", keep="last"), "problem"] = REPEATED
-    return trials, [name_trials(trials["trial"][hit], f"should be left out ({UNDERRUN})")] if hit.any() else []
+    trials.loc[trials["run"] < trials.groupby("trial")["run"].transform("max"), "problem"] = REPEATED
+    return trials, [name_trials(trials[hit], f"should be left out ({UNDERRUN})")] if hit.any() else []
 
 
 def _spread(seconds: pd.Series) -> dict[str, float] | None:

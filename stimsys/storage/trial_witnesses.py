@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError
+from stimsys.protocols.plan import sync_positions
 from stimsys.storage.formats.xdf import XdfFile
 from stimsys.storage.formats.xdf_chunks import Stream
 from stimsys.storage.marks import GAP, Mark, bad
 from stimsys.storage.reading import Reading
-from stimsys.storage.rows import UNDERRUN
+from stimsys.storage.rows import SYNC, UNDERRUN
 from stimsys.storage.session import Session
 from stimsys.storage.streams import TRIAL_STREAM
 from stimsys.storage.witnesses import reconcile
@@ -21,6 +22,7 @@ _WRONG_CODE = "code differs from the plan"
 _CUT_OFF = "recording ends too early"
 _UNPLACED = "time stamps contradict the trigger channel"
 _TRIALS_NAMED = 10
+_SAME_MARKER = 0.04
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,35 @@ def witness_run(session: Session, run: int, reading: Reading, *, triggers_only: 
 
 
 def sounded_trials(session: Session, run: int, markers: Stream | None = None) -> pd.DataFrame:
-    """List the trials that events.tsv or the markers know of. After a crash, either may lack the last."""
-    logged = session.events().query("run == @run").set_index("trial")[["lsl_time", "trigger_lateness"]]
+    """List the trials that events.tsv or the markers know of. After a crash, either may lack the last.
+
+    A trial with sync triggers has a row for each passage between them, with its `position` in the stimulus. So each
+    is placed by its own trigger, and a fault spoils only the passage in which it falls.
+    """
+    plan, logged = session.plan(), session.events().query("run == @run").set_index("trial")
     stamps, values = (markers.stamps, markers.values) if markers else (np.empty(0), np.empty((0, 2), int))
     marked = pd.DataFrame({"lsl_time": stamps, "marker_code": values[:, 0]}, pd.Index(values[:, 1], name="trial"))
-    sounded = marked.combine_first(logged).fillna(0).astype({"marker_code": int}).reset_index()
-    trials = session.plan().merge(sounded, on="trial").assign(run=run)
+    is_sync = marked["marker_code"].isin([code + end for code in plan.get("sync_code", ()) for end in (0, 1)])
+    sounded = marked[~is_sync].combine_first(logged[["lsl_time", "trigger_lateness"]]).fillna(0)
+    trials = plan.merge(sounded.astype({"marker_code": int}).reset_index(), on="trial").assign(run=run)
     if len(trials) != len(sounded):
         raise InputError(f"{session.folder / 'plan.tsv'} lacks trials that were played. Restore it from a copy.")
+    if "sync_code" in plan:
+        trials = _in_passages(trials, session.syncs().query("run == @run"), marked["lsl_time"][is_sync].to_numpy())
     return trials.sort_values("lsl_time", ignore_index=True)
+
+
+def _in_passages(trials: pd.DataFrame, syncs: pd.DataFrame, marker_times: np.ndarray) -> pd.DataFrame:
+    later = trials.drop(columns=["lsl_time", "trigger_lateness"]).merge(syncs.drop(columns="run"), on="trial")
+    is_marked = np.isclose(later["lsl_time"].to_numpy()[:, None], marker_times, 0, _SAME_MARKER).any(axis=1)
+    later = later.assign(condition=SYNC, code=later["value"], marker_code=later["value"] * is_marked)
+    rows = pd.concat([trials.assign(position=0.0), later.drop(columns="value")], ignore_index=True)
+    ends = [
+        next((end for end in sync_positions(row.duration, row.sync_interval) if end > row.position), row.duration)
+        for row in rows.itertuples()
+    ]
+    is_last = rows["position"] >= rows["duration"]
+    return rows.assign(duration=np.array(ends, float) - rows["position"], pause=rows["pause"] * is_last)
 
 
 def witness_trials(
@@ -106,18 +128,19 @@ def witness_trials(
         ),
         "have a trigger pulse out of step, and are timed by the LSL clock": kept & trials["displaced"],
     }
-    sentences = [name_trials(trials["trial"][found], what) for what, found in findings.items() if found.any()]
+    sentences = [name_trials(trials[found], what) for what, found in findings.items() if found.any()]
     if strays:
         first = f"code {strays[0][1]} at {strays[0][0] / placement.sfreq:.2f} s"
         sentences.append(f"{len(strays)} pulse(s) in the trigger channel belong to no trial, the first {first}.")
     return trials.drop(columns=["whole", "past_the_end", "unplaced", "displaced"]), sentences
 
 
-def trial_marks(session: Session, witnessed: pd.DataFrame) -> tuple[list[Mark], pd.DataFrame]:
+def trial_marks(session: Session, witnessed: pd.DataFrame, sfreq: float) -> tuple[list[Mark], pd.DataFrame]:
     """Label the trials that count by condition, mark the spoilt ones, and tabulate them for a `Recording`."""
     trials = witnessed[witnessed["problem"] != REPEATED]
     marks = [Mark(trial.sample, trial.condition) for trial in trials.itertuples()]
-    marks += [bad(trial.sample, trial.problem) for trial in trials.itertuples() if trial.problem]
+    lengths = trials.groupby("trial")["sample"].diff(-1).abs().fillna(0) / sfreq  # of passages; other trials have none
+    marks += [bad(row.sample, row.problem, lengths[row.Index]) for row in trials.itertuples() if row.problem]
     return marks, trials.assign(sound=trials["stimulus"].map(session.stimuli.sound_file), session=session.folder)
 
 
@@ -130,10 +153,12 @@ def hit_by_underrun(trials: pd.DataFrame, log: pd.DataFrame) -> np.ndarray:
     return hit
 
 
-def name_trials(trials: pd.Series, what: str) -> str:
-    """Make a sentence that counts trials and gives the first few numbers."""
-    named = ", ".join(map(str, trials.iloc[:_TRIALS_NAMED])) + (", ..." if len(trials) > _TRIALS_NAMED else "")
-    return f"{len(trials)} trial(s) {what}: {named}."
+def name_trials(trials: pd.DataFrame, what: str) -> str:
+    """Make a sentence that counts trials, or their passages, and names the first few."""
+    in_passages = "position" in trials
+    names = [f"trial {row.trial} from {row.position:g} s" if in_passages else row.trial for row in trials.itertuples()]
+    named = ", ".join(map(str, names[:_TRIALS_NAMED])) + (", ..." if len(trials) > _TRIALS_NAMED else "")
+    return f"{len(trials)} {'passage' if in_passages else 'trial'}(s) {what}: {named}."
 
 
 def _place(

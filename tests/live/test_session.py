@@ -10,6 +10,7 @@ import pytest
 import stimsys
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.amplifier import Amplifier
+from stimsys.simulation.listening import hear
 from stimsys.simulation.trigger_input import TriggerInput
 from stimsys.storage.resuming import load_plan
 from stimsys.storage.session import Session
@@ -58,7 +59,7 @@ def test_a_live_participant_gives_the_same_eeg_as_a_simulated_one_who_hears_the_
         twin.start = truth["first_sample_lsl_time"]
         plan, _ = load_plan(Session(lab.session))
         for event in trials.itertuples():
-            twin.sound(event.lsl_time, plan.stimuli[event.stimulus])
+            twin.sound(event.lsl_time, hear(plan.stimuli[event.stimulus]))
         values = twin.read(twin.chunks_until(live["time_stamps"][-1] + 1))[1]
         first = np.flatnonzero((values == live["time_series"][0]).all(axis=1))[0]
         return np.abs(values[first : first + len(live["time_stamps"])] - live["time_series"]).max()

@@ -13,6 +13,7 @@ from pylsl import local_clock
 from stimsys.hardware.rig import load_rig
 from stimsys.music.synthesis import default_soundfont
 from tests.support.lab import wait_for
+from tests.support.music import write_plucks
 
 JACK = {"device": "system JACK"}
 CLICKS = {"program": 115, "chord_duration": 0.02, "pause": 0.44}
@@ -44,6 +45,19 @@ def test_sound_and_pulse_leave_the_device_exactly_as_stored(lab, oscilloscope):
     nearest = pulses[np.abs(trace.time_of(pulses) - trace.triggers()[:, None]).argmin(axis=1)]
     exact = [is_exact(first, stimulus) for first, stimulus in zip(nearest, plan["stimulus"], strict=True)]
     assert sum(exact) >= max(6, 12 - len(trace.xruns))  # an xrun can cost the oscilloscope a period
+
+
+def test_sync_triggers_stay_on_their_samples_of_a_long_piece(lab, oscilloscope):
+    scope, files = oscilloscope(), write_plucks(lab.folder / "piece.wav", np.arange(0, 6, 0.3), 6)
+    triggers = [{"kind": "audio", "channel": 4}, {"kind": "serial", "port": scope.port}]
+    lab.run(lab.rig(audio=JACK, triggers=triggers), protocol="listening", files=files).finish()
+    trace, stored = scope.stop(), soundfile.read(files)[0]
+    assert [value for _, value in trace.bytes if value] == [1, *[200] * 5, 201]
+    exact = [
+        np.abs(trace.sound[first : first + RATE, 0] - second).max() < 1e-5
+        for first, second in zip(trace.onsets(3), stored.reshape(6, RATE), strict=False)
+    ]
+    assert sum(exact) >= max(2, 6 - len(trace.xruns))
 
 
 def test_a_sound_device_that_vanishes_ends_the_session_with_its_data_safe(lab, jack):

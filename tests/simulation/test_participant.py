@@ -29,7 +29,7 @@ def person(seed=0, null=False):
 def response(score, *, seconds=3, **who):
     """The EEG of a listener, less that of the same person in silence, in µV by channel."""
     listener = person(**who)
-    listener.hear(score, 0.0)
+    listener.hear(hear(score), 0.0)
     evoked = listener.eeg(seconds * SFREQ) - person(**who).eeg(seconds * SFREQ)
     return dict(zip(HEAD.names, 1e6 * evoked.T, strict=True))
 

@@ -27,6 +27,9 @@ _MEANINGS = {
     "pause": "The silence after the stimulus, in seconds",
     "target_onset": "From the trigger to the sound of interest, in seconds",
     "baseline": "The silence before the trigger, in seconds",
+    "sync_interval": "From one sync trigger to the next, in seconds",
+    "sync_code": "The code of the sync triggers; the one at the end of the stimulus has the next code",
+    "position": "The seconds of the stimulus that had sounded at this trigger",
     "played": "1 if the trial sounded, and 0 if the session ended before it",
     "sample": "The onset as a sample, counted from 0",
 }

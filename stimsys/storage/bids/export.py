@@ -24,9 +24,10 @@ from stimsys.storage.files import require_unused, write_json
 from stimsys.storage.marks import marks_of
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording
+from stimsys.storage.rows import SYNC
 from stimsys.storage.session import Session
 from stimsys.storage.session_reader import read_runs
-from stimsys.storage.stimuli import read_sound
+from stimsys.storage.stimuli import SECTIONS, read_sound
 from stimsys.storage.tables import write_table
 from stimsys.text import read_json
 
@@ -39,7 +40,7 @@ Recorded and exported with stimsys {version}.{simulated}
 
 The EEG is as it was recorded: unfiltered, in microvolts. In each events.tsv, a row whose trial_type begins with BAD_
 says why the trial at that onset should be left out, and one that begins with EDGE marks a jump in time. Each beh.tsv
-has a row for every planned trial, with the participant's answers. The folder stimuli holds each sound, and its MIDI.
+has a row for every planned trial, with the participant's answers. The folder stimuli holds each sound, and any MIDI.
 """
 
 
@@ -80,7 +81,7 @@ def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, re
     for sound in set(behaviour.plan["sound"]):
         if not (stimuli / sound.name).exists():
             read_sound(sound)
-            for path in filter(Path.exists, (sound, sound.with_suffix(".mid"))):
+            for path in filter(Path.exists, (sound, sound.with_suffix(".mid"), sound.with_name(sound.stem + SECTIONS))):
                 shutil.copyfile(path, stimuli / path.name)
     try:
         runs, notes = read_runs(session, reading)
@@ -128,7 +129,11 @@ def _events(recording: Recording, behaviour: Behaviour) -> pd.DataFrame:
     """Give each trial a row with its part of the plan, and every other annotation a plain one."""
     assert recording.trials is not None
     raw, sfreq = recording.raw, recording.raw.info["sfreq"]
-    trials = recording.trials[["sample", "trial"]].merge(trial_table(behaviour.plan), on="trial")
+    trials = recording.trials.filter(["sample", "trial", "position"]).merge(trial_table(behaviour.plan), on="trial")
+    if "position" in trials:
+        is_sync = trials["position"] > 0
+        trials["value"] = recording.trials["code"].to_numpy()
+        trials.loc[is_sync, ["trial_type", "stim_duration", "stim_file"]] = SYNC, 0.0, None
     others = pd.DataFrame(marks_of(raw), columns=["sample", "trial_type", "duration"])
     others = others[~others["trial_type"].isin(trials["trial_type"])]
     table = pd.concat([trials.rename(columns={"stim_duration": "duration"}), *[others] * bool(len(others))])

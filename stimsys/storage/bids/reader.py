@@ -47,6 +47,8 @@ def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> 
         return without_repeated_events(recording)
     rows = events[~is_blank(events["trial"])]
     placed = pd.DataFrame({"trial": numbers(rows, "trial", tables[-1]).astype(int), "sample": rows["at"]})
+    if "position" in rows:
+        placed["position"] = numbers(rows, "position", tables[-1])
     return replace(
         with_plan(recording, behaviour.plan),
         trials=placed.merge(behaviour.plan, on="trial").assign(session=behaviour.folder),

@@ -1,0 +1,150 @@
+"""Sound of any length, read a few seconds at a time."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import soundfile
+import soxr
+
+from stimsys.errors import InputError
+
+RATE = 48_000
+SHORTEST = 0.1
+
+_BLOCK = 2**15
+_SILENT = 1e-4  # three steps of 16 bits
+_SOFTEST = 0.1  # of the whole sound's RMS
+_SLACK = 0.1  # an MP3 header may only estimate the length
+_UNKNOWN_SIZE = 0x7FFF0000  # what programs declare when they write to a pipe
+_EXPORT = "Export it again as WAV, FLAC, MP3 or OGG."
+
+
+@dataclass(frozen=True)
+class Sound:
+    """Neither empty nor silent."""
+
+    times: np.ndarray
+    """From 0 to its end, a fraction of a second apart."""
+    energy: np.ndarray
+    """The integral of its square up to each of those."""
+    blocks: Callable[[], Iterator[np.ndarray]]
+    """Goes through it from the start: float32 of shape (samples, 2), at `RATE`."""
+    flaw: str = ""
+    """Says so if its file is cut off."""
+
+    @classmethod
+    def of_array(cls, samples: np.ndarray) -> Self:
+        """Wrap (samples, 2) sound at `RATE`."""
+        blocks = partial(iter, np.split(samples, range(_BLOCK, len(samples), _BLOCK)))
+        sums = [(len(block), np.square(block.mean(axis=1), dtype=float).sum()) for block in blocks()]
+        times, energy = np.cumsum([(0, 0), *sums], axis=0).T / RATE
+        return cls(times, energy, blocks)
+
+    @property
+    def duration(self) -> float:
+        """Its length."""
+        return float(self.times[-1])
+
+    def level(self, times: np.ndarray, span: float) -> np.ndarray:
+        """Give the RMS over `span` around each of `times`. A long rest counts as soft, and not as silent."""
+        starts = np.clip(times - span / 2, 0, max(0, self.duration - span))
+        energy = np.interp(starts + span, self.times, self.energy) - np.interp(starts, self.times, self.energy)
+        softest = _SOFTEST**2 * self.energy[-1] / self.duration + 1e-20
+        return np.sqrt(np.maximum(energy / min(span, self.duration), softest))
+
+    def start(self, duration: float) -> np.ndarray:
+        """Hold the first `duration` seconds in memory."""
+        samples, filled = np.zeros((round(duration * RATE), 2), np.float32), 0
+        for block in self.blocks():
+            if not len(part := block[: len(samples) - filled]):
+                break
+            samples[filled : filled + len(part)] = part
+            filled += len(part)
+        return samples
+
+    def frames(self, size: int, hop: int) -> Iterator[np.ndarray]:
+        """Cut the mean of the channels into batches of shape (frames, size). Frame n is centred on sample n × hop."""
+        rest = np.zeros(size // 2, np.float32)
+        for block in self.blocks():
+            rest = np.concatenate([rest, (block[:, 0] + block[:, 1]) / 2])
+            if len(rest) >= size:
+                yield (batch := np.lib.stride_tricks.sliding_window_view(rest, size)[::hop])
+                rest = rest[len(batch) * hop :]
+
+
+def open_audio(path: Path) -> Sound:
+    """Check an audio file by decoding all of it once."""
+    if not path.is_file():
+        raise InputError(f"There is no audio file {path}. Check the path.")
+    status = path.stat()
+    return _survey(path, path.resolve(), status.st_size, status.st_mtime_ns)
+
+
+@lru_cache(256)
+def _survey(path: Path, place: Path, size: int, _modified: int) -> Sound:
+    with _opened(path) as file:
+        rate, declared, count, sums, peak = file.samplerate, file.frames, 0, [(0, 0.0)], 0.0
+        for block in _decoded(file):
+            if not np.isfinite(block).all():
+                raise InputError(f"{path} holds values that are not numbers, near {count / rate:.0f} s. {_EXPORT}")
+            mono = block.mean(axis=1, dtype=float)
+            sums.append((len(mono), mono @ mono))
+            count, peak = count + len(mono), max(peak, np.abs(mono).max())
+        is_cut = declared - count > _SLACK * rate or _ends_early(file.extra_info)
+    if (duration := count / rate) < SHORTEST:
+        state = f"holds only {duration:.3f} s of sound" if count else "holds no sound"
+        raise InputError(f"{path} {state}{' before it is cut off' * is_cut}. {_EXPORT}")
+    if peak < _SILENT:
+        raise InputError(f"{path} is silent, or its channels cancel each other. Check that it is the right file.")
+    flaw = f"{path} is cut off or damaged after {duration:.2f} s." * is_cut
+    times, energy = np.cumsum(sums, axis=0).T / rate
+    return Sound(times, energy, partial(_blocks, place), flaw)
+
+
+class _Forwards(soundfile.SoundFile):
+    """soundfile seeks after each read if it can, and the MP3 decoder then drops out for some milliseconds."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+def _opened(path: Path) -> soundfile.SoundFile:
+    if not path.stat().st_size:
+        raise InputError(f"{path} is empty. {_EXPORT}")
+    try:
+        return _Forwards(path)
+    except (soundfile.LibsndfileError, TypeError) as error:  # the second for a file that has no header by its name
+        path.open("rb").close()  # libsndfile calls a file that we may not read a "system error"
+        cause = getattr(error, "error_string", "it has no header").rstrip(".")
+        raise InputError(f"{path} cannot be decoded as audio ({cause}). {_EXPORT}") from None
+
+
+def _decoded(file: soundfile.SoundFile) -> Iterator[np.ndarray]:
+    """Read as far as the file goes, whatever its header says."""
+    try:
+        while len(block := file.read(_BLOCK, "float32", always_2d=True)):
+            yield block
+    except soundfile.LibsndfileError:
+        return
+
+
+def _ends_early(log: str) -> bool:
+    """libsndfile shortens a cut WAV, AIFF or OGG file to what is there, and says so only in its log."""
+    sizes = re.findall(r"^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)", log, re.MULTILINE)
+    return any(int(real) < int(declared) < _UNKNOWN_SIZE for declared, real in sizes) or "end-of-stream" in log.lower()
+
+
+def _blocks(path: Path) -> Iterator[np.ndarray]:
+    with _opened(path) as file:
+        converter = soxr.ResampleStream(file.samplerate, RATE, 2, "float32")  # it adds no delay
+        for block in _decoded(file):
+            stereo = block if file.channels == 2 else np.repeat(block.mean(axis=1, keepdims=True), 2, axis=1)
+            if len(converted := stereo if file.samplerate == RATE else converter.resample_chunk(stereo)):
+                yield converted
+        if len(rest := converter.resample_chunk(np.zeros((0, 2), np.float32), last=True)):
+            yield rest

@@ -1,0 +1,131 @@
+"""Where in a recording each moment of a piece lies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stimsys.analysis.conditions import events_labelled
+from stimsys.analysis.moments import Moments
+from stimsys.analysis.onsets_recipe import OnsetsRecipe, Piece
+from stimsys.errors import InputError
+from stimsys.storage.marks import marks_of
+from stimsys.storage.matching import MOST_DRIFT
+from stimsys.storage.recording import Recording
+
+NOT_RECORDED, OUT_OF_STEP = "not recorded", "out of step with the sound"
+
+_USUAL_DRIFT = 50e-6
+_NOTICEABLE = 0.005
+_SLACK, _SLACK_SAMPLES = 0.005, 2
+
+
+@dataclass(frozen=True)
+class Playing:
+    """One hearing of a piece, pinned to the recording by its first trigger and any sync triggers."""
+
+    piece: str
+    positions: np.ndarray
+    """Seconds of the piece."""
+    samples: np.ndarray
+    until: float
+    """How much of the piece is known to have sounded."""
+
+    def place(self, times: np.ndarray, sfreq: float, seams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give `times` of the piece as fractional samples, with the reason for each that cannot be placed."""
+        passage = np.maximum(np.searchsorted(self.positions, times, "right") - 1, 0)
+        lengths, spans = np.diff(self.positions), np.diff(self.samples)
+        in_step = np.abs(spans / sfreq - lengths) <= max(_SLACK, _SLACK_SAMPLES / sfreq) + MOST_DRIFT * lengths
+        usual = spans[in_step].sum() / lengths[in_step].sum() if in_step.any() else sfreq
+        rates = np.append(np.where(in_step, spans / lengths, usual), usual)
+        samples = self.samples[passage] + rates[passage] * (times - self.positions[passage])
+        beyond_a_seam = np.searchsorted(seams, self.samples[passage], "right") < np.searchsorted(
+            seams, samples, "right"
+        )
+        problems = [(times > self.until) | beyond_a_seam, ~np.append(in_step, True)[passage]]
+        return samples, np.select(problems, [NOT_RECORDED, OUT_OF_STEP], "")
+
+
+def place_moments(recording: Recording, moments: Moments, recipe: OnsetsRecipe) -> tuple[pd.DataFrame, list[str]]:
+    """Give a row for each time that a `moment` was played: its `sample`, and the reason if it is `dropped`."""
+    raw, sfreq = recording.raw, recording.raw.info["sfreq"]
+    if recording.cut:
+        raise InputError(f"This recipe needs a continuous recording, and not {recording.stage}. Try stimsys sources.")
+    playings, notes = (
+        _of_labels(recording, moments, recipe) if recording.trials is None else (_of_plan(recording, moments), [])
+    )
+    seams = np.sort([raw.n_times, *(mark.sample for mark in marks_of(raw) if mark.label.upper().startswith("EDGE"))])
+    tables = []
+    for playing in playings:
+        own = moments.table[moments.table["piece"] == playing.piece]
+        samples, dropped = playing.place(own["onset"].to_numpy(), sfreq, seams)
+        tables.append(
+            own.rename_axis("moment").reset_index().assign(sample=np.rint(samples).astype(int), dropped=dropped)
+        )
+        duration = moments.durations[playing.piece]
+        if len(playing.samples) == 1 and _USUAL_DRIFT * duration > _NOTICEABLE:
+            notes.append(
+                f"{playing.piece} has no sync triggers. If the clocks of sound and recording differ by "
+                f"{1e6 * _USUAL_DRIFT:g} ppm, as they may, its last onsets are "
+                f"{1000 * _USUAL_DRIFT * duration:.0f} ms off."
+            )
+    placed = pd.concat(tables, ignore_index=True)
+    onsets = placed[placed["kind"] == "onset"]
+    for (piece, reason), count in onsets[onsets["dropped"] != ""].groupby(["piece", "dropped"]).size().items():
+        notes.append(f"{count} of the {onsets['piece'].eq(piece).sum()} onsets of {piece} are {reason}.")
+    return placed, list(dict.fromkeys(notes))
+
+
+def _of_plan(recording: Recording, moments: Moments) -> list[Playing]:
+    assert recording.trials is not None
+    trials, playings = recording.trials, []
+    for _, rows in trials.assign(position=trials.get("position", 0.0)).groupby(["session", "trial"], sort=False):
+        rows = rows.sort_values("position")
+        until = rows["position"].iloc[-1] if "position" in trials else np.inf
+        piece = moments.pieces[str(rows["sound"].iloc[0].resolve())]
+        playings.append(Playing(piece, rows["position"].to_numpy(), rows["sample"].to_numpy(), until))
+    if not playings:
+        raise InputError("The session ended before any piece began. Resume it, or leave this participant out.")
+    return playings
+
+
+def _of_labels(recording: Recording, moments: Moments, recipe: OnsetsRecipe) -> tuple[list[Playing], list[str]]:
+    named = {name: piece for name, piece in recipe.pieces.items() if piece.audio}
+    starts = {name: events_labelled(recording, piece.event) for name, piece in named.items()}
+    every_start = np.sort(np.concatenate([[], *starts.values()]))
+    if not len(every_start):
+        found = ", ".join(f'"{label}" ({count})' for label, count in list(recording.event_counts.items())[:30])
+        wanted = ", ".join(f'"{label}"' for piece in named.values() for label in piece.event)
+        raise InputError(
+            f"No event {f'is labelled {wanted}' if named else 'is known to start a piece'}. Found: {found or 'none'}.\n"
+            "Say what was played, and from which event: --set pieces.NAME.audio=FILE --set pieces.NAME.event=LABEL"
+        )
+    if not np.diff(every_start).all():
+        raise InputError("Two pieces start at the same event. Give each piece an event of its own.")
+
+    sfreq, playings = recording.raw.info["sfreq"], []
+    notes = [f"No event starts {name}." for name, samples in starts.items() if not len(samples)]
+    for name, piece in named.items():
+        syncs, duration = events_labelled(recording, piece.sync), moments.durations[name]
+        for start in starts[name]:
+            stop = min([np.inf, *every_start[every_start > start]])
+            if (until := (stop - start) / sfreq) < duration - 1:
+                notes.append(f"Something starts while {name} would still play, so the rest of it is left out.")
+            within = syncs[(start < syncs) & (syncs < min(stop, start + (duration + 1) * sfreq))]
+            positions, samples = _anchors(piece, start, within, sfreq)
+            playings.append(Playing(name, positions - piece.delay, samples, until - piece.delay))
+    return playings, notes
+
+
+def _anchors(
+    piece: Piece, start: int, syncs: Sequence[int] | np.ndarray, sfreq: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Count the intervals from each sync trigger to the next, so that a lost one shifts nothing."""
+    positions, samples = [0.0], [start]
+    for sample in syncs:
+        assert piece.sync_interval
+        if steps := round((sample - samples[-1]) / sfreq / piece.sync_interval):
+            positions.append(positions[-1] + steps * piece.sync_interval)
+            samples.append(sample)
+    return np.array(positions), np.array(samples)

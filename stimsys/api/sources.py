@@ -1,0 +1,44 @@
+"""Localising averages."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from stimsys.analysis.sources import localise_averages
+from stimsys.report.brain import sources_on_the_brain
+from stimsys.report.style import house_style, to_svg
+from stimsys.storage.files import file_stem, write_new
+from stimsys.storage.tables import format_table
+
+log = logging.getLogger(__name__)
+
+
+def sources(
+    averages: str | Path,
+    out: str | Path | None = None,
+    *,
+    window: tuple[float, float],
+    conditions: Sequence[str] | str = (),
+    covariance: str | Path | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Estimate the sources of each average's mean over `window`, and return a row for each, the strongest first.
+
+    `conditions` picks averages by label. The noise is that of a `covariance` file, or else that before time 0.
+    `out` gets the table and a figure for each average.
+
+    >>> stimsys.sources("audvis-ave.fif", window=(0.08, 0.12), conditions="Right Auditory")
+    """
+    wanted = [conditions] if isinstance(conditions, str) else conditions
+    table, notes = localise_averages(Path(averages), window, wanted, Path(covariance) if covariance else None)
+    for note in notes:
+        log.warning("%s: %s", averages, note)
+    if out is not None:
+        texts = {Path(out, "sources.tsv"): format_table(table)}
+        with house_style():
+            for condition, rows in table.groupby("condition"):
+                texts[Path(out, f"sources-{file_stem(condition)}.svg")] = to_svg(sources_on_the_brain(rows))
+        write_new(texts, overwrite=overwrite)
+    return table

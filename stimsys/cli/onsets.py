@@ -1,0 +1,67 @@
+"""``stimsys onsets``"""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimsys.cli.options import OverwriteOption
+from stimsys.cli.terminal import console, errors
+from stimsys.errors import InputError
+
+
+def command(
+    audio: Annotated[list[Path], typer.Argument(metavar="AUDIO...", help="WAV, FLAC, MP3, OGG or MIDI files.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables, labels and lists go.")],
+    threshold: Annotated[float, typer.Option(metavar="X", help="Raise it for fewer and clearer onsets.")] = 1.0,
+    given: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take the onsets from Audacity labels or a list, and detect none."),
+    ] = None,
+    compare: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Score the onsets against those of a file.")
+    ] = None,
+    tolerance: Annotated[float, typer.Option(metavar="S", help="How far apart two onsets may be and agree.")] = 0.05,
+    triggers: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Also pick N triggers per set, as Haumann et al. did.")
+    ] = 0,
+    clicks: Annotated[bool, typer.Option("--clicks", help="Also write the music with a click at each onset.")] = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Find the onsets of notes and other sounds in music.
+
+    If a file cannot be used, the others still are, and the exit status is 2.
+    """
+    from stimsys.api.acoustics import onsets
+
+    if len(audio) > 1 and (given or compare):
+        raise InputError("--given and --compare belong to one piece. Give one audio file at a time.")
+    for stem, count in Counter(path.stem.casefold() for path in audio).items():
+        if count > 1:
+            raise InputError(f'{count} files are named "{stem}", and their results would be too. Rename all but one.')
+    failed = 0
+    for path in audio:
+        try:
+            tables = onsets(
+                path,
+                out,
+                threshold=threshold,
+                given=given,
+                compare=compare,
+                tolerance=tolerance,
+                triggers=triggers,
+                clicks=clicks,
+                overwrite=overwrite,
+            )
+        except InputError as error:
+            errors.print(f"Error: {error}", style="red")
+            failed += 1
+            continue
+        console.print(f"{path.name}: {len(tables['onsets'])} onsets, in {out / f'{path.stem}_onsets.tsv'}")
+        for row in tables["agreement"].itertuples() if compare else ():
+            console.print(f"  {row.matched} matched, {row.missed} missed, {row.extra} extra: F = {row.f_measure:.3f}.")
+            if row.matched:
+                console.print(f"  Median error {1000 * row.median_error:.1f} ms, bias {1000 * row.bias:+.1f} ms.")
+    if failed:
+        raise typer.Exit(2)

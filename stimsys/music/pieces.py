@@ -1,0 +1,119 @@
+"""The user's own music: audio files, and MIDI files played whole, with all their instruments."""
+
+import io
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stimsys.acoustics.sound import RATE, SHORTEST, Sound, open_audio
+from stimsys.errors import InputError
+from stimsys.music.midi import open_midi
+from stimsys.music.score import Score
+from stimsys.music.synthesis import default_soundfont, render_midi, render_scores
+
+log = logging.getLogger(__name__)
+
+LONGEST = 4 * 3600.0
+"""What a WAV file can hold."""
+
+_MIDI_ENDINGS = (".mid", ".midi", ".smf", ".kar")
+_MIDI_PEAK, _RINGING = 0.5, 1.0
+_FADE = 0.05
+_CEILING = 0.999
+_LOUDNESS_BLOCK = 0.4
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The first `duration` seconds of a file."""
+
+    path: Path
+    duration: float
+
+
+Stimulus = Score | Piece
+
+
+def open_piece(path: Path, longest: float | None = None) -> Piece:
+    """Check that a file can be played to a participant, and measure it."""
+    if _is_midi(path):
+        duration = _midi_length(path) + _RINGING
+    else:
+        sound = open_audio(path)
+        if sound.flaw and sound.duration < (longest or np.inf):
+            raise InputError(f"{sound.flaw} Copy or export it again.")
+        duration = sound.duration
+    if (duration := min(duration, longest or np.inf)) > LONGEST:
+        raise InputError(f"{path} lasts {duration / 3600:.1f} hours, and {LONGEST / 3600:g} are the limit. Split it.")
+    return Piece(path, round(duration, 6))
+
+
+def open_sound(path: Path, soundfont: Path | None = None) -> Sound:
+    """Open an audio file, or render a MIDI file."""
+    if not (_is_midi(path) and path.is_file()):
+        return open_audio(path)
+    duration, file, content = open_piece(path).duration, open_midi(path), io.BytesIO()
+    for track in filter(None, file.tracks):  # the renderer stops with the last track, and would cut the last note off
+        track[-1].time += 16 * file.ticks_per_beat * (track[-1].type == "end_of_track")
+    file.save(file=content)
+    samples = render_midi(content.getvalue(), soundfont or default_soundfont())[: round(duration * RATE)]
+    if not (peak := np.abs(samples).max(initial=0)):
+        raise InputError(f"{path} is silent when rendered. Check its volumes and instruments.")
+    return Sound.of_array(_faded(samples * (_MIDI_PEAK / peak)))
+
+
+def render(
+    stimuli: Mapping[str, Stimulus], *, soundfont: Path | None = None, loudness: float | None = None
+) -> dict[str, np.ndarray]:
+    """Turn a stimulus set into float32 arrays of shape (samples, 2), each at `loudness` in LUFS if that is given.
+
+    If any would clip, all are lowered alike.
+    """
+    scores = {name: each for name, each in stimuli.items() if isinstance(each, Score)}
+    sounds = render_scores(scores, soundfont=soundfont) if scores else {}
+    sounds |= {name: _decode(each, soundfont) for name, each in stimuli.items() if isinstance(each, Piece)}
+    if loudness is not None:
+        for name, sound in sounds.items():
+            sound *= 10 ** ((loudness - _loudness(name, sound)) / 20)
+    if (peak := max(max(sound.max(), -sound.min()) for sound in sounds.values())) > _CEILING:
+        if (decibels := 20 * np.log10(peak / _CEILING)) > 0.1:
+            log.warning("All pieces are played %.1f dB softer, so that the loudest peak does not clip.", decibels)
+        for sound in sounds.values():
+            sound *= _CEILING / peak
+    return sounds
+
+
+def _decode(piece: Piece, soundfont: Path | None) -> np.ndarray:
+    sound = open_sound(piece.path, soundfont)
+    samples = sound.start(piece.duration)
+    return _faded(samples) if sound.duration > piece.duration + 1 / RATE else samples
+
+
+def _faded(samples: np.ndarray) -> np.ndarray:
+    length = min(len(samples), round(_FADE * RATE))
+    samples[-length:] *= np.linspace(1, 0, length, dtype=np.float32)[:, None]
+    return samples
+
+
+def _loudness(name: str, sound: np.ndarray) -> float:
+    """Measure as ITU-R BS.1770 says, which leaves the rests out."""
+    import pyloudnorm  # it is slow to import
+
+    is_long_enough = len(sound) > _LOUDNESS_BLOCK * RATE
+    if not np.isfinite(lufs := pyloudnorm.Meter(RATE).integrated_loudness(sound) if is_long_enough else np.nan):
+        raise InputError(f'"{name}" is too short or too faint to have a loudness. Set match_loudness = false.')
+    return float(lufs)
+
+
+def _is_midi(path: Path) -> bool:
+    return path.suffix.lower() in _MIDI_ENDINGS
+
+
+def _midi_length(path: Path) -> float:
+    file = open_midi(path)
+    if not any(each.type == "note_on" and each.velocity for track in file.tracks for each in track):
+        raise InputError(f"{path} holds no notes. Check that it is the right file.")
+    return max(SHORTEST, float(file.length))

@@ -1,0 +1,61 @@
+"""The report of an onsets recipe."""
+
+from dataclasses import replace
+from typing import Any
+
+from stimsys.analysis.onsets_recipe import OnsetsRecipe
+from stimsys.analysis.results import Results
+from stimsys.analysis.sensors import SENSORS
+from stimsys.report import music_figures
+from stimsys.report import onsets_figures as figures
+from stimsys.report import onsets_prose as words
+from stimsys.report.brain import sources_on_the_brain
+from stimsys.report.onsets_view import OnsetsView
+from stimsys.report.page import Report, render
+from stimsys.report.sections import Gallery, frame_values, removed_components, stimulation_paragraphs
+from stimsys.report.style import house_style
+from stimsys.report.topomap import Scalp
+
+
+def onsets_report(results: Results, recipe: OnsetsRecipe) -> Report:
+    """Draw and write the whole report."""
+    view, gallery, tables = OnsetsView(results, recipe), Gallery(), results.tables
+    with house_style():
+        gallery.keep("event-rate", figures.against_rate(view))
+        for number, name in enumerate(tables["pieces"]["piece"], start=1):
+            gallery.keep(f"piece-{number}", music_figures.piece(view, name))
+        for number, name in enumerate(view.sections, start=1):
+            gallery.keep(f"section-{number}", figures.section(view, name))
+            courses = view.rows("feature_courses", section=name)
+            gallery.keep(f"section-{number}-sound", music_figures.around_onsets(courses, recipe.onsets.bins))
+        for number, name in enumerate(view.picked, start=1):
+            gallery.keep(f"triggers-{number}", figures.picked(view, name))
+        gallery.keep("sources", sources_on_the_brain(tables["sources"]) if len(tables["sources"]) else None)
+        ica = _removed_components(results, view, gallery)
+    headline, findings = words.headline(view), list(words.findings(view))
+    html = render(
+        "onsets.html",
+        gallery,
+        view=view,
+        sensors=SENSORS,
+        headline=headline,
+        findings=findings,
+        warnings=results.warnings,
+        ica=ica,
+        methods=[*stimulation_paragraphs(results.origins), *words.methods(view)],
+        **frame_values(results, recipe),
+    )
+    return Report(html, gallery, [headline, *findings])
+
+
+def _removed_components(results: Results, view: OnsetsView, gallery: Gallery) -> list[dict[str, Any]]:
+    shown, components = [], results.tables["ica_components"]
+    for kind in view.kinds:
+        own = components[components["subject"].isin(view.rows("participants", sensors=kind.name)["name"])]
+        part = replace(results, tables={**results.tables, "ica_components": own}, summary={"sensors": kind.name})
+        # Components are those of single gradiometers, which have no maps.
+        scalp = (
+            Scalp(results.tables["channels"][["channel", "x", "y"]][:0]) if kind.name == "grad" else view.scalps[kind]
+        )
+        shown += removed_components(part, scalp, gallery)
+    return shown

@@ -1,0 +1,96 @@
+"""Onsets and sections in the files that people exchange: Audacity labels, plain lists and tables."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import soundfile
+
+from stimsys.acoustics.sound import RATE, Sound
+from stimsys.errors import InputError
+from stimsys.music.overlay import Overlay
+from stimsys.music.score import Section
+from stimsys.storage.tables import column_of, is_number, numbers, read_table, require_no_thousands
+from stimsys.text import read_text
+
+_TIMES = "onset|time|start|onset_s|time_s|onset (s)|time (s)|onset_ms|time_ms|onset (ms)|time (ms)"
+_UNNAMED = (("onset",), ("onset", "label"), ("onset", "end", "label"))
+_CLICK = np.sin(2 * np.pi * 2000 * np.arange(720) / RATE) * np.exp(-np.arange(720) / 150)
+_SAME_MOMENT = 0.001
+
+
+def format_labels(labels: Iterable[Section]) -> str:
+    """Write labels as Audacity exports them."""
+    return "".join(f"{each.start:.6f}\t{each.end:.6f}\t{' '.join(each.label.split())}\n" for each in labels)
+
+
+def read_onsets(path: Path, duration: float) -> tuple[np.ndarray, list[str]]:
+    """Read the times of a sound that lasts `duration`, in order, with notes on those that are left out."""
+    times = np.sort(_read(path)["onset"].to_numpy())
+    if not len(times):
+        raise InputError(f"{path} holds no onsets. Give a time in seconds on each line, or Audacity's labels.")
+    inside = (times >= 0) & (times < duration)
+    if 2 * inside.sum() <= len(times):
+        raise InputError(
+            f"{path}: {(~inside).sum()} of {len(times)} onsets lie outside the sound, which lasts {duration:.2f} s. "
+            'Check that they belong to it and are in seconds, or head their column "onset_ms".'
+        )
+    distinct = np.diff(times[inside], prepend=-1) >= _SAME_MOMENT
+    left_out = {f"lie outside the sound, which lasts {duration:.2f} s,": ~inside, "are there twice,": ~distinct}
+    notes = [
+        f"{rows.sum()} onset(s) of {path.name} {why} and are left out." for why, rows in left_out.items() if rows.any()
+    ]
+    return times[inside][distinct], notes
+
+
+def read_sections(path: Path, duration: float) -> list[Section]:
+    """Read labelled stretches. A label that marks only a point lasts until the next, or until the end."""
+    table = _read(path).sort_values("onset", kind="stable")
+    if table.empty:
+        raise InputError(f"{path} holds no sections. Export labels from Audacity, or give start, end and label.")
+    ends = table["end"].where(table["end"] > table["onset"], table["onset"].shift(-1, fill_value=duration))
+    problems = {
+        "ends before it begins": table["end"] < table["onset"],
+        f"begins outside the sound, which lasts {duration:.2f} s": ~table["onset"].between(0, duration, "left"),
+        "has no label": table["label"].eq(""),
+        "begins before the one ahead of it has ended": table["onset"] < ends.shift() - _SAME_MOMENT,
+    }
+    for problem, rows in problems.items():
+        if rows.any():
+            raise InputError(f"{path}, line {rows.idxmax()}: the section {problem}. Correct it.")
+    return list(map(Section, table["onset"], ends.clip(upper=duration), table["label"]))
+
+
+def write_click_track(path: Path, sound: Sound, onsets: np.ndarray) -> None:
+    """Write the music to the left ear and to the right a click at each onset, over a little of the music."""
+    firsts, written, clicks = np.rint(onsets * RATE).astype(int), 0, Overlay()
+    with soundfile.SoundFile(path, "w", RATE, 2, "PCM_16", format="WAV") as file:
+        for block in sound.blocks():
+            here = firsts[(written <= firsts) & (firsts < written + len(block))]
+            for first, level in zip(here, sound.level(here / RATE, span=10.0), strict=True):
+                clicks.place(first, min(0.5, 4 * level) * _CLICK)
+            music = block.mean(axis=1)
+            clicks.add_to(right := 0.3 * music, written)
+            file.write(np.column_stack([music, right]).clip(-1, 1))
+            written += len(block)
+
+
+def _read(path: Path) -> pd.DataFrame:
+    """Give `onset`, `end` and `label`, indexed by line."""
+    lines = {number: line for number, line in enumerate(read_text(path).split("\n"), start=1) if line.strip()}
+    # Audacity leaves labels unquoted and often empty, and puts a frequency range on a line of its own.
+    rows = {number: [*line.split("\t", 2), "", ""][:3] for number, line in lines.items() if not line.startswith("\\")}
+    if all(is_number(start.strip()) and is_number(end.strip()) for start, end, _ in rows.values()):
+        table = pd.DataFrame(list(rows.values()), list(rows), ["onset", "end", "label"], str).map(str.strip)
+        table.attrs["delimiter"] = "\t"
+    else:
+        table = read_table(path, required=[_TIMES], unnamed=_UNNAMED)
+    start, end, label = (column_of(table, names) for names in (_TIMES, "end|end_s|end_ms|stop", "label|section|name"))
+    assert start
+    if in_milliseconds := bool(re.search(r"[_(]ms", start)):
+        require_no_thousands(table, start, path)
+    onsets, ends = (numbers(table, each, path, blanks=each != start) for each in (start, end or start))
+    unit = 1000 if in_milliseconds else 1
+    return pd.DataFrame({"onset": onsets / unit, "end": ends / unit, "label": table[label] if label else ""})
