@@ -8,10 +8,12 @@ import pytest
 
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.erp_recipe import ErpRecipe
+from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.config import Settings
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.rig import Rig
 from stimsys.protocols.cadence import CadenceProtocol
+from stimsys.protocols.listening import ListeningProtocol
 from stimsys.protocols.melodies import MelodyProtocol
 
 ROOT = Path(__file__).parent.parent
@@ -29,6 +31,8 @@ def keys_of(kind):
     [
         (keys_of(CadenceProtocol) | keys_of(MelodyProtocol), "protocols melodies screen"),
         (keys_of(EntrainmentRecipe), "analysis entrainment recordings"),
+        (keys_of(ListeningProtocol), "protocols listening screen"),
+        (keys_of(OnsetsRecipe), "analysis onsets recordings"),
         (keys_of(ErpRecipe), "analysis recordings"),
         (keys_of(Rig), "rigs timing simulation screen"),
         (set(BOXES), "wiring"),
