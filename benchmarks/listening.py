@@ -20,7 +20,7 @@ import stimsys
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support.music import irregular, misfits, write_plucks
 
-LEAN = {"triggers.enabled": False, "statistics.random_triggers": 0}
+LEAN = {"triggers.enabled": False, "statistics.random_triggers": 0, "bad_channels.find": False}
 
 
 def overlap(folder: Path, seed: int, subjects: int, seconds: int) -> dict[str, float]:
@@ -52,15 +52,15 @@ def over_seeds(count: int, work: Callable, *arguments: int) -> list:
 
 if __name__ == "__main__":
     quick = harness.start(__doc__)
-    sizes = [(8, 480)] if quick else [(4, 150), (8, 480)]
+    sizes = [(8, 300)] if quick else [(4, 150), (8, 300)]
     studies = {
-        f"{people} x {seconds} s": over_seeds(1 if quick else 4, overlap, people, seconds) for people, seconds in sizes
+        f"{people} x {seconds} s": over_seeds(1 if quick else 3, overlap, people, seconds) for people, seconds in sizes
     }
     means = {
         size: {key: round(np.mean([each[key] for each in runs]), 3) for key in runs[0]}
         for size, runs in studies.items()
     }
     errors = over_seeds(1 if quick else 3, source_errors)
-    larger = means["8 x 480 s"]
+    larger = means["8 x 300 s"]
     ratio = round(larger["averaging"] / larger["deconvolution"], 1)
     harness.finish(ratio=ratio, agrees=np.max(errors) < 15, misfit=means, source_errors_mm=errors)

@@ -32,7 +32,7 @@ SFREQ = 250.0
 """The rate of every average, whatever that of the recording."""
 
 _EPOCHS_AT_ONCE = 400
-_MOST_INFLATION = 10
+_EVEN = 0.03  # intervals that vary by less than the width of a peak
 
 
 @dataclass(frozen=True)
@@ -209,9 +209,10 @@ def _deconvolve(
         clear = usable.copy()  # of responses that the model does not know
         clear[np.clip(samples[~is_member, None] + lags, 0, len(clear) - 1)] = False
         found = deconvolve(data, samples[is_member], kinds, lags, clear, ridge=settings.ridge)
-        responses = CubicSpline(lags / sfreq, found.responses, axis=-1)(times)
+        responses = CubicSpline(lags / sfreq, found, axis=-1)(times)
         subtract_baseline(responses, times, recipe.epoch.baseline or None)
-        into[indices] = np.where(np.isnan(into[indices]) | (found.inflation == 0)[:, None, None], np.nan, responses)
-        if found.inflation.max() > _MOST_INFLATION:
-            notes.append(f"The rhythm of {section} is too regular to separate its responses well. Trust the averages.")
+        into[indices] = np.where(np.isnan(into[indices]) | ~found.any(axis=-1, keepdims=True), np.nan, responses)
+        low, usual, high = np.percentile(np.diff(np.sort(samples[is_member]), prepend=0) / sfreq, [5, 50, 95])
+        if high - low < _EVEN and usual < times[-1] - times[0]:
+            notes.append(f"The rhythm of {section} is too even for its overlapping responses to be separated.")
     return notes

@@ -168,8 +168,8 @@ class Deconvolution(Settings):
     enabled: bool = True
     margin: float = Field(0.1, ge=0, le=2)
     """How far beyond each end of the epoch a response is modelled. The high-pass filter spreads it both ways."""
-    ridge: float = Field(0.1, ge=1e-6)
-    """Keeps the solution stable. It weighs as much as this many flat trials."""
+    ridge: float = Field(0.3, ge=0)
+    """How far the answer is pulled towards the plain average, which is less noisy. 0 gives least squares."""
 
 
 class OnsetStatistics(Settings):

@@ -8,14 +8,16 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.protocols.dialogue import Question
-from stimsys.protocols.plan import Trial
 from stimsys.storage.streams import StreamHeader
+
+if TYPE_CHECKING:  # the workers can do without pandas
+    from stimsys.protocols.plan import Trial
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Cue:
     """Where in the stimulus the next cue takes over."""
 
     @classmethod
-    def of(cls, trial: Trial) -> list[Self]:
+    def of(cls, trial: "Trial") -> list[Self]:
         """Cue a trial, and each of its sync triggers."""
         cues = []
         for position, until in pairwise([0.0, *trial.syncs, math.inf]):

@@ -6,7 +6,6 @@ from itertools import groupby
 
 import numpy as np
 
-from stimsys.acoustics.onsets import detect_onsets
 from stimsys.acoustics.sound import RATE, Sound
 from stimsys.music.pieces import Stimulus
 from stimsys.music.score import MAJOR_SCALE, Note, Score
@@ -39,6 +38,8 @@ def as_notes(stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) 
 
 
 def _transcribe(samples: np.ndarray) -> Score:
+    from stimsys.acoustics.onsets import detect_onsets  # the workers can do without pandas
+
     times = detect_onsets(Sound.of_array(samples))["onset"].tolist() or [0.0]
     levels = np.array([samples[int(time * RATE) : int((time + _ATTACK) * RATE)].std() + 1e-9 for time in times])
     velocities = np.clip(_USUAL_VELOCITY * (levels / np.median(levels)) ** 0.5, 1, 127).astype(int).tolist()

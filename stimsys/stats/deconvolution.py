@@ -1,27 +1,19 @@
 """Separating responses that overlap, by regression (Smith and Kutas, 2015)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import linalg, sparse
 
-
-@dataclass(frozen=True)
-class Deconvolved:
-    """One response for each kind of event."""
-
-    responses: np.ndarray
-    """Of shape (kinds, channels, lags)."""
-    inflation: np.ndarray
-    """For each kind: its variance in white noise over that of an average of as many events that do not overlap."""
+_STABLE = 1e-8
 
 
 def deconvolve(
     data: np.ndarray, samples: np.ndarray, kinds: np.ndarray, lags: np.ndarray, usable: np.ndarray, *, ridge: float
-) -> Deconvolved:
-    """Find the responses whose sum best explains the `usable` samples of (channels, samples) `data`.
+) -> np.ndarray:
+    """Find the (kinds, channels, lags) responses whose sum explains the `usable` samples of `data`.
 
-    Events lie at `samples`, and their `kinds` count from 0. The `ridge` weighs as much as that many flat trials.
+    Events lie at `samples`, and their `kinds` count from 0. A `ridge` of 0 gives least squares, which amplifies the
+    slow noise that a steady stream of events cannot tell from a response. A larger one pulls the answer towards the
+    plain average, and not towards 0, so that responses which do not overlap keep their size.
     """
     count = int(kinds.max()) + 1
     rows, columns = samples[:, None] + lags, kinds[:, None] * len(lags) + np.arange(len(lags))
@@ -30,9 +22,6 @@ def deconvolve(
     design = sparse.csr_array((np.ones(len(places)), (columns[seen], places)), (count * len(lags), len(covered)))
 
     normal = (design @ design.T).toarray()
-    middles = np.arange(count) * len(lags) + len(lags) // 2
-    events = normal.diagonal()[middles]
-    factor = linalg.cho_factor(normal + ridge * np.eye(len(normal)), overwrite_a=True)
+    factor = linalg.cho_factor((normal + np.diag(ridge * normal.diagonal() + _STABLE)) / (1 + ridge))
     weights = linalg.cho_solve(factor, design @ data[:, covered].T)
-    variances = linalg.cho_solve(factor, (np.arange(len(normal))[:, None] == middles) * 1.0)[middles].diagonal()
-    return Deconvolved(weights.reshape(count, len(lags), -1).swapaxes(1, 2), events * variances)
+    return weights.reshape(count, len(lags), -1).swapaxes(1, 2)

@@ -23,9 +23,7 @@ def test_responses_come_back_whatever_lies_in_unusable_samples(seed):
     data, samples, kinds, responses = overlapping(seed)
     usable = np.arange(data.shape[1]) % 500 > 60
     data[:, ~usable] = 1e6
-    np.testing.assert_allclose(
-        deconvolve(data, samples, kinds, LAGS, usable, ridge=1e-9).responses, responses, atol=1e-6
-    )
+    np.testing.assert_allclose(deconvolve(data, samples, kinds, LAGS, usable, ridge=0), responses, atol=1e-6)
 
 
 def test_noisy_data_as_in_mne():
@@ -35,16 +33,15 @@ def test_noisy_data_as_in_mne():
     theirs = mne.stats.linear_regression_raw(
         raw, np.column_stack([samples, 0 * kinds, kinds]), {"a": 0, "b": 1}, -0.05, 0.39
     )
-    ours = deconvolve(data, samples, kinds, LAGS, np.ones(data.shape[1], bool), ridge=1e-9)
-    np.testing.assert_allclose(ours.responses, [theirs["a"].data, theirs["b"].data], atol=1e-6)
+    ours = deconvolve(data, samples, kinds, LAGS, np.ones(data.shape[1], bool), ridge=0)
+    np.testing.assert_allclose(ours, [theirs["a"].data, theirs["b"].data], atol=1e-6)
 
 
-def test_a_steady_beat_inflates_the_variance():
-    def inflation(intervals):
-        data, samples, kinds, _ = overlapping(0, intervals)
-        return deconvolve(data, samples, 0 * kinds, LAGS, np.ones(data.shape[1], bool), ridge=0.1).inflation[0]
-
-    assert inflation((50, 60)) < 1 < inflation((8, 30)) < 2 < 10 < inflation((10, 11))
+@given(st.floats(0, 100))
+def test_no_ridge_shrinks_responses_that_do_not_overlap(ridge):
+    data, samples, kinds, responses = overlapping(0, (50, 60))
+    found = deconvolve(data, samples, kinds, LAGS, np.ones(data.shape[1], bool), ridge=ridge)
+    np.testing.assert_allclose(found, responses, atol=1e-6)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 3))
