@@ -21,6 +21,7 @@ _SILENT = 1e-4  # three steps of 16 bits
 _SOFTEST = 0.1  # of the whole sound's RMS
 _SLACK = 0.1  # an MP3 header may only estimate the length
 _UNKNOWN_SIZE = 0x7FFF0000  # what programs declare when they write to a pipe
+_LARGEST_PAGE = 2**17
 _EXPORT = "Export it again as WAV, FLAC, MP3 or OGG."
 
 
@@ -95,7 +96,7 @@ def _survey(path: Path, place: Path, size: int, _modified: int) -> Sound:
             mono = block.mean(axis=1, dtype=float)
             sums.append((len(mono), mono @ mono))
             count, peak = count + len(mono), max(peak, np.abs(mono).max())
-        is_cut = declared - count > _SLACK * rate or _ends_early(file.extra_info)
+        is_cut = declared - count > _SLACK * rate or _ends_early(path, file)
     if (duration := count / rate) < SHORTEST:
         state = f"holds only {duration:.3f} s of sound" if count else "holds no sound"
         raise InputError(f"{path} {state}{' before it is cut off' * is_cut}. {_EXPORT}")
@@ -133,10 +134,16 @@ def _decoded(file: soundfile.SoundFile) -> Iterator[np.ndarray]:
         return
 
 
-def _ends_early(log: str) -> bool:
-    """libsndfile shortens a cut WAV, AIFF or OGG file to what is there, and says so only in its log."""
-    sizes = re.findall(r"^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)", log, re.MULTILINE)
-    return any(int(real) < int(declared) < _UNKNOWN_SIZE for declared, real in sizes) or "end-of-stream" in log.lower()
+def _ends_early(path: Path, file: soundfile.SoundFile) -> bool:
+    """libsndfile shortens a cut WAV, AIFF or OGG file to what is there. Of the first two, its log tells."""
+    if file.format == "OGG":
+        with path.open("rb") as content:
+            content.seek(max(0, path.stat().st_size - _LARGEST_PAGE))
+            page = b"OggS\0" + content.read().rpartition(b"OggS\0")[2]
+        ends_stream = len(page) > 27 and page[5] & 4
+        return not (ends_stream and len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]]))
+    sizes = re.findall(r"^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)", file.extra_info, re.MULTILINE)
+    return any(int(real) < int(declared) < _UNKNOWN_SIZE for declared, real in sizes)
 
 
 def _blocks(path: Path) -> Iterator[np.ndarray]:

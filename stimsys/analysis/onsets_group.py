@@ -44,8 +44,8 @@ def analyse_onsets(participants: Sequence[ParticipantFiles], recipe: OnsetsRecip
         name: stack({kind: each[name] for kind, each in measured.items()}, "sensors")
         for name in measured[cohorts[0].sensors.name]
     }
-    tables["t_tests"] = tests.t_tests(tables["amplitudes"])
     levels, amplitudes = [*recipe.onsets.bins, *SETS], tests.with_all_sections(tables["amplitudes"])
+    tables["t_tests"] = tests.t_tests(amplitudes)
     tables["anova"], tables["post_hoc"] = tests.rate_anovas(amplitudes, levels, recipe.statistics.alpha)
     tables["feature_anova"], tables["feature_post_hoc"] = tests.feature_anovas(onsets, recipe)
     tables["sources"], source_notes = _sources(cohorts, tables["peaks"], recipe)

@@ -36,13 +36,17 @@ def t_tests(amplitudes: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_all_sections(amplitudes: pd.DataFrame) -> pd.DataFrame:
-    """Add each participant's mean over the sections, if there are several. One test of that is the most sensitive."""
-    of_onsets = amplitudes[amplitudes["method"] != PICKER]
-    by = ["sensors", "subject", "method", "rate", "component", "hemisphere"]
-    means = (
-        of_onsets.groupby(by, sort=False, as_index=False)["amplitude"].mean().assign(section=ALL_SECTIONS, feature="")
-    )
-    return pd.concat([means, amplitudes]) if of_onsets["section"].nunique() > 1 else amplitudes
+    """Add each participant's mean over the sections, if there are several. One test of that is the most sensitive.
+
+    A section counts only where it has every bin, or else a difference between sections would pass for one of rate.
+    """
+    binned = amplitudes[amplitudes["method"].ne(PICKER) & amplitudes["rate"].ne(SLOWEST)]
+    if amplitudes["section"][amplitudes["method"] != PICKER].nunique() < 2:
+        return amplitudes
+    bins = binned.groupby(["sensors", "subject", "method", "section"])["rate"].transform("nunique")
+    by = ["sensors", "subject", "method", "rate", "component", "hemisphere", "unit"]
+    means = binned[bins == binned["rate"].nunique()].groupby(by, sort=False, as_index=False)["amplitude"].mean()
+    return pd.concat([means.assign(section=ALL_SECTIONS, feature=""), amplitudes])
 
 
 def rate_anovas(amplitudes: pd.DataFrame, levels: Sequence[str], alpha: float) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,6 +1,5 @@
 """Where in a recording each moment of a piece lies."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +8,12 @@ import pandas as pd
 from stimsys.analysis.conditions import events_labelled
 from stimsys.analysis.moments import Moments
 from stimsys.analysis.onsets_recipe import OnsetsRecipe, Piece
-from stimsys.errors import InputError
+from stimsys.errors import InputError, quoted
 from stimsys.storage.marks import marks_of
-from stimsys.storage.matching import MOST_DRIFT
+from stimsys.storage.matching import keeps_step
 from stimsys.storage.recording import Recording
 
-NOT_RECORDED, OUT_OF_STEP = "not recorded", "out of step with the sound"
+NOT_RECORDED, OUT_OF_STEP = "not recorded", "in a passage with a gap"
 
 _USUAL_DRIFT = 50e-6
 _NOTICEABLE = 0.005
@@ -36,15 +35,15 @@ class Playing:
         """Give `times` of the piece as fractional samples, with the reason for each that cannot be placed."""
         passage = np.maximum(np.searchsorted(self.positions, times, "right") - 1, 0)
         lengths, spans = np.diff(self.positions), np.diff(self.samples)
-        in_step = np.abs(spans / sfreq - lengths) <= max(_SLACK, _SLACK_SAMPLES / sfreq) + MOST_DRIFT * lengths
+        in_step = _is_in_step(lengths, spans / sfreq, sfreq)
         usual = spans[in_step].sum() / lengths[in_step].sum() if in_step.any() else sfreq
         rates = np.append(np.where(in_step, spans / lengths, usual), usual)
         samples = self.samples[passage] + rates[passage] * (times - self.positions[passage])
         beyond_a_seam = np.searchsorted(seams, self.samples[passage], "right") < np.searchsorted(
             seams, samples, "right"
         )
-        problems = [(times > self.until) | beyond_a_seam, ~np.append(in_step, True)[passage]]
-        return samples, np.select(problems, [NOT_RECORDED, OUT_OF_STEP], "")
+        problems = [~np.append(in_step, True)[passage], (times > self.until) | beyond_a_seam]
+        return samples, np.select(problems, [OUT_OF_STEP, NOT_RECORDED], "")
 
 
 def place_moments(recording: Recording, moments: Moments, recipe: OnsetsRecipe) -> tuple[pd.DataFrame, list[str]]:
@@ -52,10 +51,11 @@ def place_moments(recording: Recording, moments: Moments, recipe: OnsetsRecipe) 
     raw, sfreq = recording.raw, recording.raw.info["sfreq"]
     if recording.cut:
         raise InputError(f"This recipe needs a continuous recording, and not {recording.stage}. Try stimsys sources.")
-    playings, notes = (
-        _of_labels(recording, moments, recipe) if recording.trials is None else (_of_plan(recording, moments), [])
-    )
     seams = np.sort([raw.n_times, *(mark.sample for mark in marks_of(raw) if mark.label.upper().startswith("EDGE"))])
+    is_session = recording.trials is not None
+    playings, notes = (
+        (_of_plan(recording, moments), []) if is_session else _of_labels(recording, moments, recipe, seams)
+    )
     tables = []
     for playing in playings:
         own = moments.table[moments.table["piece"] == playing.piece]
@@ -74,6 +74,8 @@ def place_moments(recording: Recording, moments: Moments, recipe: OnsetsRecipe) 
     onsets = placed[placed["kind"] == "onset"]
     for (piece, reason), count in onsets[onsets["dropped"] != ""].groupby(["piece", "dropped"]).size().items():
         notes.append(f"{count} of the {onsets['piece'].eq(piece).sum()} onsets of {piece} are {reason}.")
+    if placed["dropped"].ne("").all():
+        raise InputError(f"No moment of the music can be placed in the recording. {' '.join(dict.fromkeys(notes))}")
     return placed, list(dict.fromkeys(notes))
 
 
@@ -90,7 +92,9 @@ def _of_plan(recording: Recording, moments: Moments) -> list[Playing]:
     return playings
 
 
-def _of_labels(recording: Recording, moments: Moments, recipe: OnsetsRecipe) -> tuple[list[Playing], list[str]]:
+def _of_labels(
+    recording: Recording, moments: Moments, recipe: OnsetsRecipe, seams: np.ndarray
+) -> tuple[list[Playing], list[str]]:
     named = {name: piece for name, piece in recipe.pieces.items() if piece.audio}
     starts = {name: events_labelled(recording, piece.event) for name, piece in named.items()}
     every_start = np.sort(np.concatenate([[], *starts.values()]))
@@ -108,24 +112,46 @@ def _of_labels(recording: Recording, moments: Moments, recipe: OnsetsRecipe) -> 
     notes = [f"No event starts {name}." for name, samples in starts.items() if not len(samples)]
     for name, piece in named.items():
         syncs, duration = events_labelled(recording, piece.sync), moments.durations[name]
+        if piece.sync and not len(syncs):
+            notes.append(f"No event is labelled {quoted(piece.sync)}, which should be the sync triggers of {name}.")
         for start in starts[name]:
             stop = min([np.inf, *every_start[every_start > start]])
             if (until := (stop - start) / sfreq) < duration - 1:
                 notes.append(f"Something starts while {name} would still play, so the rest of it is left out.")
-            within = syncs[(start < syncs) & (syncs < min(stop, start + (duration + 1) * sfreq))]
-            positions, samples = _anchors(piece, start, within, sfreq)
-            playings.append(Playing(name, positions - piece.delay, samples, until - piece.delay))
+            seam = seams[np.searchsorted(seams, start, "right")]
+            within = syncs[(start < syncs) & (syncs < min(stop, seam, start + (piece.delay + duration + 1) * sfreq))]
+            positions, samples, is_whole = _anchors(piece, duration, start, within, sfreq)
+            if not is_whole:
+                notes.append(
+                    f"The sync triggers of {name} fall out of step after {max(0, positions[-1]):g} s, so the rest is "
+                    "left out. If the recording has no break there, check its sync_interval and delay."
+                )
+            playings.append(Playing(name, positions, samples, until - piece.delay if is_whole else positions[-1]))
     return playings, notes
 
 
 def _anchors(
-    piece: Piece, start: int, syncs: Sequence[int] | np.ndarray, sfreq: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Count the intervals from each sync trigger to the next, so that a lost one shifts nothing."""
-    positions, samples = [0.0], [start]
+    piece: Piece, duration: float, start: int, syncs: np.ndarray, sfreq: float
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Give each sync trigger its position by counting intervals, and say whether all could be counted.
+
+    They may count from the start event or from the sound's own start, and the last may mark its end. One that is lost
+    shifts nothing. After one that is out of step, nobody can tell how many intervals are missing.
+    """
+    positions, samples, origins = [-piece.delay], [start], np.array([-piece.delay, 0.0])
     for sample in syncs:
         assert piece.sync_interval
-        if steps := round((sample - samples[-1]) / sfreq / piece.sync_interval):
-            positions.append(positions[-1] + steps * piece.sync_interval)
+        elapsed = (sample - samples[-1]) / sfreq
+        guess = positions[-1] + elapsed
+        places = np.append(origins + piece.sync_interval * np.rint((guess - origins) / piece.sync_interval), duration)
+        if not _is_in_step(place := places[np.abs(places - guess).argmin()] - positions[-1], elapsed, sfreq):
+            return np.array(positions), np.array(samples), False
+        if place > _SLACK:
+            positions.append(positions[-1] + place)
             samples.append(sample)
-    return np.array(positions), np.array(samples)
+            origins = np.array(positions[-1:])
+    return np.array(positions), np.array(samples), True
+
+
+def _is_in_step(lengths: np.ndarray | float, recorded: np.ndarray | float, sfreq: float) -> np.ndarray:
+    return keeps_step(lengths, np.asarray(recorded), max(_SLACK, _SLACK_SAMPLES / sfreq))

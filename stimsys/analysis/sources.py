@@ -22,7 +22,7 @@ ENOUGH_SENSORS, FEWEST_SENSORS = 60, 8
 _LEAST_SHARE, _MOST_SOURCES = 0.05, 6
 _FAINTEST = 0.3  # of the usual gain; deeper places could explain noise only with absurd currents
 _LOADING = 0.1  # of each channel's variance, added to a covariance that SSS and ICA have left singular
-_FEWEST_BASELINE_SAMPLES = 10
+_FEWEST_BASELINE_SAMPLES, _TRUST = 10, 0.2
 
 
 def localise(
@@ -99,7 +99,13 @@ def _noise(path: Path, average: mne.Evoked, covariance: Path | None) -> np.ndarr
         return (np.diag(read.data) if read["diag"] else read.data)[np.ix_(rows, rows)] / max(1, average.nave)
     if (before := average.data[:, average.times < 0]).shape[1] < _FEWEST_BASELINE_SAMPLES or not before.any():
         raise InputError(f"{path} has too little before time 0 to measure the noise in. Give --covariance.")
-    return np.cov(before)
+    # So few samples say little of how the channels' noise goes together.
+    return _TRUST * np.cov(before) + (1 - _TRUST) * _white(np.cov(before), average)
+
+
+def _white(noise: np.ndarray, average: mne.Evoked) -> np.ndarray:
+    """Give independent noise of each kind of sensor's mean variance."""
+    return np.diag(pd.Series(noise.diagonal()).groupby(average.get_channel_types()).transform("mean"))
 
 
 def _solve(
@@ -110,8 +116,7 @@ def _solve(
     to_template: np.ndarray,
 ) -> pd.DataFrame:
     """Fit a few dipoles to the window's mean, ordered by their `share` of it. Moments would favour the deep ones."""
-    variances = pd.Series(noise.diagonal()).groupby(average.get_channel_types()).transform("mean").to_numpy()
-    loaded = mne.Covariance(noise + _LOADING * np.diag(variances), average.ch_names, [], [], len(noise))
+    loaded = mne.Covariance(noise + _LOADING * _white(noise, average), average.ch_names, [], [], len(noise))
     mean = mean_around(average.data, average.times, (window[0] + window[1]) / 2, window[1] - window[0])
     with mne.use_log_level("error"):
         if is_eeg := "eeg" in average:

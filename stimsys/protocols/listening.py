@@ -147,7 +147,7 @@ class ListeningProtocol(Protocol):
         text += f" Their order was {orders[self.order]}." * (self._count > 1)
         text += " They were matched in loudness (ITU-R BS.1770)." * self.match_loudness
         text += f" A trigger every {self.sync_interval:g} s tied the sound to the recording." * bool(self.sync_interval)
-        return text + self._asked()
+        return text + self._asked("piece")
 
     @property
     def _count(self) -> int:

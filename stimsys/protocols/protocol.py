@@ -88,9 +88,9 @@ class Protocol(SettingsFile):
         name = "piano" if program == 0 else f"General MIDI program {program}, counted from 0"
         return f"{name}; SoundFont {self.soundfont.stem if self.soundfont else 'TimGM6mb'}"
 
-    def _asked(self) -> str:
+    def _asked(self, noun: str | None = None) -> str:
         return "".join(
-            f" After each {each.after}, {each.name} was rated on {each.steps} steps"
+            f" After each {noun or each.after}, {each.name} was rated on {each.steps} steps"
             + (f' from "{each.low}" to "{each.high}".' if each.low and each.high else ".")
             for each in self.questions
         )

@@ -1,5 +1,7 @@
 """The responses to onsets, after figures 2 and 3 of Haumann et al. (2021)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,6 +11,7 @@ from scipy import stats
 from stimsys.acoustics.increases import FEATURES, SETS
 from stimsys.analysis.components import POLARITIES
 from stimsys.analysis.moments import AVERAGING, DECONVOLUTION, PICKER, SLOWEST
+from stimsys.analysis.onsets_tests import ALL_SECTIONS
 from stimsys.analysis.sensors import Sensors
 from stimsys.report.music_figures import FEATURE_NAMES, SET_COLOURS, rate_colours
 from stimsys.report.onsets_view import OnsetsView
@@ -20,7 +23,9 @@ _METHODS = {AVERAGING: "Averaged", DECONVOLUTION: "Deconvolved"}
 
 def against_rate(view: OnsetsView) -> Figure | None:
     """Show each component against event rate: a line for each section, and their mean."""
-    means = view.tables["t_tests"].merge(view.tables["bins"], left_on=["section", "rate"], right_on=["section", "bin"])
+    bins = view.tables["bins"].rename(columns={"bin": "rate"})
+    pooled = bins.groupby("rate", as_index=False)["median_rate"].mean().assign(section=ALL_SECTIONS)
+    means = view.tables["t_tests"].merge(pd.concat([bins, pooled]), on=["section", "rate"])
     if (means := means[means["rate"] != SLOWEST]).empty:
         return None
     figure = new_figure(0.3 + 2.2 * len(view.kinds))
@@ -32,10 +37,10 @@ def against_rate(view: OnsetsView) -> Figure | None:
                     means["sensors"].eq(kind.name) & means["component"].eq(component) & means["method"].eq(method)
                 ]
                 points = rows.groupby(["section", "rate"], sort=False)[["median_rate", "mean"]].mean()
-                for _, line in points.groupby("section"):
-                    axes.plot(*line.to_numpy().T, color=colour, linewidth=0.6, alpha=0.3)
-                overall = points.groupby("rate").mean().sort_values("median_rate")
-                axes.plot(*overall.to_numpy().T, "o-", color=colour, markersize=4, label=_METHODS[method])
+                for name, line in points.sort_values("median_rate").groupby("section"):
+                    bold = {"marker": "o", "markersize": 4, "label": _METHODS[method]}
+                    style: dict[str, Any] = bold if name == view.overall else {"linewidth": 0.6, "alpha": 0.3}
+                    axes.plot(*line.to_numpy().T, color=colour, **style)
             axes.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
             axes.set(xscale="log", title=component if kind is view.kinds[0] else "", xmargin=0.05)
             axes.set_xticks(
@@ -45,7 +50,8 @@ def against_rate(view: OnsetsView) -> Figure | None:
         row[0].set_ylabel(view.site_label(kind))
     for axes in grid[-1]:
         axes.set_xlabel("Event rate (Hz)")
-    grid[0, -1].legend(fontsize=8)
+    if grid[0, -1].get_legend_handles_labels()[0]:
+        grid[0, -1].legend(fontsize=8)
     return figure
 
 

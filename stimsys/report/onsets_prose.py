@@ -16,7 +16,7 @@ from stimsys.report.style import milliseconds, p_value, signed
 def headline(view: OnsetsView) -> str:
     """Say whether the responses depend on event rate."""
     if (tests := rate_effects(view, AVERAGING)).empty:
-        why = "Tests need two or more participants" if view.count < 2 else "There are too few onsets to compare rates"
+        why = "Comparing rates needs two or more participants, and a section with onsets in each of two or more bins"
         return f"The responses to the onsets were averaged. {why}."
     return _verdict(view, tests)
 
@@ -25,7 +25,8 @@ def findings(view: OnsetsView) -> Iterator[str]:
     """Give the other main results."""
     bins, alpha = view.recipe.onsets.bins, view.recipe.statistics.alpha
     for kind in view.kinds:
-        means = view.rows("t_tests", sensors=kind.name, method=AVERAGING).groupby(["component", "rate"])["mean"].mean()
+        rows = view.rows("t_tests", sensors=kind.name, method=AVERAGING, section=view.overall)
+        means, count = rows.groupby(["component", "rate"])["mean"].mean(), rows["participants"].max()
         latencies = view.rows("peaks", sensors=kind.name, method=AVERAGING).groupby("component")["latency"].median()
         sizes = [
             f"{name} ({milliseconds(latencies[name])} ms) went from {signed(means[name, bins[0]])} to "
@@ -34,7 +35,10 @@ def findings(view: OnsetsView) -> Iterator[str]:
             if {(name, bins[0]), (name, bins[-1])} <= set(means.index)
         ]
         if sizes and len(bins) > 1:
-            yield f"At the {kind.noun}, from the slowest bin to the fastest, {prose.listed(sizes)}."
+            whose = f" ({count} of the {view.count} participants{', so untested' * int(count < 2)})" * int(
+                count < view.count
+            )
+            yield f"At the {kind.noun}{whose}, from the slowest bin to the fastest, {prose.listed(sizes)}."
     if len(slowest := view.rows("t_tests", rate=SLOWEST).dropna(subset="p")):
         counts = (slowest["p_corrected"] < alpha).groupby(slowest["component"], sort=False)
         each = prose.listed(f"{name} in {found.sum()} of {len(found)}" for name, found in counts)
@@ -92,10 +96,12 @@ def _music(view: OnsetsView) -> Iterator[str]:
         )
     if len(given := pieces[pieces["given"]]):
         yield f"For {prose.listed(given['piece'])}, {given['onsets'].sum():,} onsets were read from a file."
+    has_fewer = bool(view.rows("bins", bin=SLOWEST)["onsets"].lt(onsets.slowest).any())
     edges = prose.listed(f"{edge:g}" for edge in onsets.percentiles)
     yield (
         "An onset's event rate was the inverse of the time since the one before. Within each section, the "
-        f"{onsets.slowest} slowest were averaged, and all were binned between the percentiles {edges} of event rate."
+        f"{onsets.slowest} slowest were averaged{' (or all, if it had fewer)' * has_fewer}, and onsets were binned "
+        f"between the percentiles {edges} of event rate."
     )
     if view.picked:
         yield (
@@ -127,9 +133,8 @@ def _cleaning(view: OnsetsView) -> Iterator[str]:
         if limit := recipe.selection.limit(kind):
             yield (
                 f"Trials that went beyond ±{limit:g} {kind.symbol} were rejected "
-                f"({people['rejected'].mean():.1%}), and "
-                f"{(~people['included']).sum() or 'no'} participant(s) excluded "
-                f"for losing over {recipe.selection.most_rejected:.0%}."
+                f"({people['rejected'].mean():.1%}). Participants who lost over {recipe.selection.most_rejected:.0%} "
+                f"were excluded ({(~people['included']).sum()} of {len(people)})."
             )
     epoch = recipe.epoch
     baseline = f"the mean from {' to '.join(map(milliseconds, epoch.baseline))} ms" if epoch.baseline else "no baseline"

@@ -15,7 +15,11 @@ from stimsys.music.score import Section
 from stimsys.storage.tables import column_of, is_number, numbers, read_table, require_no_thousands
 from stimsys.text import read_text
 
-_TIMES = "onset|time|start|onset_s|time_s|onset (s)|time (s)|onset_ms|time_ms|onset (ms)|time (ms)"
+_TIMES, _ENDS, _DURATIONS = (
+    "|".join(name + unit for name in names for unit in ("", "_s", " (s)", "_ms", " (ms)"))
+    for names in (("onset", "time", "start"), ("end", "stop"), ("duration",))
+)
+_SPOILT_TIME = re.compile(r"[\s\"]*([-+]?[.,]?\d+[.,]\S|\d\S*\s*$|#[A-Z/0]+[!?]|(nan|#?n/a)\b)", re.IGNORECASE)
 _UNNAMED = (("onset",), ("onset", "label"), ("onset", "end", "label"))
 _CLICK = np.sin(2 * np.pi * 2000 * np.arange(720) / RATE) * np.exp(-np.arange(720) / 150)
 _SAME_MOMENT = 0.001
@@ -86,11 +90,33 @@ def _read(path: Path) -> pd.DataFrame:
         table = pd.DataFrame(list(rows.values()), list(rows), ["onset", "end", "label"], str).map(str.strip)
         table.attrs["delimiter"] = "\t"
     else:
+        table = _read_table(path, lines)
+    onsets = _seconds(table, _TIMES, path)
+    ends = _seconds(table, _ENDS, path).fillna(onsets + _seconds(table, _DURATIONS, path))
+    label = column_of(table, "label|section|name")
+    return pd.DataFrame({"onset": onsets, "end": ends, "label": table[label] if label else ""})
+
+
+def _read_table(path: Path, lines: dict[int, str]) -> pd.DataFrame:
+    try:
         table = read_table(path, required=[_TIMES], unnamed=_UNNAMED)
-    start, end, label = (column_of(table, names) for names in (_TIMES, "end|end_s|end_ms|stop", "label|section|name"))
-    assert start
-    if in_milliseconds := bool(re.search(r"[_(]ms", start)):
-        require_no_thousands(table, start, path)
-    onsets, ends = (numbers(table, each, path, blanks=each != start) for each in (start, end or start))
-    unit = 1000 if in_milliseconds else 1
-    return pd.DataFrame({"onset": onsets / unit, "end": ends / unit, "label": table[label] if label else ""})
+    except InputError as error:
+        way_out = " With no header, each line must be one time, or a label as Audacity exports it."
+        raise InputError(f"{error}{way_out * ('needs a header' in str(error))}") from None
+    # A title may stand above a list, but what looks like a spoilt time must not pass for one.
+    for number in (number for number in lines if len(table) and number < table.index[0]):
+        if _SPOILT_TIME.match(lines[number]):
+            raise InputError(f'{path}, line {number}: "{lines[number][:80]}" is not a time. Correct or remove it.')
+    if len(lines) == 1 and len(table) and "label" in table and is_number(table["label"].iloc[0]):
+        raise InputError(f"{path} has all its times in one line. Put each on a line of its own.")
+    return table
+
+
+def _seconds(table: pd.DataFrame, names: str, path: Path) -> pd.Series:
+    """Convert the first of the columns that is there. One that names no unit has that of the times."""
+    if not (column := column_of(table, names)):
+        return pd.Series(np.nan, table.index)
+    unit = column if re.search(r"[_(]m?s", column) else column_of(table, _TIMES) or ""
+    if in_milliseconds := bool(re.search(r"[_(]ms", unit.lower())):
+        require_no_thousands(table, column, path)
+    return numbers(table, column, path, blanks=names != _TIMES) / (1000 if in_milliseconds else 1)

@@ -3,8 +3,8 @@
 import hashlib
 import io
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +12,11 @@ import soundfile
 
 from stimsys.errors import InputError
 from stimsys.music.midi import midi_bytes, read_midi
-from stimsys.music.pieces import Piece, Stimulus
-from stimsys.music.score import Score
+from stimsys.music.pieces import LONGEST, Piece, Stimulus
+from stimsys.music.score import Score, Section
 from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.storage.files import write_atomically
-from stimsys.storage.onset_files import format_labels
+from stimsys.storage.onset_files import format_labels, read_sections
 
 log = logging.getLogger(__name__)
 
@@ -63,8 +63,8 @@ class StimulusFolder:
         taken = {ending: self.path / f"{name}{ending}" for ending in contents}
         if any(path.exists() and path.read_bytes() != contents[ending] for ending, path in taken.items()):
             name += "_" + hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
-        if isinstance(stimulus, Score) and stimulus.sections:  # which a user may edit, so they are not compared
-            contents[SECTIONS] = format_labels(stimulus.sections).encode()
+        if sections := _sections_of(stimulus):  # which a user may edit, so they are not compared
+            contents[SECTIONS] = format_labels(sections).encode()
         for ending, content in contents.items():
             if not (path := self.path / f"{name}{ending}").exists():
                 write_atomically(path, content)
@@ -81,6 +81,19 @@ def read_sound(path: Path) -> tuple[np.ndarray, int]:
             f"The stimulus {path} {state}. Restore it from a copy, or make it again with stimsys generate and the "
             "session's protocol."
         ) from None
+
+
+def _sections_of(stimulus: Stimulus) -> Sequence[Section]:
+    if isinstance(stimulus, Score):
+        return stimulus.sections
+    if not (beside := stimulus.path.with_name(stimulus.path.stem + SECTIONS)).is_file():
+        return ()
+    try:
+        played = (each for each in read_sections(beside, LONGEST) if each.start < stimulus.duration)
+    except InputError as error:  # no reason to keep a participant waiting
+        log.warning("The sections are not stored with the piece: %s", error)
+        return ()
+    return [replace(each, end=min(each.end, stimulus.duration)) for each in played]
 
 
 def _wav_bytes(sound: np.ndarray) -> bytes:

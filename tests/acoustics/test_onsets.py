@@ -119,6 +119,7 @@ def test_midi_is_rendered_with_its_drums(tmp_path):
 def test_a_cut_file_is_analysed_as_far_as_it_goes_and_is_not_played(cli, tmp_path, ending):
     path = write_plucks(tmp_path / f"cut.{ending}", irregular(12, 0.3), 12, 44_100)
     assert not open_audio(path).flaw
+    assert not open_audio(write_plucks(tmp_path / f"short.{ending}", [0.1], 0.4)).flaw
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     status, printed = cli("onsets", path, "--out", "out")
     assert (status, f"{path.name} is cut off" in printed) == (0, True)

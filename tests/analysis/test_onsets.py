@@ -10,6 +10,7 @@ import stimsys
 from stimsys import InputError
 from stimsys.analysis.cardiac import find_heartbeat
 from stimsys.analysis.onsets_group import analyse_onsets
+from stimsys.analysis.onsets_tests import ALL_SECTIONS, with_all_sections
 from stimsys.analysis.participants import Execution
 from stimsys.analysis.playings import NOT_RECORDED, OUT_OF_STEP, Playing
 from stimsys.analysis.recipes import load_recipe
@@ -158,3 +159,24 @@ def test_a_heartbeat_is_found_without_ecg_and_responses_to_a_steady_beat_are_not
     sources = np.array([12 * heart, 2 * notes, 30 * blinks, 4 * heart]) + rng.normal(size=(4, len(times)))
     assert find_heartbeat(sources, [], 100)[1].tolist() == [True, False, False, False]
     assert find_heartbeat(sources, [heart], 100)[1].tolist() == [True, False, False, True]
+
+
+def test_syncs_may_count_from_the_sound_and_nothing_is_guessed_beyond_a_break(foreign, tmp_path):
+    path, settings = foreign
+    settings |= {"pieces.tango.sync": 99, "pieces.tango.sync_interval": 10, "pieces.tango.delay": 0.08}
+    raw = mne.io.read_raw(path, preload=True, verbose="error")
+    notes = raw.annotations
+    onsets = notes.onset - 0.08 * (notes.description == "S 11") - 7 * (notes.onset > 72)
+    cut = mne.io.RawArray(np.delete(raw.get_data(), np.s_[66 * SFREQ : 73 * SFREQ], axis=1), raw.info, verbose="error")
+    cut.set_annotations(mne.Annotations(onsets, 0, notes.description)).save(tmp_path / "cut_raw.fif", verbose="error")
+    results = analyse(tmp_path / "cut_raw.fif", **settings)
+    wave = grand(results.tables, "averaging/tango/slowest")
+    assert (wave.idxmin(), wave.min()) == pytest.approx((0.1, -4.7), rel=0.08)
+    assert any("out of step after 60 s" in note for note in results.warnings)
+
+
+def test_a_section_that_lacks_bins_cannot_fake_an_effect_of_rate():
+    cells = [("long", rate, 5.0) for rate in ("slow", "middling", "fast")] + [("short", "fast", 1.0)]
+    table = pd.DataFrame(cells, columns=["section", "rate", "amplitude"])
+    table = table.assign(sensors="eeg", subject="01", method="averaging", component="P2", hemisphere="", unit="µV")
+    assert with_all_sections(table).set_index("section")["amplitude"][ALL_SECTIONS].tolist() == [5, 5, 5]

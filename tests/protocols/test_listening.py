@@ -65,12 +65,14 @@ def test_files_of_any_rate_are_stored_in_time_and_matched_in_loudness(tmp_path):
     files = [tmp_path / "Bad Romance.flac", tmp_path / "b" / "bad romance.wav"]
     soundfile.write(files[0], 0.5 * np.sin(2 * np.pi * 997 * np.arange(3 * 44_100) / 44_100), 44_100)
     soundfile.write(files[1], 0.01 * np.sin(2 * np.pi * 997 * np.arange(9 * 16_000) / 16_000), 16_000)
+    (tmp_path / "b" / "bad romance_sections.txt").write_text("0\t0\tverse\n6\t6\tchorus\n")
     settings = {"files": files, "match_loudness": True, "longest": 4, "order": "listed"}
     plan = stimsys.generate("listening", tmp_path / "out", overrides=settings)
     assert plan[["stimulus", "duration", "code"]].to_numpy().tolist() == [
         ["Bad_Romance", 3, 1],
         ["bad_romance_2", 4, 2],
     ]
+    assert (tmp_path / "out" / "stimuli" / "bad_romance_2_sections.txt").read_text() == "0.000000\t4.000000\tverse\n"
     for name, duration in zip(plan["stimulus"], plan["duration"], strict=True):
         sound, rate = soundfile.read(tmp_path / "out" / "stimuli" / f"{name}.wav")
         # In both channels, a sine of 997 Hz reads as many LUFS as its peak has dB.

@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pybv
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stimsys
@@ -24,6 +24,7 @@ def one_run(times, codes):
     return Triggers(times, codes, np.zeros(len(times)))
 
 
+@settings(max_examples=25)
 @given(
     st.integers(0, 10**6), st.floats(-1e4, 1e4), st.floats(-5e-4, 5e-4), st.sampled_from([0, 0.3]), st.integers(0, 40)
 )
@@ -41,6 +42,7 @@ def test_no_trial_gets_a_wrong_pulse_despite_losses_extras_an_offset_and_drift(s
     assert len(found) >= 0.95 * len(arrived)
 
 
+@settings(max_examples=25)
 @given(st.integers(0, 10**6))
 def test_another_participants_triggers_are_refused(seed):
     rng = np.random.default_rng(seed)

@@ -36,7 +36,15 @@ def test_ways_to_list_onsets(file, text):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("", "holds no onsets"), ("500\n1250\n", "outside the sound"), ("0.5\nsoon\n", "line 2")]
+    ("text", "cause"),
+    [
+        ("", "holds no onsets"),
+        ("500\n1250\n", "outside the sound"),
+        ("0.5\nsoon\n", "line 2"),
+        ("0.5l2\n1.2\n", "line 1"),
+        ("#DIV/0!\n1.2\n", "line 1"),
+        ("0.5 1.2 1.5", "one line"),
+    ],
 )
 def test_onsets_that_cannot_be_meant(file, text, cause):
     with pytest.raises(InputError, match=cause):
@@ -46,6 +54,7 @@ def test_onsets_that_cannot_be_meant(file, text, cause):
 def test_points_begin_sections_and_overlaps_are_refused(file):
     assert read_sections(file("0\t0\tsolo\n4\t4\ttutti\n"), 9) == [Section(0, 4, "solo"), Section(4, 9, "tutti")]
     assert read_sections(file("start,end,section\n1,20,all\n"), 9) == [Section(1, 9, "all")]
+    assert read_sections(file("start,duration_ms,label\n1,2000,a\n"), 9) == [Section(1, 3, "a")]
     for text, cause in {
         "0\t5\ta\n4\t8\tb": "line 2.*before the one",
         "1\t2\t": "no label",

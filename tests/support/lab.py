@@ -59,7 +59,7 @@ def is_alive(process):
 class Command:
     def __init__(self, arguments, folder, *, prefix=(), stdin=subprocess.DEVNULL, module="stimsys"):
         self._log = folder / f"{uuid.uuid4().hex}.log"
-        self._seen = set()
+        self._seen, self._looked = set(), 0.0
         with self._log.open("wb") as log:
             self.process = psutil.Popen(
                 [*prefix, sys.executable, "-m", module, *map(str, arguments)],
@@ -77,9 +77,15 @@ class Command:
 
     def family(self):
         """List the command's process and those that it has started."""
+        self._looked = time.monotonic()
         with suppress(psutil.NoSuchProcess):
             self._seen |= set(self.process.children(recursive=True))
         return [self.process, *sorted(filter(is_alive, self._seen), key=lambda child: child.pid)]
+
+    def _note_family(self):
+        """Going through all processes is slow, and no worker lives shorter than this."""
+        if time.monotonic() - self._looked > 0.3:
+            self.family()
 
     def worker(self, role):
         """Find a worker by what it holds."""
@@ -95,7 +101,7 @@ class Command:
             ended = self.process.poll() is not None
             result = condition()
             assert result or not ended, f"ended before {what}:\n{self.output}"
-            self.family()
+            self._note_family()
             return result
 
         return wait_for(reached, what)
@@ -105,7 +111,7 @@ class Command:
 
     def finish(self, status=0):
         """Wait for the end, and check the status, that there was no traceback, and that no process is left."""
-        wait_for(lambda: self.family() and self.process.poll() is not None, "the command to end")
+        wait_for(lambda: self._note_family() or self.process.poll() is not None, "the command to end")
         assert status is None or self.process.returncode == status, self.output
         assert "Traceback" not in self.output, self.output
         wait_for(lambda: not any(map(is_alive, self.family())), "its workers to end")
