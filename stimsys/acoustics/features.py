@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
 from stimsys.acoustics.sound import RATE, Sound
 
@@ -22,7 +23,7 @@ def frame_features(sound: Sound) -> pd.DataFrame:
     """
     batches, previous = [], np.zeros((1, len(_FREQUENCIES)), np.float32)
     for frames in sound.frames(FRAME, HOP):
-        spectra = np.abs(np.fft.rfft(frames * _WINDOW, 2048)) * (2 / _WINDOW.sum())
+        spectra = np.abs(fft.rfft(frames * _WINDOW, 2048)) * (2 / _WINDOW.sum())
         total, negative = spectra.sum(axis=1), frames < 0
         columns = (
             np.sqrt(np.square(frames).mean(axis=1)),

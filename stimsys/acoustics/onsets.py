@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
 from stimsys.acoustics.sound import RATE, Sound
 
@@ -41,7 +42,7 @@ def _flux(sound: Sound) -> np.ndarray:
     earlier = np.zeros((_LAG, bands.shape[1]), np.float32)
     for frames in sound.frames(_FRAME, _HOP):
         gains = _COMPRESSION / sound.level((count + np.arange(len(frames))) * _HOP / RATE, _CONTEXT)
-        levels = np.log1p(np.abs(np.fft.rfft(frames * _WINDOW)) @ bands * gains[:, None].astype(np.float32))
+        levels = np.log1p(np.abs(fft.rfft(frames * _WINDOW)) @ bands * gains[:, None].astype(np.float32))
         padded = np.pad(levels, ((0, 0), (1, 1)))
         earlier = np.concatenate([earlier[-_LAG:], np.maximum(levels, np.maximum(padded[:, :-2], padded[:, 2:]))])
         parts.append(np.maximum(levels - earlier[:-_LAG], 0).mean(axis=1))

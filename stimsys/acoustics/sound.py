@@ -42,7 +42,7 @@ class Sound:
     def of_array(cls, samples: np.ndarray) -> Self:
         """Wrap (samples, 2) sound at `RATE`."""
         blocks = partial(iter, np.split(samples, range(_BLOCK, len(samples), _BLOCK)))
-        sums = [(len(block), np.square(block.mean(axis=1), dtype=float).sum()) for block in blocks()]
+        sums = [(len(block), np.square(_mono(block), dtype=float).sum()) for block in blocks()]
         times, energy = np.cumsum([(0, 0), *sums], axis=0).T / RATE
         return cls(times, energy, blocks)
 
@@ -72,7 +72,7 @@ class Sound:
         """Cut the mean of the channels into batches of shape (frames, size). Frame n is centred on sample n × hop."""
         rest = np.zeros(size // 2, np.float32)
         for block in self.blocks():
-            rest = np.concatenate([rest, (block[:, 0] + block[:, 1]) / 2])
+            rest = np.concatenate([rest, _mono(block)])
             if len(rest) >= size:
                 yield (batch := np.lib.stride_tricks.sliding_window_view(rest, size)[::hop])
                 rest = rest[len(batch) * hop :]
@@ -93,7 +93,7 @@ def _survey(path: Path, place: Path, size: int, _modified: int) -> Sound:
         for block in _decoded(file):
             if not np.isfinite(block).all():
                 raise InputError(f"{path} holds values that are not numbers, near {count / rate:.0f} s. {_EXPORT}")
-            mono = block.mean(axis=1, dtype=float)
+            mono = _mono(block).astype(float)
             sums.append((len(mono), mono @ mono))
             count, peak = count + len(mono), max(peak, np.abs(mono).max())
         is_cut = declared - count > _SLACK * rate or _ends_early(path, file)
@@ -125,6 +125,10 @@ def _opened(path: Path) -> soundfile.SoundFile:
         raise InputError(f"{path} cannot be decoded as audio ({cause}). {_EXPORT}") from None
 
 
+def _mono(block: np.ndarray) -> np.ndarray:
+    return block @ np.full(block.shape[1], 1 / block.shape[1], np.float32)  # many times quicker than `mean`
+
+
 def _decoded(file: soundfile.SoundFile) -> Iterator[np.ndarray]:
     """Read as far as the file goes, whatever its header says."""
     try:
@@ -150,7 +154,7 @@ def _blocks(path: Path) -> Iterator[np.ndarray]:
     with _opened(path) as file:
         converter = soxr.ResampleStream(file.samplerate, RATE, 2, "float32")  # it adds no delay
         for block in _decoded(file):
-            stereo = block if file.channels == 2 else np.repeat(block.mean(axis=1, keepdims=True), 2, axis=1)
+            stereo = block if file.channels == 2 else np.repeat(_mono(block)[:, None], 2, axis=1)
             if len(converted := stereo if file.samplerate == RATE else converter.resample_chunk(stereo)):
                 yield converted
         if len(rest := converter.resample_chunk(np.zeros((0, 2), np.float32), last=True)):

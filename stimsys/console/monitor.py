@@ -45,13 +45,13 @@ def watch(link: Link, feed: Feed) -> None:
             if not monitor or monitor.is_lost:
                 monitor = Monitor(feed, monitor)
             monitor.acquire()
-            if time.monotonic() >= digest_due:
-                digest_due = time.monotonic() + _SLOW_WORK_EVERY
-                monitor.digest()
         except StimsysError as error:
             trouble = " ".join(str(error).split())
         if look:
             link.send(monitor.frame(look) if monitor and not trouble else Frame(trouble))
+        if monitor and not trouble and time.monotonic() >= digest_due:  # while the window draws
+            digest_due = time.monotonic() + _SLOW_WORK_EVERY
+            monitor.digest()
 
 
 class Monitor:

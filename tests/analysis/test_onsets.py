@@ -54,9 +54,11 @@ def test_simulated_responses_shrink_with_event_rate(lab, tmp_path):
 def test_at_five_onsets_a_second_deconvolution_recovers_what_averaging_does_not(lab, tmp_path):
     files = [write_plucks(tmp_path / "fast.wav", irregular(300, 0.2), 300, 16_000)]
     rig = lab.simulated_rig(sfreq=200)
-    stimsys.simulate("listening", tmp_path / "study", subjects=8, seed=0, rig=rig, overrides={"files": files})
+    stimsys.simulate(
+        "listening", tmp_path / "study", subjects=8, seed=0, null=True, rig=rig, overrides={"files": files}
+    )
     misfit = misfits(analyse(tmp_path / "study", **{"onsets.percentiles": [0, 100]}).tables["erp"], tmp_path / "study")
-    assert misfit["deconvolution"] < misfit["averaging"]
+    assert misfit["deconvolution"] < 0.8 * misfit["averaging"]
 
 
 @pytest.fixture
