@@ -28,7 +28,7 @@ def against_rate(view: OnsetsView) -> Figure | None:
     means = view.tables["t_tests"].merge(pd.concat([bins, pooled]), on=["section", "rate"])
     if (means := means[means["rate"] != SLOWEST]).empty:
         return None
-    figure = new_figure(0.3 + 2.2 * len(view.kinds))
+    figure = new_figure(0.55 + 2.2 * len(view.kinds))
     grid = figure.subplots(len(view.kinds), len(POLARITIES), sharex=True, squeeze=False)
     for kind, row in zip(view.kinds, grid, strict=True):
         for component, axes in zip(POLARITIES, row, strict=True):
@@ -50,8 +50,7 @@ def against_rate(view: OnsetsView) -> Figure | None:
         row[0].set_ylabel(view.site_label(kind))
     for axes in grid[-1]:
         axes.set_xlabel("Event rate (Hz)")
-    if grid[0, -1].get_legend_handles_labels()[0]:
-        grid[0, -1].legend(fontsize=8)
+    figure.legend(*grid[0, -1].get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize=8)
     return figure
 
 
@@ -70,7 +69,7 @@ def section(view: OnsetsView, name: str) -> Figure:
         for method, axes in zip(view.methods, others, strict=True):
             for rate, colour in colours.items():
                 if (wave := view.wave(kind, method, name, rate)) is not None:
-                    label = f"{bins.loc[rate, 'lowest_rate']:.2g} to {bins.loc[rate, 'highest_rate']:.3g} Hz"
+                    label = f"{bins.loc[rate, 'lowest_rate']:.1f} to {bins.loc[rate, 'highest_rate']:.1f} Hz"
                     axes.plot(wave["mean"], color=colour, linewidth=1.1, label=label)
     titles = [
         f"The {bins.loc[SLOWEST, 'onsets']} slowest onsets",
