@@ -11,7 +11,6 @@ from stimsys.cli.options import ProtocolArgument, SeedOption
 from stimsys.cli.terminal import console
 
 _LIVE_DURATION = 24.0  # of playing; with the silence around it, the recording lasts about 30 s
-_PARTICIPANTS = 8
 
 
 def command(
@@ -44,7 +43,7 @@ def command(
         console.print("The demo was stopped.")
         raise typer.Exit(1)
 
-    console.print(f"\n2. A study of {_PARTICIPANTS} simulated participants, at full length", style="bold")
-    simulate.command(protocol, _PARTICIPANTS, out / "study", seed)
+    console.print(f"\n2. A study of {loaded.participants} simulated participants, at full length", style="bold")
+    simulate.command(protocol, loaded.participants, out / "study", seed)
     console.print("\n3. Its analysis", style="bold")
     analyze.command([out / "study"], loaded.recipe, out)

@@ -44,6 +44,8 @@ class Protocol(SettingsFile):
 
     recipe: ClassVar[str]
     """The built-in recipe that analyses this paradigm."""
+    participants: ClassVar[int] = 8
+    """How many the demo simulates."""
 
     paradigm: str
     """Which kind of study this is."""
