@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stimsys.analysis import scalp
+from stimsys.analysis.meg import MEG_ORIGIN
 from stimsys.analysis.sensors import kinds_in, signal_names, signal_picks
 from stimsys.errors import InputError, suggestion
 from stimsys.storage.channel_names import named_channel
@@ -21,7 +22,6 @@ _MOSTLY, _NOTICEABLY = 0.5, 0.02
 _NOISY_RATIO = 5.0
 _UNRELATED, _RELATED = 0.4, 0.7
 _SECONDS_COMPARED = 200
-_MEG_ORIGIN = (0.0, 0.0, 0.04)
 
 
 def dead_channels(raw: mne.io.BaseRaw, reference: Collection[str]) -> tuple[dict[str, str], list[str]]:
@@ -90,7 +90,7 @@ def repair(raw: mne.io.BaseRaw, faults: Mapping[str, str], *, interpolate: bool)
     raw.drop_channels([name for name in faults if name not in filled])
     raw.info["bads"] = filled
     if filled:
-        origin = _MEG_ORIGIN if is_meg else scalp.centre(positions)
+        origin = MEG_ORIGIN if is_meg else scalp.centre(positions)
         raw.interpolate_bads(origin=origin, exclude=[n for n in raw.ch_names if n not in placed], verbose="error")
     rows = [(name, reason, INTERPOLATED if name in filled else LEFT_OUT) for name, reason in faults.items()]
     return pd.DataFrame(rows, columns=["channel", "reason", "action"], dtype=str)

@@ -11,7 +11,7 @@ from stimsys.config import ExistingFile, Settings
 from stimsys.errors import InputError
 from stimsys.storage.electrodes import Position
 
-_ORIGIN = (0.0, 0.0, 0.04)
+MEG_ORIGIN = (0.0, 0.0, 0.04)
 _FEWEST_SENSORS = 150
 _SEARCHED = 30.0
 
@@ -53,7 +53,7 @@ def separate_signal_space(
             f"The recording lasts under two buffers of tSSS ({settings.buffer:g} s). Lower maxwell.buffer."
         )
 
-    options = {"origin": _ORIGIN, "int_order": settings.inside, "ext_order": settings.outside, "verbose": "error"}
+    options = {"origin": MEG_ORIGIN, "int_order": settings.inside, "ext_order": settings.outside, "verbose": "error"}
     options |= {"calibration": settings.calibration or False, "cross_talk": settings.cross_talk or False}
     raw.info["bads"] = sorted({*raw.info["bads"], *bad})
     if find_bad:

@@ -21,7 +21,7 @@ from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles, is_folder_of_runs
 from stimsys.storage.onset_files import read_onsets, read_sections
-from stimsys.storage.stimuli import SECTIONS
+from stimsys.storage.stimuli import sections_file
 
 _NOTICEABLE_BIAS = 0.01
 _WIDE_TOLERANCE = 0.07
@@ -82,7 +82,7 @@ def _hear(name: str, paths: list[Path], given: Piece, recipe: OnsetsRecipe, cach
         times, left_out = read_onsets(given.onsets, sound.duration)
         notes += left_out + _doubts(given.onsets, times, onsets["onset"].to_numpy())
         onsets = onset_table(times)
-    beside = paths[0].with_name(paths[0].stem + SECTIONS)
+    beside = sections_file(paths[0])
     labelled = given.sections or (beside if beside.is_file() else None)
     sections = read_sections(labelled, sound.duration) if labelled else [Section(0.0, sound.duration, "")]
     labels = tuple(path for path in (given.onsets, labelled) if path)

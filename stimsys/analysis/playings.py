@@ -100,7 +100,7 @@ def _of_labels(
     every_start = np.sort(np.concatenate([[], *starts.values()]))
     if not len(every_start):
         found = ", ".join(f'"{label}" ({count})' for label, count in list(recording.event_counts.items())[:30])
-        wanted = ", ".join(f'"{label}"' for piece in named.values() for label in piece.event)
+        wanted = quoted(label for piece in named.values() for label in piece.event)
         raise InputError(
             f"No event {f'is labelled {wanted}' if named else 'is known to start a piece'}. Found: {found or 'none'}.\n"
             "Say what was played, and from which event: --set pieces.NAME.audio=FILE --set pieces.NAME.event=LABEL"

@@ -99,8 +99,8 @@ def _noise(path: Path, average: mne.Evoked, covariance: Path | None) -> np.ndarr
         return (np.diag(read.data) if read["diag"] else read.data)[np.ix_(rows, rows)] / max(1, average.nave)
     if (before := average.data[:, average.times < 0]).shape[1] < _FEWEST_BASELINE_SAMPLES or not before.any():
         raise InputError(f"{path} has too little before time 0 to measure the noise in. Give --covariance.")
-    # So few samples say little of how the channels' noise goes together.
-    return _TRUST * np.cov(before) + (1 - _TRUST) * _white(np.cov(before), average)
+    measured = np.cov(before)  # so few samples say little of how the channels' noise goes together
+    return _TRUST * measured + (1 - _TRUST) * _white(measured, average)
 
 
 def _white(noise: np.ndarray, average: mne.Evoked) -> np.ndarray:

@@ -52,8 +52,9 @@ def onsets(
     if compare:
         tables["agreement"] = pd.DataFrame([agreement(_read(Path(compare), sound), times, tolerance)])
     if triggers:
-        tables["triggers"] = Picker(triggers).pick(frame_features(sound), times)
-        if shortfall := Picker(triggers).shortfall(tables["triggers"]):
+        picker = Picker(triggers)
+        tables["triggers"] = picker.pick(frame_features(sound), times)
+        if shortfall := picker.shortfall(tables["triggers"]):
             log.warning("%s: %s", audio, shortfall)
     tables = {name: table.round(6) for name, table in tables.items()}
 

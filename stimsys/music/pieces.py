@@ -12,7 +12,7 @@ from stimsys.acoustics.sound import RATE, SHORTEST, Sound, open_audio
 from stimsys.errors import InputError
 from stimsys.music.midi import open_midi
 from stimsys.music.score import Score
-from stimsys.music.synthesis import default_soundfont, render_midi, render_scores
+from stimsys.music.synthesis import SoundFont, default_soundfont, render_scores
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ def open_sound(path: Path, soundfont: Path | None = None) -> Sound:
     for track in filter(None, file.tracks):  # the renderer stops with the last track, and would cut the last note off
         track[-1].time += 16 * file.ticks_per_beat * (track[-1].type == "end_of_track")
     file.save(file=content)
-    samples = render_midi(content.getvalue(), soundfont or default_soundfont())[: round(duration * RATE)]
+    samples = SoundFont(soundfont or default_soundfont()).render(content.getvalue())[: round(duration * RATE)]
     if not (peak := np.abs(samples).max(initial=0)):
         raise InputError(f"{path} is silent when rendered. Check its volumes and instruments.")
     return Sound.of_array(_faded(samples * (_MIDI_PEAK / peak)))

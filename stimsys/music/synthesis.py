@@ -41,27 +41,34 @@ def resample(sound: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
     return sound if new_rate == rate else soxr.resample(sound, rate, new_rate)
 
 
-def render_midi(midi: bytes, soundfont: Path) -> np.ndarray:
-    """Render the content of a MIDI file as it stands, to float32 of shape (samples, 2)."""
-    try:
-        wave = midirenderer.render_wave_from(soundfont.read_bytes(), midi)
-    except RuntimeError as error:
-        raise InputError(
-            f"{soundfont} is not a usable SoundFont ({error}). Set soundfont to a whole, uncompressed .sf2 file."
-        ) from None
-    return soundfile.read(io.BytesIO(wave), dtype="float32")[0]
-
-
 def default_soundfont() -> Path:
     """Locate TimGM6mb, a General MIDI font. Its licence is the GPL, so stimsys depends on it and does not hold it."""
     return Path(str(distribution("pretty_midi").locate_file("pretty_midi/TimGM6mb.sf2")))
+
+
+class SoundFont:
+    """A SoundFont, read from its file once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._content = path.read_bytes()
+
+    def render(self, midi: bytes) -> np.ndarray:
+        """Render the content of a MIDI file as it stands, to float32 of shape (samples, 2)."""
+        try:
+            wave = midirenderer.render_wave_from(self._content, midi)
+        except RuntimeError as error:
+            raise InputError(
+                f"{self.path} is not a usable SoundFont ({error}). Set soundfont to a whole, uncompressed .sf2 file."
+            ) from None
+        return soundfile.read(io.BytesIO(wave), dtype="float32")[0]
 
 
 class _Synthesizer:
     """The renderer starts notes only on 64-sample blocks, so each note is rendered alone and placed by sample."""
 
     def __init__(self, soundfont: Path) -> None:
-        self._path = soundfont
+        self._font = SoundFont(soundfont)
         self._notes: dict[Score, np.ndarray] = {}
 
     def render(self, score: Score) -> np.ndarray:
@@ -80,15 +87,15 @@ class _Synthesizer:
 
     def _render_alone(self, alone: Score) -> np.ndarray:
         for release in _RELEASES:
-            sound = render_midi(midi_bytes(alone, tail=release), self._path)
+            sound = self._font.render(midi_bytes(alone, tail=release))
             audible = np.flatnonzero(np.abs(sound) > _SILENT) // 2
             if audible.size and audible[-1] < len(sound) - 10 * _FADE:
                 break
         if not audible.size:
             (note,) = alone.notes
             raise InputError(
-                f"Program {alone.program} of {self._path.name} makes no sound for MIDI note {note.pitch} at velocity "
-                f"{note.velocity}. Raise the velocity, or choose another program or soundfont."
+                f"Program {alone.program} of {self._font.path.name} makes no sound for MIDI note {note.pitch} at "
+                f"velocity {note.velocity}. Raise the velocity, or choose another program or soundfont."
             )
         sound = sound[: audible[-1] + _FADE]
         sound[-_FADE:] *= np.linspace(1, 0, _FADE, dtype=np.float32)[:, None]

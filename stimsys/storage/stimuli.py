@@ -20,8 +20,7 @@ from stimsys.storage.onset_files import format_labels, read_sections
 
 log = logging.getLogger(__name__)
 
-SECTIONS = "_sections.txt"
-"""After the stem of a sound file, this names the labels of its sections."""
+_SECTIONS = "_sections.txt"
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class StimulusFolder:
         if any(path.exists() and path.read_bytes() != contents[ending] for ending, path in taken.items()):
             name += "_" + hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
         if sections := _sections_of(stimulus):  # which a user may edit, so they are not compared
-            contents[SECTIONS] = format_labels(sections).encode()
+            contents[_SECTIONS] = format_labels(sections).encode()
         for ending, content in contents.items():
             if not (path := self.path / f"{name}{ending}").exists():
                 write_atomically(path, content)
@@ -83,10 +82,15 @@ def read_sound(path: Path) -> tuple[np.ndarray, int]:
         ) from None
 
 
+def sections_file(sound: Path) -> Path:
+    """Name the file beside a sound that may hold the labels of its sections."""
+    return sound.with_name(sound.stem + _SECTIONS)
+
+
 def _sections_of(stimulus: Stimulus) -> Sequence[Section]:
     if isinstance(stimulus, Score):
         return stimulus.sections
-    if not (beside := stimulus.path.with_name(stimulus.path.stem + SECTIONS)).is_file():
+    if not (beside := sections_file(stimulus.path)).is_file():
         return ()
     try:
         played = (each for each in read_sections(beside, LONGEST) if each.start < stimulus.duration)
