@@ -62,7 +62,7 @@ def read_midi(path: Path) -> Score:
 def from_midi(file: mido.MidiFile) -> Score:
     """Collect a file's notes, following its tempo changes. Each track is a line, or several if it mixes channels."""
     timed = [list(zip(accumulate(message.time for message in track), track, strict=True)) for track in file.tracks]
-    seconds = _tempo_map(timed, file.ticks_per_beat)
+    seconds = tempo_map(timed, file.ticks_per_beat)
     presses = [_presses(track) for track in timed]
     names = [track.name for track, found in zip(file.tracks, presses, strict=True) for _ in {each[0] for each in found}]
     notes = []
@@ -101,13 +101,14 @@ def _tick(seconds: float) -> int:
     return round(round(seconds * 1e6 / _TEMPO * _TICKS_PER_BEAT, 3))  # so that a sum and its parts round alike
 
 
-def _tempo_map(tracks: list[list[tuple[int, mido.Message]]], ticks_per_beat: int) -> Callable[[int], float]:
+def tempo_map(tracks: list[list[tuple[int, mido.Message]]], ticks_per_beat: int) -> Callable[[float], float]:
+    """Make the function from ticks to seconds, given each track's messages with their ticks."""
     changes = {0: _TEMPO} | {tick: each.tempo for track in tracks for tick, each in track if each.type == "set_tempo"}
     ticks = sorted(changes)
     per_tick = np.array([changes[tick] for tick in ticks]) / 1e6 / ticks_per_beat
     starts = np.concatenate([[0], np.cumsum(np.diff(ticks) * per_tick[:-1])])
 
-    def seconds(tick: int) -> float:
+    def seconds(tick: float) -> float:
         stretch = np.searchsorted(ticks, tick, "right") - 1
         return float(starts[stretch] + (tick - ticks[stretch]) * per_tick[stretch])
 
