@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stimsys.api.sessions import read, run, simulate
     from stimsys.api.sources import sources
     from stimsys.api.stimuli import generate
+    from stimsys.api.trfs import trf
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "run",
     "simulate",
     "sources",
+    "trf",
 ]
 
 _MODULES = {
@@ -41,6 +43,7 @@ _MODULES = {
     "run": "sessions",
     "simulate": "sessions",
     "sources": "sources",
+    "trf": "trfs",
 }
 
 

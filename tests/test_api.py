@@ -20,6 +20,7 @@ def test_the_offered_names():
         "run",
         "simulate",
         "sources",
+        "trf",
     ]
     assert all(getattr(stimsys, name).__doc__ for name in stimsys.__all__)
 

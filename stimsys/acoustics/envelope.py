@@ -1,15 +1,31 @@
-"""The temporal envelope of a sound, as the cochlea passes it on."""
+"""The temporal envelope of a sound: whole, or as the cochlea passes it on."""
 
 from fractions import Fraction
 
 import numpy as np
 from scipy import fft, signal
 
+from stimsys.acoustics.sound import RATE, Sound
+
 BANDS = 32
 LOWEST, HIGHEST = 80.0, 8000.0
 
 _BAND_RATE = 4096  # holds the widest band with its skirts
 _PADDING = 0.25
+_STRETCH, _POOLED = 10.0, 24
+
+
+def hilbert_envelope(sound: Sound, times: np.ndarray, sfreq: float) -> np.ndarray:
+    """Give the magnitude of the analytic signal at `times`, smoothed without delay for sampling at `sfreq`."""
+    starts, parts = np.arange(0, sound.duration, _STRETCH), []
+    for start, samples in zip(starts, sound.stretches(starts - _PADDING, starts + _STRETCH + _PADDING), strict=True):
+        magnitude = np.abs(signal.hilbert(samples, fft.next_fast_len(len(samples) + round(_PADDING * RATE))))
+        parts.append(magnitude[round(_PADDING * RATE) if start else 0 :][: round(_STRETCH * RATE)])
+        parts[-1] = parts[-1][: len(parts[-1]) // _POOLED * _POOLED].reshape(-1, _POOLED).mean(axis=1)
+    rate, pooled = RATE / _POOLED, np.concatenate(parts)
+    taps = signal.firwin(2 * round(10 * rate / sfreq) + 1, 0.4 * sfreq, fs=rate)
+    centres = (np.arange(len(pooled)) + 0.5) / rate - 0.5 / RATE
+    return np.interp(times, centres, signal.fftconvolve(pooled, taps, "same"))
 
 
 def cochlear_envelope(sound: np.ndarray, rate: int, sfreq: float) -> np.ndarray:

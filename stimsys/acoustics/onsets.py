@@ -7,6 +7,7 @@ from scipy import fft
 from stimsys.acoustics.sound import RATE, Sound
 
 _FRAME, _HOP = 2048, 240
+FLUX_RATE = RATE / _HOP
 _WINDOW = np.hanning(_FRAME).astype(np.float32)
 _LOWEST, _HIGHEST, _BANDS_PER_OCTAVE = 30.0, 16_000.0, 24
 _CONTEXT = 20.0  # the level is judged over this long, so that a soft movement is heard as well as a loud one
@@ -21,7 +22,7 @@ _THRESHOLD = 0.046
 
 def detect_onsets(sound: Sound, threshold: float = 1.0) -> pd.DataFrame:
     """Give an `onset_table`. A `strength` of 1 just passes the usual threshold."""
-    flux = pd.Series(_flux(sound))
+    flux = pd.Series(spectral_flux(sound))
     is_peak = flux == flux.rolling(2 * _APART + 1, center=True, min_periods=1).max()
     strengths = (flux - flux.rolling(2 * _BACKGROUND + 1, center=True, min_periods=1).median()) / _THRESHOLD
     peaks = np.flatnonzero(is_peak & (strengths >= threshold))
@@ -36,7 +37,7 @@ def onset_table(times: np.ndarray, strengths: np.ndarray | float = np.nan) -> pd
     return pd.DataFrame({"onset": times, "strength": strengths, "rate": 1 / np.diff(times, prepend=np.nan)})
 
 
-def _flux(sound: Sound) -> np.ndarray:
+def spectral_flux(sound: Sound) -> np.ndarray:
     """Measure how far the bands of each frame rise above themselves and their neighbours a moment before."""
     bands, parts, count = _bands(), [], 0
     earlier = np.zeros((_LAG, bands.shape[1]), np.float32)

@@ -68,6 +68,19 @@ class Sound:
             filled += len(part)
         return samples
 
+    def stretches(self, starts: np.ndarray, ends: np.ndarray) -> Iterator[np.ndarray]:
+        """Cut the mean of the channels between times whose `starts` rise. What lies beyond the sound is left off."""
+        blocks, held, offset = self.blocks(), np.zeros(0, np.float32), 0
+        for first, stop in np.rint(np.column_stack([starts, ends]).clip(0) * RATE).astype(int).tolist():
+            parts, count = [held], offset + len(held)
+            while count < stop and (block := next(blocks, None)) is not None:
+                parts.append(_mono(block))
+                count += len(block)
+                if count <= first:
+                    parts, offset = [held[:0]], count
+            held, offset = np.concatenate(parts)[first - offset :], min(first, count)
+            yield held[: stop - first]
+
     def frames(self, size: int, hop: int) -> Iterator[np.ndarray]:
         """Cut the mean of the channels into batches of shape (frames, size). Frame n is centred on sample n × hop."""
         rest = np.zeros(size // 2, np.float32)

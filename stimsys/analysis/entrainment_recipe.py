@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stimsys.analysis.recipe import Band, Comparison, Conditions, Off, Positive
+from stimsys.analysis.recipe import Band, ClusterStatistics, Comparison, Conditions, Off, Positive
 from stimsys.config import Settings, Several
 from stimsys.stats.wavelets import Morlet
 
@@ -44,15 +44,10 @@ class Wavelets(Settings):
         return Morlet(np.arange(self.low, self.high + self.step / 1000, self.step).round(6), self.sfreq, self.fwhm)
 
 
-class Tests(Settings):
+class Tests(ClusterStatistics):
     """The statistics."""
 
-    alpha: float = Field(0.05, gt=0, lt=1)
-    """The level at which a result is called significant."""
     cluster_alpha: float = Field(0.005, gt=0, lt=1)
-    """Points whose own p-value is below this form clusters."""
-    permutations: int = Field(1000, ge=100, le=1_000_000)
-    """The most sign flips to try."""
     mismatches: int = Field(100, ge=1, le=10_000)
     """How often the stimuli are dealt to the wrong trials, for the chance level."""
     draws: int = Field(10_000, ge=100, le=10_000_000)

@@ -74,7 +74,7 @@ def cut_epochs(
     times = lags / sfreq
     subtract_baseline(data, times, baseline)
 
-    dropped = _spoilers(raw, samples, np.minimum(samples, windows[:, 0]), np.maximum(samples, windows[:, -1]))
+    dropped = spoilers(raw, samples, np.minimum(samples, windows[:, 0]), np.maximum(samples, windows[:, -1]))
     dropped[(dropped == "") & ((windows[:, 0] < 0) | (windows[:, -1] >= raw.n_times))] = "beyond the recording's ends"
     table = events.assign(onset=samples / sfreq, dropped=dropped)[["onset", "label", "condition", "dropped"]]
     return Epochs(data, times, table)
@@ -152,7 +152,7 @@ def excursion_ratios(data: np.ndarray, *, by_channel: bool = False) -> np.ndarra
     return (excursions / np.maximum(amplitudes, np.finfo(float).tiny)).max(axis=(1, 2))
 
 
-def _spoilers(raw: mne.io.BaseRaw, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+def spoilers(raw: mne.io.BaseRaw, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
     """Name the bad stretch or seam that touches each range of samples. One at the event itself has the last word."""
     reasons, at_event = np.full(len(samples), "", object), np.zeros(len(samples), bool)
     for annotation in raw.annotations:

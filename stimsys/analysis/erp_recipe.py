@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stimsys.analysis.recipe import Comparison, Conditions, Limit, Span
+from stimsys.analysis.recipe import ClusterStatistics, Comparison, Conditions, Limit, Span
 from stimsys.analysis.sensors import Sensors
 from stimsys.config import Settings, Several
 
@@ -42,17 +42,12 @@ class Selection(Settings):
         return float(getattr(self, sensors.column("peak_to_peak")))
 
 
-class Statistics(Settings):
+class Statistics(ClusterStatistics):
     """The tests of the second condition against the first."""
 
     window: float = Field(0.1, ge=0)
     """The length of the sliding means that are tested."""
-    alpha: float = Field(0.05, gt=0, lt=1)
-    """The level at which a result is called significant."""
-    cluster_alpha: float = Field(0.05, gt=0, lt=1)
-    """Points whose own p-value is below this form clusters."""
     permutations: int = Field(5000, ge=100, le=1_000_000)
-    """The most to try. With few participants, every sign pattern is tried."""
 
 
 class Figures(Settings):

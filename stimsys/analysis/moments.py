@@ -9,8 +9,9 @@ import pandas as pd
 from stimsys.acoustics.features import FRAME, FRAME_RATE
 from stimsys.acoustics.increases import FEATURES, SETS
 from stimsys.acoustics.sound import RATE
+from stimsys.analysis.onsets_pieces import HeardPiece
 from stimsys.analysis.onsets_recipe import Onsets, OnsetsRecipe
-from stimsys.analysis.pieces import HeardPiece
+from stimsys.analysis.pieces import Catalogue
 from stimsys.analysis.results import stack
 from stimsys.errors import InputError
 
@@ -26,9 +27,7 @@ _NAMED = 6
 class Moments:
     """Onsets, picked triggers and random moments, and the groups that they make."""
 
-    pieces: dict[str, str]
-    """The name of the piece that each sound file holds."""
-    durations: dict[str, float]
+    catalogue: Catalogue
     table: pd.DataFrame
     """`piece`, `onset`, `kind` ("onset", "trigger" or "random") and `section`."""
     groups: pd.DataFrame
@@ -98,8 +97,7 @@ def gather_moments(
     )
     groups = groups.reset_index(drop=True)
     return Moments(
-        {str(path): piece.name for piece in pieces for path in piece.sounds},
-        {piece.name: piece.duration for piece in pieces},
+        Catalogue.of(pieces),
         table[["piece", "onset", "kind", "section"]].astype({"onset": float}).fillna({"section": ""}),
         groups,
         members.merge(groups.rename_axis("group").reset_index())[["group", "moment"]],

@@ -77,7 +77,7 @@ def participant_onsets(
     origin = replace(
         Origin.of(files.subject, recording, maxwell_files), examples={}
     )  # the music may not be ours to share
-    placed, notes = place_moments(recording, moments, recipe)
+    placed, notes = place_moments(recording, moments.table, moments.catalogue, recipe.pieces)
     kinds = _kinds(recording.raw.info, recipe)
     names = dict(zip(kinds, [files.subject, *(f"{files.subject}-{kind.name}" for kind in kinds[1:])], strict=True))
 

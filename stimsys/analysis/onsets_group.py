@@ -13,9 +13,10 @@ from stimsys.analysis.components import Cohort, mean_of_known
 from stimsys.analysis.group import origin_notes, participant_notes, unplaced_notes
 from stimsys.analysis.moments import PICKER, gather_moments, picked_triggers, rated_onsets
 from stimsys.analysis.onsets import ParticipantOnsets, participant_onsets
+from stimsys.analysis.onsets_pieces import heard_pieces
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.participants import Execution, each_participant
-from stimsys.analysis.pieces import heard_pieces, sessions_of
+from stimsys.analysis.pieces import sessions_of
 from stimsys.analysis.results import GRAND, Results, stack
 from stimsys.analysis.sensors import SENSORS
 from stimsys.analysis.sources import localise

@@ -1,6 +1,5 @@
 """The settings of an analysis of responses to onsets in music. Their defaults are those of Haumann et al. (2021)."""
 
-from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -8,7 +7,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from stimsys.acoustics.increases import Picker
 from stimsys.analysis.meg import Maxwell
-from stimsys.analysis.recipe import Band, Ica, Limit, Off, Positive, Recipe, Span
+from stimsys.analysis.music_recipe import MusicRecipe, Piece
+from stimsys.analysis.recipe import Band, Ica, Limit, Off, Positive, Span
 from stimsys.analysis.sensors import Sensors
 from stimsys.config import ExistingFile, Settings, Several
 
@@ -22,33 +22,13 @@ def _forwards(window: tuple[float, float]) -> tuple[float, float]:
 Window = Annotated[tuple[float, float], AfterValidator(_forwards)]
 
 
-class Piece(Settings):
-    """What a session does not say of a piece, or all of it for another lab's recording."""
+class OnsetPiece(Piece):
+    """A piece, and what is known of it beforehand."""
 
-    audio: ExistingFile | None = None
-    """The file that was played."""
-    event: Several[str] = ()
-    """The labels of the event at which it starts."""
-    delay: float = Field(0.0, ge=-60, le=60)
-    """From that event to the file's first sample."""
-    sync: Several[str] = ()
-    """The labels of triggers that were sent at regular times while it played."""
-    sync_interval: float | None = Field(None, ge=0.5)
-    """From the event to the first of them, and from each to the next."""
     onsets: ExistingFile | None = None
     """Onsets to use in place of the detector's."""
     sections: ExistingFile | None = None
     """Labelled stretches that are analysed apart."""
-
-    @model_validator(mode="after")
-    def _must_be_whole(self) -> Self:
-        if bool(self.audio) != bool(self.event):
-            raise ValueError("Give both audio, the file that was played, and event, the label at which it starts.")
-        if bool(self.sync) != bool(self.sync_interval):
-            raise ValueError("Give both sync, the label of the sync triggers, and sync_interval.")
-        if (self.sync or self.delay) and not self.audio:
-            raise ValueError("delay and sync are for other labs' recordings. Add audio and event, or remove them.")
-        return self
 
 
 class Onsets(Settings):
@@ -192,7 +172,7 @@ class Sources(Settings):
     """With fewer, none is made."""
 
 
-class OnsetsRecipe(Recipe):
+class OnsetsRecipe(MusicRecipe[OnsetPiece]):
     """P1, N1 and P2 after the onsets in whole pieces of music, against their event rate."""
 
     after_participants: ClassVar[dict[str, Any]] = {
@@ -206,7 +186,6 @@ class OnsetsRecipe(Recipe):
     title: str = "Responses to onsets in music"
     sensors: Literal["auto", "eeg", "mag", "grad"] = "auto"
     """By default, each of these that the recording has."""
-    pieces: dict[str, Piece] = Field(default_factory=dict)
     onsets: Onsets = Onsets()
     triggers: Triggers = Triggers()
     maxwell: Maxwell = Maxwell()
@@ -223,17 +202,6 @@ class OnsetsRecipe(Recipe):
     def names_of(self, subject: str) -> list[str]:
         """MEG that is recorded beside another kind of sensor is cleaned under a name of its own."""
         return [subject, f"{subject}-mag", f"{subject}-grad"]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _take_conditions_as_events(cls, values: Any) -> Any:
-        """``--condition tango=11`` is short for ``pieces.tango.event``."""
-        if not (isinstance(values, Mapping) and isinstance(conditions := values.get("conditions"), Mapping)):
-            return values
-        pieces = dict(given) if isinstance(given := values.get("pieces"), Mapping) else {}
-        for name, labels in conditions.items():
-            pieces[name] = {**(piece if isinstance(piece := pieces.get(name), Mapping) else {}), "event": labels}
-        return {key: value for key, value in values.items() if key != "conditions"} | {"pieces": pieces}
 
     @model_validator(mode="after")
     def _must_fit_the_epoch(self) -> Self:

@@ -10,8 +10,8 @@ from stimsys.acoustics.increases import FEATURES
 from stimsys.analysis.components import Cohort, Site, mean_of_known
 from stimsys.analysis.moments import GROUP, SLOWEST, Moments
 from stimsys.analysis.onsets import ParticipantOnsets
+from stimsys.analysis.onsets_pieces import HeardPiece
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
-from stimsys.analysis.pieces import HeardPiece
 from stimsys.analysis.results import GRAND, stack
 from stimsys.analysis.tables import long_table
 from stimsys.stats.windows import mean_around
@@ -70,7 +70,7 @@ def participants(people: Sequence[ParticipantOnsets], recipe: OnsetsRecipe) -> p
 def ratings(sessions: Sequence[Behaviour], moments: Moments) -> pd.DataFrame:
     """Tabulate one participant's answers by piece."""
     rows = [
-        (moments.pieces[str(answer.sound.resolve())], answer.question, answer.response)
+        (moments.catalogue.names[str(answer.sound.resolve())], answer.question, answer.response)
         for session in sessions
         for answer in session.responses.merge(session.plan[["trial", "sound"]]).itertuples()
     ]

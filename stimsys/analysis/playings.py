@@ -1,13 +1,15 @@
 """Where in a recording each moment of a piece lies."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import mne
 import numpy as np
 import pandas as pd
 
 from stimsys.analysis.conditions import events_labelled
-from stimsys.analysis.moments import Moments
-from stimsys.analysis.onsets_recipe import OnsetsRecipe, Piece
+from stimsys.analysis.music_recipe import Piece
+from stimsys.analysis.pieces import Catalogue
 from stimsys.errors import InputError, quoted
 from stimsys.storage.marks import marks_of
 from stimsys.storage.matching import keeps_step
@@ -46,56 +48,70 @@ class Playing:
         return samples, np.select(problems, [OUT_OF_STEP, NOT_RECORDED], "")
 
 
-def place_moments(recording: Recording, moments: Moments, recipe: OnsetsRecipe) -> tuple[pd.DataFrame, list[str]]:
-    """Give a row for each time that a `moment` was played: its `sample`, and the reason if it is `dropped`."""
-    raw, sfreq = recording.raw, recording.raw.info["sfreq"]
+def find_playings(
+    recording: Recording, catalogue: Catalogue, pieces: Mapping[str, Piece]
+) -> tuple[list[Playing], list[str]]:
+    """Find each time that a piece was played, by a session's plan or by the events that `pieces` name."""
     if recording.cut:
         raise InputError(f"This recipe needs a continuous recording, and not {recording.stage}. Try stimsys sources.")
-    seams = np.sort([raw.n_times, *(mark.sample for mark in marks_of(raw) if mark.label.upper().startswith("EDGE"))])
     is_session = recording.trials is not None
-    playings, notes = (
-        (_of_plan(recording, moments), []) if is_session else _of_labels(recording, moments, recipe, seams)
-    )
-    tables = []
+    playings, notes = (_of_plan(recording, catalogue), []) if is_session else _of_labels(recording, catalogue, pieces)
     for playing in playings:
-        own = moments.table[moments.table["piece"] == playing.piece]
-        samples, dropped = playing.place(own["onset"].to_numpy(), sfreq, seams)
-        tables.append(
-            own.rename_axis("moment").reset_index().assign(sample=np.rint(samples).astype(int), dropped=dropped)
-        )
-        duration = moments.durations[playing.piece]
+        duration = catalogue.durations[playing.piece]
         if len(playing.samples) == 1 and _USUAL_DRIFT * duration > _NOTICEABLE:
             notes.append(
                 f"{playing.piece} has no sync triggers. If the clocks of sound and recording differ by "
                 f"{1e6 * _USUAL_DRIFT:g} ppm, as they may, its last onsets are "
                 f"{1000 * _USUAL_DRIFT * duration:.0f} ms off."
             )
+    return playings, list(dict.fromkeys(notes))
+
+
+def seams_of(raw: mne.io.BaseRaw) -> np.ndarray:
+    """List the samples at which time jumps, and the recording's end."""
+    return np.sort([raw.n_times, *(mark.sample for mark in marks_of(raw) if mark.label.upper().startswith("EDGE"))])
+
+
+def place_moments(
+    recording: Recording, moments: pd.DataFrame, catalogue: Catalogue, pieces: Mapping[str, Piece]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give a row for each time that a `moment` was played: its `sample`, and the reason if it is `dropped`.
+
+    `moments` has the columns `piece`, `onset` and `kind`.
+    """
+    (playings, notes), seams, tables = find_playings(recording, catalogue, pieces), seams_of(recording.raw), []
+    for playing in playings:
+        own = moments[moments["piece"] == playing.piece]
+        samples, dropped = playing.place(own["onset"].to_numpy(), recording.raw.info["sfreq"], seams)
+        tables.append(
+            own.rename_axis("moment").reset_index().assign(sample=np.rint(samples).astype(int), dropped=dropped)
+        )
     placed = pd.concat(tables, ignore_index=True)
     onsets = placed[placed["kind"] == "onset"]
     for (piece, reason), count in onsets[onsets["dropped"] != ""].groupby(["piece", "dropped"]).size().items():
         notes.append(f"{count} of the {onsets['piece'].eq(piece).sum()} onsets of {piece} are {reason}.")
     if placed["dropped"].ne("").all():
-        raise InputError(f"No moment of the music can be placed in the recording. {' '.join(dict.fromkeys(notes))}")
-    return placed, list(dict.fromkeys(notes))
+        raise InputError(f"No moment of the music can be placed in the recording. {' '.join(notes)}")
+    return placed, notes
 
 
-def _of_plan(recording: Recording, moments: Moments) -> list[Playing]:
+def _of_plan(recording: Recording, catalogue: Catalogue) -> list[Playing]:
     assert recording.trials is not None
     trials, playings = recording.trials, []
     for _, rows in trials.assign(position=trials.get("position", 0.0)).groupby(["session", "trial"], sort=False):
         rows = rows.sort_values("position")
         until = rows["position"].iloc[-1] if "position" in trials else np.inf
-        piece = moments.pieces[str(rows["sound"].iloc[0].resolve())]
-        playings.append(Playing(piece, rows["position"].to_numpy(), rows["sample"].to_numpy(), until))
+        if piece := catalogue.names.get(str(rows["sound"].iloc[0].resolve())):
+            playings.append(Playing(piece, rows["position"].to_numpy(), rows["sample"].to_numpy(), until))
     if not playings:
         raise InputError("The session ended before any piece began. Resume it, or leave this participant out.")
     return playings
 
 
 def _of_labels(
-    recording: Recording, moments: Moments, recipe: OnsetsRecipe, seams: np.ndarray
+    recording: Recording, catalogue: Catalogue, pieces: Mapping[str, Piece]
 ) -> tuple[list[Playing], list[str]]:
-    named = {name: piece for name, piece in recipe.pieces.items() if piece.audio}
+    named = {name: piece for name, piece in pieces.items() if piece.audio and name in catalogue.durations}
     starts = {name: events_labelled(recording, piece.event) for name, piece in named.items()}
     every_start = np.sort(np.concatenate([[], *starts.values()]))
     if not len(every_start):
@@ -108,10 +124,10 @@ def _of_labels(
     if not np.diff(every_start).all():
         raise InputError("Two pieces start at the same event. Give each piece an event of its own.")
 
-    sfreq, playings = recording.raw.info["sfreq"], []
+    sfreq, seams, playings = recording.raw.info["sfreq"], seams_of(recording.raw), []
     notes = [f"No event starts {name}." for name, samples in starts.items() if not len(samples)]
     for name, piece in named.items():
-        syncs, duration = events_labelled(recording, piece.sync), moments.durations[name]
+        syncs, duration = events_labelled(recording, piece.sync), catalogue.durations[name]
         if piece.sync and not len(syncs):
             notes.append(f"No event is labelled {quoted(piece.sync)}, which should be the sync triggers of {name}.")
         for start in starts[name]:

@@ -15,7 +15,7 @@ from stimsys.storage.bids.behaviour import read_bids_behaviour
 from stimsys.storage.inputs import is_session
 from stimsys.storage.labels import labels_meant
 from stimsys.storage.session import Session
-from stimsys.storage.tables import numbers
+from stimsys.tables import numbers
 
 TEST_COLUMNS = ["measure", "test", "comparing", "participants", "first_mean", "second_mean", "higher", "p"]
 

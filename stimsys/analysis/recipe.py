@@ -76,6 +76,17 @@ class Span(Settings):
         return self
 
 
+class ClusterStatistics(Settings):
+    """Cluster permutation tests."""
+
+    alpha: float = Field(0.05, gt=0, lt=1)
+    """The level at which a result is called significant."""
+    cluster_alpha: float = Field(0.05, gt=0, lt=1)
+    """Points whose own p-value is below this form clusters."""
+    permutations: int = Field(1000, ge=100, le=1_000_000)
+    """The most to try. With few participants, every sign pattern is tried."""
+
+
 class Recipe(SettingsFile):
     """An analysis subclasses this with its own settings and defaults."""
 

@@ -6,9 +6,15 @@ from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.recipe import Recipe
+from stimsys.analysis.trf_recipe import TrfRecipe
 from stimsys.config import Overrides, read_document
 
-RECIPES: dict[str, type[Recipe]] = {"erp": ErpRecipe, "entrainment": EntrainmentRecipe, "onsets": OnsetsRecipe}
+RECIPES: dict[str, type[Recipe]] = {
+    "erp": ErpRecipe,
+    "entrainment": EntrainmentRecipe,
+    "onsets": OnsetsRecipe,
+    "trf": TrfRecipe,
+}
 
 
 def load_recipe(source: str | Path, overrides: Overrides | None = None) -> Recipe:

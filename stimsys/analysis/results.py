@@ -58,11 +58,12 @@ class Results:
     warnings: tuple[str, ...]
 
 
-def stack(tables: Mapping[str, pd.DataFrame], column: str = "subject") -> pd.DataFrame:
-    """Join tables into one, with a first `column` that says which each row came from."""
+def stack(tables: Mapping[Any, pd.DataFrame], column: str | list[str] = "subject") -> pd.DataFrame:
+    """Join tables into one, with a first `column` that says which each row came from. Tuples as keys need several."""
+    columns = [column] if isinstance(column, str) else column
     if not (filled := {name: table for name, table in tables.items() if not table.empty}):
-        return pd.DataFrame(columns=[column, *next(iter(tables.values()), ())])
-    return pd.concat(filled, names=[column]).reset_index(level=column).reset_index(drop=True)
+        return pd.DataFrame(columns=[*columns, *next(iter(tables.values()), ())])
+    return pd.concat(filled, names=columns).reset_index(level=columns).reset_index(drop=True)
 
 
 def _checksums(paths: Iterable[Path]) -> dict[str, str]:

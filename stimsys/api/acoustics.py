@@ -12,11 +12,12 @@ from stimsys.acoustics.increases import Picker
 from stimsys.acoustics.onsets import detect_onsets, onset_table
 from stimsys.acoustics.sound import Sound
 from stimsys.errors import InputError
+from stimsys.music.label_files import format_labels, read_onsets, write_click_track
 from stimsys.music.pieces import open_sound
+from stimsys.music.pulses import find_pulse, pulse_tables
 from stimsys.music.score import Section
 from stimsys.storage.files import write_new
-from stimsys.storage.onset_files import format_labels, read_onsets, write_click_track
-from stimsys.storage.tables import format_table
+from stimsys.tables import format_table
 
 log = logging.getLogger(__name__)
 
@@ -68,19 +69,34 @@ def onsets(
     return tables
 
 
-def features(audio: str | Path, out: str | Path | None = None, *, overwrite: bool = False) -> dict[str, pd.DataFrame]:
-    """Describe an audio or MIDI file, and return tables by name. ``frames`` has a row every 12.5 ms.
+def features(
+    audio: str | Path,
+    out: str | Path | None = None,
+    *,
+    beats: str | Path | None = None,
+    meter: int | None = None,
+    overwrite: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """Describe an audio or MIDI file, and return the tables ``frames`` (one every 12.5 ms), ``beats`` and ``bars``.
+
+    The beats are tracked, unless a file lists them or the piece is MIDI. `meter` is their number in a bar.
 
     >>> stimsys.features("tango.flac")["frames"].plot("time", "brightness")
     """
+    if meter is not None and not 2 <= meter <= 12:
+        raise InputError(f"A bar cannot have {meter} beats. Give a meter from 2 to 12.")
     sound = _open(Path(audio))
+    pulse, notes = find_pulse(Path(audio), sound, beats=Path(beats) if beats else None, meter=meter)
+    for note in notes:
+        log.warning("%s", note)
     frames = frame_features(sound)
     frames["event_density"] = event_density(
         detect_onsets(sound)["onset"].to_numpy(), frames["time"].to_numpy(), sound.duration
     )
+    tables = {"frames": frames, **{name: table.round(6) for name, table in pulse_tables(sound, pulse).items()}}
     if out is not None:
-        write_new({Path(out, "frames.tsv"): format_table(frames)}, overwrite=overwrite)
-    return {"frames": frames}
+        write_new({Path(out, f"{name}.tsv"): format_table(each) for name, each in tables.items()}, overwrite=overwrite)
+    return tables
 
 
 def _open(path: Path) -> Sound:

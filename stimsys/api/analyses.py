@@ -13,6 +13,7 @@ from stimsys.analysis.onsets_group import analyse_onsets
 from stimsys.analysis.participants import Execution
 from stimsys.analysis.recipes import load_recipe
 from stimsys.analysis.results import Results
+from stimsys.analysis.trf_group import analyse_trfs
 from stimsys.config import Overrides
 from stimsys.errors import InputError
 from stimsys.parallel import Progress
@@ -21,6 +22,7 @@ from stimsys.report.erp_report import erp_report
 from stimsys.report.folder import require_writable, write_results
 from stimsys.report.onsets_report import onsets_report
 from stimsys.report.page import Report
+from stimsys.report.trf_report import trf_report
 from stimsys.storage.inputs import find_participants
 
 log = logging.getLogger(__name__)
@@ -29,6 +31,7 @@ _ANALYSES: dict[str, tuple[Callable[..., Results], Callable[..., Report]]] = {
     "erp": (analyse_erps, erp_report),
     "entrainment": (analyse_entrainment, entrainment_report),
     "onsets": (analyse_onsets, onsets_report),
+    "trf": (analyse_trfs, trf_report),
 }
 
 

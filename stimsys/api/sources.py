@@ -10,7 +10,7 @@ from stimsys.analysis.sources import localise_averages
 from stimsys.report.brain import sources_on_the_brain
 from stimsys.report.style import house_style, to_svg
 from stimsys.storage.files import file_stem, write_new
-from stimsys.storage.tables import format_table
+from stimsys.tables import format_table
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.protocol import choose_seed
 from stimsys.storage.files import require_unused, software_versions, write_json
 from stimsys.storage.stimuli import StimulusFolder
-from stimsys.storage.tables import write_table
+from stimsys.tables import write_table
 
 
 def generate(

@@ -97,7 +97,8 @@ class Equipment:
         markers = next((each for each in self.triggers.markers if each.name == TRIAL_STREAM and not has_codes), None)
         eeg = replace(self._streams[0], source_id=self.eeg.source_id or None)
         conditions = {trial.code: trial.condition for trial in plan.trials if has_codes or markers}
-        return Feed(self.rig.lsl.scope, eeg, self.declared, markers, conditions, plan.trials[0].target_onset)
+        target_onset, *others = {trial.target_onset for trial in plan.trials}
+        return Feed(self.rig.lsl.scope, eeg, self.declared, markers, conditions, 0.0 if others else target_onset)
 
     def open_window(self) -> None:
         """Open the participant's window, if the rig has one."""

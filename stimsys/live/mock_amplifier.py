@@ -14,7 +14,7 @@ from stimsys.hardware.rig import Rig
 from stimsys.live.messages import AmplifierReady, Onset, SaveTruth
 from stimsys.live.worker import Link
 from stimsys.music.score import Score
-from stimsys.simulation.listening import hear
+from stimsys.simulation.listening import listen
 
 
 def amplify(
@@ -29,7 +29,7 @@ def amplify(
     assert rig.eeg
     use_scope(rig.lsl.scope)
     amplifier = Amplifier.with_seed(rig.simulation, seed)
-    heard = {name: hear(score) for name, score in scores.items()}
+    heard = {name: listen(score) for name, score in scores.items()}
     quieten_interpreter()
     with MockAmplifier(amplifier, rig.simulated_box() or BOXES["generic"], rig.eeg.stream, uuid.uuid4().hex) as mock:
         request_realtime()  # or else, preempted while it holds the GIL, it would make triggers seem late

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stimsys.music.cadences import chord_sequence
-from stimsys.music.score import Note, Score
+from stimsys.music.score import WOODBLOCK, Note, Score
 from stimsys.music.synthesis import SAMPLE_RATE, render_scores
 
 Stimuli = tuple[dict[str, Score], dict[str, np.ndarray]]
@@ -14,7 +14,6 @@ REFERENCE_DB = -20.0
 """The RMS of the reference tone, relative to a full-scale square wave."""
 
 _CLICK_LENGTH = 0.02  # a plain step, because an EEG amplifier would filter a tone burst away
-_WOODBLOCK = 115
 
 
 def chord_stimulus() -> Stimuli:
@@ -26,7 +25,7 @@ def chord_stimulus() -> Stimuli:
 def click_stimulus() -> Stimuli:
     """Make a click with an instant onset."""
     click = np.full((round(_CLICK_LENGTH * SAMPLE_RATE), 2), 0.5, np.float32)
-    return {CLICK: Score((Note(0.0, 0.05, 84, 110),), _WOODBLOCK)}, {CLICK: click}
+    return {CLICK: Score((Note(0.0, 0.05, 84, 110),), WOODBLOCK)}, {CLICK: click}
 
 
 def reference_stimulus(duration: float) -> Stimuli:

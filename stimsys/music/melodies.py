@@ -17,7 +17,8 @@ MOST_NOTES_PER_SECOND = 1.3
 
 _TONIC, _SUBDOMINANT, _DOMINANT, _SUBMEDIANT = 0, 3, 4, 5
 # Where notes may start within a bar, by their number.
-_RHYTHMS: dict[int, list[tuple[float, ...]]] = {
+Rhythms = dict[int, list[tuple[float, ...]]]
+_RHYTHMS: Rhythms = {
     1: [(0,)],
     2: [(0, 0.5), (0, 0.75), (0, 0.5), (0, 0.375)],
     3: [(0, 0.5, 0.75), (0, 0.25, 0.5), (0, 0.375, 0.5)],
@@ -56,17 +57,34 @@ class Melody:
     score: Score
     key: int
     mode: str
+    chords: tuple[tuple[int, ...], ...]
+    """The pitch classes of each bar's triad."""
 
 
 def compose(manner: Manner, key: int, rng: np.random.Generator, *, duration: float, speed: float = 1.0) -> Melody:
     """Compose two monophonic lines that begin together and end on the tonic at `duration`."""
-    major = rng.random() < 0.5 if math.isclose(manner.major, 0.5) else manner.major > 0.5
-    scale = _Key(key, MAJOR_SCALE if major else MINOR_SCALE)
+    scale = _scale(manner, key, rng)
     length = manner.bar / speed * rng.uniform(0.94, 1.06)
     count = max(2, 1 + int((duration - _LAST_NOTE / speed) / length))
     length = min(length, duration / (count - 0.5))
-    bars = _form(count, manner, rng, most_notes=int(MOST_NOTES_PER_SECOND * speed * duration))
+    bars = _form(count, manner, _RHYTHMS, rng, most_notes=int(MOST_NOTES_PER_SECOND * speed * duration))
+    return _arrange(bars, scale, manner, rng, length=length, duration=duration)
 
+
+def compose_bars(manner: Manner, key: int, rng: np.random.Generator, *, count: int, rhythms: Rhythms) -> Melody:
+    """Compose `count` bars that last `manner.bar` each, in the given rhythms."""
+    scale, bars = _scale(manner, key, rng), _form(count, manner, rhythms, rng, most_notes=count * max(rhythms))
+    return _arrange(bars, scale, manner, rng, length=manner.bar, duration=round(count * manner.bar, 3))
+
+
+def _scale(manner: Manner, key: int, rng: np.random.Generator) -> _Key:
+    major = rng.random() < 0.5 if math.isclose(manner.major, 0.5) else manner.major > 0.5
+    return _Key(key, MAJOR_SCALE if major else MINOR_SCALE)
+
+
+def _arrange(
+    bars: list[_Bar], scale: _Key, manner: Manner, rng: np.random.Generator, *, length: float, duration: float
+) -> Melody:
     bass = _bass(bars, scale, manner, rng)
     roots = [steps[0] for steps in bass]
     tune = _tune(bars, roots, scale, manner, rng)
@@ -76,10 +94,11 @@ def compose(manner: Manner, key: int, rng: np.random.Generator, *, duration: flo
         *_perform(MELODY, places, bars, scale, manner, rng, length=length, duration=duration),
         *_perform(ACCOMPANIMENT, bass_places, bars, scale, manner, rng, length=length, duration=duration),
     ]
-    return Melody(Score(tuple(sorted(notes))), key, "major" if major else "minor")
+    chords = tuple(tuple(scale.pitch(bar.chord + step) % 12 for step in (0, 2, 4)) for bar in bars)
+    return Melody(Score(tuple(sorted(notes))), scale.tonic, "major" if scale.scale == MAJOR_SCALE else "minor", chords)
 
 
-def _form(count: int, manner: Manner, rng: np.random.Generator, *, most_notes: int) -> list[_Bar]:
+def _form(count: int, manner: Manner, rhythms: Rhythms, rng: np.random.Generator, *, most_notes: int) -> list[_Bar]:
     """Lay out phrases that ask, ending away from the tonic, and answer, ending on it, in much the same rhythm."""
     phrases = max(math.ceil(count / _LONGEST_PHRASE), min(2, count // 2))
     sizes = [len(part) for part in np.array_split(range(count), phrases)]
@@ -96,7 +115,7 @@ def _form(count: int, manner: Manner, rng: np.random.Generator, *, most_notes: i
     while sum(counts) > max(most_notes, count):
         counts[int(np.argmax(counts))] -= 1
     return [
-        _Bar(chord, _RHYTHMS[notes][choices[position or 0] % len(_RHYTHMS[notes])], ends_phrase=position is None)
+        _Bar(chord, rhythms[notes][choices[position or 0] % len(rhythms[notes])], ends_phrase=position is None)
         for chord, notes, position in zip(chords, counts, positions, strict=True)
     ]
 

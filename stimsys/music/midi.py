@@ -25,9 +25,13 @@ _DRUMS = 9
 
 def to_midi(score: Score) -> mido.MidiFile:
     """Write a score at full volume and with no reverberation. Each line gets a track and a channel of its own."""
-    tracks = [_track(name, notes, channel, score.program) for channel, (name, notes) in enumerate(score.lines.items())]
-    tracks[0].insert(0, mido.MetaMessage("set_tempo", tempo=_TEMPO))
-    return mido.MidiFile(type=int(len(tracks) > 1), ticks_per_beat=_TICKS_PER_BEAT, tracks=tracks)
+    lines, ticks = enumerate(score.lines.items()), _TICKS_PER_BEAT
+    tracks = [_track(name, notes, channel, score.program_of(name)) for channel, (name, notes) in lines]
+    if pulse := score.pulse:  # a tick stays a sample
+        ticks = _tick(pulse.times[1] - pulse.times[0])
+        tracks[0].insert(0, mido.MetaMessage("time_signature", numerator=pulse.meter, denominator=4))
+    tracks[0].insert(0, mido.MetaMessage("set_tempo", tempo=round(_TEMPO * ticks / _TICKS_PER_BEAT)))
+    return mido.MidiFile(type=int(len(tracks) > 1), ticks_per_beat=ticks, tracks=tracks)
 
 
 def midi_bytes(score: Score, *, tail: float = 0.0) -> bytes:

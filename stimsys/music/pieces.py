@@ -2,7 +2,8 @@
 
 import io
 import logging
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 from stimsys.acoustics.sound import RATE, SHORTEST, Sound, open_audio
 from stimsys.errors import InputError
 from stimsys.music.midi import open_midi
-from stimsys.music.score import Score
+from stimsys.music.score import Pulse, Score
 from stimsys.music.synthesis import SoundFont, default_soundfont, render_scores
 
 log = logging.getLogger(__name__)
@@ -28,10 +29,15 @@ _LOUDNESS_BLOCK = 0.4
 
 @dataclass(frozen=True)
 class Piece:
-    """The first `duration` seconds of a file."""
+    """The start of a file, after any cue."""
 
     path: Path
     duration: float
+    """With the `delay`."""
+    pulse: Pulse | None = None
+    cue: Score | None = None
+    delay: float = 0.0
+    """The time that the cue takes before the file's first sample."""
 
 
 Stimulus = Score | Piece
@@ -39,7 +45,7 @@ Stimulus = Score | Piece
 
 def open_piece(path: Path, longest: float | None = None) -> Piece:
     """Check that a file can be played to a participant, and measure it."""
-    if _is_midi(path):
+    if is_midi(path):
         duration = _midi_length(path) + _RINGING
     else:
         sound = open_audio(path)
@@ -51,9 +57,20 @@ def open_piece(path: Path, longest: float | None = None) -> Piece:
     return Piece(path, round(duration, 6))
 
 
+def open_pieces(paths: Sequence[Path], longest: float | None = None) -> dict[str, Piece]:
+    """Open files, under names that any file system takes and tells apart."""
+    pieces: dict[str, Piece] = {}
+    for number, path in enumerate(paths, start=1):
+        name = re.sub(r"[^\w-]+", "_", path.stem).strip("_")[:60] or "piece"
+        while name.casefold() in map(str.casefold, pieces):
+            name += f"_{number}"
+        pieces[name] = open_piece(path, longest)
+    return pieces
+
+
 def open_sound(path: Path, soundfont: Path | None = None) -> Sound:
     """Open an audio file, or render a MIDI file."""
-    if not (_is_midi(path) and path.is_file()):
+    if not (is_midi(path) and path.is_file()):
         return open_audio(path)
     duration, file, content = open_piece(path).duration, open_midi(path), io.BytesIO()
     for track in filter(None, file.tracks):  # the renderer stops with the last track, and would cut the last note off
@@ -88,8 +105,16 @@ def render(
 
 def _decode(piece: Piece, soundfont: Path | None) -> np.ndarray:
     sound = open_sound(piece.path, soundfont)
-    samples = sound.start(piece.duration)
-    return _faded(samples) if sound.duration > piece.duration + 1 / RATE else samples
+    samples = sound.start(length := piece.duration - piece.delay)
+    if sound.duration > length + 1 / RATE:
+        samples = _faded(samples)
+    if not piece.cue:
+        return samples
+    clicks = render_scores({"": piece.cue}, soundfont=soundfont)[""]
+    clicks *= np.abs(samples).max() / np.abs(clicks).max()
+    samples = np.pad(samples, ((round(piece.delay * RATE), 0), (0, 0)))
+    samples[: len(clicks)] += clicks[: len(samples)]
+    return samples
 
 
 def _faded(samples: np.ndarray) -> np.ndarray:
@@ -108,7 +133,8 @@ def _loudness(name: str, sound: np.ndarray) -> float:
     return float(lufs)
 
 
-def _is_midi(path: Path) -> bool:
+def is_midi(path: Path) -> bool:
+    """Whether a file is named as MIDI."""
     return path.suffix.lower() in _MIDI_ENDINGS
 
 

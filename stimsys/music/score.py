@@ -1,11 +1,16 @@
 """Notes in seconds: the form in which music is composed, written to MIDI, rendered and heard."""
 
+import sys
 from dataclasses import dataclass
+from itertools import pairwise
+from statistics import mode
 
 PITCH_CLASSES = ("C", "Db", "D", "Eb", "E", "F", "Gb", "G", "Ab", "A", "Bb", "B")
 MAJOR_SCALE = (0, 2, 4, 5, 7, 9, 11)
 MINOR_SCALE = (0, 2, 3, 5, 7, 8, 10)
-MELODY, ACCOMPANIMENT = "melody", "accompaniment"
+MELODY, ACCOMPANIMENT, CUE = "melody", "accompaniment", "cue"
+STRONG, MIDDLE, WEAK = ACCENTS = ("strong", "middle", "weak")
+WOODBLOCK = 115
 
 _ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
 
@@ -33,18 +38,54 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Pulse:
+    """The beats of a piece."""
+
+    times: tuple[float, ...]
+    counts: tuple[int, ...]
+    """The place of each in its bar, from 1."""
+    start: float = 0.0
+    """Where the music begins, after any cue."""
+
+    @property
+    def meter(self) -> int:
+        """The usual number of beats in a bar."""
+        ends = [count for count, following in pairwise(self.counts) if following <= count]
+        return mode(ends) if ends else max(self.counts, default=4)
+
+    @property
+    def accents(self) -> list[str]:
+        """A bar begins with a strong beat and, if it has an even number from four up, has a middle one half way."""
+        length, accents = max((self.meter, *self.counts[-1:])), []
+        for following, count in pairwise((sys.maxsize, *reversed(self.counts))):
+            length = count if following <= count else length
+            accents.append(STRONG if count == 1 else MIDDLE if length > 2 and count == length / 2 + 1 else WEAK)
+        return accents[::-1]
+
+    def delayed(self, delay: float) -> "Pulse":
+        """Move all of it later."""
+        return Pulse(tuple(round(time + delay, 6) for time in self.times), self.counts, round(self.start + delay, 6))
+
+
+@dataclass(frozen=True)
 class Score:
-    """Notes for one instrument."""
+    """Notes for one instrument, and any cue for a woodblock."""
 
     notes: tuple[Note, ...]
     program: int = 0
     """The General MIDI program, counted from 0 (acoustic grand piano)."""
     sections: tuple[Section, ...] = ()
+    pulse: Pulse | None = None
+    """Only if it is steady, and runs back to time 0."""
 
     @property
     def duration(self) -> float:
         """The time of the last release. The sound rings on a little longer."""
         return max(note.start + note.duration for note in self.notes)
+
+    def program_of(self, line: str) -> int:
+        """Give the instrument of a line."""
+        return WOODBLOCK if line == CUE else self.program
 
     @property
     def lines(self) -> dict[str, list[Note]]:

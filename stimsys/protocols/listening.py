@@ -1,13 +1,12 @@
 """Listening to whole pieces of music, as in Haumann et al. (2021)."""
 
-import re
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from stimsys.config import ExistingFile, Settings, Several
-from stimsys.music.pieces import Stimulus, open_piece, render
+from stimsys.music.pieces import Stimulus, open_pieces, render
 from stimsys.music.suites import compose_suite
 from stimsys.protocols.dialogue import Question, Texts
 from stimsys.protocols.plan import Plan, Trial
@@ -157,13 +156,7 @@ class ListeningProtocol(Protocol):
         if not self.files:
             generators = np.random.default_rng(self.stimulus_seed).spawn(self.pieces)
             return {f"piece_{n}": compose_suite(self.duration, each) for n, each in enumerate(generators, start=1)}
-        stimuli: dict[str, Stimulus] = {}
-        for number, path in enumerate(self.files, start=1):
-            name = re.sub(r"[^\w-]+", "_", path.stem).strip("_")[:60] or "piece"
-            while name.casefold() in map(str.casefold, stimuli):
-                name += f"_{number}"
-            stimuli[name] = open_piece(path, self.longest)
-        return stimuli
+        return {**open_pieces(self.files, self.longest)}
 
 
 def latin_square(count: int) -> list[list[int]]:

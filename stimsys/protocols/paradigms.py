@@ -4,6 +4,7 @@ from pathlib import Path
 
 from stimsys.config import Overrides, read_document
 from stimsys.protocols.cadence import CadenceProtocol
+from stimsys.protocols.excerpts import ExcerptProtocol
 from stimsys.protocols.listening import ListeningProtocol
 from stimsys.protocols.melodies import MelodyProtocol
 from stimsys.protocols.protocol import Protocol
@@ -12,6 +13,7 @@ PARADIGMS: dict[str, type[Protocol]] = {
     "cadence": CadenceProtocol,
     "melodies": MelodyProtocol,
     "listening": ListeningProtocol,
+    "excerpts": ExcerptProtocol,
 }
 
 

@@ -9,7 +9,17 @@ from stimsys.analysis.entrainment import HIGH_AROUSAL, LOW_AROUSAL
 from stimsys.analysis.pathways import PATHS
 from stimsys.report.cluster_image import draw_t_values
 from stimsys.report.entrainment_view import EntrainmentView
-from stimsys.report.style import CONDITION_COLOURS, FAINT, FREQUENCY, INK, SHADE, draw_mean, new_figure, p_value
+from stimsys.report.style import (
+    CONDITION_COLOURS,
+    FAINT,
+    FREQUENCY,
+    INK,
+    SHADE,
+    draw_mean,
+    draw_pairs,
+    new_figure,
+    p_value,
+)
 from stimsys.report.twin_figures import draw_modulation
 
 _QUESTIONS_DRAWN = 6
@@ -26,7 +36,7 @@ def ratings(view: EntrainmentView) -> Figure:
         len(by_question), 1 + mixtures, sharey="row", squeeze=False, width_ratios=(1, 3)[: 1 + mixtures]
     )
     for row, (question, answers) in zip(grid, by_question, strict=True):
-        _draw_pairs(row[0], answers.pivot_table("response", "subject", "condition").reindex(columns=view.conditions))
+        draw_pairs(row[0], answers.pivot_table("response", "subject", "condition").reindex(columns=view.conditions))
         row[0].set_ylabel(question, fontsize=10)
         if mixtures:
             _draw_mixtures(row[1], answers, view.conditions)
@@ -84,7 +94,7 @@ def contrast(view: EntrainmentView, region: str) -> Figure:
         head.set_title(f"Difference, {' to '.join(f'{edge:g}' for edge in band.unique())} Hz")
     else:
         head.set_axis_off()
-    _draw_pairs(people, _region_means(view, region, view.conditions))
+    draw_pairs(people, _region_means(view, region, view.conditions))
     people.set(title="Participants", ylabel="Coherence in the region")
     return figure
 
@@ -128,7 +138,7 @@ def median_split(view: EntrainmentView) -> Figure | None:
     figure = new_figure(2.4)
     figure.set_figwidth(3.2 * len(halves))
     for axes, (region, means) in zip(figure.subplots(1, len(halves), squeeze=False)[0], halves.items(), strict=True):
-        _draw_pairs(axes, means, colours=(FAINT, INK))
+        draw_pairs(axes, means, colours=(FAINT, INK))
         axes.set(title=f"{region.capitalize()} region", ylabel="Coherence")
     return figure
 
@@ -165,15 +175,6 @@ def _region_means(view: EntrainmentView, region: str, groups: list[str]) -> pd.D
         .pivot(index="subject", columns="trials", values="coherence")
         .reindex(columns=groups)
     )
-
-
-def _draw_pairs(axes: Axes, values: pd.DataFrame, colours: tuple[str, str] = CONDITION_COLOURS) -> None:
-    """Join each participant's two values, over the means and their standard errors."""
-    axes.plot((0, 1), values.to_numpy().T, color=FAINT, linewidth=0.6, alpha=0.8)
-    for place, colour, name in zip((0, 1), colours, values.columns, strict=True):
-        axes.errorbar(place, values[name].mean(), values[name].sem(), fmt="o", color=colour, markersize=7, zorder=3)
-    axes.set_xticks((0, 1), values.columns)
-    axes.set_xlim(-0.4, 1.4)
 
 
 def _draw_mixtures(axes: Axes, answers: pd.DataFrame, conditions: list[str]) -> None:

@@ -10,7 +10,7 @@ from stimsys.config import FORMAT_VERSION
 from stimsys.errors import InputError
 from stimsys.report.page import Report
 from stimsys.storage.files import file_stem, software_versions, write_json
-from stimsys.storage.tables import write_table
+from stimsys.tables import write_table
 
 REPORT, SUMMARY = "report.html", "results.json"
 

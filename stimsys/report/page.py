@@ -33,7 +33,12 @@ def render(template: str, figures: dict[str, str], **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"ms": style.milliseconds, "p": style.p_value, "signed": style.signed}
+    environment.filters |= {
+        "ms": style.milliseconds,
+        "p": style.p_value,
+        "signed": style.signed,
+        "r": style.correlation,
+    }
     environment.globals["images"] = {name: _data_uri("image/svg+xml", svg.encode()) for name, svg in figures.items()}
     return environment.get_template(template).render(values)
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ WIDTH = 9.6
 """Inches: the report's column."""
 
 CONDITION_COLOURS = ("#0b63a8", "#d1391f")  # blue and red as in Magrini and Barcaro, and apart for the colour-blind
-INK, FAINT, SHADE, ACCENT = "#1f2429", "#98a1aa", "#f6e3a1", "#b07d00"
+INK, FAINT, SHADE, ACCENT, GREEN = "#1f2429", "#98a1aa", "#f6e3a1", "#b07d00", "#1d8a5b"
 DIVERGING, RISING = "RdBu_r", "Reds"
 FREQUENCY = "Frequency (Hz)"
 
@@ -67,6 +68,15 @@ def draw_mean(axes: Axes, curves: pd.DataFrame, colour: str, label: str = "") ->
     draw_band(axes, curves.mean(axis=1), curves.sem(axis=1), colour, label)
 
 
+def draw_pairs(axes: Axes, values: pd.DataFrame, colours: tuple[str, str] = CONDITION_COLOURS) -> None:
+    """Join each participant's two values, over the means and their standard errors."""
+    axes.plot((0, 1), values.to_numpy().T, color=FAINT, linewidth=0.6, alpha=0.8)
+    for place, colour, name in zip((0, 1), colours, values.columns, strict=True):
+        axes.errorbar(place, values[name].mean(), values[name].sem(), fmt="o", color=colour, markersize=7, zorder=3)
+    axes.set_xticks((0, 1), values.columns)
+    axes.set_xlim(-0.4, 1.4)
+
+
 def milliseconds(seconds: float) -> str:
     """Write a time in whole milliseconds."""
     return f"{round(1000 * seconds)}".replace("-", "−")
@@ -75,6 +85,11 @@ def milliseconds(seconds: float) -> str:
 def signed(value: float) -> str:
     """Write an amplitude with its sign."""
     return f"{value:+.1f}".replace("-", "−")
+
+
+def correlation(r: float) -> str:
+    """Write a correlation, or a small difference between two."""
+    return "" if np.isnan(r) else f"{r:z.4f}".replace("-", "−")
 
 
 def p_value(p: float) -> str:

@@ -10,7 +10,7 @@ from stimsys.report.page import render
 from stimsys.report.sections import Gallery
 from stimsys.report.style import house_style
 from stimsys.storage.files import software_versions
-from stimsys.storage.tables import write_table
+from stimsys.tables import write_table
 
 PAGE = "validation.html"
 

@@ -12,7 +12,7 @@ from stimsys.hardware.simulated import Simulation
 from stimsys.music.overlay import Overlay
 from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.simulation.head import Head
-from stimsys.simulation.listening import Onset
+from stimsys.simulation.listening import Heard
 from stimsys.simulation.participant import Participant
 from stimsys.storage.streams import Channel, StreamHeader
 
@@ -54,7 +54,7 @@ class Amplifier:
         """Count the unread chunks that are complete at `time`."""
         return max(0, (math.floor((time - self.start) * self._true_sfreq) + 1 - self._read) // self.chunk_length)
 
-    def sound(self, time: float, onsets: Iterable[Onset], waveform: np.ndarray | None = None) -> None:
+    def sound(self, time: float, onsets: Iterable[Heard], waveform: np.ndarray | None = None) -> None:
         """Let the participant hear `onsets`, and the microphone `waveform`, which left the device at `time`."""
         arrival = time + self.settings.sound_delay - self.start
         self._participant.hear(onsets, arrival)

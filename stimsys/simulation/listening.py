@@ -1,14 +1,14 @@
 """What a listener notices in the notes. Codes and condition labels never reach this far."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 
 from stimsys.acoustics.sound import RATE, Sound
 from stimsys.music.pieces import Stimulus
-from stimsys.music.score import MAJOR_SCALE, Note, Score
+from stimsys.music.score import CUE, MAJOR_SCALE, MIDDLE, STRONG, WEAK, Note, Score
 
 _TOGETHER = 0.03  # notes this close are heard as one onset
 _REMEMBERED_ONSETS = 8
@@ -16,6 +16,7 @@ _NOTES_FOR_FULL_VIOLATION = 2
 _CLASSES_FOR_FULL_VARIETY = 3
 _USUAL_VELOCITY = 90
 _ATTACK = 0.05
+_ACCENTS = {STRONG: 1.0, MIDDLE: 0.5, WEAK: 0.0}
 _KEYS = [frozenset((tonic + step) % 12 for step in MAJOR_SCALE) for tonic in range(12)]
 
 
@@ -32,9 +33,24 @@ class Onset:
     """From 0, while the piece has kept to one pitch class, to 1."""
 
 
+@dataclass(frozen=True)
+class Felt:
+    """A moment of the music's structure, which is felt whether or not a note falls on it."""
+
+    time: float
+    drives: Mapping[str, float]
+    """How strongly it is a ``beat``, an ``accent`` or a ``phrase``'s beginning, from 0 to 1."""
+
+
+Heard = Onset | Felt
+
+
 def as_notes(stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) -> dict[str, Score]:
     """Give the notes of each stimulus. A recording is heard as onsets of some loudness, with no pitch."""
-    return {name: each if isinstance(each, Score) else _transcribe(sounds[name]) for name, each in stimuli.items()}
+    return {
+        name: each if isinstance(each, Score) else replace(_transcribe(sounds[name]), pulse=each.pulse)
+        for name, each in stimuli.items()
+    }
 
 
 def _transcribe(samples: np.ndarray) -> Score:
@@ -46,17 +62,24 @@ def _transcribe(samples: np.ndarray) -> Score:
     return Score(tuple(Note(time, _ATTACK, 60, velocity) for time, velocity in zip(times, velocities, strict=True)))
 
 
+def listen(score: Score) -> list[Heard]:
+    """Hear a piece's notes and feel its beats, in order of time."""
+    beats = zip(score.pulse.times, score.pulse.accents, strict=True) if score.pulse else ()
+    felt = [Felt(time, {"beat": 1.0, "accent": _ACCENTS[accent]}) for time, accent in beats]
+    return sorted([*hear(score), *felt], key=lambda each: each.time)
+
+
 def hear(score: Score) -> list[Onset]:
     """Follow one piece from its start, with no key in mind yet."""
     onsets: list[Onset] = []
     chords: list[set[int]] = []
     for _, together in groupby(sorted(score.notes), key=lambda note: round(note.start / _TOGETHER)):
         notes = list(together)
-        chord = {note.pitch % 12 for note in notes}
+        chord = {note.pitch % 12 for note in notes if note.line != CUE}
         context = set[int]().union(*chords[-_REMEMBERED_ONSETS:])
         surprise = _foreign_notes(context | chord) - _foreign_notes(context) if context else 0
         loudness = (max(note.velocity for note in notes) / _USUAL_VELOCITY) ** 0.5
-        variety = min(1.0, (len(context | chord) - 1) / (_CLASSES_FOR_FULL_VARIETY - 1))
+        variety = min(1.0, max(0, len(context | chord) - 1) / (_CLASSES_FOR_FULL_VARIETY - 1))
         onsets.append(Onset(notes[0].start, loudness, min(1.0, surprise / _NOTES_FOR_FULL_VIOLATION), variety))
         chords.append(chord)
     return onsets

@@ -14,7 +14,7 @@ from stimsys.config import FORMAT_VERSION
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.background import Sources, pink_filter
 from stimsys.simulation.head import Head
-from stimsys.simulation.listening import Onset
+from stimsys.simulation.listening import Heard
 from stimsys.simulation.participant import Participant
 from stimsys.simulation.responses import Responses
 from stimsys.storage.electrodes import set_positions
@@ -35,7 +35,7 @@ _PULSE = 0.02
 
 def record_meg(
     settings: Simulation,
-    sounds: Sequence[tuple[float, Sequence[Onset]]],
+    sounds: Sequence[tuple[float, Sequence[Heard]]],
     pulses: Sequence[tuple[float, int]],
     span: tuple[float, float],
     *,
@@ -51,7 +51,7 @@ def record_meg(
     for time, onsets in sounds:
         participant.hear(onsets, start := time + settings.sound_delay - span[0])
         for onset in onsets:
-            first, courses = responses.evoke(start + onset.time, onset, sfreq)
+            first, courses, _ = responses.evoke(start + onset.time, onset, sfreq)
             cortex[first : first + len(courses)] += courses.sum(axis=1)[: length - first]
     seconds = [len(part) for part in np.array_split(cortex, math.ceil(length / sfreq))]
     eeg = np.concatenate([participant.eeg(samples) for samples in seconds])

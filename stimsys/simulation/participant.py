@@ -11,7 +11,7 @@ from stimsys.simulation import responses
 from stimsys.simulation.artifacts import Artifacts
 from stimsys.simulation.background import Background
 from stimsys.simulation.head import Head
-from stimsys.simulation.listening import Onset
+from stimsys.simulation.listening import Heard
 
 _BLOCK = 1.0  # made in blocks of a fixed length, so that the EEG does not depend on how it is read out
 
@@ -28,9 +28,9 @@ class Participant:
         self._overlay = Overlay()
         self._unread = np.empty((0, len(head.names)))
         self._read = 0
-        self._coming: deque[tuple[float, Onset]] = deque()
+        self._coming: deque[tuple[float, Heard]] = deque()
 
-    def hear(self, onsets: Iterable[Onset], start: float) -> None:
+    def hear(self, onsets: Iterable[Heard], start: float) -> None:
         """Listen to onsets of a piece that began at `start`. They must come in order, and not have been read yet."""
         self._coming.extend((start + onset.time, onset) for onset in onsets)
 
@@ -42,8 +42,8 @@ class Participant:
                 self._overlay.place(start, artifact)
             self._unread = np.concatenate([self._unread, block])
         while self._coming and self._coming[0][0] * self._sfreq < self._read + length:
-            first, courses = self._responses.evoke(*self._coming.popleft(), self._sfreq)
-            self._overlay.place(first, courses @ self._responses.maps)
+            first, courses, maps = self._responses.evoke(*self._coming.popleft(), self._sfreq)
+            self._overlay.place(first, courses @ maps)
         eeg, self._unread = self._unread[:length], self._unread[length:]
         self._overlay.add_to(eeg, self._read)
         self._read += length

@@ -1,13 +1,14 @@
 """The evoked responses of a simulated participant."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from stimsys.simulation.head import Head, site
-from stimsys.simulation.listening import Onset
+from stimsys.simulation.listening import Felt, Heard
 
 LENGTH = 2.0
 RINGING_HZ = 5.0
@@ -21,7 +22,7 @@ class Component:
     """A wave in time, and a Gaussian patch on the scalp."""
 
     name: str
-    cause: Literal["onset", "variety", "violation"]
+    cause: Literal["onset", "variety", "violation", "beat", "accent", "phrase"]
     amplitude_uv: float
     latency: float
     width: float
@@ -51,42 +52,60 @@ COMPONENTS = (
     Component("envelope", "onset", -1.0, 0.100, 0.400, "Cz", 1.0, "fading"),
     Component("theta", "variety", -2.5, 0.100, 0.300, "FCz", 0.6, "ringing"),
 )
+# Leahy et al. found the beat over central sites, at 100 to 200 ms, and the meter further forward.
+STRUCTURE = (
+    Component("beat", "beat", 2.0, 0.150, 0.035, "Cz", 0.7),
+    Component("meter", "accent", -2.5, 0.250, 0.040, "Fz", 0.7),
+)
 
 
 class Responses:
-    """One person's version of the components. With `null`, every onset evokes the same, whatever its pitch and rate."""
+    """One person's version of the components. With `null`, every onset evokes the same, and nothing else evokes."""
 
     def __init__(self, head: Head, rng: np.random.Generator, *, null: bool) -> None:
-        size, slowness = rng.lognormal(0, 0.2), rng.normal(1, 0.04)
-        self._components = [
-            replace(
-                component,
-                amplitude_uv=component.amplitude_uv
-                * size
-                * rng.lognormal(0, 0.2)
-                * (component.cause == "onset" or not null),
-                latency=component.latency * slowness * rng.normal(1, 0.02),
-            )
-            for component in COMPONENTS
-        ]
-        self.maps = np.array([head.patch(site(c.site) + rng.normal(0, 0.08, 3), c.spread) for c in COMPONENTS])
-        self._rng, self._null, self._last_onset = rng, null, -math.inf
+        # Each group has random numbers of its own, so that a beat leaves the responses to the notes as they were.
+        self._to_notes = _Group(COMPONENTS, head, rng, null)
+        self._to_structure = _Group(STRUCTURE, head, rng.spawn(1)[0], null)
+        self._null, self._last_onset = null, -math.inf
 
-    def evoke(self, time: float, onset: Onset, sfreq: float) -> tuple[int, np.ndarray]:
-        """Respond to the next onset: the first sample, and volts of shape (samples, components)."""
-        silence, self._last_onset = max(0.0, time - self._last_onset), time
+    def evoke(self, time: float, heard: Heard, sfreq: float) -> tuple[int, np.ndarray, np.ndarray]:
+        """Respond to what comes next: the first sample, volts of shape (samples, components), and their maps."""
         first = math.ceil(time * sfreq)
         times = (first + np.arange(round(LENGTH * sfreq))) / sfreq - time
-        strength = onset.loudness * (1 - np.exp(-(_USUAL_SILENCE if self._null else silence) / _RECOVERY))
-        drives = {"onset": strength, "variety": strength * onset.variety, "violation": onset.violation}
-        courses = []
-        for component in self._components:
-            height = 1e-6 * component.amplitude_uv * drives[component.cause] * self._rng.normal(1, 0.3)
-            peak = component.latency * self._rng.normal(1, 0.04)
-            courses.append(height * component.wave(times - peak))
-        return first, np.column_stack(courses)
+        if isinstance(heard, Felt):
+            return first, self._to_structure.courses(times, heard.drives), self._to_structure.maps
+        silence, self._last_onset = max(0.0, time - self._last_onset), time
+        strength = heard.loudness * (1 - np.exp(-(_USUAL_SILENCE if self._null else silence) / _RECOVERY))
+        drives = {"onset": strength, "variety": strength * heard.variety, "violation": heard.violation}
+        return first, self._to_notes.courses(times, drives), self._to_notes.maps
 
     def truth(self) -> list[dict[str, Any]]:
         """Describe what is planted."""
         keys = ("name", "cause", "amplitude_uv", "latency", "width", "site", "shape")
-        return [{key: getattr(component, key) for key in keys} for component in self._components]
+        planted = (*self._to_notes.components, *self._to_structure.components)
+        return [{key: getattr(component, key) for key in keys} for component in planted]
+
+
+class _Group:
+    """Components with one person's sizes, latencies and sites, which also vary from one response to the next."""
+
+    def __init__(self, usual: Sequence[Component], head: Head, rng: np.random.Generator, null: bool) -> None:
+        size, slowness = rng.lognormal(0, 0.2), rng.normal(1, 0.04)
+        self.components = [
+            replace(
+                each,
+                amplitude_uv=each.amplitude_uv * size * rng.lognormal(0, 0.2) * (each.cause == "onset" or not null),
+                latency=each.latency * slowness * rng.normal(1, 0.02),
+            )
+            for each in usual
+        ]
+        self.maps = np.array([head.patch(site(each.site) + rng.normal(0, 0.08, 3), each.spread) for each in usual])
+        self._rng = rng
+
+    def courses(self, times: np.ndarray, drives: Mapping[str, float]) -> np.ndarray:
+        courses = []
+        for component in self.components:
+            height = 1e-6 * component.amplitude_uv * drives.get(component.cause, 0) * self._rng.normal(1, 0.3)
+            peak = component.latency * self._rng.normal(1, 0.04)
+            courses.append(height * component.wave(times - peak))
+        return np.column_stack(courses)

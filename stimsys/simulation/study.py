@@ -13,7 +13,7 @@ from stimsys.parallel import Progress, run_jobs
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.protocols.protocol import Protocol
 from stimsys.simulation.amplifier import Amplifier
-from stimsys.simulation.listening import as_notes, hear
+from stimsys.simulation.listening import as_notes, listen
 from stimsys.simulation.meg import record_meg
 from stimsys.simulation.rater import Rater
 from stimsys.storage.files import write_json
@@ -86,7 +86,7 @@ def _simulate_session(visit: _Visit) -> None:
     session.create(visit.plan, seed=visit.seed, protocol=visit.protocol, rig=rig)
     onsets, responses = _timeline(visit.plan, visit.scores, Rater.with_seed(visit.seed, null=visit.null))
     timeline = list(zip(visit.plan.trials, onsets, strict=True))
-    heard = {name: hear(score) for name, score in visit.scores.items()}
+    heard = {name: listen(score) for name, score in visit.scores.items()}
     sounds = [(onset, heard[trial.stimulus]) for trial, onset in timeline]
     triggers = [
         (onset + position + rig.latency, trial.code_at(position), trial)

@@ -9,7 +9,7 @@ import numpy as np
 
 from stimsys.errors import InputError, quoted, suggestion
 from stimsys.storage.reading import Reading
-from stimsys.storage.tables import numbers, read_table
+from stimsys.tables import numbers, read_table
 
 Position = tuple[float, float, float]
 

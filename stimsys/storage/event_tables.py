@@ -9,10 +9,10 @@ import pandas as pd
 from stimsys.errors import InputError, quoted
 from stimsys.storage.marks import Mark, annotate
 from stimsys.storage.recording import Recording
-from stimsys.storage.tables import column_of, is_blank, is_number, numbers, read_table, require_no_thousands
+from stimsys.tables import column_of, is_blank, is_number, numbers, read_table, require_no_thousands
 
 _TIMES = "onset|time|onset_s|time_s|onset (s)|time (s)|start|onset_ms|time_ms|onset (ms)|time (ms)|sample"
-_NAMES = "trial_type|trial type|label|condition|type|description|event"
+_NAMES = "trial_type|trial type|label|condition|type|description|event|stim_file"
 _CODES = "value|code|marker|trigger|event_id"
 _DURATIONS = "duration|duration_s|duration (s)|duration_ms|duration (ms)"
 _UNNAMED = (("onset", "label"), ("onset", "end", "label"))  # the second as Audacity saves labels
@@ -33,16 +33,18 @@ def table_beside(path: Path, stem: str) -> Path | None:
     return next(iter(found), None)
 
 
-def read_events(path: Path, sfreq: float) -> pd.DataFrame:
+def read_events(path: Path, sfreq: float, label_column: str | None) -> pd.DataFrame:
     """Read a table as text, and add each row's `at` (a sample from 0), `event` (its label), `lasts` and `coded`."""
-    table = read_table(path, required=[_TIMES, f"{_NAMES}|{_CODES}"], unnamed=_UNNAMED)
+    labelling = label_column.lower() if label_column else _NAMES
+    required = [_TIMES, labelling if label_column else f"{_NAMES}|{_CODES}"]
+    table = read_table(path, required=required, unnamed=() if label_column else _UNNAMED)
     time = column_of(table, _TIMES)
     assert time
     per_unit = 1.0 if time == "sample" else sfreq / 1000 if "ms" in time else sfreq
     if time == "sample" or "ms" in time:
         require_no_thousands(table, time, path)
     at = (per_unit * numbers(table, time, path, blanks=True).clip(-1e12, 1e12)).round()
-    names, codes = (_text(table, column_of(table, each)) for each in (_NAMES, _CODES))
+    names, codes = (_text(table, column_of(table, each)) for each in (labelling, _CODES))
     codes = codes.str.replace(r"^(\d+)[.,]0*$", r"\1", regex=True)
     # As in mne-bids, a name that has several codes is told apart by them.
     several = codes.groupby(names).transform("nunique").gt(1) & names.ne("") & codes.ne("")
@@ -55,10 +57,9 @@ def read_events(path: Path, sfreq: float) -> pd.DataFrame:
     return table
 
 
-def with_table_events(recording: Recording, path: Path, table: pd.DataFrame | None = None) -> Recording:
+def with_table_events(recording: Recording, path: Path, table: pd.DataFrame) -> Recording:
     """Replace a recording's events by those of a table. Its bad stretches and seams stay."""
     raw = recording.raw
-    table = read_events(path, raw.info["sfreq"]) if table is None else table
     inside = table["at"].between(0, raw.n_times - 1)
     if 2 * inside.sum() < len(table):
         raise InputError(

@@ -38,6 +38,8 @@ class Reading(Settings):
     """One of MNE's montages, or a file of electrode positions."""
     events: Literal["auto", "table", "annotations", "triggers"] = "auto"
     """Where events come from. By default from a table beside the file, or else from the file's own two kinds."""
+    label_column: str | None = None
+    """The column of an event table that labels the events, such as ``stim_file``."""
     trigger_channel: str | None = None
     """The trigger channel, if it is not recognised or if there are several."""
     trigger_mask: int | None = Field(None, ge=1, le=0xFFFFFFFF)

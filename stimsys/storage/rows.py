@@ -5,7 +5,7 @@ from typing import Self
 
 from stimsys.protocols.dialogue import Question
 from stimsys.protocols.plan import Trial
-from stimsys.storage.tables import MISSING
+from stimsys.tables import MISSING
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
 from stimsys.storage.rows import BAD_CHANNEL, GOOD_CHANNEL, NOTE, Event, LogEntry, Response, Row, Sync
 from stimsys.storage.stimuli import StimulusFolder
-from stimsys.storage.tables import MISSING, format_table, numbers, read_table, without_torn_line
+from stimsys.tables import MISSING, format_table, numbers, read_table, without_torn_line
 from stimsys.text import read_json, read_text
 
 Status = Literal["running", "complete", "stopped", "failed"]

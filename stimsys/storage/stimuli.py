@@ -11,12 +11,14 @@ import numpy as np
 import soundfile
 
 from stimsys.errors import InputError
+from stimsys.music.beat_files import BEATS, beats_beside, format_beats
+from stimsys.music.label_files import format_labels, read_sections
 from stimsys.music.midi import midi_bytes, read_midi
 from stimsys.music.pieces import LONGEST, Piece, Stimulus
+from stimsys.music.pulses import find_pulse
 from stimsys.music.score import Score, Section
 from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.storage.files import write_atomically
-from stimsys.storage.onset_files import format_labels, read_sections
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +56,8 @@ class StimulusFolder:
         """Read a stimulus back: its notes if it has any, and its sound as float32 of shape (samples, 2)."""
         path, notes = self.sound_file(stimulus), self.path / f"{stimulus}.mid"
         sound, rate = read_sound(path)
-        return read_midi(notes) if notes.exists() else Piece(path, len(sound) / rate), sound
+        found = read_midi(notes) if notes.exists() else Piece(path, len(sound) / rate)
+        return replace(found, pulse=find_pulse(path)[0] if beats_beside(path) else None), sound
 
     def _store(self, name: str, stimulus: Stimulus, sound: np.ndarray) -> str:
         contents = {".mid": midi_bytes(stimulus)} if isinstance(stimulus, Score) else {}
@@ -64,6 +67,8 @@ class StimulusFolder:
             name += "_" + hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
         if sections := _sections_of(stimulus):  # which a user may edit, so they are not compared
             contents[_SECTIONS] = format_labels(sections).encode()
+        if stimulus.pulse:
+            contents[BEATS] = format_beats(stimulus.pulse).encode()
         for ending, content in contents.items():
             if not (path := self.path / f"{name}{ending}").exists():
                 write_atomically(path, content)
@@ -85,6 +90,11 @@ def read_sound(path: Path) -> tuple[np.ndarray, int]:
 def sections_file(sound: Path) -> Path:
     """Name the file beside a sound that may hold the labels of its sections."""
     return sound.with_name(sound.stem + _SECTIONS)
+
+
+def companions(sound: Path) -> list[Path]:
+    """List the files that are stored with a sound."""
+    return [path for end in (".mid", _SECTIONS, BEATS) if (path := sound.with_name(sound.stem + end)).exists()]
 
 
 def _sections_of(stimulus: Stimulus) -> Sequence[Section]:

@@ -11,7 +11,7 @@ from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids import layout
 from stimsys.storage.files import write_json
 from stimsys.storage.session import PLAN_COLUMNS, checked_responses
-from stimsys.storage.tables import is_blank, numbers, read_table, write_table
+from stimsys.tables import is_blank, numbers, read_table, write_table
 from stimsys.text import read_json
 
 _OURS = "Stimsys"

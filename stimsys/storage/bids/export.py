@@ -27,8 +27,8 @@ from stimsys.storage.recording import NoEegError, Recording
 from stimsys.storage.rows import SYNC
 from stimsys.storage.session import Session
 from stimsys.storage.session_reader import read_runs
-from stimsys.storage.stimuli import read_sound, sections_file
-from stimsys.storage.tables import write_table
+from stimsys.storage.stimuli import companions, read_sound
+from stimsys.tables import write_table
 from stimsys.text import read_json
 
 _README = """\
@@ -81,7 +81,7 @@ def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, re
     for sound in set(behaviour.plan["sound"]):
         if not (stimuli / sound.name).exists():
             read_sound(sound)
-            for path in filter(Path.exists, (sound, sound.with_suffix(".mid"), sections_file(sound))):
+            for path in (sound, *companions(sound)):
                 shutil.copyfile(path, stimuli / path.name)
     try:
         runs, notes = read_runs(session, reading)

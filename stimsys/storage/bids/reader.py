@@ -14,7 +14,7 @@ from stimsys.storage.event_tables import read_events, with_table_events
 from stimsys.storage.formats.registry import read_file
 from stimsys.storage.reading import ChannelType, Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan, without_repeated_events
-from stimsys.storage.tables import column_of, is_blank, numbers, read_table
+from stimsys.tables import column_of, is_blank, numbers, read_table
 from stimsys.text import read_json
 
 _TYPES = {kind: kind for kind in get_args(ChannelType)} | {"veog": "eog", "heog": "eog", "trig": "stim"}
@@ -40,7 +40,7 @@ def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> 
     tables = layout.sidecars(path, "events.tsv") if reading.events in ("auto", "table") and not recording.cut else []
     if not tables:
         return recording
-    events = read_events(tables[-1], recording.raw.info["sfreq"])
+    events = read_events(tables[-1], recording.raw.info["sfreq"], reading.label_column)
     recording = with_table_events(recording, tables[-1], events)
     behaviour = read_bids_behaviour(session or path.absolute().parent.parent, layout.entities(path).get("task"))
     if not behaviour or "trial" not in events:

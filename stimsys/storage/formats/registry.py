@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from stimsys.errors import InputError
-from stimsys.storage.event_tables import is_event_table, table_beside, with_table_events
+from stimsys.storage.event_tables import is_event_table, read_events, table_beside, with_table_events
 from stimsys.storage.formats.cut_files import read_eeglab, read_fif
 from stimsys.storage.formats.micromed import read_trc
 from stimsys.storage.formats.mne_files import read_continuous
@@ -84,7 +84,9 @@ def read_file(path: Path, reading: Reading, *, beside: bool = True) -> Recording
             if own := len(recording.events) and reading.events == "auto":
                 note = f"The events of {table.name} are used, and not the file's own. Set input.events to choose."
                 recording = replace(recording, warnings=(*recording.warnings, *[note] * own))
-            recording = with_table_events(recording, table)
+            recording = with_table_events(
+                recording, table, read_events(table, recording.raw.info["sfreq"], reading.label_column)
+            )
         elif reading.events == "table":
             raise InputError(f"{path} has no {stem_of(path)}_events.tsv beside it. Add one, or unset input.events.")
     return without_repeated_events(recording)

@@ -16,7 +16,7 @@ from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording
 from stimsys.storage.sample_clock import SampleClock
 from stimsys.storage.streams import Channel
-from stimsys.storage.tables import (
+from stimsys.tables import (
     DELIMITERS,
     LINES_ABOVE_HEADER,
     Layout,

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
+from stimsys.music.label_files import format_labels, read_onsets, read_sections
 from stimsys.music.score import Section
-from stimsys.storage.onset_files import format_labels, read_onsets, read_sections
 
 LABELS = st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=8)
 

@@ -12,7 +12,7 @@ from stimsys.acoustics.sound import RATE, Sound
 from stimsys.errors import InputError
 from stimsys.music.overlay import Overlay
 from stimsys.music.score import Section
-from stimsys.storage.tables import column_of, is_number, numbers, read_table, require_no_thousands
+from stimsys.tables import column_of, is_number, numbers, read_table, require_no_thousands
 from stimsys.text import read_text
 
 _TIMES, _ENDS, _DURATIONS = (
@@ -32,26 +32,32 @@ def format_labels(labels: Iterable[Section]) -> str:
 
 def read_onsets(path: Path, duration: float) -> tuple[np.ndarray, list[str]]:
     """Read the times of a sound that lasts `duration`, in order, with notes on those that are left out."""
-    times = np.sort(_read(path)["onset"].to_numpy())
-    if not len(times):
-        raise InputError(f"{path} holds no onsets. Give a time in seconds on each line, or Audacity's labels.")
+    rows, notes = within_sound(read_labels(path), path, duration, "onset")
+    return rows["onset"].to_numpy(), notes
+
+
+def within_sound(table: pd.DataFrame, path: Path, duration: float, noun: str) -> tuple[pd.DataFrame, list[str]]:
+    """Sort the labels of a file, and leave out those that are there twice or lie outside the sound, with notes."""
+    table = table.sort_values("onset", kind="stable")
+    if not len(times := table["onset"].to_numpy()):
+        raise InputError(f"{path} holds no {noun}s. Give a time in seconds on each line, or Audacity's labels.")
     inside = (times >= 0) & (times < duration)
     if 2 * inside.sum() <= len(times):
         raise InputError(
-            f"{path}: {(~inside).sum()} of {len(times)} onsets lie outside the sound, which lasts {duration:.2f} s. "
+            f"{path}: {(~inside).sum()} of {len(times)} {noun}s lie outside the sound, which lasts {duration:.2f} s. "
             'Check that they belong to it and are in seconds, or head their column "onset_ms".'
         )
     distinct = np.diff(times[inside], prepend=-1) >= _SAME_MOMENT
     left_out = {f"lie outside the sound, which lasts {duration:.2f} s,": ~inside, "are there twice,": ~distinct}
     notes = [
-        f"{rows.sum()} onset(s) of {path.name} {why} and are left out." for why, rows in left_out.items() if rows.any()
+        f"{rows.sum()} {noun}(s) of {path.name} {why} and are left out." for why, rows in left_out.items() if rows.any()
     ]
-    return times[inside][distinct], notes
+    return table[inside][distinct], notes
 
 
 def read_sections(path: Path, duration: float) -> list[Section]:
     """Read labelled stretches. A label that marks only a point lasts until the next, or until the end."""
-    table = _read(path).sort_values("onset", kind="stable")
+    table = read_labels(path).sort_values("onset", kind="stable")
     if table.empty:
         raise InputError(f"{path} holds no sections. Export labels from Audacity, or give start, end and label.")
     ends = table["end"].where(table["end"] > table["onset"], table["onset"].shift(-1, fill_value=duration))
@@ -81,8 +87,8 @@ def write_click_track(path: Path, sound: Sound, onsets: np.ndarray) -> None:
             written += len(block)
 
 
-def _read(path: Path) -> pd.DataFrame:
-    """Give `onset`, `end` and `label`, indexed by line."""
+def read_labels(path: Path, labels: str = "label|section|name") -> pd.DataFrame:
+    """Give `onset`, `end` and `label`, indexed by line. Under a header, the label is the first of `labels`."""
     lines = {number: line for number, line in enumerate(read_text(path).split("\n"), start=1) if line.strip()}
     # Audacity leaves labels unquoted and often empty, and puts a frequency range on a line of its own.
     rows = {number: [*line.split("\t", 2), "", ""][:3] for number, line in lines.items() if not line.startswith("\\")}
@@ -93,7 +99,7 @@ def _read(path: Path) -> pd.DataFrame:
         table = _read_table(path, lines)
     onsets = _seconds(table, _TIMES, path)
     ends = _seconds(table, _ENDS, path).fillna(onsets + _seconds(table, _DURATIONS, path))
-    label = column_of(table, "label|section|name")
+    label = column_of(table, labels)
     return pd.DataFrame({"onset": onsets, "end": ends, "label": table[label] if label else ""})
 
 
@@ -120,3 +126,6 @@ def _seconds(table: pd.DataFrame, names: str, path: Path) -> pd.Series:
     if in_milliseconds := bool(re.search(r"[_(]ms", unit.lower())):
         require_no_thousands(table, column, path)
     return numbers(table, column, path, blanks=names != _TIMES) / (1000 if in_milliseconds else 1)
+
+
+_read = read_labels

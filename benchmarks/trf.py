@@ -1,0 +1,79 @@
+"""Temporal response functions of one participant: stimsys beside mTRFpy, on one core.
+
+The work is that of Leahy et al. (2021): 60 trials of 10.5 s at 128 Hz, 64 channels, 5 features, 79 lags and 21 lambdas.
+Both leave each trial out at every lambda, and then fit all trials with the best. Every trial has features of its own,
+so stimsys gains nothing from repeated stimuli. mTRFpy pads with zeros, since its valid boundary fails on lists of
+trials. `ratio` is its time over ours. `--quick` gives it 20 trials. The memory is that of our fit beyond its input,
+at the paper's length and at ten times that.
+"""
+
+import time
+import tracemalloc
+
+import harness
+import numpy as np
+from mtrf import TRF
+from scipy import signal
+from threadpoolctl import threadpool_limits
+
+from stimsys.stats.lagged import lagged_sums, lags_between
+from stimsys.stats.ridge import accuracies, ridge_weights
+
+SFREQ, SAMPLES, CHANNELS, FEATURES = 128, 1344, 64, 5
+TMIN, TMAX, LAMBDAS = -0.15, 0.45, 2.0 ** np.arange(-10, 11)
+
+Trials = list[np.ndarray]
+
+
+def make_data(trials: int, samples: int) -> tuple[Trials, Trials]:
+    """Make smooth features, and noisy responses to them."""
+    rng = np.random.default_rng(0)
+    features = list(signal.lfilter([0.4], [1, -0.9], rng.normal(size=(trials, samples, FEATURES)), axis=1))
+    mixing = 0.1 * rng.normal(size=(FEATURES, CHANNELS))
+    return features, [np.roll(each, 13, axis=0) @ mixing + rng.normal(size=(samples, CHANNELS)) for each in features]
+
+
+def with_stimsys(features: Trials, eeg: Trials) -> tuple[np.ndarray, np.ndarray]:
+    """Give the mean accuracy at each lambda, and the weights at the best in mTRFpy's scale."""
+    sums = lagged_sums(features, eeg, np.arange(len(eeg)), lags_between(TMIN, TMAX, SFREQ), valid=False)
+    curve = accuracies(sums, SFREQ * LAMBDAS).mean(axis=(0, 2))
+    weights = ridge_weights(sums, np.full(CHANNELS, SFREQ * LAMBDAS[curve.argmax()]))
+    return curve, SFREQ * weights.reshape(FEATURES, -1, CHANNELS)
+
+
+def with_mtrf(features: Trials, eeg: Trials) -> tuple[np.ndarray, np.ndarray]:
+    """Give the same."""
+    model = TRF()
+    return model.train(features, eeg, SFREQ, TMIN, TMAX, list(LAMBDAS), k=-1, verbose=False), model.weights
+
+
+def memory(trials: int, samples: int) -> dict[str, int]:
+    """Measure the data, and the most that the fit needs on top."""
+    features, eeg = make_data(trials, samples)
+    tracemalloc.start()
+    with_stimsys(features, eeg)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {"data_mb": round(sum(each.nbytes for each in (*features, *eeg)) / 1e6), "extra_mb": round(peak / 1e6)}
+
+
+if __name__ == "__main__":
+    count = 20 if harness.start(__doc__) else 60
+    data, answers, seconds = make_data(count, SAMPLES), [], []
+    with threadpool_limits(1):
+        for way in (with_stimsys, with_mtrf):
+            start = time.process_time()
+            answers.append(way(*data))
+            seconds.append(time.process_time() - start)
+        sizes = [memory(count, factor * SAMPLES) for factor in (1, 10)]
+    differences = [float(f"{np.abs(ours - theirs).max():.1g}") for ours, theirs in zip(*answers, strict=True)]
+    harness.finish(
+        ratio=round(seconds[1] / seconds[0], 1),
+        agrees=max(differences) < 1e-6,
+        stimsys_s=round(seconds[0], 2),
+        mtrf_s=round(seconds[1], 1),
+        accuracy_difference=differences[0],
+        weight_difference=differences[1],
+        memory=sizes[0],
+        memory_ten_times=sizes[1],
+    )

@@ -1,0 +1,45 @@
+"""The EEG of each stretch of music, sampled at the very times of its features."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+
+from stimsys.analysis.epochs import spoilers
+from stimsys.analysis.playings import Playing, seams_of
+from stimsys.analysis.sensors import signal_picks
+from stimsys.analysis.trf_features import Excerpt
+from stimsys.analysis.trf_recipe import TrfRecipe
+from stimsys.stats.lagged import standardized
+from stimsys.storage.recording import Recording
+
+_MARGIN = 4  # samples, for the spline's ends
+
+
+def cut_trials(
+    recording: Recording, playings: Sequence[Playing], excerpts: Sequence[Excerpt], recipe: TrfRecipe
+) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    """Tabulate each trial's piece as its `condition`, its `first` and `stop` among that's features, and why `dropped`.
+
+    Give the z-scored EEG of the trials that are kept, each of shape (samples, channels).
+    """
+    raw, by_name, rows, eeg = recording.raw, {each.name: each for each in excerpts}, [], []
+    seams, sfreq = seams_of(raw), raw.info["sfreq"]
+    for playing in playings:
+        times = by_name[playing.piece].times
+        count = math.ceil(len(times) / recipe.trials.sfreq / recipe.trials.longest)
+        for stretch in np.array_split(np.arange(len(times)), count):
+            samples, problems = playing.place(times[stretch], sfreq, seams)
+            first, stop = math.floor(samples[0]) - _MARGIN, math.ceil(samples[-1]) + _MARGIN
+            # A session marks a spoilt trial at its trigger, which may come well before the music.
+            trigger = playing.samples[max(0, np.searchsorted(playing.samples, samples[0], "right") - 1)]
+            watched = np.array([first if recording.trials is None else min(first, trigger)])
+            reasons = [*problems[problems != ""][:1], *spoilers(raw, watched, watched, np.array([stop]))]
+            dropped = next(filter(None, reasons), "beyond the recording's ends" * (first < 0 or stop > raw.n_times))
+            rows.append((samples[0] / sfreq, playing.piece, stretch[0], stretch[-1] + 1, str(dropped)))
+            if not dropped:
+                spline = CubicSpline(np.arange(first, stop), raw.get_data(signal_picks(raw), first, stop).T)
+                eeg.append(standardized(spline(samples)))
+    return pd.DataFrame(rows, columns=["onset", "condition", "first", "stop", "dropped"]), eeg

@@ -1,0 +1,115 @@
+"""The figures of a TRF report."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from stimsys.report.style import (
+    ACCENT,
+    CONDITION_COLOURS,
+    FAINT,
+    GREEN,
+    INK,
+    draw_mean,
+    draw_pairs,
+    mark_zero,
+    new_figure,
+)
+from stimsys.report.topomap import Scalp
+
+Tables = Mapping[str, pd.DataFrame]
+
+PIECES_DRAWN = 24
+_PART_COLOURS = (CONDITION_COLOURS[1], ACCENT, CONDITION_COLOURS[0], GREEN)
+
+
+def pieces(tables: Tables) -> Figure:
+    """Show each piece's envelope, downbeats, key clarity and tonal stability."""
+    shown = tables["pieces"].head(PIECES_DRAWN)
+    columns = 2 if len(shown) > 3 else 1
+    rows = math.ceil(len(shown) / columns)
+    figure = new_figure(0.7 + 0.85 * rows)
+    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for axes, piece in zip(grid, shown.itertuples(), strict=False):
+        envelope, beats = (tables[name][tables[name]["piece"] == piece.piece] for name in ("envelopes", "beats"))
+        level, times = envelope["envelope"] / envelope["envelope"].max(), beats["onset"] - piece.start
+        axes.fill_between(envelope["time"] - piece.start, level, color=FAINT, alpha=0.4, linewidth=0, label="envelope")
+        axes.vlines(times[beats["beat"] == 1], 0, 0.15, INK, linewidth=0.8, label="downbeats")
+        for measure, colour in (("key_clarity", GREEN), ("tonal_stability", ACCENT)):
+            label = measure.replace("_", " ")
+            axes.plot(times, beats[measure], ".-", color=colour, linewidth=0.9, markersize=3, label=label)
+        axes.set_title(piece.piece, loc="left", fontsize=8, pad=2)
+        axes.set(ylim=(0, 1.05), yticks=(0, 1))
+    for axes in grid[len(shown) :]:
+        axes.set_axis_off()
+    figure.supxlabel("Time from the music's beginning (s)", fontsize=9)
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def comparison(tables: Tables, scalp: Scalp, row: Any, alpha: float, *, kernels: bool) -> Figure:
+    """Show two models' accuracies and their difference on the scalp, by participant, and as kernels."""
+    own = {
+        name: tables[name][tables[name]["method"].eq(row.method) & tables[name]["comparison"].eq(row.comparison)]
+        for name in ("significance", "cluster_accuracy", "cluster_trf")
+    }
+    figure = new_figure(2.2 + 2.0 * kernels)
+    top, *bottom = figure.subfigures(1 + kernels, squeeze=False, height_ratios=(2.2, 2.0)[: 1 + kernels])[:, 0]
+    *heads, people = top.subplots(1, 4, width_ratios=(1, 1, 1, 0.9))
+    for axes in heads:
+        axes.set_axis_off()
+    if scalp.can_draw:
+        accuracy = tables["accuracy"][tables["accuracy"]["method"] == row.method]
+        _draw_heads(top, heads, scalp, accuracy.pivot_table("r", "channel", "model")[[row.reduced, row.full]])
+        if len(test := own["significance"].set_index("channel")):
+            marked = test.index[(test["p_corrected"] < alpha) & (test["t"] > 0)]
+            image = scalp.draw(heads[2], test["t"], test["t"].abs().max() or 1, marked=marked)
+            top.colorbar(image, ax=heads[2], shrink=0.7, label="t")
+            heads[2].set_title("Full minus reduced")
+    draw_pairs(people, own["cluster_accuracy"].set_index("subject")[["reduced", "full"]], (FAINT, INK))
+    people.set(title="Participants", ylabel="r")
+    for part in bottom:
+        _draw_kernels(part, own["cluster_trf"])
+    return figure
+
+
+def backward(table: pd.DataFrame) -> Figure:
+    """Show how well each participant's EEG reconstructs each feature, against chance."""
+    parts = list(table.groupby(["feature", "part"], sort=False))[:4]
+    figure = new_figure(2.3)
+    figure.set_figwidth(0.6 + 2.25 * len(parts))
+    for axes, ((feature, part), rows) in zip(figure.subplots(1, len(parts), squeeze=False)[0], parts, strict=True):
+        draw_pairs(axes, rows[["chance", "r"]].set_axis(["random phases", "as heard"], axis=1), (FAINT, INK))
+        axes.set(title=feature if part == feature else f"{feature}: {part}", ylabel="r")
+    return figure
+
+
+def _draw_heads(figure: SubFigure, heads: list[Axes], scalp: Scalp, means: pd.DataFrame) -> None:
+    for axes, side, (model, values) in zip(heads, ("Reduced", "Full"), means.items(), strict=False):
+        image = scalp.draw(axes, values, max(means.max().max(), 1e-3), signed=False)
+        axes.set_title(f"{side}:\n{model}", fontsize=9)
+    figure.colorbar(image, ax=heads[:2], shrink=0.7, label="r")
+
+
+def _draw_kernels(figure: SubFigure, curves: pd.DataFrame) -> None:
+    features = list(curves.groupby("feature", sort=False))
+    grid = figure.subplots(1, max(3, len(features)), sharey=True)
+    for axes, (feature, rows) in zip(grid, features, strict=False):
+        parts = list(rows.groupby("part", sort=False))
+        for number, (part, own) in enumerate(parts):
+            by_subject = own.assign(lag=1000 * own["lag"]).pivot(index="lag", columns="subject", values="weight")
+            if len(parts) > len(_PART_COLOURS):
+                axes.plot(by_subject.mean(axis=1), color=INK, linewidth=0.5)
+            else:
+                draw_mean(axes, by_subject, _PART_COLOURS[number] if len(parts) > 1 else INK, part)
+        if 1 < len(parts) <= len(_PART_COLOURS):
+            axes.legend(fontsize=8, handlelength=1, loc="lower left", borderaxespad=0.1, labelspacing=0.2)
+        axes.set(title=feature, xlabel="Lag (ms)")
+        mark_zero(axes)
+    for axes in grid[len(features) :]:
+        axes.set_axis_off()
+    grid[0].set_ylabel("Weight (a.u.)")

@@ -1,0 +1,161 @@
+"""Cross-validated ridge regression, from sums of products. benchmarks/trf.py compares it with mTRFpy.
+
+One eigendecomposition serves all penalties, all outputs, and all folds whose training sets hold the same stimuli.
+A penalty is added to the mean of the trials' sums of products, and leaves the intercept free.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from stimsys.stats.lagged import Sums
+
+LAMBDAS = tuple(2.0**power for power in range(-10, 11))
+"""Those of Leahy et al. (2021). As in mTRFpy, a penalty is a lambda times the sampling rate."""
+FEWEST_FOLDS = 3
+"""One to test on, one to choose the penalty on, and one to fit."""
+
+_BAND_RATIOS = (1.0, 16.0, 256.0)
+_MOST_CANDIDATES = 30
+_SETS_AT_ONCE = 8
+_SAME_EIGENVALUE = 1e-5
+
+
+@dataclass(frozen=True)
+class RidgeFit:
+    """How well a model predicts, and its weights."""
+
+    accuracy: np.ndarray
+    """Pearson's r in each fold, of shape (folds, outputs). The fold had no say in the weights or in the penalty."""
+    penalties: np.ndarray
+    """Those that did best over all folds, of shape (bands, outputs)."""
+    weights: np.ndarray
+    """Fitted to all folds with those, of shape (columns, outputs)."""
+
+
+def fit_ridge(sums: Sums, penalties: np.ndarray, bands: np.ndarray | None = None) -> RidgeFit:
+    """Choose each output's penalty by nested cross-validation. If `bands` numbers the columns, each band has one."""
+    bands = np.zeros(sums.x.shape[1], int) if bands is None else bands
+    ratios, outputs = _band_ratios(bands.max() + 1), np.arange(sums.y.shape[1])
+    outer = np.concatenate([accuracies(sums, penalties, each[bands]) for each in ratios], axis=1)
+    inner = outer
+    if outer.shape[1] > 1:
+        inner = np.concatenate([_inner_accuracies(sums, penalties, each[bands]) for each in ratios], axis=1)
+    accuracy = np.take_along_axis(outer, inner.argmax(axis=1)[:, None], axis=1)[:, 0]
+
+    candidates, steps = np.divmod(outer.mean(axis=0).argmax(axis=0), len(penalties))
+    weights = np.empty(sums.xy.shape[1:])
+    for candidate in np.unique(candidates):
+        own = outputs[candidates == candidate]
+        weights[:, own] = ridge_weights(sums, penalties[steps], ratios[candidate][bands])[:, own]
+    return RidgeFit(accuracy, ratios[candidates].T * penalties[steps], weights)
+
+
+def ridge_weights(sums: Sums, penalties: np.ndarray, ratios: np.ndarray | float = 1.0) -> np.ndarray:
+    """Fit all folds with a penalty for each output, times each column's ratio: (columns, outputs)."""
+    training = _Training(sums, _totals(sums), np.empty(0, int), ratios)
+    rotated = training.rotated(np.empty((1, 0), int))[0]
+    return training.vectors @ (rotated / (training.values[:, None] + training.trials * penalties))
+
+
+def accuracies(sums: Sums, penalties: np.ndarray, ratios: np.ndarray | float = 1.0) -> np.ndarray:
+    """Leave each fold out in turn: Pearson's r of shape (folds, penalties, outputs)."""
+    found = np.empty((len(sums.y), len(penalties), sums.y.shape[1]))
+    for held, _, r in _held_out(sums, penalties, ratios, 1):
+        found[held[:, 0]] = r
+    return found
+
+
+def _inner_accuracies(sums: Sums, penalties: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+    """For each fold, sum the `accuracies` that the others have among themselves."""
+    totals = np.zeros((len(sums.y), len(penalties), sums.y.shape[1]))
+    for held, tested, r in _held_out(sums, penalties, ratios, 2):
+        for fold, each in zip(held[:, 1 - tested], r, strict=True):
+            totals[fold] += each
+    return totals
+
+
+def _held_out(
+    sums: Sums, penalties: np.ndarray, ratios: np.ndarray | float, size: int
+) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+    """Fit without each set of `size` folds. Yield some sets, which of their members was tested, and its r."""
+    alike: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
+    for held in combinations(np.argsort(sums.designs, kind="stable").tolist(), size):
+        alike.setdefault(tuple(sums.designs[list(held)].tolist()), []).append(held)
+    totals = _totals(sums)
+    for sets in map(np.array, alike.values()):
+        training = _Training(sums, totals, sets[0], ratios)
+        tests = [_Test(sums, training, fold, penalties) for fold in sets[0]]
+        for batch in np.split(sets, range(_SETS_AT_ONCE, len(sets), _SETS_AT_ONCE)):
+            rotated = training.rotated(batch)
+            for tested, test in enumerate(tests):
+                yield batch, tested, test.correlate(rotated, batch[:, tested])
+
+
+def _totals(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
+    return np.tensordot(np.bincount(sums.designs), sums.xx, 1), sums.xy.sum(axis=0)
+
+
+class _Training:
+    """The design of all folds but those `held` out, or but any others that had the same stimuli."""
+
+    def __init__(
+        self, sums: Sums, totals: tuple[np.ndarray, np.ndarray], held: np.ndarray, ratios: np.ndarray | float
+    ) -> None:
+        self._sums, self._xy = sums, totals[1]
+        self.trials = sums.trials.sum() - sums.trials[held].sum()
+        self._samples, self._x = sums.samples.sum() - sums.samples[held].sum(), sums.x.sum(0) - sums.x[held].sum(0)
+        xx = totals[0] - sums.xx[sums.designs[held]].sum(axis=0) - np.outer(self._x, self._x / self._samples)
+        scales = np.ones(len(xx)) / np.sqrt(ratios)  # a smaller column is penalised more
+        values, vectors = np.linalg.eigh(xx * np.outer(scales, scales))
+        self.values, self.vectors = np.maximum(values, 0), vectors * scales[:, None]
+
+    def rotated(self, sets: np.ndarray) -> np.ndarray:
+        """Give the centred sums of products with the outputs, along the eigenvectors: (sets, columns, outputs)."""
+        means = (self._sums.y.sum(axis=0) - self._sums.y[sets].sum(axis=1)) / self._samples
+        products = self._xy - self._x[:, None] * means[:, None]
+        for folds in sets.T:
+            products -= self._sums.xy[folds]
+        return self.vectors.T @ products
+
+
+class _Test:
+    """Correlates predictions with outputs, in folds that have one design, without computing the predictions.
+
+    With the weights u·d, where d = 1 / (e + penalty) for the eigenvalues e, a prediction's variance is the sum of
+    u[p]·u[q]·C[p, q]·d[p]·d[q]. As d[p]·d[q] = (d[p] - d[q]) / (e[q] - e[p]), one matrix product gives it for every
+    penalty at once. Where two eigenvalues are all but equal, d[p]² does instead.
+    """
+
+    def __init__(self, sums: Sums, training: _Training, fold: int, penalties: np.ndarray) -> None:
+        self._sums, self._vectors, values = sums, training.vectors, training.values
+        self._mean = sums.x[fold] / sums.samples[fold]
+        centred = sums.xx[sums.designs[fold]] - np.outer(sums.x[fold], self._mean)
+        covariance = self._vectors.T @ centred @ self._vectors
+        self._shrinkage = 1 / (values + training.trials * penalties[:, None])
+        gaps = values - values[:, None]
+        close = np.abs(gaps) <= _SAME_EIGENVALUE * (np.minimum.outer(values, values) + training.trials * min(penalties))
+        self._apart = 2 * covariance / np.where(close, np.inf, gaps)
+        self._own = np.diag(covariance)[:, None]
+        np.fill_diagonal(close, False)
+        self._twins = np.flatnonzero(close.any(axis=0))
+        self._close = (covariance * close)[np.ix_(self._twins, self._twins)]
+
+    def correlate(self, rotated: np.ndarray, folds: np.ndarray) -> np.ndarray:
+        """Give r of shape (folds, penalties, outputs). It is 0 where a prediction or an output is constant."""
+        sums, shrinkage = self._sums, self._shrinkage
+        products = self._vectors.T @ (sums.xy[folds] - self._mean[:, None] * sums.y[folds, None])
+        alone = self._own * rotated
+        alone[:, self._twins] += self._close @ rotated[:, self._twins]
+        predicted = shrinkage @ (rotated * (self._apart @ rotated)) + shrinkage**2 @ (rotated * alone)
+        observed = sums.yy[folds] - sums.y[folds] ** 2 / sums.samples[folds, None]
+        variances = predicted * observed[:, None]
+        return shrinkage @ (rotated * products) / np.sqrt(np.where(variances > 0, variances, np.inf))
+
+
+def _band_ratios(bands: int) -> np.ndarray:
+    """List how the bands' penalties may relate: (candidates, bands). Of too many, the most even are kept."""
+    every = (each for each in product(_BAND_RATIOS, repeat=bands) if min(each) == 1)
+    return np.array(sorted(every, key=lambda each: np.log(each).var())[:_MOST_CANDIDATES])

@@ -1,0 +1,50 @@
+"""A user's time series, such as a continuous rating."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stimsys.errors import InputError, suggestion
+from stimsys.tables import DELIMITERS, LINES_ABOVE_HEADER, cells_of, column_of, is_number, numbers, read_table
+from stimsys.text import read_text
+
+_TIMES = "time|onset|time_s|onset_s|time (s)|onset (s)|time_ms|onset_ms|time (ms)|onset (ms)"
+
+
+def read_series(path: Path, columns: Sequence[str] = (), sfreq: float | None = None) -> pd.DataFrame:
+    """Read values, indexed by their times in seconds. A table that has no times needs `sfreq`."""
+    table = read_table(path, required=[_header(path)], unnamed=(("value",), ("time", "value")))
+    time = column_of(table, _TIMES)
+    if bool(time) == bool(sfreq):
+        raise InputError(
+            f'{path} has the times "{time}". Remove sfreq from its feature.'
+            if time
+            else f'{path} has no column "time". Add one, or give its feature an sfreq.'
+        )
+    names = [name for name in table if name != time]
+    for wanted in (each for each in columns if not column_of(table[names], each.lower())):
+        raise InputError(f'{path} has no column "{wanted}". {suggestion(wanted, names)}')
+    chosen = [str(column_of(table, each.lower())) for each in columns] or names
+    if table.empty or not chosen:
+        raise InputError(f"{path} holds no values. Give a time and a value on each line.")
+    values = pd.DataFrame({name: numbers(table, name, path) for name in chosen})
+    if not time:
+        return values.set_axis(np.arange(len(values)) / (sfreq or 1))
+    times = numbers(table, time, path) / (1000 if "ms" in time.lower() else 1)
+    if (backwards := times.diff() < 0).any():
+        raise InputError(
+            f"{path}, line {backwards.idxmax()}: the time runs backwards. Sort the rows, or split the file."
+        )
+    return values.set_axis(times.to_numpy())
+
+
+def _header(path: Path) -> str:
+    """Say which column the header is known by: that of the times, or else a name that stands alone above numbers."""
+    lines = [line for line in read_text(path).split("\n", LINES_ABOVE_HEADER)[:LINES_ABOVE_HEADER] if line.strip()]
+    cells = [cell.lower() for line in lines for delimiter in DELIMITERS for cell in cells_of(line, delimiter)]
+    if set(cells) & set(_TIMES.split("|")) or not lines:
+        return _TIMES
+    first = max((cells_of(lines[0], delimiter) for delimiter in DELIMITERS), key=len)
+    return first[0].lower() if first and not is_number(first[0].partition(" ")[0]) else _TIMES
