@@ -10,6 +10,7 @@ from stimsys.errors import InputError, StimsysError
 
 if TYPE_CHECKING:
     from stimsys.api.acoustics import features, onsets
+    from stimsys.api.alignment import align
     from stimsys.api.analyses import analyze
     from stimsys.api.exports import export
     from stimsys.api.sessions import read, run, simulate
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "StimsysError",
+    "align",
     "analyze",
     "export",
     "features",
@@ -34,6 +36,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "align": "alignment",
     "analyze": "analyses",
     "export": "exports",
     "features": "acoustics",

@@ -11,6 +11,7 @@ def test_the_offered_names():
     assert stimsys.__all__ == [
         "InputError",
         "StimsysError",
+        "align",
         "analyze",
         "export",
         "features",

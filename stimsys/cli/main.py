@@ -30,6 +30,7 @@ COMMANDS = (
     "export",
     "onsets",
     "features",
+    "align",
     "sources",
 )
 

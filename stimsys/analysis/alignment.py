@@ -1,0 +1,127 @@
+"""Carrying marks from a MIDI score to a recording of it, as Feng et al. (2022) did with phrase boundaries."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stimsys.acoustics.alignment import Alignment, align_notes
+from stimsys.acoustics.chroma import HOP, Notes
+from stimsys.acoustics.score_match import DOUBTFUL, FEWEST_ONSETS
+from stimsys.acoustics.sound import Sound
+from stimsys.errors import InputError
+from stimsys.music.midi import from_midi, open_midi
+from stimsys.music.pieces import LONGEST, open_sound
+from stimsys.music.score import Score
+from stimsys.storage.score_marks import read_markers, read_marks
+
+_PATH_ROWS, _PATH_STEP = 2000, 0.1
+_NARROWLY = 0.05
+_OTHER_SOUND, _SHORTEST_DOUBT, _DOUBTS_NAMED = 8.0, 1.5, 5
+
+
+@dataclass(frozen=True)
+class AlignedMarks:
+    """Marks in a recording, and what is needed to check them."""
+
+    marks: pd.DataFrame
+    """`onset` (NaN if the recording lacks the mark), `score_time`, `label`, any `bar` and `beat`, and `match`."""
+    path: pd.DataFrame
+    """At even steps of the recording's `time`: its `rms` and, while it plays the score, `score_time` and `match`."""
+    notes: list[str]
+    """Warnings."""
+    match: float
+    semitones: float
+    """How much higher the recording is than the score."""
+
+
+def align_marks(score: Path, audio: Path, marks: Path | None) -> AlignedMarks:
+    """Find the times in a recording of the `marks` on its score, or else of the score's own markers."""
+    if not score.is_file():
+        raise InputError(f"There is no MIDI file {score}. Check the path.")
+    file = open_midi(score)
+    notes = _notes(music := from_midi(file), score)
+    table, warnings = read_marks(marks, file, music) if marks else (read_markers(score, file), [])
+    sound = open_sound(audio)
+    alignment = _believed(align_notes(notes, sound), score, audio)
+    onsets = alignment.carry(table["score_time"].to_numpy())
+    table.insert(0, "onset", onsets)
+    table["match"] = _match_at(onsets, alignment)
+    warnings += [f"{sound.flaw} It is aligned up to there."] * bool(sound.flaw)
+    warnings += [f"{audio.name} {each}" for each in (*_coverage(alignment, onsets), *_doubts(alignment, onsets))]
+    if alignment.match.overall < alignment.match.needed + _NARROWLY:
+        warnings.append(f"{audio.name} only just matches {score.name}. Check that both are the same piece.")
+    digits = {"onset": 3, "score_time": 6, "match": 2}
+    path = _path(alignment, sound).round({"time": 3, "score_time": 3, "match": 3})
+    return AlignedMarks(table.round(digits), path, warnings, alignment.match.overall, alignment.semitones)
+
+
+def _notes(score: Score, path: Path) -> Notes:
+    if not score.notes:
+        raise InputError(f"{path} holds no notes, or only drums. Check that it is the right file.")
+    if (count := len({note.start for note in score.notes})) < FEWEST_ONSETS:
+        raise InputError(
+            f"{path} has only {count} notes or chords, and {FEWEST_ONSETS} are needed to find it in a recording. "
+            "Give a longer score."
+        )
+    if score.duration > LONGEST:
+        hours = score.duration / 3600
+        raise InputError(f"{path} lasts {hours:.1f} hours, and {LONGEST / 3600:g} are the limit. Check its tempo.")
+    starts, durations, pitches = np.array([(note.start, note.duration, note.pitch) for note in score.notes]).T
+    return Notes(starts, starts + durations, pitches.astype(int))
+
+
+def _believed(alignment: Alignment | None, score: Path, audio: Path) -> Alignment:
+    if alignment is None or np.isinf(alignment.match.needed):
+        cause = f"fewer than {FEWEST_ONSETS} of its notes were found"
+    elif alignment.match.overall < alignment.match.needed:
+        cause = f"their match is {alignment.match.overall:.2f}, and {alignment.match.needed:.2f} is needed"
+    else:
+        return alignment
+    raise InputError(
+        f"{audio} does not match the score {score}: {cause}. Check that both are the same piece, with the same "
+        "repeats, and that the score has all the parts."
+    )
+
+
+def _match_at(times: np.ndarray, alignment: Alignment) -> np.ndarray:
+    judged = np.flatnonzero(np.isfinite(alignment.match.local))
+    return np.interp(times, judged * HOP, alignment.match.local[judged])
+
+
+def _path(alignment: Alignment, sound: Sound) -> pd.DataFrame:
+    times = np.arange(0, sound.duration, step := max(_PATH_STEP, sound.duration / _PATH_ROWS))
+    power = np.diff(np.interp([*times, sound.duration], sound.times, sound.energy)) / step
+    score_times = np.interp(times, alignment.warp.times, alignment.warp.score_times, left=np.nan, right=np.nan)
+    match = alignment.match.local[np.minimum(times / HOP, len(alignment.audible) - 1).astype(int)]
+    return pd.DataFrame({"time": times, "score_time": score_times, "match": match, "rms": np.sqrt(power.clip(0))})
+
+
+def _coverage(alignment: Alignment, onsets: np.ndarray) -> list[str]:
+    """Say what the recording lacks of the score, and what it has besides."""
+    first, last = alignment.warp.score_times[[0, -1]]
+    lost, notes = f"{np.isnan(onsets).sum()} of {len(onsets)} marks lie outside it and get n/a.", []
+    if alignment.begins_late or alignment.ends_early:
+        notes.append(f"plays only {first:.1f} to {last:.1f} s of the score. {lost}")
+    elif np.isnan(onsets).any():
+        notes.append(f"leaves out a rest at the beginning or end of the score. {lost}")
+    before, _, after = np.split(alignment.audible, [round(alignment.start / HOP), round(alignment.end / HOP)])
+    for where, frames in {f"before {alignment.start:.1f} s": before, f"after {alignment.end:.1f} s": after}.items():
+        if (seconds := frames.sum() * HOP) > _OTHER_SOUND:
+            notes.append(f"has {seconds:.0f} s of other sound {where}. If that is a repeat, write it out in the score.")
+    return notes
+
+
+def _doubts(alignment: Alignment, onsets: np.ndarray) -> list[str]:
+    played = alignment.match.local[: round(alignment.warp.times[-1] / HOP)]
+    edges = np.flatnonzero(np.diff(played < DOUBTFUL, prepend=False, append=False)) * HOP
+    spans = [(start, end) for start, end in edges.reshape(-1, 2) if end - start >= _SHORTEST_DOUBT]
+    if not spans:
+        return []
+    named = ", ".join(f"{start:.0f} to {end:.0f} s" for start, end in spans[:_DOUBTS_NAMED])
+    count = sum(((start <= onsets) & (onsets <= end)).sum() for start, end in spans)
+    return [
+        f"fits the score poorly at {named}{' and later' * (len(spans) > _DOUBTS_NAMED)}, with {count} mark(s). "
+        "Check the marks there by ear, and whether a repeat or a cut differs from the score."
+    ]
