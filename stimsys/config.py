@@ -1,5 +1,6 @@
 """Settings files: finding a protocol, rig or recipe, overriding its keys and checking it against a schema."""
 
+import glob
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     ValidationError,
     ValidationInfo,
     model_validator,
@@ -94,6 +96,12 @@ def _find_file(path: Path, info: ValidationInfo) -> Path:
     raise ValueError(f'There is no file "{path}". Give its path in full, or from the folder of the settings file.')
 
 
+def _find_pattern(pattern: str, info: ValidationInfo) -> str:
+    folder, path = (info.context or {}).get("folder", Path()), Path(pattern).expanduser()
+    is_beside = not path.is_absolute() and any(folder.glob(re.sub(r"\{\w+\}", "*", glob.escape(path.as_posix()))))
+    return str((folder / path if is_beside else path).absolute())
+
+
 def _split_commas(value: Any) -> Any:
     if isinstance(value, str):
         return [item.strip() for item in value.strip("[]").split(",") if item.strip()]
@@ -102,6 +110,9 @@ def _split_commas(value: Any) -> Any:
 
 ExistingFile = Annotated[Path, AfterValidator(_find_file)]
 """A path to a file, looked for beside the settings file and then in the working directory."""
+
+PathPattern = Annotated[str, Field(min_length=1), AfterValidator(_find_pattern)]
+"""Likewise, but it may hold placeholders such as ``{subject}``."""
 
 Several = Annotated[tuple[T, ...], BeforeValidator(_split_commas)]
 """A list that may also be written ``a,b``, because shells eat the quotes of ``--set keys=["C","G"]``."""

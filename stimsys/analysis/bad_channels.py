@@ -58,7 +58,7 @@ def chosen_channels(raw: mne.io.BaseRaw, chosen: Sequence[str]) -> dict[str, str
     return faults
 
 
-def odd_channels(raw: mne.io.BaseRaw, known: Collection[str]) -> dict[str, str]:
+def odd_channels(raw: mne.io.BaseRaw, known: Collection[str], outlying: float = 0) -> dict[str, str]:
     """Compare filtered channels second by second, after Bigdely-Shamlo et al. (2015). Medians let blinks pass."""
     picks = [pick for pick in signal_picks(raw) if raw.ch_names[pick] not in known]
     if len(picks) < FEWEST_CHANNELS or raw.n_times < (length := max(10, round(raw.info["sfreq"]))):
@@ -73,7 +73,9 @@ def odd_channels(raw: mne.io.BaseRaw, known: Collection[str]) -> dict[str, str]:
     noisy = size > _NOISY_RATIO * np.median(size)
     # A quiet channel beside the reference is unlike the others too, and so is a depth contact by nature.
     unrelated = (likeness < _UNRELATED) & (size > np.median(size) / 2) & (np.median(likeness) > _RELATED)
-    reasons = np.select([noisy, unrelated & (kinds_in(raw.info)[0].name != "ieeg")], [NOISY, UNRELATED], "")
+    unrelated &= kinds_in(raw.info)[0].name != "ieeg"
+    outliers = np.abs(size - np.median(size)) > (outlying * size.std() if outlying else np.inf)
+    reasons = np.select([noisy, unrelated, outliers], [NOISY, UNRELATED, f"over {outlying:g} SD from the median"], "")
     return {raw.ch_names[pick]: str(reason) for pick, reason in zip(picks, reasons, strict=True) if reason}
 
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 from stimsys.analysis.sensors import EEG, Sensors, signal_picks
 from stimsys.storage.marks import marks_of
 
-BEYOND = "beyond ±"
+BEYOND, OUTSIDE = "beyond ±", "beyond the recording's ends"
 
 _ENOUGH_SFREQ = 500.0
 _SAMPLES_PER_CYCLE = 6
@@ -75,7 +75,7 @@ def cut_epochs(
     subtract_baseline(data, times, baseline)
 
     dropped = spoilers(raw, samples, np.minimum(samples, windows[:, 0]), np.maximum(samples, windows[:, -1]))
-    dropped[(dropped == "") & ((windows[:, 0] < 0) | (windows[:, -1] >= raw.n_times))] = "beyond the recording's ends"
+    dropped[(dropped == "") & ((windows[:, 0] < 0) | (windows[:, -1] >= raw.n_times))] = OUTSIDE
     table = events.assign(onset=samples / sfreq, dropped=dropped)[["onset", "label", "condition", "dropped"]]
     return Epochs(data, times, table)
 

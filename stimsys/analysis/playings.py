@@ -87,7 +87,7 @@ def place_moments(
             own.rename_axis("moment").reset_index().assign(sample=np.rint(samples).astype(int), dropped=dropped)
         )
     placed = pd.concat(tables, ignore_index=True)
-    onsets = placed[placed["kind"] == "onset"]
+    onsets = placed[placed["kind"].isin(["onset", "notes"])]
     for (piece, reason), count in onsets[onsets["dropped"] != ""].groupby(["piece", "dropped"]).size().items():
         notes.append(f"{count} of the {onsets['piece'].eq(piece).sum()} onsets of {piece} are {reason}.")
     if placed["dropped"].ne("").all():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 from stimsys.analysis.bad_channels import chosen_channels, dead_channels, odd_channels, repair
 from stimsys.analysis.ica import IcaOutcome
@@ -13,9 +14,11 @@ from stimsys.analysis.recipe import Band, Recipe
 from stimsys.analysis.sensors import Sensors, choose_sensors, kinds_in, signal_names
 from stimsys.errors import InputError, quoted, suggestion
 from stimsys.storage.channel_names import named_channel
+from stimsys.storage.electrodes import Position, known_positions
 from stimsys.storage.recording import Recording
 
 _MANY_BAD = 0.25
+_HUM_EXCERPT = 60.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,9 @@ class Cleaning:
     bad_channels: pd.DataFrame
     ica: IcaOutcome
     notes: tuple[str, ...]
+    mains: float
+    """The frequency that was notched out, or 0."""
+    positions: dict[str, Position]
 
 
 def preprocess(
@@ -38,12 +44,13 @@ def preprocess(
     faults, flat_notes = dead_channels(raw, reference)
     faults |= chosen_channels(raw, settings.chosen.get(subject, ()))
     notes += flat_notes + _bridge_holes(raw, faults)
+    mains = 0.0 if recording.cut else notch(raw, recipe.band)
     if recording.cut:
         notes.append(f"The file holds {recording.stage}, so the filter and ICA are left to whoever made them.")
     else:
         band_pass(raw, recipe.band)
     if settings.find and subject not in settings.chosen and recording.stage != "averages":
-        faults |= odd_channels(raw, faults)
+        faults |= odd_channels(raw, faults, settings.outlying)
     count, bad = len(raw.ch_names), repair(raw, faults, interpolate=settings.interpolate)
     ica = IcaOutcome() if recording.cut else remove_eyes(raw)
     _set_reference(raw, signal_names(raw) if recipe.reference == "average" else reference, sensors)
@@ -52,7 +59,7 @@ def preprocess(
         notes.append(f"Bad channel(s) {action} ({reason}): {', '.join(rows['channel'])}.")
     if len(bad) > _MANY_BAD * count:
         notes.append(f"{len(bad)} of {count} channels are bad. Consider leaving this participant out.")
-    return Cleaning(sensors, bad, ica, (*notes, *ica.notes))
+    return Cleaning(sensors, bad, ica, (*notes, *ica.notes), mains, known_positions(raw.info))
 
 
 def band_pass(raw: mne.io.BaseRaw, band: Band) -> None:
@@ -62,6 +69,19 @@ def band_pass(raw: mne.io.BaseRaw, band: Band) -> None:
         raise InputError(f"A filter edge of {edge:g} Hz needs a rate above {2 * nyquist:g} Hz. Lower it under [band].")
     if band.low or band.high:
         raw.filter(band.low or None, band.high or None, picks="all", verbose="error")
+
+
+def notch(raw: mne.io.BaseRaw, band: Band) -> float:
+    """Remove the hum and those of its harmonics that the band lets through. Say at which frequency, or 0."""
+    sfreq = raw.info["sfreq"]
+    if (mains := band.notch) == "auto":
+        excerpt = raw.get_data(stop=round(_HUM_EXCERPT * sfreq))
+        frequencies, power = signal.welch(excerpt, sfreq, nperseg=min(excerpt.shape[1], round(sfreq)))
+        mains = max((50.0, 60.0), key=lambda each: np.interp(each, frequencies, power.sum(axis=0), right=0) * each)
+    if not mains or not len(lines := np.arange(mains, min(sfreq / 2 - 3, 1.25 * (band.high or sfreq)), mains)):
+        return 0.0
+    raw.notch_filter(lines, picks="all", verbose="error")
+    return float(mains)
 
 
 def _reference_channels(raw: mne.io.BaseRaw, reference: str | Sequence[str]) -> list[str]:

@@ -11,6 +11,7 @@ from stimsys.storage.reading import Reading
 Off = Literal[False]
 Conditions = dict[str, Annotated[Several[str], Field(min_length=1)]]
 Positive = Annotated[float, Field(gt=0)]
+Notch = Literal["auto"] | Annotated[float, Field(ge=10)] | Off
 Limit = Annotated[float, Field(ge=1)] | Off
 
 
@@ -21,6 +22,8 @@ class Band(Settings):
     """The high-pass edge in hertz, or false."""
     high: Positive | Off = 30.0
     """The low-pass edge in hertz, or false."""
+    notch: Notch = False
+    """The mains frequency to remove with its harmonics, or ``auto`` for the stronger of 50 and 60 Hz."""
 
     @model_validator(mode="after")
     def _must_be_in_order(self) -> Self:
@@ -49,6 +52,8 @@ class BadChannels(Settings):
 
     find: bool = True
     """Whether to look also for channels that are far noisier than the others, or unrelated to them."""
+    outlying: Positive | Off = False
+    """Also finds those whose size lies this many standard deviations from the median channel's."""
     interpolate: bool = True
     """Whether to fill bad channels in from the others. If not, or if they have no position, they are left out."""
     chosen: dict[str, Several[str]] = Field(default_factory=dict)

@@ -5,6 +5,7 @@ from pathlib import Path
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
+from stimsys.analysis.phrases_recipe import PhrasesRecipe
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.trf_recipe import TrfRecipe
 from stimsys.config import Overrides, read_document
@@ -14,6 +15,7 @@ RECIPES: dict[str, type[Recipe]] = {
     "entrainment": EntrainmentRecipe,
     "onsets": OnsetsRecipe,
     "trf": TrfRecipe,
+    "phrases": PhrasesRecipe,
 }
 
 

@@ -1,14 +1,13 @@
 """The settings of an analysis of temporal response functions. Their defaults are those of Leahy et al. (2021)."""
 
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from stimsys.analysis.music_recipe import MusicRecipe, Piece
 from stimsys.analysis.recipe import Band, ClusterStatistics, Off, Positive
-from stimsys.config import ExistingFile, Settings, Several
+from stimsys.config import ExistingFile, PathPattern, Settings, Several
 from stimsys.errors import suggestion
 from stimsys.stats.lagged import lags_between, reach
 from stimsys.stats.ridge import FEWEST_FOLDS, LAMBDAS
@@ -49,7 +48,7 @@ class TrfPiece(Piece):
 class Series(Settings):
     """A feature of the user's own."""
 
-    file: str
+    file: PathPattern
     """A table for each piece. ``{piece}`` and ``{subject}`` in its path stand for their names."""
     columns: Several[str] = ()
     """By default, all but the times."""
@@ -57,13 +56,6 @@ class Series(Settings):
     """Whether values are joined by straight lines, or stand alone at their times."""
     sfreq: Positive | None = None
     """The rate of a table that has no times."""
-
-    @field_validator("file")
-    @classmethod
-    def _look_beside_the_recipe(cls, file: str, info: ValidationInfo) -> str:
-        folder, path = (info.context or {}).get("folder", Path()), Path(file).expanduser()
-        pattern = path.as_posix().replace("{piece}", "*").replace("{subject}", "*")
-        return str((folder / path if not path.is_absolute() and any(folder.glob(pattern)) else path).absolute())
 
 
 class TrfBand(Band):

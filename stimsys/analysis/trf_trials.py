@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from stimsys.analysis.epochs import spoilers
+from stimsys.analysis.epochs import OUTSIDE, spoilers
 from stimsys.analysis.playings import Playing, seams_of
 from stimsys.analysis.sensors import signal_picks
 from stimsys.analysis.trf_features import Excerpt
@@ -37,7 +37,7 @@ def cut_trials(
             trigger = playing.samples[max(0, np.searchsorted(playing.samples, samples[0], "right") - 1)]
             watched = np.array([first if recording.trials is None else min(first, trigger)])
             reasons = [*problems[problems != ""][:1], *spoilers(raw, watched, watched, np.array([stop]))]
-            dropped = next(filter(None, reasons), "beyond the recording's ends" * (first < 0 or stop > raw.n_times))
+            dropped = next(filter(None, reasons), OUTSIDE if first < 0 or stop > raw.n_times else "")
             rows.append((samples[0] / sfreq, playing.piece, stretch[0], stretch[-1] + 1, str(dropped)))
             if not dropped:
                 spline = CubicSpline(np.arange(first, stop), raw.get_data(signal_picks(raw), first, stop).T)

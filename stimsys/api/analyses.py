@@ -11,6 +11,7 @@ from stimsys.analysis.entrainment_group import analyse_entrainment
 from stimsys.analysis.erp_group import analyse_erps
 from stimsys.analysis.onsets_group import analyse_onsets
 from stimsys.analysis.participants import Execution
+from stimsys.analysis.phrases_group import analyse_phrases
 from stimsys.analysis.recipes import load_recipe
 from stimsys.analysis.results import Results
 from stimsys.analysis.trf_group import analyse_trfs
@@ -22,6 +23,7 @@ from stimsys.report.erp_report import erp_report
 from stimsys.report.folder import require_writable, write_results
 from stimsys.report.onsets_report import onsets_report
 from stimsys.report.page import Report
+from stimsys.report.phrases_report import phrases_report
 from stimsys.report.trf_report import trf_report
 from stimsys.storage.inputs import find_participants
 
@@ -32,6 +34,7 @@ _ANALYSES: dict[str, tuple[Callable[..., Results], Callable[..., Report]]] = {
     "entrainment": (analyse_entrainment, entrainment_report),
     "onsets": (analyse_onsets, onsets_report),
     "trf": (analyse_trfs, trf_report),
+    "phrases": (analyse_phrases, phrases_report),
 }
 
 

@@ -53,7 +53,7 @@ def simulate(
     subjects: int,
     seed: int | None = None,
     null: bool = False,
-    rig: str | Path = "simulated",
+    rig: str | Path | None = None,
     overrides: Overrides | None = None,
     jobs: int | None = 1,
     progress: Progress | None = None,
@@ -65,9 +65,16 @@ def simulate(
 
     >>> stimsys.simulate("cadence", "study", subjects=8, seed=1)
     """
-    loaded = load_protocol(protocol, overrides), load_rig(rig)
+    loaded = load_protocol(protocol, overrides)
     sessions = simulate_study(
-        *loaded, Path(out), subjects=subjects, seed=choose_seed(seed), null=null, processes=jobs, progress=progress
+        loaded,
+        load_rig(rig or loaded.rig),
+        Path(out),
+        subjects=subjects,
+        seed=choose_seed(seed),
+        null=null,
+        processes=jobs,
+        progress=progress,
     )
     return [session.folder for session in sessions]
 

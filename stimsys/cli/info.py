@@ -41,6 +41,8 @@ def _print(facts: dict[str, Any]) -> None:
     console.print(f"  {length}")
     names = (f"{c['name']}" + f" [{c['type']}]" * (c["type"] != channels[0]["type"]) for c in channels)
     console.print(f"  Channels ({counts(Counter(c['type'] for c in channels))}): {', '.join(names)}")
+    if regions := Counter(c["region"] or "in no region" for c in channels if "region" in c):
+        console.print(f"  Contacts: {counts(dict(regions.most_common()))}")
     if facts["bad_channels"]:
         console.print(f"  Marked bad: {', '.join(facts['bad_channels'])}")
     events = ", ".join(f'"{label}" × {count}' for label, count in facts["events"].items())

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stimsys.cli.options import JobsOption, ProtocolArgument, RigOption, SeedOption, SetOption
+from stimsys.cli.options import JobsOption, ProtocolArgument, SeedOption, SetOption
 from stimsys.cli.terminal import console, counting
 
 
@@ -15,7 +15,10 @@ def command(
     out: Annotated[Path, typer.Option(metavar="STUDY", help="The study folder.")],
     seed: SeedOption = None,
     null: Annotated[bool, typer.Option("--null", help="Plant no difference between the conditions.")] = False,
-    rig: RigOption = "simulated",
+    rig: Annotated[
+        str | None,
+        typer.Option("--rig", metavar="RIG", help="A simulated rig. By default, the one that suits the protocol."),
+    ] = None,
     settings: SetOption = None,
     jobs: JobsOption = None,
 ) -> None:

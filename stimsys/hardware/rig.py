@@ -207,8 +207,10 @@ class Rig(SettingsFile):
             raise ValueError(
                 f'port = "{SIMULATED}" needs the mock amplifier. Add [simulation] and [eeg], or remove it.'
             )
-        if self.simulation and self.simulation.meg and self.eeg:
-            raise ValueError("The simulated MEG system writes its own file, and has no stream. Remove [eeg].")
+        if self.simulation and self.simulation.meg + self.simulation.depth + bool(self.eeg) > 1:
+            raise ValueError(
+                "Simulated MEG or depth electrodes write their own file, and have no stream. Remove [eeg]."
+            )
         if self.midi and self.triggers_of(AudioTrigger):
             raise ValueError("An audio pulse cannot mark a MIDI synthesizer's sound. Use a serial or LSL trigger.")
         return self

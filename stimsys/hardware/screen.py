@@ -94,6 +94,19 @@ class Window:
         ]
         return self._show([*self._steps, self._button, *labels, *texts], pointer=True)
 
+    def task_pictures(self, reminder: str) -> list[list[Any]]:
+        """Make the mask and the digits from 1 to 9 beforehand, since that takes longer than a frame."""
+        ring = self._visual.Circle(self._window, 0.07, lineColor=_INK, lineWidth=4, fillColor=None)
+        cross = [self._box((0, 0), (0.14, 0.008), _INK), self._box((0, 0), (0.008, 0.14), _INK)]
+        digits = [[self._text(str(digit), (0, 0), size=0.14)] for digit in range(1, 10)]
+        hint = self._text(reminder, (0, -0.42), size=0.8 * _LETTER, colour=_DIM)
+        return [[*picture, hint] for picture in ([ring, *cross], *digits)]
+
+    def swap(self, picture: list[Any]) -> float:
+        """Show one of those without losing a press, and return when it appeared."""
+        self._picture = picture
+        return self.redraw()
+
     def mark(self, chosen: int) -> None:
         """Light up a step, counted from 1, and the button."""
         for step, box in enumerate(self._steps, start=1):

@@ -133,6 +133,8 @@ class Conductor:
                 case messages.Sent(cue, at, lateness, delivered):
                     if not delivered:
                         self.journal.announce(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
+                    if not cue.position:
+                        self._dialogue.set_task(self.plan.trials[cue.trial - 1], at)
                     self._last_sounded = cue.trial
                     self._runs.expect_pulse()
                     self._seconds_left -= cue.baseline + cue.interval

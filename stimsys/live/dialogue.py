@@ -30,13 +30,18 @@ class Dialogue:
 
     def instruct(self) -> None:
         """Go through the instructions."""
-        for page in self._plan.texts.pages:
+        for page in self._plan.pages:
             self._enqueue(messages.Page(page, wait_from=0.0))
 
     def ask_about(self, trial: Trial) -> None:
         """Ask whatever follows a trial."""
         for question in self._plan.questions_after(trial.trial):
             self._enqueue(messages.Ask(question, trial.stimulus), trial)
+
+    def set_task(self, trial: Trial, onset: float) -> None:
+        """Have the task run in its part of a trial that began at `onset`."""
+        if self._screen and self._plan.task and (digits := tuple(map(int, trial.task_digits.split()))):
+            self._screen.send(messages.Attend(self._plan.task, trial.trial, digits, onset + trial.task_start))
 
     def rest(self, until: float) -> None:
         """Announce a break, which the participant may end from `until` on."""
@@ -57,14 +62,22 @@ class Dialogue:
         for message in self._screen.messages() if self._screen else ():
             if isinstance(message, messages.Escape):
                 self._on_escape()
-            elif self._queue:
-                asked, trial = self._queue.popleft()
-                self._present_next()
-                if isinstance(message, messages.Answer) and isinstance(asked, messages.Ask) and trial:
-                    answer = message.response, message.response_time, message.device, message.time
-                    response = Response.of(trial, run, asked.question, *answer)
-                    self._equipment.dispatcher.send(messages.Remark(response.marker, message.time))
-                    yield response
+            elif response := self._response_in(message, run):
+                self._equipment.dispatcher.send(messages.Remark(response.marker, response.lsl_time))
+                yield response
+
+    def _response_in(self, message: object, run: int) -> Response | None:
+        if isinstance(message, messages.Reaction) and self._plan.task:
+            reaction = message.digit, message.shown, message.response_time, message.device
+            return Response.to_digit(self._plan.trials[message.trial - 1], run, self._plan.task, *reaction)
+        if not self._queue:
+            return None
+        asked, trial = self._queue.popleft()
+        self._present_next()
+        if not (isinstance(message, messages.Answer) and isinstance(asked, messages.Ask) and trial):
+            return None
+        answer = message.response, message.response_time, message.device, message.time
+        return Response.of(trial, run, asked.question, *answer)
 
     def _enqueue(self, picture: messages.Page | messages.Ask, trial: Trial | None = None) -> None:
         if self._screen:

@@ -20,7 +20,7 @@ from stimsys.live.player import play
 from stimsys.live.recorder import record
 from stimsys.live.status import Feed
 from stimsys.live.worker import Worker, one_way_pipe
-from stimsys.music.pieces import Piece, Stimulus
+from stimsys.music.pieces import Stimulus
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Texts
 from stimsys.protocols.plan import Plan
@@ -57,12 +57,12 @@ class Equipment:
         self._workers = ExitStack()
         self._streams: tuple[StreamQuery, ...] = ()
         planned = plan.stimuli if plan else stimuli
-        if rig.midi and (files := [each.path for each in planned.values() if isinstance(each, Piece)]):
-            raise InputError(f"{files[0]} is played as sound, which a rig with [midi] does not do. Remove [midi].")
+        if rig.midi and (names := [name for name, each in planned.items() if not isinstance(each, Score)]):
+            raise InputError(f'"{names[0]}" is played as sound, which a rig with [midi] does not do. Remove [midi].')
         scores = as_notes(stimuli, sounds) if rig.simulation or rig.midi else {}
         try:
             self._start_screen(scores, seed, plan)
-            self._open(scores, sounds, seed, asks=bool(self.screen and plan and plan.questions))
+            self._open(scores, sounds, seed, asks=bool(self.screen and plan and plan.needs_answers))
             if self.screen:
                 self.screen.expect(messages.ScreenReady)
         except BaseException:
@@ -148,10 +148,10 @@ class Equipment:
         self.close()
 
     def _start_screen(self, scores: Mapping[str, Score], seed: int, plan: Plan | None) -> None:
-        texts, questions = (plan.texts, plan.questions) if plan else (Texts(), ())
+        shown = (plan.texts, plan.questions, plan.task) if plan else (Texts(), (), None)
         if self.rig.screen:
-            self.screen = self._workers.enter_context(Worker("screen", display, self.rig.screen, texts, questions))
-        elif self.rig.simulation and questions:
+            self.screen = self._workers.enter_context(Worker("screen", display, self.rig.screen, *shown))
+        elif self.rig.simulation and plan and plan.needs_answers:
             self.screen = self._workers.enter_context(Worker("rater", answer_by_simulation, scores, seed))
 
     def _open(self, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], seed: int, *, asks: bool) -> None:

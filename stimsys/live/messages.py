@@ -14,6 +14,7 @@ import numpy as np
 
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.protocols.dialogue import Question
+from stimsys.protocols.task import Task
 from stimsys.storage.streams import StreamHeader
 
 if TYPE_CHECKING:  # the workers can do without pandas
@@ -232,6 +233,27 @@ class Ask:
 
     question: Question
     stimulus: str
+
+
+@dataclass(frozen=True)
+class Attend:
+    """Show a trial's digits from the time `start` on, and reply with a `Reaction` to each."""
+
+    task: Task
+    trial: int
+    digits: tuple[int, ...]
+    start: float
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """What followed a digit."""
+
+    trial: int
+    digit: int
+    shown: float
+    response_time: float | None
+    device: str
 
 
 @dataclass(frozen=True)

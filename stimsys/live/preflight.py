@@ -118,9 +118,12 @@ def _check_screen(equipment: Equipment, plan: Plan | None) -> Iterator[Finding]:
     if rig.screen:
         yield Finding("Screen", "ok", f"Monitor {rig.screen.monitor} is there, and a font has every character.")
     elif equipment.screen:
-        yield Finding("Screen", "ok", "There is none, so the simulated participant answers the questions.")
-    elif plan and plan.questions:
-        message = "The rig has no [screen], so the protocol's questions cannot be asked. Add one, or set questions=[]."
+        yield Finding("Screen", "ok", "There is none, so the simulated participant answers.")
+    elif plan and plan.needs_answers:
+        loss, way = (
+            ("task cannot run", "task.duration=0") if plan.task else ("questions cannot be asked", "questions=[]")
+        )
+        message = f"The rig has no [screen], so the protocol's {loss}. Add one, or set {way}."
         yield Finding("Screen", "failure" if rig.midi or rig.audio.device != VIRTUAL else "warning", message)
 
 

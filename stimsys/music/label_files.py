@@ -15,6 +15,8 @@ from stimsys.music.score import Section
 from stimsys.tables import column_of, is_number, numbers, read_table, require_no_thousands
 from stimsys.text import read_text
 
+PHRASES = "_phrases.txt"
+
 _TIMES, _ENDS, _DURATIONS = (
     "|".join(name + unit for name in names for unit in ("", "_s", " (s)", "_ms", " (ms)"))
     for names in (("onset", "time", "start"), ("end", "stop"), ("duration",))
@@ -53,6 +55,17 @@ def within_sound(table: pd.DataFrame, path: Path, duration: float, noun: str) ->
         f"{rows.sum()} {noun}(s) of {path.name} {why} and are left out." for why, rows in left_out.items() if rows.any()
     ]
     return table[inside][distinct], notes
+
+
+def phrases_file(sound: Path) -> Path:
+    """Name the file beside a sound that may list its phrase boundaries."""
+    return sound.with_name(sound.stem + PHRASES)
+
+
+def phrases_beside(sound: Path, until: float) -> tuple[float, ...]:
+    """Read the boundaries beside a sound, as far as it is played."""
+    times = read_onsets(path, np.inf)[0] if (path := phrases_file(sound)).is_file() else ()
+    return tuple(float(time) for time in times if time < until)
 
 
 def read_sections(path: Path, duration: float) -> list[Section]:
@@ -126,6 +139,3 @@ def _seconds(table: pd.DataFrame, names: str, path: Path) -> pd.Series:
     if in_milliseconds := bool(re.search(r"[_(]ms", unit.lower())):
         require_no_thousands(table, column, path)
     return numbers(table, column, path, blanks=names != _TIMES) / (1000 if in_milliseconds else 1)
-
-
-_read = read_labels

@@ -30,6 +30,9 @@ def to_midi(score: Score) -> mido.MidiFile:
     if pulse := score.pulse:  # a tick stays a sample
         ticks = _tick(pulse.times[1] - pulse.times[0])
         tracks[0].insert(0, mido.MetaMessage("time_signature", numerator=pulse.meter, denominator=4))
+    if score.phrases:
+        steps = np.diff([0, *map(_tick, score.phrases)]).tolist()
+        tracks.append(mido.MidiTrack(mido.MetaMessage("marker", text="phrase", time=step) for step in steps))
     tracks[0].insert(0, mido.MetaMessage("set_tempo", tempo=round(_TEMPO * ticks / _TICKS_PER_BEAT)))
     return mido.MidiFile(type=int(len(tracks) > 1), ticks_per_beat=ticks, tracks=tracks)
 

@@ -3,7 +3,7 @@
 import io
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,9 +38,29 @@ class Piece:
     cue: Score | None = None
     delay: float = 0.0
     """The time that the cue takes before the file's first sample."""
+    phrases: tuple[float, ...] = ()
 
 
-Stimulus = Score | Piece
+Music = Score | Piece
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """Sound that is computed when it is needed."""
+
+    duration: float
+    make: Callable[[], np.ndarray]
+    """Gives samples at 48 kHz, within ±1, of shape (samples,) or (samples, 2)."""
+    source: Music | None = None
+    """The music that is heard in it, if any."""
+
+
+Stimulus = Music | Waveform
+
+
+def music_in(stimulus: Stimulus) -> Music | None:
+    """Find what is known of a stimulus as music."""
+    return stimulus.source if isinstance(stimulus, Waveform) else stimulus
 
 
 def open_piece(path: Path, longest: float | None = None) -> Piece:
@@ -92,6 +112,7 @@ def render(
     scores = {name: each for name, each in stimuli.items() if isinstance(each, Score)}
     sounds = render_scores(scores, soundfont=soundfont) if scores else {}
     sounds |= {name: _decode(each, soundfont) for name, each in stimuli.items() if isinstance(each, Piece)}
+    sounds |= {name: _compute(name, each) for name, each in stimuli.items() if isinstance(each, Waveform)}
     if loudness is not None:
         for name, sound in sounds.items():
             sound *= 10 ** ((loudness - _loudness(name, sound)) / 20)
@@ -117,6 +138,15 @@ def _decode(piece: Piece, soundfont: Path | None) -> np.ndarray:
     return samples
 
 
+def _compute(name: str, waveform: Waveform) -> np.ndarray:
+    samples = np.array(waveform.make(), np.float32)
+    if samples.ndim == 1:
+        samples = np.column_stack([samples, samples])
+    if samples.shape[1:] != (2,) or not len(samples) or not np.isfinite(samples).all():
+        raise InputError(f'The sound of "{name}" must be numbers, of shape (samples,) or (samples, 2). Check its code.')
+    return samples
+
+
 def _faded(samples: np.ndarray) -> np.ndarray:
     length = min(len(samples), round(_FADE * RATE))
     samples[-length:] *= np.linspace(1, 0, length, dtype=np.float32)[:, None]
@@ -129,7 +159,7 @@ def _loudness(name: str, sound: np.ndarray) -> float:
 
     is_long_enough = len(sound) > _LOUDNESS_BLOCK * RATE
     if not np.isfinite(lufs := pyloudnorm.Meter(RATE).integrated_loudness(sound) if is_long_enough else np.nan):
-        raise InputError(f'"{name}" is too short or too faint to have a loudness. Set match_loudness = false.')
+        raise InputError(f'"{name}" is too short or too faint to have a loudness to match. Check that file.')
     return float(lufs)
 
 

@@ -77,6 +77,8 @@ class Score:
     sections: tuple[Section, ...] = ()
     pulse: Pulse | None = None
     """Only if it is steady, and runs back to time 0."""
+    phrases: tuple[float, ...] = ()
+    """When each phrase but the first begins."""
 
     @property
     def duration(self) -> float:

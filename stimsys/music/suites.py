@@ -28,13 +28,15 @@ def compose_suite(duration: float, rng: np.random.Generator) -> Score:
         speed = rng.uniform(*_SPEEDS[number % count % 2])
         passage = compose(manner, (key + 7 * (number // 2 % 2)) % 12, rng, duration=length, speed=speed).score
         shifts = {time: start + _RUBATO * rng.uniform(0, 2) for time in sorted({note.start for note in passage.notes})}
-        notes += [_played(note, shifts[note.start]) for note in passage.notes if number >= count or note.line == MELODY]
+        notes += [
+            in_steps(note, shifts[note.start]) for note in passage.notes if number >= count or note.line == MELODY
+        ]
     end = Score(tuple(notes)).duration
     return Score(tuple(sorted(notes)), sections=(Section(0.0, half, SOLO), Section(half, end, ENSEMBLE)))
 
 
-def _played(note: Note, shift: float) -> Note:
-    """Each different note is rendered by itself, so lengths and velocities come in a few steps."""
+def in_steps(note: Note, shift: float) -> Note:
+    """Move a note by `shift`. Each different note is rendered by itself, so lengths and velocities come in steps."""
     length = min(0.8, 0.05 * 2 ** math.floor(math.log2(max(1, note.duration / 0.05))))
     velocity = min(127, _VELOCITY_STEP * round(note.velocity / _VELOCITY_STEP))
     return replace(note, start=round(note.start + shift, 4), duration=length, velocity=velocity)

@@ -37,6 +37,18 @@ class Codes(Settings):
     """Sent while a piece plays. The next code marks its end."""
 
 
+def require_room_for_triggers(codes: Codes, pieces: int, sync_interval: float) -> None:
+    """Refuse sync triggers that crowd each other, and codes that collide."""
+    if 0 < sync_interval < 1:
+        raise ValueError(f"sync_interval = {sync_interval:g} is under a second. Give at least 1, or 0.")
+    taken = range(codes.first_piece, codes.first_piece + pieces)
+    if taken[-1] > 255 or {codes.sync, codes.sync + 1} & set(taken):
+        raise ValueError(
+            f"The pieces would take the codes {taken[0]} to {taken[-1]}, which must be at most 255 and leave out "
+            f"the sync codes, {codes.sync} and {codes.sync + 1}. Change codes.first_piece or codes.sync."
+        )
+
+
 class ListeningTexts(Texts):
     """The screen's texts, with instructions for listening."""
 
@@ -79,14 +91,7 @@ class ListeningProtocol(Protocol):
 
     @model_validator(mode="after")
     def _must_have_room_for_triggers(self) -> Self:
-        if 0 < self.sync_interval < 1:
-            raise ValueError(f"sync_interval = {self.sync_interval:g} is under a second. Give at least 1, or 0.")
-        codes = range(self.codes.first_piece, self.codes.first_piece + self._count)
-        if codes[-1] > 255 or {self.codes.sync, self.codes.sync + 1} & set(codes):
-            raise ValueError(
-                f"The pieces would take the codes {codes[0]} to {codes[-1]}, which must be at most 255 and leave out "
-                f"the sync codes, {self.codes.sync} and {self.codes.sync + 1}. Change codes.first_piece or codes.sync."
-            )
+        require_room_for_triggers(self.codes, self._count, self.sync_interval)
         return self
 
     def for_participant(self, number: int) -> Self:

@@ -5,6 +5,7 @@ from pathlib import Path
 from stimsys.config import Overrides, read_document
 from stimsys.protocols.cadence import CadenceProtocol
 from stimsys.protocols.excerpts import ExcerptProtocol
+from stimsys.protocols.exposure import ExposureProtocol
 from stimsys.protocols.listening import ListeningProtocol
 from stimsys.protocols.melodies import MelodyProtocol
 from stimsys.protocols.protocol import Protocol
@@ -14,6 +15,7 @@ PARADIGMS: dict[str, type[Protocol]] = {
     "melodies": MelodyProtocol,
     "listening": ListeningProtocol,
     "excerpts": ExcerptProtocol,
+    "exposure": ExposureProtocol,
 }
 
 

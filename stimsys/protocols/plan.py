@@ -8,6 +8,7 @@ import pandas as pd
 
 from stimsys.music.pieces import Stimulus
 from stimsys.protocols.dialogue import Question, Texts
+from stimsys.protocols.task import Task
 
 LEAD = 2.0
 """The silence that is recorded before the first trial and after the last, so that filters have settled."""
@@ -39,6 +40,9 @@ class Trial:
     sync_interval: float = 0.0
     """If not 0, `sync_code` is sent this often while the stimulus sounds, and the next code at its end."""
     sync_code: int = 0
+    task_start: float = 0.0
+    task_digits: str = ""
+    """When in the stimulus the plan's task begins, and the digits that it shows, with spaces between."""
     details: Mapping[str, str | float] = field(default_factory=dict)
     """Further columns for plan.tsv, chosen by the paradigm."""
 
@@ -66,6 +70,7 @@ class Plan:
     break_duration: float
     questions: tuple[Question, ...]
     texts: Texts
+    task: Task | None = None
 
     @property
     def blocks(self) -> list[tuple[Trial, ...]]:
@@ -89,6 +94,16 @@ class Plan:
         """Every trigger code that is sent."""
         return {trial.code_at(position) for trial in self.trials for position in (0.0, *trial.syncs)}
 
+    @property
+    def pages(self) -> tuple[str, ...]:
+        """The instructions, page by page."""
+        return tuple(map(self.task.worded, self.texts.pages)) if self.task else self.texts.pages
+
+    @property
+    def needs_answers(self) -> bool:
+        """Whether the participant has anything to do but listen."""
+        return bool(self.questions or self.task)
+
     def questions_after(self, number: int) -> tuple[Question, ...]:
         """List what is asked after a trial."""
         ends_block = number == len(self.trials) or self.trials[number].block != self.trials[number - 1].block
@@ -103,4 +118,5 @@ class Plan:
         """Lay the trials out as plan.tsv holds them."""
         rows = [asdict(trial) | dict(trial.details) for trial in self.trials]
         unused = [] if any(trial.syncs for trial in self.trials) else ["sync_interval", "sync_code"]
+        unused += [] if self.task else ["task_start", "task_digits"]
         return pd.DataFrame(rows).drop(columns=["details", *unused]).round(6)

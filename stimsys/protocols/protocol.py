@@ -45,7 +45,8 @@ class Protocol(SettingsFile):
     recipe: ClassVar[str]
     """The built-in recipe that analyses this paradigm."""
     participants: ClassVar[int] = 8
-    """How many the demo simulates."""
+    rig: ClassVar[str] = "simulated"
+    """How many the demo simulates, and on what."""
 
     paradigm: str
     """Which kind of study this is."""

@@ -1,19 +1,28 @@
 """Places in the MNI brain."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
-from stimsys.report.style import CONDITION_COLOURS, new_figure
+from stimsys.report.style import CONDITION_COLOURS, FAINT, new_figure
+from stimsys.storage.contacts import MNI
 
-_MNI = ["x_mm", "y_mm", "z_mm"]
+_COLOURED_REGIONS = 20
 
 
 def sources_on_the_brain(sources: pd.DataFrame) -> Figure:
     """Show all sources in a glass brain, with areas by their shares, above slices through the strongest."""
     from nilearn import datasets, plotting  # it takes seconds to import
 
-    figure, points = new_figure(5.2, managed=False), sources[_MNI].to_numpy()
+    figure, points = new_figure(5.2, managed=False), sources[MNI].to_numpy()
     sizes, peak = 130 * (sources["share"] / sources["share"].max()).to_numpy(), points[0]
     glass = plotting.plot_glass_brain(None, display_mode="lyrz", figure=figure, axes=(0, 0.52, 1, 0.48))
     glass.add_markers(points, CONDITION_COLOURS[1], sizes, alpha=0.8)
@@ -30,3 +39,43 @@ def sources_on_the_brain(sources: pd.DataFrame) -> Figure:
     )
     slices.add_markers(points, CONDITION_COLOURS[1], 80)  # those that lie in a slice
     return figure
+
+
+def contacts_by_region(contacts: pd.DataFrame) -> Figure:
+    """Show contacts in a glass brain, in a colour for each of the largest regions."""
+    regions, palette = contacts["region"].value_counts().index[:_COLOURED_REGIONS], matplotlib.colormaps["tab20"]
+    colours = {region: to_hex(palette(2 * number % 20 + number // 10)) for number, region in enumerate(regions)}
+    figure = new_figure(3.3, managed=False)
+    _glass_brain(
+        figure, (0, 0.24, 1, 0.76), "lyrz", contacts, [colours.get(each, FAINT) for each in contacts["region"]]
+    )
+    keys = [
+        Line2D([], [], marker="o", linestyle="", color=colour, label=f" {name}") for name, colour in colours.items()
+    ]
+    figure.legend(handles=keys, loc="lower center", ncols=5, fontsize=8, handletextpad=0, columnspacing=1)
+    return figure
+
+
+def contacts_by_value(contacts: pd.DataFrame, values: Mapping[str, pd.Series], most: int, label: str) -> Figure:
+    """Show the contacts from the side, once for each named set of counts."""
+    scale, width = ScalarMappable(Normalize(-0.15 * most, most), "Purples"), 0.9 / max(3, len(values))
+    figure = new_figure(0.3 + 8.2 * width, managed=False)
+    for number, (title, counts) in enumerate(values.items()):
+        order = np.argsort(counts.to_numpy(), kind="stable")
+        colours = scale.to_rgba(counts.to_numpy(float)[order])
+        _glass_brain(figure, (number * width, 0, width, 0.88), "x", contacts.iloc[order], colours)
+        figure.text((number + 0.5) * width, 0.92, title, ha="center")
+    bar = figure.colorbar(
+        scale, figure.add_axes((0.92, 0.12, 0.012, 0.76)), label=label, ticks=MaxNLocator(integer=True)
+    )
+    bar.ax.set_ylim(0, most)
+    return figure
+
+
+def _glass_brain(figure: Figure, place: tuple[float, ...], views: str, contacts: pd.DataFrame, colours: Any) -> None:
+    from nilearn import plotting
+
+    glass = plotting.plot_glass_brain(
+        None, display_mode=views, figure=figure, axes=place, alpha=0.35, annotate=views != "x"
+    )
+    glass.add_markers(contacts[MNI].to_numpy(float), colours, 9, linewidths=0, rasterized=True)

@@ -43,12 +43,18 @@ def too_few(participants: int, alpha: float) -> list[str]:
 
 
 def recording(
-    people: pd.DataFrame, tables: Mapping[str, pd.DataFrame], recipe: Recipe, sensors: Sensors = EEG
+    people: pd.DataFrame,
+    tables: Mapping[str, pd.DataFrame],
+    recipe: Recipe,
+    sensors: Sensors = EEG,
+    *,
+    channels: str = "",
+    noun: str = "participant",
 ) -> Iterator[str]:
     """Describe the data, the filter and the bad channels."""
-    who = f"{len(people)} {'simulated ' * bool(people['simulated'].all())}participant{'s' * (len(people) > 1)}"
+    who = f"{len(people)} {'simulated ' * bool(people['simulated'].all())}{noun}{'s' * (len(people) > 1)}"
     rates = listed(f"{rate:g}" for rate in sorted(set(people["sfreq"])))
-    channels = f"{len(tables['channels'])} {sensors.noun}"
+    channels = f"{channels or len(tables['channels'])} {sensors.noun}"
     yield f"The {sensors.signal} of {who} was analysed at {channels}, sampled at {rates} Hz."
     cut = [stage for stage in people.get("stage", ()) if stage != "continuous"]
     if cut:
@@ -58,11 +64,15 @@ def recording(
         low, high, subject = recipe.band.low, recipe.band.high, "The rest" if cut else "It"
         band = f"from {low:g} to {high:g} Hz" if low and high else f"above {low:g} Hz" if low else f"below {high:g} Hz"
         yield f"{subject} was {f'filtered {band} with a zero-phase FIR filter' if low or high else 'not filtered'}."
+    if recipe.band.notch and (mains := sorted(set(people.get("notch", ())) - {0})):
+        yield f"Hum was notched out at {' or '.join(f'{each:g}' for each in mains)} Hz and its harmonics."
+    elif recipe.band.notch:
+        yield "Any mains hum within that band was notched out."
     for action, rows in tables["bad_channels"].groupby("action"):
         how = " by spherical splines" * (action == INTERPOLATED and sensors == EEG)
         counts, reasons = rows.groupby("subject").size(), "; ".join(rows["reason"].unique())
         yield (
-            f"In {len(counts)} participant{'s' * (len(counts) > 1)}, {span(counts)} bad "
+            f"In {len(counts)} {noun}{'s' * (len(counts) > 1)}, {span(counts)} bad "
             f"{'channels were' if counts.max() > 1 else 'channel was'} {action}{how} ({reasons})."
         )
 

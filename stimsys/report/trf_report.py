@@ -32,7 +32,7 @@ def trf_report(results: Results, recipe: TrfRecipe) -> Report:
         found=tables,
         drawn=drawn,
         accuracy=tables["accuracy"].pivot_table("r", "model", "method", sort=False),
-        method_names=words.METHODS,
+        method_names={method: words.METHODS[method] for method in recipe.ridge.methods},
         pieces_drawn=figures.PIECES_DRAWN,
         headline=headline,
         findings=findings,

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from stimsys.acoustics.sound import RATE, Sound
-from stimsys.music.pieces import Stimulus
+from stimsys.music.pieces import Music, Stimulus, music_in
 from stimsys.music.score import CUE, MAJOR_SCALE, MIDDLE, STRONG, WEAK, Note, Score
 
 _TOGETHER = 0.03  # notes this close are heard as one onset
@@ -16,6 +16,7 @@ _NOTES_FOR_FULL_VIOLATION = 2
 _CLASSES_FOR_FULL_VARIETY = 3
 _USUAL_VELOCITY = 90
 _ATTACK = 0.05
+_FORESIGHT = 0.4  # a cadence announces the next phrase
 _ACCENTS = {STRONG: 1.0, MIDDLE: 0.5, WEAK: 0.0}
 _KEYS = [frozenset((tonic + step) % 12 for step in MAJOR_SCALE) for tonic in range(12)]
 
@@ -40,6 +41,8 @@ class Felt:
     time: float
     drives: Mapping[str, float]
     """How strongly it is a ``beat``, an ``accent`` or a ``phrase``'s beginning, from 0 to 1."""
+    foreseen: float = 0.0
+    """How long after `time` the moment itself comes."""
 
 
 Heard = Onset | Felt
@@ -47,10 +50,13 @@ Heard = Onset | Felt
 
 def as_notes(stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) -> dict[str, Score]:
     """Give the notes of each stimulus. A recording is heard as onsets of some loudness, with no pitch."""
-    return {
-        name: each if isinstance(each, Score) else replace(_transcribe(sounds[name]), pulse=each.pulse)
-        for name, each in stimuli.items()
-    }
+    return {name: _notes_of(music_in(each), sounds[name]) for name, each in stimuli.items()}
+
+
+def _notes_of(music: Music | None, samples: np.ndarray) -> Score:
+    if isinstance(music, Score):
+        return music
+    return replace(_transcribe(samples), pulse=music.pulse, phrases=music.phrases) if music else _transcribe(samples)
 
 
 def _transcribe(samples: np.ndarray) -> Score:
@@ -63,9 +69,10 @@ def _transcribe(samples: np.ndarray) -> Score:
 
 
 def listen(score: Score) -> list[Heard]:
-    """Hear a piece's notes and feel its beats, in order of time."""
+    """Hear a piece's notes and feel its beats and phrases, in order of time."""
     beats = zip(score.pulse.times, score.pulse.accents, strict=True) if score.pulse else ()
     felt = [Felt(time, {"beat": 1.0, "accent": _ACCENTS[accent]}) for time, accent in beats]
+    felt += [Felt(time - _FORESIGHT, {"phrase": 1.0}, _FORESIGHT) for time in score.phrases if time > _FORESIGHT]
     return sorted([*hear(score), *felt], key=lambda each: each.time)
 
 

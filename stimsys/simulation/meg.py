@@ -13,10 +13,11 @@ import numpy as np
 from stimsys.config import FORMAT_VERSION
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.background import Sources, pink_filter
+from stimsys.simulation.depth import trigger_lines
 from stimsys.simulation.head import Head
 from stimsys.simulation.listening import Heard
 from stimsys.simulation.participant import Participant
-from stimsys.simulation.responses import Responses
+from stimsys.simulation.responses import on_the_scalp
 from stimsys.storage.electrodes import set_positions
 from stimsys.storage.template import SPHERE_CENTRE, head_to_mni, mni_to_head
 
@@ -30,7 +31,6 @@ _NOISE_MOMENT_PER_VOLT = 6e-4  # gives the 30 fT/cm from 1 to 25 Hz of the MNE s
 _SENSOR_NOISE = {"mag": 3e-15, "grad": 3e-13}  # per √Hz
 _HEART, _EYES = np.array([[-0.03, 0.03, -0.32]]), np.array([[-0.032, 0.085, -0.005], [0.032, 0.085, -0.005]])
 _HEARTBEAT_FIELD, _BLINK_FIELD_PER_VOLT = 1.5e-12, 1e-8
-_PULSE = 0.02
 
 
 def record_meg(
@@ -47,7 +47,7 @@ def record_meg(
     sfreq, head = settings.sfreq * (1 + 1e-6 * settings.drift_ppm), Head(settings.channels, eog=True)
     length, info = math.ceil((span[1] - span[0]) * sfreq), _helmet(settings.sfreq, rng)
     participant = Participant(head, sfreq, eeg_rng, mains=settings.mains, null=null)
-    responses, cortex = Responses(head, response_rng, null=null), np.zeros(length)
+    responses, cortex = on_the_scalp(head, response_rng, null=null), np.zeros(length)
     for time, onsets in sounds:
         participant.hear(onsets, start := time + settings.sound_delay - span[0])
         for onset in onsets:
@@ -65,9 +65,7 @@ def record_meg(
     meg += np.outer(eyes * _BLINK_FIELD_PER_VOLT, _outside_field(info, _EYES))
     meg += np.outer(heart * _HEARTBEAT_FIELD, _outside_field(info, _HEART))
 
-    lines = np.zeros(length)
-    for time, code in pulses:
-        lines[math.ceil((time - span[0]) * sfreq) :][: math.ceil(_PULSE * sfreq)] = code
+    lines = trigger_lines(pulses, span[0], length, sfreq)
     ecg = 1e-3 * heart + rng.normal(0, 2e-5, length)
     kinds = ["eeg"] * len(head.positions) + ["eog", "eog", "ecg", "stim"]
     others = mne.create_info([*head.names, "ECG", "STI101"], settings.sfreq, kinds)

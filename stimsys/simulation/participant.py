@@ -24,7 +24,7 @@ class Participant:
         self._sfreq = sfreq
         self._background = Background(head, sfreq, mains, background_rng)
         self._artifacts = Artifacts(head, sfreq, artifact_rng)
-        self._responses = responses.Responses(head, response_rng, null=null)
+        self._responses = responses.on_the_scalp(head, response_rng, null=null)
         self._overlay = Overlay()
         self._unread = np.empty((0, len(head.names)))
         self._read = 0

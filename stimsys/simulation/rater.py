@@ -6,6 +6,7 @@ import numpy as np
 
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Question
+from stimsys.protocols.task import Task
 from stimsys.simulation.listening import hear
 
 _NOISE = 0.12
@@ -35,6 +36,12 @@ class Rater:
         share = 0.5 + self._bias + self._gain * feeling + self._rng.normal(0, _NOISE)
         step = int(np.clip(np.ceil(share * question.steps), 1, question.steps))
         return step, min(4.0, float(self._rng.lognormal(0.3, 0.3)))
+
+    def react(self, task: Task, digit: int) -> float | None:
+        """Give the time to a press, or None. As people do, it misses few digits and withholds two times in three."""
+        chance = 0.35 * self._gain if digit == task.withhold else 0.98
+        seconds = float(self._rng.lognormal(np.log(0.36) + self._bias, 0.2))
+        return seconds if self._rng.random() < chance and seconds < task.interval else None
 
 
 def _brightness(score: Score) -> int:

@@ -1,7 +1,7 @@
 """The evoked responses of a simulated participant."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ RINGING_HZ = 5.0
 _RISE = 0.025
 _RECOVERY = 0.8  # the time constant with which onset responses regain their size
 _USUAL_SILENCE = 0.6
+_FELT = ("beat", "accent", "phrase")
 
 
 @dataclass(frozen=True)
@@ -51,21 +52,32 @@ COMPONENTS = (
     # Summed over the notes, these follow the envelope. Wollman et al. found the second stronger for varied pitch.
     Component("envelope", "onset", -1.0, 0.100, 0.400, "Cz", 1.0, "fading"),
     Component("theta", "variety", -2.5, 0.100, 0.300, "FCz", 0.6, "ringing"),
-)
-# Leahy et al. found the beat over central sites, at 100 to 200 ms, and the meter further forward.
-STRUCTURE = (
+    # Leahy et al. found the beat over central sites, at 100 to 200 ms, and the meter further forward.
     Component("beat", "beat", 2.0, 0.150, 0.035, "Cz", 0.7),
     Component("meter", "accent", -2.5, 0.250, 0.040, "Fz", 0.7),
+    Component("CPS", "phrase", 5.0, 0.500, 0.080, "CPz", 0.8),  # the closure positive shift of Knösche et al. (2005)
 )
+
+
+Place = Callable[[Component, np.random.Generator], np.ndarray]
+"""Gives a component's map in one person."""
+
+
+def on_the_scalp(head: Head, rng: np.random.Generator, *, null: bool) -> "Responses":
+    """Make the responses that a cap sees."""
+    return Responses(
+        COMPONENTS, lambda each, own: head.patch(site(each.site) + own.normal(0, 0.08, 3), each.spread), rng, null=null
+    )
 
 
 class Responses:
     """One person's version of the components. With `null`, every onset evokes the same, and nothing else evokes."""
 
-    def __init__(self, head: Head, rng: np.random.Generator, *, null: bool) -> None:
+    def __init__(self, usual: Sequence[Component], place: Place, rng: np.random.Generator, *, null: bool) -> None:
         # Each group has random numbers of its own, so that a beat leaves the responses to the notes as they were.
-        self._to_notes = _Group(COMPONENTS, head, rng, null)
-        self._to_structure = _Group(STRUCTURE, head, rng.spawn(1)[0], null)
+        self._to_notes = _Group([each for each in usual if each.cause not in _FELT], place, rng, null)
+        self._to_structure = _Group([each for each in usual if each.cause in _FELT], place, rng.spawn(1)[0], null)
+        self.components = [*self._to_notes.components, *self._to_structure.components]
         self._null, self._last_onset = null, -math.inf
 
     def evoke(self, time: float, heard: Heard, sfreq: float) -> tuple[int, np.ndarray, np.ndarray]:
@@ -73,7 +85,7 @@ class Responses:
         first = math.ceil(time * sfreq)
         times = (first + np.arange(round(LENGTH * sfreq))) / sfreq - time
         if isinstance(heard, Felt):
-            return first, self._to_structure.courses(times, heard.drives), self._to_structure.maps
+            return first, self._to_structure.courses(times - heard.foreseen, heard.drives), self._to_structure.maps
         silence, self._last_onset = max(0.0, time - self._last_onset), time
         strength = heard.loudness * (1 - np.exp(-(_USUAL_SILENCE if self._null else silence) / _RECOVERY))
         drives = {"onset": strength, "variety": strength * heard.variety, "violation": heard.violation}
@@ -82,14 +94,13 @@ class Responses:
     def truth(self) -> list[dict[str, Any]]:
         """Describe what is planted."""
         keys = ("name", "cause", "amplitude_uv", "latency", "width", "site", "shape")
-        planted = (*self._to_notes.components, *self._to_structure.components)
-        return [{key: getattr(component, key) for key in keys} for component in planted]
+        return [{key: getattr(component, key) for key in keys} for component in self.components]
 
 
 class _Group:
     """Components with one person's sizes, latencies and sites, which also vary from one response to the next."""
 
-    def __init__(self, usual: Sequence[Component], head: Head, rng: np.random.Generator, null: bool) -> None:
+    def __init__(self, usual: Sequence[Component], place: Place, rng: np.random.Generator, null: bool) -> None:
         size, slowness = rng.lognormal(0, 0.2), rng.normal(1, 0.04)
         self.components = [
             replace(
@@ -99,7 +110,7 @@ class _Group:
             )
             for each in usual
         ]
-        self.maps = np.array([head.patch(site(each.site) + rng.normal(0, 0.08, 3), each.spread) for each in usual])
+        self.maps = np.array([place(each, rng) for each in usual])
         self._rng = rng
 
     def courses(self, times: np.ndarray, drives: Mapping[str, float]) -> np.ndarray:

@@ -13,6 +13,7 @@ from stimsys.parallel import Progress, run_jobs
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.protocols.protocol import Protocol
 from stimsys.simulation.amplifier import Amplifier
+from stimsys.simulation.depth import record_depth
 from stimsys.simulation.listening import as_notes, listen
 from stimsys.simulation.meg import record_meg
 from stimsys.simulation.rater import Rater
@@ -22,6 +23,7 @@ from stimsys.storage.session import Session
 from stimsys.storage.streams import RESPONSE_STREAM, marker_header, trial_header
 from stimsys.storage.timing import summarize_timing
 from stimsys.storage.xdf_writer import XdfWriter
+from stimsys.tables import write_table
 
 _CLOCK_START = 1000.0  # any time will do: LSL counts from when the computer started
 _WRITE_EVERY = 5.0
@@ -95,10 +97,15 @@ def _simulate_session(visit: _Visit) -> None:
     ]
     end = max([onsets[-1] + visit.plan.trials[-1].interval, *(each.lsl_time for each in responses)]) + LEAD
 
+    recorded = rig.simulation, sounds, [(time, code) for time, code, _ in triggers], (_CLOCK_START, end)
     if rig.simulation.meg:
-        pulses = [(time, code) for time, code, _ in triggers]
-        raw, truth = record_meg(rig.simulation, sounds, pulses, (_CLOCK_START, end), seed=visit.seed, null=visit.null)
+        raw, truth = record_meg(*recorded, seed=visit.seed, null=visit.null)
         raw.save(session.folder / "meg_raw.fif", verbose="error")
+        write_json(session.truth_file, truth)
+    elif rig.simulation.depth:
+        raw, contacts, truth = record_depth(*recorded, seed=visit.seed, null=visit.null)
+        raw.save(session.folder / "ieeg_raw.fif", fmt="short", verbose="error")
+        write_table(session.folder / "space-MNI152_electrodes.tsv", contacts)
         write_json(session.truth_file, truth)
     elif rig.eeg:
         amplifier = Amplifier.with_seed(rig.simulation, visit.seed, null=visit.null)
@@ -133,6 +140,12 @@ def _timeline(plan: Plan, scores: dict[str, Score], rater: Rater) -> tuple[list[
         for trial in block:
             onsets.append(time + trial.baseline)
             time = onsets[-1] + trial.interval
+            for number, digit in enumerate(map(int, trial.task_digits.split())):
+                assert plan.task
+                shown = onsets[-1] + trial.task_start + number * plan.task.interval
+                responses.append(
+                    Response.to_digit(trial, 1, plan.task, digit, shown, rater.react(plan.task, digit), "simulated")
+                )
             for question in plan.questions_after(trial.trial):
                 response, response_time = rater.rate(question, scores[trial.stimulus])
                 time += response_time

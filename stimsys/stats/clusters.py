@@ -1,7 +1,7 @@
 """Cluster-based permutation tests (Maris and Oostenveld, 2007) over channels and one ordered axis, such as time.
 
 They give the answers of `mne.stats`, but label the clusters of many permutations in one pass; see
-benchmarks/clusters.py. Both tests are two-sided, and score a cluster by the sum of its t values.
+benchmarks/clusters.py. All tests are two-sided. Those of t score a cluster by its sum, and that of ranks by its peak.
 """
 
 from collections.abc import Callable
@@ -91,8 +91,7 @@ def independent_cluster_test(
     columns -= columns.mean(axis=0)
     squares = columns**2
     total = squares.sum(axis=0)
-    labels = np.tile(np.repeat([0.0, 1.0], [n1, n2]), (permutations, 1))
-    rng.permuted(labels[1:], axis=1, out=labels[1:])
+    labels = shuffled_labels(n1, n2, permutations, rng)
 
     def welch(rows: np.ndarray) -> np.ndarray:
         sums, sums_of_squares = rows @ columns, rows @ squares  # of the second group; the first has the rest
@@ -104,6 +103,31 @@ def independent_cluster_test(
     return _test(_Maps(welch, threshold, lambda t: t), labels, first.shape[1:], neighbours, threshold, exhaustive=False)
 
 
+def rank_cluster_test(
+    first: np.ndarray, second: np.ndarray, rng: np.random.Generator, *, alpha: float, permutations: int
+) -> ClusterTest:
+    """Test `second` against `first`, each (trials, times), with the Mann-Whitney z in the place of t.
+
+    Shuffling the labels leaves the ranks alone, so z is one matrix product. Ties are allowed for; continuity is not.
+    """
+    n1, n2 = len(first), len(second)
+    ranks = stats.rankdata(np.concatenate([first, second]), axis=0) - (n1 + n2 + 1) / 2
+    spread = np.sqrt(n1 * n2 / (n1 + n2) / (n1 + n2 - 1) * np.square(ranks).sum(axis=0))
+    scaled, threshold = ranks / np.where(spread, spread, np.inf), stats.norm.isf(alpha / 2)
+    maps, labels = (
+        _Maps(lambda rows: rows @ scaled, threshold, lambda z: z, by_peak=True),
+        shuffled_labels(n1, n2, permutations, rng),
+    )
+    return _test(maps, labels, (1, ranks.shape[1]), np.empty((0, 2), int), threshold, exhaustive=False)
+
+
+def shuffled_labels(n1: int, n2: int, permutations: int, rng: np.random.Generator) -> np.ndarray:
+    """Give rows of 0 for the first group and 1 for the second. The first row is in order."""
+    labels = np.tile(np.repeat([0.0, 1.0], [n1, n2]), (permutations, 1))
+    rng.permuted(labels[1:], axis=1, out=labels[1:])
+    return labels
+
+
 @dataclass(frozen=True)
 class _Maps:
     """How to get the maps of a batch of permutations, in whatever measure is the cheapest."""
@@ -111,6 +135,7 @@ class _Maps:
     compute: Callable[[np.ndarray], np.ndarray]
     threshold: float
     to_t: Callable[[np.ndarray], np.ndarray]
+    by_peak: bool = False
 
 
 def _test(
@@ -173,4 +198,8 @@ def _label(
     edges = np.ones(len(ours), bool), (runs[ours] - 1, np.abs(across[ours, column]) - 1)
     _, clusters = connected_components(sparse.csr_array(edges, shape=(runs[-1], runs[-1])), directed=False)
     labels = clusters[runs - 1]
-    return points, labels, np.bincount(labels, maps.to_t(beyond))
+    masses = np.bincount(labels, t := maps.to_t(beyond))
+    if maps.by_peak:
+        np.maximum.at(peaks := np.zeros(len(masses)), labels, np.abs(t))
+        masses = np.sign(masses) * peaks
+    return points, labels, masses

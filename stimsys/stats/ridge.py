@@ -19,7 +19,7 @@ FEWEST_FOLDS = 3
 
 _BAND_RATIOS = (1.0, 16.0, 256.0)
 _MOST_CANDIDATES = 30
-_SETS_AT_ONCE = 8
+_VALUES_AT_ONCE = 40_000  # keeps a batch in the processor's cache
 _SAME_EIGENVALUE = 1e-5
 
 
@@ -55,9 +55,8 @@ def fit_ridge(sums: Sums, penalties: np.ndarray, bands: np.ndarray | None = None
 
 def ridge_weights(sums: Sums, penalties: np.ndarray, ratios: np.ndarray | float = 1.0) -> np.ndarray:
     """Fit all folds with a penalty for each output, times each column's ratio: (columns, outputs)."""
-    training = _Training(sums, _totals(sums), np.empty(0, int), ratios)
-    rotated = training.rotated(np.empty((1, 0), int))[0]
-    return training.vectors @ (rotated / (training.values[:, None] + training.trials * penalties))
+    training = _Training(sums, _totals(sums), np.empty((1, 0), int), ratios)
+    return training.vectors @ (training.whole / (training.values[:, None] + training.trials * penalties))
 
 
 def accuracies(sums: Sums, penalties: np.ndarray, ratios: np.ndarray | float = 1.0) -> np.ndarray:
@@ -86,12 +85,23 @@ def _held_out(
         alike.setdefault(tuple(sums.designs[list(held)].tolist()), []).append(held)
     totals = _totals(sums)
     for sets in map(np.array, alike.values()):
-        training = _Training(sums, totals, sets[0], ratios)
-        tests = [_Test(sums, training, fold, penalties) for fold in sets[0]]
-        for batch in np.split(sets, range(_SETS_AT_ONCE, len(sets), _SETS_AT_ONCE)):
-            rotated = training.rotated(batch)
+        training = _Training(sums, totals, sets, ratios)
+        tests, step = (
+            [_Test(sums, training, fold, penalties) for fold in sets[0]],
+            _VALUES_AT_ONCE // training.whole.size,
+        )
+        for batch in np.split(sets, range(step + 1, len(sets), step + 1)):
+            places = np.searchsorted(training.held, batch)
+            remaining = _without(training.whole, training.shares, places)
             for tested, test in enumerate(tests):
-                yield batch, tested, test.correlate(rotated, batch[:, tested])
+                yield batch, tested, test.correlate(remaining, places, tested)
+
+
+def _without(whole: np.ndarray, shares: np.ndarray, places: np.ndarray) -> np.ndarray:
+    remaining = whole - shares[places[:, 0]]
+    for further in places.T[1:]:
+        remaining -= shares[further]
+    return remaining
 
 
 def _totals(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
@@ -99,26 +109,24 @@ def _totals(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _Training:
-    """The design of all folds but those `held` out, or but any others that had the same stimuli."""
+    """The design that is left when any one of `sets` of folds is held out. Those all have the same stimuli.
+
+    Along its eigenvectors, the centred sums of products with the outputs are `whole`, less the `shares` of the folds
+    that are `held` out, each of shape (columns, outputs).
+    """
 
     def __init__(
-        self, sums: Sums, totals: tuple[np.ndarray, np.ndarray], held: np.ndarray, ratios: np.ndarray | float
+        self, sums: Sums, totals: tuple[np.ndarray, np.ndarray], sets: np.ndarray, ratios: np.ndarray | float
     ) -> None:
-        self._sums, self._xy = sums, totals[1]
-        self.trials = sums.trials.sum() - sums.trials[held].sum()
-        self._samples, self._x = sums.samples.sum() - sums.samples[held].sum(), sums.x.sum(0) - sums.x[held].sum(0)
-        xx = totals[0] - sums.xx[sums.designs[held]].sum(axis=0) - np.outer(self._x, self._x / self._samples)
+        self.trials, self.held = sums.trials.sum() - sums.trials[sets[0]].sum(), np.unique(sets)
+        x = sums.x.sum(axis=0) - sums.x[sets[0]].sum(axis=0)
+        self.mean = x / (sums.samples.sum() - sums.samples[sets[0]].sum())
+        xx = totals[0] - sums.xx[sums.designs[sets[0]]].sum(axis=0) - np.outer(x, self.mean)
         scales = np.ones(len(xx)) / np.sqrt(ratios)  # a smaller column is penalised more
         values, vectors = np.linalg.eigh(xx * np.outer(scales, scales))
         self.values, self.vectors = np.maximum(values, 0), vectors * scales[:, None]
-
-    def rotated(self, sets: np.ndarray) -> np.ndarray:
-        """Give the centred sums of products with the outputs, along the eigenvectors: (sets, columns, outputs)."""
-        means = (self._sums.y.sum(axis=0) - self._sums.y[sets].sum(axis=1)) / self._samples
-        products = self._xy - self._x[:, None] * means[:, None]
-        for folds in sets.T:
-            products -= self._sums.xy[folds]
-        return self.vectors.T @ products
+        self.whole = self.vectors.T @ (totals[1] - np.outer(self.mean, sums.y.sum(axis=0)))
+        self.shares = self.vectors.T @ (sums.xy[self.held] - self.mean[:, None] * sums.y[self.held, None])
 
 
 class _Test:
@@ -130,29 +138,31 @@ class _Test:
     """
 
     def __init__(self, sums: Sums, training: _Training, fold: int, penalties: np.ndarray) -> None:
-        self._sums, self._vectors, values = sums, training.vectors, training.values
-        self._mean = sums.x[fold] / sums.samples[fold]
-        centred = sums.xx[sums.designs[fold]] - np.outer(sums.x[fold], self._mean)
-        covariance = self._vectors.T @ centred @ self._vectors
+        vectors, values, mean = training.vectors, training.values, sums.x[fold] / sums.samples[fold]
+        covariance = vectors.T @ (sums.xx[sums.designs[fold]] - np.outer(sums.x[fold], mean)) @ vectors
         self._shrinkage = 1 / (values + training.trials * penalties[:, None])
-        gaps = values - values[:, None]
-        close = np.abs(gaps) <= _SAME_EIGENVALUE * (np.minimum.outer(values, values) + training.trials * min(penalties))
-        self._apart = 2 * covariance / np.where(close, np.inf, gaps)
-        self._own = np.diag(covariance)[:, None]
+        gaps, scale = values - values[:, None], values + training.trials * penalties.min()
+        close = np.abs(gaps) <= _SAME_EIGENVALUE * np.minimum.outer(scale, scale)
+        apart = 2 * covariance / np.where(close, np.inf, gaps)
+        self._whole, self._shares = apart @ training.whole, apart @ training.shares
+        self._own = self._shrinkage**2 * np.diag(covariance)
         np.fill_diagonal(close, False)
         self._twins = np.flatnonzero(close.any(axis=0))
         self._close = (covariance * close)[np.ix_(self._twins, self._twins)]
 
-    def correlate(self, rotated: np.ndarray, folds: np.ndarray) -> np.ndarray:
-        """Give r of shape (folds, penalties, outputs). It is 0 where a prediction or an output is constant."""
-        sums, shrinkage = self._sums, self._shrinkage
-        products = self._vectors.T @ (sums.xy[folds] - self._mean[:, None] * sums.y[folds, None])
-        alone = self._own * rotated
-        alone[:, self._twins] += self._close @ rotated[:, self._twins]
-        predicted = shrinkage @ (rotated * (self._apart @ rotated)) + shrinkage**2 @ (rotated * alone)
-        observed = sums.yy[folds] - sums.y[folds] ** 2 / sums.samples[folds, None]
-        variances = predicted * observed[:, None]
-        return shrinkage @ (rotated * products) / np.sqrt(np.where(variances > 0, variances, np.inf))
+        y = sums.y[training.held]
+        self._products = training.shares + ((training.mean - mean) @ vectors)[:, None] * y[:, None]
+        self._observed = sums.yy[training.held] - y**2 / sums.samples[fold]
+
+    def correlate(self, remaining: np.ndarray, places: np.ndarray, tested: int) -> np.ndarray:
+        """Give r of shape (sets, penalties, outputs). It is 0 where a prediction or an output is constant."""
+        shrinkage, own = self._shrinkage, places[:, tested]
+        predicted = shrinkage @ (remaining * _without(self._whole, self._shares, places)) + self._own @ remaining**2
+        if len(self._twins):
+            twins = remaining[:, self._twins]
+            predicted += shrinkage[:, self._twins] ** 2 @ (twins * (self._close @ twins))
+        variances = predicted * self._observed[own, None]
+        return shrinkage @ (remaining * self._products[own]) / np.sqrt(np.where(variances > 0, variances, np.inf))
 
 
 def _band_ratios(bands: int) -> np.ndarray:

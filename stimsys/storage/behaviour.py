@@ -19,6 +19,7 @@ class Behaviour:
     """The columns of plan.tsv, with each trial's `sound` file and whether it was `played`."""
     responses: pd.DataFrame
     """`trial`, `question`, `response`, `response_time`."""
+    task_scores: pd.DataFrame
     questions: Sequence[Mapping[str, Any]]
     """As the protocol declares them."""
     methods: str
@@ -34,6 +35,7 @@ class Behaviour:
             session.folder,
             plan.assign(sound=plan["stimulus"].map(session.stimuli.sound_file), played=played),
             session.responses()[["trial", "question", "response", "response_time"]],
+            session.task_scores(),
             description["protocol"]["questions"],
             description["methods"],
             bool(description["rig"].get("simulation")),

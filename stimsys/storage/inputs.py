@@ -51,6 +51,18 @@ def find_participants(
     return participants
 
 
+def by_session(files: ParticipantFiles) -> list[ParticipantFiles]:
+    """Part a participant who has several sessions, naming each as ``01_ses-02``."""
+    if len(files.paths) == 1 or len({path.name for path in files.paths if is_folder_of_runs(path)}) < len(files.paths):
+        return [files]
+    return [ParticipantFiles(f"{files.subject}_{path.name}", (path,)) for path in files.paths]
+
+
+def participant_of(name: str) -> str:
+    """Undo that naming."""
+    return name.partition("_ses-")[0]
+
+
 def is_session(path: Path) -> bool:
     """Whether a path is the folder of a stimsys session."""
     return (path / DESCRIPTION).is_file()

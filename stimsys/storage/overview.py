@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stimsys.errors import InputError
+from stimsys.storage.contacts import locate_contacts
 from stimsys.storage.inputs import find_participants
 from stimsys.storage.readers import read_recording
 from stimsys.storage.reading import Reading
@@ -21,7 +22,8 @@ def overview(sources: list[Path], reading: Reading) -> dict[str, Any]:
     each, errors = [], {}
     for one in participants:
         try:
-            each.append({"subject": one.subject, **_facts(read_recording(*one.paths, reading=reading))})
+            recording = read_recording(*one.paths, reading=reading)
+            each.append({"subject": one.subject, **_facts(recording, _regions(recording, reading, one.subject))})
         except InputError as error:
             errors[one.subject] = error
     if not each:
@@ -39,13 +41,24 @@ def overview(sources: list[Path], reading: Reading) -> dict[str, Any]:
     }
 
 
-def _facts(recording: Recording) -> dict[str, Any]:
+def _regions(recording: Recording, reading: Reading, subject: str) -> dict[str, dict[str, str]]:
+    try:
+        contacts = locate_contacts(recording, reading, subject)
+    except InputError:
+        if reading.electrodes or reading.segmentation:
+            raise
+        return {}  # a table that nobody asked for need not have regions
+    return {row.channel: {"region": row.region} for row in contacts.table.itertuples()} if contacts else {}
+
+
+def _facts(recording: Recording, regions: dict[str, dict[str, str]]) -> dict[str, Any]:
     raw, cut = recording.raw, recording.cut
     return {
         "sfreq": float(raw.info["sfreq"]),
         "n_samples": len(cut.times) if cut else int(raw.n_times),
         "channels": [
-            {"name": name, "type": kind} for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+            {"name": name, "type": kind, **regions.get(name, {})}
+            for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
         ],
         "events": recording.event_counts,
         "warnings": list(recording.warnings),

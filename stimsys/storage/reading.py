@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from stimsys.config import Document, Overrides, Settings, Several, override
+from stimsys.config import Document, Overrides, PathPattern, Settings, Several, override
 from stimsys.errors import InputError
 
 ChannelType = Literal["eeg", "eog", "ecg", "emg", "ecog", "seeg", "stim", "misc"]
@@ -36,6 +36,14 @@ class Reading(Settings):
     """The types of channels. ``*`` in a name stands for any text."""
     positions: str | None = None
     """One of MNE's montages, or a file of electrode positions."""
+    electrodes: PathPattern | None = None
+    """For intracranial data: a BIDS table of the contacts. ``{subject}`` in its path stands for the participant."""
+    region_column: str | None = None
+    """Its column of regions, if that is not recognised or if there are several."""
+    segmentation: PathPattern | None = None
+    """A FreeSurfer volume in which to look the contacts up, in place of that column."""
+    coordinates: Literal["auto", "mni", "scanner", "surface"] = "auto"
+    """The table's space. By default MNI if its name or its coordsystem.json says so, and else the scanner's."""
     events: Literal["auto", "table", "annotations", "triggers"] = "auto"
     """Where events come from. By default from a table beside the file, or else from the file's own two kinds."""
     label_column: str | None = None

@@ -8,6 +8,7 @@ from stimsys.errors import InputError
 from stimsys.protocols.dialogue import Question, Texts
 from stimsys.protocols.plan import Plan, Trial
 from stimsys.protocols.protocol import Protocol
+from stimsys.protocols.task import Task
 from stimsys.storage.rows import IDLE
 from stimsys.storage.session import DESCRIPTION, Session
 from stimsys.storage.streams import StreamHeader
@@ -54,7 +55,8 @@ def load_plan(session: Session) -> tuple[Plan, dict[str, np.ndarray]]:
     scores = {name: score for name, (score, _) in stimuli.items()}
     protocol = session.description()["protocol"]
     questions = tuple(map(Question.model_validate, protocol["questions"]))
-    plan = Plan(trials, scores, protocol["break_duration"], questions, Texts.model_validate(protocol["texts"]))
+    task = Task.model_validate(protocol["task"]) if "task_digits" in table else None
+    plan = Plan(trials, scores, protocol["break_duration"], questions, Texts.model_validate(protocol["texts"]), task)
     return plan, {name: sound for name, (_, sound) in stimuli.items()}
 
 

@@ -1,10 +1,12 @@
 """The rows of the tables that grow during a session."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
 from stimsys.protocols.dialogue import Question
 from stimsys.protocols.plan import Trial
+from stimsys.protocols.task import Task
 from stimsys.tables import MISSING
 
 
@@ -67,7 +69,7 @@ class Response:
     stimulus: str
     question: str
     response: int
-    """The step of the scale, from 1."""
+    """The step of the scale, from 1. In the task, 1 for a press and 0 for none."""
     response_time: float
     """From when the question appeared to when the answer was confirmed."""
     device: str
@@ -88,6 +90,19 @@ class Response:
         about = (trial.condition, trial.stimulus) if question.after == "trial" else (MISSING, MISSING)
         return cls(run, trial.trial, trial.block, *about, question.name, response, response_time, device, lsl_time)
 
+    @classmethod
+    def to_digit(
+        cls, trial: Trial, run: int, task: Task, digit: int, shown: float, response_time: float | None, device: str
+    ) -> Self:
+        """Describe what followed a digit of the task. With no press, its time is when the digit was `shown`."""
+        question = f"{TASK}{'no-go' if digit == task.withhold else 'go'}/{digit}"
+        answer = (
+            (0, math.nan, MISSING, shown)
+            if response_time is None
+            else (1, response_time, device, shown + response_time)
+        )
+        return cls(run, trial.trial, trial.block, trial.condition, trial.stimulus, question, *answer)
+
     @property
     def marker(self) -> str:
         """The text of its LSL marker."""
@@ -107,6 +122,9 @@ class LogEntry:
 
 Row = Event | Sync | Response | LogEntry
 
+TASK = "task/"
+"""How the `question` of a digit begins. No question's own name can."""
+TASK_SCORES = ["go", "omissions", "no_go", "commissions", "response_time"]
 SYNC = "sync"
 """The label of a sync trigger among a recording's events."""
 UNDERRUN = "audio underrun"

@@ -16,7 +16,18 @@ from stimsys.errors import InputError
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
-from stimsys.storage.rows import BAD_CHANNEL, GOOD_CHANNEL, NOTE, Event, LogEntry, Response, Row, Sync
+from stimsys.storage.rows import (
+    BAD_CHANNEL,
+    GOOD_CHANNEL,
+    NOTE,
+    TASK,
+    TASK_SCORES,
+    Event,
+    LogEntry,
+    Response,
+    Row,
+    Sync,
+)
 from stimsys.storage.stimuli import StimulusFolder
 from stimsys.tables import MISSING, format_table, numbers, read_table, without_torn_line
 from stimsys.text import read_json, read_text
@@ -30,7 +41,7 @@ PLAN_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("duration", "pause", "target_onset", "baseline"), float),
 }
 
-_SYNCING: dict[str, type] = {"sync_interval": float, "sync_code": int}
+_OPTIONAL: dict[str, type] = {"sync_interval": float, "sync_code": int, "task_start": float}
 _ANOTHER_SESSION = "Add --resume to go on with it, or give another --subject, or another --session for a new visit."
 _TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv", Response: "responses.tsv", Sync: "syncs.tsv"}
 
@@ -175,7 +186,7 @@ class Session:
         """Read plan.tsv."""
         plan, path = self._read("plan.tsv", PLAN_COLUMNS), self.folder / "plan.tsv"
         return plan.assign(
-            **{name: numbers(plan, name, path).astype(t) for name, t in _SYNCING.items() if name in plan}
+            **{name: numbers(plan, name, path).astype(t) for name, t in _OPTIONAL.items() if name in plan}
         )
 
     def syncs(self) -> pd.DataFrame:
@@ -188,13 +199,27 @@ class Session:
 
     def responses(self) -> pd.DataFrame:
         """Read the answers that count: not those left blank, and of a trial that was played again only the last."""
-        path, last_runs = self.folder / "responses.tsv", self.events().groupby("trial")["run"].max()
+        table = self._answers()
+        questions = self.description()["protocol"]["questions"]
+        return checked_responses(
+            table[~table["question"].str.startswith(TASK)], questions, self.folder / "responses.tsv"
+        )
+
+    def task_scores(self) -> pd.DataFrame:
+        """Score the attention task in each trial that had it: `trial` and `TASK_SCORES`."""
+        rows = self._answers().query("question.str.startswith(@TASK)")
+        go, pressed = rows["question"].str.startswith(f"{TASK}go"), rows["response"].ne("0")
+        columns = go, go & ~pressed, ~go, ~go & pressed, rows["response_time"].where(go & pressed)
+        by_trial = pd.concat(columns, axis=1, keys=TASK_SCORES).groupby(rows["trial"])
+        return by_trial.agg(dict.fromkeys(TASK_SCORES[:-1], "sum") | {TASK_SCORES[-1]: "mean"}).round(4).reset_index()
+
+    def _answers(self) -> pd.DataFrame:
+        last_runs = self.events().groupby("trial")["run"].max()
         columns = {"run": int, "trial": int, "block": int, "question": str, "response": str, "response_time": str}
-        table = self._read(path.name, columns)
+        table = self._read("responses.tsv", columns)
         table = table[~table["response"].str.lower().isin(["", MISSING])]
         table = table[table["run"] >= table["trial"].map(last_runs).fillna(0)]
-        table = table.assign(response_time=pd.to_numeric(table["response_time"].str.replace(",", "."), errors="coerce"))
-        return checked_responses(table, self.description()["protocol"]["questions"], path)
+        return table.assign(response_time=pd.to_numeric(table["response_time"].str.replace(",", "."), errors="coerce"))
 
     def log(self) -> pd.DataFrame:
         """Read log.tsv."""

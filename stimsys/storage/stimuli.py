@@ -12,9 +12,9 @@ import soundfile
 
 from stimsys.errors import InputError
 from stimsys.music.beat_files import BEATS, beats_beside, format_beats
-from stimsys.music.label_files import format_labels, read_sections
+from stimsys.music.label_files import PHRASES, format_labels, phrases_beside, read_sections
 from stimsys.music.midi import midi_bytes, read_midi
-from stimsys.music.pieces import LONGEST, Piece, Stimulus
+from stimsys.music.pieces import LONGEST, Music, Piece, Stimulus, music_in
 from stimsys.music.pulses import find_pulse
 from stimsys.music.score import Score, Section
 from stimsys.music.synthesis import SAMPLE_RATE
@@ -57,7 +57,8 @@ class StimulusFolder:
         path, notes = self.sound_file(stimulus), self.path / f"{stimulus}.mid"
         sound, rate = read_sound(path)
         found = read_midi(notes) if notes.exists() else Piece(path, len(sound) / rate)
-        return replace(found, pulse=find_pulse(path)[0] if beats_beside(path) else None), sound
+        pulse = find_pulse(path)[0] if beats_beside(path) else None
+        return replace(found, pulse=pulse, phrases=phrases_beside(path, found.duration)), sound
 
     def _store(self, name: str, stimulus: Stimulus, sound: np.ndarray) -> str:
         contents = {".mid": midi_bytes(stimulus)} if isinstance(stimulus, Score) else {}
@@ -65,10 +66,8 @@ class StimulusFolder:
         taken = {ending: self.path / f"{name}{ending}" for ending in contents}
         if any(path.exists() and path.read_bytes() != contents[ending] for ending, path in taken.items()):
             name += "_" + hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
-        if sections := _sections_of(stimulus):  # which a user may edit, so they are not compared
-            contents[_SECTIONS] = format_labels(sections).encode()
-        if stimulus.pulse:
-            contents[BEATS] = format_beats(stimulus.pulse).encode()
+        if music := music_in(stimulus):  # a user may edit its labels, so they are not compared
+            contents |= {ending: text.encode() for ending, text in _labels_of(music).items() if text}
         for ending, content in contents.items():
             if not (path := self.path / f"{name}{ending}").exists():
                 write_atomically(path, content)
@@ -94,10 +93,18 @@ def sections_file(sound: Path) -> Path:
 
 def companions(sound: Path) -> list[Path]:
     """List the files that are stored with a sound."""
-    return [path for end in (".mid", _SECTIONS, BEATS) if (path := sound.with_name(sound.stem + end)).exists()]
+    return [path for end in (".mid", _SECTIONS, BEATS, PHRASES) if (path := sound.with_name(sound.stem + end)).exists()]
 
 
-def _sections_of(stimulus: Stimulus) -> Sequence[Section]:
+def _labels_of(music: Music) -> dict[str, str]:
+    return {
+        _SECTIONS: format_labels(_sections_of(music)),
+        PHRASES: format_labels(Section(time, time, "phrase") for time in music.phrases),
+        BEATS: format_beats(music.pulse) if music.pulse else "",
+    }
+
+
+def _sections_of(stimulus: Music) -> Sequence[Section]:
     if isinstance(stimulus, Score):
         return stimulus.sections
     if not (beside := sections_file(stimulus.path)).is_file():

@@ -31,7 +31,9 @@ def test_holding_out_trials_rewards_learning_the_music_by_heart_and_holding_out_
     rng = np.random.default_rng(0)
     features, unrelated = list(rng.normal(size=(4, 200, 6))), list(rng.normal(size=(4, 200, 8)))
     eeg = [each + rng.normal(size=each.shape) for each in unrelated * 4]
-    seen, unseen = (stimsys.trf(features * 4, eeg, SFREQ, hold_out=way, **FAST)["accuracy"] for way in ("trial", "stimulus"))
+    seen, unseen = (
+        stimsys.trf(features * 4, eeg, SFREQ, hold_out=way, **FAST)["accuracy"] for way in ("trial", "stimulus")
+    )
     assert (seen["fold"].nunique(), unseen["fold"].nunique()) == (16, 4)
     assert (seen["r"].mean() > 0.2, abs(unseen["r"].mean()) < 0.04) == (True, True)
 
@@ -42,7 +44,9 @@ def test_banded_ridge_holds_a_useless_feature_down():
     plain, banded = (stimsys.trf(features, eeg, SFREQ, banded=each, **FAST) for each in (False, True))
     lambdas = banded["lambdas"].query("channel == 0").set_index("feature")["lambda"]
     assert lambdas["noise"] > lambdas["envelope"]
-    assert banded["accuracy"].query("channel == 0")["r"].mean() > 1.2 * plain["accuracy"].query("channel == 0")["r"].mean()
+    assert (
+        banded["accuracy"].query("channel == 0")["r"].mean() > 1.2 * plain["accuracy"].query("channel == 0")["r"].mean()
+    )
 
 
 def test_real_eeg_reconstructs_unseen_stretches_of_speech(reference_data):

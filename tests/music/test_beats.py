@@ -23,7 +23,9 @@ def test_only_a_bar_of_four_has_a_middle_beat(counts, accents):
     assert "".join(each[0] for each in Pulse((), tuple(map(int, counts))).accents) == accents
 
 
-@given(st.lists(st.integers(150, 900), min_size=8, max_size=30), st.integers(2, 6), st.integers(0, 5), st.integers(0, 4000))
+@given(
+    st.lists(st.integers(150, 900), min_size=8, max_size=30), st.integers(2, 6), st.integers(0, 5), st.integers(0, 4000)
+)
 def test_beats_survive_their_file(path, gaps, meter, shift, cue):
     times = (cue + np.cumsum(gaps)) / 1000
     pulse = Pulse(tuple(times), tuple((shift + np.arange(len(times))) % meter + 1), cue / 1000)
@@ -47,7 +49,9 @@ def test_beats_survive_their_file(path, gaps, meter, shift, cue):
 )
 def test_other_programs_beats_are_read(path, line, counts):
     rows = enumerate([3, 1, 2, 3, 1], start=1)
-    path.write_text("\n".join(line.format(time=n / 2, number=n, count=c, mark="db" if c == 1 else "b") for n, c in rows))
+    path.write_text(
+        "\n".join(line.format(time=n / 2, number=n, count=c, mark="db" if c == 1 else "b") for n, c in rows)
+    )
     found = read_beats(path, 10)
     assert found.times.tolist() == [0.5, 1, 1.5, 2, 2.5]
     assert (found.counts if counts is None else found.counts.tolist()) == counts

@@ -33,7 +33,9 @@ def test_every_block_has_every_excerpt_after_clicks_on_its_beat(seed, count, cue
 
 
 def test_a_composed_excerpts_midi_file_holds_its_beats(tmp_path):
-    score = load_protocol("excerpts", {"excerpts": 1, "duration": 4}).plan(np.random.default_rng(0)).stimuli["excerpt_01"]
+    score = (
+        load_protocol("excerpts", {"excerpts": 1, "duration": 4}).plan(np.random.default_rng(0)).stimuli["excerpt_01"]
+    )
     (tmp_path / "a.mid").write_bytes(midi_bytes(score))
     pulse, notes = find_pulse(tmp_path / "a.mid")
     assert (pulse.times[6:], pulse.counts[:4], notes) == (score.pulse.times[: len(pulse.times) - 6], (1, 2, 3, 1), [])
@@ -53,7 +55,11 @@ def test_a_users_file_is_counted_in_up_to_its_pickup(tmp_path):
 
 @pytest.mark.parametrize(
     ("overrides", "message"),
-    [({"meters": [5]}, "3 or 4 beats"), ({"beats": [__file__]}, "1 entries for 0"), ({"codes.first_excerpt": 250}, "261")],
+    [
+        ({"meters": [5]}, "3 or 4 beats"),
+        ({"beats": [__file__]}, "1 entries for 0"),
+        ({"codes.first_excerpt": 250}, "261"),
+    ],
 )
 def test_settings_that_do_not_fit_are_refused(overrides, message):
     with pytest.raises(stimsys.InputError, match=message):

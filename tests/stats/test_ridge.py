@@ -75,4 +75,6 @@ def test_a_bootstrap_interval_is_near_the_normal_one():
     rng = np.random.default_rng(0)
     values = rng.normal(5, 2, 200)
     reach = 1.96 * values.std() / 200**0.5
-    assert mean_interval(values, rng, draws=10_000) == pytest.approx(values.mean() + np.array([-reach, reach]), abs=0.02)
+    assert mean_interval(values, rng, draws=10_000) == pytest.approx(
+        values.mean() + np.array([-reach, reach]), abs=0.02
+    )

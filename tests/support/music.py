@@ -36,7 +36,7 @@ def misfits(erp, study):
     """For each method, the share of a one-bin grand average's variance that the planted waveform does not explain."""
     lags, planted = np.arange(-1000, 1500) / 250, 0
     for path in study.glob("*/*/truth.json"):
-        for component, truth in zip(COMPONENTS, json.loads(path.read_bytes())["components"], strict=False):
+        for component, truth in zip(COMPONENTS, json.loads(path.read_bytes())["components"], strict=True):
             if component.cause == "onset":
                 planted += truth["amplitude_uv"] * component.wave(lags - truth["latency"]) * (lags >= 0) * (lags < 2)
     planted = pd.Series(mne.filter.filter_data(planted, 250, 1, 25, verbose="error"), lags.round(6))

@@ -10,6 +10,7 @@ from stimsys.errors import InputError
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids import layout
 from stimsys.storage.files import write_json
+from stimsys.storage.rows import TASK_SCORES
 from stimsys.storage.session import PLAN_COLUMNS, checked_responses
 from stimsys.tables import is_blank, numbers, read_table, write_table
 from stimsys.text import read_json
@@ -30,6 +31,13 @@ _MEANINGS = {
     "sync_interval": "From one sync trigger to the next, in seconds",
     "sync_code": "The code of the sync triggers; the one at the end of the stimulus has the next code",
     "position": "The seconds of the stimulus that had sounded at this trigger",
+    "task_start": "When in the stimulus the attention task began, in seconds",
+    "task_digits": "The digits that it showed",
+    "task_go": "How many of them called for a press",
+    "task_omissions": "How many of those got none",
+    "task_no_go": "How many called for no press",
+    "task_commissions": "How many of those got one",
+    "task_response_time": "The mean time from a digit to a correct press, in seconds",
     "played": "1 if the trial sounded, and 0 if the session ended before it",
     "sample": "The onset as a sample, counted from 0",
 }
@@ -50,6 +58,8 @@ def trial_table(plan: pd.DataFrame) -> pd.DataFrame:
 def write_bids_behaviour(path: Path, behaviour: Behaviour, task: str) -> None:
     """Write the table and its sidecar. Each question has a column, and another for the response time."""
     table = trial_table(behaviour.plan).assign(played=behaviour.plan["played"].astype(int))
+    if len(behaviour.task_scores):
+        table = table.join(behaviour.task_scores.set_index("trial").convert_dtypes().add_prefix("task_"), on="trial")
     sidecar = {"TaskName": task, **described(table.columns)}
     for question in behaviour.questions:
         answers = behaviour.responses[behaviour.responses["question"] == question["name"]].set_index("trial")
@@ -86,13 +96,16 @@ def read_bids_behaviour(session: Path, task: str | None) -> Behaviour | None:
         answered = {"response": rows[rating.lower()], "response_time": numbers(rows, time.lower(), path, blanks=True)}
         answers.append(pd.DataFrame({"trial": rows["trial"], "question": question, **answered}))
     responses = pd.concat(answers[1:] or answers).astype({"trial": int}).sort_values("trial", kind="stable")
+    scored = {f"task_{name}": name for name in TASK_SCORES if f"task_{name}" in table}
+    scores = {name: numbers(table, column, path, blanks=True) for column, name in scored.items()}
     stimuli = layout.root_of(path) / "stimuli"
     plan = table.assign(sound=[stimuli / name for name in table["stim_file"]])
-    plan = plan.drop(columns=["stim_file", *(name.lower() for name in answer_columns)])
+    plan = plan.drop(columns=["stim_file", *scored, *(name.lower() for name in answer_columns)])
     return Behaviour(
         session,
         plan.rename(columns={theirs: name for name, theirs in _RENAMED.items()}).reset_index(drop=True),
         checked_responses(responses, ours["questions"], path),
+        pd.DataFrame({"trial": table["trial"], **scores}, columns=["trial", *TASK_SCORES]).dropna(subset="go"),
         ours["questions"],
         about.get("TaskDescription", ""),
         bool(ours.get("simulated")),

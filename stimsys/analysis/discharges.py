@@ -1,0 +1,51 @@
+"""Finding interictal discharges by template matching, after Horak et al. (2015). It is not for diagnosis."""
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+from stimsys.analysis.sensors import signal_picks
+
+_TEMPLATE = 0.06
+_BAND = (10.0, 70.0)
+_APART = 0.2
+_SHOWN = 1.5
+
+
+def detect_discharges(raw: mne.io.BaseRaw, threshold: float) -> pd.DataFrame:
+    """Tabulate the `onset` of each, the `channel` in which it is clearest, and its `score`.
+
+    The score is the match with a triangle of either sign, over the match's usual spread in that channel. An event
+    that several channels show counts once.
+    """
+    sfreq, picks = raw.info["sfreq"], signal_picks(raw)
+    reach = max(1, round(_TEMPLATE * sfreq / 2))
+    band = signal.firwin(
+        2 * round(0.15 * sfreq) + 1, (_BAND[0], min(_BAND[1], 0.45 * sfreq)), pass_zero=False, fs=sfreq
+    )
+    template = np.convolve(band, signal.windows.triang(2 * reach + 1)).astype(np.float32)
+    best, where = np.zeros(raw.n_times, np.float32), np.zeros(raw.n_times, int)
+    for pick in picks:
+        match = np.abs(signal.oaconvolve(raw.get_data([pick])[0].astype(np.float32), template, "same"))
+        match /= np.median(match[:: 2 * reach]) / 0.6745 + 1e-20
+        where[match > best] = pick
+        np.maximum(best, match, out=best)
+    peaks, _ = signal.find_peaks(best, threshold, distance=max(1, round(_APART * sfreq)))
+    found = {
+        "onset": peaks / sfreq,
+        "channel": np.array(raw.ch_names)[where[peaks]],
+        "score": best[peaks].astype(float),
+    }
+    return pd.DataFrame(found).round(4)
+
+
+def typical_discharge(raw: mne.io.BaseRaw, found: pd.DataFrame) -> pd.DataFrame:
+    """Give `channel`, `time` and `amplitude_uv` around the detection with the middle score."""
+    if found.empty:
+        return pd.DataFrame(columns=["channel", "time", "amplitude_uv"])
+    typical, sfreq = found.sort_values("score").iloc[len(found) // 2], raw.info["sfreq"]
+    first, stop = (max(0, round((typical["onset"] + side * _SHOWN) * sfreq)) for side in (-1, 1))
+    trace = raw.get_data([typical["channel"]], first, stop)[0]
+    times = (first + np.arange(len(trace))) / sfreq - typical["onset"]
+    return pd.DataFrame({"channel": typical["channel"], "time": times.round(4), "amplitude_uv": (1e6 * trace).round(2)})

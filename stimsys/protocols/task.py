@@ -1,0 +1,41 @@
+"""The Sustained Attention to Response Task (Robertson et al., 1997), for the last part of a trial."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from stimsys.config import Settings
+
+_DIGITS = np.arange(1, 10)
+
+
+class Task(Settings):
+    """Digits appear one after another. The participant presses for each but one."""
+
+    duration: float = Field(30.0, ge=0, le=600)
+    """How much of each piece's end it takes, or 0 for no task."""
+    interval: float = Field(1.15, ge=0.3, le=10)
+    """From one digit to the next. A press counts until then."""
+    shown: float = Field(0.25, ge=0.05)
+    """For how long a digit is seen before its mask."""
+    withhold: int = Field(3, ge=1, le=9)
+    """The digit for which nothing is to be pressed."""
+    reminder: str = "Press for every digit but {withhold}."
+    """Under the digits."""
+
+    @model_validator(mode="after")
+    def _must_leave_time_for_the_mask(self) -> Self:
+        if self.shown >= self.interval:
+            raise ValueError(f"shown = {self.shown:g} must be shorter than interval = {self.interval:g}.")
+        return self
+
+    def worded(self, text: str) -> str:
+        """Fill the digit into a text."""
+        return text.replace("{withhold}", str(self.withhold))
+
+    def draw(self, rng: np.random.Generator, within: float) -> tuple[float, str]:
+        """Say when it starts in a piece that lasts `within`, and list its digits. Each nine hold every digit once."""
+        count = int(min(self.duration, within) / self.interval + 1e-6)
+        digits = [digit for _ in range(count // len(_DIGITS) + 1) for digit in rng.permutation(_DIGITS)][:count]
+        return round(within - min(self.duration, within), 6), " ".join(map(str, digits))

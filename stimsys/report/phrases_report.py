@@ -1,0 +1,68 @@
+"""The report of a phrases recipe."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stimsys.analysis.phrases_recipe import PhrasesRecipe
+from stimsys.analysis.results import Results
+from stimsys.report import phrases_figures as figures
+from stimsys.report import phrases_prose as words
+from stimsys.report.alignment_figure import alignment_figure
+from stimsys.report.brain import contacts_by_region, contacts_by_value
+from stimsys.report.page import Report, render
+from stimsys.report.sections import Gallery, frame_values, removed_components, stimulation_paragraphs
+from stimsys.report.style import house_style, milliseconds
+from stimsys.report.topomap import Scalp
+
+
+def phrases_report(results: Results, recipe: PhrasesRecipe) -> Report:
+    """Draw and write the whole report."""
+    tables, gallery, alpha = results.tables, Gallery(), recipe.statistics.alpha
+    placed, comparisons = tables["contacts"].dropna(subset="x_mm"), list(tables["summary"]["comparison"].unique())
+    first = tables["significance"].iloc[0]
+    with house_style():
+        gallery.keep("pieces", figures.pieces(tables))
+        for number, (name, marks) in enumerate(tables["alignment_marks"].groupby("piece", sort=False), start=1):
+            path = tables["alignment_paths"][tables["alignment_paths"]["piece"] == name]
+            gallery.keep(f"alignment-{number}", alignment_figure(marks, path))
+        gallery.keep("contacts", contacts_by_region(placed) if len(placed) else None)
+        for number, comparison in enumerate(comparisons, start=1):
+            gallery.keep(f"erps-{number}", figures.erps(tables, comparison))
+            gallery.keep(f"counts-{number}", figures.counts(tables, comparison))
+            gallery.keep(f"brain-{number}", _on_the_brain(tables, placed, comparison, recipe) if len(placed) else None)
+        gallery.keep("one-session", figures.one_session(tables, first["comparison"], first["subject"], alpha))
+        if len(examples := tables["discharge_examples"]):
+            example = examples[examples["subject"] == examples["subject"].iloc[0]]
+            gallery.keep("discharge", figures.discharge(example, recipe.discharges.margin))
+        ica = removed_components(results, Scalp(tables["channels"]), gallery)
+    headline, findings = words.headline(results, recipe), list(words.findings(results, recipe))
+    html = render(
+        "phrases.html",
+        gallery,
+        found=tables,
+        comparisons=comparisons,
+        first=first,
+        is_inside=results.summary["sensors"] == "ieeg",
+        consistent=words.consistent(results, recipe).index,
+        shams=tables["shams"]["p"].le(alpha).groupby(tables["shams"]["windows"]).agg(["sum", "size"]),
+        pieces_drawn=figures.PIECES_DRAWN,
+        headline=headline,
+        findings=findings,
+        warnings=results.warnings,
+        ica=ica,
+        methods=[*stimulation_paragraphs(results.origins), *words.methods(results, recipe)],
+        **frame_values(results, recipe),
+    )
+    return Report(html, gallery, [headline, *findings])
+
+
+def _on_the_brain(
+    tables: Mapping[str, pd.DataFrame], placed: pd.DataFrame, comparison: str, recipe: PhrasesRecipe
+) -> Figure:
+    counts = tables["counts"][tables["counts"]["comparison"] == comparison]
+    wide = counts.pivot(index="time", columns="region", values="significant")
+    nearest = wide.iloc[wide.index.get_indexer(list(recipe.figures.map_times), "nearest")]
+    values = {f"{milliseconds(time)} ms": placed["region"].map(row).fillna(0) for time, row in nearest.iterrows()}
+    return contacts_by_value(placed, values, counts["sessions"].max(), "Significant sessions")
