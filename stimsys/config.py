@@ -102,7 +102,8 @@ def _find_pattern(pattern: str, info: ValidationInfo) -> str:
     return str((folder / path if is_beside else path).absolute())
 
 
-def _split_commas(value: Any) -> Any:
+def split_commas(value: Any) -> Any:
+    """Read ``a,b`` or a lone number as a list."""
     if isinstance(value, str):
         return [item.strip() for item in value.strip("[]").split(",") if item.strip()]
     return [value] if isinstance(value, int | float) else value
@@ -114,7 +115,7 @@ ExistingFile = Annotated[Path, AfterValidator(_find_file)]
 PathPattern = Annotated[str, Field(min_length=1), AfterValidator(_find_pattern)]
 """Likewise, but it may hold placeholders such as ``{subject}``."""
 
-Several = Annotated[tuple[T, ...], BeforeValidator(_split_commas)]
+Several = Annotated[tuple[T, ...], BeforeValidator(split_commas)]
 """A list that may also be written ``a,b``, because shells eat the quotes of ``--set keys=["C","G"]``."""
 
 

@@ -26,6 +26,7 @@ from stimsys.report.page import Report
 from stimsys.report.phrases_report import phrases_report
 from stimsys.report.trf_report import trf_report
 from stimsys.storage.inputs import find_participants
+from stimsys.storage.study_recipe import study_recipe
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ def analyze(
     inputs: str | Path | Sequence[str | Path],
     out: str | Path,
     *,
-    recipe: str | Path,
+    recipe: str | Path | None = None,
     conditions: Mapping[str, Sequence[str | int] | str | int] | None = None,
     subject: str | None = None,
     overrides: Overrides | None = None,
@@ -53,16 +54,21 @@ def analyze(
 ) -> dict[str, pd.DataFrame]:
     """Run a recipe on studies, sessions or recordings, write the report to `out`, and return its tables by name.
 
+    With no `recipe`, a stimsys study or its BIDS export gets that of its paradigm.
     `conditions` gives the event labels of each condition. Each file is one participant, unless `subject` pools them.
     `jobs` and `progress` are as for `simulate`; with the address of a Dask `scheduler`, its workers do the jobs.
     Finished steps are kept in `cache`, by default within `out`. Who cannot be analysed is in the table ``left_out``.
 
-    >>> tables = stimsys.analyze("study", "results", recipe="cadence")
+    >>> tables = stimsys.analyze("study", "results")
     >>> tables["clusters"].query("p < 0.05")
     """
     paths = [Path(inputs)] if isinstance(inputs, str | Path) else [Path(each) for each in inputs]
     if not paths:
         raise InputError("There is nothing to analyse. Give at least one study, session or recording.")
+    if recipe is None:
+        chosen = study_recipe(paths, overrides)
+        log.info("Using %s.", chosen)
+        recipe, overrides = chosen.name, {**chosen.overrides, **(overrides or {})}
     settings = load_recipe(recipe, {**(overrides or {}), **({"conditions": dict(conditions)} if conditions else {})})
     require_writable(Path(out))
     analyse, report = _ANALYSES[settings.analysis]

@@ -7,14 +7,23 @@ from typing import Annotated
 import typer
 
 from stimsys.cli.options import JobsOption, SetOption
-from stimsys.cli.terminal import console, counting, errors
+from stimsys.cli.terminal import console, counting, errors, warn
 
 
 def command(
     inputs: Annotated[
         list[Path], typer.Argument(metavar="INPUT...", help="Studies, sessions, BIDS folders or recordings.")
     ],
-    recipe: Annotated[str, typer.Option("--recipe", metavar="RECIPE", help="A built-in recipe, or a TOML file.")],
+    recipe: Annotated[
+        str | None,
+        typer.Option(
+            "--recipe",
+            metavar="RECIPE",
+            default_factory=lambda: None,
+            show_default=False,
+            help="A built-in recipe, or a TOML file. By default, a stimsys study gets that of its paradigm.",
+        ),
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder. Earlier results in it are replaced.")],
     conditions: Annotated[
         list[str] | None,
@@ -42,8 +51,13 @@ def command(
     from stimsys.api.analyses import analyze
     from stimsys.config import parse_overrides
     from stimsys.report.folder import REPORT, SUMMARY
+    from stimsys.storage.study_recipe import STUDY_RECIPE, study_recipe
 
     labels, overrides = parse_conditions(conditions or []), parse_overrides(settings)
+    if recipe is None:
+        console.print(f"Using {study_recipe(inputs, overrides)}.")
+        for own in filter(Path.is_file, (path / STUDY_RECIPE for path in inputs)):
+            warn(f"The study's own recipe is not used. For that one, add: --recipe {own}")
     with counting("Analysing participants") as progress:
         tables = analyze(
             inputs,

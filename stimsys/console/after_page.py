@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QLabel, QWidget
 
+from stimsys.config import Overrides
 from stimsys.console.analysing import Analysed, analyse
 from stimsys.console.background import Tasks, in_process
 from stimsys.console.ica_review import IcaReview
 from stimsys.console.parts import Choice, Sheet, button, card, column, label, row, set_role
-from stimsys.console.saving import STUDY_RECIPE, save_components
+from stimsys.console.saving import save_components
 from stimsys.console.source_picker import SourcePicker
 from stimsys.console.study_panel import state_of
-from stimsys.protocols.paradigms import PARADIGMS
 from stimsys.storage.session import Session
+from stimsys.storage.study_recipe import STUDY_RECIPE, StudyRecipe
 from stimsys.storage.timing import timing_sentences
 
 _SIDE_WIDTH = 430
@@ -44,8 +46,8 @@ class AfterPage(QWidget):
         left.setFixedWidth(_SIDE_WIDTH)
 
         self._recipe, self._whom = SourcePicker("recipe"), Choice({"This participant": False, "The whole study": True})
-        own = self._study / STUDY_RECIPE
-        self._recipe.choose(own if own.exists() else PARADIGMS[description["protocol"]["paradigm"]].recipe)
+        own, self._asked_for = self._study / STUDY_RECIPE, StudyRecipe.of_session(session)
+        self._recipe.choose(own if own.exists() else self._asked_for.name)
         self._analyse = button("Analyse and open the report", self._start, "primary")
         self.findings = label("The report opens in your browser.", "hint", wrap=True)
         choices = row(label("Recipe"), (self._recipe, 1), self._whom, self._analyse)
@@ -79,9 +81,13 @@ class AfterPage(QWidget):
                 yield label(title, "heading")
                 yield from (label(sentence, wrap=True) for sentence in sentences)
 
+    def _changes(self, recipe: str | Path) -> Overrides:
+        return self._asked_for.overrides if recipe == self._asked_for.name else {}
+
     def _start(self) -> None:
         self._set_busy(True, "Analysing. This takes some seconds for each participant.")
-        work = partial(in_process, "analysis", analyse, self._session, self._recipe.source, self._whom.value)
+        recipe = self._recipe.source
+        work = partial(in_process, "analysis", analyse, self._session, recipe, self._changes(recipe), self._whom.value)
         self._tasks.run(work, self._show, self._fail)
 
     def _show(self, analysed: Analysed) -> None:
@@ -104,6 +110,7 @@ class AfterPage(QWidget):
 
     def _save_ticks(self) -> None:
         if self.analysed:
-            saved = save_components(self.analysed.recipe, self._study, self._session.subject, self.review.ticked)
+            recipe, subject = self.analysed.recipe, self._session.subject
+            saved = save_components(recipe, self._study, subject, self.review.ticked, self._changes(recipe))
             self._recipe.choose(saved)
             self._start()

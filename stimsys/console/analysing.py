@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from stimsys.analysis.recipes import load_recipe
+from stimsys.config import Overrides
 from stimsys.storage.session import Session
 
 RESULTS = "results"
@@ -24,13 +25,13 @@ class Analysed:
     """The participant's rows of the tables on ICA, with the `channels`. Empty if the recipe used no ICA."""
 
 
-def analyse(session: Session, recipe: str | Path, whole_study: bool) -> Analysed:
+def analyse(session: Session, recipe: str | Path, overrides: Overrides, whole_study: bool) -> Analysed:
     """Analyse all of a participant's sessions, or the whole study. Components have the same numbers in both."""
     from stimsys.api.analyses import analyze  # only this process needs to load it
     from stimsys.report.folder import REPORT, SUMMARY
 
     participant, study = session.folder.parents[:2]
-    settings, out = load_recipe(recipe), study / RESULTS / ("study" if whole_study else participant.name)
+    settings, out = load_recipe(recipe, overrides), study / RESULTS / ("study" if whole_study else participant.name)
     by_subject: dict[str, dict[str, Any]] = {
         "ica.exclude": settings.ica.exclude,
         "bad_channels.chosen": settings.bad_channels.chosen,
@@ -39,8 +40,8 @@ def analyse(session: Session, recipe: str | Path, whole_study: bool) -> Analysed
         key: {name: each for name, each in table.items() if name in settings.names_of(session.subject)}
         for key, table in by_subject.items()
     }
-    inputs, overrides = (study, None) if whole_study else (participant, own)
-    tables = analyze(inputs, out, recipe=recipe, overrides=overrides, cache=study / RESULTS / ".cache")
+    inputs, changes = (study, overrides) if whole_study else (participant, {**overrides, **own})
+    tables = analyze(inputs, out, recipe=recipe, overrides=changes, cache=study / RESULTS / ".cache")
 
     findings = json.loads((out / SUMMARY).read_bytes())["findings"]
     findings += [f"{name} is left out. {why}" for name, why in tables["left_out"].itertuples(index=False)]

@@ -12,6 +12,7 @@ from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
 from stimsys.config import Settings
 from stimsys.console.editors import Editor, editor_for, item_kinds
 from stimsys.console.parts import button, column, label, row, say
+from stimsys.errors import InputError
 
 _FIXED = ("format_version", "paradigm")
 _NAME_WIDTH, _EDITOR_WIDTH = 170, 270
@@ -50,6 +51,8 @@ class Form(Editor):
             for problem in error.errors():
                 is_ours = problem["type"] == "value_error"
                 self.complain(problem["loc"], str(problem["ctx"]["error"]) if is_ours else _plain(problem["msg"]))
+        except InputError as error:  # a mistake in a paradigm's own validator
+            say(self.problems[""], str(error))
         return None
 
     def first_problem(self) -> QLabel | None:

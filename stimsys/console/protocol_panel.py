@@ -1,8 +1,9 @@
 """What is played: the protocol's form, what it comes to, and examples to hear."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QTimer, pyqtSignal
@@ -21,6 +22,7 @@ from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 
 _TYPING_MS = 300
+_UNLISTED = ("format_version", "questions", "texts")
 
 
 class ProtocolPanel(QFrame):
@@ -34,6 +36,7 @@ class ProtocolPanel(QFrame):
         self.protocol: Protocol | None = None
         self.form: Form | None = None
         self._plan: Plan | None = None
+        self._is_stored = False
         self.picker, self._sheet, self._conditions = SourcePicker("protocol"), Sheet(), Choice()
         self.summary, self._remark = label(role="strong", wrap=True), label(role="hint", wrap=True)
         self._hear, self._save = button("Hear an example", self._play), button("Save as…", self._save_as)
@@ -47,8 +50,14 @@ class ProtocolPanel(QFrame):
         card(heading, (self._sheet, 1), row((self.summary, 1), self._conditions, self._hear), self._remark, into=self)
         self._remark.hide()
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether there is something to play: the `protocol`, or else a session's own plan."""
+        return bool(self.protocol) or self._is_stored
+
     def load(self) -> None:
         """Fill the form from the chosen file."""
+        self.picker.setEnabled(True)
         try:
             self.edit(load_protocol(self.picker.source))
         except InputError as error:
@@ -65,12 +74,20 @@ class ProtocolPanel(QFrame):
         self._sheet.fill(self.form)
         self._judge()
 
+    def show_stored(self, settings: Mapping[str, Any]) -> None:
+        """List the settings of a session to be resumed, where a form would need its module."""
+        self.form = None
+        self.picker.setEnabled(False)
+        plain = {key: value for key, value in settings.items() if value not in (None, "", []) and key not in _UNLISTED}
+        self._sheet.fill(*(label(f"{key} = {value}", wrap=True) for key, value in plain.items()))
+        self._withdraw("It goes on from its stored plan and sounds.", "strong", is_stored=True)
+
     def _await_typing(self) -> None:
         self._withdraw(self.summary.text(), "hint")
         self._typing.start(_TYPING_MS)
 
-    def _withdraw(self, why: str, role: str) -> None:
-        self._edits += 1
+    def _withdraw(self, why: str, role: str, *, is_stored: bool = False) -> None:
+        self._edits, self._is_stored = self._edits + 1, is_stored
         self._adopt(None, None, why, role)
 
     def _judge(self) -> None:

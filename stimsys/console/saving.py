@@ -6,23 +6,29 @@ from pathlib import Path
 import tomlkit
 
 from stimsys.analysis.recipes import load_recipe
-from stimsys.config import Settings, builtin_files, respelled
+from stimsys.config import Overrides, Settings, builtin_files, override, respelled
 from stimsys.errors import InputError
+from stimsys.protocols.custom import Paradigm, module_of
 from stimsys.storage.files import write_atomically
+from stimsys.storage.study_recipe import STUDY_RECIPE
 from stimsys.text import read_text
-
-STUDY_RECIPE = "recipe.toml"
 
 
 def save_settings(path: Path, settings: Settings) -> None:
     """Write a protocol or a rig, with every setting spelt out."""
-    write_atomically(path, tomlkit.dumps(settings.model_dump(mode="json", exclude_none=True)).encode())
+    values = settings.model_dump(mode="json", exclude_none=True)
+    if isinstance(settings, Paradigm):
+        module, folder = module_of(type(settings)).path, path.resolve().parent
+        values["paradigm"] = (module.relative_to(folder) if module.is_relative_to(folder) else module).as_posix()
+    write_atomically(path, tomlkit.dumps(values).encode())
 
 
-def save_components(recipe: str | Path, study: Path, subject: str, components: Sequence[int]) -> Path:
+def save_components(
+    recipe: str | Path, study: Path, subject: str, components: Sequence[int], overrides: Overrides | None = None
+) -> Path:
     """Set a participant's ``ica.exclude`` in a recipe, and leave the rest as it is. Give the file that now holds it.
 
-    A built-in recipe is first copied into the study.
+    A built-in recipe is first copied into the study, with the paradigm's `overrides`.
     """
     source, target = (
         (builtin_files("recipe")[recipe], study / STUDY_RECIPE) if isinstance(recipe, str) else (recipe,) * 2
@@ -34,6 +40,8 @@ def save_components(recipe: str | Path, study: Path, subject: str, components: S
         table = document = tomlkit.parse(read_text(source))
     except ValueError as error:
         raise InputError(f"{source} is not quite TOML ({error}). Correct that line, and save again.") from None
+    for key, value in (overrides or {}).items():
+        override(document, key, value)
     for name in ("ica", "exclude"):
         table = table.setdefault(respelled(name, table), {})
     table[subject] = list(components)

@@ -14,7 +14,7 @@ from stimsys.console.study_panel import StudyPanel, state_of
 from stimsys.errors import InputError
 from stimsys.hardware.rig import Rig
 from stimsys.live.detached import Order
-from stimsys.protocols.paradigms import PARADIGMS
+from stimsys.protocols.paradigms import MODULE_ENDING, PARADIGMS
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.session import DESCRIPTION, Session
 
@@ -66,7 +66,10 @@ class SetupPage(QWidget):
         origin, description = str(session.folder / DESCRIPTION), self.study.description
         try:
             stored = Document(origin, session.folder, description["protocol"])
-            self.protocol.edit(stored.validate(stored.choose("paradigm", PARADIGMS)), locked=True)
+            if str(stored.values.get("paradigm")).lower().endswith(MODULE_ENDING):
+                self.protocol.show_stored(stored.values)  # opening a study must run no code that it names
+            else:
+                self.protocol.edit(stored.validate(stored.choose("paradigm", PARADIGMS)), locked=True)
             rig = Document(origin, session.folder, session.rig_of(session.next_run())).validate(Rig)
             self.rig.edit(rig, "As this session last had it.")
         except InputError as error:
@@ -82,7 +85,7 @@ class SetupPage(QWidget):
         self._open.setVisible(exists)
         self._go.setText("Check the rig and resume" if self._resuming else "Check the rig")
         self._go.setEnabled(
-            bool(self.study.session and rig and self.protocol.protocol and (self._resuming or not exists))
+            bool(self.study.session and rig and self.protocol.is_ready and (self._resuming or not exists))
         )
         if self._resuming:
             words = f"This session was {state_of(self.study.description)}. It goes on with its own protocol."
@@ -93,5 +96,5 @@ class SetupPage(QWidget):
         self._next.setText(words)
 
     def _order(self) -> None:
-        if self.protocol.protocol and self.rig.rig and self.study.session:
+        if self.protocol.is_ready and self.rig.rig and self.study.session:
             self.ordered.emit(Order(self.protocol.protocol, self.rig.rig, self.study.session, bool(self._resuming)))

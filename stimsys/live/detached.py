@@ -30,7 +30,8 @@ _EXCEPTION = re.compile(r"^Traceback .*\n(?: .*\n)+(.*\S)", re.MULTILINE)
 class Order:
     """What to run."""
 
-    protocol: Protocol
+    protocol: Protocol | None
+    """A session that is resumed can do without."""
     rig: Rig
     session: Session
     resume: bool = False

@@ -26,7 +26,7 @@ from stimsys.storage.timing import summarize_timing
 
 
 def run_session(
-    protocol: Protocol,
+    protocol: Protocol | None,
     rig: Rig,
     session: Session,
     operator: Operator,
@@ -35,7 +35,7 @@ def run_session(
     resume: bool = False,
     force: bool = False,
 ) -> Status:
-    """Run a new session, or `resume` one. With `force`, it starts even if the pre-flight check fails."""
+    """Run a new session, or `resume` one, which needs no `protocol`. With `force`, a failed check is no hindrance."""
     with ExitStack() as held:
         operator = held.enter_context(Broadcast(operator, session.folder, simulated=bool(rig.simulation)))
         if resume:
@@ -47,6 +47,7 @@ def run_session(
             if first > len(plan.trials):  # it was cut off in the silence after its last trial
                 return _conclude(session, "complete", {})
         else:
+            assert protocol
             session.require_new()
             seed, first = choose_seed(seed), 1
             plan = protocol.for_participant(session.participant_number()).plan(np.random.default_rng(seed))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stimsys.errors import InputError
+
 
 @dataclass(frozen=True)
 class OddballDesign:
@@ -66,3 +68,29 @@ class OddballDesign:
         seats = [(turn, block) for block in rng.permutation(self.blocks) for turn in range(capacities[block])]
         dealt = sorted(seats, key=lambda seat: seat[0])[: self.deviants]
         return np.bincount(np.array([block for _, block in dealt], int), minlength=self.blocks)
+
+
+def oddball_order(
+    rng: np.random.Generator,
+    *,
+    trials: int,
+    deviant_probability: float,
+    blocks: int = 1,
+    leading_standards: int = 0,
+    min_standards_between: int = 0,
+) -> list[tuple[int, str]]:
+    """Draw each trial's block, from 1, and its condition: ``"standard"`` or ``"deviant"``.
+
+    The options mean what they do in the cadence protocol.
+    """
+    if min(trials - 1, blocks - 1, leading_standards, min_standards_between) < 0 or not 0 <= deviant_probability <= 1:
+        raise InputError(
+            "An oddball needs trials and blocks from 1 up, counts of standards from 0 up, and a deviant_probability "
+            "from 0 to 1. Correct the one that is not."
+        )
+    try:
+        design = OddballDesign(trials, blocks, deviant_probability, leading_standards, min_standards_between)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    orders = enumerate(design.draw(rng), start=1)
+    return [(block, "deviant" if is_deviant else "standard") for block, order in orders for is_deviant in order]

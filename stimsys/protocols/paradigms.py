@@ -1,14 +1,21 @@
 """Which schema reads which protocol file."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from stimsys.config import Overrides, read_document
+from stimsys.config import Overrides, read_document, respelled
+from stimsys.errors import InputError
 from stimsys.protocols.cadence import CadenceProtocol
+from stimsys.protocols.custom import paradigm_in
 from stimsys.protocols.excerpts import ExcerptProtocol
 from stimsys.protocols.exposure import ExposureProtocol
 from stimsys.protocols.listening import ListeningProtocol
 from stimsys.protocols.melodies import MelodyProtocol
 from stimsys.protocols.protocol import Protocol
+from stimsys.protocols.user_module import UserModule
+from stimsys.text import LARGEST_SETTINGS, read_text
+
+MODULE_ENDING = ".py"
 
 PARADIGMS: dict[str, type[Protocol]] = {
     "cadence": CadenceProtocol,
@@ -20,6 +27,21 @@ PARADIGMS: dict[str, type[Protocol]] = {
 
 
 def load_protocol(source: str | Path, overrides: Overrides | None = None) -> Protocol:
-    """Read and check a built-in protocol or a TOML file."""
+    """Read and check a built-in protocol or a TOML file. If its paradigm is a Python file, that is run."""
+    if Path(source).suffix.lower() == MODULE_ENDING:
+        name = Path(source).name
+        raise InputError(f'{source} is a module. Give a TOML file beside it that has the line: paradigm = "{name}"')
     document = read_document("protocol", source, overrides)
-    return document.validate(document.choose("paradigm", PARADIGMS))
+    key = respelled("paradigm", document.values)
+    if not (named := str(document.values.get(key, "")).strip()).lower().endswith(MODULE_ENDING):
+        if named.lower() not in PARADIGMS and (document.folder / f"{named}{MODULE_ENDING}").is_file():
+            raise InputError(f'{document.origin}: a module is named with its ending. Write paradigm = "{named}.py".')
+        return document.validate(document.choose("paradigm", PARADIGMS))
+    if not (path := document.folder / Path(named).expanduser()).is_file():
+        raise InputError(
+            f'{document.origin} names the paradigm "{named}", but there is no file {path.absolute()}. '
+            "Give its path in full, or from the folder of the protocol."
+        )
+    schema = paradigm_in(UserModule(path.resolve(), read_text(path, limit=LARGEST_SETTINGS)))
+    # The name alone is kept, so that a study does not depend on where the module lay.
+    return replace(document, values=document.values | {key: path.name}).validate(schema)

@@ -3,12 +3,12 @@
 import secrets
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from stimsys.config import ExistingFile, Settings, SettingsFile, Several
+from stimsys.config import ExistingFile, Overrides, Settings, SettingsFile, Several
 from stimsys.errors import InputError
 from stimsys.music.pieces import Stimulus, render
 from stimsys.music.score import PITCH_CLASSES, pitch_class
@@ -44,6 +44,8 @@ class Protocol(SettingsFile):
 
     recipe: ClassVar[str]
     """The built-in recipe that analyses this paradigm."""
+    recipe_overrides: ClassVar[Overrides] = {}
+    """What it changes in that recipe."""
     participants: ClassVar[int] = 8
     rig: ClassVar[str] = "simulated"
     """How many the demo simulates, and on what."""
@@ -83,6 +85,11 @@ class Protocol(SettingsFile):
     def render(self, stimuli: dict[str, Stimulus]) -> dict[str, np.ndarray]:
         """Make the sound of a plan's stimuli."""
         return render(stimuli, soundfont=self.soundfont)
+
+    def record(self) -> dict[str, Any]:
+        """Give what a session keeps of its protocol, which is all that an analysis or a resumption needs."""
+        recipe = {"name": self.recipe, "overrides": dict(self.recipe_overrides)}
+        return {"protocol": self.model_dump(mode="json"), "methods": self.methods(), "recipe": recipe}
 
     def _plan_of(self, trials: Sequence[Trial], stimuli: Mapping[str, Stimulus]) -> Plan:
         return Plan(tuple(trials), dict(stimuli), self.break_duration, self.questions, self.texts)

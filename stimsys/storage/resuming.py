@@ -14,7 +14,7 @@ from stimsys.storage.session import DESCRIPTION, Session
 from stimsys.storage.streams import StreamHeader
 
 
-def require_resumable(session: Session, protocol: Protocol, seed: int | None) -> int:
+def require_resumable(session: Session, protocol: Protocol | None, seed: int | None) -> int:
     """Refuse to resume what is not there, is finished or was begun with other settings. Return the session's seed."""
     if not (session.folder / DESCRIPTION).exists():
         raise InputError(
@@ -24,7 +24,9 @@ def require_resumable(session: Session, protocol: Protocol, seed: int | None) ->
     if description["status"] == "complete":
         raise InputError(f"The session {session.folder} is complete, so there is nothing to resume.")
     then = description["protocol"] | {"seed": description["seed"]}
-    now = protocol.model_dump(mode="json") | {"seed": description["seed"] if seed is None else seed}
+    now = (protocol.model_dump(mode="json") if protocol else then) | {
+        "seed": description["seed"] if seed is None else seed
+    }
     if changed := [f"{key} = {then[key]}" for key in then if key != "description" and then[key] != now.get(key)]:
         raise InputError(
             f"The session {session.folder} was begun with {', '.join(changed)}. "

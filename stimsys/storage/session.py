@@ -117,16 +117,7 @@ class Session:
         self.folder.mkdir(parents=True, exist_ok=True)
         with self.locked():
             self.require_new()
-            self._write_first_files(
-                plan,
-                {
-                    "seed": seed,
-                    "protocol": protocol.model_dump(mode="json"),
-                    "methods": protocol.methods(),
-                    **_circumstances(rig),
-                    **notes,
-                },
-            )
+            self._write_first_files(plan, {"seed": seed, **protocol.record(), **_circumstances(rig), **notes})
         for folder in self.folder.resolve().parents[:3]:
             sync_folder(folder)
 

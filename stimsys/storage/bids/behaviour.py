@@ -1,5 +1,6 @@
 """A session's plan and answers as a BIDS ``beh`` table, with a row per trial."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from stimsys.storage.session import PLAN_COLUMNS, checked_responses
 from stimsys.tables import is_blank, numbers, read_table, write_table
 from stimsys.text import read_json
 
-_OURS = "Stimsys"
+OURS = "Stimsys"
 # BIDS gives these names to columns, and keeps "duration" for tables of events.
 _RENAMED = {"condition": "trial_type", "code": "value", "duration": "stim_duration"}
 _MEANINGS = {
@@ -55,8 +56,8 @@ def trial_table(plan: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=_RENAMED).replace("", None)
 
 
-def write_bids_behaviour(path: Path, behaviour: Behaviour, task: str) -> None:
-    """Write the table and its sidecar. Each question has a column, and another for the response time."""
+def write_bids_behaviour(path: Path, behaviour: Behaviour, task: str, notes: Mapping[str, Any]) -> None:
+    """Write the table, and its sidecar with `notes`. Each question has a column, and another for the response time."""
     table = trial_table(behaviour.plan).assign(played=behaviour.plan["played"].astype(int))
     if len(behaviour.task_scores):
         table = table.join(behaviour.task_scores.set_index("trial").convert_dtypes().add_prefix("task_"), on="trial")
@@ -72,16 +73,23 @@ def write_bids_behaviour(path: Path, behaviour: Behaviour, task: str) -> None:
     ours = {"format_version": FORMAT_VERSION, "simulated": behaviour.simulated, "questions": behaviour.questions}
     path.parent.mkdir(parents=True, exist_ok=True)
     write_table(path, table)
-    write_json(path.with_suffix(".json"), sidecar | {"TaskDescription": behaviour.methods, _OURS: ours})
+    write_json(path.with_suffix(".json"), sidecar | {"TaskDescription": behaviour.methods, OURS: {**ours, **notes}})
+
+
+def exported_sidecar(session: Path, task: str | None) -> tuple[Path, dict[str, Any]] | None:
+    """Find and read the sidecar of a session's table, if `write_bids_behaviour` wrote it."""
+    if not (path := layout.behaviour_in(session, task)) or not (sidecar := path.with_suffix(".json")).is_file():
+        return None
+    about = read_json(sidecar, way_out="Export the study again.")
+    return (sidecar, about) if isinstance(about.get(OURS), dict) else None
 
 
 def read_bids_behaviour(session: Path, task: str | None) -> Behaviour | None:
     """Read what `write_bids_behaviour` wrote, if this session has that."""
-    if not (path := layout.behaviour_in(session, task)) or not (sidecar := path.with_suffix(".json")).is_file():
+    if not (found := exported_sidecar(session, task)):
         return None
-    about = read_json(sidecar, way_out="Export the study again.")
-    if not isinstance(ours := about.get(_OURS), dict):
-        return None
+    sidecar, about = found
+    path, ours = sidecar.with_suffix(".tsv"), about[OURS]
     if ours.get("format_version") != FORMAT_VERSION or "questions" not in ours:
         raise InputError(f"{sidecar} is damaged, or from a newer stimsys. Upgrade stimsys, or export the study again.")
     columns = {_RENAMED.get(name, name): kind for name, kind in PLAN_COLUMNS.items()} | {"played": bool}

@@ -63,7 +63,7 @@ def export_bids(sessions: Sequence[Session], root: Path, reading: Reading, progr
         for done, (session, (subject, visit)) in enumerate(zip(sessions, labels, strict=True)):
             progress(done, len(sessions))
             behaviours.append(Behaviour.of_session(session))
-            task = _label(session.description()["protocol"]["paradigm"])
+            task = _label(Path(session.description()["protocol"]["paradigm"]).stem) or "task"
             place = mne_bids.BIDSPath(subject, visit, task, root=draft)
             notes += [f"{session.folder}: {note}" for note in _export(session, behaviours[-1], place, reading)]
         _describe(draft, sessions[0].folder.resolve().parents[1].name, behaviours, [subject for subject, _ in labels])
@@ -76,7 +76,9 @@ def export_bids(sessions: Sequence[Session], root: Path, reading: Reading, progr
 
 def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, reading: Reading) -> list[str]:
     table = place.copy().update(datatype="beh", suffix="beh", extension=".tsv")
-    write_bids_behaviour(table.directory / table.basename, behaviour, place.task)
+    about = session.description()
+    analysis = {"paradigm": about["protocol"]["paradigm"], "recipe": about.get("recipe")}
+    write_bids_behaviour(table.directory / table.basename, behaviour, place.task, analysis)
     (stimuli := place.root / "stimuli").mkdir(exist_ok=True)
     for sound in set(behaviour.plan["sound"]):
         if not (stimuli / sound.name).exists():

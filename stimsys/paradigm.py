@@ -1,0 +1,9 @@
+"""All that a paradigm of your own imports from stimsys. docs/new-paradigm.md has an example and the rules."""
+
+from stimsys.music.score import Note, Score
+from stimsys.music.synthesis import SAMPLE_RATE
+from stimsys.protocols.custom import Paradigm
+from stimsys.protocols.custom_trials import Trial
+from stimsys.protocols.oddball import oddball_order
+
+__all__ = ["SAMPLE_RATE", "Note", "Paradigm", "Score", "Trial", "oddball_order"]
