@@ -52,7 +52,7 @@ class Host:
         self._greet, self._card, self._key = greet, card, secrets.token_bytes(32)
         self._listener, self._closed = Listener(), threading.Event()
         draft = card.with_suffix(".part")
-        draft.write_text(json.dumps({"address": self._listener.address, "key": self._key.hex()}))
+        draft.write_text(json.dumps({"address": self._listener.address, "key": self._key.hex()}), encoding="utf-8")
         draft.replace(card)
         threading.Thread(target=self._accept, daemon=True).start()
 

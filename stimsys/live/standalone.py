@@ -21,8 +21,6 @@ from stimsys.storage.xdf_writer import recording_exists
 
 log = logging.getLogger(__name__)
 
-log = logging.getLogger(__name__)
-
 Tell = Callable[[str], object]
 
 

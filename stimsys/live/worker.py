@@ -179,7 +179,7 @@ def _work(connection: Connection, target: Callable[..., None], *arguments: objec
             signal.signal(getattr(signal, name), handler)
     name = multiprocessing.current_process().name
     with suppress(OSError):  # on Linux, `ps` and `top` then show which process is which
-        Path("/proc/self/comm").write_text(f"stimsys {name}")
+        Path("/proc/self/comm").write_text(f"stimsys {name}", encoding="utf-8")
     link = Link(connection)
     try:
         target(link, *arguments)
