@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import UnionType
+from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import (
@@ -30,6 +30,8 @@ FOLDERS: dict[Kind, str] = {"protocol": "protocols", "rig": "hardware", "recipe"
 Overrides = Mapping[str, Any]
 """Values by dotted key, such as ``{"codes.deviant": 4}``."""
 
+_ALTERNATIVE = re.compile(r"constrained-\w+|[\w-]+\[.*\]")  # how pydantic names a member of a union
+
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
 
@@ -44,7 +46,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _read_as_typed(cls, values: Any) -> Any:
-        """Let letter case pass. Pydantic would also suggest no spelling for a key, and take ``true`` for 1."""
+        """Let letter case and ``a,b`` pass. Pydantic would also suggest no key's spelling, and take ``true`` for 1."""
         if not isinstance(values, Mapping):
             return values
         problems, tidied = [], {}
@@ -57,7 +59,7 @@ class Settings(BaseModel):
                 problems.append(f"{key} is given twice. Keep one.")
             elif isinstance(value, bool) and not re.search(f"bool|{value}", str(annotation)):
                 problems.append(f"{key} cannot be {str(value).lower()}. Give it a value.")
-            tidied[key] = respelled(value, choices_of(annotation))
+            tidied[key] = _split_commas(value) if _is_list(annotation) else respelled(value, choices_of(annotation))
         if problems:
             raise ValueError(" ".join(problems))
         return tidied
@@ -77,6 +79,12 @@ def choices_of(annotation: Any) -> list[str]:
         return [choice for choice in get_args(annotation) if isinstance(choice, str)]
     members = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else ()
     return [choice for member in members for choice in choices_of(member)]
+
+
+def _is_list(annotation: Any) -> bool:
+    if get_origin(annotation) in (Union, UnionType):
+        return all(_is_list(member) for member in get_args(annotation) if member is not NoneType)
+    return (get_origin(annotation) or annotation) in (list, tuple)
 
 
 class SettingsFile(Settings):
@@ -102,8 +110,7 @@ def _find_pattern(pattern: str, info: ValidationInfo) -> str:
     return str((folder / path if is_beside else path).absolute())
 
 
-def split_commas(value: Any) -> Any:
-    """Read ``a,b`` or a lone number as a list."""
+def _split_commas(value: Any) -> Any:
     if isinstance(value, str):
         return [item.strip() for item in value.strip("[]").split(",") if item.strip()]
     return [value] if isinstance(value, int | float) else value
@@ -115,7 +122,7 @@ ExistingFile = Annotated[Path, AfterValidator(_find_file)]
 PathPattern = Annotated[str, Field(min_length=1), AfterValidator(_find_pattern)]
 """Likewise, but it may hold placeholders such as ``{subject}``."""
 
-Several = Annotated[tuple[T, ...], BeforeValidator(split_commas)]
+Several = Annotated[tuple[T, ...], BeforeValidator(_split_commas)]
 """A list that may also be written ``a,b``, because shells eat the quotes of ``--set keys=["C","G"]``."""
 
 
@@ -217,7 +224,8 @@ def override(values: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _describe(problem: Mapping[str, Any]) -> str:
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    place = [part for part in problem["loc"] if not _ALTERNATIVE.fullmatch(str(part))]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
     if problem["type"] == "value_error":
         return f"{key}: {problem['ctx']['error']}" if key else str(problem["ctx"]["error"])
     if problem["type"] == "missing":

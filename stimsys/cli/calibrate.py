@@ -36,7 +36,7 @@ def command(
     from stimsys.live import calibration, signals
 
     loaded = load_rig(rig)
-    if not (eeg_channel or device or level) and loaded.simulation:
+    if loaded.simulation and eeg_channel in (None, "AUX") and not (device or level):
         eeg_channel = "AUX"
         loaded = load_rig(rig, {"simulation.microphone": True})
     if sum(map(bool, (eeg_channel, device, level))) != 1:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, ClassVar, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict
 
-from stimsys.config import builtin_files, split_commas
+from stimsys.config import builtin_files
 from stimsys.errors import InputError, suggestion
 from stimsys.music.score import Score
 from stimsys.protocols.custom_stimuli import checked_stimuli
@@ -90,12 +90,6 @@ class Paradigm(Protocol):
         with module_of(cls).blamed():
             return super().model_validate(*arguments, **options)
 
-    @field_validator("*", mode="before")
-    @classmethod
-    def _read_lists_as_typed(cls, value: Any, info: ValidationInfo) -> Any:
-        is_list = {list, tuple} & _kinds_in(cls.model_fields[str(info.field_name)].annotation)
-        return split_commas(value) if is_list and info.field_name not in Paradigm.model_fields else value
-
     def _blamed(self, method: str) -> AbstractContextManager[None]:
         return module_of(type(self)).blamed(_line_of(type(self), method))
 
@@ -145,7 +139,7 @@ def _mistakes(kind: type[Paradigm]) -> Iterable[tuple[str, str]]:
     for name in sorted(kind.__abstractmethods__):
         yield name, f"{kind.__name__} has no method {name}(). Add it, as in docs/new-paradigm.md."
     for name, field in own.items():
-        if any(issubclass(each, Mapping | BaseModel) for each in _kinds_in(field.annotation)):
+        if _holds_a_table(field.annotation):
             yield name, f"The setting {name} is a table. Use numbers, text, true or false, or lists of those."
     if kind.recipe not in (recipes := list(builtin_files("recipe"))):
         yield "recipe", f'There is no built-in recipe "{kind.recipe}". {suggestion(str(kind.recipe), recipes)}'
@@ -155,11 +149,10 @@ def _mistakes(kind: type[Paradigm]) -> Iterable[tuple[str, str]]:
         yield "recipe_overrides", 'recipe_overrides must hold plain values by dotted key, as {"epoch.tmax": 0.5} does.'
 
 
-def _kinds_in(annotation: Any) -> set[type]:
-    """List the classes in a type, such as `list` and `int` in ``list[int]``."""
+def _holds_a_table(annotation: Any) -> bool:
     outer = get_origin(annotation) or annotation
-    inner = {kind for argument in get_args(annotation) for kind in _kinds_in(argument)}
-    return inner | {outer} if isinstance(outer, type) else inner
+    is_table = isinstance(outer, type) and issubclass(outer, Mapping | BaseModel)
+    return is_table or any(map(_holds_a_table, get_args(annotation)))
 
 
 def _line_of(kind: type[Paradigm], attribute: str = "") -> int:

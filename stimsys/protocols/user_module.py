@@ -1,9 +1,11 @@
 """Running a user's Python file, and tracing what goes wrong to a line of it."""
 
 import hashlib
+import inspect
 import linecache
 import sys
 import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -28,10 +30,12 @@ class UserModule:
         if name not in sys.modules:
             file, module = str(self.path), ModuleType(name)
             module.__file__ = file
+            # Pydantic looks in these three for the settings' types and docstrings.
+            sys.modules[name], inspect.modulesbyfile[file] = module, name
             linecache.cache[file] = len(self.source), None, self.source.splitlines(keepends=True), file
-            sys.modules[name] = module  # pydantic looks here for the settings' types and docstrings
             try:
-                with self.blamed():
+                with self.blamed(), warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Field name .* shadows")  # that is refused in plainer words
                     exec(compile(self.source, file, "exec"), vars(module))
             except BaseException:
                 del sys.modules[name]
