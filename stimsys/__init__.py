@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from stimsys.api.alignment import align
     from stimsys.api.analyses import analyze
     from stimsys.api.exports import export
+    from stimsys.api.power import power
     from stimsys.api.sessions import read, run, simulate
     from stimsys.api.sources import sources
     from stimsys.api.stimuli import generate
@@ -28,6 +29,7 @@ __all__ = [
     "features",
     "generate",
     "onsets",
+    "power",
     "read",
     "run",
     "simulate",
@@ -42,6 +44,7 @@ _MODULES = {
     "features": "acoustics",
     "generate": "stimuli",
     "onsets": "acoustics",
+    "power": "power",
     "read": "sessions",
     "run": "sessions",
     "simulate": "sessions",

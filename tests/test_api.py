@@ -17,6 +17,7 @@ def test_the_offered_names():
         "features",
         "generate",
         "onsets",
+        "power",
         "read",
         "run",
         "simulate",

@@ -25,6 +25,7 @@ COMMANDS = (
     "record",
     "amp",
     "simulate",
+    "power",
     "info",
     "analyze",
     "export",

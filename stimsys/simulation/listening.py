@@ -32,6 +32,8 @@ class Onset:
     """From 0, if one key holds both it and what came just before, to 1."""
     variety: float
     """From 0, while the piece has kept to one pitch class, to 1."""
+    adaptation: float = 1.0
+    """How much its response depends on the time since the last onset: 1 as usual, and 0 not at all."""
 
 
 @dataclass(frozen=True)

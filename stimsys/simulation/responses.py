@@ -87,7 +87,9 @@ class Responses:
         if isinstance(heard, Felt):
             return first, self._to_structure.courses(times - heard.foreseen, heard.drives), self._to_structure.maps
         silence, self._last_onset = max(0.0, time - self._last_onset), time
-        strength = heard.loudness * (1 - np.exp(-(_USUAL_SILENCE if self._null else silence) / _RECOVERY))
+        recovered, usual = (1 - np.exp(-each / _RECOVERY) for each in (silence, _USUAL_SILENCE))
+        adaptation = 0 if self._null else heard.adaptation
+        strength = heard.loudness * recovered**adaptation * usual ** (1 - adaptation)
         drives = {"onset": strength, "variety": strength * heard.variety, "violation": heard.violation}
         return first, self._to_notes.courses(times, drives), self._to_notes.maps
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from stimsys.errors import InputError
 from stimsys.hardware.rig import LslTrigger, Rig
+from stimsys.hardware.simulated import Simulation
 from stimsys.music.score import Score
 from stimsys.parallel import Progress, run_jobs
 from stimsys.protocols.plan import LEAD, Plan, Trial
@@ -16,6 +17,7 @@ from stimsys.simulation.amplifier import Amplifier
 from stimsys.simulation.depth import record_depth
 from stimsys.simulation.listening import as_notes, listen
 from stimsys.simulation.meg import record_meg
+from stimsys.simulation.planting import Planting
 from stimsys.simulation.rater import Rater
 from stimsys.storage.files import write_json
 from stimsys.storage.rows import Event, Response, Sync
@@ -38,6 +40,7 @@ class _Visit:
     rig: Rig
     seed: int
     null: bool
+    planting: Planting | None
 
 
 def simulate_study(
@@ -48,14 +51,12 @@ def simulate_study(
     subjects: int,
     seed: int,
     null: bool = False,
+    planting: Planting | None = None,
     processes: int | None = 1,
     progress: Progress | None = None,
 ) -> list[Session]:
     """Write one session for each of `subjects` participants. Each has a seed of its own, which follows from `seed`."""
-    if not rig.simulation:
-        raise InputError('This rig has no [simulation] table to describe an amplifier. Start from the rig "simulated".')
-    if rig.simulation.faults:
-        raise InputError("Faults are injected only in real time. Remove simulation.faults, or use stimsys run.")
+    settings = simulation_of(rig)
     if subjects < 1:
         raise InputError(f"A study needs at least one participant, not {subjects}.")
     sessions = [Session.in_study(study, f"{number:02d}") for number in range(1, subjects + 1)]
@@ -64,14 +65,23 @@ def simulate_study(
     seeds = np.random.default_rng(seed).integers(10**9, size=subjects).tolist()
     plans = [protocol.for_participant(n).plan(np.random.default_rng(own)) for n, own in enumerate(seeds, start=1)]
     for plan in plans:
-        rig.require_room_for_triggers(plan.shortest_interval, rig.simulation.sfreq)
+        rig.require_room_for_triggers(plan.shortest_interval, settings.sfreq)
     names, scores = _store_stimuli(protocol, plans, sessions[0])
     visits = [
-        _Visit(session, plan.renamed(names), scores, protocol, rig, own_seed, null)
+        _Visit(session, plan.renamed(names), scores, protocol, rig, own_seed, null, planting)
         for session, plan, own_seed in zip(sessions, plans, seeds, strict=True)
     ]
     run_jobs(_simulate_session, visits, processes=processes, progress=progress)
     return sessions
+
+
+def simulation_of(rig: Rig) -> Simulation:
+    """Give the rig's simulated amplifier, if it can record whole studies."""
+    if not rig.simulation:
+        raise InputError('This rig has no [simulation] table to describe an amplifier. Start from the rig "simulated".')
+    if rig.simulation.faults:
+        raise InputError("Faults are injected only in real time. Remove simulation.faults, or use stimsys run.")
+    return rig.simulation
 
 
 def _store_stimuli(protocol: Protocol, plans: list[Plan], session: Session) -> tuple[dict[str, str], dict[str, Score]]:
@@ -89,7 +99,10 @@ def _simulate_session(visit: _Visit) -> None:
     onsets, responses = _timeline(visit.plan, visit.scores, Rater.with_seed(visit.seed, null=visit.null))
     timeline = list(zip(visit.plan.trials, onsets, strict=True))
     heard = {name: listen(score) for name, score in visit.scores.items()}
-    sounds = [(onset, heard[trial.stimulus]) for trial, onset in timeline]
+    sounds = [
+        (onset, visit.planting.applied(heard[trial.stimulus], trial) if visit.planting else heard[trial.stimulus])
+        for trial, onset in timeline
+    ]
     triggers = [
         (onset + position + rig.latency, trial.code_at(position), trial)
         for trial, onset in timeline

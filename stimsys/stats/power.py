@@ -1,0 +1,137 @@
+"""The chance that a test finds an effect, in studies of any size that are drawn from what a small pool shows.
+
+Drawing the pool's own members would hand its chance mean on to every study, which then "finds" it. So the mean and the
+scatter are estimated apart, and each study has new participants: that mean, plus normal scatter of that covariance.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+CLEAR = 0.01
+"""The p-value below which a pool with nothing planted is taken to show a real difference."""
+
+Test = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+"""Takes (participants, ...) and gives each point 1 or -1 if it is significant in that direction, or else 0."""
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Population:
+    """What a pool tells of all possible participants. Its arrays have the shape (pool, ...)."""
+
+    values: np.ndarray
+    """What was measured, which gives the scatter."""
+    shifts: np.ndarray
+    """Each member's estimate of the mean, with as little noise as can be had."""
+    pattern: np.ndarray
+    """The effect whose size is in question, of shape (...). It is 0 throughout if there is none."""
+
+    @property
+    def core(self) -> np.ndarray:
+        """The sign of the effect where it has at least half of its largest size, and 0 elsewhere."""
+        return np.sign(self.pattern) * (np.abs(self.pattern) >= np.abs(self.pattern).max() / 2)
+
+    @property
+    def mean(self) -> float:
+        """Of the core, with each point signed so that the effect is positive."""
+        return float(self._over_core(self.shifts).mean())
+
+    @property
+    def sd(self) -> float:
+        """Of the same, across participants."""
+        return float(self._over_core(self.values).std(ddof=1))
+
+    def standardised(self) -> Estimate:
+        """Give Cohen's dz, whose variance is that of the mean plus that of the SD."""
+        count, dz = len(self.values), self.mean / self.sd
+        variance = self._over_core(self.shifts).var(ddof=1) / self.sd**2 / count + dz**2 / (2 * (count - 1))
+        margin = float(stats.t.isf(0.025, count - 1) * np.sqrt(variance))
+        return Estimate(dz, dz - margin, dz + margin)
+
+    def draw(self, participants: int, rng: np.random.Generator) -> np.ndarray:
+        """Make a study of new participants."""
+        weights = rng.standard_normal((participants, len(self.values))) / np.sqrt(len(self.values) - 1)
+        return self.shifts.mean(axis=0) + np.tensordot(weights, self.values - self.values.mean(axis=0), 1)
+
+    def doubt(self) -> np.ndarray:
+        """Give what moves the mean to the upper end of the interval of dz."""
+        if not self.pattern.any():
+            return self.pattern
+        dz = self.standardised()
+        return (dz.high - dz.value) * self.sd * self.pattern / self._over_core(self.pattern[None])[0]
+
+    def _over_core(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(len(values), -1) @ self.core.ravel() / np.count_nonzero(self.core)
+
+
+def without_effect(values: np.ndarray) -> Population:
+    """Describe a pool in which nothing is planted. Its mean is taken for chance, unless it is clearly more."""
+    if differs_from_zero(values):
+        return Population(values, values, values.mean(axis=0))
+    return Population(values, np.zeros(values.shape), np.zeros(values.shape[1:]))
+
+
+def with_effect(values: np.ndarray, twins: np.ndarray) -> Population:
+    """Describe a pool with an effect, whose `twins` have the same noise and none. Their difference is nearly exact."""
+    return Population(values, values if differs_from_zero(twins) else values - twins, (values - twins).mean(axis=0))
+
+
+def differs_from_zero(values: np.ndarray) -> bool:
+    """Compare the squared mean with its squared error, over all points, by Box's (1954) approximate F."""
+    rows = values.reshape(count := len(values), -1)
+    residuals = rows - rows.mean(axis=0)
+    products = residuals @ residuals.T
+    dimensions = products.trace() ** 2 / (products**2).sum()
+    f = count * (rows.mean(axis=0) ** 2).sum() / (products.trace() / (count - 1))
+    return bool(stats.f.sf(f, dimensions, dimensions * (count - 1)) < CLEAR)
+
+
+def chance_of_finding(
+    population: Population, test: Test, participants: int, rng: np.random.Generator, *, studies: int, anywhere: bool
+) -> Estimate:
+    """Count the studies that are significant in the effect's core and direction, or else `anywhere`.
+
+    The interval joins two errors as Newcombe (1998) does: that of the count, and that of the effect's size.
+    """
+    core, doubt = population.core, population.doubt()
+
+    def finds(study: np.ndarray) -> bool:
+        signs = test(study, rng)
+        return bool(signs.any() if anywhere else (signs * core > 0).any())
+
+    is_doubtful, found, lost, gained = bool(doubt.any()), 0, 0, 0
+    for _ in range(studies):
+        if finds(study := population.draw(participants, rng)):
+            found += 1
+            lost += is_doubtful and not finds(study - doubt)
+        else:
+            gained += is_doubtful and finds(study + doubt)
+    chance, low, high = share(found, studies)
+    below, above = np.hypot([chance - low, high - chance], np.array([lost, gained]) / studies)
+    return Estimate(chance, max(0.0, chance - below), min(1.0, chance + above))
+
+
+def share(count: int, total: int) -> Estimate:
+    """Give a proportion with Wilson's interval."""
+    return Estimate(count / total, *stats.binomtest(count, total).proportion_ci(method="wilson"))
+
+
+def chance_of_enough(each: float, sessions: int, *, alpha: float, family: int) -> float:
+    """Give the chance that more sessions are significant than `alpha` explains, if that of one is `each`.
+
+    The count is judged by a binomial test, corrected for a `family` of such tests.
+    """
+    counts = np.arange(sessions + 1)
+    enough = family * stats.binom.sf(counts - 1, sessions, alpha) < alpha
+    return float(stats.binom.pmf(counts[enough], sessions, each).sum())
