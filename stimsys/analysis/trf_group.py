@@ -106,22 +106,21 @@ class _Group:
     def comparisons(self) -> dict[str, pd.DataFrame]:
         """Test each comparison by each method, and describe it at the channels where the gain is clearest."""
         rows, means, maps, curves = [], {}, list[pd.DataFrame](), dict[tuple[str, ...], pd.DataFrame]()
-        for method in self._recipe.ridge.methods:
-            for name, models in self._recipe.tested.items():
-                reduced, full = (self._gather("accuracy", (method, model)) for model in models)
-                key = {"method": method, "comparison": name}
-                p, mass, mask = self._test(full - reduced, key, maps)
-                both = pd.DataFrame({"reduced": reduced[:, mask].mean(axis=1), "full": full[:, mask].mean(axis=1)})
-                rows.append(
-                    key
-                    | dict(zip(both, models, strict=True))
-                    | {f"r_{side}": both[side].mean() for side in both}
-                    | self._gain((full - reduced)[:, mask], "")
-                    | self._gain(full - reduced, "_overall")
-                    | {"mass": mass, "p": p, "channels": ",".join(np.array(self.channels)[mask])}
-                )
-                means[method, name] = both.set_axis(pd.Index(list(self.people), name="subject")).reset_index()
-                curves |= self._curves(key, models[1], mask)
+        for (method, name), models in self._recipe.tests.items():
+            reduced, full = (self._gather("accuracy", (method, model)) for model in models)
+            key = {"method": method, "comparison": name}
+            p, mass, mask = self._test(full - reduced, key, maps)
+            both = pd.DataFrame({"reduced": reduced[:, mask].mean(axis=1), "full": full[:, mask].mean(axis=1)})
+            rows.append(
+                key
+                | dict(zip(both, models, strict=True))
+                | {f"r_{side}": both[side].mean() for side in both}
+                | self._gain((full - reduced)[:, mask], "")
+                | self._gain(full - reduced, "_overall")
+                | {"mass": mass, "p": p, "channels": ",".join(np.array(self.channels)[mask])}
+            )
+            means[method, name] = both.set_axis(pd.Index(list(self.people), name="subject")).reset_index()
+            curves |= self._curves(key, self._recipe.tested[name][1], mask)
         clusters = [each | {"channels": ",".join(each["channels"])} for each in self.summary["clusters"]]
         return {
             "comparisons": pd.DataFrame(rows, columns=None if rows else [*_CLUSTERS[:2], "p"]).round(6),

@@ -12,10 +12,12 @@ from stimsys.errors import suggestion
 from stimsys.stats.lagged import lags_between, reach
 from stimsys.stats.ridge import FEWEST_FOLDS, LAMBDAS
 
-TONAL = ("key_clarity", "tonal_stability", "key_strengths")
-BUILT_IN = ("envelope", "onsets", "beat", "meter", *TONAL, *(f"{name}_bar" for name in TONAL))
+TONAL = tuple(name + unit for unit in ("", "_bar") for name in ("key_clarity", "tonal_stability", "key_strengths"))
+BUILT_IN = ("envelope", "onsets", "beat", "meter", *TONAL)
 TRIAL, STIMULUS, BANDED = "trial", "stimulus", "banded"
 """The methods of validation, by what they hold out. Banded ridge holds out stimuli."""
+SHUFFLED = "shuffled"
+"""Holds out stimuli too, and compares a model with itself when the values on the beats are shuffled."""
 
 _MODELS: dict[str, tuple[str, ...]] = {
     "envelope": ("envelope",),
@@ -105,11 +107,13 @@ class Ridge(Settings):
 
 
 class Control(Settings):
-    """The chance level of one model."""
+    """Chance levels."""
 
     model: str = "envelope"
     draws: int = Field(50, ge=0, le=10_000)
     """How often its features get random phases, or 0."""
+    shuffles: int = Field(5, ge=0, le=1000)
+    """How often the meter or tonal features that a comparison adds are shuffled among the beats, or 0."""
 
 
 class Backward(Lags):
@@ -171,6 +175,24 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
         control = {self.control.model: (self.randomised, self.control.model)} if self.randomised else {}
         declared = self.comparisons.items()
         return control | {name: pair for name, pair in declared if pair and set(pair) <= self.fitted.keys()}
+
+    @property
+    def shuffled(self) -> dict[str, list[str]]:
+        """The added features of each comparison that adds only values on the beats."""
+        if not self.control.shuffles or STIMULUS not in self.ridge.methods:
+            return {}
+        pairs = {name: pair for name, pair in self.tested.items() if self.randomised not in pair}
+        added = {
+            name: [each for each in self.models[full] if each not in self.models[reduced]]
+            for name, (reduced, full) in pairs.items()
+        }
+        return {name: features for name, features in added.items() if features and {*features} <= {"meter", *TONAL}}
+
+    @property
+    def tests(self) -> dict[tuple[str, str], tuple[str, ...]]:
+        """The two models of every test, by its method and comparison."""
+        nested = {(method, name): pair for method in self.ridge.methods for name, pair in self.tested.items()}
+        return nested | {(SHUFFLED, name): (f"{name}, shuffled", name) for name in self.shuffled}
 
     @property
     def lag_samples(self) -> np.ndarray:

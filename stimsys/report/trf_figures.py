@@ -68,7 +68,7 @@ def comparison(tables: Tables, scalp: Scalp, row: Any, alpha: float, *, kernels:
         if len(test := own["significance"].set_index("channel")):
             marked = test.index[(test["p_corrected"] < alpha) & (test["t"] > 0)]
             image = scalp.draw(heads[2], test["t"], test["t"].abs().max() or 1, marked=marked)
-            top.colorbar(image, ax=heads[2], shrink=0.7, label="t")
+            top.colorbar(image, ax=heads[2], shrink=0.6).ax.set_title("t", fontsize=9)
             heads[2].set_title("Full minus reduced")
     draw_pairs(people, own["cluster_accuracy"].set_index("subject")[["reduced", "full"]], (FAINT, INK))
     people.set(title="Participants", ylabel="r")
@@ -92,7 +92,7 @@ def _draw_heads(figure: SubFigure, heads: list[Axes], scalp: Scalp, means: pd.Da
     for axes, side, (model, values) in zip(heads, ("Reduced", "Full"), means.items(), strict=False):
         image = scalp.draw(axes, values, max(means.max().max(), 1e-3), signed=False)
         axes.set_title(f"{side}:\n{model}", fontsize=9)
-    figure.colorbar(image, ax=heads[:2], shrink=0.7, label="r")
+    figure.colorbar(image, ax=heads[:2], shrink=0.6).ax.set_title("r", fontsize=9)
 
 
 def _draw_kernels(figure: SubFigure, curves: pd.DataFrame) -> None:
@@ -107,7 +107,8 @@ def _draw_kernels(figure: SubFigure, curves: pd.DataFrame) -> None:
             else:
                 draw_mean(axes, by_subject, _PART_COLOURS[number] if len(parts) > 1 else INK, part)
         if 1 < len(parts) <= len(_PART_COLOURS):
-            axes.legend(fontsize=8, handlelength=1, loc="lower left", borderaxespad=0.1, labelspacing=0.2)
+            axes.margins(y=0.2)
+            axes.legend(fontsize=7, handlelength=0.8, loc="upper center", ncols=4, borderaxespad=0, columnspacing=0.8)
         axes.set(title=feature, xlabel="Lag (ms)")
         mark_zero(axes)
     for axes in grid[len(features) :]:

@@ -2,13 +2,21 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from stimsys.analysis.results import Results
 from stimsys.analysis.sensors import SENSORS
-from stimsys.analysis.trf_recipe import BANDED, STIMULUS, TRIAL, TrfRecipe
+from stimsys.analysis.trf_recipe import BANDED, SHUFFLED, STIMULUS, TONAL, TRIAL, TrfRecipe
 from stimsys.report import prose
 from stimsys.report.style import correlation, milliseconds, p_value
 
-METHODS = {TRIAL: "holding out a trial", STIMULUS: "holding out a stimulus", BANDED: "banded ridge"}
+METHODS = {
+    TRIAL: "holding out a trial",
+    STIMULUS: "holding out a stimulus",
+    BANDED: "banded ridge",
+    SHUFFLED: "shuffling among the beats",
+}
+_SOUNDEST_FIRST = (SHUFFLED, STIMULUS, BANDED, TRIAL)
 
 _FEATURES = {
     "envelope": "the magnitude of the Hilbert transform",
@@ -21,6 +29,12 @@ _FEATURES = {
 }
 
 
+def soundest(comparisons: pd.DataFrame) -> pd.DataFrame:
+    """Keep each comparison's row of the soundest method that was run."""
+    ranks = comparisons["method"].map(_SOUNDEST_FIRST.index)
+    return comparisons.loc[ranks.groupby(comparisons["comparison"], sort=False).idxmin()]
+
+
 def headline(results: Results, recipe: TrfRecipe) -> str:
     """Say which features help, by the soundest method that was run."""
     rows, count = results.tables["comparisons"], len(results.tables["participants"])
@@ -29,12 +43,11 @@ def headline(results: Results, recipe: TrfRecipe) -> str:
         means = accuracy.groupby("model")["r"].mean()
         why = "With one participant" if count < 2 else "With no comparison in the recipe"
         return f'{why}, nothing is tested. The model "{means.idxmax()}" predicts best: r = {correlation(means.max())}.'
-    method = _soundest(recipe)
-    helps = rows[rows["method"] == method].set_index("comparison")["p"] < recipe.statistics.alpha
+    helps = soundest(rows).set_index("comparison")["p"] < recipe.statistics.alpha
     found, others = (
         prose.listed(_spaced(name) for name in helps.index[which]) if which.any() else "" for which in (helps, ~helps)
     )
-    music = "the EEG" if method == TRIAL else "the EEG of unheard music"
+    music = "the EEG" if recipe.ridge.methods == (TRIAL,) else "the EEG of unheard music"
     if not found:
         return f"No feature significantly improves the prediction of {music} in {count} participants."
     return (
@@ -44,18 +57,21 @@ def headline(results: Results, recipe: TrfRecipe) -> str:
 
 def findings(results: Results, recipe: TrfRecipe) -> Iterator[str]:
     """Give each significant gain, any disagreement between the methods, and the backward model."""
-    rows, total, method = results.tables["comparisons"], len(results.tables["channels"]), _soundest(recipe)
-    for name, own in rows.groupby("comparison", sort=False):
-        by_method = own.set_index("method")
-        row, helps = by_method.loc[method], by_method["p"] < recipe.statistics.alpha
-        if helps[method]:
+    rows, total = results.tables["comparisons"], len(results.tables["channels"])
+    for row in soundest(rows).itertuples():
+        name = _spaced(row.comparison)
+        helps = rows[rows["comparison"] == row.comparison].set_index("method")["p"] < recipe.statistics.alpha
+        if helps[row.method]:
             yield (
-                f"With {_spaced(name)}, r rises from {correlation(row.r_reduced)} to {correlation(row.r_full)} at "
-                f"{prose.where(row.channels, total)} (p = {p_value(row.p)})."
+                f"With {name}, r rises from {correlation(row.r_reduced)}{' when shuffled' * (row.method == SHUFFLED)} "
+                f"to {correlation(row.r_full)} at {prose.where(row.channels, total)} (p = {p_value(row.p)})."
             )
-        for other in helps.index[helps != helps[method]]:
-            leak = " That tests on music which the model has seen." * (other == TRIAL and bool(helps[other]))
-            yield f"By {METHODS[other]}, {_spaced(name)} is {'not ' * (not helps[other])}significant.{leak}"
+        if len(others := helps.index[helps != helps[row.method]]):
+            why = " Holding out a trial tests on music which the model has seen." * (TRIAL in others)
+            if helps[row.method]:
+                why = " There, its gain must also pay for its added weights." * (row.method == SHUFFLED)
+            ways = prose.listed(METHODS[other] for other in others)
+            yield f"By {ways}, {name} is {'not ' * bool(helps[row.method])}significant.{why}"
     for (feature, part), own in results.tables["backward"].groupby(["feature", "part"], sort=False):
         yield (
             f"From all channels, the {_spaced(feature)}{f' ({part})' * (part != feature)} is reconstructed with "
@@ -103,6 +119,14 @@ def _models(results: Results, recipe: TrfRecipe) -> Iterator[str]:
             f'The model "{recipe.control.model}" was compared with its mean accuracy over {recipe.control.draws} '
             "randomisations of its features' phases."
         )
+    if set(recipe.used) & set(TONAL) and set(ridge.methods) - {TRIAL}:
+        yield "Where stimuli were held out, tonal impulses were centred on their mean height."
+    if recipe.shuffled:
+        yield (
+            f"For {prose.listed(map(_spaced, recipe.shuffled))}, the full model was also compared with its mean "
+            f"accuracy over {recipe.control.shuffles} shuffles of the added values among the beats, both with the "
+            "reduced model's lambdas."
+        )
     if test := results.summary.get("cluster_test"):
         settings = recipe.statistics
         details = prose.cluster_test(test, settings.cluster_alpha, settings.alpha, paired=True)
@@ -116,10 +140,6 @@ def _models(results: Results, recipe: TrfRecipe) -> Iterator[str]:
             f"stimuli from {milliseconds(recipe.backward.tmin)} to {milliseconds(recipe.backward.tmax)} ms "
             "of all channels."
         )
-
-
-def _soundest(recipe: TrfRecipe) -> str:
-    return next(method for method in (STIMULUS, BANDED, TRIAL) if method in recipe.ridge.methods)
 
 
 def _spaced(name: str) -> str:

@@ -31,8 +31,10 @@ def trf_report(results: Results, recipe: TrfRecipe) -> Report:
         gallery,
         found=tables,
         drawn=drawn,
-        accuracy=tables["accuracy"].pivot_table("r", "model", "method", sort=False),
-        method_names={method: words.METHODS[method] for method in recipe.ridge.methods},
+        accuracy=tables["accuracy"]
+        .query("method in @recipe.ridge.methods")
+        .pivot_table("r", "model", "method", sort=False),
+        method_names=words.METHODS,
         pieces_drawn=figures.PIECES_DRAWN,
         headline=headline,
         findings=findings,

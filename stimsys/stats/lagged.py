@@ -99,6 +99,19 @@ def phase_randomized(signals: np.ndarray, rng: np.random.Generator) -> np.ndarra
     return np.fft.irfft(np.fft.rfft(signals, axis=0) * turns[:, None], len(signals), axis=0)
 
 
+def centred_impulses(signals: np.ndarray) -> np.ndarray:
+    """Take their mean height off the impulses in (samples, signals), so that they no longer mark their times."""
+    at = signals.any(axis=1, keepdims=True)
+    return signals - at * signals.sum(axis=0) / max(1, at.sum())
+
+
+def shuffled_impulses(signals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Deal the impulses in (samples, signals) out anew among their times."""
+    at, shuffled = signals.any(axis=1), signals.copy()
+    shuffled[at] = rng.permutation(signals[at])
+    return shuffled
+
+
 def deal(labels: Sequence[object], most: int) -> np.ndarray:
     """Number the folds: one for each different label or, if those are more than `most`, the labels dealt in turn."""
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}

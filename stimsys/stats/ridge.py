@@ -29,6 +29,8 @@ class RidgeFit:
 
     accuracy: np.ndarray
     """Pearson's r in each fold, of shape (folds, outputs). The fold had no say in the weights or in the penalty."""
+    choices: np.ndarray
+    """Of the same shape: which penalty the other folds chose."""
     penalties: np.ndarray
     """Those that did best over all folds, of shape (bands, outputs)."""
     weights: np.ndarray
@@ -43,14 +45,14 @@ def fit_ridge(sums: Sums, penalties: np.ndarray, bands: np.ndarray | None = None
     inner = outer
     if outer.shape[1] > 1:
         inner = np.concatenate([_inner_accuracies(sums, penalties, each[bands]) for each in ratios], axis=1)
-    accuracy = np.take_along_axis(outer, inner.argmax(axis=1)[:, None], axis=1)[:, 0]
+    choices = inner.argmax(axis=1)
 
     candidates, steps = np.divmod(outer.mean(axis=0).argmax(axis=0), len(penalties))
     weights = np.empty(sums.xy.shape[1:])
     for candidate in np.unique(candidates):
         own = outputs[candidates == candidate]
         weights[:, own] = ridge_weights(sums, penalties[steps], ratios[candidate][bands])[:, own]
-    return RidgeFit(accuracy, ratios[candidates].T * penalties[steps], weights)
+    return RidgeFit(at_choices(outer, choices), choices, ratios[candidates].T * penalties[steps], weights)
 
 
 def ridge_weights(sums: Sums, penalties: np.ndarray, ratios: np.ndarray | float = 1.0) -> np.ndarray:
@@ -65,6 +67,11 @@ def accuracies(sums: Sums, penalties: np.ndarray, ratios: np.ndarray | float = 1
     for held, _, r in _held_out(sums, penalties, ratios, 1):
         found[held[:, 0]] = r
     return found
+
+
+def at_choices(found: np.ndarray, choices: np.ndarray) -> np.ndarray:
+    """Keep one of the `accuracies` for each fold and output."""
+    return np.take_along_axis(found, choices[:, None], axis=1)[:, 0]
 
 
 def _inner_accuracies(sums: Sums, penalties: np.ndarray, ratios: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.erp_group import analyse_erps
 from stimsys.analysis.participants import Execution
+from stimsys.analysis.phrases_group import analyse_phrases
 from stimsys.analysis.recipes import load_recipe
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.amplifier import Amplifier
@@ -61,6 +62,16 @@ def erps(*inputs, cache=None, subject=None, execution=None, **overrides):
     recipe = load_recipe("oddball", {"conditions": {"standard": "1", "deviant": "2"}} | overrides)
     participants = find_participants(inputs, recipe.input, subject=subject)
     return analyse_erps(participants, recipe, execution or Execution(cache=Cache(cache)))
+
+
+def results_of(analyse, recipe, inputs, overrides):
+    """Run a recipe without the time that a report takes."""
+    recipe = load_recipe(recipe, overrides)
+    return analyse(find_participants(inputs, recipe.input), recipe, Execution())
+
+
+def phrases_tables(*inputs, **overrides):
+    return results_of(analyse_phrases, "phrases", inputs, overrides).tables
 
 
 def read(*paths, **settings):

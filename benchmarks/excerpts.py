@@ -1,0 +1,34 @@
+"""The whole recipe `trf` on a simulated study of the paper's size, with all cores: nine participants, 64 channels.
+
+`ratio` is ten minutes over the time from the study folder to the report. `agrees` says whether envelope, beat and
+meter are found, and the tonal features, which are not planted, are not. `--quick` has 19 channels, 32 Hz and 3 draws.
+"""
+
+import tempfile
+import time
+from pathlib import Path
+
+import harness
+import tomlkit
+
+import stimsys
+from stimsys.config import read_document
+from stimsys.report.trf_prose import soundest
+
+QUICK = {"trials.sfreq": 32, "control.draws": 3, "ridge.methods": "stimulus"}
+
+if __name__ == "__main__":
+    quick = harness.start(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        rig, study, values = Path(folder, "rig.toml"), Path(folder, "study"), read_document("rig", "simulated").values
+        amplifier = {"channels": 19, "sfreq": 128} if quick else {"channels": 64, "sfreq": 512}
+        rig.write_text(tomlkit.dumps(values | {"simulation": amplifier}), "utf-8")
+        stimsys.simulate("excerpts", study, subjects=9, seed=2, rig=rig, jobs=None)
+        start = time.perf_counter()
+        tests = stimsys.analyze(study, Path(folder, "out"), overrides=QUICK if quick else {}, jobs=None)["comparisons"]
+        seconds = time.perf_counter() - start
+    print(tests[["method", "comparison", "gain", "gain_overall", "p"]].to_string(index=False))
+    found = soundest(tests).query("p < 0.05")["comparison"].tolist()
+    harness.finish(
+        ratio=round(600 / seconds, 2), agrees=found == ["envelope", "beat", "meter"], s=round(seconds), found=found
+    )
