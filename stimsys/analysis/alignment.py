@@ -8,6 +8,7 @@ import pandas as pd
 
 from stimsys.acoustics.alignment import Alignment, align_notes
 from stimsys.acoustics.chroma import HOP, Notes
+from stimsys.acoustics.onsets import detect_onsets
 from stimsys.acoustics.score_match import DOUBTFUL, FEWEST_ONSETS
 from stimsys.acoustics.sound import Sound
 from stimsys.errors import InputError
@@ -18,6 +19,7 @@ from stimsys.storage.score_marks import read_markers, read_marks
 
 _PATH_ROWS, _PATH_STEP = 2000, 0.1
 _NARROWLY = 0.05
+_ON_A_NOTE, _SNAP = 0.01, 0.06
 _OTHER_SOUND, _SHORTEST_DOUBT, _DOUBTS_NAMED = 8.0, 1.5, 5
 
 
@@ -46,6 +48,10 @@ def align_marks(score: Path, audio: Path, marks: Path | None) -> AlignedMarks:
     sound = open_sound(audio)
     alignment = _believed(align_notes(notes, sound), score, audio)
     onsets = alignment.carry(table["score_time"].to_numpy())
+    is_note = np.abs(_to_nearest(table["score_time"].to_numpy(), notes.starts)) <= _ON_A_NOTE
+    # Chroma needs long frames, which hear a note that follows a rest up to 50 ms early.
+    steps = _to_nearest(onsets, detect_onsets(sound)["onset"].to_numpy())
+    onsets += np.where(is_note & (np.abs(steps) <= _SNAP), steps, 0)
     table.insert(0, "onset", onsets)
     table["match"] = _match_at(onsets, alignment)
     warnings += [f"{sound.flaw} It is aligned up to there."] * bool(sound.flaw)
@@ -70,6 +76,14 @@ def _notes(score: Score, path: Path) -> Notes:
         raise InputError(f"{path} lasts {hours:.1f} hours, and {LONGEST / 3600:g} are the limit. Check its tempo.")
     starts, durations, pitches = np.array([(note.start, note.duration, note.pitch) for note in score.notes]).T
     return Notes(starts, starts + durations, pitches.astype(int))
+
+
+def _to_nearest(times: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Give the step from each time to the nearest of the `others`."""
+    padded = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    later = np.searchsorted(padded, times).clip(1, len(padded) - 1)
+    back, on = padded[later - 1] - times, padded[later] - times
+    return np.where(-back < on, back, on)
 
 
 def _believed(alignment: Alignment | None, score: Path, audio: Path) -> Alignment:
