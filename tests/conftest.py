@@ -84,3 +84,14 @@ def small_study(tmp_path_factory):
 def session_copy(small_study, tmp_path):
     """A session that a test may damage."""
     return shutil.copytree(small_study, tmp_path / "study") / "sub-01" / "ses-01"
+
+
+@pytest.fixture(scope="session")
+def depth_study(tmp_path_factory):
+    """One short simulated session with depth electrodes. Tests must not change it."""
+    import stimsys
+
+    study = tmp_path_factory.mktemp("depth") / "study"
+    short = {"pieces": 1, "duration": 100, "task.duration": 12, "boosted": [], "noise_duration": 0}
+    stimsys.simulate("exposure", study, subjects=1, seed=0, overrides=short | {"baseline": 2, "pause": 2})
+    return study

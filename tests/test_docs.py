@@ -9,10 +9,14 @@ import pytest
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
+from stimsys.analysis.phrases_recipe import PhrasesRecipe
+from stimsys.analysis.trf_recipe import TrfRecipe
 from stimsys.config import Settings
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.rig import Rig
 from stimsys.protocols.cadence import CadenceProtocol
+from stimsys.protocols.excerpts import ExcerptProtocol
+from stimsys.protocols.exposure import ExposureProtocol
 from stimsys.protocols.listening import ListeningProtocol
 from stimsys.protocols.melodies import MelodyProtocol
 
@@ -33,6 +37,10 @@ def keys_of(kind):
         (keys_of(EntrainmentRecipe), "analysis entrainment recordings"),
         (keys_of(ListeningProtocol), "protocols listening screen"),
         (keys_of(OnsetsRecipe), "analysis onsets recordings"),
+        (keys_of(ExcerptProtocol), "protocols excerpts screen"),
+        (keys_of(TrfRecipe), "analysis trf recordings"),
+        (keys_of(ExposureProtocol), "protocols exposure screen"),
+        (keys_of(PhrasesRecipe), "analysis phrases recordings"),
         (keys_of(ErpRecipe), "analysis recordings"),
         (keys_of(Rig), "rigs timing simulation screen"),
         (set(BOXES), "wiring"),

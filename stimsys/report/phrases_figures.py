@@ -60,8 +60,8 @@ def erps(tables: Tables, comparison: str) -> Figure:
                 draw_mean(axes, waves.pivot(columns="subject", values="amplitude_uv"), _COLOURS[kind], kind)
             else:
                 draw_band(axes, waves["amplitude_uv"], waves["sem_uv"], _COLOURS[kind], kind)
-        axes.set_title(f"{region} ({own['sessions'].max()})", fontsize=8, pad=2)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        axes.set_title(f"{region} ({own['sessions'].max()})", fontsize=8, pad=2, y=1)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=2, borderaxespad=0)
     figure.supylabel("µV", fontsize=9)
     return figure
 
@@ -79,7 +79,7 @@ def one_session(tables: Tables, comparison: str, subject: str, alpha: float) -> 
         for cluster in clusters[clusters["region"] == region].itertuples():
             colour = CONDITION_COLOURS[int(cluster.p <= alpha)]
             axes.axvspan(1000 * cluster.tmin - 2, 1000 * cluster.tmax + 2, color=colour, alpha=0.25, linewidth=0)
-        axes.set_title(region, fontsize=8, pad=2)
+        axes.set_title(region, fontsize=8, pad=2, y=1)
     figure.supylabel("z", fontsize=9)
     return figure
 
@@ -124,8 +124,17 @@ def _grid(tables: Tables, comparison: str, among: set[str] | None = None) -> tup
     names = [name for name in regions if among is None or name in among][:REGIONS_DRAWN]
     columns = min(4, len(names))
     rows = math.ceil(len(names) / columns)
-    figure = new_figure(0.9 + 1.25 * rows)
-    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    figure = new_figure(height := 0.9 + 1.25 * rows, managed=False)
+    margins = {
+        "left": 0.07,
+        "right": 0.99,
+        "bottom": 0.55 / height,
+        "top": 1 - 0.5 / height,
+        "wspace": 0.08,
+        "hspace": 0.3,
+    }
+    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False, gridspec_kw=margins).ravel()
+    grid[0].locator_params(nbins=4)
     for number, axes in enumerate(grid):
         if number < len(names):
             mark_zero(axes)
@@ -137,6 +146,6 @@ def _grid(tables: Tables, comparison: str, among: set[str] | None = None) -> tup
 
 
 def _shade(axes: Axes, times: pd.Series, where: pd.Series, colour: str) -> None:
-    axes.fill_between(
-        times, 0, 1, where=where, color=colour, linewidth=0, transform=axes.get_xaxis_transform(), zorder=-1
-    )
+    if where.any():
+        whole = axes.get_xaxis_transform()
+        axes.fill_between(times, 0, 1, where=where, color=colour, linewidth=0, transform=whole, zorder=-1)

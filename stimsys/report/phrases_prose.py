@@ -43,7 +43,8 @@ def findings(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
     for comparison in results.tables["summary"]["comparison"].unique():
         rows = found[found["comparison"] == comparison].sort_values(["is_group", "p"], kind="stable")
         named = [
-            f"{row.region} ({row.significant} of {row.sessions}, near {milliseconds(peaks[comparison, row.region])} ms)"
+            f"{row.region} ({f'{row.significant} of {row.sessions}, ' * (row.sessions > 1)}near "
+            f"{milliseconds(peaks[comparison, row.region])} ms)"
             for row in rows.head(_REGIONS_NAMED).itertuples()
         ]
         more = [f"{len(rows) - len(named)} more"] * (len(rows) > len(named))

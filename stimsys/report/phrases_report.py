@@ -64,5 +64,6 @@ def _on_the_brain(
     counts = tables["counts"][tables["counts"]["comparison"] == comparison]
     wide = counts.pivot(index="time", columns="region", values="significant")
     nearest = wide.iloc[wide.index.get_indexer(list(recipe.figures.map_times), "nearest")]
-    values = {f"{milliseconds(time)} ms": placed["region"].map(row).fillna(0) for time, row in nearest.iterrows()}
+    rows = nearest.set_axis(list(recipe.figures.map_times)).iterrows()
+    values = {f"{milliseconds(time)} ms": placed["region"].map(row).fillna(0) for time, row in rows}
     return contacts_by_value(placed, values, counts["sessions"].max(), "Significant sessions")

@@ -59,8 +59,10 @@ def mark_zero(axes: Axes) -> None:
 def draw_band(axes: Axes, mean: pd.Series, error: pd.Series, colour: str, label: str = "") -> None:
     """Draw a curve against its index, with a band of one `error` each way."""
     low, high = mean.to_numpy() - error.to_numpy(), mean.to_numpy() + error.to_numpy()
-    axes.fill_between(mean.index, low, high, color=colour, alpha=0.16, linewidth=0)
-    axes.plot(mean, color=colour, label=f" {label}")  # the space keeps a name that begins with "_" in the legend
+    axes.fill_between(mean.index.to_numpy(), low, high, color=colour, alpha=0.16, linewidth=0)
+    axes.plot(
+        mean.index.to_numpy(), mean.to_numpy(), color=colour, label=f" {label}"
+    )  # the space keeps a name that begins with "_" in the legend
 
 
 def draw_mean(axes: Axes, curves: pd.DataFrame, colour: str, label: str = "") -> None:
@@ -100,5 +102,8 @@ def p_value(p: float) -> str:
 def to_svg(figure: Figure) -> str:
     """Save a figure."""
     text = io.StringIO()
+    if engine := figure.get_layout_engine():  # left to savefig, this would draw everything twice
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(text, format="svg", dpi=110, metadata={"Date": None})
     return text.getvalue()

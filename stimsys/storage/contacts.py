@@ -18,6 +18,7 @@ from stimsys.tables import column_of, is_blank, is_number, numbers, read_table
 from stimsys.text import read_text
 
 MNI = ["x_mm", "y_mm", "z_mm"]
+INTRACRANIAL = ("seeg", "ecog", "dbs")
 
 _NAMES = "name|channel|contact|label"
 _REGION_COLUMN = re.compile(r"region|roi|atlas|aparc|desikan|destrieux|anat|label|location|^dkt?$", re.IGNORECASE)
@@ -40,7 +41,7 @@ def locate_contacts(recording: Recording, reading: Reading, subject: str) -> Con
     """Use what `reading` names or, for intracranial channels, an electrode table that lies with the recording."""
     raw = recording.raw
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    inside = [name for name, kind in kinds.items() if kind in ("seeg", "ecog", "dbs")]
+    inside = [name for name, kind in kinds.items() if kind in INTRACRANIAL]
     path, volume = (_of_subject(key, getattr(reading, key), subject) for key in ("electrodes", "segmentation"))
     if not (path := path or (_table_with(recording.files[0]) if inside else None)) and not volume:
         return None
@@ -134,5 +135,5 @@ def _is_mni(table: Path) -> bool:
     described = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
     said = read_text(described) if described != table and described.is_file() else ""
     return bool(
-        re.search(r'space-(mni|fsaverage|ixi549)|CoordinateSystem"\s*:\s*"(mni|fsaverage)', table.name + said, re.I)
+        re.search(r'space-(mni|fsaverage|ixi549)|CoordinateSystem\w*"\s*:\s*"(mni|fsaverage)', table.name + said, re.I)
     )

@@ -45,7 +45,7 @@ class Segmentation:
         if not np.abs(np.nan_to_num(points)).any():
             raise InputError(f"The recording has no positions to look up in {self._path}. Give input.electrodes too.")
         template, _ = mne.io.read_fiducials(
-            Path(mne.__file__).parent / "data/fsaverage/fsaverage-fiducials.fif", "error"
+            Path(mne.__file__).parent / "data/fsaverage/fsaverage-fiducials.fif", verbose="error"
         )
         left, nasion, right = apply_trans(np.linalg.inv(self._talairach()), [1000 * each["r"] for each in template])
         to_head = mne.transforms.get_ras_to_neuromag_trans(nasion, left, right)

@@ -82,6 +82,21 @@ def test_real_clicks_and_keys_land_in_the_table_and_escape_stops_for_a_resume(la
     assert lab.table("events")[["run", "trial"]].to_numpy().tolist() == [[1, 1], [1, 2], [2, 2]]
 
 
+def test_the_attention_task_counts_real_presses_and_their_absence(lab, desktop):
+    task = {"task.duration": 9, "task.interval": 3, "task.shown": 2.9, "texts.instructions": "Attend"}
+    session = lab.run(lab.rig(screen={}), protocol="exposure", **task)
+    until_shown(session, "invitation")
+    press("space")
+    session.until(lambda: (lab.session / "responses.tsv").exists() and len(lab.table("responses")), "the first digit")
+    assert what_is_shown() != "cross"
+    press("space")
+    session.finish()
+    responses, digits = lab.table("responses"), lab.table("plan")["task_digits"].item().split()
+    assert responses["question"].tolist() == [f"task/{'no-go' if each == '3' else 'go'}/{each}" for each in digits]
+    assert responses["response"].tolist() == [0, 1, 0]
+    assert (0 < responses["response_time"][1] < 3, responses["device"][1]) == (True, "keyboard")
+
+
 def test_a_full_screen_does_not_hide_the_terminal_before_the_operator_has_started(lab, desktop):
     keyboard, terminal = os.openpty()
     session = lab.run(lab.rig(screen={}), protocol="melodies", stdin=terminal)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage, sparse, stats
 
-from stimsys.stats.clusters import independent_cluster_test, paired_cluster_test
+from stimsys.stats.clusters import independent_cluster_test, paired_cluster_test, rank_cluster_test
 
 RING = np.array([(channel, (channel + 1) % 6) for channel in range(6)])
 ADJACENCY = sparse.coo_array((np.ones(len(RING)), RING.T), (6, 6))
@@ -70,3 +70,12 @@ def test_flat_data_and_no_neighbours_give_no_cluster():
     flat, none, rng = np.zeros((6, 2, 5)), np.empty((0, 2), int), np.random.default_rng(0)
     assert not paired_cluster_test(flat, none, rng, alpha=0.05, permutations=100).clusters
     assert not independent_cluster_test(flat, flat, none, rng, alpha=0.05, permutations=100).clusters
+
+
+@given(st.integers(3, 30), st.integers(3, 30), st.integers(0, 99))
+def test_the_rank_tests_z_is_scipys_with_ties(first, second, seed):
+    rng = np.random.default_rng(seed)
+    one, other = (rng.normal(size=(count, 6)).round(1) for count in (first, second))
+    u, p = stats.mannwhitneyu(other, one, use_continuity=False, method="asymptotic")
+    z = rank_cluster_test(one, other, rng, alpha=0.05, permutations=100).t[0]
+    np.testing.assert_allclose(z, np.sign(u - first * second / 2) * stats.norm.isf(p / 2), atol=1e-6)

@@ -19,7 +19,7 @@ from stimsys.storage.inputs import find_participants
 from stimsys.storage.rows import UNDERRUN, LogEntry
 from stimsys.storage.session import Session
 from tests.support.lab import Lab
-from tests.support.recordings import erps, events_of, oddball_raw, read
+from tests.support.recordings import erps, events_of, oddball_raw, phrases_tables, read
 
 
 def validator_errors(root):
@@ -105,3 +105,11 @@ def test_events_are_inherited_from_above(foreign):
     next(root.rglob("*task-rest*events.tsv")).unlink()
     (root / "task-rest_events.tsv").write_text("onset\tduration\tvalue\n3\t0\t7\n")
     assert events_of(read(root / "sub-a", task="rest")) == [(600, "7")]
+
+
+def test_depth_electrodes_are_exported_with_their_regions_and_the_task(tmp_path, depth_study):
+    root = stimsys.export(depth_study, bids=tmp_path / "bids")
+    assert validator_errors(root) == []
+    own, exported = (phrases_tables(each, **{"statistics.permutations": 100}) for each in (depth_study, root))
+    for name in ("contacts", "task", "trial_counts", "moments"):
+        pd.testing.assert_frame_equal(own[name], exported[name], check_dtype=False, atol=1e-5)

@@ -20,6 +20,7 @@ FAST = {
     "cadence": {"blocks": 1, "chord_duration": 0.05, "pause": 0.25, "deviant_probability": 0.3, "break_duration": 0.5},
     "melodies": {"excerpts": 1, "blocks": 1, "duration": 2, "baseline": 0.5, "pause": 0.1, "break_duration": 0.5},
     "listening": {"sync_interval": 1, "baseline": 0.5, "pause": 0.5, "break_duration": 0.5, "questions": "[]"},
+    "exposure": {"pieces": 1, "duration": 12, "boosted": "[]", "noise_duration": 0, "baseline": 0.5, "pause": 0.5},
 }
 PATIENCE = 240
 

@@ -19,6 +19,7 @@ from stimsys.parallel import Progress
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids.behaviour import described, trial_table, write_bids_behaviour
 from stimsys.storage.channel_names import ELECTRODE_TYPES
+from stimsys.storage.contacts import INTRACRANIAL, MNI, locate_contacts
 from stimsys.storage.electrodes import known_positions, set_positions
 from stimsys.storage.files import require_unused, write_json
 from stimsys.storage.marks import marks_of
@@ -90,8 +91,11 @@ def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, re
     except NoEegError as error:
         return [str(error)] if session.rig_of(1).get("eeg") or session.rig_of(1).get("triggers") else []
     for number, recording in enumerate(runs, start=1):
-        run = place.copy().update(run=f"{number:02d}", datatype="eeg", suffix="eeg")
+        kind = "ieeg" if set(INTRACRANIAL) & set(recording.raw.get_channel_types()) else "eeg"
+        run = place.copy().update(run=f"{number:02d}", datatype=kind, suffix=kind)
         _write_signals(recording.raw, run)
+        if kind == "ieeg" and (contacts := locate_contacts(recording, reading, session.subject)):
+            _write_contacts(contacts.table, run)
         events = _events(recording, behaviour)
         write_table(run.copy().update(suffix="events", extension=".tsv").fpath, events)
         write_json(run.copy().update(suffix="events", extension=".json").fpath, described(events.columns))
@@ -125,6 +129,19 @@ def _write_signals(raw: mne.io.BaseRaw, run: mne_bids.BIDSPath) -> None:
         if positions := known_positions(raw.info):
             set_positions(written, positions)
         mne_bids.write_raw_bids(written, run, overwrite=True, verbose="error")
+
+
+def _write_contacts(contacts: pd.DataFrame, run: mne_bids.BIDSPath) -> None:
+    """Replace the blank table that mne-bids has written."""
+    for blank in (*run.directory.glob("*_electrodes.*"), *run.directory.glob("*_coordsystem.json")):
+        blank.unlink()
+    stem = f"sub-{run.subject}_ses-{run.session}_space-Other"
+    names = {"channel": "name", **dict(zip(MNI, "xyz", strict=True)), "size": "size", "label": "region"}
+    table = contacts.assign(size=None, label=contacts["label"].replace("", None))[list(names)].rename(columns=names)
+    write_table(run.directory / f"{stem}_electrodes.tsv", table)
+    write_json(run.directory / f"{stem}_electrodes.json", {"region": {"Description": "Where the contact lies"}})
+    space = {"System": "Other", "SystemDescription": "MNI, with no particular template", "Units": "mm"}
+    write_json(run.directory / f"{stem}_coordsystem.json", {f"iEEGCoordinate{key}": space[key] for key in space})
 
 
 def _events(recording: Recording, behaviour: Behaviour) -> pd.DataFrame:
