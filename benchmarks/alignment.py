@@ -19,7 +19,7 @@ import soundfile
 from performances import perform, piece
 
 import stimsys
-from stimsys.acoustics.sound import RATE
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.midi import midi_bytes, read_midi
 from stimsys.music.score import Score
 
@@ -54,7 +54,7 @@ def write_pair(stem: Path, score: Score, seed: int, **manner: float) -> tuple[li
     paths = [stem.with_suffix(ending) for ending in (".mid", ".flac", ".txt")]
     (sound, truth), onsets = perform(score, seed, **manner), np.unique([note.start for note in score.notes])
     paths[0].write_bytes(midi_bytes(score))
-    soundfile.write(paths[1], sound, RATE)
+    soundfile.write(paths[1], sound, SAMPLE_RATE)
     np.savetxt(paths[2], onsets, "%.6f")
     return paths, truth(onsets)
 

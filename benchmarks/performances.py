@@ -8,7 +8,7 @@ import numpy as np
 import soxr
 from scipy import ndimage, signal
 
-from stimsys.acoustics.sound import RATE
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.emotions import EMOTIONS
 from stimsys.music.melodies import compose
 from stimsys.music.midi import midi_bytes
@@ -44,9 +44,11 @@ def perform(
         )
 
     notes = sorted(played(note) for note in score.notes if rng.random() > 0.02)
-    dry = soxr.resample(_font().render(midi_bytes(Score(tuple(notes), program), tail=1))[:, 0], RATE * sharp, RATE)
-    hall = rng.normal(size=RATE) * np.exp(-5 * np.arange(RATE) / RATE)
+    dry = soxr.resample(
+        _font().render(midi_bytes(Score(tuple(notes), program), tail=1))[:, 0], SAMPLE_RATE * sharp, SAMPLE_RATE
+    )
+    hall = rng.normal(size=SAMPLE_RATE) * np.exp(-5 * np.arange(SAMPLE_RATE) / SAMPLE_RATE)
     hall = np.append(1, 0.7 * hall / np.linalg.norm(hall)).astype(np.float32)
-    sound = np.pad(signal.oaconvolve(dry, hall), round(silence * RATE))
+    sound = np.pad(signal.oaconvolve(dry, hall), round(silence * SAMPLE_RATE))
     sound += 0.03 * dry.std() * rng.standard_normal(len(sound), np.float32)
     return 0.8 * sound / np.abs(sound).max(), lambda times: when(times) + silence

@@ -1,7 +1,7 @@
 """All that a paradigm of your own imports from stimsys. docs/new-paradigm.md has an example and the rules."""
 
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.score import Note, Score
-from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.protocols.custom import Paradigm
 from stimsys.protocols.custom_trials import Trial
 from stimsys.protocols.oddball import oddball_order

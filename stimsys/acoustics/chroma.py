@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from stimsys.acoustics.sound import RATE, Sound
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 
 HOP = 0.02
 
@@ -75,7 +75,7 @@ def _fine_chroma(sound: Sound) -> np.ndarray:
     """Describe a sound in thirds of a semitone, as its tuning is not yet known: (frames, 2, 36)."""
     long, short, middle = _Bands(_LONG), _Bands(_SHORT), slice((_LONG - _SHORT) // 2, (_LONG + _SHORT) // 2)
     parts, count, earlier = [], 0, np.zeros((1, _OCTAVES * 12 * _PER_SEMITONE), np.float32)
-    for frames in sound.frames(_LONG, round(HOP * RATE)):
+    for frames in sound.frames(_LONG, round(HOP * SAMPLE_RATE)):
         gains = _COMPRESSION / sound.level((count + np.arange(len(frames))) * HOP, _CONTEXT)[:, None]
         levels, quick = long.levels(frames, gains), short.levels(frames[:, middle], gains)
         peaks = levels - ndimage.uniform_filter1d(levels, 7 * _PER_SEMITONE, axis=1)
@@ -91,7 +91,7 @@ class _Bands:
 
     def __init__(self, size: int) -> None:
         pitches = _LOWEST + np.arange(_OCTAVES * 12 * _PER_SEMITONE) / _PER_SEMITONE
-        centres = 440 * 2 ** ((pitches - 69) / 12) * size / RATE
+        centres = 440 * 2 ** ((pitches - 69) / 12) * size / SAMPLE_RATE
         widths = np.maximum(1, np.gradient(centres))
         bins = np.arange(int(centres[-1] + widths[-1]) + 1)[:, None]
         self._window = np.hanning(size).astype(np.float32)

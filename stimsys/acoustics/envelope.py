@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft, signal
 
-from stimsys.acoustics.sound import RATE, Sound
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 
 BANDS = 32
 LOWEST, HIGHEST = 80.0, 8000.0
@@ -19,12 +19,12 @@ def hilbert_envelope(sound: Sound, times: np.ndarray, sfreq: float) -> np.ndarra
     """Give the magnitude of the analytic signal at `times`, smoothed without delay for sampling at `sfreq`."""
     starts, parts = np.arange(0, sound.duration, _STRETCH), []
     for start, samples in zip(starts, sound.stretches(starts - _PADDING, starts + _STRETCH + _PADDING), strict=True):
-        magnitude = np.abs(signal.hilbert(samples, fft.next_fast_len(len(samples) + round(_PADDING * RATE))))
-        parts.append(magnitude[round(_PADDING * RATE) if start else 0 :][: round(_STRETCH * RATE)])
+        magnitude = np.abs(signal.hilbert(samples, fft.next_fast_len(len(samples) + round(_PADDING * SAMPLE_RATE))))
+        parts.append(magnitude[round(_PADDING * SAMPLE_RATE) if start else 0 :][: round(_STRETCH * SAMPLE_RATE)])
         parts[-1] = parts[-1][: len(parts[-1]) // _POOLED * _POOLED].reshape(-1, _POOLED).mean(axis=1)
-    rate, pooled = RATE / _POOLED, np.concatenate(parts)
+    rate, pooled = SAMPLE_RATE / _POOLED, np.concatenate(parts)
     taps = signal.firwin(2 * round(10 * rate / sfreq) + 1, 0.4 * sfreq, fs=rate)
-    centres = (np.arange(len(pooled)) + 0.5) / rate - 0.5 / RATE
+    centres = (np.arange(len(pooled)) + 0.5) / rate - 0.5 / SAMPLE_RATE
     return np.interp(times, centres, signal.fftconvolve(pooled, taps, "same"))
 
 

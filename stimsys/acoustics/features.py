@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from stimsys.acoustics.sound import RATE, Sound
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 
 FRAME, HOP = 1200, 600
-FRAME_RATE = RATE / HOP
+FRAME_RATE = SAMPLE_RATE / HOP
 DENSITY_WINDOW = 5.0
 
 _WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
-_FREQUENCIES = np.fft.rfftfreq(2048, 1 / RATE).astype(np.float32)
+_FREQUENCIES = np.fft.rfftfreq(2048, 1 / SAMPLE_RATE).astype(np.float32)
 _BRIGHT_ABOVE = 1500.0
 _PARTIALS = 24
 
@@ -29,7 +29,7 @@ def frame_features(sound: Sound) -> pd.DataFrame:
             np.sqrt(np.square(frames).mean(axis=1)),
             np.linalg.norm(np.diff(spectra, axis=0, prepend=previous), axis=1),
             spectra[:, _FREQUENCIES > _BRIGHT_ABOVE].sum(axis=1) / np.where(total > 0, total, np.nan),
-            (negative[:, 1:] != negative[:, :-1]).mean(axis=1) * RATE,
+            (negative[:, 1:] != negative[:, :-1]).mean(axis=1) * SAMPLE_RATE,
             _roughness(spectra),
         )
         batches.append(np.column_stack(columns))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from stimsys.acoustics.sound import RATE, Sound
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 
 _TONICS = ("C", "Db", "D", "Eb", "E", "F", "Gb", "G", "Ab", "A", "Bb", "B")
 KEYS = [f"{tonic}_{mode}" for mode in ("major", "minor") for tonic in _TONICS]
@@ -59,7 +59,10 @@ def _profiles() -> np.ndarray:
 def _chroma(samples: np.ndarray) -> np.ndarray:
     """Average the top of the spectrum, in decibels, within each semitone, and fold those into the pitch classes."""
     size = fft.next_fast_len(max(len(samples), _SHORTEST_TRANSFORM), real=True)
-    frequencies, spectrum = fft.rfftfreq(size, 1 / RATE), np.abs(fft.rfft(samples * np.hamming(len(samples)), size))
+    frequencies, spectrum = (
+        fft.rfftfreq(size, 1 / SAMPLE_RATE),
+        np.abs(fft.rfft(samples * np.hamming(len(samples)), size)),
+    )
     if spectrum.max() < 1e-5 * len(samples) + 1e-12:
         return np.zeros(12)
     heard = (frequencies >= _LOWEST) & (frequencies < _HIGHEST)

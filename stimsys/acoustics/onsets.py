@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from stimsys.acoustics.sound import RATE, Sound
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 
 _FRAME, _HOP = 2048, 240
-FLUX_RATE = RATE / _HOP
+FLUX_RATE = SAMPLE_RATE / _HOP
 _WINDOW = np.hanning(_FRAME).astype(np.float32)
 _LOWEST, _HIGHEST, _BANDS_PER_OCTAVE = 30.0, 16_000.0, 24
 _CONTEXT = 20.0  # the level is judged over this long, so that a soft movement is heard as well as a loud one
@@ -29,7 +29,7 @@ def detect_onsets(sound: Sound, threshold: float = 1.0) -> pd.DataFrame:
     peaks = peaks[np.diff(peaks, prepend=-np.inf) > _APART]  # of two that are exactly equal
     before, at, after = (np.pad(flux.to_numpy(float), 1)[peaks + shift] for shift in range(3))
     vertex = 0.5 * (before - after) / np.minimum(before - 2 * at + after, -1e-12)
-    return onset_table(np.maximum(0, (peaks + vertex) * _HOP / RATE), strengths.to_numpy(float)[peaks])
+    return onset_table(np.maximum(0, (peaks + vertex) * _HOP / SAMPLE_RATE), strengths.to_numpy(float)[peaks])
 
 
 def onset_table(times: np.ndarray, strengths: np.ndarray | float = np.nan) -> pd.DataFrame:
@@ -42,7 +42,7 @@ def spectral_flux(sound: Sound) -> np.ndarray:
     bands, parts, count = _bands(), [], 0
     earlier = np.zeros((_LAG, bands.shape[1]), np.float32)
     for frames in sound.frames(_FRAME, _HOP):
-        gains = _COMPRESSION / sound.level((count + np.arange(len(frames))) * _HOP / RATE, _CONTEXT)
+        gains = _COMPRESSION / sound.level((count + np.arange(len(frames))) * _HOP / SAMPLE_RATE, _CONTEXT)
         levels = np.log1p(np.abs(fft.rfft(frames * _WINDOW)) @ bands * gains[:, None].astype(np.float32))
         padded = np.pad(levels, ((0, 0), (1, 1)))
         earlier = np.concatenate([earlier[-_LAG:], np.maximum(levels, np.maximum(padded[:, :-2], padded[:, 2:]))])
@@ -54,6 +54,6 @@ def spectral_flux(sound: Sound) -> np.ndarray:
 def _bands() -> np.ndarray:
     """Make triangles a quarter tone apart, or one bin where that is wider: (bins, bands)."""
     steps = np.arange(int(np.log2(_HIGHEST / _LOWEST) * _BANDS_PER_OCTAVE) + 1)
-    centres = np.unique(np.rint(_LOWEST * 2 ** (steps / _BANDS_PER_OCTAVE) * _FRAME / RATE))
+    centres = np.unique(np.rint(_LOWEST * 2 ** (steps / _BANDS_PER_OCTAVE) * _FRAME / SAMPLE_RATE))
     bins, corners = np.arange(_FRAME // 2 + 1), np.lib.stride_tricks.sliding_window_view(centres, 3)
     return (np.array([np.interp(bins, each, [0, 1, 0]) for each in corners]).T * 2 / _WINDOW.sum()).astype(np.float32)

@@ -13,7 +13,8 @@ import soxr
 
 from stimsys.errors import InputError
 
-RATE = 48_000
+SAMPLE_RATE = 48_000
+"""Of all sound that is made, stored or analysed. The MIDI renderer knows no other."""
 SHORTEST = 0.1
 
 _BLOCK = 2**15
@@ -34,16 +35,16 @@ class Sound:
     energy: np.ndarray
     """The integral of its square up to each of those."""
     blocks: Callable[[], Iterator[np.ndarray]]
-    """Goes through it from the start: float32 of shape (samples, 2), at `RATE`."""
+    """Goes through it from the start: float32 of shape (samples, 2), at `SAMPLE_RATE`."""
     flaw: str = ""
     """Says so if its file is cut off."""
 
     @classmethod
     def of_array(cls, samples: np.ndarray) -> Self:
-        """Wrap (samples, 2) sound at `RATE`."""
+        """Wrap (samples, 2) sound at `SAMPLE_RATE`."""
         blocks = partial(iter, np.split(samples, range(_BLOCK, len(samples), _BLOCK)))
         sums = [(len(block), np.square(_mono(block), dtype=float).sum()) for block in blocks()]
-        times, energy = np.cumsum([(0, 0), *sums], axis=0).T / RATE
+        times, energy = np.cumsum([(0, 0), *sums], axis=0).T / SAMPLE_RATE
         return cls(times, energy, blocks)
 
     @property
@@ -60,7 +61,7 @@ class Sound:
 
     def start(self, duration: float) -> np.ndarray:
         """Hold the first `duration` seconds in memory."""
-        samples, filled = np.zeros((round(duration * RATE), 2), np.float32), 0
+        samples, filled = np.zeros((round(duration * SAMPLE_RATE), 2), np.float32), 0
         for block in self.blocks():
             if not len(part := block[: len(samples) - filled]):
                 break
@@ -71,7 +72,7 @@ class Sound:
     def stretches(self, starts: np.ndarray, ends: np.ndarray) -> Iterator[np.ndarray]:
         """Cut the mean of the channels between times whose `starts` rise. What lies beyond the sound is left off."""
         blocks, held, offset = self.blocks(), np.zeros(0, np.float32), 0
-        for first, stop in np.rint(np.column_stack([starts, ends]).clip(0) * RATE).astype(int).tolist():
+        for first, stop in np.rint(np.column_stack([starts, ends]).clip(0) * SAMPLE_RATE).astype(int).tolist():
             parts, count = [held], offset + len(held)
             while count < stop and (block := next(blocks, None)) is not None:
                 parts.append(_mono(block))
@@ -165,10 +166,10 @@ def _ends_early(path: Path, file: soundfile.SoundFile) -> bool:
 
 def _blocks(path: Path) -> Iterator[np.ndarray]:
     with _opened(path) as file:
-        converter = soxr.ResampleStream(file.samplerate, RATE, 2, "float32")  # it adds no delay
+        converter = soxr.ResampleStream(file.samplerate, SAMPLE_RATE, 2, "float32")  # it adds no delay
         for block in _decoded(file):
             stereo = block if file.channels == 2 else np.repeat(_mono(block)[:, None], 2, axis=1)
-            if len(converted := stereo if file.samplerate == RATE else converter.resample_chunk(stereo)):
+            if len(converted := stereo if file.samplerate == SAMPLE_RATE else converter.resample_chunk(stereo)):
                 yield converted
         if len(rest := converter.resample_chunk(np.zeros((0, 2), np.float32), last=True)):
             yield rest

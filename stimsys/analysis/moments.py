@@ -8,7 +8,7 @@ import pandas as pd
 
 from stimsys.acoustics.features import FRAME, FRAME_RATE
 from stimsys.acoustics.increases import FEATURES, SETS
-from stimsys.acoustics.sound import RATE
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.analysis.onsets_pieces import HeardPiece
 from stimsys.analysis.onsets_recipe import Onsets, OnsetsRecipe
 from stimsys.analysis.pieces import Catalogue
@@ -112,7 +112,10 @@ def _in_sections(piece: HeardPiece, settings: Onsets) -> pd.DataFrame:
         )
     # The last frame that counts ends before the onset. Before the piece there is silence.
     length = round(settings.before * FRAME_RATE)
-    stops = np.floor((times.to_numpy() - FRAME / RATE / 2) * FRAME_RATE).astype(int).clip(-1, len(piece.frames) - 1) + 1
+    stops = (
+        np.floor((times.to_numpy() - FRAME / SAMPLE_RATE / 2) * FRAME_RATE).astype(int).clip(-1, len(piece.frames) - 1)
+        + 1
+    )
     for feature in FEATURES:
         sums = np.concatenate([[0], np.cumsum(piece.frames[feature].to_numpy(float))])
         table[f"{feature}_before"] = (sums[stops] - sums[np.maximum(stops - length, 0)]) / length

@@ -10,6 +10,7 @@ from scipy import sparse, stats
 from stimsys.acoustics.increases import FAST, FEATURES, SLOW
 from stimsys.analysis.moments import GROUP, PICKER, POOLED, SLOWEST
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
+from stimsys.analysis.results import stack
 from stimsys.stats.anova import COLUMNS, SPHERICITY, factorial_anova, post_hoc, repeated_anova
 
 ALL_SECTIONS = "mean of the sections"
@@ -62,10 +63,10 @@ def rate_anovas(amplitudes: pd.DataFrame, levels: Sequence[str], alpha: float) -
             anovas[key] = repeated_anova(values, factors).assign(participants=len(values))
             margins = values.reshape(len(values), len(rates), -1).mean(axis=-1)
             pairs[key] = _quietly_compared(dict(zip(rates, margins.T, strict=True)), paired=True)
-    anova = _joined(anovas, MEASURE, [*COLUMNS, *SPHERICITY, "participants"])
+    anova = stack(anovas, MEASURE, others=[*COLUMNS, *SPHERICITY, "participants"])
     anova["corrected"] = ~(anova["mauchly_p"] >= alpha)
     anova["p_reported"] = anova["p_greenhouse_geisser"].where(anova["corrected"], anova["p"])
-    return anova, _joined(pairs, MEASURE, _POST_HOC)
+    return anova, stack(pairs, MEASURE, others=_POST_HOC)
 
 
 def feature_anovas(onsets: pd.DataFrame, recipe: OnsetsRecipe) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -85,7 +86,7 @@ def feature_anovas(onsets: pd.DataFrame, recipe: OnsetsRecipe) -> tuple[pd.DataF
             pairs[piece, feature] = _quietly_compared(
                 {name: values[rows["rate"] == name] for name in rates}, paired=False
             )
-    return _joined(anovas, ["piece", "feature"], COLUMNS), _joined(pairs, ["piece", "feature"], _POST_HOC)
+    return stack(anovas, ["piece", "feature"], others=COLUMNS), stack(pairs, ["piece", "feature"], others=_POST_HOC)
 
 
 def density_tests(triggers: pd.DataFrame) -> pd.DataFrame:
@@ -95,9 +96,9 @@ def density_tests(triggers: pd.DataFrame) -> pd.DataFrame:
         samples = {name: rows["event_density"][rows["set"] == name].to_numpy() for name in (SLOW, FAST)}
         if min(map(len, samples.values())) > 1:
             means = {f"{name}_density": each.mean() for name, each in samples.items()}
-            tests[(piece,)] = _quietly_compared(samples, paired=False).assign(**means)
+            tests[piece] = _quietly_compared(samples, paired=False).assign(**means)
     columns = ["slow_density", "fast_density", "t", "df", "p"]
-    return _joined(tests, ["piece"], columns)[["piece", *columns]]
+    return stack(tests, ["piece"], others=columns)[["piece", *columns]]
 
 
 def chance_level(at_random: np.ndarray, channels: Sequence[str], recipe: OnsetsRecipe) -> pd.DataFrame:
@@ -136,9 +137,3 @@ def _complete_cells(rows: pd.DataFrame, factors: list[str], levels: Sequence[str
 def _quietly_compared(samples: dict[str, np.ndarray], *, paired: bool) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # silence before onsets does not vary
         return post_hoc(samples, paired=paired)
-
-
-def _joined(tables: dict, keys: list[str], columns: list[str]) -> pd.DataFrame:
-    if not tables:
-        return pd.DataFrame(columns=[*keys, *columns])
-    return pd.concat(tables, names=keys).reset_index(level=keys).reset_index(drop=True)

@@ -58,11 +58,16 @@ class Results:
     warnings: tuple[str, ...]
 
 
-def stack(tables: Mapping[Any, pd.DataFrame], column: str | list[str] = "subject") -> pd.DataFrame:
-    """Join tables into one, with a first `column` that says which each row came from. Tuples as keys need several."""
+def stack(
+    tables: Mapping[Any, pd.DataFrame], column: str | list[str] = "subject", *, others: Iterable[str] = ()
+) -> pd.DataFrame:
+    """Join tables into one, with a first `column` that says which each row came from. Tuples as keys need several.
+
+    `others` names the rest of the columns, in case there is no table.
+    """
     columns = [column] if isinstance(column, str) else column
     if not (filled := {name: table for name, table in tables.items() if not table.empty}):
-        return pd.DataFrame(columns=[*columns, *next(iter(tables.values()), ())])
+        return pd.DataFrame(columns=[*columns, *next(iter(tables.values()), others)])
     return pd.concat(filled, names=columns).reset_index(level=columns).reset_index(drop=True)
 
 

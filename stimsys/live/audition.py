@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.errors import InputError
 from stimsys.hardware.audio import portaudio, sound_devices
 from stimsys.hardware.rig import VIRTUAL, Audio, Rig
 from stimsys.live.equipment import Equipment
 from stimsys.live.messages import Cue
-from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 

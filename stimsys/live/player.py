@@ -9,6 +9,7 @@ from multiprocessing.connection import Connection
 import numpy as np
 from pylsl import local_clock
 
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.errors import InputError, StimsysError
 from stimsys.hardware.audio import Output, open_output
 from stimsys.hardware.audio_clock import BIN, AudioClock
@@ -17,7 +18,7 @@ from stimsys.hardware.rig import AudioTrigger, Rig
 from stimsys.live.messages import Cue, Hold, Idle, Onset, Play, PlayerReady, Underrun
 from stimsys.live.worker import Link
 from stimsys.music.overlay import Overlay
-from stimsys.music.synthesis import SAMPLE_RATE, resample
+from stimsys.music.synthesis import resample
 
 NOTICE = 0.25
 """How long before the device needs its first sample a cue is fixed and announced."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.cadences import chord_sequence
 from stimsys.music.score import WOODBLOCK, Note, Score
-from stimsys.music.synthesis import SAMPLE_RATE, render_scores
+from stimsys.music.synthesis import render_scores
 
 Stimuli = tuple[dict[str, Score], dict[str, np.ndarray]]
 

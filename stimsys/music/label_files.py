@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import soundfile
 
-from stimsys.acoustics.sound import RATE, Sound
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 from stimsys.errors import InputError
 from stimsys.music.overlay import Overlay
 from stimsys.music.score import Section
@@ -23,7 +23,7 @@ _TIMES, _ENDS, _DURATIONS = (
 )
 _SPOILT_TIME = re.compile(r"[\s\"]*([-+]?[.,]?\d+[.,]\S|\d\S*\s*$|#[A-Z/0]+[!?]|(nan|#?n/a)\b)", re.IGNORECASE)
 _UNNAMED = (("onset",), ("onset", "label"), ("onset", "end", "label"))
-_CLICK = np.sin(2 * np.pi * 2000 * np.arange(720) / RATE) * np.exp(-np.arange(720) / 150)
+_CLICK = np.sin(2 * np.pi * 2000 * np.arange(720) / SAMPLE_RATE) * np.exp(-np.arange(720) / 150)
 _SAME_MOMENT = 0.001
 
 
@@ -88,11 +88,11 @@ def read_sections(path: Path, duration: float) -> list[Section]:
 
 def write_click_track(path: Path, sound: Sound, onsets: np.ndarray) -> None:
     """Write the music to the left ear and to the right a click at each onset, over a little of the music."""
-    firsts, written, clicks = np.rint(onsets * RATE).astype(int), 0, Overlay()
-    with soundfile.SoundFile(path, "w", RATE, 2, "PCM_16", format="WAV") as file:
+    firsts, written, clicks = np.rint(onsets * SAMPLE_RATE).astype(int), 0, Overlay()
+    with soundfile.SoundFile(path, "w", SAMPLE_RATE, 2, "PCM_16", format="WAV") as file:
         for block in sound.blocks():
             here = firsts[(written <= firsts) & (firsts < written + len(block))]
-            for first, level in zip(here, sound.level(here / RATE, span=10.0), strict=True):
+            for first, level in zip(here, sound.level(here / SAMPLE_RATE, span=10.0), strict=True):
                 clicks.place(first, min(0.5, 4 * level) * _CLICK)
             music = block.mean(axis=1)
             clicks.add_to(right := 0.3 * music, written)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stimsys.acoustics.sound import RATE, SHORTEST, Sound, open_audio
+from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST, Sound, open_audio
 from stimsys.errors import InputError
 from stimsys.music.midi import open_midi
 from stimsys.music.score import Pulse, Score
@@ -96,7 +96,7 @@ def open_sound(path: Path, soundfont: Path | None = None) -> Sound:
     for track in filter(None, file.tracks):  # the renderer stops with the last track, and would cut the last note off
         track[-1].time += 16 * file.ticks_per_beat * (track[-1].type == "end_of_track")
     file.save(file=content)
-    samples = SoundFont(soundfont or default_soundfont()).render(content.getvalue())[: round(duration * RATE)]
+    samples = SoundFont(soundfont or default_soundfont()).render(content.getvalue())[: round(duration * SAMPLE_RATE)]
     if not (peak := np.abs(samples).max(initial=0)):
         raise InputError(f"{path} is silent when rendered. Check its volumes and instruments.")
     return Sound.of_array(_faded(samples * (_MIDI_PEAK / peak)))
@@ -127,13 +127,13 @@ def render(
 def _decode(piece: Piece, soundfont: Path | None) -> np.ndarray:
     sound = open_sound(piece.path, soundfont)
     samples = sound.start(length := piece.duration - piece.delay)
-    if sound.duration > length + 1 / RATE:
+    if sound.duration > length + 1 / SAMPLE_RATE:
         samples = _faded(samples)
     if not piece.cue:
         return samples
     clicks = render_scores({"": piece.cue}, soundfont=soundfont)[""]
     clicks *= np.abs(samples).max() / np.abs(clicks).max()
-    samples = np.pad(samples, ((round(piece.delay * RATE), 0), (0, 0)))
+    samples = np.pad(samples, ((round(piece.delay * SAMPLE_RATE), 0), (0, 0)))
     samples[: len(clicks)] += clicks[: len(samples)]
     return samples
 
@@ -148,7 +148,7 @@ def _compute(name: str, waveform: Waveform) -> np.ndarray:
 
 
 def _faded(samples: np.ndarray) -> np.ndarray:
-    length = min(len(samples), round(_FADE * RATE))
+    length = min(len(samples), round(_FADE * SAMPLE_RATE))
     samples[-length:] *= np.linspace(1, 0, length, dtype=np.float32)[:, None]
     return samples
 
@@ -157,8 +157,8 @@ def _loudness(name: str, sound: np.ndarray) -> float:
     """Measure as ITU-R BS.1770 says, which leaves the rests out."""
     import pyloudnorm  # it is slow to import
 
-    is_long_enough = len(sound) > _LOUDNESS_BLOCK * RATE
-    if not np.isfinite(lufs := pyloudnorm.Meter(RATE).integrated_loudness(sound) if is_long_enough else np.nan):
+    is_long_enough = len(sound) > _LOUDNESS_BLOCK * SAMPLE_RATE
+    if not np.isfinite(lufs := pyloudnorm.Meter(SAMPLE_RATE).integrated_loudness(sound) if is_long_enough else np.nan):
         raise InputError(f'"{name}" is too short or too faint to have a loudness to match. Check that file.')
     return float(lufs)
 

@@ -11,11 +11,10 @@ import numpy as np
 import soundfile
 import soxr
 
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.errors import InputError
 from stimsys.music.midi import midi_bytes
 from stimsys.music.score import Note, Score
-
-SAMPLE_RATE = 48_000  # fixed by the renderer
 
 _GAIN = 2.5  # brings the default piano's chords to about half of full scale
 _CEILING = 0.9  # room for the overshoot of resampling and of the converter

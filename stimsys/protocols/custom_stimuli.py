@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from stimsys.acoustics.sound import SHORTEST
+from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST
 from stimsys.errors import InputError
 from stimsys.music.pieces import Stimulus, Waveform, open_piece
 from stimsys.music.score import Score
-from stimsys.music.synthesis import SAMPLE_RATE
 
 
 def checked_stimuli(given: object, folder: Path) -> dict[str, Stimulus]:

@@ -6,8 +6,8 @@ from stimsys.report import entrainment_figures as figures
 from stimsys.report import entrainment_prose as words
 from stimsys.report import prose, twin_figures
 from stimsys.report.entrainment_view import EntrainmentView
-from stimsys.report.page import Report, render
-from stimsys.report.sections import Gallery, frame_values, removed_components, stimulation_paragraphs
+from stimsys.report.page import Report
+from stimsys.report.sections import Gallery, analysis_report, removed_components
 from stimsys.report.style import house_style
 
 
@@ -28,19 +28,17 @@ def entrainment_report(results: Results, recipe: EntrainmentRecipe) -> Report:
             gallery.keep(f"mediation-{region}", figures.mediation(view, region))
         ica = removed_components(results, view.scalp, gallery) if view.has_eeg else []
 
-    headline, clusters = words.headline(view), words.cluster_sentences(view)
-    html = render(
+    return analysis_report(
         "entrainment.html",
+        results,
+        recipe,
         gallery,
         view=view,
-        headline=headline,
-        clusters=clusters,
+        headline=words.headline(view),
+        findings=words.cluster_sentences(view),
         others=list(words.other_findings(view)),
         caveats=prose.too_few(len(view.recorded) or len(view.people), recipe.statistics.alpha),
-        warnings=results.warnings,
         regions={region: words.region_text(view, region) for region in view.regions},
         ica=ica,
-        methods=[*stimulation_paragraphs(results.origins), words.methods(view)],
-        **frame_values(results, recipe),
+        methods=[words.methods(view)],
     )
-    return Report(html, gallery, [headline, *clusters])

@@ -6,8 +6,8 @@ from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.results import Results
 from stimsys.report import erp_figures, erp_prose
 from stimsys.report.erp_view import ErpView
-from stimsys.report.page import Report, render
-from stimsys.report.sections import Gallery, frame_values, removed_components, stimulation_paragraphs
+from stimsys.report.page import Report
+from stimsys.report.sections import Gallery, analysis_report, removed_components
 from stimsys.report.style import house_style
 
 _PEAKS_DRAWN = 6
@@ -32,19 +32,19 @@ def erp_report(results: Results, recipe: ErpRecipe) -> Report:
         keep("maps", erp_figures.maps(view) if view.scalp.can_draw and view.map_times() else None)
         ica = removed_components(results, view.scalp, gallery)
 
-    headline, caveats = erp_prose.headline(view), erp_prose.caveats(view)
-    html = render(
+    caveats = erp_prose.caveats(view)
+    return analysis_report(
         "erp.html",
+        results,
+        recipe,
         gallery,
         view=view,
-        headline=headline,
-        findings=list(findings.values()),
+        headline=erp_prose.headline(view),
+        findings=sentences.values() or caveats[:1],
+        drawn=list(findings.values()),
         responses=erp_prose.response_sentences(view),
         caveats=caveats,
-        warnings=results.warnings,
         clusters=list(results.tables["clusters"].head(max(_CLUSTERS_LISTED, len(view.found))).itertuples()),
         ica=ica,
-        methods=[*stimulation_paragraphs(results.origins), erp_prose.methods(view)],
-        **frame_values(results, recipe),
+        methods=[erp_prose.methods(view)],
     )
-    return Report(html, gallery, [headline, *sentences.values(), *caveats[:1] * (not sentences)])

@@ -78,7 +78,7 @@ def methods(view: OnsetsView) -> list[str]:
 
 def _verdict(view: OnsetsView, tests: pd.DataFrame) -> str:
     if (found := tests[tests["significant"]]).empty:
-        return "No component differed significantly with the event rate."
+        return f"No component differed significantly with the event rate, corrected for {len(tests)} tests."
     clauses = []
     for shrinks, rows in found.sort_values("shrinks", ascending=False, kind="stable").groupby("shrinks", sort=False):
         at = rows.groupby("sensors", sort=False)["component"].agg(prose.listed)
@@ -126,8 +126,7 @@ def _cleaning(view: OnsetsView) -> Iterator[str]:
             name: tables[name][tables[name]["subject"].isin(people["name"])]
             for name in ("bad_channels", "ica_components")
         }
-        channels = pd.DataFrame(index=range(people["channels"].min()))
-        yield from prose.recording(people, own | {"channels": channels}, recipe, kind)
+        yield from prose.recording(people, own, recipe, kind, channels=str(people["channels"].min()))
         yield from prose.decomposition(own["ica_components"], len(people), recipe, kind)
         yield from prose.reference(recipe, kind) if kind.signal == "EEG" else ()
         if limit := recipe.selection.limit(kind):

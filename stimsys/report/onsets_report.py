@@ -1,6 +1,5 @@
 """The report of an onsets recipe."""
 
-from dataclasses import replace
 from typing import Any
 
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
@@ -11,8 +10,8 @@ from stimsys.report import onsets_figures as figures
 from stimsys.report import onsets_prose as words
 from stimsys.report.brain import sources_on_the_brain
 from stimsys.report.onsets_view import OnsetsView
-from stimsys.report.page import Report, render
-from stimsys.report.sections import Gallery, frame_values, removed_components, stimulation_paragraphs
+from stimsys.report.page import Report
+from stimsys.report.sections import Gallery, analysis_report, removed_components
 from stimsys.report.style import house_style
 from stimsys.report.topomap import Scalp
 
@@ -32,30 +31,28 @@ def onsets_report(results: Results, recipe: OnsetsRecipe) -> Report:
             gallery.keep(f"triggers-{number}", figures.picked(view, name))
         gallery.keep("sources", sources_on_the_brain(tables["sources"]) if len(tables["sources"]) else None)
         ica = _removed_components(results, view, gallery)
-    headline, findings = words.headline(view), list(words.findings(view))
-    html = render(
+    return analysis_report(
         "onsets.html",
+        results,
+        recipe,
         gallery,
         view=view,
         sensors=SENSORS,
-        headline=headline,
-        findings=findings,
-        warnings=results.warnings,
+        headline=words.headline(view),
+        findings=words.findings(view),
         ica=ica,
-        methods=[*stimulation_paragraphs(results.origins), *words.methods(view)],
-        **frame_values(results, recipe),
+        methods=words.methods(view),
     )
-    return Report(html, gallery, [headline, *findings])
 
 
 def _removed_components(results: Results, view: OnsetsView, gallery: Gallery) -> list[dict[str, Any]]:
-    shown, components = [], results.tables["ica_components"]
+    shown = []
     for kind in view.kinds:
-        own = components[components["subject"].isin(view.rows("participants", sensors=kind.name)["name"])]
-        part = replace(results, tables={**results.tables, "ica_components": own}, summary={"sensors": kind.name})
         # Components are those of single gradiometers, which have no maps.
         scalp = (
             Scalp(results.tables["channels"][["channel", "x", "y"]][:0]) if kind.name == "grad" else view.scalps[kind]
         )
-        shown += removed_components(part, scalp, gallery)
+        shown += removed_components(
+            results, scalp, gallery, set(view.rows("participants", sensors=kind.name)["name"]), kind
+        )
     return shown

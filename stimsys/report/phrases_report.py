@@ -11,8 +11,8 @@ from stimsys.report import phrases_figures as figures
 from stimsys.report import phrases_prose as words
 from stimsys.report.alignment_figure import alignment_figure
 from stimsys.report.brain import contacts_by_region, contacts_by_value
-from stimsys.report.page import Report, render
-from stimsys.report.sections import Gallery, frame_values, removed_components, stimulation_paragraphs
+from stimsys.report.page import Report
+from stimsys.report.sections import Gallery, analysis_report, removed_components
 from stimsys.report.style import house_style, milliseconds
 from stimsys.report.topomap import Scalp
 
@@ -37,9 +37,10 @@ def phrases_report(results: Results, recipe: PhrasesRecipe) -> Report:
             example = examples[examples["subject"] == examples["subject"].iloc[0]]
             gallery.keep("discharge", figures.discharge(example, recipe.discharges.margin))
         ica = removed_components(results, Scalp(tables["channels"]), gallery)
-    headline, findings = words.headline(results, recipe), list(words.findings(results, recipe))
-    html = render(
+    return analysis_report(
         "phrases.html",
+        results,
+        recipe,
         gallery,
         found=tables,
         comparisons=comparisons,
@@ -48,14 +49,11 @@ def phrases_report(results: Results, recipe: PhrasesRecipe) -> Report:
         consistent=words.consistent(results, recipe).index,
         shams=tables["shams"]["p"].le(alpha).groupby(tables["shams"]["windows"]).agg(["sum", "size"]),
         pieces_drawn=figures.PIECES_DRAWN,
-        headline=headline,
-        findings=findings,
-        warnings=results.warnings,
+        headline=words.headline(results, recipe),
+        findings=words.findings(results, recipe),
         ica=ica,
-        methods=[*stimulation_paragraphs(results.origins), *words.methods(results, recipe)],
-        **frame_values(results, recipe),
+        methods=words.methods(results, recipe),
     )
-    return Report(html, gallery, [headline, *findings])
 
 
 def _on_the_brain(

@@ -1,16 +1,16 @@
 """The parts that all reports have."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from stimsys.analysis.recipe import Recipe
-from stimsys.analysis.results import Origin, Results
-from stimsys.analysis.sensors import SENSORS
+from stimsys.analysis.results import Results
+from stimsys.analysis.sensors import SENSORS, Sensors
 from stimsys.report import ica_figures
-from stimsys.report.page import embed_sound
+from stimsys.report.page import Report, embed_sound, render
 from stimsys.report.style import to_svg
 from stimsys.report.topomap import Scalp
 from stimsys.storage.files import file_stem, software_versions
@@ -26,39 +26,64 @@ class Gallery(dict[str, str]):
         return name if figure else None
 
 
-def frame_values(results: Results, recipe: Recipe) -> dict[str, Any]:
-    """Gather what frame.html and the macros of parts.html show."""
+def analysis_report(
+    template: str,
+    results: Results,
+    recipe: Recipe,
+    gallery: Gallery,
+    *,
+    headline: str,
+    findings: Iterable[str],
+    methods: Iterable[str],
+    ica: Sequence[dict[str, Any]],
+    caveats: Sequence[str] = (),
+    **values: Any,
+) -> Report:
+    """Fill a template that extends analysis.html. `values` are those that only it knows."""
+    tables, findings = results.tables, list(findings)
     examples = next((origin.examples for origin in results.origins if origin.examples), {})
-    return {
-        "recipe": recipe,
-        "title": recipe.title,
-        "simulated": sum(origin.simulated for origin in results.origins),
-        "counts": _counts(results.tables["trial_counts"]) if "trial_counts" in results.tables else None,
-        "examples": [(name, path.stem, embed_sound(path)) for name, path in sorted(examples.items(), reverse=True)],
-        "left_out": list(results.tables["left_out"].itertuples()),
-        "bad_channels": list(results.tables["bad_channels"].itertuples()) if "bad_channels" in results.tables else [],
-        "tables": list(results.tables),
-        "versions": software_versions(),
-    }
+    html = render(
+        template,
+        gallery,
+        recipe=recipe,
+        title=recipe.title,
+        simulated=sum(origin.simulated for origin in results.origins),
+        left_out=list(tables["left_out"].itertuples()),
+        headline=headline,
+        findings=findings,
+        caveats=caveats,
+        warnings=results.warnings,
+        examples=[(name, path.stem, embed_sound(path)) for name, path in sorted(examples.items(), reverse=True)],
+        bad_channels=list(tables["bad_channels"].itertuples()) if "bad_channels" in tables else [],
+        ica=ica,
+        counts=_counts(tables["trial_counts"]) if "trial_counts" in tables else None,
+        methods=[*filter(None, dict.fromkeys(origin.stimulation for origin in results.origins)), *methods],
+        tables=list(tables),
+        has_averages=bool(results.averages),
+        versions=software_versions(),
+        **values,
+    )
+    return Report(html, gallery, [headline, *findings])
 
 
-def removed_components(results: Results, scalp: Scalp, gallery: Gallery) -> list[dict[str, Any]]:
-    """Draw what was removed from each participant's EEG."""
-    tables, sensors, shown = results.tables, SENSORS[results.summary.get("sensors", "eeg")], []
+def removed_components(
+    results: Results,
+    scalp: Scalp,
+    gallery: Gallery,
+    subjects: Container[str] | None = None,
+    sensors: Sensors | None = None,
+) -> list[dict[str, Any]]:
+    """Draw what was removed from each participant's signals, or from those of some `subjects` at other `sensors`."""
+    tables, sensors, shown = results.tables, sensors or SENSORS[results.summary.get("sensors", "eeg")], []
     for subject, scores in tables["ica_components"].groupby("subject", sort=False):
-        weights, example = (
-            table[table["subject"] == subject] for table in (tables["ica_maps"], tables["ica_examples"])
-        )
-        name = gallery.keep(
-            f"ica-{file_stem(subject)}", ica_figures.components(scalp, scores, weights, example, sensors)
-        )
-        shown.append({"subject": subject, "figure": name, "removed": list(scores[scores["removed"]].itertuples())})
+        if subjects is None or subject in subjects:
+            weights, example = (
+                each[each["subject"] == subject] for each in (tables["ica_maps"], tables["ica_examples"])
+            )
+            figure = ica_figures.components(scalp, scores, weights, example, sensors)
+            name, removed = gallery.keep(f"ica-{file_stem(subject)}", figure), scores[scores["removed"]]
+            shown.append({"subject": subject, "figure": name, "removed": list(removed.itertuples())})
     return shown
-
-
-def stimulation_paragraphs(origins: Sequence[Origin]) -> Iterable[str]:
-    """Give each different description of what was played, once."""
-    return filter(None, dict.fromkeys(origin.stimulation for origin in origins))
 
 
 def _counts(trial_counts: pd.DataFrame) -> dict[str, list[Any]]:

@@ -5,8 +5,8 @@ from stimsys.analysis.trf_recipe import TrfRecipe
 from stimsys.report import prose
 from stimsys.report import trf_figures as figures
 from stimsys.report import trf_prose as words
-from stimsys.report.page import Report, render
-from stimsys.report.sections import Gallery, frame_values, removed_components, stimulation_paragraphs
+from stimsys.report.page import Report
+from stimsys.report.sections import Gallery, analysis_report, removed_components
 from stimsys.report.style import house_style
 from stimsys.report.topomap import Scalp
 from stimsys.storage.files import file_stem
@@ -25,9 +25,10 @@ def trf_report(results: Results, recipe: TrfRecipe) -> Report:
             )
         gallery.keep("backward", figures.backward(tables["backward"]) if len(tables["backward"]) else None)
         ica = removed_components(results, scalp, gallery)
-    headline, findings = words.headline(results, recipe), list(words.findings(results, recipe))
-    html = render(
+    return analysis_report(
         "trf.html",
+        results,
+        recipe,
         gallery,
         found=tables,
         drawn=drawn,
@@ -36,12 +37,9 @@ def trf_report(results: Results, recipe: TrfRecipe) -> Report:
         .pivot_table("r", "model", "method", sort=False),
         method_names=words.METHODS,
         pieces_drawn=figures.PIECES_DRAWN,
-        headline=headline,
-        findings=findings,
+        headline=words.headline(results, recipe),
+        findings=words.findings(results, recipe),
         caveats=prose.too_few(len(tables["participants"]), alpha),
-        warnings=results.warnings,
         ica=ica,
-        methods=[*stimulation_paragraphs(results.origins), *words.methods(results, recipe)],
-        **frame_values(results, recipe),
+        methods=words.methods(results, recipe),
     )
-    return Report(html, gallery, [headline, *findings])

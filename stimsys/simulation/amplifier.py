@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.config import FORMAT_VERSION
 from stimsys.hardware.simulated import Simulation
 from stimsys.music.overlay import Overlay
-from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.simulation.head import Head
 from stimsys.simulation.listening import Heard
 from stimsys.simulation.participant import Participant

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from stimsys.acoustics.sound import RATE, Sound
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 from stimsys.music.pieces import Music, Stimulus, music_in
 from stimsys.music.score import CUE, MAJOR_SCALE, MIDDLE, STRONG, WEAK, Note, Score
 
@@ -65,7 +65,9 @@ def _transcribe(samples: np.ndarray) -> Score:
     from stimsys.acoustics.onsets import detect_onsets  # the workers can do without pandas
 
     times = detect_onsets(Sound.of_array(samples))["onset"].tolist() or [0.0]
-    levels = np.array([samples[int(time * RATE) : int((time + _ATTACK) * RATE)].std() + 1e-9 for time in times])
+    levels = np.array(
+        [samples[int(time * SAMPLE_RATE) : int((time + _ATTACK) * SAMPLE_RATE)].std() + 1e-9 for time in times]
+    )
     velocities = np.clip(_USUAL_VELOCITY * (levels / np.median(levels)) ** 0.5, 1, 127).astype(int).tolist()
     return Score(tuple(Note(time, _ATTACK, 60, velocity) for time, velocity in zip(times, velocities, strict=True)))
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.errors import InputError
 from stimsys.music.beat_files import BEATS, beats_beside, format_beats
 from stimsys.music.label_files import PHRASES, format_labels, phrases_beside, read_sections
@@ -17,7 +18,6 @@ from stimsys.music.midi import midi_bytes, read_midi
 from stimsys.music.pieces import LONGEST, Music, Piece, Stimulus, music_in
 from stimsys.music.pulses import find_pulse
 from stimsys.music.score import Score, Section
-from stimsys.music.synthesis import SAMPLE_RATE
 from stimsys.storage.files import write_atomically
 
 log = logging.getLogger(__name__)

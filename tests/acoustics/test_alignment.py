@@ -8,7 +8,7 @@ import soundfile
 
 import stimsys
 from benchmarks.performances import perform, piece
-from stimsys.acoustics.sound import RATE
+from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.acoustics.warping import TOLLS, best_path, best_worth
 from stimsys.analysis.alignment import align_marks
 from stimsys.music.midi import midi_bytes, to_midi
@@ -58,7 +58,7 @@ def files(tmp_path):
     def write(sound, score=SCORE, marks=ONSETS):
         paths = tmp_path / "score.mid", tmp_path / "played.wav", tmp_path / "marks.txt"
         paths[0].write_bytes(midi_bytes(score))
-        soundfile.write(paths[1], sound, RATE)
+        soundfile.write(paths[1], sound, SAMPLE_RATE)
         np.savetxt(paths[2], marks, "%.6f")
         return paths
 
@@ -102,8 +102,8 @@ def test_tempo_key_tuning_and_silence_do_not_matter(files, manner):
 
 @pytest.mark.parametrize(("start", "end", "silence"), [(0, 13, 4), (9, 30, 0)])
 def test_marks_that_the_recording_lacks_get_no_time(files, performance, start, end, silence):
-    sound, truth = performance[0][start * RATE : end * RATE], performance[1](ONSETS)
-    aligned = align_marks(*files(np.pad(sound, (0, silence * RATE))))
+    sound, truth = performance[0][start * SAMPLE_RATE : end * SAMPLE_RATE], performance[1](ONSETS)
+    aligned = align_marks(*files(np.pad(sound, (0, silence * SAMPLE_RATE))))
     inside, outside = (start + 0.2 < truth) & (truth < end - 0.2), (truth < start - 0.2) | (end + 0.2 < truth)
     assert_close(aligned.marks["onset"][inside], truth[inside] - start)
     assert aligned.marks["onset"][outside].isna().all()
@@ -118,7 +118,7 @@ def test_of_two_equal_passages_the_first_is_taken(files, performance):
 def test_a_passage_that_is_not_in_the_score_is_pointed_out(files):
     score = piece(5, 36)
     sound, other = perform(score, 0)[0], perform(piece(6, 6), 0, semitones=2)[0]
-    sound[14 * RATE : 19 * RATE] = other[: 5 * RATE]
+    sound[14 * SAMPLE_RATE : 19 * SAMPLE_RATE] = other[: 5 * SAMPLE_RATE]
     aligned = align_marks(*files(sound, score))
     assert "fits the score poorly at 1" in aligned.notes[0]
 
@@ -132,7 +132,7 @@ def test_another_piece_in_the_same_key_is_refused(files, performance, seed):
 @pytest.mark.parametrize("seconds", [0.11, 5])
 def test_noise_is_refused(files, seconds):
     with pytest.raises(stimsys.InputError, match="does not match"):
-        align_marks(*files(np.random.default_rng(0).uniform(-0.5, 0.5, round(seconds * RATE))))
+        align_marks(*files(np.random.default_rng(0).uniform(-0.5, 0.5, round(seconds * SAMPLE_RATE))))
 
 
 def test_the_command_carries_the_scores_markers(cli, files, performance, tmp_path):
@@ -162,7 +162,7 @@ def test_the_command_carries_the_scores_markers(cli, files, performance, tmp_pat
     ],
 )
 def test_bad_input_is_named(cli, files, tmp_path, arguments, cause):
-    files(np.ones(RATE))
+    files(np.ones(SAMPLE_RATE))
     mido.MidiFile(tracks=[mido.MidiTrack()]).save(tmp_path / "empty.mid")
     (tmp_path / "short.mid").write_bytes(midi_bytes(Score(SCORE.notes[:3])))
     status, printed = cli("align", "--out", "out.tsv", *arguments.split())

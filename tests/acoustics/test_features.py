@@ -5,14 +5,14 @@ import pytest
 import stimsys
 from stimsys.acoustics.features import FRAME_RATE, frame_features
 from stimsys.acoustics.increases import Picker
-from stimsys.acoustics.sound import RATE, Sound
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 from tests.support.lab import read_tsv
 from tests.support.music import write_plucks
 
 
 def steady(*frequencies):
     """The features of sines of amplitude 0.2, away from their start."""
-    tones = sum(0.2 * np.sin(2 * np.pi * each * np.arange(2 * RATE) / RATE + 1) for each in frequencies)
+    tones = sum(0.2 * np.sin(2 * np.pi * each * np.arange(2 * SAMPLE_RATE) / SAMPLE_RATE + 1) for each in frequencies)
     return frame_features(Sound.of_array(np.column_stack([tones, tones]).astype(np.float32)))[4:].mean()
 
 

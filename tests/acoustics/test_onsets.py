@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 import stimsys
 from stimsys.acoustics.agreement import agreement, pair_onsets
 from stimsys.acoustics.onsets import detect_onsets
-from stimsys.acoustics.sound import RATE, Sound, open_audio
+from stimsys.acoustics.sound import SAMPLE_RATE, Sound, open_audio
 from tests.support.lab import read_tsv
 from tests.support.music import irregular, plucks, write_plucks
 
@@ -44,21 +44,21 @@ def test_format_rate_and_level_do_not_move_onsets(tmp_path, name, rate, gain):
 
 
 def test_an_mp3_file_decodes_in_blocks_as_it_does_whole(tmp_path):
-    soundfile.write(tmp_path / "tone.mp3", 0.3 * np.sin(np.arange(3 * RATE) / 9), RATE)
+    soundfile.write(tmp_path / "tone.mp3", 0.3 * np.sin(np.arange(3 * SAMPLE_RATE) / 9), SAMPLE_RATE)
     whole = soundfile.read(tmp_path / "tone.mp3")[0]
     np.testing.assert_allclose(open_audio(tmp_path / "tone.mp3").start(3)[:, 0], whole, atol=1e-5)
 
 
 def test_a_soft_movement_is_heard_as_well_as_a_loud_one():
     times = irregular(60, 0.5)
-    sound = plucks(times, 60) * np.interp(np.arange(60 * RATE), [20 * RATE, 25 * RATE], [1, 0.03])
+    sound = plucks(times, 60) * np.interp(np.arange(60 * SAMPLE_RATE), [20 * SAMPLE_RATE, 25 * SAMPLE_RATE], [1, 0.03])
     found = detect_onsets(Sound.of_array(np.column_stack([sound, sound]).astype(np.float32)))["onset"].to_numpy()
     assert agreement(times, found)["f_measure"] == 1
 
 
 def test_vibrato_makes_no_onsets():
-    times = np.arange(4 * RATE) / RATE
-    phase = 2 * np.pi * np.cumsum(440 * 2 ** (0.5 / 12 * np.sin(2 * np.pi * 6 * times))) / RATE
+    times = np.arange(4 * SAMPLE_RATE) / SAMPLE_RATE
+    phase = 2 * np.pi * np.cumsum(440 * 2 ** (0.5 / 12 * np.sin(2 * np.pi * 6 * times))) / SAMPLE_RATE
     tone = (0.1 * sum(np.sin(n * phase) / n for n in range(1, 10)) * (times > 1)).astype(np.float32)
     assert detect_onsets(Sound.of_array(np.column_stack([tone, tone])))["onset"].tolist() == pytest.approx(
         [1], abs=0.005
@@ -94,7 +94,7 @@ def test_labels_go_out_come_back_corrected_and_are_compared(cli, tmp_path):
     assert list(table) == ["onset", "strength", "rate"]
     np.testing.assert_array_equal(np.loadtxt("out/My piece_list.txt"), table["onset"])
     left, right = soundfile.read("out/My piece_clicks.wav")[0].T
-    clicks = np.flatnonzero(np.abs(right - 0.3 * left) > 0.01) / RATE
+    clicks = np.flatnonzero(np.abs(right - 0.3 * left) > 0.01) / SAMPLE_RATE
     np.testing.assert_allclose(clicks[np.diff(clicks, prepend=-1) > 0.05], table["onset"], atol=1e-4)
 
     labels.write_text(
@@ -129,9 +129,14 @@ def test_a_cut_file_is_analysed_as_far_as_it_goes_and_is_not_played(cli, tmp_pat
 
 
 def test_files_that_cannot_be_used_are_named_and_the_others_are_done(cli, tmp_path):
-    sounds = {"silent": np.zeros(RATE), "header": np.zeros(0), "blip": np.ones(9), "holes": np.full(RATE, np.nan)}
+    sounds = {
+        "silent": np.zeros(SAMPLE_RATE),
+        "header": np.zeros(0),
+        "blip": np.ones(9),
+        "holes": np.full(SAMPLE_RATE, np.nan),
+    }
     for name, samples in sounds.items():
-        soundfile.write(f"{name}.wav", samples, RATE, "FLOAT")
+        soundfile.write(f"{name}.wav", samples, SAMPLE_RATE, "FLOAT")
     for name, content in {"empty.wav": b"", "text.mp3": b"not music" * 99, "score.mid": b"MThd"}.items():
         (tmp_path / name).write_bytes(content)
     write_plucks("fine.wav", TIMES, 5)
