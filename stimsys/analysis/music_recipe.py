@@ -1,8 +1,9 @@
 """What the recipes for whole pieces of music share: saying what was played in another lab's recording, and when."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, get_args
 
 from pydantic import Field, ValidationInfo, model_validator
 
@@ -57,7 +58,8 @@ class MusicRecipe(Recipe, Generic[P]):
         ):
             return values
         music, conditions = values.get(respelled("music", values)), values.get("conditions")
-        pieces = _listed(Path(music).expanduser(), info) if isinstance(music, str | Path) else {}
+        keys = get_args(cls.model_fields["pieces"].annotation)[1].model_fields
+        pieces = _listed(Path(music).expanduser(), keys, info) if isinstance(music, str | Path) else {}
         events = {name: {"event": each} for name, each in conditions.items()} if isinstance(conditions, Mapping) else {}
         for name, piece in (*given.items(), *events.items()):
             known = pieces.get(name, {})
@@ -66,7 +68,7 @@ class MusicRecipe(Recipe, Generic[P]):
         return {key: value for key, value in values.items() if key not in taken} | {"pieces": pieces}
 
 
-def _listed(music: Path, info: ValidationInfo) -> dict[str, Any]:
+def _listed(music: Path, keys: Iterable[str], info: ValidationInfo) -> dict[str, Any]:
     beside = (info.context or {}).get("folder", Path()) / music
     if (music := beside if beside.exists() else music).is_dir():
         sounds = [path for path in sorted(music.iterdir(), reverse=True) if path.suffix.lower() in _SOUNDS]
@@ -76,6 +78,8 @@ def _listed(music: Path, info: ValidationInfo) -> dict[str, Any]:
         by_name = {path.stem: {"audio": path.resolve(), "event": [path.stem, path.name]} for path in sounds}
         return dict(sorted(by_name.items()))
     table, pieces = read_table(music, required=["event", "audio"]), dict[str, Any]()
+    # A column that is nearly a key is kept, to be refused as misspelt. Any other is a remark.
+    table = table[[name for name in table if get_close_matches(name.lower(), [*keys, "name"], cutoff=0.75)]]
     for line, row in table.iterrows():
         cells = {key.lower(): _value(key.lower(), cell, music) for key, cell in row[~is_blank(row)].items()}
         if {"audio", "event"} - cells.keys():

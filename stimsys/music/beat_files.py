@@ -67,7 +67,7 @@ def _cue_length(path: Path, text: str, duration: float) -> float:
 
 def _counts(labels: pd.Series) -> np.ndarray | None:
     """Find the bars from counts such as ``3`` or ``12.3``, or from marked downbeats. Running numbers are neither."""
-    counts = labels.str.extract(_COUNT)[0].astype(float)
+    counts = labels.str.replace(r"[.,]0+$", "", regex=True).str.extract(_COUNT)[0].astype(float)
     if counts.notna().all() and ((steps := counts.diff().iloc[1:]).eq(1) | counts.iloc[1:].eq(1)).all():
         return counts.to_numpy(int) if steps.lt(0).any() else None
     if len(downbeats := np.flatnonzero(labels.str.match(_DOWNBEAT))) < 2:

@@ -26,7 +26,8 @@ def read_series(path: Path, columns: Sequence[str] = (), sfreq: float | None = N
     names = [name for name in table if name != time]
     for wanted in (each for each in columns if not column_of(table[names], each.lower())):
         raise InputError(f'{path} has no column "{wanted}". {suggestion(wanted, names)}')
-    chosen = [str(column_of(table, each.lower())) for each in columns] or names
+    chosen = [str(column_of(table, each.lower())) for each in columns]
+    chosen = chosen or [name for name in names if table[name].map(is_number).any()] or names  # the rest are remarks
     if table.empty or not chosen:
         raise InputError(f"{path} holds no values. Give a time and a value on each line.")
     values = pd.DataFrame({name: numbers(table, name, path) for name in chosen})

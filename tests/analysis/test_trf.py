@@ -51,7 +51,9 @@ def foreign(tmp_path, monkeypatch):
                 -0.5 * ((times[:, None] - start - notes - 0.15) / 0.03) ** 2
             ).sum(1)
             data[CHANNELS.index("Pz")] += 3e-6 * np.interp(times - start - 0.25, rating.index, rating, 0, 0)
-    pd.DataFrame({"event": range(11, 15), "audio": [f"{name}.wav" for name in PIECES]}).to_csv("music.csv", index=False)
+    pd.DataFrame({"event": range(11, 15), "audio": [f"{name}.wav" for name in PIECES], "remarks": "ok"}).to_csv(
+        "music.csv", index=False
+    )
     raw = mne.io.RawArray(data, mne.create_info(CHANNELS, SFREQ, "eeg"), verbose="error")
     return save(raw.set_annotations(mne.Annotations(starts, 0, ["11", "12", "13", "14"] * 2)), tmp_path / "p1_raw.fif")
 
@@ -116,8 +118,8 @@ def test_a_simulated_study_finds_envelope_beat_and_meter_and_no_tonal_feature(tm
 def test_a_series_is_read_as_it_was_written(tmp_path_factory, values, delimiter, in_milliseconds):
     path, times = tmp_path_factory.mktemp("series") / "rating.csv", np.arange(len(values)) / 4
     written = {"time_ms": 1000 * times} if in_milliseconds else {"Time": times}
-    pd.DataFrame(written | {"tension": values}).to_csv(path, sep=delimiter, index=False)
-    found = read_series(path)["tension"]
+    pd.DataFrame(written | {"tension": values, "remarks": "ok"}).to_csv(path, sep=delimiter, index=False)
+    found = read_series(path).squeeze(axis=1)
     assert (found.index.tolist(), found.tolist()) == (times.tolist(), pytest.approx(values))
 
 
