@@ -21,7 +21,7 @@ def trf(
     *,
     tmin: float = -0.15,
     tmax: float = 0.45,
-    lambdas: float | Sequence[float] = LAMBDAS,
+    lambdas: float | Sequence[float] | None = None,
     direction: Literal["forward", "backward"] = "forward",
     hold_out: Literal["stimulus", "trial"] = "stimulus",
     stimuli: Sequence[Hashable] | None = None,
@@ -47,7 +47,7 @@ def trf(
         hold_out=(hold_out, "stimulus trial"),
         boundary=(boundary, "valid zeros"),
     )
-    penalties = np.atleast_1d(np.asarray(lambdas, float))
+    penalties = np.atleast_1d(np.asarray(LAMBDAS if lambdas is None else lambdas, float))
     if not (0 < sfreq < np.inf and -np.inf < tmin <= tmax < np.inf and (segment is None or segment > 0)):
         raise InputError(
             "sfreq and segment must be above 0, and tmin must not come after tmax. Give hertz and seconds."

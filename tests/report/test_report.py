@@ -32,7 +32,7 @@ class Page(HTMLParser):
 def test_the_report_is_whole_in_order_and_written_from_the_settings(small_study, tmp_path):
     stimsys.analyze(small_study, tmp_path, recipe="cadence", overrides={"band.high": 35, "figures.channels": "Pz,Nope"})
     page = Page(tmp_path / "report.html")
-    sections = ["findings", "waveforms", "significance", "maps", "channels", "ica", "trials", "stimuli", "methods"]
+    sections = ["findings", "stimuli", "waveforms", "significance", "maps", "cleaning", "methods"]
     assert page.all("section", "id") == sections
     assert all(attributes["src"].startswith("data:") for _, attributes in page.elements if "src" in attributes)
     assert all(link.startswith("#") or (tmp_path / link).is_file() for link in page.all("a", "href"))

@@ -1,0 +1,79 @@
+"""What was released stays. offered.txt may gain lines and optional arguments, and no file of format_1 may change."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+import stimsys
+import stimsys.paradigm
+from stimsys.analysis.recipes import load_recipe
+from stimsys.cli.main import app
+from stimsys.hardware.rig import load_rig
+from stimsys.protocols.paradigms import load_protocol
+from tests.support.lab import read_tsv
+
+HERE = Path(__file__).parent
+FORMAT_1 = HERE / "format_1"
+
+
+def signature(function):
+    """Write a signature with its defaults, and without the annotations, which may widen."""
+    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(parameters))
+
+
+def offered():
+    for module in (stimsys, stimsys.paradigm):
+        for name in module.__all__:
+            thing, full = getattr(module, name), f"{module.__name__}.{name}"
+            if thing is stimsys.paradigm.Paradigm:
+                yield from (f"{full}.{key}{signature(getattr(thing, key))}" for key in ("stimuli", "draw", "describe"))
+            elif isinstance(thing, type) and issubclass(thing, Exception):
+                yield f"{full}({thing.__base__.__name__})"
+            else:
+                yield full + (signature(thing) if callable(thing) else f" = {thing}")
+    for name, command in typer.main.get_command(app).commands.items():
+        words = (each.opts[0] if each.opts[0].startswith("-") else each.metavar for each in command.params)
+        yield " ".join(
+            ["stimsys", name, *(word + "!" * each.required for word, each in zip(words, command.params, strict=True))]
+        )
+
+
+def test_the_functions_and_commands_are_those_that_were_offered():
+    assert list(offered()) == (HERE / "offered.txt").read_text("utf-8").splitlines()[1:]
+
+
+def test_the_reference_page_names_every_function_with_its_arguments():
+    page = (HERE.parent / "docs/python.md").read_text("utf-8")
+    for name in stimsys.__all__:
+        thing = getattr(stimsys, name)
+        assert f"`{name}`" in page
+        assert inspect.isclass(thing) or name + signature(thing).replace("'", '"') in " ".join(page.split())
+
+
+@pytest.mark.parametrize(
+    ("folder", "load"), [("protocols", load_protocol), ("hardware", load_rig), ("analysis", load_recipe)]
+)
+def test_copies_of_the_built_in_files_of_format_1_open(folder, load):
+    descriptions = [load(path).description for path in (FORMAT_1 / "built_in" / folder).glob("*.toml")]
+    assert len(set(descriptions)) == len(descriptions) >= 5
+
+
+def test_a_protocol_and_rig_of_format_1_give_the_plan_that_they_gave(tmp_path):
+    (session,) = stimsys.simulate(FORMAT_1 / "protocol.toml", tmp_path, subjects=1, seed=1, rig=FORMAT_1 / "rig.toml")
+    then = read_tsv(FORMAT_1 / "study/sub-01/ses-01/plan.tsv")
+    assert read_tsv(session / "plan.tsv")[then.columns].equals(then)
+
+
+def test_a_study_and_recipe_of_format_1_give_the_results_that_they_gave(tmp_path):
+    study = shutil.copytree(FORMAT_1 / "study", tmp_path / "study")
+    raw = stimsys.read(study)
+    assert (len(raw.ch_names), raw.info["sfreq"], raw.annotations.count()) == (20, 100, {"deviant": 3, "standard": 9})
+    erp = stimsys.analyze(study, tmp_path / "out", recipe=FORMAT_1 / "recipe.toml")["erp"]
+    at_cz = erp.query("subject == '01' and channel == 'Cz' and time in (0.1, 0.2)")["amplitude_uv"]
+    assert at_cz.tolist() == pytest.approx([-3.296, 1.779, 0.285, -1.891], abs=0.002)
+    answers = read_tsv(next(stimsys.export(study, bids=tmp_path / "bids").glob("sub-01/ses-01/beh/*.tsv")))
+    assert answers.filter(like="tiredness").iloc[:, 0].dropna().tolist() == [7, 7]
