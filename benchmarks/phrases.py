@@ -24,7 +24,7 @@ TOLERANCE = 0.1
 
 
 def analysed(study: Path, **settings: object) -> dict[str, pd.DataFrame]:
-    out = study.with_name("-".join([study.name, *settings]))
+    out = study.with_name("-".join(["results", study.name, *settings]))
     return stimsys.analyze(study, out, recipe="phrases", overrides=settings, jobs=None)
 
 
