@@ -6,6 +6,7 @@ import json
 import os
 import re
 import sys
+import time
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,6 +18,7 @@ from typing import Any
 from stimsys.errors import InputError
 
 _LIBRARIES = ("numpy", "scipy", "mne", "python-picard", "pylsl", "sounddevice", "midirenderer", "pretty_midi")
+_WAITS = (0.01, 0.05, 0.2, 0.5, 1.0)
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -27,10 +29,20 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             sync_file(file)
-        draft.replace(path)
+        _replace(path, draft)
         sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(path: Path, draft: Path) -> None:
+    """Windows refuses while another process, such as a console or a virus scanner, has either file open."""
+    for wait in _WAITS if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(wait)
+    draft.replace(path)
 
 
 def sync_file(file: io.IOBase) -> None:
