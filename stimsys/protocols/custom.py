@@ -132,7 +132,7 @@ def _mistakes(kind: type[Paradigm]) -> Iterable[tuple[str, str]]:
     """Go through what is wrong with a class, each with the name of the attribute at fault."""
     own = {name: field for name, field in kind.model_fields.items() if name not in Paradigm.model_fields}
     for name in (*own, *vars(kind)):
-        is_free = name.startswith(("_", "model_")) or (name in (*_METHODS, *_CONSTANTS) and name not in own)
+        is_free = name.startswith(("__", "_abc_", "model_")) or (name in (*_METHODS, *_CONSTANTS) and name not in own)
         if not is_free and (hasattr(Paradigm, name) or name in _CONSTANTS):
             way_out = "Set it without a type." if name in _CONSTANTS else "Choose another name."
             yield name, f'stimsys uses the name "{name}" itself. {way_out}'

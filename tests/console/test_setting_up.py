@@ -1,17 +1,21 @@
 import json
 import os
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import stimsys
 from stimsys.config import builtin_files
 from stimsys.console.saving import save_components, save_settings
 from stimsys.errors import InputError
 from stimsys.hardware.rig import load_rig
 from stimsys.protocols.paradigms import load_protocol
+from stimsys.storage.session import Session
+from tests.support.guides import Guide
 
 
 @pytest.fixture(scope="session")
@@ -119,3 +123,40 @@ def test_a_damaged_session_is_named_and_does_not_keep_the_study_from_opening(tmp
     assert panel.session.subject == "03"
     panel.subject.setText("02")
     assert panel.session is None
+
+
+def test_a_paradigms_changes_to_its_recipe_are_kept_with_the_ticks(tmp_path):
+    saved = tomllib.loads(save_components("oddball", tmp_path, "01", [2], {"epoch.tmax": 0.5}).read_text("utf-8"))
+    assert (saved["epoch"]["tmin"], saved["epoch"]["tmax"], saved["ica"]["exclude"]) == (-0.2, 0.5, {"01": [2]})
+
+
+def test_a_paradigm_of_ones_own_has_a_form_and_is_found_from_wherever_that_is_saved(form_of, tmp_path):
+    Guide("new-paradigm").save_files(tmp_path)
+    form = form_of(load_protocol(tmp_path / "tones.toml"))
+    enter(form.editors["deviant_hz"], "440,5")
+    (tmp_path / "elsewhere").mkdir()
+    for path in (tmp_path / "beside.toml", tmp_path / "elsewhere" / "saved.toml"):
+        save_settings(path, form.check())
+        assert load_protocol(path) == load_protocol(tmp_path / "tones.toml", {"deviant_hz": 440.5})
+    assert 'paradigm = "tones.py"' in (tmp_path / "beside.toml").read_text("utf-8")
+
+
+@pytest.mark.usefixtures("form_of")
+def test_a_session_of_such_a_paradigm_is_opened_and_resumed_without_running_its_module(tmp_path, monkeypatch):
+    from PyQt6.QtWidgets import QPushButton
+
+    from stimsys.console.after_page import AfterPage
+    from stimsys.console.setup_page import SetupPage
+
+    Guide("new-paradigm").save_files(tmp_path)
+    (folder,) = stimsys.simulate(tmp_path / "tones.toml", tmp_path, subjects=1, overrides={"trials": 8, "blocks": 1})
+    (session := Session(folder)).update(status="stopped")
+    monkeypatch.setattr("stimsys.protocols.user_module.UserModule.run", lambda _: pytest.fail("The module was run."))
+    tasks, orders = SimpleNamespace(run=lambda *_: None, failed=SimpleNamespace(emit=pytest.fail)), []
+    page = SetupPage(tasks)
+    page.ordered.connect(orders.append)
+    page.fill("cadence", "simulated", tmp_path)
+    page.study.choose(session)
+    next(each for each in page.findChildren(QPushButton) if each.text() == "Check the rig and resume").click()
+    assert [(each.protocol, each.session, each.resume) for each in orders] == [(None, session, True)]
+    assert "stopped early" in AfterPage(session, tasks, print, print).headline.text()

@@ -1,0 +1,27 @@
+import re
+import tomllib
+from pathlib import Path
+
+from hatchling.builders.wheel import WheelBuilder
+
+from stimsys.config import FOLDERS, builtin_files
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_the_wheel_holds_every_built_in_file_and_template():
+    shipped = {Path(each.distribution_path).as_posix() for each in WheelBuilder(str(ROOT)).recurse_included_files()}
+    builtins = {f"stimsys/builtin/{FOLDERS[kind]}/{name}.toml" for kind in FOLDERS for name in builtin_files(kind)}
+    files = (path for path in (ROOT / "stimsys").rglob("*.*") if path.suffix != ".pyc" and path.name[0] != ".")
+    assert shipped == builtins | {path.relative_to(ROOT).as_posix() for path in files}
+    assert {"stimsys/builtin/hardware/simulated.toml", "stimsys/report/templates/erp.html"} < shipped
+
+
+def test_every_dependency_has_its_licence_listed():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    groups = settings["project"]["dependencies"], *settings["project"]["optional-dependencies"].values()
+    needed = {
+        re.match(r"[\w.-]+", each)[0] for group in (*groups, settings["build-system"]["requires"]) for each in group
+    }
+    rows = re.findall(r"^\| (`.*`) \| \S.*\|$", (ROOT / "docs" / "licences.md").read_text("utf-8"), re.MULTILINE)
+    assert set(re.findall(r"`(.*?)`", "".join(rows))) == needed - {"stimsys"}
