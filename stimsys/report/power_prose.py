@@ -7,6 +7,7 @@ import pandas as pd
 from stimsys.analysis.power_design import Design
 from stimsys.analysis.power_phrases import PhrasesTarget
 from stimsys.analysis.power_targets import STUDIES
+from stimsys.errors import quoted
 from stimsys.report import prose
 from stimsys.report.style import milliseconds
 from stimsys.simulation.study import simulation_of
@@ -25,7 +26,7 @@ _RESPONSES = {
 def workload(design: Design) -> str:
     """Say how much work is ahead."""
     return (
-        f"Ahead: {design.sessions} sessions to simulate and analyse, with {design.duration / 3600:.1f} hours of "
+        f"Ahead: {design.sessions} sessions to simulate and analyse, with {design.duration / 60:,.0f} minutes of "
         f"recording (a pool of {design.pool} at {prose.listed(map(design.amount, design.protocols))}"
         f"{', with and without the effect' * bool(design.planting.size)}). Seed {design.seed}."
     )
@@ -61,7 +62,13 @@ def findings(power: pd.DataFrame, effects: pd.DataFrame, design: Design) -> Iter
         if pd.isna(enough):
             yield f"{start}, no number tried reaches {WANTED:.0%}: the best is {rows['power'].max():.0%}."
         else:
-            doubt = "none does" if pd.isna(surely) else "the same holds" if surely == enough else f"it takes {surely}"
+            doubt = (
+                "none does; a larger --pool narrows them"
+                if pd.isna(surely)
+                else "the same holds"
+                if surely == enough
+                else f"it takes {surely}"
+            )
             yield (
                 f"{start}, {enough} participants are the fewest tried that reach {WANTED:.0%}. "
                 f"At the low end of the intervals, {doubt}."
@@ -102,7 +109,7 @@ def _effect(design: Design) -> str:
     if planting.cause == "adaptation":
         return f"{what} on a logarithmic scale, in {prose.listed(dict.fromkeys(each.name for each in components))}"
     if planting.supposed_in:
-        what += f", supposed to follow the sounds of {prose.listed(planting.supposed_in)} although they hold none"
+        what += f", planted on the trials labelled {quoted(planting.supposed_in)} although their notes hold none"
     sizes = (
         f"{each.name} {each.amplitude_uv:+z.3g} µV ({each.site}, {milliseconds(each.latency)} ms)".replace("-", "−")
         for each in components
@@ -138,6 +145,6 @@ def _studies(design: Design) -> dict[str, str]:
         "with the pool's covariance. With nothing planted the mean is 0, unless the pool clearly shows otherwise. So "
         "the false-positive rate checks the test, and would miss a small bias in the measure.",
         "Intervals": "They are approximate 95% intervals, and join the error of the count with the change in the "
-        "chance over the interval of dz. A larger --pool narrows them. They do not cover how far people differ from "
-        "the simulator.",
+        "chance over the pool's error in the effect's size and scatter. A small pool also makes the chances of a "
+        "cluster test run low. A larger --pool helps with both. Nothing covers how far people differ from the model.",
     }

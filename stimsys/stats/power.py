@@ -52,24 +52,31 @@ class Population:
         """Of the same, across participants."""
         return float(self._over_core(self.values).std(ddof=1))
 
-    def standardised(self) -> Estimate:
-        """Give Cohen's dz, whose variance is that of the mean plus that of the SD."""
-        count, dz = len(self.values), self.mean / self.sd
-        variance = self._over_core(self.shifts).var(ddof=1) / self.sd**2 / count + dz**2 / (2 * (count - 1))
-        margin = float(stats.t.isf(0.025, count - 1) * np.sqrt(variance))
-        return Estimate(dz, dz - margin, dz + margin)
+    def standardised(self, dimensions: float = 1) -> Estimate:
+        """Give Cohen's dz. Its interval joins the error of the mean with that of an SD over `dimensions`."""
+        df, dz = len(self.values) - 1, self.mean / self.sd
+        of_mean = stats.t.isf(0.025, df) * stats.sem(self._over_core(self.shifts)) / self.sd
+        of_sd = np.sort(dz * np.sqrt(stats.chi2.ppf([0.025, 0.975], dimensions * df) / (dimensions * df))) - dz
+        below, above = np.hypot(of_mean, of_sd)
+        return Estimate(dz, dz - below, dz + above)
 
     def draw(self, participants: int, rng: np.random.Generator) -> np.ndarray:
         """Make a study of new participants."""
         weights = rng.standard_normal((participants, len(self.values))) / np.sqrt(len(self.values) - 1)
         return self.shifts.mean(axis=0) + np.tensordot(weights, self.values - self.values.mean(axis=0), 1)
 
-    def doubt(self) -> np.ndarray:
-        """Give what moves the mean to the upper end of the interval of dz."""
+    def doubts(self) -> list[np.ndarray]:
+        """Give what moves the effect, if there is one, to the lower and to the upper end of its interval.
+
+        A test weighs each point by its own SD, and the errors of those cancel as far as the points are independent.
+        The upper end takes no credit for that: a small pool's scatter is too smooth, so its chances run low.
+        """
         if not self.pattern.any():
-            return self.pattern
-        dz = self.standardised()
-        return (dz.high - dz.value) * self.sd * self.pattern / self._over_core(self.pattern[None])[0]
+            return []
+        dz, _, high = self.standardised()
+        low = self.standardised(_dimensions(self.values[:, self.core != 0])).low
+        one_sd = self.sd * self.pattern / self._over_core(self.pattern[None])[0]
+        return [(low - dz) * one_sd, (high - dz) * one_sd]
 
     def _over_core(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(len(values), -1) @ self.core.ravel() / np.count_nonzero(self.core)
@@ -90,11 +97,15 @@ def with_effect(values: np.ndarray, twins: np.ndarray) -> Population:
 def differs_from_zero(values: np.ndarray) -> bool:
     """Compare the squared mean with its squared error, over all points, by Box's (1954) approximate F."""
     rows = values.reshape(count := len(values), -1)
+    f, dimensions = count * (rows.mean(axis=0) ** 2).sum() / rows.var(axis=0, ddof=1).sum(), _dimensions(rows)
+    return bool(stats.f.sf(f, dimensions, dimensions * (count - 1)) < CLEAR)
+
+
+def _dimensions(rows: np.ndarray) -> float:
+    """Count the independent points that correlated columns are worth. Few rows make it err on the low side."""
     residuals = rows - rows.mean(axis=0)
     products = residuals @ residuals.T
-    dimensions = products.trace() ** 2 / (products**2).sum()
-    f = count * (rows.mean(axis=0) ** 2).sum() / (products.trace() / (count - 1))
-    return bool(stats.f.sf(f, dimensions, dimensions * (count - 1)) < CLEAR)
+    return float(products.trace() ** 2 / (products**2).sum())
 
 
 def chance_of_finding(
@@ -104,19 +115,19 @@ def chance_of_finding(
 
     The interval joins two errors as Newcombe (1998) does: that of the count, and that of the effect's size.
     """
-    core, doubt = population.core, population.doubt()
+    core, doubts = population.core, population.doubts()
 
     def finds(study: np.ndarray) -> bool:
         signs = test(study, rng)
         return bool(signs.any() if anywhere else (signs * core > 0).any())
 
-    is_doubtful, found, lost, gained = bool(doubt.any()), 0, 0, 0
+    found = lost = gained = 0
     for _ in range(studies):
         if finds(study := population.draw(participants, rng)):
             found += 1
-            lost += is_doubtful and not finds(study - doubt)
+            lost += bool(doubts) and not finds(study + doubts[0])
         else:
-            gained += is_doubtful and finds(study + doubt)
+            gained += bool(doubts) and finds(study + doubts[1])
     chance, low, high = share(found, studies)
     below, above = np.hypot([chance - low, high - chance], np.array([lost, gained]) / studies)
     return Estimate(chance, max(0.0, chance - below), min(1.0, chance + above))

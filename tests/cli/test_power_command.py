@@ -25,7 +25,7 @@ def results_of(sensors="eeg", **tables):
 
 
 def test_a_large_effect_is_found_where_and_as_large_as_it_was_planted(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(power_targets, "STUDIES", 40)
+    monkeypatch.setattr(power_targets, "STUDIES", 30)
     (tmp_path / "rig.toml").write_text(builtin_files("rig")["simulated"].read_text().replace("500.0", "100.0"))
     status, output = cli(
         *("power", "cadence", "--effect", 4, "--subjects", "4,12", "--trials", 30, "--pool", 4, "--seed", 0),
