@@ -8,7 +8,8 @@ from scipy import signal
 from stimsys.analysis.sensors import signal_picks
 
 _TEMPLATE = 0.06
-_BAND = (10.0, 70.0)
+_BAND, _FILTER = (4.0, 45.0), 0.75
+_SURROUNDINGS, _STEP = 1.5, 1 / 64
 _APART = 0.2
 _SHOWN = 1.5
 
@@ -16,19 +17,20 @@ _SHOWN = 1.5
 def detect_discharges(raw: mne.io.BaseRaw, threshold: float) -> pd.DataFrame:
     """Tabulate the `onset` of each, the `channel` in which it is clearest, and its `score`.
 
-    The score is the match with a triangle of either sign, over the match's usual spread in that channel. An event
-    that several channels show counts once.
+    The score is the match with a triangle of either sign, over the match's usual spread in that channel, or over
+    its spread nearby if that is larger. An event that several channels show counts once.
     """
     sfreq, picks = raw.info["sfreq"], signal_picks(raw)
-    reach = max(1, round(_TEMPLATE * sfreq / 2))
+    reach, step = max(1, round(_TEMPLATE * sfreq / 2)), max(1, round(_STEP * sfreq))
     band = signal.firwin(
-        2 * round(0.15 * sfreq) + 1, (_BAND[0], min(_BAND[1], 0.45 * sfreq)), pass_zero=False, fs=sfreq
+        2 * round(_FILTER / 2 * sfreq) + 1, (_BAND[0], min(_BAND[1], 0.45 * sfreq)), pass_zero=False, fs=sfreq
     )
     template = np.convolve(band, signal.windows.triang(2 * reach + 1)).astype(np.float32)
     best, where = np.zeros(raw.n_times, np.float32), np.zeros(raw.n_times, int)
     for pick in picks:
         match = np.abs(signal.oaconvolve(raw.get_data([pick])[0].astype(np.float32), template, "same"))
-        match /= np.median(match[:: 2 * reach]) / 0.6745 + 1e-20
+        nearby = ndimage.median_filter(match[::step], round(_SURROUNDINGS * sfreq / step))
+        match /= np.maximum(nearby, np.median(match[::step])).repeat(step)[: len(match)] / 0.6745 + 1e-20
         where[match > best] = pick
         np.maximum(best, match, out=best)
     peaks, _ = signal.find_peaks(best, threshold, distance=max(1, round(_APART * sfreq)))

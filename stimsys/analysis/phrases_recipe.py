@@ -68,7 +68,7 @@ class Discharges(Settings):
 
     detect: Literal["auto"] | bool = "auto"
     """By default, in intracranial data."""
-    threshold: float = Field(8.0, ge=2)
+    threshold: float = Field(5.5, ge=2)
     """In standard deviations of a channel's match with the template."""
     labels: Several[str] = ()
     """The labels of the recording's own events that mark discharges."""
