@@ -58,6 +58,6 @@ def _curves(power: pd.DataFrame, design: Design) -> Figure:
         axes.set_xlim(design.subjects[0] / 1.1, design.subjects[-1] * 1.1)
         axes.xaxis.set_minor_locator(NullLocator())
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     figure.legend(handles=panels[0].get_legend_handles_labels()[0], loc="outside lower center", ncols=min(count, 6))
     return figure
