@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import ndimage, signal
 
 from stimsys.analysis.sensors import signal_picks
 
