@@ -1,10 +1,10 @@
 """Temporal response functions of one participant: stimsys beside mTRFpy, on one core.
 
-The work is that of Leahy et al. (2021): 60 trials of 10.5 s at 128 Hz, 64 channels, 5 features, 79 lags and 21 lambdas.
-Both leave each trial out at every lambda, and then fit all trials with the best. Every trial has features of its own,
-so stimsys gains nothing from repeated stimuli. mTRFpy pads with zeros, since its valid boundary fails on lists of
-trials. `ratio` is its time over ours. `--quick` gives it 20 trials. The memory is that of our fit beyond its input,
-at the paper's length and at ten times that.
+The work is that of Leahy et al. (2021): 12 stimuli of 10.5 s heard 5 times, at 128 Hz, with 64 channels, 5 features, 79
+lags and 21 lambdas. Both leave each trial out at every lambda, and then fit all trials with the best. mTRFpy pads with
+zeros, since its valid boundary fails on lists of trials. `ratio` is its time over ours. stimsys gains from repeats and
+mTRFpy does not, so `ratio_without_repeats` has our time for 60 different stimuli. `--quick` has 4 stimuli. The
+memory is that of our fit beyond its input, without repeats, at the paper's length and at ten times that.
 """
 
 import time
@@ -25,10 +25,13 @@ TMIN, TMAX, LAMBDAS = -0.15, 0.45, 2.0 ** np.arange(-10, 11)
 Trials = list[np.ndarray]
 
 
-def make_data(trials: int, samples: int) -> tuple[Trials, Trials]:
+def make_data(trials: int, samples: int, repeats: int = 1) -> tuple[Trials, Trials]:
     """Make smooth features, and noisy responses to them."""
     rng = np.random.default_rng(0)
-    features = list(signal.lfilter([0.4], [1, -0.9], rng.normal(size=(trials, samples, FEATURES)), axis=1))
+    features = (
+        list(signal.lfilter([0.4], [1, -0.9], rng.normal(size=(trials // repeats, samples, FEATURES)), axis=1))
+        * repeats
+    )
     mixing = 0.1 * rng.normal(size=(FEATURES, CHANNELS))
     return features, [np.roll(each, 13, axis=0) @ mixing + rng.normal(size=(samples, CHANNELS)) for each in features]
 
@@ -59,16 +62,17 @@ def memory(trials: int, samples: int) -> dict[str, int]:
 
 if __name__ == "__main__":
     count = 20 if harness.start(__doc__) else 60
-    data, answers, seconds = make_data(count, SAMPLES), [], []
+    data, answers, seconds = make_data(count, SAMPLES, repeats=5), [], []
     with threadpool_limits(1):
-        for way in (with_stimsys, with_mtrf):
+        for way, work in ((with_stimsys, data), (with_mtrf, data), (with_stimsys, make_data(count, SAMPLES))):
             start = time.process_time()
-            answers.append(way(*data))
+            answers.append(way(*work))
             seconds.append(time.process_time() - start)
         sizes = [memory(count, factor * SAMPLES) for factor in (1, 10)]
-    differences = [float(f"{np.abs(ours - theirs).max():.1g}") for ours, theirs in zip(*answers, strict=True)]
+    differences = [float(f"{np.abs(ours - theirs).max():.1g}") for ours, theirs in zip(*answers[:2], strict=True)]
     harness.finish(
         ratio=round(seconds[1] / seconds[0], 1),
+        ratio_without_repeats=round(seconds[1] / seconds[2], 1),
         agrees=max(differences) < 1e-6,
         stimsys_s=round(seconds[0], 2),
         mtrf_s=round(seconds[1], 1),

@@ -110,6 +110,14 @@ def _find_pattern(pattern: str, info: ValidationInfo) -> str:
     return str((folder / path if is_beside else path).absolute())
 
 
+def file_for(key: str, pattern: str, way_out: str = "Check the path.", **names: str) -> Path:
+    """Fill `names` into the `PathPattern` of a setting, and require that file."""
+    path = Path(re.sub(r"\{(\w+)\}", lambda found: names.get(found[1], found[0]), pattern))
+    if not path.is_file():
+        raise InputError(f"There is no file {path}, which {key} asks for. {way_out}")
+    return path
+
+
 def _split_commas(value: Any) -> Any:
     if isinstance(value, str):
         return [item.strip() for item in value.strip("[]").split(",") if item.strip()]

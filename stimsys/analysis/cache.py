@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 import stimsys.errors
 from stimsys.analysis.packing import pack, unpack
@@ -35,7 +36,7 @@ class Cache:
         *,
         holds: Callable[[Result], bool] = lambda _: True,
     ) -> Result:
-        """Do `work`, unless it was done on the same `inputs` (arrays, dataclasses, values) and its result `holds`."""
+        """Do `work`, unless it was done on the same `inputs` (arrays, frames, dataclasses, values) and that `holds`."""
         if not self.folder:
             return work()
         path = self.folder / f"{name}-{_digest([_software(), *inputs])[:32]}.npz"
@@ -61,7 +62,11 @@ def _digest(inputs: list[Any]) -> str:
 
 
 def _as_text(value: Any) -> str:
-    return hashlib.sha256(pack(value)).hexdigest() if is_dataclass(value) else str(value)
+    return (
+        hashlib.sha256(pack(value)).hexdigest()
+        if is_dataclass(value) or isinstance(value, pd.DataFrame)
+        else str(value)
+    )
 
 
 @cache

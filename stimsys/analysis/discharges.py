@@ -1,13 +1,22 @@
 """Finding interictal discharges by template matching, after Horak et al. (2015). It is not for diagnosis."""
 
+from pathlib import Path
+
 import mne
 import numpy as np
 import pandas as pd
 from scipy import ndimage, signal
 
+from stimsys.analysis.conditions import events_labelled
+from stimsys.analysis.phrases_recipe import Discharges
 from stimsys.analysis.sensors import signal_picks
+from stimsys.config import file_for
+from stimsys.errors import InputError
+from stimsys.music.label_files import read_labels
+from stimsys.storage.recording import Recording
 
-_TEMPLATE = 0.06
+TEMPLATE = 0.06
+
 _BAND, _FILTER = (4.0, 45.0), 0.75
 _SURROUNDINGS, _STEP = 1.5, 1 / 64
 _APART = 0.2
@@ -21,7 +30,7 @@ def detect_discharges(raw: mne.io.BaseRaw, threshold: float) -> pd.DataFrame:
     its spread nearby if that is larger. An event that several channels show counts once.
     """
     sfreq, picks = raw.info["sfreq"], signal_picks(raw)
-    reach, step = max(1, round(_TEMPLATE * sfreq / 2)), max(1, round(_STEP * sfreq))
+    reach, step = max(1, round(TEMPLATE * sfreq / 2)), max(1, round(_STEP * sfreq))
     band = signal.firwin(
         2 * round(_FILTER / 2 * sfreq) + 1, (_BAND[0], min(_BAND[1], 0.45 * sfreq)), pass_zero=False, fs=sfreq
     )
@@ -51,3 +60,20 @@ def typical_discharge(raw: mne.io.BaseRaw, found: pd.DataFrame) -> pd.DataFrame:
     trace = raw.get_data([typical["channel"]], first, stop)[0]
     times = (first + np.arange(len(trace))) / sfreq - typical["onset"]
     return pd.DataFrame({"channel": typical["channel"], "time": times.round(4), "amplitude_uv": (1e6 * trace).round(2)})
+
+
+def marked_discharges(recording: Recording, settings: Discharges, subject: str) -> tuple[pd.DataFrame, list[Path]]:
+    """Give the `onset` and `end` of the discharges that a user has marked, and the file that holds any."""
+    raw = recording.raw
+    times = events_labelled(recording, settings.labels) / raw.info["sfreq"]
+    marks = pd.DataFrame({"onset": times, "end": times})
+    if not settings.marks:
+        return marks, []
+    path = file_for("discharges.marks", settings.marks, "For no marks, make it empty.", subject=subject)
+    listed = read_labels(path)
+    if (beyond := ~listed["onset"].between(0, raw.times[-1])).any():
+        raise InputError(
+            f"{path}, line {beyond.idxmax()}: the mark lies outside the recording, which lasts {raw.times[-1]:.1f} s. "
+            "Give seconds from its start."
+        )
+    return pd.concat([marks, listed[["onset"]].assign(end=listed[["onset", "end"]].max(axis=1))]), [path]

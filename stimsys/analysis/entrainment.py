@@ -1,7 +1,6 @@
 """One participant's ratings and stimulus-brain coherence."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import mne
@@ -15,8 +14,7 @@ from stimsys.analysis.conditions import assign_conditions
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.epochs import cut_epochs
 from stimsys.analysis.group import participant_rng
-from stimsys.analysis.ica import IcaOutcome, remove_artifacts
-from stimsys.analysis.preprocessing import Cleaning, preprocess
+from stimsys.analysis.preprocessing import Cleaning, keep_eyes, preprocess
 from stimsys.analysis.ratings import rated_trials, read_behaviour
 from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import signal_names
@@ -97,7 +95,8 @@ def _analyse(
     trials = _trials(recording, ratings, recipe)
     envelopes, lengths = envelopes_of(trials, recipe.wavelets.sfreq)
 
-    cleaning = preprocess(recording, subject, recipe, partial(_remove_blinks, subject, recipe, cache))
+    without_ica = None if recipe.blinks == "ica" else project_out_blinks if recipe.blinks == "projection" else keep_eyes
+    cleaning = preprocess(recording, subject, recipe, cache, without_ica=without_ica)
     baseline = int(trials["baseline"].min() * recipe.wavelets.sfreq)
     eeg, trials = _cut(raw, trials, baseline, lengths, recipe.wavelets.sfreq)
     kept = trials["dropped"].eq("").to_numpy()
@@ -130,12 +129,6 @@ def _trials(recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentReci
     arousal = ratings[ratings["question"] == recipe.statistics.arousal].rename(columns={"response": "arousal"})
     trials = trials.merge(arousal[["session", "trial", "arousal"]], how="left", on=["session", "trial"])
     return trials.astype({"pair": int, "arousal": float})
-
-
-def _remove_blinks(subject: str, recipe: EntrainmentRecipe, cache: Cache, raw: mne.io.BaseRaw) -> IcaOutcome:
-    if recipe.blinks == "ica":
-        return remove_artifacts(raw, recipe.ica, chosen=recipe.ica.exclude.get(subject), seed=recipe.seed, cache=cache)
-    return project_out_blinks(raw) if recipe.blinks == "projection" else IcaOutcome()
 
 
 def _cut(

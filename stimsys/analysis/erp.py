@@ -12,7 +12,6 @@ from stimsys.analysis.conditions import assign_conditions
 from stimsys.analysis.epochs import Epochs, cut_epochs, drop_large_amplitudes, drop_largest_excursions, equalize_counts
 from stimsys.analysis.erp_recipe import Epoch, ErpRecipe, Selection
 from stimsys.analysis.group import participant_rng
-from stimsys.analysis.ica import remove_artifacts
 from stimsys.analysis.preprocessing import Cleaning, preprocess
 from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import Sensors, signal_picks
@@ -50,8 +49,7 @@ def participant_erp(
     origin, (offset, offset_notes) = Origin.of(subject, recording), _offset(recipe.epoch, recording)
     events, label_notes = assign_conditions(recording, recipe.conditions)
 
-    ica = partial(remove_artifacts, settings=recipe.ica, chosen=recipe.ica.exclude.get(subject), seed=recipe.seed)
-    cleaning = preprocess(recording, subject, recipe, partial(ica, cache=cache))
+    cleaning = preprocess(recording, subject, recipe, cache)
     epochs, baselined, span_notes = _epochs(recording, events, recipe.epoch, offset)
     if counts := recording.cut and recording.cut.trials:
         weights = np.maximum(counts, 1)[events["sample"] // len(recording.cut.times)]
@@ -72,6 +70,11 @@ def participant_erp(
 def _offset(epoch: Epoch, recording: Recording) -> tuple[float, list[str]]:
     planned = recording.target_onset
     if epoch.offset == "plan":
+        if planned is None and recording.trials is not None:
+            raise InputError(
+                'epoch.offset is "plan", but the sound of interest does not come equally long after every trigger. '
+                "Give epoch.offset in seconds."
+            )
         return (0.0 if recording.cut else epoch.offset_without_plan if planned is None else planned), []
     note = (
         f"Time 0 is {epoch.offset:g} s after the trigger, but the sound of interest comes after {planned or 0:g} s. "

@@ -1,7 +1,6 @@
 """One participant's responses to the moments of the music."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import mne
 import numpy as np
@@ -12,10 +11,10 @@ from scipy.interpolate import CubicSpline
 from stimsys.analysis.bad_channels import chosen_channels
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.epochs import BEYOND, cut_epochs, drop_beyond, subtract_baseline, thinning, usable_samples
-from stimsys.analysis.ica import remove_artifacts
 from stimsys.analysis.meg import separate_signal_space
 from stimsys.analysis.moments import DECONVOLUTION, Moments
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
+from stimsys.analysis.pieces import origin_of
 from stimsys.analysis.playings import place_moments
 from stimsys.analysis.preprocessing import Cleaning, preprocess
 from stimsys.analysis.results import Origin
@@ -74,9 +73,7 @@ def participant_onsets(
     """Read and clean one participant's recordings, and average each kind of sensor by itself."""
     recording = read_recording(*files.paths, reading=recipe.input)
     maxwell_files = filter(None, (recipe.maxwell.calibration, recipe.maxwell.cross_talk))
-    origin = replace(
-        Origin.of(files.subject, recording, maxwell_files), examples={}
-    )  # the music may not be ours to share
+    origin = origin_of(files.subject, recording, maxwell_files)
     placed, notes = place_moments(recording, moments.table, moments.catalogue, recipe.pieces)
     kinds = _kinds(recording.raw.info, recipe)
     names = dict(zip(kinds, [files.subject, *(f"{files.subject}-{kind.name}" for kind in kinds[1:])], strict=True))
@@ -118,10 +115,7 @@ def _respond(
     cache: Cache,
 ) -> tuple[Responses, list[str]]:
     own = recipe.model_copy(update={"sensors": kind.name} | ({"reference": "recorded"} if kind.signal == "MEG" else {}))
-    ica = partial(
-        remove_artifacts, settings=recipe.ica, chosen=recipe.ica.exclude.get(name), seed=recipe.seed, cache=cache
-    )
-    cleaning, raw = preprocess(recording, name, own, ica), recording.raw
+    cleaning, raw = preprocess(recording, name, own, cache), recording.raw
     info = info_at_rate(mne.pick_info(raw.info, signal_picks(raw)), SFREQ)
     times = np.arange(round(recipe.epoch.tmin * SFREQ), round(recipe.epoch.tmax * SFREQ) + 1) / SFREQ
     template = mne.EvokedArray(np.zeros((len(info["chs"]), len(times))), info, times[0], verbose="error")

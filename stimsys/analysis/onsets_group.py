@@ -16,13 +16,12 @@ from stimsys.analysis.onsets import ParticipantOnsets, participant_onsets
 from stimsys.analysis.onsets_pieces import heard_pieces
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.participants import Execution, each_participant
-from stimsys.analysis.pieces import sessions_of
+from stimsys.analysis.pieces import music_checksums, sessions_of
 from stimsys.analysis.results import GRAND, Results, stack
 from stimsys.analysis.sensors import SENSORS
 from stimsys.analysis.sources import localise
 from stimsys.analysis.tables import cleaning_tables, layout, left_out, trial_counts
 from stimsys.errors import InputError
-from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles
 
 _BEST_FOR_SOURCES = ("mag", "grad", "eeg")
@@ -65,7 +64,7 @@ def analyse_onsets(participants: Sequence[ParticipantFiles], recipe: OnsetsRecip
         "recipe": recipe.model_dump(mode="json"),
         "seeds": {"recipe": recipe.seed},
         "sensors": [cohort.sensors.name for cohort in cohorts],
-        "music": {str(path): checksum(path) for piece in pieces for path in (*piece.sounds, *piece.labels)},
+        "music": music_checksums(pieces),
     }
     origins = tuple(one.origin for one in people)
     notes = [*(note for piece in pieces for note in piece.notes), *onset_notes, *trigger_notes]

@@ -94,11 +94,8 @@ def _mark(
     onsets = onsets[onsets["onset"] < until][["onset", "strength"]]
     strong = np.sort(onsets.nlargest(round(settings.strongest * len(onsets)), "strength")["onset"].to_numpy())
 
-    alignment, boundaries, notes = (
-        None,
-        np.empty(0),
-        [f"{sound.flaw} The piece is analysed up to there."] * bool(sound.flaw),
-    )
+    alignment, boundaries = None, np.empty(0)
+    notes = [f"{sound.flaw} The piece is analysed up to there."] * bool(sound.flaw)
     listed = given.phrases or (None if given.score else next(filter(Path.is_file, [phrases_file(paths[0])]), None))
     labels = tuple(filter(None, (listed, given.score)))
     if score := given.score:
@@ -109,10 +106,8 @@ def _mark(
         boundaries, left_out = read_onsets(listed, sound.duration)
         notes += left_out
 
-    rng, count = (
-        np.random.default_rng([recipe.seed, zlib.crc32(name.encode())]),
-        round(settings.references * until / 60),
-    )
+    rng = np.random.default_rng([recipe.seed, zlib.crc32(name.encode())])
+    count = round(settings.references_per_minute * until / 60)
     apart = np.abs(strong[:, None] - boundaries).min(axis=1, initial=np.inf) > _SAME_MOMENT
     references = reference_times(np.concatenate([strong[apart], boundaries]), span, epoch.tmax - epoch.tmin, count, rng)
     kinds = {NOTES: strong[apart], PHRASES: boundaries, REFERENCE: references}

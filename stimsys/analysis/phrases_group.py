@@ -11,10 +11,9 @@ from stimsys.analysis.participants import Execution, each_participant
 from stimsys.analysis.phrases import session_phrases
 from stimsys.analysis.phrases_events import MarkedPiece, marked_pieces
 from stimsys.analysis.phrases_recipe import COMPARISONS, KINDS, PhrasesRecipe
-from stimsys.analysis.pieces import Catalogue, sessions_of
+from stimsys.analysis.pieces import Catalogue, music_checksums, sessions_of
 from stimsys.analysis.results import Results, stack
 from stimsys.storage.behaviour import Behaviour
-from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles, by_session
 
 _RESAMPLING = (
@@ -53,7 +52,7 @@ def analyse_phrases(participants: Sequence[ParticipantFiles], recipe: PhrasesRec
         "recipe": recipe.model_dump(mode="json"),
         "seeds": {"recipe": recipe.seed},
         "sensors": done[0].cleaning.sensors.name,
-        "music": {str(path): checksum(path) for piece in pieces for path in (*piece.sounds, *piece.labels)},
+        "music": music_checksums(pieces),
         "clusters": found["clusters"][found["clusters"]["p"] <= alpha].to_dict("records"),
     }
     origins = tuple(one.origin for one in done)

@@ -35,8 +35,8 @@ class Events(Settings):
     """The onset detector's."""
     strongest: float = Field(0.5, gt=0, le=1)
     """The share of each piece's onsets that count as notes."""
-    references: float = Field(30.0, gt=0, le=600)
-    """Reference windows for each minute of music. The paper has 44 in 90 s."""
+    references_per_minute: float = Field(30.0, gt=0, le=600)
+    """Of music. The paper has 44 in 90 s."""
 
 
 class PhrasesBand(Band):
@@ -45,6 +45,10 @@ class PhrasesBand(Band):
     low: Positive | Off = 1.0
     high: Positive | Off = 250.0
     notch: Notch = "auto"
+
+    def at_rate(self, sfreq: float) -> Self:
+        """Leave out an upper edge that the amplifier has already filtered below."""
+        return self.model_copy(update={"high": False} if 2 * self.high >= sfreq else {})
 
 
 class PhrasesBadChannels(BadChannels):
@@ -83,13 +87,13 @@ class RankStatistics(ClusterStatistics):
 
     resample: Off | int = False
     """Draws this many windows of each kind, with replacement. The paper's 200 give far too many false positives."""
-    fewest: int = Field(5, ge=3)
+    min_windows: int = Field(5, ge=3)
     """A kind with fewer windows is not tested."""
 
     @model_validator(mode="after")
     def _must_draw_enough(self) -> Self:
-        if self.resample is not False and not self.fewest <= self.resample <= 10_000:
-            raise ValueError(f"resample must be from {self.fewest} to 10,000, or false.")
+        if self.resample is not False and not self.min_windows <= self.resample <= 10_000:
+            raise ValueError(f"resample must be from {self.min_windows} to 10,000, or false.")
         return self
 
 

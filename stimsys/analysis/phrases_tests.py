@@ -27,12 +27,12 @@ def session_tables(
     rng: np.random.Generator,
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Average and test each kind's `windows`, in microvolts, of shape (windows, regions, times), with notes."""
-    enough = {kind: each for kind, each in windows.items() if len(each) >= settings.fewest}
+    enough = {kind: each for kind, each in windows.items() if len(each) >= settings.min_windows}
     counts = ", ".join(f"{len(each)} of {kind}" for kind, each in windows.items())
     if len(enough) < 2:
         raise InputError(
-            f"Too few windows are left ({counts}), and a test needs {settings.fewest} of two kinds. Check the events "
-            "with stimsys info, or raise discharges.threshold."
+            f"Too few windows are left ({counts}), and a test needs {settings.min_windows} of two kinds. Check "
+            "the events with stimsys info, or raise discharges.threshold."
         )
     tests = {
         (name, region): compare([enough[kind][:, index] for kind in kinds], settings, rng, resample=settings.resample)
@@ -89,10 +89,10 @@ def _shams(
 ) -> pd.DataFrame:
     """Test notes against other notes, as many as there are phrases. Nothing differs, so any finding is false."""
     rows = []
-    if PHRASES in windows and len(windows.get(NOTES, ())) >= len(windows[PHRASES]) + settings.fewest:
+    if PHRASES in windows and len(windows.get(NOTES, ())) >= len(windows[PHRASES]) + settings.min_windows:
         for index, region in enumerate(regions):
             drawn = rng.permutation(windows[NOTES][:, index])[: len(windows[PHRASES]) + _SHAM_POOL]
             for way, resample in (("real", 0), ("resampled", settings.resample or PUBLISHED_DRAWS)):
                 test = compare(np.split(drawn, [len(windows[PHRASES])]), settings, rng, resample=resample)
                 rows.append((region, way, test.p.min()))
-    return pd.DataFrame(rows, columns=["region", "windows", "p"])
+    return pd.DataFrame(rows, columns=["region", "method", "p"])

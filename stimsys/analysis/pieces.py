@@ -1,18 +1,20 @@
 """Which pieces the participants heard."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol, Self
 
 from stimsys.analysis.music_recipe import Piece
 from stimsys.analysis.ratings import read_behaviour
 from stimsys.analysis.recipe import Recipe
+from stimsys.analysis.results import Origin
 from stimsys.errors import InputError, suggestion
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles, is_folder_of_runs
+from stimsys.storage.recording import Recording
 
 _FROM_ANOTHER_LAB = (
     "This recipe needs the music that was played. For a recording that is not a stimsys session, name the file and the "
@@ -26,6 +28,8 @@ class _Heard(Protocol):
     def name(self) -> str: ...
     @property
     def sounds(self) -> tuple[Path, ...]: ...
+    @property
+    def labels(self) -> tuple[Path, ...]: ...
     @property
     def duration(self) -> float: ...
 
@@ -43,6 +47,16 @@ class Catalogue:
         """List pieces."""
         names = {str(path): piece.name for piece in pieces for path in piece.sounds}
         return cls(names, {piece.name: piece.duration for piece in pieces})
+
+
+def origin_of(subject: str, recording: Recording, also: Iterable[Path]) -> Origin:
+    """Describe a recording. Its report gets no sounds, since the music may not be the user's to share."""
+    return replace(Origin.of(subject, recording, also), examples={})
+
+
+def music_checksums(pieces: Sequence[_Heard]) -> dict[str, str]:
+    """List the files from which the pieces were analysed."""
+    return {str(path): checksum(path) for piece in pieces for path in (*piece.sounds, *piece.labels)}
 
 
 def sessions_of(files: ParticipantFiles, recipe: Recipe) -> list[Behaviour]:

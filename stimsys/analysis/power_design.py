@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from stimsys.analysis.power_clusters import EntrainmentTarget, ErpTarget, TrfTarget
+from stimsys.analysis.power_onsets import OnsetsTarget
 from stimsys.analysis.power_phrases import PhrasesTarget
-from stimsys.analysis.power_targets import EntrainmentTarget, ErpTarget, OnsetsTarget, Target, TrfTarget
+from stimsys.analysis.power_targets import Target
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.recipes import load_recipe
 from stimsys.config import Overrides

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import mne
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from scipy import signal
 
 from stimsys.analysis.bad_channels import chosen_channels, dead_channels, odd_channels, repair
-from stimsys.analysis.ica import IcaOutcome
+from stimsys.analysis.cache import Cache
+from stimsys.analysis.ica import IcaOutcome, remove_artifacts
 from stimsys.analysis.recipe import Band, Recipe
 from stimsys.analysis.sensors import Sensors, choose_sensors, kinds_in, signal_names
 from stimsys.errors import InputError, quoted, suggestion
@@ -35,10 +37,21 @@ class Cleaning:
 
 
 def preprocess(
-    recording: Recording, subject: str, recipe: Recipe, remove_eyes: Callable[[mne.io.BaseRaw], IcaOutcome]
+    recording: Recording,
+    subject: str,
+    recipe: Recipe,
+    cache: Cache,
+    *,
+    without_ica: Callable[[mne.io.BaseRaw], IcaOutcome] | None = None,
 ) -> Cleaning:
-    """Filter, repair bad channels, remove the eyes, and set the reference. Epochs are too short for two of those."""
-    raw, settings = recording.raw, recipe.bad_channels
+    """Filter, repair bad channels, remove the eyes, and set the reference. Epochs are too short for two of those.
+
+    The eyes are removed by ICA, unless another way is given `without_ica`.
+    """
+    raw, settings, chosen = recording.raw, recipe.bad_channels, recipe.ica.exclude.get(subject)
+    remove_eyes = without_ica or partial(
+        remove_artifacts, settings=recipe.ica, chosen=chosen, seed=recipe.seed, cache=cache
+    )
     reference = _reference_channels(raw, recipe.reference)
     sensors, notes = _keep_sensors(raw, recipe.sensors, ["eog", *["ecg"] * recipe.ica.heartbeat])
     faults, flat_notes = dead_channels(raw, reference)
@@ -60,6 +73,11 @@ def preprocess(
     if len(bad) > _MANY_BAD * count:
         notes.append(f"{len(bad)} of {count} channels are bad. Consider leaving this participant out.")
     return Cleaning(sensors, bad, ica, (*notes, *ica.notes), mains, known_positions(raw.info))
+
+
+def keep_eyes(_: mne.io.BaseRaw) -> IcaOutcome:
+    """Remove nothing."""
+    return IcaOutcome()
 
 
 def band_pass(raw: mne.io.BaseRaw, band: Band) -> None:

@@ -1,8 +1,7 @@
 """One participant's temporal response functions, and how well they predict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 
 import mne
@@ -11,8 +10,7 @@ import pandas as pd
 
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.group import participant_rng
-from stimsys.analysis.ica import remove_artifacts
-from stimsys.analysis.pieces import Catalogue
+from stimsys.analysis.pieces import Catalogue, origin_of
 from stimsys.analysis.playings import find_playings
 from stimsys.analysis.preprocessing import Cleaning, preprocess
 from stimsys.analysis.results import Origin
@@ -55,11 +53,8 @@ def participant_trf(
     playings, notes = find_playings(recording, Catalogue.of(excerpts), recipe.pieces)
     heard = [each for each in excerpts if each.name in {playing.piece for playing in playings}]
     features, own_files = _features(heard, subject, recipe)
-    origin = replace(Origin.of(subject, recording, own_files), examples={})  # the music may not be ours to share
-    ica = partial(
-        remove_artifacts, settings=recipe.ica, chosen=recipe.ica.exclude.get(subject), seed=recipe.seed, cache=cache
-    )
-    cleaning = preprocess(recording, subject, recipe, ica)
+    origin = origin_of(subject, recording, own_files)
+    cleaning = preprocess(recording, subject, recipe, cache)
     trials, eeg = cut_trials(recording, playings, heard, recipe)
     info = info_at_rate(mne.pick_info(recording.raw.info, signal_picks(recording.raw)), recipe.trials.sfreq)
     lags = recipe.lag_samples / recipe.trials.sfreq

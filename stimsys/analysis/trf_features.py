@@ -12,6 +12,7 @@ from stimsys.acoustics.keys import KEYS
 from stimsys.acoustics.onsets import detect_onsets
 from stimsys.analysis.pieces import sounds_by_piece
 from stimsys.analysis.trf_recipe import BUILT_IN, Series, TrfPiece, TrfRecipe
+from stimsys.config import file_for
 from stimsys.errors import InputError
 from stimsys.music.beat_files import beats_beside
 from stimsys.music.pieces import open_sound
@@ -56,9 +57,7 @@ def heard_excerpts(sessions: Sequence[Behaviour], recipe: TrfRecipe) -> list[Exc
 
 def own_feature(name: str, series: Series, excerpt: Excerpt, subject: str, sfreq: float) -> tuple[pd.DataFrame, Path]:
     """Read a user's feature, whose times count from where the music begins. Give the file too."""
-    path = Path(series.file.replace("{piece}", excerpt.name).replace("{subject}", subject))
-    if not path.is_file():
-        raise InputError(f"There is no file {path}, which features.{name}.file asks for. Check the path.")
+    path = file_for(f"features.{name}.file", series.file, piece=excerpt.name, subject=subject)
     values, length = read_series(path, series.columns, series.sfreq), excerpt.duration - excerpt.start
     first, last = values.index[[0, -1]]
     slack = max(_SLACK, 1.5 * (last - first) / max(1, len(values) - 1))

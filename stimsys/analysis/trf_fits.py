@@ -36,7 +36,7 @@ class Fitter:
         rng: np.random.Generator,
     ) -> None:
         kept = trials[trials["dropped"] == ""]
-        self._played: list[Stimulus] = list(kept[["condition", "first", "stop"]].itertuples(index=False, name=None))
+        self._played: list[Stimulus] = list(kept[["piece", "first", "stop"]].itertuples(index=False, name=None))
         self._eeg, self._recipe, self._rng = eeg, recipe, rng
         self._penalties = recipe.trials.sfreq * np.array(recipe.ridge.lambdas)
         self._values = {each: features[each[0]].to_numpy()[slice(*each[1:])] for each in self._played}
@@ -48,7 +48,7 @@ class Fitter:
             raise InputError(
                 f'The feature "{name}" is constant in every trial. Take it out of [models], or correct it.'
             )
-        most = len(eeg) if len(eeg) <= recipe.ridge.leave_one_out else recipe.ridge.folds
+        most = len(eeg) if len(eeg) <= recipe.ridge.max_leave_one_out else recipe.ridge.folds
         by_stimulus = deal(self._played, recipe.ridge.folds)
         choices = {TRIAL: deal(range(len(eeg)), most), STIMULUS: by_stimulus, BANDED: by_stimulus}
         self.folds: dict[str, np.ndarray] = {method: choices[method] for method in recipe.ridge.methods}

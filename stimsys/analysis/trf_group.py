@@ -10,7 +10,7 @@ import pandas as pd
 from stimsys.analysis import scalp, tables
 from stimsys.analysis.group import common_spellings, origin_notes, participant_notes, shared_channels, unplaced_notes
 from stimsys.analysis.participants import Execution, each_participant
-from stimsys.analysis.pieces import sessions_of
+from stimsys.analysis.pieces import music_checksums, sessions_of
 from stimsys.analysis.results import Results, stack
 from stimsys.analysis.trf import ParticipantTrf, participant_trf
 from stimsys.analysis.trf_features import Excerpt, heard_excerpts
@@ -18,7 +18,6 @@ from stimsys.analysis.trf_recipe import BANDED, TrfRecipe
 from stimsys.stats.bootstrap import mean_interval
 from stimsys.stats.clusters import paired_cluster_test
 from stimsys.storage.electrodes import known_positions
-from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles
 
 _SIGNIFICANCE = ["method", "comparison", "channel", "p_corrected", "t", "cluster"]
@@ -44,7 +43,7 @@ def analyse_trfs(participants: Sequence[ParticipantFiles], recipe: TrfRecipe, ex
         **group.comparisons(),
         "backward": stack({subject: one.backward for subject, one in group.people.items()}),
         "channels": tables.layout(group.channels, group.positions),
-        "trials": trials.round(6),
+        "trials": trials.drop(columns=["first", "stop"]).round(6),
         "trial_counts": tables.trial_counts(trials.assign(condition="all pieces"), ["all pieces"]),
         "left_out": tables.left_out(failures),
         **tables.cleaning_tables({subject: one.cleaning for subject, one in group.people.items()}),
@@ -53,7 +52,7 @@ def analyse_trfs(participants: Sequence[ParticipantFiles], recipe: TrfRecipe, ex
         "recipe": recipe.model_dump(mode="json"),
         "seeds": {"recipe": recipe.seed},
         "sensors": people[0].cleaning.sensors.name,
-        "music": {str(path): checksum(path) for each in excerpts for path in (*each.sounds, *each.labels)},
+        "music": music_checksums(excerpts),
         **group.summary,
     }
     origins, guesses = tuple(one.origin for one in people), [note for each in excerpts for note in each.notes]

@@ -18,6 +18,7 @@ TRIAL, STIMULUS, BANDED = "trial", "stimulus", "banded"
 """The methods of validation, by what they hold out. Banded ridge holds out stimuli."""
 SHUFFLED = "shuffled"
 """Holds out stimuli too, and compares a model with itself when the values on the beats are shuffled."""
+SOUNDEST_FIRST = (SHUFFLED, STIMULUS, BANDED, TRIAL)
 
 _MODELS: dict[str, tuple[str, ...]] = {
     "envelope": ("envelope",),
@@ -100,7 +101,7 @@ class Ridge(Settings):
     """In the scale of mTRFpy."""
     methods: Several[Literal["trial", "stimulus", "banded"]] = Field(("trial", "stimulus"), min_length=1)
     """Hold out a trial, as published; all repeats of a stimulus; or those, with a lambda for each feature."""
-    leave_one_out: int = Field(60, ge=FEWEST_FOLDS)
+    max_leave_one_out: int = Field(60, ge=FEWEST_FOLDS)
     """Up to this many trials, each is held out alone. The time grows with the square of their number."""
     folds: int = Field(12, ge=FEWEST_FOLDS)
     """More trials than that, or more stimuli than this, are dealt into this many folds."""
@@ -136,7 +137,7 @@ class TrfStatistics(ClusterStatistics):
 class TrfRecipe(MusicRecipe[TrfPiece]):
     """Which features of the music help to predict the EEG."""
 
-    after_participants: ClassVar[dict[str, Any]] = {"statistics": True, "comparisons": True}
+    after_participants: ClassVar[dict[str, Any]] = {"statistics": True}
 
     analysis: Literal["trf"] = "trf"
     title: str = "Temporal response functions for rhythm and tonality"

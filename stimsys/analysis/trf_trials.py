@@ -21,7 +21,7 @@ _MARGIN = 4  # samples, for the spline's ends
 def cut_trials(
     recording: Recording, playings: Sequence[Playing], excerpts: Sequence[Excerpt], recipe: TrfRecipe
 ) -> tuple[pd.DataFrame, list[np.ndarray]]:
-    """Tabulate each trial's piece as its `condition`, its `first` and `stop` among that's features, and why `dropped`.
+    """Tabulate each trial's `piece` and `position` in it, its `first` and `stop` among the features, and why `dropped`.
 
     Give the z-scored EEG of the trials that are kept, each of shape (samples, channels).
     """
@@ -38,8 +38,9 @@ def cut_trials(
             watched = np.array([first if recording.trials is None else min(first, trigger)])
             reasons = [*problems[problems != ""][:1], *spoilers(raw, watched, watched, np.array([stop]))]
             dropped = next(filter(None, reasons), OUTSIDE if first < 0 or stop > raw.n_times else "")
-            rows.append((samples[0] / sfreq, playing.piece, stretch[0], stretch[-1] + 1, str(dropped)))
+            place = samples[0] / sfreq, playing.piece, times[stretch[0]], len(stretch) / recipe.trials.sfreq
+            rows.append((*place, stretch[0], stretch[-1] + 1, str(dropped)))
             if not dropped:
                 spline = CubicSpline(np.arange(first, stop), raw.get_data(signal_picks(raw), first, stop).T)
                 eeg.append(standardized(spline(samples)))
-    return pd.DataFrame(rows, columns=["onset", "condition", "first", "stop", "dropped"]), eeg
+    return pd.DataFrame(rows, columns=["onset", "piece", "position", "duration", "first", "stop", "dropped"]), eeg

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stimsys.analysis.tables import long_table
 from stimsys.errors import InputError
-from stimsys.stats.lagged import deal, lagged_sums, lags_between, reach, standardized, varies
+from stimsys.stats.lagged import deal, lagged_sums, lags_between, standardized, varies
 from stimsys.stats.ridge import FEWEST_FOLDS, LAMBDAS, fit_ridge
 
 Trials = np.ndarray | Sequence[np.ndarray]
@@ -70,25 +70,15 @@ def trf(
     stimulus = [np.hstack(each) for each in zip(*sets.values(), strict=True)]
     if stimuli is not None and len(stimuli) != len(stimulus):
         raise InputError(f"stimuli has {len(stimuli)} labels for {len(stimulus)} trials. Give one for each.")
-    labels = (
-        range(len(stimulus))
-        if hold_out == "trial"
-        else [hash(each.tobytes()) for each in stimulus]
-        if stimuli is None
-        else stimuli
-    )
+    if stimuli is None:
+        stimuli = [each.tobytes() for each in stimulus]
+    labels = range(len(stimulus)) if hold_out == "trial" else stimuli
+    counts = [_count(len(each), segment, sfreq) for each in stimulus]
+    keys = [(label, number) for label, count in zip(labels, counts, strict=True) for number in range(count)]
+    stimulus, responses = _stretches(stimulus, counts), _stretches(responses, counts)
 
-    stretches = [
-        ((label, number), *pair)
-        for label, x, y in zip(labels, stimulus, responses, strict=True)
-        for number, pair in enumerate(
-            zip(*(np.array_split(each, _count(len(x), segment, sfreq)) for each in (x, y)), strict=True)
-        )
-    ]
-    keys, stimulus, responses = map(list, zip(*stretches, strict=True))
-    if (shortest := min(map(len, stimulus))) <= (needed := max(abs(tmin), abs(tmax)) * sfreq) or shortest <= (
-        needed := reach(lags_between(tmin, tmax, sfreq)) + 2
-    ):
+    shortest, needed = min(map(len, stimulus)), (max(tmax, 0) - min(tmin, 0)) * sfreq + 4
+    if shortest <= needed:
         raise InputError(
             f"A trial has {shortest} samples, and the lags from {tmin:g} to {tmax:g} s need over {needed:.0f}. "
             "Give the lags in seconds and trials as (samples, channels), or narrow the lags."
@@ -169,6 +159,10 @@ def _beside(name: str, feature: list[np.ndarray], eeg: list[np.ndarray], sfreq: 
             f"{len(eeg[number])}. {way_out if is_rate else 'Cut both to the same stretch.'} Samples are the first axis."
         )
     return feature
+
+
+def _stretches(trials: list[np.ndarray], counts: list[int]) -> list[np.ndarray]:
+    return [part for trial, count in zip(trials, counts, strict=True) for part in np.array_split(trial, count)]
 
 
 def _count(samples: int, segment: float | None, sfreq: float) -> int:

@@ -46,4 +46,4 @@ def command(
     console.print(f"\n2. A study of {loaded.participants} simulated participants, at full length", style="bold")
     simulate.command(protocol, loaded.participants, out / "study", seed)
     console.print("\n3. Its analysis", style="bold")
-    analyze.command([out / "study"], loaded.recipe, out)
+    analyze.command([out / "study"], None, out)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stimsys.music.pieces import Stimulus
 from stimsys.protocols.dialogue import Question, Texts
-from stimsys.protocols.task import Task
+from stimsys.protocols.task import WITHHOLD, Task
 
 LEAD = 2.0
 """The silence that is recorded before the first trial and after the last, so that filters have settled."""
@@ -96,8 +96,10 @@ class Plan:
 
     @property
     def pages(self) -> tuple[str, ...]:
-        """The instructions, page by page."""
-        return tuple(map(self.task.worded, self.texts.pages)) if self.task else self.texts.pages
+        """The instructions, page by page. With no task, those that speak of its digit are left out."""
+        if self.task:
+            return tuple(map(self.task.worded, self.texts.pages))
+        return tuple(page for page in self.texts.pages if WITHHOLD not in page)
 
     @property
     def needs_answers(self) -> bool:

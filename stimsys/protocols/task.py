@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from stimsys.config import Settings
 
+WITHHOLD = "{withhold}"
+
 _DIGITS = np.arange(1, 10)
 
 
@@ -32,7 +34,7 @@ class Task(Settings):
 
     def worded(self, text: str) -> str:
         """Fill the digit into a text."""
-        return text.replace("{withhold}", str(self.withhold))
+        return text.replace(WITHHOLD, str(self.withhold))
 
     def draw(self, rng: np.random.Generator, within: float) -> tuple[float, str]:
         """Say when it starts in a piece that lasts `within`, and list its digits. Each nine hold every digit once."""

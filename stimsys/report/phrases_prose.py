@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from stimsys.analysis.discharges import TEMPLATE
 from stimsys.analysis.phrases_recipe import COMPARISONS, PhrasesRecipe
+from stimsys.analysis.phrases_windows import PASSED
 from stimsys.analysis.results import Results
 from stimsys.analysis.sensors import SENSORS
 from stimsys.report import prose
@@ -64,12 +66,14 @@ def methods(results: Results, recipe: PhrasesRecipe) -> list[str]:
 def _data(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
     tables, sensors, events, epoch = results.tables, SENSORS[results.summary["sensors"]], recipe.events, recipe.epoch
     people, channels = tables["participants"], tables["contacts"].groupby("subject").size()
-    yield from prose.recording(people, tables, recipe, sensors, channels=prose.span(channels), noun="session")
+    filtered = recipe.model_copy(update={"band": recipe.band.at_rate(people["sfreq"].max())})
+    yield from prose.recording(people, tables, filtered, sensors, channels=prose.span(channels), noun="session")
     yield from prose.decomposition(tables["ica_components"], len(people), recipe, sensors)
     if recipe.reference == "bipolar":
-        yield "Each contact was referred to the next on its shaft, within each region."
+        yield "Within a region, each contact was referred to the next on its shaft, and the differences were averaged."
     else:
         yield from prose.reference(recipe, sensors)
+    low_passed = f"low-passed at {PASSED * epoch.sfreq:.0f} Hz and " * bool(epoch.sfreq < people["sfreq"].max())
     aligned = " Boundaries marked on a score were carried over by dynamic time warping." * bool(
         len(tables["alignment_marks"])
     )
@@ -77,13 +81,14 @@ def _data(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
         f"In {prose.span(tables['pieces']['until'].round())} s of each of {len(tables['pieces'])} piece(s), the "
         f"strongest {events.strongest:.0%} of the detected onsets counted as notes, but for those at phrase "
         f"boundaries.{aligned} "
-        f"Up to {events.references:g} reference windows a minute were placed where they overlapped the others least. "
+        f"Up to {events.references_per_minute:g} reference windows a minute were placed where they overlapped the "
+        "others least. "
         f"Windows ran from {milliseconds(epoch.tmin)} to {milliseconds(epoch.tmax)} ms, were averaged over the "
-        f"{sensors.noun} of each region or group, and were resampled to {epoch.sfreq} Hz."
+        f"{sensors.noun} of each region or group, and were {low_passed}resampled to {epoch.sfreq} Hz."
     )
     found = tables["discharges"]["score"].notna()
     sources = {
-        f"by matching a 60 ms triangle (threshold {recipe.discharges.threshold:g} SD)": found,
+        f"by matching a {milliseconds(TEMPLATE)} ms triangle (threshold {recipe.discharges.threshold:g} SD)": found,
         "by the user's marks": ~found,
     }
     if ways := [way for way, rows in sources.items() if rows.any()]:

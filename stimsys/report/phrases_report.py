@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stimsys.analysis.phrases_recipe import PhrasesRecipe
+from stimsys.analysis.phrases_tests import PUBLISHED_DRAWS
 from stimsys.analysis.results import Results
 from stimsys.report import phrases_figures as figures
 from stimsys.report import phrases_prose as words
@@ -47,7 +48,8 @@ def phrases_report(results: Results, recipe: PhrasesRecipe) -> Report:
         first=first,
         is_inside=results.summary["sensors"] == "ieeg",
         consistent=words.consistent(results, recipe).index,
-        shams=tables["shams"]["p"].le(alpha).groupby(tables["shams"]["windows"]).agg(["sum", "size"]),
+        shams=tables["shams"]["p"].le(alpha).groupby(tables["shams"]["method"]).agg(["sum", "size"]),
+        draws=recipe.statistics.resample or PUBLISHED_DRAWS,
         pieces_drawn=figures.PIECES_DRAWN,
         headline=words.headline(results, recipe),
         findings=words.findings(results, recipe),

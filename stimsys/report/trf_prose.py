@@ -6,7 +6,7 @@ import pandas as pd
 
 from stimsys.analysis.results import Results
 from stimsys.analysis.sensors import SENSORS
-from stimsys.analysis.trf_recipe import BANDED, SHUFFLED, STIMULUS, TONAL, TRIAL, TrfRecipe
+from stimsys.analysis.trf_recipe import BANDED, SHUFFLED, SOUNDEST_FIRST, STIMULUS, TONAL, TRIAL, TrfRecipe
 from stimsys.report import prose
 from stimsys.report.style import correlation, milliseconds, p_value
 
@@ -16,7 +16,6 @@ METHODS = {
     BANDED: "banded ridge",
     SHUFFLED: "shuffling among the beats",
 }
-_SOUNDEST_FIRST = (SHUFFLED, STIMULUS, BANDED, TRIAL)
 
 _FEATURES = {
     "envelope": "the magnitude of the Hilbert transform",
@@ -31,7 +30,7 @@ _FEATURES = {
 
 def soundest(comparisons: pd.DataFrame) -> pd.DataFrame:
     """Keep each comparison's row of the soundest method that was run."""
-    ranks = comparisons["method"].map(_SOUNDEST_FIRST.index)
+    ranks = comparisons["method"].map(SOUNDEST_FIRST.index)
     return comparisons.loc[ranks.groupby(comparisons["comparison"], sort=False).idxmin()]
 
 
@@ -89,7 +88,10 @@ def _data(results: Results, recipe: TrfRecipe) -> Iterator[str]:
     yield from prose.recording(tables["participants"], tables, recipe, sensors)
     yield from prose.decomposition(tables["ica_components"], len(tables["participants"]), recipe, sensors)
     yield from prose.reference(recipe, sensors)
-    kept, is_cut = tables["trial_counts"].query("fate == 'kept'")["trials"], tables["trials"]["first"].any()
+    kept, is_cut = (
+        tables["trial_counts"].query("fate == 'kept'")["trials"],
+        tables["trials"].groupby("piece")["position"].nunique().gt(1).any(),
+    )
     yield (
         f"The music was trimmed by {milliseconds(recipe.trials.trim)} ms at each end"
         f"{f' and cut into stretches of at most {recipe.trials.longest:g} s' * bool(is_cut)}, which gave "

@@ -64,6 +64,8 @@ def _notes_of(music: Music | None, samples: np.ndarray) -> Score:
 def _transcribe(samples: np.ndarray) -> Score:
     from stimsys.acoustics.onsets import detect_onsets  # the workers can do without pandas
 
+    if not samples.any():
+        return Score(())
     times = detect_onsets(Sound.of_array(samples))["onset"].tolist() or [0.0]
     levels = np.array(
         [samples[int(time * SAMPLE_RATE) : int((time + _ATTACK) * SAMPLE_RATE)].std() + 1e-9 for time in times]

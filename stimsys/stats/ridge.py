@@ -10,6 +10,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from stimsys.errors import InputError
 from stimsys.stats.lagged import Sums
 
 LAMBDAS = tuple(2.0**power for power in range(-10, 11))
@@ -18,7 +19,7 @@ FEWEST_FOLDS = 3
 """One to test on, one to choose the penalty on, and one to fit."""
 
 _BAND_RATIOS = (1.0, 16.0, 256.0)
-_MOST_CANDIDATES = 30
+_MOST_BANDS, _MOST_CANDIDATES = 8, 30
 _VALUES_AT_ONCE = 40_000  # keeps a batch in the processor's cache
 _SAME_EIGENVALUE = 1e-5
 
@@ -174,5 +175,9 @@ class _Test:
 
 def _band_ratios(bands: int) -> np.ndarray:
     """List how the bands' penalties may relate: (candidates, bands). Of too many, the most even are kept."""
+    if bands > _MOST_BANDS:
+        raise InputError(
+            f"Banded ridge takes up to {_MOST_BANDS} features, and not {bands}. Join some as parts of one."
+        )
     every = (each for each in product(_BAND_RATIOS, repeat=bands) if min(each) == 1)
     return np.array(sorted(every, key=lambda each: np.log(each).var())[:_MOST_CANDIDATES])

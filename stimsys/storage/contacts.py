@@ -3,10 +3,12 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from stimsys.config import file_for
 from stimsys.errors import InputError, suggestion
 from stimsys.storage.bids import layout
 from stimsys.storage.channel_names import named_channel
@@ -19,6 +21,8 @@ from stimsys.text import read_text
 
 MNI = ["x_mm", "y_mm", "z_mm"]
 INTRACRANIAL = ("seeg", "ecog", "dbs")
+
+_Needs = Literal["positions", "regions"] | None
 
 _NAMES = "name|channel|contact|label"
 _REGION_COLUMN = re.compile(r"region|roi|atlas|aparc|desikan|destrieux|anat|label|location|^dkt?$", re.IGNORECASE)
@@ -34,7 +38,14 @@ class Contacts:
 
     table: pd.DataFrame
     """`channel`, its `label` as given, its `region` in either hemisphere (empty outside the grey matter), and `MNI`."""
+    listed: np.ndarray
+    """The millimetres of the electrode table, in whatever space it has."""
     files: tuple[Path, ...]
+
+    @property
+    def has_regions(self) -> bool:
+        """A table that nobody asked for need not have any."""
+        return bool(self.table["label"].ne("").any())
 
 
 def locate_contacts(recording: Recording, reading: Reading, subject: str) -> Contacts | None:
@@ -42,29 +53,32 @@ def locate_contacts(recording: Recording, reading: Reading, subject: str) -> Con
     raw = recording.raw
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     inside = [name for name, kind in kinds.items() if kind in INTRACRANIAL]
-    path, volume = (_of_subject(key, getattr(reading, key), subject) for key in ("electrodes", "segmentation"))
+    path = file_for("input.electrodes", reading.electrodes, subject=subject) if reading.electrodes else None
+    volume = file_for("input.segmentation", reading.segmentation, subject=subject) if reading.segmentation else None
     if not (path := path or (_table_with(recording.files[0]) if inside else None)) and not volume:
         return None
     names = inside or [name for name, kind in kinds.items() if kind == "eeg"]
     table = pd.DataFrame({"label": "", **dict.fromkeys(MNI, np.nan)}, pd.Index(names, name="channel"))
     space, files = reading.coordinates, [each for each in (path, volume) if each]
     if path:
-        table.update(_matched(read_electrodes(path, reading.region_column, labelled=not volume), names, reading, path))
+        needs: _Needs = "positions" if volume else "regions" if reading.electrodes or reading.region_column else None
+        table.update(_matched(read_electrodes(path, reading.region_column, needs=needs), names, reading, path))
         space = "mni" if space == "auto" and _is_mni(path) else space
+    listed = table[MNI].to_numpy(copy=True)
     if volume:
         brain = Segmentation(volume)
-        points = brain.from_space(table[MNI].to_numpy(), space) if path else brain.from_montage(raw.info, names)
+        points = brain.from_space(listed, space) if path else brain.from_montage(raw.info, names)
         table["label"] = brain.labels_at(points, lambda label: bool(region_of(label)))
         table[MNI], files = brain.to_mni(points) if space != "mni" else table[MNI], [*files, *brain.transforms]
     elif space != "mni":
         table[MNI] = np.nan
     table.insert(1, "region", table["label"].map(region_of))
-    return Contacts(table.round(1).reset_index(), tuple(files))
+    return Contacts(table.round(1).reset_index(), listed, tuple(files))
 
 
-def read_electrodes(path: Path, region_column: str | None = None, *, labelled: bool = True) -> pd.DataFrame:
+def read_electrodes(path: Path, region_column: str | None = None, *, needs: _Needs = None) -> pd.DataFrame:
     """Read each contact's `label`, and its coordinates in millimetres in the table's own space, by its name."""
-    table = read_table(path, required=[_NAMES, *(() if labelled else "xyz")])
+    table = read_table(path, required=[_NAMES, *"xyz" * (needs == "positions")])
     names = table.pop(column_of(table, _NAMES))
     if (twice := names.duplicated()).any():
         raise InputError(f'{path}, line {twice.idxmax()}: "{names[twice.idxmax()]}" is there twice. Keep one row.')
@@ -74,7 +88,12 @@ def read_electrodes(path: Path, region_column: str | None = None, *, labelled: b
     )
     found = pd.DataFrame(points, table.index, MNI)
     found *= 1000 if found.abs().max().max() < 1 else 1  # metres
-    labels = table[_region_column(table, region_column, path)] if labelled else pd.Series("", table.index, str)
+    if not (column := _region_column(table, region_column, path)) and needs == "regions":
+        raise InputError(
+            f'{path} has no column of regions. Add one named "region", name yours in input.region_column, or give '
+            "input.segmentation."
+        )
+    labels = table[column] if column else pd.Series("", table.index, str)
     return found.assign(label=labels.mask(is_blank(labels), "")).set_axis(names)
 
 
@@ -84,18 +103,13 @@ def region_of(label: str) -> str:
     return "" if _NOT_GREY.search(region) else region
 
 
-def _region_column(table: pd.DataFrame, wanted: str | None, path: Path) -> str:
+def _region_column(table: pd.DataFrame, wanted: str | None, path: Path) -> str | None:
     if wanted:
         if not (column := column_of(table, wanted.lower())):
             raise InputError(f'{path} has no column "{wanted}". {suggestion(wanted, table.columns)}')
         return column
     columns = [name for name in table if _REGION_COLUMN.search(name) and not is_blank(table[name]).all()]
-    if not columns:
-        raise InputError(
-            f'{path} has no column of regions. Add one named "region", name yours in input.region_column, or give '
-            "input.segmentation."
-        )
-    return min(columns, key=lambda name: (table[name].map(is_number).any(), name.lower() != "region"))
+    return min(columns, key=lambda name: (table[name].map(is_number).any(), name.lower() != "region"), default=None)
 
 
 def _matched(electrodes: pd.DataFrame, names: list[str], reading: Reading, path: Path) -> pd.DataFrame:
@@ -113,12 +127,6 @@ def _matched(electrodes: pd.DataFrame, names: list[str], reading: Reading, path:
             "Check that it is this participant's table, or use input.rename."
         )
     return electrodes.set_axis(channels)[channels.notna() & ~channels.duplicated()]
-
-
-def _of_subject(key: str, pattern: str | None, subject: str) -> Path | None:
-    if pattern and not (path := Path(pattern.replace("{subject}", subject))).is_file():
-        raise InputError(f"There is no file {path}, which input.{key} asks for. Check the path.")
-    return path if pattern else None
 
 
 def _table_with(recording: Path) -> Path | None:

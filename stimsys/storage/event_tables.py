@@ -12,7 +12,7 @@ from stimsys.storage.recording import Recording
 from stimsys.tables import column_of, is_blank, is_number, numbers, read_table, require_no_thousands
 
 _TIMES = "onset|time|onset_s|time_s|onset (s)|time (s)|start|onset_ms|time_ms|onset (ms)|time (ms)|sample"
-_NAMES = "trial_type|trial type|label|condition|type|description|event|stim_file"
+_NAMES = "trial_type|trial type|label|condition|type|description|event"
 _CODES = "value|code|marker|trigger|event_id"
 _DURATIONS = "duration|duration_s|duration (s)|duration_ms|duration (ms)"
 _UNNAMED = (("onset", "label"), ("onset", "end", "label"))  # the second as Audacity saves labels
@@ -33,7 +33,7 @@ def table_beside(path: Path, stem: str) -> Path | None:
     return next(iter(found), None)
 
 
-def read_events(path: Path, sfreq: float, label_column: str | None) -> pd.DataFrame:
+def read_events(path: Path, sfreq: float, label_column: str | None = None) -> pd.DataFrame:
     """Read a table as text, and add each row's `at` (a sample from 0), `event` (its label), `lasts` and `coded`."""
     labelling = label_column.lower() if label_column else _NAMES
     required = [_TIMES, labelling if label_column else f"{_NAMES}|{_CODES}"]

@@ -47,8 +47,12 @@ def _regions(recording: Recording, reading: Reading, subject: str) -> dict[str, 
     except InputError:
         if reading.electrodes or reading.segmentation:
             raise
-        return {}  # a table that nobody asked for need not have regions
-    return {row.channel: {"region": row.region} for row in contacts.table.itertuples()} if contacts else {}
+        return {}  # nobody asked for this table
+    return (
+        {row.channel: {"region": row.region} for row in contacts.table.itertuples()}
+        if contacts and contacts.has_regions
+        else {}
+    )
 
 
 def _facts(recording: Recording, regions: dict[str, dict[str, str]]) -> dict[str, Any]:

@@ -107,9 +107,10 @@ class Recording:
 
 def with_plan(recording: Recording, plan: pd.DataFrame) -> Recording:
     """Add what a session's plan, with its `sound` files, says of the whole recording."""
+    coded = plan[plan.groupby("condition")["code"].transform("nunique") == 1]  # or a code would stand for others too
     return replace(
         recording,
-        codes=dict(zip(plan["condition"], plan["code"].astype(str), strict=True)),
+        codes=dict(zip(coded["condition"], coded["code"].astype(str), strict=True)),
         target_onset=float(plan["target_onset"].iloc[0]) if plan["target_onset"].nunique() == 1 else None,
         examples=examples_of(plan),
     )

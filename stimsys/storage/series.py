@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError, suggestion
-from stimsys.tables import DELIMITERS, LINES_ABOVE_HEADER, cells_of, column_of, is_number, numbers, read_table
+from stimsys.tables import (
+    DELIMITERS,
+    LINES_ABOVE_HEADER,
+    cells_of,
+    column_of,
+    is_number,
+    numbers,
+    read_table,
+    require_no_thousands,
+)
 from stimsys.text import read_text
 
 _TIMES = "time|onset|time_s|onset_s|time (s)|onset (s)|time_ms|onset_ms|time (ms)|onset (ms)"
@@ -33,7 +42,9 @@ def read_series(path: Path, columns: Sequence[str] = (), sfreq: float | None = N
     values = pd.DataFrame({name: numbers(table, name, path) for name in chosen})
     if not time:
         return values.set_axis(np.arange(len(values)) / (sfreq or 1))
-    times = numbers(table, time, path) / (1000 if "ms" in time.lower() else 1)
+    if in_milliseconds := "ms" in time.lower():
+        require_no_thousands(table, time, path)
+    times = numbers(table, time, path) / (1000 if in_milliseconds else 1)
     if (backwards := times.diff() < 0).any():
         raise InputError(
             f"{path}, line {backwards.idxmax()}: the time runs backwards. Sort the rows, or split the file."

@@ -66,11 +66,15 @@ class StimulusFolder:
         taken = {ending: self.path / f"{name}{ending}" for ending in contents}
         if any(path.exists() and path.read_bytes() != contents[ending] for ending, path in taken.items()):
             name += "_" + hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
-        if music := music_in(stimulus):  # a user may edit its labels, so they are not compared
+        if music := music_in(stimulus):  # a user may edit its labels, so they give it no new name
             contents |= {ending: text.encode() for ending, text in _labels_of(music).items() if text}
         for ending, content in contents.items():
             if not (path := self.path / f"{name}{ending}").exists():
                 write_atomically(path, content)
+            elif ending not in taken and path.read_bytes() != content:
+                log.warning(
+                    "%s differs from the labels that come with its sound now. It stays, and is what is analysed.", path
+                )
         return name
 
 

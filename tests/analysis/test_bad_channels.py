@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from stimsys.analysis.ica import IcaOutcome
-from stimsys.analysis.preprocessing import preprocess
+from stimsys.analysis.cache import Cache
+from stimsys.analysis.preprocessing import keep_eyes, preprocess
 from stimsys.analysis.recipes import load_recipe
 from stimsys.storage.recording import Recording
 from tests.support.recordings import read, simulated_eeg
@@ -14,7 +14,7 @@ def sound():
 
 
 def clean(raw, **overrides):
-    cleaning = preprocess(Recording(raw, ()), "01", load_recipe("oddball", overrides), lambda _: IcaOutcome())
+    cleaning = preprocess(Recording(raw, ()), "01", load_recipe("oddball", overrides), Cache(), without_ica=keep_eyes)
     return cleaning.bad_channels.set_index("channel")
 
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+from functools import partial
 
 import mne
 import numpy as np
@@ -9,12 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stimsys
+from stimsys.analysis.cache import Cache
 from stimsys.analysis.phrases_events import reference_times
+from stimsys.analysis.phrases_group import analyse_phrases
 from stimsys.analysis.phrases_recipe import RankStatistics
 from stimsys.analysis.phrases_tests import compare
 from stimsys.analysis.regions import region_weights
 from tests.support.music import irregular, write_plucks
-from tests.support.recordings import CHANNELS, phrases_tables, save
+from tests.support.recordings import CHANNELS, phrases_tables, results_of, save
 
 SFREQ, LENGTH, START = 400, 60.0, 3.0
 NOTES = irregular(LENGTH, 0.9)
@@ -76,13 +79,30 @@ def test_the_recipe_runs_on_scalp_eeg_with_groups_of_channels(clinic):
     assert strongest(tables, "phrases against notes").index.tolist() == ["back"]
 
 
+def test_a_corrected_boundary_is_not_served_from_the_cache(clinic):
+    run = partial(results_of, analyse_phrases, "phrases", [clinic], FOREIGN, Cache(clinic.parent / "cache"))
+    run()
+    np.savetxt("bounds.txt", moved := BOUNDARIES + 0.02 * (np.arange(len(BOUNDARIES)) == 5), "%.3f")
+    assert run().tables["trials"].query("condition == 'phrases'")["position"].tolist() == pytest.approx(
+        moved, abs=0.001
+    )
+
+
+def test_contacts_that_a_file_calls_eeg_need_only_groups(clinic):
+    clinic.with_name("electrodes.tsv").write_text("name\tx\ty\tz\nLA1\t10\t20\t30\n")
+    untyped = save(recorded(CONTACTS, "eeg", [0, 1], [3]), clinic.with_name("p2_raw.fif"))
+    tables = phrases_tables(clinic, untyped, **FOREIGN | {"sensors": "ieeg", "groups": {"A": ["LA*"], "B": ["RB*"]}})
+    assert tables["participants"]["sensors"].tolist() == ["ieeg"] * 2
+    assert strongest(tables, "phrases against notes").index.tolist() == ["B"]
+
+
 def test_a_users_marks_reject_their_windows(clinic):
     clinic.with_name("marks.txt").write_text(f"{START + BOUNDARIES[1]}\n")
     trials = phrases_tables(clinic, **FOREIGN, **{"discharges.labels": "spike", "discharges.marks": "marks.txt"})[
         "trials"
     ]
     dropped = trials.query("condition == 'phrases' and dropped != ''")
-    assert dropped["onset"].tolist() == pytest.approx(BOUNDARIES[:2], abs=0.001)
+    assert dropped["position"].tolist() == pytest.approx(BOUNDARIES[:2], abs=0.001)
     assert set(dropped["dropped"]) == {"holds a discharge"}
 
 
@@ -90,7 +110,7 @@ def test_a_users_marks_reject_their_windows(clinic):
     ("settings", "message"),
     [
         ({"discharges.threshold": 2}, "Too few windows are left"),
-        ({"discharges.labels": "IED"}, 'No event is labelled "IED"'),
+        ({"sensors": "eeg", "reference": "bipolar"}, "is for contacts on shafts"),
         ({"input.region_column": "atlas"}, 'has no column "atlas"'),
         ({"input.electrodes": "{subject}.tsv"}, "p1_raw.tsv, which input.electrodes asks for"),
         ({"events.pieces": "K448"}, 'events.pieces names "K448"'),

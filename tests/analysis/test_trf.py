@@ -95,7 +95,7 @@ def test_bad_features_and_lags_are_named(foreign, rating, settings, message):
 def test_a_session_of_another_paradigm_is_analysed_too(small_study):
     tables = trfs(small_study / "sub-01", **{"ridge.methods": "stimulus", "control.shuffles": 1, "lags.tmin": 0})
     plan = pd.read_csv(small_study / "sub-01/ses-01/plan.tsv", sep="\t")
-    assert tables["trials"]["condition"].tolist() == plan["stimulus"].tolist()
+    assert tables["trials"]["piece"].tolist() == plan["stimulus"].tolist()
     assert (tables["comparisons"]["comparison"].nunique(), tables["accuracy"]["r"].abs().min() > 0) == (5, True)
 
 

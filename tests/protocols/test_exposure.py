@@ -41,6 +41,14 @@ def test_the_noise_is_violet_the_boost_is_at_40_hz_and_all_are_equally_loud(tmp_
     assert np.abs(boundaries[:, None] - onsets).min(axis=1).max() < 0.02
 
 
+def test_without_the_task_its_instructions_are_not_shown():
+    pages = [
+        load_protocol("exposure", {"pieces": 1, "task.duration": each}).plan(np.random.default_rng(0)).pages
+        for each in (30, 0)
+    ]
+    assert (pages[0][-1].endswith("every digit but 3."), pages[1]) == (True, pages[0][:1])
+
+
 @given(st.floats(0, 60), st.floats(0.3, 3), st.floats(1, 120), st.integers(0, 99))
 def test_the_task_fits_its_piece_and_shows_the_digits_equally_often(duration, interval, within, seed):
     start, digits = Task(duration=duration, interval=interval).draw(np.random.default_rng(seed), within)

@@ -64,10 +64,10 @@ def erps(*inputs, cache=None, subject=None, execution=None, **overrides):
     return analyse_erps(participants, recipe, execution or Execution(cache=Cache(cache)))
 
 
-def results_of(analyse, recipe, inputs, overrides):
+def results_of(analyse, recipe, inputs, overrides, cache=None):
     """Run a recipe without the time that a report takes."""
     recipe = load_recipe(recipe, overrides)
-    return analyse(find_participants(inputs, recipe.input), recipe, Execution())
+    return analyse(find_participants(inputs, recipe.input), recipe, Execution(cache=cache or Cache()))
 
 
 def phrases_tables(*inputs, **overrides):

@@ -19,7 +19,7 @@ from stimsys.parallel import Progress
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids.behaviour import described, trial_table, write_bids_behaviour
 from stimsys.storage.channel_names import ELECTRODE_TYPES
-from stimsys.storage.contacts import INTRACRANIAL, MNI, locate_contacts
+from stimsys.storage.contacts import INTRACRANIAL, MNI, Contacts, locate_contacts
 from stimsys.storage.electrodes import known_positions, set_positions
 from stimsys.storage.files import require_unused, write_json
 from stimsys.storage.marks import marks_of
@@ -95,7 +95,7 @@ def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, re
         run = place.copy().update(run=f"{number:02d}", datatype=kind, suffix=kind)
         _write_signals(recording.raw, run)
         if kind == "ieeg" and (contacts := locate_contacts(recording, reading, session.subject)):
-            _write_contacts(contacts.table, run)
+            _write_contacts(contacts, run)
         events = _events(recording, behaviour)
         write_table(run.copy().update(suffix="events", extension=".tsv").fpath, events)
         write_json(run.copy().update(suffix="events", extension=".json").fpath, described(events.columns))
@@ -131,16 +131,20 @@ def _write_signals(raw: mne.io.BaseRaw, run: mne_bids.BIDSPath) -> None:
         mne_bids.write_raw_bids(written, run, overwrite=True, verbose="error")
 
 
-def _write_contacts(contacts: pd.DataFrame, run: mne_bids.BIDSPath) -> None:
+def _write_contacts(contacts: Contacts, run: mne_bids.BIDSPath) -> None:
     """Replace the blank table that mne-bids has written."""
     for blank in (*run.directory.glob("*_electrodes.*"), *run.directory.glob("*_coordsystem.json")):
         blank.unlink()
     stem = f"sub-{run.subject}_ses-{run.session}_space-Other"
     names = {"channel": "name", **dict(zip(MNI, "xyz", strict=True)), "size": "size", "label": "region"}
-    table = contacts.assign(size=None, label=contacts["label"].replace("", None))[list(names)].rename(columns=names)
+    table = contacts.table.assign(size=None, label=contacts.table["label"].replace("", None))
+    if not (is_mni := table[MNI].notna().any(axis=None)):
+        table[MNI] = contacts.listed
+    table = table[list(names)].rename(columns=names)
     write_table(run.directory / f"{stem}_electrodes.tsv", table)
     write_json(run.directory / f"{stem}_electrodes.json", {"region": {"Description": "Where the contact lies"}})
-    space = {"System": "Other", "SystemDescription": "MNI, with no particular template", "Units": "mm"}
+    described_as = "MNI, with no particular template" if is_mni else "That of the original table"
+    space = {"System": "Other", "SystemDescription": described_as, "Units": "mm"}
     write_json(run.directory / f"{stem}_coordsystem.json", {f"iEEGCoordinate{key}": space[key] for key in space})
 
 
