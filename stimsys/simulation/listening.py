@@ -65,7 +65,7 @@ def _transcribe(samples: np.ndarray) -> Score:
     from stimsys.acoustics.onsets import detect_onsets  # the workers can do without pandas
 
     if not samples.any():
-        return Score(())
+        return Score((Note(0.0, _ATTACK, 60, 0),))  # silence, as where a sound is omitted
     times = detect_onsets(Sound.of_array(samples))["onset"].tolist() or [0.0]
     levels = np.array(
         [samples[int(time * SAMPLE_RATE) : int((time + _ATTACK) * SAMPLE_RATE)].std() + 1e-9 for time in times]
