@@ -1,3 +1,4 @@
+import gzip
 import os
 import shutil
 from pathlib import Path
@@ -55,7 +56,9 @@ def cli(capsys, tmp_path, monkeypatch):
 def lab(tmp_path):
     """Start commands as processes, and end whatever is left of them afterwards."""
     from tests.support.lab import Lab
+    from tests.support.warm_start import warm_up
 
+    warm_up()
     with Lab(tmp_path) as started:
         yield started
 
@@ -95,3 +98,11 @@ def depth_study(tmp_path_factory):
     short = {"pieces": 1, "duration": 100, "task.duration": 12, "boosted": [], "noise_duration": 0}
     stimsys.simulate("exposure", study, subjects=1, seed=0, overrides=short | {"baseline": 2, "pause": 2})
     return study
+
+
+@pytest.fixture(scope="session")
+def meg_averages(reference_data, tmp_path_factory):
+    """The MNE sample's averages, unpacked, since every seek in the packed file reads it anew."""
+    path = tmp_path_factory.mktemp("meg") / "test-ave.fif"
+    path.write_bytes(gzip.decompress((reference_data / "meg" / "test-ave.fif.gz").read_bytes()))
+    return path

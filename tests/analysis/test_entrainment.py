@@ -60,7 +60,7 @@ def test_twenty_participants_give_a_fronto_central_cluster_at_5_hz(tmp_path):
 
 
 def test_twenty_null_participants_give_none(tmp_path):
-    results = analyse(twenty(tmp_path, null=True))
+    results = analyse(twenty(tmp_path, null=True, overrides={"excerpts": 7, "blocks": 1}))
     assert results.tables["significance"]["p_corrected"].min() >= 0.05
     arousal = results.tables["ratings"].query("question == 'arousal'").groupby("condition")["response"].mean()
     assert abs(arousal["original"] - arousal["neutral"]) < 0.6

@@ -12,7 +12,7 @@ from stimsys.analysis.participants import Execution
 from stimsys.analysis.recipes import load_recipe
 from stimsys.storage.inputs import find_participants
 from tests.support.lab import Lab
-from tests.support.recordings import CHANNELS, oddball_raw, save
+from tests.support.recordings import CHANNELS, erps, oddball_raw, results_of, save
 
 BY_CODE = {"standard": "1", "deviant": "2"}
 
@@ -26,14 +26,14 @@ def test_a_null_study_shows_nothing(tmp_path):
     stimsys.simulate("cadence", tmp_path / "study", subjects=8, seed=0, rig=rig, null=True)
     for truth in tmp_path.glob("study/*/*/truth.json"):
         truth.unlink()  # the analysis must not need it
-    tables = analyse_erps(find_participants([tmp_path / "study"]), load_recipe("cadence"), Execution()).tables
+    tables = results_of(analyse_erps, "cadence", [tmp_path / "study"], {}).tables
     assert tables["significance"]["p_corrected"].min() >= 0.05
     assert abs(tables["difference"].query("channel == 'Cz' and 0.31 <= time <= 0.41")["amplitude_uv"].mean()) < 1.5
 
 
 def test_epochs_follow_the_third_chord_when_the_protocol_moves_it(tmp_path):
     stimsys.simulate("cadence", tmp_path / "study", subjects=1, seed=0, overrides={"chord_duration": 0.6, "pause": 0.5})
-    tables = stimsys.analyze(tmp_path / "study", tmp_path / "out", recipe="cadence", conditions=BY_CODE)
+    tables = results_of(analyse_erps, "cadence", [tmp_path / "study"], {"conditions": BY_CODE}).tables
     assert tables["participants"]["epoch_offset"].tolist() == [1.2]
     assert extreme(tables["difference"].query("channel == 'Cz'"), 1)["time"] == pytest.approx(0.36, abs=0.07)
 
@@ -52,9 +52,9 @@ def test_a_real_oddball_shows_what_plain_mne_shows(reference_data, tmp_path):
     assert summary["inputs"][0]["sha256"] == {str(path): hashlib.sha256(path.read_bytes()).hexdigest()}
 
 
-def test_two_muse_runs_pool_into_one_participant(reference_data, tmp_path):
+def test_two_muse_runs_pool_into_one_participant(reference_data):
     runs = sorted((reference_data / "oddball" / "muse").glob("*.csv"))
-    tables = stimsys.analyze(runs, tmp_path, recipe="oddball", conditions=BY_CODE, subject="muse")
+    tables = erps(*runs, subject="muse").tables
     wave = (
         tables["difference"]
         .query("channel in ['TP9', 'TP10'] and 0.25 < time < 0.5")
@@ -108,19 +108,17 @@ def test_one_moment_cannot_be_in_both_conditions(tmp_path):
 @pytest.mark.parametrize(("reference", "expected"), [("average", 9), ("Cz", 0), ("Cz,Oz", 5)])
 def test_references(tmp_path, reference, expected):
     path = save(oddball_raw(trials=150), tmp_path / "a_raw.fif")
-    tables = stimsys.analyze(
-        path, tmp_path / "out", recipe="oddball", conditions=BY_CODE, overrides={"reference": reference}
-    )
+    tables = erps(path, reference=reference).tables
     assert tables["difference"].query("channel == 'Cz' and time == 0.3")["amplitude_uv"].item() == pytest.approx(
         expected, abs=0.9
     )
 
 
 def test_results_do_not_depend_on_the_number_of_processes_and_an_override_reaches_its_participant(
-    small_study, tmp_path
+    small_study,
 ):
-    options = {"recipe": "cadence", "overrides": {"ica.exclude.02": [3]}}
-    one, two = (stimsys.analyze(small_study, tmp_path / str(jobs), jobs=jobs, **options) for jobs in (1, 2))
+    participants, recipe = find_participants([small_study]), load_recipe("cadence", {"ica.exclude.02": [3]})
+    one, two = (analyse_erps(participants, recipe, Execution(jobs)).tables for jobs in (1, 2))
     assert one["erp"].equals(two["erp"])
     removed = one["ica_components"].query("removed").groupby("subject")["reason"].first()
     assert removed.to_dict() == {"01": "blinks", "02": "chosen in the recipe"}

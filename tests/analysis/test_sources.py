@@ -63,7 +63,7 @@ def test_tsss_takes_out_what_comes_from_outside_and_rebuilds_a_bad_sensor():
     np.testing.assert_allclose(combined[list(places).index("MEG 0212+MEG 0213")], expected)
 
 
-def test_real_averages_lie_near_the_auditory_cortex(reference_data, cli):
+def test_real_averages_lie_near_the_auditory_cortex(reference_data, meg_averages, cli):
     averages, covariance = (reference_data / "meg" / f"test-{kind}.fif.gz" for kind in ("ave", "cov"))
     options = "--window", 0.08, 0.12, "--covariance", covariance, "--out", "out"
     assert cli("sources", averages, "--condition", "right auditory", "--condition", "Right visual", *options)[0] == 0
@@ -75,13 +75,11 @@ def test_real_averages_lie_near_the_auditory_cortex(reference_data, cli):
         ({"window": (80, 120)}, "the window must"),
     ):
         with pytest.raises(InputError, match=cause):
-            stimsys.sources(averages, **{"window": (0.08, 0.12)} | wrong)
+            stimsys.sources(meg_averages, **{"window": (0.08, 0.12)} | wrong)
 
 
-def test_few_electrodes_are_a_warning_and_very_few_an_error(reference_data, tmp_path, caplog):
-    average = mne.read_evokeds(reference_data / "meg" / "test-ave.fif.gz", "Right Auditory", verbose="error").pick(
-        "eeg"
-    )
+def test_few_electrodes_are_a_warning_and_very_few_an_error(meg_averages, tmp_path, caplog):
+    average = mne.read_evokeds(meg_averages, "Right Auditory", verbose="error").pick("eeg")
     for step in (3, 12):
         average.copy().pick(average.ch_names[::step]).save(tmp_path / f"{step}-ave.fif", verbose="error")
     assert len(stimsys.sources(tmp_path / "3-ave.fif", window=(0.08, 0.12)))

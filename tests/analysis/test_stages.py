@@ -55,8 +55,8 @@ def test_five_erp_core_averages_give_a_group_report_with_maps(reference_data, tm
 @pytest.mark.parametrize(
     ("sensors", "column", "scale"), [("mag", "amplitude_ft", 1e15), ("grad", "amplitude_ft_cm", 1e13)]
 )
-def test_meg_is_analysed_in_its_own_units(reference_data, sensors, column, scale):
-    path, conditions = reference_data / "meg" / "test-ave.fif.gz", {"left": "Left Auditory", "right": "right auditory"}
+def test_meg_is_analysed_in_its_own_units(meg_averages, sensors, column, scale):
+    path, conditions = meg_averages, {"left": "Left Auditory", "right": "right auditory"}
     erp = (
         erps(path, conditions=conditions, sensors=sensors)
         .tables["erp"]
@@ -67,9 +67,9 @@ def test_meg_is_analysed_in_its_own_units(reference_data, sensors, column, scale
     np.testing.assert_allclose(erp.query("channel == @name")[column], scale * theirs.get_data(name)[0], atol=1e-3)
 
 
-def test_gradiometers_are_not_said_to_lack_positions(reference_data):
+def test_gradiometers_are_not_said_to_lack_positions(meg_averages):
     conditions = {"left": "Left Auditory", "right": "Right Auditory"}
-    notes = " ".join(erps(reference_data / "meg" / "test-ave.fif.gz", conditions=conditions, sensors="grad").warnings)
+    notes = " ".join(erps(meg_averages, conditions=conditions, sensors="grad").warnings)
     assert "clusters join only times" in notes
     assert "input.positions" not in notes
 

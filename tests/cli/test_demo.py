@@ -16,7 +16,7 @@ PLANTED = {
 
 
 def test_the_demo_finds_what_was_planted_and_its_tables_hold_what_they_claim(lab):
-    demo = lab.start("demo", "--seed", "0")
+    demo = lab.start("demo", "--seed", "0", cold=True)
     for stage in ("2. A study", "3. Its analysis"):
         demo.until_it_says(stage)
     assert "12 of 12 trials sounded; recorded with the planned code: 12 markers and 12 trigger pulses" in demo.finish()

@@ -107,10 +107,10 @@ def test_the_reference_tone_has_its_stated_level(lab, oscilloscope):
 @pytest.fixture
 def synthesizer(jack, require):
     require(shutil.which("fluidsynth"), "needs a synthesizer: on Debian, apt install fluidsynth")
-    options = ["-is", "-a", "jack", "-m", "jack", "-j", "-r", str(RATE), "-R", "0", "-C", "0"]
-    with subprocess.Popen(
-        ["fluidsynth", *options, default_soundfont()], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as process:
+    # Its shell keeps it alive. As a server it would quit whenever another test's synthesizer held the TCP port.
+    options = ["-a", "jack", "-m", "jack", "-j", "-r", str(RATE), "-R", "0", "-C", "0"]
+    streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(["fluidsynth", *options, default_soundfont()], **streams) as process:
         wait_for(lambda: b"fluidsynth-midi" in subprocess.run(["jack_lsp"], capture_output=True).stdout, "fluidsynth")
         yield {"port": "fluidsynth", "api": "jack"}
         process.terminate()

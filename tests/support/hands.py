@@ -9,6 +9,7 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QLabel, QLineEdit, QPushButton
 
+from stimsys.console import watcher
 from stimsys.console.window import open_window
 
 PATIENCE = 200
@@ -27,6 +28,7 @@ class Browser(QObject):
 
 class Hands:
     def __init__(self, protocol=None, rig=None, study=None):
+        watcher._FRAME = 0.4  # with no graphics card, drawing at the full rate is most of a test's work
         self.application, self.window = open_window(protocol, rig, study and Path(study))
         self.browser = Browser()
 
@@ -44,7 +46,7 @@ class Hands:
             assert errors_expected or not self.window.error.text(), self.window.error.text()
             assert time.monotonic() < deadline, f"gave up waiting for {what}. The window says:\n{self.words}"
             self.application.processEvents()
-            time.sleep(0.01)  # unlike Qt's own wait, this lets the console's threads run
+            time.sleep(0.03)  # unlike Qt's own wait, this lets the console's threads run
         return result
 
     def until_it_says(self, text):

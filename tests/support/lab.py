@@ -15,6 +15,7 @@ import pyxdf
 import tomlkit
 
 from stimsys.config import read_document
+from tests.support import warm_start
 
 FAST = {
     "cadence": {"blocks": 1, "chord_duration": 0.05, "pause": 0.25, "deviant_probability": 0.3, "break_duration": 0.5},
@@ -27,9 +28,11 @@ PATIENCE = 240
 
 def wait_for(condition, what):
     deadline = time.monotonic() + PATIENCE
+    spent = time.thread_time()
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        time.sleep(np.clip(10 * (time.thread_time() - spent), 0.02, 0.2))  # a costly look is taken less often
+        spent = time.thread_time()
     return result
 
 
@@ -58,19 +61,22 @@ def is_alive(process):
 
 
 class Command:
-    def __init__(self, arguments, folder, *, prefix=(), stdin=subprocess.DEVNULL, module="stimsys"):
-        self._log = folder / f"{uuid.uuid4().hex}.log"
+    def __init__(self, arguments, folder, *, prefix=(), stdin=None, module="stimsys", cold=False):
+        self._log, arguments = folder / f"{uuid.uuid4().hex}.log", list(map(str, arguments))
         self._seen, self._looked = set(), 0.0
         with self._log.open("wb") as log:
-            self.process = psutil.Popen(
-                [*prefix, sys.executable, "-m", module, *map(str, arguments)],
-                cwd=folder,
-                stdin=stdin,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-                env=os.environ | {"PYTHONUTF8": "1"},
-            )
+            if warm_start.AVAILABLE and not (cold or prefix or stdin):
+                self.process = warm_start.WarmProcess(module, arguments, folder, self._log)
+            else:
+                self.process = psutil.Popen(
+                    [*prefix, sys.executable, "-m", module, *arguments],
+                    cwd=folder,
+                    stdin=stdin or subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    start_new_session=True,
+                    env=os.environ | {"PYTHONUTF8": "1"},
+                )
 
     @property
     def output(self):
@@ -158,7 +164,7 @@ class Lab:
         ours = {"simulation": values["simulation"] | simulation, "eeg": {"stream": self.stream}}
         return self.rig(**values | ours | (tables or {}))
 
-    def run(self, rig, *flags, prefix=(), stdin=subprocess.DEVNULL, protocol="cadence", **overrides):
+    def run(self, rig, *flags, prefix=(), stdin=None, protocol="cadence", **overrides):
         settings = [f"--set={key}={value}" for key, value in (FAST[protocol] | overrides).items()]
         arguments = "run", protocol, "--rig", rig, "--subject", "01", "--out", self.study, *settings, *flags
         return self.start(*arguments, prefix=prefix, stdin=stdin)
