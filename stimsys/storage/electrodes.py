@@ -9,7 +9,6 @@ import numpy as np
 
 from stimsys.errors import InputError, quoted, suggestion
 from stimsys.storage.reading import Reading
-from stimsys.tables import numbers, read_table
 
 Position = tuple[float, float, float]
 
@@ -77,6 +76,8 @@ def set_positions(instance: mne.io.BaseRaw | mne.Info, positions: Mapping[str, P
 
 def read_positions(path: Path) -> dict[str, Position]:
     """Read a table of names and coordinates in any unit, as metres."""
+    from stimsys.tables import numbers, read_table  # pandas would slow the start of every mock amplifier
+
     table = read_table(path, required=["name|label|channel", "x", "y", "z"])
     points = np.column_stack([numbers(table, axis, path, blanks=True) for axis in "xyz"])
     names = table.filter(["name", "label", "channel"]).iloc[:, 0]

@@ -41,6 +41,7 @@ def twenty(folder, **options):
     return folder / "study"
 
 
+@pytest.mark.long
 def test_twenty_participants_give_a_fronto_central_cluster_at_5_hz(tmp_path):
     tables = stimsys.analyze(twenty(tmp_path), tmp_path / "out", recipe="entrainment")
     best = json.loads((tmp_path / "out" / "results.json").read_bytes())["clusters"][0]
@@ -59,11 +60,21 @@ def test_twenty_participants_give_a_fronto_central_cluster_at_5_hz(tmp_path):
     assert all(f"figure {number} of Wollman" in page for number in range(1, 6))
 
 
+@pytest.mark.long
 def test_twenty_null_participants_give_none(tmp_path):
-    results = analyse(twenty(tmp_path, null=True, overrides={"excerpts": 7, "blocks": 1}))
+    results = analyse(twenty(tmp_path, null=True))
     assert results.tables["significance"]["p_corrected"].min() >= 0.05
     arousal = results.tables["ratings"].query("question == 'arousal'").groupby("condition")["response"].mean()
     assert abs(arousal["original"] - arousal["neutral"]) < 0.6
+
+
+def test_a_small_study_follows_the_envelope_and_has_the_papers_figures(small_melodies, tmp_path):
+    tables = stimsys.analyze(small_melodies, tmp_path)
+    at_5_hz = tables["overall"].query("channel == 'Cz' and frequency == 5")
+    assert at_5_hz["coherence"].mean() > at_5_hz["chance"].mean()
+    assert len(tables["mediation"].query("region == 'fixed'")) == 12
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(f"figure {number} of Wollman" in page for number in range(1, 6))
 
 
 def test_simulated_answers_are_in_the_table_and_in_the_recording(small_melodies):

@@ -51,6 +51,7 @@ def test_simulated_responses_shrink_with_event_rate(lab, tmp_path):
     assert "too few to localise" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_at_five_onsets_a_second_deconvolution_recovers_what_averaging_does_not(lab, tmp_path):
     files = [write_plucks(tmp_path / "fast.wav", irregular(300, 0.2), 300, 16_000)]
     rig = lab.simulated_rig(sfreq=200)

@@ -21,6 +21,7 @@ def extreme(table, sign):
     return table.loc[(sign * table["amplitude_uv"]).idxmax()]
 
 
+@pytest.mark.long
 def test_a_null_study_shows_nothing(tmp_path):
     rig = Lab(tmp_path).simulated_rig(sfreq=200)  # quicker than the usual 500 Hz, which the demo's test has
     stimsys.simulate("cadence", tmp_path / "study", subjects=8, seed=0, rig=rig, null=True)

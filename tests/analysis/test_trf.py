@@ -11,6 +11,7 @@ import stimsys
 from stimsys.analysis.trf_group import analyse_trfs
 from stimsys.stats.lagged import centred_impulses, shuffled_impulses
 from stimsys.storage.series import read_series
+from tests.support.lab import Lab
 from tests.support.music import irregular, write_plucks
 from tests.support.recordings import CHANNELS, results_of, save
 
@@ -99,13 +100,10 @@ def test_a_session_of_another_paradigm_is_analysed_too(small_study):
     assert (tables["comparisons"]["comparison"].nunique(), tables["accuracy"]["r"].abs().min() > 0) == (5, True)
 
 
-def test_a_simulated_study_finds_envelope_beat_and_meter_and_no_tonal_feature(tmp_path, cli):
-    cli("copy", "simulated")
-    rig = tmp_path / "simulated.toml"
-    rig.write_text(rig.read_text("utf-8").replace("500.0", "64.0"), "utf-8")
-    stimsys.simulate("excerpts", "study", subjects=9, seed=0, rig=rig)
+def test_a_simulated_study_finds_envelope_beat_and_meter_and_no_tonal_feature(tmp_path):
+    stimsys.simulate("excerpts", tmp_path / "study", subjects=9, seed=0, rig=Lab(tmp_path).simulated_rig(sfreq=64))
     settings = QUICK | {"ica.enabled": True, "ridge.methods": "stimulus", "control.shuffles": 3, "lags.tmin": 0}
-    tables = stimsys.analyze("study", "out", recipe="trf", overrides=settings)
+    tables = stimsys.analyze(tmp_path / "study", tmp_path / "out", recipe="trf", overrides=settings)
     headline = json.loads((tmp_path / "out/results.json").read_bytes())["findings"][0]
     assert "with envelope, beat and meter, but not with key clarity and tonal stability" in headline
     beat = peak(tables["trf"], "model == 'beat' and feature == 'beat' and channel == 'Cz'")
