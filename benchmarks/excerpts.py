@@ -23,7 +23,7 @@ if __name__ == "__main__":
         rig, study, values = Path(folder, "rig.toml"), Path(folder, "study"), read_document("rig", "simulated").values
         amplifier = {"channels": 19, "sfreq": 128} if quick else {"channels": 64, "sfreq": 512}
         rig.write_text(tomlkit.dumps(values | {"simulation": amplifier}), "utf-8")
-        stimsys.simulate("excerpts", study, subjects=9, seed=2, rig=rig, jobs=None)
+        stimsys.simulate("excerpts", study, subjects=9, seed=3, rig=rig, jobs=None)
         start = time.perf_counter()
         tests = stimsys.analyze(study, Path(folder, "out"), overrides=QUICK if quick else {}, jobs=None)["comparisons"]
         seconds = time.perf_counter() - start

@@ -11,7 +11,7 @@ from stimsys.acoustics.envelope import hilbert_envelope
 from stimsys.acoustics.keys import KEYS
 from stimsys.acoustics.onsets import detect_onsets
 from stimsys.analysis.pieces import sounds_by_piece
-from stimsys.analysis.trf_recipe import BUILT_IN, Series, TrfPiece, TrfRecipe
+from stimsys.analysis.trf_recipe import BUILT_IN, METER, Series, TrfPiece, TrfRecipe
 from stimsys.config import file_for
 from stimsys.errors import InputError
 from stimsys.music.beat_files import beats_beside
@@ -105,7 +105,7 @@ def _on_the_beat(feature: str, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
         tables["bars" if feature.endswith("_bar") else "beats"].set_index("onset"),
         feature.removesuffix("_bar"),
     )
-    if feature == "meter":
+    if feature == METER:
         return pd.DataFrame({accent: table["accent"].eq(accent) for accent in ACCENTS})
     return table.assign(beat=1)[KEYS if measure == "key_strengths" else [measure]]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.trf_recipe import BANDED, SHUFFLED, STIMULUS, TONAL, TRIAL, TrfRecipe
+from stimsys.analysis.trf_recipe import BANDED, METER, SHUFFLED, STIMULUS, TONAL, TRIAL, TrfRecipe
 from stimsys.errors import InputError, quoted
 from stimsys.stats.lagged import (
     Sums,
@@ -83,15 +83,15 @@ class Fitter:
         return {(method, name): np.mean(draws, axis=0) for method, draws in found.items()}
 
     def shuffles(self, fits: Mapping[tuple[str, str], RidgeFit]) -> dict[tuple[str, str], np.ndarray]:
-        """Give the accuracy of full models as they are, and with their added features shuffled among the beats.
+        """Give the accuracy of full models as they are, and with their meter shuffled among the beats.
 
         Both pay alike for their number of weights. Both take the reduced model's lambdas, which favour neither.
         """
         recipe, found = self._recipe, dict[tuple[str, str], np.ndarray]()
-        for name, added in recipe.shuffled.items():
+        for name in recipe.shuffled:
             (reduced, full), (sham, real), draws = recipe.tested[name], recipe.tests[SHUFFLED, name], []
-            for shuffled in [[], *[added] * recipe.control.shuffles]:
-                sums = self._sums(self._prepared(recipe.models[full], STIMULUS, shuffled), STIMULUS)
+            for shuffled in [False, *[True] * recipe.control.shuffles]:
+                sums = self._sums(self._prepared(recipe.models[full], STIMULUS, shuffled=shuffled), STIMULUS)
                 draws.append(
                     at_choices(accuracies(sums, self._penalties), fits[STIMULUS, reduced].choices).mean(axis=0)
                 )
@@ -113,9 +113,7 @@ class Fitter:
         names = self.parts[columns].to_frame(index=False, name=["feature", "part"])
         return names.assign(r=r[0].round(6), chance=r[1:].mean(axis=0).round(6))
 
-    def _prepared(
-        self, features: Sequence[str], method: str, shuffled: Sequence[str] = ()
-    ) -> dict[Stimulus, np.ndarray]:
+    def _prepared(self, features: Sequence[str], method: str, *, shuffled: bool = False) -> dict[Stimulus, np.ndarray]:
         """Z-score some features of each stimulus.
 
         As published, tonal impulses are all but a second beat, and may gain as one. The other methods centre them.
@@ -125,7 +123,7 @@ class Fitter:
             parts = []
             for name in features:
                 part = values[:, columns[name]]
-                part = shuffled_impulses(part, self._rng) if name in shuffled else part
+                part = shuffled_impulses(part, self._rng) if shuffled and name == METER else part
                 parts.append(centred_impulses(part) if name in TONAL and method != TRIAL else part)
             stimuli[key] = standardized(np.hstack(parts))
         return stimuli

@@ -13,11 +13,12 @@ from stimsys.stats.lagged import lags_between, reach
 from stimsys.stats.ridge import FEWEST_FOLDS, LAMBDAS
 
 TONAL = tuple(name + unit for unit in ("", "_bar") for name in ("key_clarity", "tonal_stability", "key_strengths"))
-BUILT_IN = ("envelope", "onsets", "beat", "meter", *TONAL)
+METER = "meter"
+BUILT_IN = ("envelope", "onsets", "beat", METER, *TONAL)
 TRIAL, STIMULUS, BANDED = "trial", "stimulus", "banded"
 """The methods of validation, by what they hold out. Banded ridge holds out stimuli."""
 SHUFFLED = "shuffled"
-"""Holds out stimuli too, and compares a model with itself when the values on the beats are shuffled."""
+"""Holds out stimuli too, and compares a model with itself when the accents of the beats are shuffled."""
 SOUNDEST_FIRST = (SHUFFLED, STIMULUS, BANDED, TRIAL)
 
 _MODELS: dict[str, tuple[str, ...]] = {
@@ -114,7 +115,7 @@ class Control(Settings):
     draws: int = Field(50, ge=0, le=10_000)
     """How often its features get random phases, or 0."""
     shuffles: int = Field(5, ge=0, le=1000)
-    """How often the meter or tonal features that a comparison adds are shuffled among the beats, or 0."""
+    """How often the accents are shuffled among the beats, for a comparison that adds the meter, or 0."""
 
 
 class Backward(Lags):
@@ -178,16 +179,18 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
         return control | {name: pair for name, pair in declared if pair and set(pair) <= self.fitted.keys()}
 
     @property
-    def shuffled(self) -> dict[str, list[str]]:
-        """The added features of each comparison that adds only values on the beats."""
+    def shuffled(self) -> list[str]:
+        """The comparisons that add only the meter.
+
+        Tonal features are not shuffled. They vary with the notes in a beat, and would gain by the response to those.
+        """
         if not self.control.shuffles or STIMULUS not in self.ridge.methods:
-            return {}
-        pairs = {name: pair for name, pair in self.tested.items() if self.randomised not in pair}
-        added = {
-            name: [each for each in self.models[full] if each not in self.models[reduced]]
-            for name, (reduced, full) in pairs.items()
-        }
-        return {name: features for name, features in added.items() if features and {*features} <= {"meter", *TONAL}}
+            return []
+        return [
+            name
+            for name, (reduced, full) in self.tested.items()
+            if reduced != self.randomised and {*self.models[full]} - {*self.models[reduced]} == {METER}
+        ]
 
     @property
     def tests(self) -> dict[tuple[str, str], tuple[str, ...]]:

@@ -126,7 +126,7 @@ def _models(results: Results, recipe: TrfRecipe) -> Iterator[str]:
     if recipe.shuffled:
         yield (
             f"For {prose.listed(map(_spaced, recipe.shuffled))}, the full model was also compared with its mean "
-            f"accuracy over {recipe.control.shuffles} shuffles of the added values among the beats, both with the "
+            f"accuracy over {recipe.control.shuffles} shuffles of the accents among the beats, both with the "
             "reduced model's lambdas."
         )
     if test := results.summary.get("cluster_test"):
