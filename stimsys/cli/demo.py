@@ -47,3 +47,4 @@ def command(
     simulate.command(protocol, loaded.participants, out / "study", seed)
     console.print("\n3. Its analysis", style="bold")
     analyze.command([out / "study"], None, out)
+    console.print("A study of this size can miss a planted effect; stimsys power estimates how often.")
