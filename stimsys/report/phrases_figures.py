@@ -94,7 +94,7 @@ def counts(tables: Tables, comparison: str) -> Figure:
     figure, most = new_figure(max(2.4, 0.9 + 0.15 * len(summary))), rows["sessions"].max()
     lines, image = figure.subplots(1, 2)
     lines.plot(wide, color=FAINT, linewidth=0.6, alpha=0.6)
-    for colour, group in zip(_GROUP_COLOURS, summary["region"][summary["is_group"]], strict=False):
+    for colour, group in zip(_GROUP_COLOURS, sorted(summary["region"][summary["is_group"]]), strict=False):
         lines.plot(wide[group], color=colour, label=f" {group}")
     if summary["is_group"].any():
         lines.legend(fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0)
