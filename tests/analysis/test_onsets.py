@@ -91,7 +91,9 @@ def test_sync_triggers_keep_another_lab_s_recording_aligned(foreign, cli, tmp_pa
     assert read_tsv("out/peaks.tsv").query("component == 'N1'")["latency"].tolist() == pytest.approx(
         [0.1, 0.1], abs=0.005
     )
-    assert "tango: &lt;solo&gt;" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "tango: &lt;solo&gt;" in page
+    assert "3 electrodes ·" in page
 
 
 def test_what_is_missing_or_doubtful_in_another_lab_s_study_is_said(foreign, tmp_path):
