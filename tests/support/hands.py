@@ -78,4 +78,6 @@ class Hands:
         screen = self.application.primaryScreen().size()
         assert (self.window.width() <= screen.width(), self.window.height() <= screen.height()) == (True, True), name
         if folder := os.environ.get("STIMSYS_SCREENSHOTS"):
+            settled = time.monotonic() + 1  # a change of layout takes several rounds of events to reach the screen
+            self.until(lambda: time.monotonic() > settled)
             self.application.primaryScreen().grabWindow(0).save(f"{folder}/{name}-{screen.width()}.png")
