@@ -146,5 +146,6 @@ def _studies(design: Design) -> dict[str, str]:
         "the false-positive rate checks the test, and would miss a small bias in the measure.",
         "Intervals": "They are approximate 95% intervals, and join the error of the count with the change in the "
         "chance over the pool's error in the effect's size and scatter. A small pool also makes the chances of a "
-        "cluster test run low. A larger --pool helps with both. Nothing covers how far people differ from the model.",
+        "cluster test run low on average, though one pool can be far off either way. A larger --pool helps with both. "
+        "Nothing covers how far people differ from the model.",
     }
