@@ -28,9 +28,9 @@ def command(
     It has a trigger port of its own. All else about it, faults included, is set under [simulation] in the rig.
     """
     from stimsys.config import parse_overrides
-    from stimsys.hardware.lsl import use_scope
+    from stimsys.hardware.lsl_scope import use_scope
     from stimsys.hardware.rig import load_rig
-    from stimsys.live.standalone import replay_recording, run_amplifier
+    from stimsys.live.standalone_amplifier import replay_recording, run_amplifier
     from stimsys.protocols.protocol import choose_seed
     from stimsys.storage.reading import Reading
 

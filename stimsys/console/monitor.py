@@ -15,7 +15,8 @@ from stimsys.console.frames import AFTER, BEFORE, Frame, Look
 from stimsys.console.running_erps import RunningErps
 from stimsys.console.traces import Traces
 from stimsys.errors import InputError, StimsysError
-from stimsys.hardware.lsl import StreamQuery, find_streams, use_scope
+from stimsys.hardware.lsl import StreamQuery, find_streams
+from stimsys.hardware.lsl_scope import use_scope
 from stimsys.live.quality import assess
 from stimsys.live.status import Feed
 from stimsys.live.worker import Link

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from stimsys.errors import InputError
 from stimsys.hardware.audio import sound_devices
-from stimsys.hardware.lsl import StreamQuery, describe_stream, header_of, use_scope, visible_streams
+from stimsys.hardware.lsl import StreamQuery, describe_stream, header_of, visible_streams
+from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.midi import midi_outputs
 from stimsys.hardware.rig import VIRTUAL, Scope
 from stimsys.hardware.triggers import serial_ports

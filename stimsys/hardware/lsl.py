@@ -1,30 +1,18 @@
 """Finding and offering LSL streams."""
 
-import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 
 import pylsl
 
 from stimsys.errors import InputError
-from stimsys.hardware.rig import Scope
 from stimsys.storage.streams import StreamHeader
 
 _LOOK = 1.0  # long enough for a second stream of the same name to answer too
 _PATIENCE = 5.0
-
-
-def use_scope(scope: Scope) -> None:
-    """Confine LSL to this computer, or leave it to the lab's own LSL configuration.
-
-    liblsl reads its configuration once, so this must come before a process's first stream.
-    """
-    if scope == "machine":
-        os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_machine.cfg"))
 
 
 @dataclass(frozen=True)
@@ -35,11 +23,13 @@ class StreamQuery:
     host: str | None = None
     source_id: str | None = None
     """Given for streams that we started ourselves, which cannot then be mistaken for another session's."""
+    type: str | None = None
 
     def matches(self, info: pylsl.StreamInfo) -> bool:
         """Whether a stream that was found is the one meant."""
         host_fits = self.host is None or info.hostname().lower() == self.host.lower()
-        return info.name() == self.name and host_fits and self.source_id in (None, info.source_id())
+        type_fits = self.type is None or info.type().lower() == self.type.lower()
+        return info.name() == self.name and host_fits and type_fits and self.source_id in (None, info.source_id())
 
 
 def visible_streams() -> list[pylsl.StreamInfo]:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from stimsys.config import Overrides, Settings, SettingsFile, Several, read_document, respelled
 from stimsys.errors import InputError, suggestion
 from stimsys.hardware.boxes import BOXES, SETTABLE_RESET, Box
+from stimsys.hardware.eeg import Eeg
 from stimsys.hardware.simulated import Simulation
 
 VIRTUAL = "virtual"
@@ -103,27 +104,6 @@ class AudioTrigger(Settings):
 
 
 _TRIGGERS: dict[str, type[Settings]] = {"serial": SerialTrigger, "lsl": LslTrigger, "audio": AudioTrigger}
-
-
-class Eeg(Settings):
-    """The LSL streams to record."""
-
-    stream: str = Field(min_length=1)
-    """The name of the amplifier's stream."""
-    host: str | None = None
-    """The computer that it comes from, if several streams share the name."""
-    other_streams: Several[str] = ()
-    """Further streams to record into the same file."""
-    channels: int | None = Field(None, ge=1)
-    """The number of channels to expect, so that a wrong amplifier setting is noticed."""
-    sfreq: float | None = Field(None, gt=0)
-    """The nominal rate to expect."""
-    unit: Literal["V", "mV", "uV", "nV"] | None = None
-    """The unit of the electrode channels, if the stream declares none or a wrong one."""
-    trigger_channel: str | None = None
-    """The label of the trigger channel, if it is not recognised by its name or type."""
-    trigger_mask: int = Field(255, ge=1, le=0xFFFF)
-    """The bits of the trigger channel that carry our codes."""
 
 
 class Screen(Settings):
@@ -224,6 +204,13 @@ class Rig(SettingsFile):
         sfreq = self.simulation.sfreq if self.simulation else None
         return next((each.rules(sfreq) for each in self.triggers_of(SerialTrigger) if each.port == SIMULATED), None)
 
+    def boxes(self, sfreq: float | None, simulated_port: str | None) -> dict[str, Box]:
+        """Give the rules for each port that is sent codes, for an amplifier that streams at `sfreq`."""
+        return {
+            simulated_port if simulated_port and trigger.port == SIMULATED else trigger.port: trigger.rules(sfreq)
+            for trigger in self.triggers_of(SerialTrigger)
+        }
+
     def require_room_for_triggers(self, interval: float, sfreq: float | None) -> None:
         """Refuse triggers `interval` apart if an amplifier that streams at `sfreq` could miss or merge them."""
         pulses = [
@@ -247,6 +234,11 @@ class Rig(SettingsFile):
     def has_trigger_cable(self) -> bool:
         """Whether any trigger is wired to an amplifier."""
         return any(not isinstance(trigger, LslTrigger) for trigger in self.triggers)
+
+    @property
+    def sends_codes(self) -> bool:
+        """Whether a trigger cable carries codes, which an audio pulse does not."""
+        return bool(self.triggers_of(SerialTrigger))
 
     @property
     def latency(self) -> float:

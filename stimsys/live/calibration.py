@@ -9,7 +9,7 @@ import tomlkit
 
 from stimsys.errors import InputError, suggestion
 from stimsys.hardware.audio_input import AudioInput
-from stimsys.hardware.rig import Calibration, Rig, SerialTrigger
+from stimsys.hardware.rig import Calibration, Rig
 from stimsys.live.equipment import Equipment
 from stimsys.live.messages import Cue
 from stimsys.live.signals import CLICK, REFERENCE, click_stimulus, reference_stimulus
@@ -73,7 +73,7 @@ def measure_by_amplifier(rig: Rig, channel: str, *, clicks: int) -> Latencies:
         raise InputError(f"The stream {header} sent no data. Start the amplifier's acquisition.")
     clock = SampleClock.fit(excerpt.stamps, header.sfreq)
     triggers, _ = clock.locate(np.array([each.time for each in sent if each.cue.code]))
-    if rig.triggers_of(SerialTrigger) and (pulses := stream_pulses(header, excerpt.values, equipment.declared)):
+    if rig.sends_codes and (pulses := stream_pulses(header, excerpt.values, equipment.declared)):
         found = reconcile(triggers, np.full(len(triggers), _CODE), pulses.table, clock.sfreq)
         if (found.pulse_codes > 0).mean() < _LEAST_FOUND:
             raise InputError("The triggers do not show in the trigger channel. Run stimsys check to find out why.")

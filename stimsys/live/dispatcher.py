@@ -12,7 +12,8 @@ from multiprocessing.connection import Connection, wait
 from pylsl import local_clock
 
 from stimsys.hardware.boxes import Box
-from stimsys.hardware.lsl import StreamQuery, use_scope
+from stimsys.hardware.lsl import StreamQuery
+from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.midi import Synthesizer
 from stimsys.hardware.priority import quieten_interpreter, request_realtime, wait_until
 from stimsys.hardware.rig import LslTrigger, Midi, Rig

@@ -11,8 +11,8 @@ import numpy as np
 
 from stimsys.errors import InputError
 from stimsys.hardware.lsl import StreamQuery
-from stimsys.hardware.rig import SIMULATED, Rig, SerialTrigger
-from stimsys.live import messages
+from stimsys.hardware.rig import Rig
+from stimsys.live import messages, recorder_messages
 from stimsys.live.dispatcher import dispatch, silence_synthesizer
 from stimsys.live.display import answer_by_simulation, display
 from stimsys.live.mock_amplifier import amplify
@@ -93,7 +93,7 @@ class Equipment:
         """Say where a console finds the EEG and the events of `plan`."""
         if not self.eeg:
             return None
-        has_codes = self.trigger_columns and self.rig.triggers_of(SerialTrigger)
+        has_codes = self.trigger_columns and self.rig.sends_codes
         markers = next((each for each in self.triggers.markers if each.name == TRIAL_STREAM and not has_codes), None)
         eeg = replace(self._streams[0], source_id=self.eeg.source_id or None)
         conditions = {trial.code: trial.condition for trial in plan.trials if has_codes or markers}
@@ -113,13 +113,13 @@ class Equipment:
         self.player.expect(messages.Idle, patience=10 + sum(cue.interval for cue in cues))
         return [self.dispatcher.expect(messages.Sent) for _ in cues]
 
-    def watch(self, cues: Iterable[messages.Cue]) -> tuple[list[messages.Sent], messages.Excerpt]:
+    def watch(self, cues: Iterable[messages.Cue]) -> tuple[list[messages.Sent], recorder_messages.Excerpt]:
         """Rehearse cues, and return the EEG of that time too."""
         assert self.recorder
-        self.recorder.send(messages.Peek())
+        self.recorder.send(recorder_messages.Peek())
         sent = self.rehearse(cues)
-        self.recorder.send(messages.Peek(finish=True))
-        return sent, self.recorder.expect(messages.Excerpt)
+        self.recorder.send(recorder_messages.Peek(finish=True))
+        return sent, self.recorder.expect(recorder_messages.Excerpt)
 
     def start_recording(self, path: Path) -> float:
         """Record to a new file, with a new recorder if the last was lost. Return the time of the first sample."""
@@ -127,8 +127,8 @@ class Equipment:
             self.recorder = Worker("recorder", record, self.rig.lsl.scope)
             if self._connect(self._streams)[0].shape != self.headers[0].shape:
                 raise InputError(f"The EEG stream has changed. Start it again as it was: {self.eeg}.")
-        self.recorder.send(messages.Record(path, self.trigger_columns))
-        return self.recorder.expect(messages.Recording, patience=_TIME_FOR_FIRST_SAMPLE).first_sample_time
+        self.recorder.send(recorder_messages.Record(path, self.trigger_columns))
+        return self.recorder.expect(recorder_messages.Recording, patience=_TIME_FOR_FIRST_SAMPLE).first_sample_time
 
     def stop_recording(self, *, kill: bool = False) -> None:
         """End the recorder, which closes its file."""
@@ -175,10 +175,7 @@ class Equipment:
             if not self.headers[0].is_signal:
                 raise InputError(f"The stream {self.eeg} is not a sampled signal. Set eeg.stream to the amplifier's.")
 
-        boxes = {
-            mock.port if mock and trigger.port == SIMULATED else trigger.port: trigger.rules(self.sfreq)
-            for trigger in rig.triggers_of(SerialTrigger)
-        }
+        boxes = rig.boxes(self.sfreq, mock.port if mock else None)
         self._workers.callback(self._silence_after_a_kill)
         self.dispatcher = start(Worker("trigger", dispatch, rig, boxes, scores, onsets, asks))
         self.triggers = self.dispatcher.expect(messages.DispatcherReady)
@@ -189,8 +186,8 @@ class Equipment:
 
     def _connect(self, streams: tuple[StreamQuery, ...]) -> tuple[StreamHeader, ...]:
         assert self.recorder
-        self.recorder.send(messages.Connect(streams, _NO_STREAM))
-        return self.recorder.expect(messages.Connected).headers
+        self.recorder.send(recorder_messages.Connect(streams, _NO_STREAM))
+        return self.recorder.expect(recorder_messages.Connected).headers
 
     def _silence_after_a_kill(self) -> None:
         if self.rig.midi and hasattr(self, "dispatcher") and self.dispatcher.was_killed:

@@ -10,12 +10,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.protocols.dialogue import Question
 from stimsys.protocols.task import Task
-from stimsys.storage.streams import StreamHeader
 
 if TYPE_CHECKING:  # the workers can do without pandas
     from stimsys.protocols.plan import Trial
@@ -135,65 +132,6 @@ class AmplifierReady:
 
     stream: StreamQuery
     port: str
-
-
-@dataclass(frozen=True)
-class Connect:
-    """Subscribe to these streams. If one is missing, the error ends in `way_out`."""
-
-    streams: tuple[StreamQuery, ...]
-    way_out: str = ""
-
-
-@dataclass(frozen=True)
-class Connected:
-    """The streams of the last `Connect` are flowing."""
-
-    headers: tuple[StreamHeader, ...]
-
-
-@dataclass(frozen=True)
-class Peek:
-    """Begin to keep the first stream's samples in memory or, with `finish`, hand them over as an `Excerpt`."""
-
-    finish: bool = False
-
-
-@dataclass(frozen=True)
-class Excerpt:
-    """Samples of the EEG stream, with their time stamps on our clock."""
-
-    stamps: np.ndarray
-    values: np.ndarray
-    age: float
-    """The least time from a sample's stamp to its arrival."""
-
-
-@dataclass(frozen=True)
-class Record:
-    """Write all streams to a new file."""
-
-    path: Path
-    trigger_columns: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class PulseSeen:
-    """One of the `trigger_columns` of the EEG has changed."""
-
-
-@dataclass(frozen=True)
-class Gap:
-    """Samples of the EEG were lost a moment ago."""
-
-    duration: float
-
-
-@dataclass(frozen=True)
-class Recording:
-    """The first EEG sample is on disk."""
-
-    first_sample_time: float
 
 
 @dataclass(frozen=True)

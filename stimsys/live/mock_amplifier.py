@@ -8,7 +8,8 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from stimsys.hardware.boxes import BOXES
-from stimsys.hardware.lsl import StreamQuery, use_scope
+from stimsys.hardware.lsl import StreamQuery
+from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.priority import quieten_interpreter, request_realtime
 from stimsys.hardware.rig import Rig
 from stimsys.live.messages import AmplifierReady, Onset, SaveTruth

@@ -5,11 +5,12 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from stimsys.hardware.rig import VIRTUAL, LslTrigger, Rig, SerialTrigger
+from stimsys.hardware.rig import VIRTUAL, LslTrigger, Rig
 from stimsys.live import messages
 from stimsys.live.equipment import Equipment
 from stimsys.live.findings import Finding
 from stimsys.live.signals import TEST_CHORD, chord_stimulus
+from stimsys.live.sound_checks import check_sound
 from stimsys.live.stream_checks import check_identity, check_signal, check_triggers
 from stimsys.protocols.plan import Plan
 from stimsys.storage.formats.xdf import stream_pulses
@@ -18,7 +19,6 @@ from stimsys.storage.formats.xdf import stream_pulses
 _TEST_CODES = (170, 85, 204, 51, 153, 102, 165, 90)
 _TESTS = 4
 _LENGTH = 3.2
-_UNSTEADY_CLOCK = 0.0005
 _USUAL_SESSION = 3600.0
 _TIME_TO_ANSWER = 5.0
 _SPARE_BYTES = 20e6
@@ -52,16 +52,14 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
         findings += [check_identity(header, rig.eeg), *check_signal(header, declared, excerpt)]
         findings += [Finding("Stream", "ok", f"{other}.") for other in equipment.headers[1:]]
         if visible and len(excerpt.stamps) and (pulses := stream_pulses(header, excerpt.values, declared)):
-            findings.append(
-                check_triggers(codes, pulses.table, coded=bool(rig.triggers_of(SerialTrigger)), needed=needed)
-            )
+            findings.append(check_triggers(codes, pulses.table, coded=rig.sends_codes, needed=needed))
     else:
         equipment.rehearse(cues)
     if not visible:
         findings.append(_unseen_triggers(rig, codes, wired=wired))
     findings += _check_screen(equipment, plan)
     duration = plan.duration + _TIME_TO_ANSWER * len(plan.questions) * len(plan.trials) if plan else _USUAL_SESSION
-    return [*_check_sound(equipment), *findings, *_check_ports(equipment), _check_disk(equipment, folder, duration)]
+    return [*check_sound(equipment), *findings, *_check_ports(equipment), _check_disk(equipment, folder, duration)]
 
 
 def _test_cues(rig: Rig, codes: list[int], stimulus: str | None) -> list[messages.Cue]:
@@ -69,36 +67,6 @@ def _test_cues(rig: Rig, codes: list[int], stimulus: str | None) -> list[message
     interval = max([0.3, *(2 * pulse for pulse in pulses)])
     tests = [messages.Cue(None, code, interval) for code in codes]
     return [*tests, messages.Cue(stimulus, 0, max(1.5, _LENGTH - interval * len(tests)))]
-
-
-def _check_sound(equipment: Equipment) -> Iterator[Finding]:
-    rig, sound = equipment.rig, equipment.sound
-    message = f"{sound.device}, {rig.audio.sample_rate} Hz, {1000 * sound.latency:.0f} ms of buffer."
-    if rig.midi:
-        message = f"The notes go to the MIDI port {rig.midi.port}. The clock is {sound.device}."
-    if underruns := sum(isinstance(each, messages.Underrun) for each in equipment.player.messages()):
-        yield Finding("Sound", "warning", f"{message} It broke up {underruns} time(s). Raise audio.buffer in the rig.")
-    elif sound.scatter > _UNSTEADY_CLOCK:
-        way_out = "Choose the device under ASIO or WASAPI on Windows, or ALSA or JACK on Linux."
-        yield Finding("Sound", "warning", f"{message} Its times scatter by {1000 * sound.scatter:.1f} ms. {way_out}")
-    elif rig.audio.device == VIRTUAL and not (rig.midi or rig.simulation):
-        yield Finding("Sound", "warning", f"{message} A participant will hear nothing: set audio.device in the rig.")
-    else:
-        yield Finding("Sound", "ok", message)
-
-    if sound.realtime and equipment.triggers.realtime:
-        yield Finding("Priority", "ok", "Sound and triggers run at real-time priority.")
-    else:
-        message = "Real-time priority was not granted, so a busy computer can delay triggers. See docs/timing.md."
-        yield Finding("Priority", "warning", message)
-
-    if rig.calibration and rig.calibration.output not in ("", rig.output):
-        message = f"The latency was measured for {rig.calibration.output}, but the rig now has {rig.output}."
-        yield Finding("Latency", "failure", f"{message} Run stimsys calibrate again, or remove [calibration].")
-    elif rig.calibration:
-        yield Finding("Latency", "ok", f"Triggers are delayed by the calibrated {1000 * rig.latency:.2f} ms.")
-    elif rig.midi or rig.audio.device != VIRTUAL:
-        yield Finding("Latency", "warning", "Not measured, so onsets rest on the driver's word. Run stimsys calibrate.")
 
 
 def _unseen_triggers(rig: Rig, sent: list[int], *, wired: bool) -> Finding:

@@ -11,10 +11,12 @@ import numpy as np
 from pylsl import local_clock
 
 from stimsys.errors import InputError, StimsysError
-from stimsys.hardware.lsl import StreamQuery, find_streams, use_scope
+from stimsys.hardware.lsl import StreamQuery, find_streams
+from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.rig import Scope
 from stimsys.live.gaps import GapWatch
-from stimsys.live.messages import Connect, Connected, Excerpt, Gap, Health, Peek, PulseSeen, Record, Recording
+from stimsys.live.messages import Health
+from stimsys.live.recorder_messages import Connect, Connected, Excerpt, Gap, Peek, PulseSeen, Record, Recording
 from stimsys.live.tap import Tap
 from stimsys.live.worker import Link
 from stimsys.storage.xdf_writer import XdfWriter

@@ -5,7 +5,7 @@ import math
 from pylsl import local_clock
 
 from stimsys.errors import StimsysError
-from stimsys.live import messages
+from stimsys.live import messages, recorder_messages
 from stimsys.live.equipment import Equipment
 from stimsys.live.journal import Journal
 from stimsys.storage.rows import GAP
@@ -49,9 +49,9 @@ class Runs:
                 for message in recorder.messages(hung_after=_HUNG):
                     if isinstance(message, messages.Health):
                         self._health = message
-                    elif isinstance(message, messages.PulseSeen):
+                    elif isinstance(message, recorder_messages.PulseSeen):
                         self._unseen_triggers = 0
-                    elif isinstance(message, messages.Gap):
+                    elif isinstance(message, recorder_messages.Gap):
                         self._journal.announce(GAP, f"About {message.duration:.3f} s of EEG were lost just now.")
                 late = ("The recorder does not respond; the disk may be slow.",)
                 self._journal.set_faults(_RECORDER, late if recorder.silence > _LATE else self._health.faults)

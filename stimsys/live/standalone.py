@@ -1,21 +1,19 @@
-"""The recorder and the mock amplifier by themselves, outside a session. Each runs in the calling process."""
+"""The recorder by itself, outside a session, in the calling process."""
 
 import logging
 import math
 import time
-import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from stimsys.errors import InputError
-from stimsys.hardware.boxes import BOXES
-from stimsys.hardware.lsl import StreamQuery, use_scope, visible_streams
-from stimsys.hardware.rig import Rig, Scope
+from stimsys.hardware.lsl import StreamQuery, visible_streams
+from stimsys.hardware.lsl_scope import use_scope
+from stimsys.hardware.rig import Scope
 from stimsys.live import recorder as recording
 from stimsys.live.interrupts import stop_requests
-from stimsys.storage.reading import Reading
 from stimsys.storage.streams import markers_of
 from stimsys.storage.xdf_writer import recording_exists
 
@@ -55,38 +53,6 @@ def record_streams(
                     tell("All streams are being recorded again.")
             recorder.close()
     return counts
-
-
-def run_amplifier(rig: Rig, seed: int, *, duration: float | None, tell: Tell) -> None:
-    """Stream the rig's mock amplifier until `duration` is over or Ctrl-C."""
-    from stimsys.simulation.amplifier import Amplifier  # the recorder is spared the import of MNE
-    from stimsys.simulation.mock import STEP, MockAmplifier
-
-    assert rig.simulation
-    assert rig.eeg
-    amplifier, box = Amplifier.with_seed(rig.simulation, seed), rig.simulated_box() or BOXES["generic"]
-    with MockAmplifier(amplifier, box, rig.eeg.stream, uuid.uuid4().hex) as mock, stop_requests() as stopping:
-        mock.fault_origin = amplifier.start
-        tell(f"Streaming {mock.header}, seed {seed}. Ctrl-C stops.\nTrigger port: {mock.port}")
-        end = time.monotonic() + (math.inf if duration is None else duration)
-        while not stopping.is_set() and time.monotonic() < end:
-            time.sleep(STEP)
-            mock.step()
-
-
-def replay_recording(path: Path, reading: Reading, name: str, *, duration: float | None, tell: Tell) -> None:
-    """Stream a recording from when its first client connects, until it or `duration` is over or Ctrl-C."""
-    from stimsys.simulation.replay import Replay
-    from stimsys.storage.readers import read_one
-
-    recording = read_one(path, reading)
-    for warning in recording.warnings:
-        log.warning("%s", warning)
-    replay = Replay(recording, name)
-    with stop_requests() as stopping:
-        tell(f"Offering {replay.header} and {replay.marker_header}. The replay starts when a client connects.")
-        replay.play(stopping, math.inf if duration is None else duration)
-    tell("The replay is over.")
 
 
 def _with_companions(names: Sequence[str]) -> list[str]:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from stimsys.errors import quoted
-from stimsys.hardware.rig import Eeg
+from stimsys.hardware.eeg import Eeg
 from stimsys.live.findings import Finding, Verdict
-from stimsys.live.messages import Excerpt
 from stimsys.live.quality import assess
+from stimsys.live.recorder_messages import Excerpt
 from stimsys.live.tap import LONGEST_AGE
 from stimsys.storage.channels import amplitude_warnings, make_raw, typical_amplitude
 from stimsys.storage.reading import Reading

@@ -20,6 +20,10 @@ class Reading(Settings):
 
     stream: str | None = None
     """In XDF: the name, source ID or number of the stream to analyse."""
+    stream_type: str | None = None
+    """In XDF: that stream's type, if several streams share its name."""
+    trigger_stream: str | Literal[False] | None = None
+    """In XDF: the stream that carries the amplifier's own triggers, or false for none."""
     markers: Several[str] | None = None
     """In XDF: the streams whose markers count. By default, all."""
     task: str | None = None
@@ -76,4 +80,6 @@ class Reading(Settings):
     def on_rig(self, eeg: Mapping[str, Any]) -> Self:
         """Fill in what a rig's ``[eeg]`` table says, where the user has said nothing."""
         unsaid = {key: eeg[key] for key in _OF_A_RIG if key in eeg and getattr(self, key) is None}
+        if self.stream is None and self.stream_type is None:
+            unsaid["stream_type"] = eeg.get("type")
         return self.model_copy(update=unsaid | {"trigger_codes": "pulsed"})

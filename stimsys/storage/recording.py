@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError, quoted
+from stimsys.storage.acquisition import Acquisition
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.marks import Mark, annotate, marks_of, seam_marks
 
@@ -67,6 +68,9 @@ class Recording:
     """For a stimsys session: what was played, in the words of a methods section."""
     simulated: bool = False
     """Whether the participant is known to be a simulated one."""
+    acquisition: Acquisition = field(default_factory=Acquisition)
+    timing: tuple[str, ...] = ()
+    """What the times of the events rest on, as sentences for a methods section."""
 
     @property
     def events(self) -> pd.DataFrame:
@@ -165,6 +169,7 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
         codes={label: code for each in recordings for label, code in each.codes.items()},
         trials=pd.concat(tables, ignore_index=True) if len(tables) == len(recordings) else None,
         files=tuple(path for each in recordings for path in each.files),
+        timing=tuple(dict.fromkeys(sentence for each in recordings for sentence in each.timing)),
         sidecars=tuple(dict.fromkeys(path for each in recordings for path in each.sidecars)),
         warnings=tuple(f"{each.files[0].name}: {warning}" for each in recordings for warning in each.warnings),
     )

@@ -74,4 +74,11 @@ def _read_run(session: Session, run: int, reading: Reading) -> Recording:
     witnessed = witness_run(session, run, reading)
     marks, trials = trial_marks(session, witnessed.trials, witnessed.file.clock.sfreq)
     raw, warnings = witnessed.file.to_raw(marks)
-    return Recording(raw, (witnessed.file.path,), (*warnings, *witnessed.disagreements), trials=trials)
+    return Recording(
+        raw,
+        (witnessed.file.path,),
+        (*warnings, *witnessed.disagreements),
+        trials=trials,
+        acquisition=witnessed.file.acquisition,
+        timing=witnessed.timing,
+    )

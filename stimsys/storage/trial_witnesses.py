@@ -45,6 +45,8 @@ class WitnessedRun:
     trials: pd.DataFrame
     """As `witness_trials` gives them."""
     disagreements: list[str]
+    timing: tuple[str, ...] = ()
+    """What the trials' times rest on, as sentences."""
 
 
 def witness_run(session: Session, run: int, reading: Reading, *, triggers_only: bool = False) -> WitnessedRun:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from stimsys.hardware.rig import Eeg, load_rig
-from stimsys.live.messages import Excerpt
+from stimsys.live.recorder_messages import Excerpt
 from stimsys.live.stream_checks import check_identity, check_signal, check_triggers
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams import Channel, StreamHeader

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stimsys.errors import InputError, suggestion
+from stimsys.storage.acquisition import Acquisition
 from stimsys.storage.channel_names import settle_channels
 from stimsys.storage.channels import make_raw
 from stimsys.storage.formats.xdf_chunks import Stream, read_streams
@@ -62,6 +63,11 @@ class XdfFile:
         warnings = ["The file is damaged or cut off. All that could be read of it is used."] * damaged
         return cls(path, reading, eeg, others, clock, (*warnings, *gap_warnings(clock), *wander_warnings(clock)))
 
+    @property
+    def acquisition(self) -> Acquisition:
+        """The reference, ground and mains frequency."""
+        return Acquisition.of_stream(self.eeg.header, self.reading)
+
     def pulses(self) -> Pulses | None:
         """Decode the trigger channel, if there is one."""
         return stream_pulses(self.eeg.header, self.eeg.values, self.reading)
@@ -106,7 +112,7 @@ def read_xdf(path: Path, reading: Reading) -> Recording:
     if not recorded.all():
         warnings.append(f"{(~recorded).sum()} marker(s) fall where no EEG was recorded, and cannot be analysed.")
     raw, file_warnings = file.to_raw(marks)
-    return Recording(raw, (path,), (*file_warnings, *warnings))
+    return Recording(raw, (path,), (*file_warnings, *warnings), acquisition=file.acquisition)
 
 
 def _merge_pulses(

@@ -1,0 +1,49 @@
+"""The mock amplifier by itself, outside a session, in the calling process."""
+
+import logging
+import math
+import time
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+from stimsys.hardware.boxes import BOXES
+from stimsys.hardware.rig import Rig
+from stimsys.live.interrupts import stop_requests
+from stimsys.storage.reading import Reading
+
+log = logging.getLogger(__name__)
+
+Tell = Callable[[str], object]
+
+
+def run_amplifier(rig: Rig, seed: int, *, duration: float | None, tell: Tell) -> None:
+    """Stream the rig's mock amplifier until `duration` is over or Ctrl-C."""
+    from stimsys.simulation.amplifier import Amplifier  # the recorder is spared the import of MNE
+    from stimsys.simulation.mock import STEP, MockAmplifier
+
+    assert rig.simulation
+    assert rig.eeg
+    amplifier, box = Amplifier.with_seed(rig.simulation, seed), rig.simulated_box() or BOXES["generic"]
+    with MockAmplifier(amplifier, box, rig.eeg.stream, uuid.uuid4().hex) as mock, stop_requests() as stopping:
+        mock.fault_origin = amplifier.start
+        tell(f"Streaming {mock.header}, seed {seed}. Ctrl-C stops.\nTrigger port: {mock.port}")
+        end = time.monotonic() + (math.inf if duration is None else duration)
+        while not stopping.is_set() and time.monotonic() < end:
+            time.sleep(STEP)
+            mock.step()
+
+
+def replay_recording(path: Path, reading: Reading, name: str, *, duration: float | None, tell: Tell) -> None:
+    """Stream a recording from when its first client connects, until it or `duration` is over or Ctrl-C."""
+    from stimsys.simulation.replay import Replay
+    from stimsys.storage.readers import read_one
+
+    recording = read_one(path, reading)
+    for warning in recording.warnings:
+        log.warning("%s", warning)
+    replay = Replay(recording, name)
+    with stop_requests() as stopping:
+        tell(f"Offering {replay.header} and {replay.marker_header}. The replay starts when a client connects.")
+        replay.play(stopping, math.inf if duration is None else duration)
+    tell("The replay is over.")
