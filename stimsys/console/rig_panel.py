@@ -16,6 +16,7 @@ from stimsys.console.source_picker import SourcePicker
 from stimsys.errors import InputError
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.inventory import Connected, connected
+from stimsys.hardware.parallel_port import address_in, parallel_ports
 from stimsys.hardware.rig import SIMULATED, VIRTUAL, Rig, load_rig
 
 
@@ -81,9 +82,13 @@ class RigPanel(QFrame):
             self._add("MIDI port", values["midi"], "port", found.midi_outputs)
         serial = [each for each in values["triggers"] if each["kind"] == "serial" and each["port"] != SIMULATED]
         for number, trigger in enumerate(serial, start=1):
-            which = f" {number}" * (len(serial) > 1)
+            which = f" {number}" if len(serial) > 1 else ""
             self._add(f"Trigger port{which}", trigger, "port", found.serial_ports)
             self._add(f"Trigger box{which}", trigger, "box", {name: name for name in BOXES})
+        parallel = [each for each in values["triggers"] if each["kind"] == "parallel"]
+        for number, trigger in enumerate(parallel, start=1):
+            which = f" {number}" if len(parallel) > 1 else ""
+            self._add(f"Parallel port{which}", trigger, "port", _parallel_choices(trigger["port"]))
         if values["eeg"] and not values["simulation"]:
             self._add("EEG stream", values["eeg"], "stream", found.signals)
 
@@ -115,3 +120,11 @@ class RigPanel(QFrame):
         if (rig := self.rig) and (path := self.picker.ask_where_to_save()):
             save_settings(path, rig)
             self.picker.choose(path)
+
+
+def _parallel_choices(port: str) -> dict[str, str]:
+    """Offer the devices that Linux lists. Windows lists no addresses, so a rig's own cannot be called missing."""
+    choices = {text: name for name, text in parallel_ports().items() if name.startswith("/")}
+    if address_in(port) is not None:
+        choices[port] = port
+    return choices

@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from stimsys.config import Overrides, Settings, SettingsFile, Several, read_document, respelled
 from stimsys.errors import InputError, suggestion
-from stimsys.hardware.boxes import BOXES, SETTABLE_RESET, Box
+from stimsys.hardware.boxes import BOXES, PARALLEL_PORT, SETTABLE_RESET, Box, check_text_format
 from stimsys.hardware.eeg import Eeg
+from stimsys.hardware.parallel_port import checked_name
 from stimsys.hardware.simulated import Simulation
 
 VIRTUAL = "virtual"
@@ -58,6 +59,8 @@ class SerialTrigger(Settings):
     """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
     reset: bool | None = None
     """Whether to write 0 after each code. For the boxes "generic" and "micromed" only."""
+    text: str | None = None
+    """How a "generic" box wants a code spelt, such as "{code:03d}". By default it gets one byte."""
     amplifier_sfreq: float | None = Field(None, gt=0)
     """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
 
@@ -73,16 +76,57 @@ class SerialTrigger(Settings):
                 raise ValueError(f'The box "{self.box}" has its own rule for resetting. Remove reset.')
             if self.pulse is not None and box.ending == "fixed":
                 raise ValueError(f'The box "{self.box}" always pulses for {box.pulse} s. Remove pulse.')
+        if self.text is not None:
+            if self.box != "generic":
+                raise ValueError(f'The box "{self.box}" has its own format. Remove text, or set box = "generic".')
+            check_text_format(self.text)
         return self
+
+    @property
+    def label(self) -> str:
+        """What to call it in a message."""
+        return f'the box "{self.box}"'
 
     def rules(self, sfreq: float | None = None) -> Box:
         """Give the box's rules as this rig adjusts them, for an amplifier that streams at `sfreq`."""
         box = replace(BOXES[self.box], baud=self.baud or BOXES[self.box].baud)
         if self.reset is not None:
             box = replace(box, ending="reset" if self.reset else "fixed")
-        if self.pulse is not None:
-            return replace(box, pulse=self.pulse)
-        return box.stretched_for(rate) if (rate := self.amplifier_sfreq or sfreq) else box
+        if self.text is not None:
+            box = replace(box, text=self.text)
+        return _with_pulse(box, self.pulse, self.amplifier_sfreq or sfreq)
+
+
+class ParallelTrigger(Settings):
+    """A parallel port, whose pins 2 to 9 carry the code."""
+
+    kind: Literal["parallel"]
+    port: str
+    """Its address on Windows, such as "0x378", or its device on Linux, such as "/dev/parport0"."""
+    pulse: float | None = Field(None, ge=0.001, le=1)
+    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
+    amplifier_sfreq: float | None = Field(None, gt=0)
+    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _must_name_a_port(cls, port: Any) -> str:
+        return checked_name(hex(port) if isinstance(port, int) else str(port))  # TOML reads a bare 0x378 as a number
+
+    @property
+    def label(self) -> str:
+        """What to call it in a message."""
+        return "the parallel port"
+
+    def rules(self, sfreq: float | None = None) -> Box:
+        """Give the port's rules, for an amplifier that streams at `sfreq`."""
+        return _with_pulse(PARALLEL_PORT, self.pulse, self.amplifier_sfreq or sfreq)
+
+
+def _with_pulse(box: Box, pulse: float | None, sfreq: float | None) -> Box:
+    if pulse is not None:
+        return replace(box, pulse=pulse)
+    return box.stretched_for(sfreq) if sfreq else box
 
 
 class LslTrigger(Settings):
@@ -103,7 +147,12 @@ class AudioTrigger(Settings):
     """Its height, as a fraction of full scale."""
 
 
-_TRIGGERS: dict[str, type[Settings]] = {"serial": SerialTrigger, "lsl": LslTrigger, "audio": AudioTrigger}
+_TRIGGERS: dict[str, type[Settings]] = {
+    "serial": SerialTrigger,
+    "parallel": ParallelTrigger,
+    "lsl": LslTrigger,
+    "audio": AudioTrigger,
+}
 
 
 class Screen(Settings):
@@ -147,7 +196,9 @@ def _lower_kind(table: Any) -> Any:
 
 
 _Trigger = Annotated[
-    SerialTrigger | LslTrigger | AudioTrigger, Field(discriminator="kind"), BeforeValidator(_lower_kind)
+    SerialTrigger | ParallelTrigger | LslTrigger | AudioTrigger,
+    Field(discriminator="kind"),
+    BeforeValidator(_lower_kind),
 ]
 
 
@@ -178,7 +229,7 @@ class Rig(SettingsFile):
     @model_validator(mode="after")
     def _must_fit_together(self) -> Self:
         outputs = [*self.audio.channels, *(trigger.channel for trigger in self.triggers_of(AudioTrigger))]
-        ports = [trigger.port for trigger in self.triggers_of(SerialTrigger)]
+        ports = [trigger.port for trigger in self.coded_triggers]
         if len(set(outputs)) < len(outputs):
             raise ValueError("An audio output is used twice. Give a trigger pulse a channel not in audio.channels.")
         if len(set(ports)) < len(ports) or len(self.triggers_of(LslTrigger)) > 1:
@@ -192,7 +243,7 @@ class Rig(SettingsFile):
                 "Simulated MEG or depth electrodes write their own file, and have no stream. Remove [eeg]."
             )
         if self.midi and self.triggers_of(AudioTrigger):
-            raise ValueError("An audio pulse cannot mark a MIDI synthesizer's sound. Use a serial or LSL trigger.")
+            raise ValueError("An audio pulse cannot mark a MIDI synthesizer's sound. Use another kind of trigger.")
         return self
 
     def triggers_of(self, kind: type[T]) -> list[T]:
@@ -208,14 +259,13 @@ class Rig(SettingsFile):
         """Give the rules for each port that is sent codes, for an amplifier that streams at `sfreq`."""
         return {
             simulated_port if simulated_port and trigger.port == SIMULATED else trigger.port: trigger.rules(sfreq)
-            for trigger in self.triggers_of(SerialTrigger)
+            for trigger in self.coded_triggers
         }
 
     def require_room_for_triggers(self, interval: float, sfreq: float | None) -> None:
         """Refuse triggers `interval` apart if an amplifier that streams at `sfreq` could miss or merge them."""
         pulses = [
-            (f'the box "{trigger.box}"', trigger.rules(sfreq), trigger.amplifier_sfreq or sfreq)
-            for trigger in self.triggers_of(SerialTrigger)
+            (trigger.label, trigger.rules(sfreq), trigger.amplifier_sfreq or sfreq) for trigger in self.coded_triggers
         ]
         pulses += [("the audio trigger", Box(0, "fixed", each.pulse), sfreq) for each in self.triggers_of(AudioTrigger)]
         for name, box, rate in pulses:
@@ -231,6 +281,11 @@ class Rig(SettingsFile):
                 )
 
     @property
+    def coded_triggers(self) -> list[SerialTrigger | ParallelTrigger]:
+        """The triggers whose cable carries a code."""
+        return [trigger for trigger in self.triggers if isinstance(trigger, SerialTrigger | ParallelTrigger)]
+
+    @property
     def has_trigger_cable(self) -> bool:
         """Whether any trigger is wired to an amplifier."""
         return any(not isinstance(trigger, LslTrigger) for trigger in self.triggers)
@@ -238,7 +293,7 @@ class Rig(SettingsFile):
     @property
     def sends_codes(self) -> bool:
         """Whether a trigger cable carries codes, which an audio pulse does not."""
-        return bool(self.triggers_of(SerialTrigger))
+        return bool(self.coded_triggers)
 
     @property
     def latency(self) -> float:

@@ -1,4 +1,4 @@
-"""Sending triggers: bytes to a box, and markers to LSL."""
+"""Sending triggers: codes to a box or a parallel port, and markers to LSL."""
 
 import errno
 import socket
@@ -10,13 +10,14 @@ from serial.tools import list_ports
 from stimsys.errors import InputError
 from stimsys.hardware.boxes import Box
 from stimsys.hardware.lsl import open_outlet
+from stimsys.hardware.parallel_port import InpOutPort, PpdevPort, open_parallel_port
 from stimsys.storage.streams import RESPONSE_STREAM, marker_header, trial_header
 
 _WRITE_TIMEOUT = 0.05
 
 
 class TriggerPort:
-    """A box on a serial port. A port that fails is remembered as down until `reopen` brings it back."""
+    """A serial box or a parallel port. One that fails is remembered as down until `reopen` brings it back."""
 
     def __init__(self, name: str, box: Box) -> None:
         self.name, self.box = name, box
@@ -37,7 +38,7 @@ class TriggerPort:
 
     def watch(self) -> None:
         """Notice an unplugged port between triggers, and discard whatever the box has sent."""
-        if self.failure is None:
+        if self.failure is None and isinstance(self._port, serial.SerialBase):
             try:
                 self._port.read(self._port.in_waiting)
             except OSError as error:
@@ -47,7 +48,7 @@ class TriggerPort:
         """Try once to open a failed port again. This can take a while, so call it when no trigger is due."""
         with suppress(OSError):
             self._port.close()  # or else the device could not get its old name back
-        with suppress(OSError):
+        with suppress(OSError, InputError):
             self._port = self._open()
             self.failure = None
 
@@ -58,7 +59,9 @@ class TriggerPort:
         with suppress(OSError):
             self._port.close()
 
-    def _open(self) -> serial.SerialBase:
+    def _open(self) -> serial.SerialBase | InpOutPort | PpdevPort:
+        if self.box.is_parallel:
+            return open_parallel_port(self.name)
         # pyserial raises DTR on opening, which the MMBT-S needs.
         port = serial.serial_for_url(self.name, self.box.baud, timeout=0, write_timeout=_WRITE_TIMEOUT, exclusive=True)
         if connection := getattr(port, "_socket", None):  # TCP would hold a byte back until the last is acknowledged

@@ -22,7 +22,8 @@ def emulator_of(box: Box) -> Emulator:
     """Make the emulator that behaves as `box` does."""
     if box.ending == "command":
         return Cedrus()
-    return Latch() if box.ending == "reset" else Pulser(box.pulse)
+    lines = Latch() if box.ending == "reset" else Pulser(box.pulse)
+    return TextReader(box.text, lines) if box.text else lines
 
 
 class Latch:
@@ -42,6 +43,24 @@ class Pulser:
         start = max(time, self._free_at)
         self._free_at = start + self._pulse
         return [(start, byte), (self._free_at, 0)]
+
+
+class TextReader:
+    """Waits for a whole code in its spelling, and puts that on its `lines`. It skips what spells no code."""
+
+    def __init__(self, text: str, lines: Emulator) -> None:
+        self._codes = {text.format(code=code).encode("ascii"): code for code in range(256)}
+        self._beginnings = {word[:length] for word in self._codes for length in range(len(word) + 1)}
+        self._lines, self._word = lines, b""
+
+    def receive(self, byte: int, time: float) -> list[Change]:
+        self._word += bytes([byte])
+        while self._word not in self._beginnings:
+            self._word = self._word[1:]
+        if self._word not in self._codes:
+            return []
+        code, self._word = self._codes[self._word], b""
+        return self._lines.receive(code, time)
 
 
 class Cedrus:

@@ -3,11 +3,13 @@ import select
 import struct
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from stimsys import InputError
 from stimsys.hardware.rig import Rig, SerialTrigger
 from stimsys.hardware.triggers import TriggerPort
-from stimsys.simulation.boxes import Cedrus, Latch, Pulser
+from stimsys.simulation.boxes import Cedrus, Latch, Pulser, TextReader, emulator_of
 
 termios = pytest.importorskip("termios", reason="needs pseudo-terminals, which Windows lacks")
 
@@ -20,6 +22,7 @@ BOXES = {
     "mmbt-s-pulse": (9600, lambda: Pulser(0.008), b"", b"\xc8"),
     "mmbt-s-simple": (9600, Latch, b"\0", b"\xc8\0"),
     "cedrus": (115_200, Cedrus, b"mp" + struct.pack("<I", 10), b"mh\xc8\0"),
+    "bbtk": (115_200, lambda: TextReader("{code:02X}", Latch()), b"00", b"C800"),
     "micromed": (9600, lambda: Pulser(0.01), b"", b"\xc8"),
 }
 
@@ -119,6 +122,10 @@ def test_micromeds_baud_and_reset_can_be_set():
         ({"box": "mmbt-s-pulse", "baud": 1200}, "bootloader"),
         ({"box": "mmbt-s-pulse", "reset": True}, "Remove reset"),
         ({"box": "biosemi", "pulse": 0.02}, "always pulses"),
+        ({"box": "biosemi", "text": "{code:03d}"}, "Remove text"),
+        ({"text": "{code}"}, "could not tell '1' from the start of '10'"),
+        ({"text": "%d"}, "hold the code once"),
+        ({"text": "é{code:03d}"}, "must be ASCII"),
         ({"box": "trigerbox"}, 'Did you mean "triggerbox"'),
         ({"kind": "seral"}, 'Did you mean "serial"'),
         ({"port": "simulated"}, "needs the mock amplifier"),
@@ -127,3 +134,33 @@ def test_micromeds_baud_and_reset_can_be_set():
 def test_settings_that_a_box_cannot_take_are_refused(trigger, message):
     with pytest.raises(ValueError, match=message):
         rig(**trigger)
+
+
+@pytest.mark.parametrize(("text", "spelt"), [("{code}\n", b"27\n"), ("T{code:03d};", b"T027;"), ("{code:02x}", b"1b")])
+def test_a_generic_box_gets_the_code_in_the_rigs_spelling(text, spelt, cable):
+    port = TriggerPort(os.ttyname(cable[1]), rig(text=text, reset=False).triggers[0].rules())
+    port.send(27)
+    assert received(*cable) == spelt
+    port.close()
+
+
+def test_a_text_box_ignores_a_raw_byte():
+    box = emulator_of(rig(box="bbtk").triggers[0].rules())
+    assert [change for byte in b"\x05\x000A" for change in box.receive(byte, 1.0)] == [(1.0, 10)]
+
+
+_AROUND = st.text("01aT;\r\n{}é", max_size=2)
+_FIELD = st.from_regex(r"\{(code|cod|)(:0?[0-9]?[dxXbsf]?|\.real|!r)?\}", fullmatch=True)
+
+
+@given(st.one_of(st.text(max_size=12), st.tuples(_AROUND, _FIELD, _AROUND).map("".join)), st.binary(max_size=20))
+def test_a_spelling_is_refused_with_a_way_out_or_else_carries_every_code(text, codes):
+    try:
+        rules = rig(text=text).triggers[0].rules()
+    except ValueError as error:
+        refusal = str(error)
+    else:
+        box, sent = emulator_of(rules), b"".join(map(rules.encode, codes))
+        assert [lines for byte in sent for _, lines in box.receive(byte, 0.0)] == list(codes)
+        return
+    assert "{code:03d}" in refusal
