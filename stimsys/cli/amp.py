@@ -8,14 +8,23 @@ import typer
 from stimsys.cli.options import InputOption, RigOption, Scope, ScopeOption, SeedOption
 from stimsys.cli.terminal import console
 from stimsys.errors import InputError
+from stimsys.hardware.mocked_devices import DEVICES
 
 
 def command(
     replay: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Stream this recording once, with its events.")
     ] = None,
-    name: Annotated[str | None, typer.Option(metavar="NAME", help="The stream's name. [default: stimsys-amp]")] = None,
-    channels: Annotated[int | None, typer.Option(metavar="N", help="19, 32 or 64 electrodes.")] = None,
+    like: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"Imitate a vendor's LSL program, faults included: {', '.join(DEVICES)}."),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The stream's name. [default: stimsys-amp, or the vendor's]")
+    ] = None,
+    channels: Annotated[
+        int | None, typer.Option(metavar="N", help="19, 32 or 64 electrodes, or as --like allows.")
+    ] = None,
     sfreq: Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate.")] = None,
     rig: RigOption = "simulated",
     seed: SeedOption = None,
@@ -32,9 +41,12 @@ def command(
     from stimsys.hardware.rig import load_rig
     from stimsys.live.standalone_amplifier import replay_recording, run_amplifier
     from stimsys.protocols.protocol import choose_seed
+    from stimsys.simulation.vendors.programs import PROGRAMS
     from stimsys.storage.reading import Reading
 
-    options = {"simulation.channels": channels, "simulation.sfreq": sfreq}
+    if replay and like is not None:
+        raise InputError("A replay imitates no vendor's program. Give either --replay or --like.")
+    options = {"simulation.like": like, "simulation.channels": channels, "simulation.sfreq": sfreq}
     if replay and (any(options.values()) or seed is not None):
         raise InputError("A replay keeps the file's own channels and rate. Leave out --channels, --sfreq and --seed.")
     if settings and not replay:
@@ -43,8 +55,12 @@ def command(
     loaded = load_rig(rig, {key: value for key, value in (options | {"eeg.stream": name}).items() if value is not None})
     if not (loaded.simulation and loaded.eeg):
         raise InputError(f'The rig {rig} lacks [simulation] or [eeg]. Start from a copy of the rig "simulated".')
+    if loaded.simulation.like and rig == "simulated" and name is None:
+        usual = loaded.eeg.model_copy(update={"stream": PROGRAMS[loaded.simulation.like].usual_name})
+        loaded = loaded.model_copy(update={"eeg": usual})
     use_scope(scope.value)
     if replay:
+        assert loaded.eeg
         replay_recording(replay, reading, loaded.eeg.stream, duration=duration, tell=console.print)
     else:
         run_amplifier(loaded, choose_seed(seed), duration=duration, tell=console.print)

@@ -1,6 +1,5 @@
 """The process of a simulated rig's amplifier."""
 
-import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -22,21 +21,24 @@ def amplify(
     link: Link, rig: Rig, seed: int, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], air: Connection
 ) -> None:
     """Run the mock amplifier. `air` brings the sound from the player; codes come only through the trigger port."""
-    from stimsys.simulation.amplifier import Amplifier  # only this process needs the simulation, and MNE with it
-    from stimsys.simulation.mock import STEP, MockAmplifier
+    from stimsys.simulation.mock import open_mock  # only this process needs the simulation, and MNE with it
     from stimsys.storage.files import write_json
 
     assert rig.simulation
     assert rig.eeg
     use_scope(rig.lsl.scope)
-    amplifier = Amplifier.with_seed(rig.simulation, seed)
     heard = {name: listen(score) for name, score in scores.items()}
+    box = rig.simulated_box()
     quieten_interpreter()
-    with MockAmplifier(amplifier, rig.simulated_box() or BOXES["generic"], rig.eeg.stream, uuid.uuid4().hex) as mock:
+    with open_mock(rig.simulation, rig.eeg.stream, seed, box or BOXES["generic"]) as mock:
+        amplifier = mock.amplifier
         request_realtime()  # or else, preempted while it holds the GIL, it would make triggers seem late
-        link.send(AmplifierReady(StreamQuery(mock.header.name, source_id=mock.header.source_id), mock.port))
+        link.send(
+            AmplifierReady(StreamQuery(mock.eeg.name, source_id=mock.eeg.source_id, type=mock.eeg.type), mock.port)
+        )
         while True:
-            if isinstance(message := link.receive(STEP), SaveTruth):
+            mock.wait()
+            if isinstance(message := link.receive(0), SaveTruth):
                 with suppress(OSError):  # a full disk is reported by those who write the data
                     write_json(message.path, amplifier.truth())
                 link.send(message)
@@ -45,7 +47,9 @@ def amplify(
                 part = [each for each in heard.get(stimulus, ()) if cue.position <= each.time < cue.until]
                 amplifier.sound(onset.time - cue.position, part, None if cue.position else sounds.get(stimulus))
                 if cue.trial:
-                    mock.fault_origin = min(mock.fault_origin, onset.time)
+                    mock.faults.origin = min(mock.faults.origin, onset.time)
+                if cue.code and not box:
+                    amplifier.note_trigger(onset.time + rig.latency, cue.code)
             mock.step()
 
 

@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,18 +18,18 @@ Tell = Callable[[str], object]
 
 def run_amplifier(rig: Rig, seed: int, *, duration: float | None, tell: Tell) -> None:
     """Stream the rig's mock amplifier until `duration` is over or Ctrl-C."""
-    from stimsys.simulation.amplifier import Amplifier  # the recorder is spared the import of MNE
-    from stimsys.simulation.mock import STEP, MockAmplifier
+    from stimsys.simulation.mock import open_mock  # the recorder is spared the import of MNE
 
     assert rig.simulation
     assert rig.eeg
-    amplifier, box = Amplifier.with_seed(rig.simulation, seed), rig.simulated_box() or BOXES["generic"]
-    with MockAmplifier(amplifier, box, rig.eeg.stream, uuid.uuid4().hex) as mock, stop_requests() as stopping:
-        mock.fault_origin = amplifier.start
-        tell(f"Streaming {mock.header}, seed {seed}. Ctrl-C stops.\nTrigger port: {mock.port}")
+    box = rig.simulated_box() or BOXES["generic"]
+    with open_mock(rig.simulation, rig.eeg.stream, seed, box) as mock, stop_requests() as stopping:
+        mock.faults.origin = mock.amplifier.start
+        lines = [f"Streaming {mock.eeg}, seed {seed}. Ctrl-C stops.", *mock.notes(), f"Trigger port: {mock.port}"]
+        tell("\n".join(lines))
         end = time.monotonic() + (math.inf if duration is None else duration)
         while not stopping.is_set() and time.monotonic() < end:
-            time.sleep(STEP)
+            mock.wait()
             mock.step()
 
 

@@ -1,12 +1,9 @@
-"""Electrode caps, and the scalp maps of sources under them. The reference is far away, as linked mastoids are."""
+"""The scalp maps of sources under a cap. The reference is far away, as linked mastoids are."""
 
-import mne
 import numpy as np
 
-from stimsys.storage.electrodes import standard_positions
+from stimsys.simulation.caps import Cap, at_sites, usual_cap
 
-# With the old names T3 to T6, as Magrini and Barcaro list them.
-_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2"
 _EOG = {"VEOG": (0.0, 0.99, -0.1), "HEOG": (0.72, 0.69, 0.0)}
 _EYES = np.array([(-0.3, 0.95, 0.0), (0.3, 0.95, 0.0)])
 
@@ -14,12 +11,9 @@ _EYES = np.array([(-0.3, 0.95, 0.0), (0.3, 0.95, 0.0)])
 class Head:
     """A cap of electrodes on a unit sphere. Every map has one value per electrode."""
 
-    def __init__(self, channels: int, *, eog: bool = False) -> None:
-        cap = (
-            _TEN_TWENTY.split() if channels == 19 else mne.channels.make_standard_montage(f"biosemi{channels}").ch_names
-        )
-        self.positions = standard_positions(cap)
-        self.names = [*cap, *(_EOG if eog else ())]
+    def __init__(self, cap: int | Cap, *, eog: bool = False) -> None:
+        self.positions = usual_cap(cap) if isinstance(cap, int) else cap
+        self.names = [*self.positions, *(_EOG if eog else ())]
         self._points = _unit(np.array([(self.positions | _EOG)[name] for name in self.names]))
 
     def patch(self, centre: np.ndarray, width: float) -> np.ndarray:
@@ -43,7 +37,7 @@ class Head:
 
 def site(name: str) -> np.ndarray:
     """Point at a 10-10 site."""
-    return _unit(np.array(standard_positions([name])[name]))
+    return _unit(np.array(at_sites([name])[name]))
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

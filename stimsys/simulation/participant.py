@@ -49,6 +49,10 @@ class Participant:
         self._read += length
         return eeg
 
+    def maps(self) -> dict[str, np.ndarray]:
+        """Give the share of each component that each electrode sees."""
+        return self._responses.maps()
+
     def truth(self) -> dict[str, Any]:
         """Describe what has been planted so far."""
         return {

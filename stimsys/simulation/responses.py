@@ -93,6 +93,11 @@ class Responses:
         drives = {"onset": strength, "variety": strength * heard.variety, "violation": heard.violation}
         return first, self._to_notes.courses(times, drives), self._to_notes.maps
 
+    def maps(self) -> dict[str, np.ndarray]:
+        """Give each component's map, by its name."""
+        maps = [*self._to_notes.maps, *self._to_structure.maps]
+        return {component.name: each for component, each in zip(self.components, maps, strict=True)}
+
     def truth(self) -> list[dict[str, Any]]:
         """Describe what is planted."""
         keys = ("name", "cause", "amplitude_uv", "latency", "width", "site", "shape")

@@ -13,10 +13,10 @@ from stimsys.music.score import Score
 from stimsys.parallel import Progress, run_jobs
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.protocols.protocol import Protocol
-from stimsys.simulation.amplifier import Amplifier
 from stimsys.simulation.depth import record_depth
 from stimsys.simulation.listening import as_notes, listen
 from stimsys.simulation.meg import record_meg
+from stimsys.simulation.offline import OfflineAmplifier, offline_amplifier
 from stimsys.simulation.planting import Planting
 from stimsys.simulation.rater import Rater
 from stimsys.storage.files import write_json
@@ -121,12 +121,13 @@ def _simulate_session(visit: _Visit) -> None:
         write_table(session.folder / "space-MNI152_electrodes.tsv", contacts)
         write_json(session.truth_file, truth)
     elif rig.eeg:
-        amplifier = Amplifier.with_seed(rig.simulation, visit.seed, null=visit.null)
+        source = offline_amplifier(rig.simulation, rig.eeg.stream, visit.seed, null=visit.null)
+        amplifier = source.amplifier
         amplifier.start = _CLOCK_START
         for sound in sounds:
             amplifier.sound(*sound)
         with XdfWriter(session.run_file(1)) as file:
-            recorder = _Recorder(file, amplifier, rig, responses)
+            recorder = _Recorder(file, source, rig, responses)
             for time, code, trial in triggers:
                 recorder.record_until(time - LEAD)
                 recorder.trigger(time, code, trial)
@@ -170,35 +171,40 @@ def _timeline(plan: Plan, scores: dict[str, Score], rater: Rater) -> tuple[list[
 class _Recorder:
     """Writes the streams that a live session on the same rig would record."""
 
-    def __init__(self, file: XdfWriter, amplifier: Amplifier, rig: Rig, responses: list[Response]) -> None:
-        assert rig.eeg
-        self._file, self._amplifier, self._box = file, amplifier, rig.simulated_box()
-        headers = [amplifier.header(rig.eeg.stream, "simulated")]
+    def __init__(self, file: XdfWriter, source: OfflineAmplifier, rig: Rig, responses: list[Response]) -> None:
+        self._file, self._source, self._box = file, source, rig.simulated_box()
+        self._amplifier = source.amplifier
+        self._amplifier_streams = [file.add_stream(header) for header in source.headers()]
+        headers = []
         if rig.triggers_of(LslTrigger):
-            headers += [marker_header(), trial_header(), *[marker_header(RESPONSE_STREAM)] * bool(responses)]
-        self._streams = [file.add_stream(header.to_xml()) for header in headers]
-        for stream in self._streams[3:]:
+            headers = [marker_header(), trial_header()]
+            if responses:
+                headers.append(marker_header(RESPONSE_STREAM))
+        self._own_streams = [file.add_stream(header.to_xml()) for header in headers]
+        for stream in self._own_streams[2:]:
             labels = np.array([[each.marker] for each in responses], object)
             file.write_samples(stream, np.array([each.lsl_time for each in responses]), labels)
-        self._written_until = amplifier.start
-        self._mark_time(amplifier.start)
+        self._written_until = self._amplifier.start
+        self._mark_time(self._amplifier.start)
 
     def trigger(self, time: float, code: int, trial: Trial) -> None:
         if self._box:
             self._amplifier.set_lines(time, code)
             self._amplifier.set_lines(time + self._box.pulse, 0)
+        else:
+            self._amplifier.note_trigger(time, code)
         markers = np.array([[str(code)]], object), np.array([[code, trial.trial, trial.block]], np.int32)
-        for stream, values in zip(self._streams[1:], markers, strict=False):
+        for stream, values in zip(self._own_streams, markers, strict=False):
             self._file.write_samples(stream, np.array([time]), values)
 
     def record_until(self, time: float, *, finish: bool = False) -> None:
         while time - self._written_until >= _WRITE_EVERY or (finish and self._written_until < time):
             self._written_until = min(time, self._written_until + _WRITE_EVERY)
-            chunks = self._amplifier.chunks_until(self._written_until)
-            self._file.write_samples(self._streams[0], *self._amplifier.read(chunks))
+            for index, (stamps, values) in self._source.samples_until(self._written_until).items():
+                self._file.write_samples(self._amplifier_streams[index], stamps, values)
             self._mark_time(self._written_until)
 
     def _mark_time(self, time: float) -> None:
-        for stream in self._streams:
+        for stream in [*self._amplifier_streams, *self._own_streams]:
             self._file.write_clock_offset(stream, time, 0.0)
         self._file.write_boundary()
