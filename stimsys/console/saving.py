@@ -8,7 +8,9 @@ import tomlkit
 from stimsys.analysis.recipes import load_recipe
 from stimsys.config import Overrides, Settings, builtin_files, override, respelled
 from stimsys.errors import InputError
+from stimsys.hardware.rig import Rig
 from stimsys.protocols.custom import Paradigm, module_of
+from stimsys.storage.cap import Cap
 from stimsys.storage.files import write_atomically
 from stimsys.storage.study_recipe import STUDY_RECIPE
 from stimsys.text import read_text
@@ -17,10 +19,18 @@ from stimsys.text import read_text
 def save_settings(path: Path, settings: Settings) -> None:
     """Write a protocol or a rig, with every setting spelt out."""
     values = settings.model_dump(mode="json", exclude_none=True)
+    if isinstance(settings, Rig) and settings.eeg and settings.eeg.cap:
+        values["eeg"]["cap"] = _cap_from(path.resolve().parent, settings.eeg.cap)
     if isinstance(settings, Paradigm):
         module, folder = module_of(type(settings)).path, path.resolve().parent
         values["paradigm"] = (module.relative_to(folder) if module.is_relative_to(folder) else module).as_posix()
     write_atomically(path, tomlkit.dumps(values).encode())
+
+
+def _cap_from(folder: Path, cap: Cap) -> str:
+    """Name the cap's file, and not its content, so that a later change to the file counts."""
+    source = Path(cap.source)
+    return source.relative_to(folder).as_posix() if source.is_relative_to(folder) else cap.source
 
 
 def save_components(

@@ -4,11 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from stimsys.config import Settings, Several
+from stimsys.config import Several
+from stimsys.storage.reading import ChannelSettings
 
 
-class Eeg(Settings):
-    """The LSL streams to record."""
+class Eeg(ChannelSettings):
+    """The LSL streams to record, and what their channels are."""
 
     stream: str = Field(min_length=1)
     """The name of the amplifier's stream."""
@@ -24,9 +25,5 @@ class Eeg(Settings):
     """The number of channels to expect, so that a wrong amplifier setting is noticed."""
     sfreq: float | None = Field(None, gt=0)
     """The nominal rate to expect."""
-    unit: Literal["V", "mV", "uV", "nV"] | None = None
-    """The unit of the electrode channels, if the stream declares none or a wrong one."""
-    trigger_channel: str | None = None
-    """The label of the trigger channel, if it is not recognised by its name or type."""
     trigger_mask: int = Field(255, ge=1, le=0xFFFF)
     """The bits of the trigger channel that carry our codes."""

@@ -1,9 +1,12 @@
 """How good each electrode's signal looks in a few seconds of EEG."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal, stats
+
+from stimsys.storage.acquisition import Acquisition
 
 _FLAT = 1e-7
 _RAILED_SHARE = 0.1
@@ -12,7 +15,8 @@ _NOISY = 100e-6
 _NOISIER_THAN_THE_REST = 4
 _BAND = (3.0, 35.0)  # above most of a blink, and below the hum
 _HUM = 15e-6
-_MAINS = (50, 60)
+_MAINS = (50.0, 60.0)
+_FEWEST_FOR_A_MEDIAN = 3
 
 
 @dataclass(frozen=True)
@@ -25,28 +29,47 @@ class Quality:
     humming: np.ndarray
     hum: np.ndarray
     """The amplitude at the mains frequency, in volts."""
-    mains: int | None
+    mains: float | None
     """None if the rate is too low to show any."""
 
 
-def assess(eeg: np.ndarray, sfreq: float) -> Quality:
-    """Judge (channels, samples) data in volts."""
+def assess(eeg: np.ndarray, sfreq: float, acquisition: Acquisition | None = None, names: Sequence[str] = ()) -> Quality:
+    """Judge (channels, samples) data in volts. The `names` tell which channel, if any, is the reference."""
+    acquisition = acquisition or Acquisition()
     broken = ~np.isfinite(eeg).all(axis=1)
     eeg = np.where(broken[:, None], 0.0, eeg)
     steady = eeg.std(axis=1) < _FLAT
     at_a_limit = np.maximum(*((eeg == limit(axis=1, keepdims=True)).mean(axis=1) for limit in (eeg.min, eeg.max)))
     railed = np.where(steady, np.abs(eeg[:, 0]) > _RAILED_OFFSET, at_a_limit > _RAILED_SHARE)
     working = ~(steady | railed)
+    flat = steady & ~railed
+    if reference := acquisition.reference_channel(names):
+        flat[names.index(reference)] &= broken[names.index(reference)]
+    if acquisition.unreferenced:
+        eeg = without_common_mode(eeg, working)
 
     band = signal.butter(4, [_BAND[0], min(_BAND[1], 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
     noise = stats.median_abs_deviation(signal.sosfiltfilt(band, eeg), axis=1, scale="normal")
     usual = np.median(noise[working]) if working.any() else 0.0
     noisy = working & (noise > min(_NOISY, _NOISIER_THAN_THE_REST * usual))
 
-    hums = {mains: _amplitude(eeg, mains / sfreq) for mains in _MAINS if 2 * mains < sfreq}
+    candidates = [acquisition.mains] if acquisition.mains else _MAINS
+    hums = {mains: _amplitude(eeg, mains / sfreq) for mains in candidates if 2 * mains < sfreq}
     mains = max(hums, key=lambda frequency: hums[frequency].sum(), default=None)
     hum = hums[mains] if mains else np.zeros(len(eeg))
-    return Quality(railed, steady & ~railed, noisy, working & (hum > _HUM), hum, mains)
+    return Quality(railed, flat, noisy, working & (hum > _HUM), hum, mains)
+
+
+def without_common_mode(eeg: np.ndarray, working: np.ndarray | None = None) -> np.ndarray:
+    """Take from unreferenced (channels, samples) data each electrode's offset, and the noise that all share.
+
+    That noise is the median of the `working` channels, which a loose electrode cannot sway as it would their mean.
+    """
+    eeg = signal.detrend(np.nan_to_num(eeg, posinf=0, neginf=0))
+    witnesses = eeg if working is None else eeg[working]
+    if len(witnesses) < _FEWEST_FOR_A_MEDIAN:
+        return eeg
+    return eeg - np.median(witnesses, axis=0)
 
 
 def _amplitude(eeg: np.ndarray, cycles_per_sample: float) -> np.ndarray:

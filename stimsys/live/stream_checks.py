@@ -7,16 +7,20 @@ from operator import or_
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import quoted
+from stimsys.errors import InputError
 from stimsys.hardware.eeg import Eeg
 from stimsys.live.findings import Finding, Verdict
-from stimsys.live.quality import assess
+from stimsys.live.quality import assess, without_common_mode
 from stimsys.live.recorder_messages import Excerpt
 from stimsys.live.tap import LONGEST_AGE
+from stimsys.storage.acquisition import Acquisition
+from stimsys.storage.channel_names import settle_channels
 from stimsys.storage.channels import amplitude_warnings, make_raw, typical_amplitude
+from stimsys.storage.electrodes import known_positions
+from stimsys.storage.positions import socket_warnings
 from stimsys.storage.reading import Reading
 from stimsys.storage.sample_clock import SampleClock
-from stimsys.storage.streams import StreamHeader
+from stimsys.storage.streams import Channel, StreamHeader
 
 _RATE_DOUBTFUL, _RATE_WRONG = 0.01, 0.05
 _USUAL_AGE = (-0.05, 0.25)
@@ -31,11 +35,13 @@ def check_identity(header: StreamHeader, eeg: Eeg) -> Finding:
         for key, expected, found in (("channels", eeg.channels, len(names)), ("sfreq", eeg.sfreq, header.sfreq))
         if expected not in (None, found)
     ]
-    if eeg.trigger_channel not in (None, *names):
-        wrong.append(f'trigger_channel = "{eeg.trigger_channel}", which is not among {quoted(names)}')
     if wrong:
         way_out = "Correct the amplifier's settings, or [eeg] in the rig."
         return Finding("Stream", "failure", f"Found {header}, but the rig expects {' and '.join(wrong)}. {way_out}")
+    try:
+        settle_channels(header.channels, Reading().on_rig(eeg.model_dump()))
+    except InputError as error:
+        return Finding("Stream", "failure", f"Found {header}. {error}")
     return Finding("Stream", "ok", f"{header}.")
 
 
@@ -48,16 +54,7 @@ def check_signal(header: StreamHeader, declared: Reading, excerpt: Excerpt) -> I
         return
     yield _check_rate(header.sfreq, excerpt.stamps)
     yield _check_clock(excerpt.age)
-    raw, assumptions = make_raw(header.channels, excerpt.values, header.sfreq, declared)
-    if "eeg" not in raw:
-        yield Finding("Channels", "warning", "The stream has no channel of type EEG.")
-        return
-    eeg = raw.pick("eeg").get_data()
-    if doubts := assumptions + amplitude_warnings(eeg, header.sfreq):
-        yield Finding("Units", "warning", f"{' '.join(doubts)} Set eeg.unit in the rig.")
-    else:
-        yield Finding("Units", "ok", f"The EEG varies by about {1e6 * typical_amplitude(eeg, header.sfreq):.0f} µV.")
-    yield from _check_electrodes(np.array(raw.ch_names), eeg, header.sfreq)
+    yield from _check_channels(header, declared, excerpt.values)
 
 
 def check_triggers(sent: Sequence[int], pulses: pd.DataFrame, *, coded: bool, needed: Collection[int]) -> Finding:
@@ -109,15 +106,55 @@ def _check_clock(age: float) -> Finding:
     return Finding("Clock", "ok", f"{message}, on the LSL clock.")
 
 
-def _check_electrodes(names: np.ndarray, eeg: np.ndarray, sfreq: float) -> Iterator[Finding]:
-    quality = assess(eeg, sfreq)
+def _check_channels(header: StreamHeader, declared: Reading, values: np.ndarray) -> Iterator[Finding]:
+    try:
+        channels = settle_channels(header.channels, declared)
+    except InputError:
+        return  # check_identity says why
+    raw, assumptions = make_raw(header.channels, values, header.sfreq, declared)
+    if "eeg" not in raw:
+        yield Finding("Channels", "warning", "The stream has no channel of type EEG.")
+        return
+    unplaced = socket_warnings(raw, channels, declared)
+    assumptions = [each for each in assumptions if each not in unplaced]
+    eeg = raw.pick("eeg").get_data()
+    acquisition = Acquisition.of_stream(header, declared)
+    referenced = without_common_mode(eeg) if acquisition.unreferenced else eeg
+    if doubts := assumptions + amplitude_warnings(referenced, header.sfreq):
+        yield Finding("Units", "warning", f"{' '.join(doubts)} Set eeg.unit in the rig.")
+    else:
+        amplitude = typical_amplitude(referenced, header.sfreq)
+        yield Finding("Units", "ok", f"The EEG varies by about {1e6 * amplitude:.0f} µV.")
+    if unplaced:
+        yield Finding("Cap", "warning", unplaced[0])
+    elif declared.has_cap:
+        yield _check_cap(header, channels, raw.ch_names, known_positions(raw.info))
+    if acquisition.unreferenced:
+        message = "The stream has none. The electrodes are judged against their median, and an analysis sets one."
+        yield Finding("Reference", "ok", message)
+    yield from _check_electrodes(np.array(raw.ch_names), eeg, header.sfreq, acquisition)
+
+
+def _check_cap(
+    header: StreamHeader, channels: Sequence[Channel], eeg: Sequence[str], placed: Collection[str]
+) -> Finding:
+    """Show the ends of the cap's order, so that the operator can compare them with the cap itself."""
+    labels = {settled.name: own.label or own.name for own, settled in zip(header.channels, channels, strict=True)}
+    message = f"{len(placed)} of {len(eeg)} electrodes have a position."
+    if renamed := [f"{labels[name]} is {name}" for name in eeg if labels[name] != name]:
+        message += f" {' and '.join(dict.fromkeys([renamed[0], renamed[-1]]))}."
+    return Finding("Cap", "ok", message)
+
+
+def _check_electrodes(names: np.ndarray, eeg: np.ndarray, sfreq: float, acquisition: Acquisition) -> Iterator[Finding]:
+    quality = assess(eeg, sfreq, acquisition, names.tolist())
     faults = {"Flat": quality.flat, "Railed": quality.railed, "Noisy": quality.noisy}
     if found := [f"{fault}: {', '.join(names[flags])}." for fault, flags in faults.items() if flags.any()]:
         yield Finding("Channels", "warning", f"{' '.join(found)} Check these electrodes.")
     else:
         yield Finding("Channels", "ok", f"None of {len(names)} electrodes is flat, railed or noisy.")
     if quality.mains:
-        message = f"Up to {1e6 * quality.hum.max():.0f} µV at {quality.mains} Hz"
+        message = f"Up to {1e6 * quality.hum.max():.0f} µV at {quality.mains:g} Hz"
         if quality.humming.any():
             yield Finding(
                 "Hum", "warning", f"{message}, on {', '.join(names[quality.humming])}. Check them and the ground."

@@ -8,7 +8,7 @@ import numpy as np
 
 from stimsys.errors import quoted
 from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
-from stimsys.storage.electrodes import place_electrodes
+from stimsys.storage.positions import place_electrodes, socket_warnings
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams import Channel
 
@@ -19,6 +19,7 @@ _VOLTS = {
     r"nv|nanovolts?|-9": 1e-9,
 }
 _PLAUSIBLE_VOLTS = (2e-7, 2e-3)
+_SMALLEST_USUAL_VOLTS = 1e-6
 
 
 def volts_per_unit(unit: str) -> float | None:
@@ -37,8 +38,8 @@ def make_raw(
         data *= scales[:, None]
     names, types = [channel.name for channel in channels], [channel.type for channel in channels]
     raw = mne.io.RawArray(data, mne.create_info(names, sfreq, types, verbose="error"), verbose="error")
-    place_electrodes(raw, reading, {channel.name: channel.position for channel in channels if channel.position})
-    return raw, warnings
+    place_electrodes(raw, reading, channels)
+    return raw, warnings + socket_warnings(raw, channels, reading)
 
 
 def unit_scales(
@@ -52,11 +53,17 @@ def unit_scales(
     warnings = []
     if (undeclared := electrodes & np.isnan(scales)).any():
         amplitude = typical_amplitude(data if undeclared.all() else data[undeclared], sfreq)
-        unit = "volts" if 0 < amplitude < _PLAUSIBLE_VOLTS[1] else "microvolts"
+        unit = _guess_unit(amplitude, channels[int(undeclared.argmax())].likely_unit)
         scales[undeclared] = volts_per_unit(unit)
         found = sorted({channel.unit for channel, unknown in zip(channels, undeclared, strict=True) if unknown} - {""})
         warnings.append(f"No unit of voltage is declared (found {quoted(found)}); the values were taken as {unit}.")
     return np.nan_to_num(scales, nan=1.0), warnings
+
+
+def _guess_unit(amplitude: float, likely: str) -> str:
+    if likely and amplitude * (volts_per_unit(likely) or 0) >= _SMALLEST_USUAL_VOLTS:
+        return likely
+    return "volts" if 0 < amplitude < _PLAUSIBLE_VOLTS[1] else "microvolts"
 
 
 def info_at_rate(info: mne.Info, sfreq: float) -> mne.Info:

@@ -7,10 +7,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from stimsys.errors import InputError, quoted, suggestion
-from stimsys.storage.reading import Reading
-
-Position = tuple[float, float, float]
+from stimsys.errors import InputError, suggestion
+from stimsys.storage.streams import Position as Position
 
 # The 10-20 names that the 10-10 system replaced, and the nearest 10-10 sites to the ear lobes and mastoids.
 _ALIASES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "a1": "t9", "a2": "t10", "m1": "tp9", "m2": "tp10"}
@@ -32,37 +30,14 @@ def standard_positions(names: Sequence[str]) -> dict[str, Position]:
     """Place the channels that have 10-5 names on a spherical head. If two names mean one site, the plainer gets it."""
     if len(_NUMBERED_CAP & {name.lower() for name in names}) > 2:
         return {}
-    return _at_sites(names, _montage("spherical_1005"))
-
-
-def place_electrodes(raw: mne.io.BaseRaw, reading: Reading, declared: Mapping[str, Position] | None = None) -> None:
-    """Give the EEG the user's positions, or else leave it those that it has, or else find it some.
-
-    Drivers differ in the axes of the positions that they have `declared`, so standard names are trusted before those.
-    """
-    eeg = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "eeg"]
-    if reading.positions and eeg:
-        custom = _custom_positions(reading.positions)
-        if not (positions := _at_sites(eeg, custom)):
-            raise InputError(
-                f'input.positions = "{reading.positions}" has none of the channels: it names {quoted([*custom][:3])}, '
-                f"and the recording {quoted(eeg[:3])}. Give other positions, or use input.rename."
-            )
-    elif known_positions(raw.info):
-        return
-    else:
-        standard = standard_positions(eeg)
-        own = {name: xyz for name, xyz in (declared or {}).items() if name in eeg and _is_known(np.array(xyz))}
-        positions = own if len(own) > 2 * len(standard) else standard
-    if positions:
-        set_positions(raw, positions)
+    return at_sites(names, montage_positions("spherical_1005"))
 
 
 def known_positions(info: mne.Info) -> dict[str, Position]:
     """Collect the positions of the EEG electrodes and magnetometers that have one."""
     picks = mne.pick_types(info, eeg=True, meg="mag", ref_meg=False, exclude=())
     locations = {info["ch_names"][pick]: info["chs"][pick]["loc"][:3] for pick in picks}
-    return {name: tuple(xyz.tolist()) for name, xyz in locations.items() if _is_known(xyz)}
+    return {name: tuple(xyz.tolist()) for name, xyz in locations.items() if is_known(xyz)}
 
 
 def set_positions(instance: mne.io.BaseRaw | mne.Info, positions: Mapping[str, Position]) -> None:
@@ -81,17 +56,19 @@ def read_positions(path: Path) -> dict[str, Position]:
     table = read_table(path, required=["name|label|channel", "x", "y", "z"])
     points = np.column_stack([numbers(table, axis, path, blanks=True) for axis in "xyz"])
     names = table.filter(["name", "label", "channel"]).iloc[:, 0]
-    known = {name: xyz for name, xyz in zip(names, points, strict=True) if _is_known(xyz)}
+    known = {name: xyz for name, xyz in zip(names, points, strict=True) if is_known(xyz)}
     radius = np.median([float(np.linalg.norm(xyz)) for xyz in known.values()] or [_HEAD_RADIUS])
     scale = 10.0 ** np.round(np.log10(_HEAD_RADIUS / radius))
     return {name: tuple((scale * xyz).tolist()) for name, xyz in known.items()}
 
 
-def _is_known(xyz: np.ndarray) -> bool:
+def is_known(xyz: np.ndarray) -> bool:
+    """Whether coordinates are a position, and not zeros or NaN for the want of one."""
     return bool(1e-9 < np.abs(xyz).max() < 1e9)
 
 
-def _at_sites(names: Sequence[str], positions: Mapping[str, Position]) -> dict[str, Position]:
+def at_sites(names: Sequence[str], positions: Mapping[str, Position]) -> dict[str, Position]:
+    """Look names up among `positions`, whatever the spelling of their sites."""
     by_name = {name.lower(): xyz for name, xyz in positions.items()}
     by_site = {site_of(name): xyz for name, xyz in positions.items()} | by_name
     placed: dict[Position, str] = {}
@@ -101,14 +78,30 @@ def _at_sites(names: Sequence[str], positions: Mapping[str, Position]) -> dict[s
     return {name: xyz for xyz, name in placed.items()}
 
 
-def _custom_positions(source: str) -> dict[str, Position]:
-    path, builtin = Path(source), mne.channels.get_builtin_montages()
-    if not path.is_file():
-        if name := next((name for name in builtin if name.lower() == source.lower()), None):
-            return _montage(name)
-        raise InputError(f'input.positions = "{source}" is neither a file nor a montage. {suggestion(source, builtin)}')
-    if path.suffix.lower() in (".tsv", ".csv"):
-        return read_positions(path)
+def custom_positions(source: str) -> dict[str, Position]:
+    """Read the montage or the file that ``input.positions`` names."""
+    path = Path(source)
+    if path.is_file():
+        return read_positions(path) if path.suffix.lower() in (".tsv", ".csv") else read_montage_file(path)
+    if name := montage_named(source):
+        return montage_positions(name)
+    hint = suggestion(source, montage_names())
+    raise InputError(f'input.positions = "{source}" is neither a file nor a montage. {hint}')
+
+
+def montage_names() -> list[str]:
+    """List MNE's montages."""
+    return list(mne.channels.get_builtin_montages())
+
+
+def montage_named(wanted: str) -> str | None:
+    """Find one of MNE's montages in any letter case. Those that it called ``standard`` are now ``colin27``."""
+    spellings = (wanted.lower(), wanted.lower().replace("standard_", "colin27_"))
+    return next((name for name in montage_names() if name.lower() in spellings), None)
+
+
+def read_montage_file(path: Path) -> dict[str, Position]:
+    """Read positions in one of the formats that MNE knows."""
     try:
         return _in_head(mne.channels.read_custom_montage(path, verbose="error"))
     except Exception as error:  # MNE meets a damaged file with errors of many kinds
@@ -118,7 +111,8 @@ def _custom_positions(source: str) -> dict[str, Position]:
 
 
 @cache
-def _montage(name: str) -> dict[str, Position]:
+def montage_positions(name: str) -> dict[str, Position]:
+    """Give the positions of one of MNE's montages, in its order."""
     with mne.use_log_level("error"):
         return _in_head(mne.channels.make_standard_montage(name))
 
@@ -130,4 +124,4 @@ def _in_head(montage: mne.channels.DigMontage) -> dict[str, Position]:
 
 @cache
 def _spellings() -> dict[str, str]:
-    return {name.lower(): name for name in _montage("spherical_1005")}
+    return {name.lower(): name for name in montage_positions("spherical_1005")}

@@ -4,18 +4,55 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator
 
 from stimsys.config import Document, Overrides, PathPattern, Settings, Several, override
 from stimsys.errors import InputError
+from stimsys.storage.cap import CapSetting
 
 ChannelType = Literal["eeg", "eog", "ecg", "emg", "ecog", "seeg", "stim", "misc"]
 TriggerCodes = Literal["auto", "pulsed", "latched"]
 
-_OF_A_RIG = ("stream", "unit", "trigger_channel", "trigger_mask")
+ChannelTypes = dict[str, Annotated[ChannelType, BeforeValidator(lambda kind: str(kind).lower())]]
+Name = Annotated[str, Field(min_length=1)]
+
+_OF_A_RIG = (
+    "stream",
+    "trigger_stream",
+    "unit",
+    "trigger_channel",
+    "trigger_mask",
+    "reference",
+    "referenced",
+    "ground",
+    "mains",
+)
 
 
-class Reading(Settings):
+class ChannelSettings(Settings):
+    """What a rig's ``[eeg]`` table and a recipe's ``[input]`` table can both say about the channels."""
+
+    cap: CapSetting | None = None
+    """One of MNE's montages, or a file of names and positions. It names sockets such as A1 or Ch3, in their order."""
+    rename: dict[str, Name] = Field(default_factory=dict)
+    """New names for channels."""
+    types: ChannelTypes = Field(default_factory=dict)
+    """The types of channels. ``*`` in a name stands for any text."""
+    unit: Literal["V", "mV", "uV", "nV"] | None = None
+    """The unit of the electrodes' numbers, if the recording declares none or a wrong one."""
+    trigger_channel: str | Literal[False] | None = None
+    """The trigger channel, if it is not recognised or if there are several. False if no channel is one."""
+    reference: Name | None = None
+    """The electrode against which the amplifier records, such as "FCz", or "none"."""
+    referenced: bool | None = None
+    """Whether a reference has been subtracted from the channels. By default it has, except on a BioSemi."""
+    ground: Name | None = None
+    """Where the ground electrode is."""
+    mains: float | None = Field(None, ge=10, le=400)
+    """The frequency of the mains, in hertz."""
+
+
+class Reading(ChannelSettings):
     """A recipe's ``[input]`` table. The defaults trust the file."""
 
     stream: str | None = None
@@ -30,14 +67,6 @@ class Reading(Settings):
     """In BIDS: the task, if there are several."""
     sfreq: float | None = Field(None, gt=0, le=1e6)
     """The sampling rate of a CSV file."""
-    unit: Literal["V", "mV", "uV", "nV"] | None = None
-    """The unit of the electrodes' numbers in the file, if it declares none or a wrong one."""
-    rename: dict[str, str] = Field(default_factory=dict)
-    """New names for channels."""
-    types: dict[str, Annotated[ChannelType, BeforeValidator(lambda kind: str(kind).lower())]] = Field(
-        default_factory=dict
-    )
-    """The types of channels. ``*`` in a name stands for any text."""
     positions: str | None = None
     """One of MNE's montages, or a file of electrode positions."""
     electrodes: PathPattern | None = None
@@ -52,12 +81,22 @@ class Reading(Settings):
     """Where events come from. By default from a table beside the file, or else from the file's own two kinds."""
     label_column: str | None = None
     """The column of an event table that labels the events, such as ``stim_file``."""
-    trigger_channel: str | None = None
-    """The trigger channel, if it is not recognised or if there are several."""
     trigger_mask: int | None = Field(None, ge=1, le=0xFFFFFFFF)
-    """The bits of that channel that carry codes."""
+    """The bits of the trigger channel that carry codes."""
     trigger_codes: TriggerCodes = "auto"
     """Whether the channel comes to rest after each code, or holds it until the next."""
+
+    _rig: ChannelSettings | None = PrivateAttr(None)
+
+    @property
+    def rig(self) -> ChannelSettings | None:
+        """What the rig says about the channels. The user's cap, names and types are applied after the rig's."""
+        return self._rig
+
+    @property
+    def has_cap(self) -> bool:
+        """Whether the user or the rig names a cap."""
+        return bool(self.cap or (self.rig and self.rig.cap))
 
     @field_validator("positions")
     @classmethod
@@ -82,4 +121,7 @@ class Reading(Settings):
         unsaid = {key: eeg[key] for key in _OF_A_RIG if key in eeg and getattr(self, key) is None}
         if self.stream is None and self.stream_type is None:
             unsaid["stream_type"] = eeg.get("type")
-        return self.model_copy(update=unsaid | {"trigger_codes": "pulsed"})
+        reading = self.model_copy(update=unsaid | {"trigger_codes": "pulsed"})
+        said = {key: eeg[key] for key in ChannelSettings.model_fields if key in eeg}
+        reading._rig = Document("The rig's [eeg] table", Path(), said).validate(ChannelSettings)
+        return reading

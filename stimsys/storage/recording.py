@@ -71,6 +71,8 @@ class Recording:
     acquisition: Acquisition = field(default_factory=Acquisition)
     timing: tuple[str, ...] = ()
     """What the times of the events rest on, as sentences for a methods section."""
+    live_names: Mapping[str, str] = field(default_factory=dict)
+    """For a stimsys session: each channel's present name, by the one that it had while it was recorded."""
 
     @property
     def events(self) -> pd.DataFrame:

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from stimsys.errors import InputError
 from stimsys.storage.amplifier_files import join_amplifier_files
-from stimsys.storage.channel_names import named_channel
+from stimsys.storage.channel_names import named_channel, settle_channels
 from stimsys.storage.formats.registry import recordings_in
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan
 from stimsys.storage.session import Session
+from stimsys.storage.streams import StreamHeader
 from stimsys.storage.trial_witnesses import trial_marks, witness_run
 
 
@@ -53,8 +54,8 @@ def read_runs(
 def _mark_bad_channels(session: Session, runs: Sequence[Recording], reading: Reading) -> list[str]:
     warnings = []
     for marked in session.bad_channels():
-        renamed = reading.rename.get(named_channel(marked, reading.rename) or "", marked)
-        if name := named_channel(renamed, runs[0].raw.ch_names):
+        renamed = runs[0].live_names or reading.rename
+        if name := named_channel(renamed.get(named_channel(marked, renamed) or "", marked), runs[0].raw.ch_names):
             for run in runs:
                 run.raw.info["bads"] = sorted({*run.raw.info["bads"], name} & set(run.raw.ch_names))
         else:
@@ -70,6 +71,14 @@ def _amplifier_files_in(session: Session) -> list[Path]:
     return binary or found
 
 
+def _live_names(session: Session, run: int, header: StreamHeader, names: Sequence[str]) -> dict[str, str]:
+    """Map the names that the operator saw, and the stream's own labels, to the present `names`."""
+    eeg = session.rig_of(run).get("eeg") or {}
+    seen = settle_channels(header.channels, Reading().on_rig(eeg))
+    labels = {channel.label or channel.name: name for channel, name in zip(header.channels, names, strict=True)}
+    return labels | {channel.name: name for channel, name in zip(seen, names, strict=True)}
+
+
 def _read_run(session: Session, run: int, reading: Reading) -> Recording:
     witnessed = witness_run(session, run, reading)
     marks, trials = trial_marks(session, witnessed.trials, witnessed.file.clock.sfreq)
@@ -81,4 +90,5 @@ def _read_run(session: Session, run: int, reading: Reading) -> Recording:
         trials=trials,
         acquisition=witnessed.file.acquisition,
         timing=witnessed.timing,
+        live_names=_live_names(session, run, witnessed.file.eeg.header, raw.ch_names),
     )

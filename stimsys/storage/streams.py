@@ -1,6 +1,8 @@
 """What an LSL stream says about itself, in the XML that LSL and XDF share."""
 
-from dataclasses import dataclass
+import math
+import re
+from dataclasses import dataclass, replace
 from typing import Self
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -10,6 +12,12 @@ RESPONSE_STREAM = "stimsys-responses"
 
 MOST_CHANNELS = 10_000
 
+Position = tuple[float, float, float]
+
+# The sites are those of the clips 1 to 8 in the Unicorn Hybrid Black's manual.
+_UNICORN_EEG = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+_UNICORN_OTHERS = ("AccX", "AccY", "AccZ", "GyroX", "GyroY", "GyroZ", "Battery", "Counter", "Validity")
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -18,8 +26,14 @@ class Channel:
     name: str
     type: str = ""
     unit: str = ""
-    position: tuple[float, float, float] | None = None
+    position: Position | None = None
     """Metres to the right, to the front and up."""
+    label: str = ""
+    """The stream's own label, if the name comes from what is known of the device."""
+    likely_unit: str = ""
+    """What the device's program is known to send, if it declares no unit."""
+    is_socket: bool = False
+    """For a settled channel: whether its name says only where it is plugged in."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,10 @@ class StreamHeader:
     """The nominal rate; 0 for a stream of events."""
     format: str = "float32"
     source_id: str = ""
+    reference: tuple[str, ...] = ()
+    """The labels that it gives for its reference."""
+    referenced: bool | None = None
+    """Whether that reference has been subtracted, if the stream says."""
 
     @classmethod
     def from_xml(cls, info: Element) -> Self:
@@ -40,17 +58,20 @@ class StreamHeader:
         count, sfreq = int(_text(info, "channel_count")), float(_text(info, "nominal_srate"))
         if not 0 < count <= MOST_CHANNELS or not (sfreq == 0 or 1e-3 <= sfreq <= 1e6):
             raise ValueError(f"{count} channels at {sfreq} Hz")
-        described = info.findall("desc/channels/channel")
-        if len(described) != count:
-            described = [Element("channel")] * count
-        return cls(
+        described = _described_channels(info, count)
+        channels = tuple(_read_channel(element, number) for number, element in enumerate(described, start=1))
+        labels = (element.text or "" for element in info.findall("desc/reference/label"))
+        header = cls(
             name=_text(info, "name"),
             type=_text(info, "type"),
-            channels=tuple(_read_channel(element, number) for number, element in enumerate(described, start=1)),
+            channels=channels,
             sfreq=sfreq,
             format=_text(info, "channel_format"),
             source_id=_text(info, "source_id"),
+            reference=tuple(label.strip() for label in labels if label.strip()),
+            referenced={"yes": True, "no": False}.get(_text(info, "desc/reference/subtracted").lower()),
         )
+        return replace(header, channels=_known_channels(header))
 
     @property
     def shape(self) -> dict[str, object]:
@@ -86,6 +107,12 @@ class StreamHeader:
             if channel.position:
                 x, y, z = (1000 * metres for metres in channel.position)
                 _add(SubElement(element, "location"), X=x, Y=y, Z=z)
+        if self.reference or self.referenced is not None:
+            reference = SubElement(desc, "reference")
+            for label in self.reference:
+                _add(reference, label=label)
+            if self.referenced is not None:
+                _add(reference, subtracted="Yes" if self.referenced else "No")
         return desc
 
     def __str__(self) -> str:
@@ -110,13 +137,41 @@ def trial_header(source_id: str = "") -> StreamHeader:
     return StreamHeader(TRIAL_STREAM, "Trials", channels, 0.0, "int32", source_id)
 
 
+def _described_channels(info: Element, count: int) -> list[Element]:
+    """With more or fewer descriptions than channels, nobody can tell which belongs to which."""
+    for path in ("desc/channels/channel", "desc/channel"):
+        if len(described := info.findall(path)) == count:
+            return described
+    return [Element("channel")] * count
+
+
 def _read_channel(element: Element, number: int) -> Channel:
+    label = _text(element, "label") or _text(element, "name")
+    name = " ".join(label.split()) if re.search(r"[\t\r\n]", label) else label
+    return Channel(name or str(number), _text(element, "type"), _text(element, "unit"), _read_position(element))
+
+
+def _read_position(element: Element) -> Position | None:
     try:
         x, y, z = (float(_text(element, f"location/{axis}")) / 1000 for axis in "XYZ")
-        position = (x, y, z)
     except ValueError:
-        position = None
-    return Channel(_text(element, "label") or str(number), _text(element, "type"), _text(element, "unit"), position)
+        return None
+    return (x, y, z) if math.isfinite(x + y + z) else None
+
+
+def _known_channels(header: StreamHeader) -> tuple[Channel, ...]:
+    """Fill in what the Unicorn's program and Neuroelectrics' NIC leave unsaid."""
+    channels = header.channels
+    if all(channel.name == str(number) for number, channel in enumerate(channels, start=1)):
+        unicorn = [Channel(name, "EEG", "microvolts") for name in _UNICORN_EEG]
+        if header.type.lower() == "data":
+            unicorn += [Channel(name, "misc") for name in _UNICORN_OTHERS]
+        is_unicorn = header.type.lower() == "data" or re.fullmatch(r"UN-.*_EEG", header.name)
+        if is_unicorn and len(unicorn) == len(channels):
+            return tuple(replace(known, label=own.name) for known, own in zip(unicorn, channels, strict=True))
+    if header.name.endswith("-EEG") and not header.name.startswith("Emotiv"):
+        return tuple(replace(channel, likely_unit="nanovolts") for channel in channels)
+    return channels
 
 
 def _text(element: Element, path: str) -> str:

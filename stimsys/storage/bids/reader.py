@@ -8,12 +8,14 @@ import pandas as pd
 
 from stimsys.storage.bids import layout
 from stimsys.storage.bids.behaviour import read_bids_behaviour
-from stimsys.storage.channel_names import fits, named_channel
-from stimsys.storage.electrodes import Position, place_electrodes, read_positions, set_positions
+from stimsys.storage.channel_names import fits, named_channel, settle_channels
+from stimsys.storage.electrodes import Position, known_positions, read_positions, set_positions
 from stimsys.storage.event_tables import read_events, with_table_events
 from stimsys.storage.formats.registry import read_file
+from stimsys.storage.positions import BY_SOCKET
 from stimsys.storage.reading import ChannelType, Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan, without_repeated_events
+from stimsys.storage.streams import Channel
 from stimsys.tables import column_of, is_blank, numbers, read_table
 from stimsys.text import read_json
 
@@ -37,6 +39,8 @@ def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> 
         recording = _with_channels(recording, channels, reading)
     if "eeg" in recording.raw:
         recording = _with_positions(recording, path, reading)
+    if "eeg" not in recording.raw or known_positions(recording.raw.info):  # the sidecars have said what they are
+        recording = replace(recording, warnings=tuple(each for each in recording.warnings if BY_SOCKET not in each))
     tables = layout.sidecars(path, "events.tsv") if reading.events in ("auto", "table") and not recording.cut else []
     if not tables:
         return recording
@@ -63,9 +67,13 @@ def _with_channels(recording: Recording, path: Path, reading: Reading) -> Record
     table, raw = read_table(path, required=["name", "type"]), recording.raw
     status = column_of(table, "status")
     found = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    renamed = reading.rename
+    if reading.cap:
+        settled = settle_channels([Channel(name) for name in table["name"]], reading)
+        renamed = {written: channel.name for written, channel in zip(table["name"], settled, strict=True)}
     retyped = {}
     for _, row in table.iterrows():
-        if not (name := named_channel(reading.rename.get(row["name"], row["name"]), found)):
+        if not (name := named_channel(renamed.get(row["name"], row["name"]), found)):
             continue
         if status and row[status].lower() == "bad" and name not in raw.info["bads"]:
             raw.info["bads"].append(name)
@@ -79,8 +87,10 @@ def _with_channels(recording: Recording, path: Path, reading: Reading) -> Record
 
 def _with_positions(recording: Recording, path: Path, reading: Reading) -> Recording:
     """Take positions from electrodes.tsv, if their axes are known to be those of the head."""
+    if reading.positions or reading.cap:
+        return recording
     systems = {each.name.rpartition("_")[0]: each for each in layout.sidecars(path, "coordsystem.json")}
-    for table in reversed([] if reading.positions else layout.sidecars(path, "electrodes.tsv")):
+    for table in reversed(layout.sidecars(path, "electrodes.tsv")):
         if not (described := systems.get(table.name.rpartition("_")[0])):
             continue
         system = read_json(described, way_out="Correct or remove it.").get("EEGCoordinateSystem")
@@ -93,5 +103,4 @@ def _with_positions(recording: Recording, path: Path, reading: Reading) -> Recor
             if positions:
                 set_positions(recording.raw, positions)
                 return replace(recording, sidecars=(*recording.sidecars, table, described))
-    place_electrodes(recording.raw, reading)
     return recording

@@ -13,12 +13,13 @@ import numpy as np
 from stimsys.errors import InputError, StimsysError
 from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
 from stimsys.storage.channels import unit_scales, volts_per_unit
-from stimsys.storage.electrodes import place_electrodes
 from stimsys.storage.formats import edf
 from stimsys.storage.marks import Mark, annotate, pulse_marks, seam_marks
+from stimsys.storage.positions import place_electrodes, socket_warnings
 from stimsys.storage.pulses import busiest_pulses
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording
+from stimsys.storage.sockets import find_sockets
 from stimsys.storage.streams import MOST_CHANNELS, Channel
 
 MOST_VALUES = 2**31
@@ -87,7 +88,9 @@ def settle(raw: mne.io.BaseRaw, reading: Reading, *, unit: str) -> list[str]:
     scales, notes = unit_scales(after, excerpt, raw.info["sfreq"], reading)
     for index in np.flatnonzero(scales != applied):
         raw[index] = raw.get_data([index]) * (scales[index] / applied[index])
-    place_electrodes(raw, reading)
+    place_electrodes(raw, reading, after)
+    if find_sockets(raw.ch_names).is_biosemi:  # in other files, numbered channels are as often no scalp EEG
+        notes += socket_warnings(raw, after, reading)
     return notes + [f"The file's {len(unapplied)} unapplied projector(s) are ignored."] * bool(unapplied)
 
 

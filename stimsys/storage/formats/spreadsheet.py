@@ -94,8 +94,12 @@ def _heading(name: str, unit: str) -> str:
 
 
 def _is_marker(name: str, reading: Reading) -> bool:
+    if reading.trigger_channel is False:
+        return False
     if reading.trigger_channel:
         return name.lower() == reading.trigger_channel.lower()
+    if reading.types.get(name, "stim") != "stim":
+        return False
     return channel_type(Channel(name)) == "stim" or bool(re.fullmatch(_MARKER, name))
 
 
