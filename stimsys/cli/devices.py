@@ -5,10 +5,14 @@ from stimsys.cli.terminal import console
 
 
 def command(scope: ScopeOption = Scope.machine) -> None:
-    """List the sound devices, serial ports, MIDI outputs and LSL streams."""
-    from stimsys.hardware.inventory import inventory
+    """List the sound devices, ports, MIDI outputs and LSL streams, each with the lines to paste into a rig."""
+    from stimsys.hardware.inventory import Listed, inventory
 
     for heading, found in inventory(scope.value).items():
-        console.print(heading, style="bold")
-        for line in found or ["none"]:
-            console.print(f"  {line}")
+        console.print(f"# ---- {heading}", style="bold")
+        for device in found or [Listed("none")]:
+            console.print(f"# {' '.join(device.description.splitlines())}")
+            if device.rig_lines:
+                console.print("\n".join(device.rig_lines), style="cyan", end="\n\n")
+        if not (found and found[-1].rig_lines):
+            console.print()

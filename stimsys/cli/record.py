@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Record LSL streams to XDF, without playing anything.
 
-    If a stream NAME has a companion NAME-markers, as a replay does, that is recorded too.
+    An amplifier's own marker stream is recorded too, as is the NAME-markers of a replay.
     """
     from stimsys.live.standalone import record_streams
 

@@ -19,6 +19,7 @@ from stimsys.hardware.lsl import StreamQuery, find_streams
 from stimsys.hardware.lsl_scope import use_scope
 from stimsys.live.quality import assess
 from stimsys.live.status import Feed
+from stimsys.live.unix_time import is_unix_time, unix_offset
 from stimsys.live.worker import Link
 from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
 from stimsys.storage.channels import make_raw, unit_scales
@@ -75,7 +76,7 @@ class Monitor:
         self._places, self._quality = _places(self._header, feed), dict[str, str]()
         self._marks: deque[tuple[float, int]] = deque(maxlen=_MOST_MARKS)
         self._newest, self._level, self._always_high = 0.0, 0, -1
-        self._heard_at = time.monotonic()
+        self._heard_at, self._unix_offset = time.monotonic(), 0.0
 
         is_same = before and before._header.shape == self._header.shape
         self._erps: RunningErps = (
@@ -135,10 +136,14 @@ class Monitor:
                 stream.disconnect()
 
     def _take_samples(self, values: np.ndarray, stamps: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
+        if is_unix_time(stamps[-1], 0.0):  # the markers are on the LSL clock
+            self._unix_offset = self._unix_offset or unix_offset()
+            stamps = stamps + self._unix_offset
         self._traces.add(values[:, self._rows].T)
         self._newest, self._heard_at = float(stamps[-1]), time.monotonic()
         if self._trigger is not None and not self._events:
             levels = np.nan_to_num(values[:, self._trigger]).astype(np.int64)
+            levels[levels == -1] = 0  # Brain Products' trigger channels rest there
             levels &= self._feed.reading.trigger_mask or SIXTEEN_LINES
             self._always_high &= int(np.bitwise_and.reduce(levels))
             values[:, self._trigger] = levels = levels & ~self._always_high
@@ -164,10 +169,11 @@ class Monitor:
 
 def _connect(query: StreamQuery, buffer: float) -> StreamLSL:
     (found,) = find_streams([query], way_out="It is shown as soon as it is there.")  # this refuses namesakes
-    stream = StreamLSL(buffer, name=query.name, source_id=found.source_id() or None)
+    info = found.info
+    stream = StreamLSL(buffer, name=info.name(), stype=info.type() or None, source_id=info.source_id() or None)
     with suppress(RuntimeError, TimeoutError, ValueError):
         stream.connect(None, processing_flags=["clocksync"], timeout=_CONNECTING)
-        if stream.sinfo.uid == found.uid():
+        if stream.sinfo.uid == info.uid():
             return stream
     raise InputError(f'The LSL stream "{query.name}" cannot be watched. Restart its program, or give it its own name.')
 

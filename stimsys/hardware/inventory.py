@@ -1,15 +1,17 @@
 """What is connected to this computer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from stimsys.errors import InputError
-from stimsys.hardware.audio import sound_devices
-from stimsys.hardware.lsl import StreamQuery, describe_stream, header_of, visible_streams
+from stimsys.hardware.audio import Device, sound_devices
+from stimsys.hardware.lsl import FoundStream, StreamQuery, describe_stream, header_of, visible_streams
 from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.midi import midi_outputs
+from stimsys.hardware.parallel_port import parallel_ports
 from stimsys.hardware.rig import VIRTUAL, Scope
+from stimsys.hardware.rig_lines import audio_lines, eeg_lines, midi_lines, trigger_lines
 from stimsys.hardware.triggers import serial_ports
 
 
@@ -38,32 +40,57 @@ def signal_streams(scope: Scope) -> dict[str, StreamQuery]:
     """Find the streams of sampled signals, by their descriptions, with EEG first."""
     use_scope(scope)
     found = sorted(visible_streams(), key=lambda info: info.type().lower() != "eeg")
-    return {
-        describe_stream(info): StreamQuery(info.name(), info.hostname()) for info in found if header_of(info).is_signal
-    }
+    return {describe_stream(info): FoundStream.among(info, found).query for info in found if header_of(info).is_signal}
 
 
-def inventory(scope: Scope) -> dict[str, list[str]]:
-    """Describe the devices under headings that name the rig's key for them. A kind that cannot be listed says why."""
+@dataclass(frozen=True)
+class Listed:
+    """A device in words, and the lines that put it into a rig."""
+
+    description: str
+    rig_lines: Sequence[str] = ()
+
+
+def inventory(scope: Scope) -> dict[str, list[Listed]]:
+    """List the devices under headings. A kind that cannot be listed says why."""
     use_scope(scope)
+    virtual = Listed(f'"{VIRTUAL}": silent, keeps time', ["[audio]", f'device = "{VIRTUAL}"'])
     return {
-        "Sound outputs (audio.device)": [*_or_reason(lambda: _sound("outputs")), f'"{VIRTUAL}": silent, keeps time'],
-        "Sound inputs (calibrate --input)": _or_reason(lambda: _sound("inputs")),
-        "Serial ports (triggers.port)": list(serial_ports().values()),
-        "MIDI outputs (midi.port)": _or_reason(lambda: [f'"{name}"' for name in midi_outputs()]),
-        f"LSL streams on this {'computer' if scope == 'machine' else 'network'} (eeg.stream)": [
-            describe_stream(info) for info in visible_streams()
-        ],
+        "Sound outputs": [*_or_reason(_sound_outputs), virtual],
+        "Sound inputs, for calibrate --input": _or_reason(_sound_inputs),
+        "Serial ports": [Listed(text, trigger_lines("serial", port)) for port, text in serial_ports().items()],
+        "Parallel ports": [Listed(text, trigger_lines("parallel", port)) for port, text in parallel_ports().items()],
+        "MIDI outputs": _or_reason(lambda: [Listed(f'"{name}"', midi_lines(name)) for name in midi_outputs()]),
+        f"LSL streams on this {'computer' if scope == 'machine' else 'network'}": _streams(),
     }
 
 
-def _sound(direction: str) -> list[str]:
-    devices = [device for device in sound_devices() if getattr(device, direction)]
-    return [f'"{each.name}": {getattr(each, direction)} channels, {each.sample_rate:g} Hz' for each in devices]
+def _sound_outputs() -> list[Listed]:
+    outputs = [device for device in sound_devices() if device.outputs]
+    return [Listed(_describe_sound(each, each.outputs), audio_lines(each)) for each in outputs]
 
 
-def _or_reason(listing: Callable[[], list[str]]) -> list[str]:
+def _sound_inputs() -> list[Listed]:
+    return [Listed(_describe_sound(device, device.inputs)) for device in sound_devices() if device.inputs]
+
+
+def _describe_sound(device: Device, channels: int) -> str:
+    return f'"{device.name}": {channels} channels, {device.sample_rate:g} Hz'
+
+
+def _streams() -> list[Listed]:
+    visible = visible_streams()
+    names_of_eeg = {info.name() for info in visible if info.type().lower() == "eeg"}
+    listed = []
+    for info in visible:
+        is_companion = info.name() in names_of_eeg and info.type().lower() != "eeg"  # such as the Muse's accelerometer
+        could_be_eeg = header_of(info).is_signal and not is_companion
+        listed.append(Listed(describe_stream(info), eeg_lines(info, visible) if could_be_eeg else ()))
+    return listed
+
+
+def _or_reason(listing: Callable[[], list[Listed]]) -> list[Listed]:
     try:
         return listing()
     except InputError as error:
-        return [f"({error})"]
+        return [Listed(str(error))]

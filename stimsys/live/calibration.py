@@ -13,9 +13,13 @@ from stimsys.hardware.rig import Calibration, Rig
 from stimsys.live.equipment import Equipment
 from stimsys.live.messages import Cue
 from stimsys.live.signals import CLICK, REFERENCE, click_stimulus, reference_stimulus
+from stimsys.live.trigger_checks import where_triggers_came_back
+from stimsys.storage.amplifier_streams import AmplifierStreams
+from stimsys.storage.channel_names import settle_channels
 from stimsys.storage.files import write_atomically
-from stimsys.storage.formats.xdf import stream_pulses
-from stimsys.storage.sample_clock import SampleClock
+from stimsys.storage.reading import Reading
+from stimsys.storage.streams import StreamHeader
+from stimsys.storage.timing_sources import THROUGH_THE_AMPLIFIER
 from stimsys.storage.witnesses import reconcile
 from stimsys.text import read_text
 
@@ -65,21 +69,32 @@ def measure_by_amplifier(rig: Rig, channel: str, *, clicks: int) -> Latencies:
     if not rig.eeg:
         raise InputError("The rig has no [eeg] stream to find the clicks in. Add one, or use --input.")
     with Equipment(_uncalibrated(rig), *click_stimulus()) as equipment:
-        header = equipment.headers[0]
-        if channel not in (names := [each.name for each in header.channels]):
-            raise InputError(f'The stream {header} has no channel "{channel}". {suggestion(channel, names)}')
+        assert equipment.streams
+        header, reading = equipment.streams.eeg, equipment.streams.reading
+        column = _column_of(channel, header, reading)
         sent, excerpt = equipment.watch(_cues(clicks))
-    if len(excerpt.stamps) < header.sfreq:
-        raise InputError(f"The stream {header} sent no data. Start the amplifier's acquisition.")
-    clock = SampleClock.fit(excerpt.stamps, header.sfreq)
+        if len(excerpt.stamps) < header.sfreq:
+            raise InputError(f"The stream {header} sent no data. Start the amplifier's acquisition.")
+        received = where_triggers_came_back(equipment, sent, excerpt) if rig.sends_codes else []
+    clock = AmplifierStreams.timed(excerpt.streams[0], (), reading).clock
     triggers, _ = clock.locate(np.array([each.time for each in sent if each.cue.code]))
-    if rig.sends_codes and (pulses := stream_pulses(header, excerpt.values, equipment.declared)):
-        found = reconcile(triggers, np.full(len(triggers), _CODE), pulses.table, clock.sfreq)
+    if received:
+        found = reconcile(triggers, np.full(len(triggers), _CODE), received[0].pulses, clock.sfreq)
         if (found.pulse_codes > 0).mean() < _LEAST_FOUND:
-            raise InputError("The triggers do not show in the trigger channel. Run stimsys check to find out why.")
+            raise InputError(f"The triggers do not show in {received[0].source}. Run stimsys check to find out why.")
         triggers = found.samples[found.pulse_codes > 0] - 0.5  # the line rose some time in the period before
-    times, values = np.arange(len(excerpt.stamps)) / clock.sfreq, excerpt.values[:, names.index(channel)]
-    return _latencies(rig, times, values.astype(float), triggers / clock.sfreq, clicks, f"the EEG channel {channel}")
+    times, values = np.arange(len(excerpt.stamps)) / clock.sfreq, excerpt.values[:, column]
+    method = f"{THROUGH_THE_AMPLIFIER} {channel}"
+    return _latencies(rig, times, values.astype(float), triggers / clock.sfreq, clicks, method)
+
+
+def _column_of(channel: str, header: StreamHeader, reading: Reading) -> int:
+    """Find a channel by the rig's name for it, or by the stream's."""
+    names = [each.name for each in settle_channels(header.channels, reading)]
+    for spellings in (names, [each.name for each in header.channels]):
+        if channel in spellings:
+            return spellings.index(channel)
+    raise InputError(f'The stream {header} has no channel "{channel}". {suggestion(channel, names)}')
 
 
 def find_click(times: np.ndarray, values: np.ndarray, trigger: float, *, height: float) -> float | None:

@@ -13,6 +13,7 @@ from stimsys.errors import InputError
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.hardware.rig import Rig
 from stimsys.live import messages, recorder_messages
+from stimsys.live.connected_streams import ConnectedStreams
 from stimsys.live.dispatcher import dispatch, silence_synthesizer
 from stimsys.live.display import answer_by_simulation, display
 from stimsys.live.mock_amplifier import amplify
@@ -25,14 +26,8 @@ from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Texts
 from stimsys.protocols.plan import Plan
 from stimsys.simulation.listening import as_notes
-from stimsys.storage.formats.xdf import trigger_columns
-from stimsys.storage.reading import Reading
 from stimsys.storage.streams import TRIAL_STREAM, StreamHeader
 
-_NO_STREAM = (
-    "Start the amplifier's LSL program, or correct [eeg] in the rig; "
-    'if the stream is on another computer, set lsl.scope = "lan".'
-)
 _TIME_FOR_FIRST_SAMPLE = 10.0
 
 
@@ -52,10 +47,9 @@ class Equipment:
         self.recorder: Worker | None = None
         self.screen: Worker | None = None
         """The participant's screen, or the simulated participant who stands in for it."""
-        self.headers: tuple[StreamHeader, ...] = ()
-        """Of the streams that are recorded, with the EEG first."""
+        self.streams: ConnectedStreams | None = None
+        """The streams that are recorded, if the rig records any."""
         self._workers = ExitStack()
-        self._streams: tuple[StreamQuery, ...] = ()
         planned = plan.stimuli if plan else stimuli
         if rig.midi and (names := [name for name, each in planned.items() if not isinstance(each, Score)]):
             raise InputError(f'"{names[0]}" is played as sound, which a rig with [midi] does not do. Remove [midi].')
@@ -72,33 +66,24 @@ class Equipment:
     @property
     def eeg(self) -> StreamHeader | None:
         """The description of the EEG stream, if the rig records one."""
-        return self.headers[0] if self.headers else None
+        return self.streams.eeg if self.streams else None
 
     @property
     def sfreq(self) -> float | None:
         """The nominal rate of the EEG stream, if there is one."""
         return self.eeg.sfreq if self.eeg else None
 
-    @property
-    def declared(self) -> Reading:
-        """What the rig says about the EEG stream."""
-        return Reading().on_rig(self.rig.eeg.model_dump() if self.rig.eeg else {})
-
-    @property
-    def trigger_columns(self) -> tuple[int, ...]:
-        """The channels of the EEG stream in which our triggers should come back, if any."""
-        return tuple(trigger_columns(self.eeg, self.declared)) if self.eeg and self.rig.has_trigger_cable else ()
-
     def feed(self, plan: Plan) -> Feed | None:
         """Say where a console finds the EEG and the events of `plan`."""
-        if not self.eeg:
+        if not self.streams:
             return None
-        has_codes = self.trigger_columns and self.rig.sends_codes
+        has_codes = self.streams.trigger_columns and self.rig.sends_codes
         markers = next((each for each in self.triggers.markers if each.name == TRIAL_STREAM and not has_codes), None)
-        eeg = replace(self._streams[0], source_id=self.eeg.source_id or None)
+        eeg = replace(self.streams.eeg_query, source_id=self.streams.eeg.source_id or None)
         conditions = {trial.code: trial.condition for trial in plan.trials if has_codes or markers}
         target_onset, *others = {trial.target_onset for trial in plan.trials}
-        return Feed(self.rig.lsl.scope, eeg, self.declared, markers, conditions, 0.0 if others else target_onset)
+        reading = self.streams.reading
+        return Feed(self.rig.lsl.scope, eeg, reading, markers, conditions, 0.0 if others else target_onset)
 
     def open_window(self) -> None:
         """Open the participant's window, if the rig has one."""
@@ -123,11 +108,11 @@ class Equipment:
 
     def start_recording(self, path: Path) -> float:
         """Record to a new file, with a new recorder if the last was lost. Return the time of the first sample."""
+        assert self.streams
         if not self.recorder:
             self.recorder = Worker("recorder", record, self.rig.lsl.scope)
-            if self._connect(self._streams)[0].shape != self.headers[0].shape:
-                raise InputError(f"The EEG stream has changed. Start it again as it was: {self.eeg}.")
-        self.recorder.send(recorder_messages.Record(path, self.trigger_columns))
+            self.streams.reconnect(self.recorder)
+        self.streams.record(self.recorder, path)
         return self.recorder.expect(recorder_messages.Recording, patience=_TIME_FOR_FIRST_SAMPLE).first_sample_time
 
     def stop_recording(self, *, kill: bool = False) -> None:
@@ -168,26 +153,17 @@ class Equipment:
         self.player = start(Worker("player", play, rig, sounds, *listeners))
 
         mock = self.amplifier.expect(messages.AmplifierReady) if self.amplifier else None
-        if rig.eeg:
-            eeg = mock.stream if mock else StreamQuery(rig.eeg.stream, rig.eeg.host)
-            self._streams = (eeg, *map(StreamQuery, rig.eeg.other_streams))
-            self.headers = self._connect(self._streams)
-            if not self.headers[0].is_signal:
-                raise InputError(f"The stream {self.eeg} is not a sampled signal. Set eeg.stream to the amplifier's.")
+        if rig.eeg and self.recorder:
+            eeg = mock.stream if mock else StreamQuery(rig.eeg.stream, rig.eeg.host, type=rig.eeg.type)
+            self.streams = ConnectedStreams(rig, self.recorder, eeg)
 
         boxes = rig.boxes(self.sfreq, mock.port if mock else None)
         self._workers.callback(self._silence_after_a_kill)
         self.dispatcher = start(Worker("trigger", dispatch, rig, boxes, scores, onsets, asks))
         self.triggers = self.dispatcher.expect(messages.DispatcherReady)
-        if self.recorder and self.triggers.markers:
-            self._streams += self.triggers.markers
-            self.headers = self._connect(self.triggers.markers)
+        if self.streams and self.recorder and self.triggers.markers:
+            self.streams.connect(self.recorder, self.triggers.markers)
         self.sound = self.player.expect(messages.PlayerReady)
-
-    def _connect(self, streams: tuple[StreamQuery, ...]) -> tuple[StreamHeader, ...]:
-        assert self.recorder
-        self.recorder.send(recorder_messages.Connect(streams, _NO_STREAM))
-        return self.recorder.expect(recorder_messages.Connected).headers
 
     def _silence_after_a_kill(self) -> None:
         if self.rig.midi and hasattr(self, "dispatcher") and self.dispatcher.was_killed:

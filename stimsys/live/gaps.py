@@ -6,9 +6,12 @@ from collections import deque
 
 import numpy as np
 
+from stimsys.storage.sample_counter import read_counter
+
 _SHORTEST = 0.005
 _SURE = 0.1
 _REMEMBERED, _FEWEST = 20, 3
+_SECONDS_COUNTED = 4
 
 
 class GapWatch:
@@ -35,3 +38,29 @@ class GapWatch:
             threshold = max(_SHORTEST, 1.5 / self._sfreq, 10 * noise * _REMEMBERED / len(self._steps))
         self._steps.append(step / elapsed)
         return step - drift * elapsed if step - drift * elapsed > threshold else None
+
+
+class CounterWatch:
+    """Follows an amplifier's sample counter, which shows every loss and is not misled by a stall."""
+
+    def __init__(self, sfreq: float) -> None:
+        self._sfreq = sfreq
+        self._values: np.ndarray | None = None
+        self._unjudged = 0
+        self.is_counting = False
+        """Whether the channel behaves as a counter."""
+        self.has_lost_lately = False
+        """Whether it has skipped or begun anew in the last few seconds."""
+
+    def lost(self, values: np.ndarray) -> float | None:
+        """Take the counter's next values. Give the seconds that were lost among them."""
+        self._values = values.copy() if self._values is None else np.append(self._values, values)
+        self._unjudged += len(values)
+        count = read_counter(self._values)
+        self.is_counting = count is not None
+        self._values = self._values[-round(_SECONDS_COUNTED * self._sfreq) :]
+        if not count:
+            return None
+        new_steps, self._unjudged = count.steps[-self._unjudged :], 0
+        self.has_lost_lately = bool((count.steps != 1).any())
+        return float((new_steps - 1).clip(0).sum()) / self._sfreq or None

@@ -5,15 +5,15 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from stimsys.hardware.rig import VIRTUAL, LslTrigger, Rig
+from stimsys.hardware.rig import VIRTUAL, Rig
 from stimsys.live import messages
 from stimsys.live.equipment import Equipment
 from stimsys.live.findings import Finding
 from stimsys.live.signals import TEST_CHORD, chord_stimulus
 from stimsys.live.sound_checks import check_sound
-from stimsys.live.stream_checks import check_identity, check_signal, check_triggers
+from stimsys.live.stream_checks import check_identity, check_signal
+from stimsys.live.trigger_checks import check_return, least_test_interval, unseen_triggers
 from stimsys.protocols.plan import Plan
-from stimsys.storage.formats.xdf import stream_pulses
 
 # The first four set and clear every line. The rest stand in for any that the protocol uses.
 _TEST_CODES = (170, 85, 204, 51, 153, 102, 165, 90)
@@ -40,45 +40,34 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
 
     Unless done `openly`, this is silent, and sends test codes only if it can see them come back.
     """
-    rig, header = equipment.rig, equipment.eeg
-    declared, wired, visible = equipment.declared, rig.has_trigger_cable, bool(equipment.trigger_columns)
+    rig, streams = equipment.rig, equipment.streams
+    visible = bool(streams and streams.expects_triggers)
     needed = plan.codes if plan else set()
-    codes = sorted(_TEST_CODES, key=needed.__contains__)[:_TESTS] if visible or (wired and openly) else []
+    codes = []
+    if visible or (rig.has_trigger_cable and openly):
+        codes = sorted(_TEST_CODES, key=needed.__contains__)[:_TESTS]
     cues = _test_cues(rig, codes, TEST_CHORD if openly else None)
 
     findings = []
-    if header and rig.eeg:
-        _, excerpt = equipment.watch(cues)
-        findings += [check_identity(header, rig.eeg), *check_signal(header, declared, excerpt)]
-        findings += [Finding("Stream", "ok", f"{other}.") for other in equipment.headers[1:]]
-        if visible and len(excerpt.stamps) and (pulses := stream_pulses(header, excerpt.values, declared)):
-            findings.append(check_triggers(codes, pulses.table, coded=rig.sends_codes, needed=needed))
+    if streams and rig.eeg:
+        sent, excerpt = equipment.watch(cues)
+        findings += [check_identity(streams.eeg, rig.eeg), *check_signal(streams.eeg, streams.reading, excerpt)]
+        returned = check_return(equipment, sent, excerpt, needed) if visible and len(excerpt.stamps) else []
+        findings += [Finding("Stream", "ok", f"{other}.") for other in streams.headers[1:]]
+        findings += returned
     else:
         equipment.rehearse(cues)
     if not visible:
-        findings.append(_unseen_triggers(rig, codes, wired=wired))
+        findings.append(unseen_triggers(rig, codes))
     findings += _check_screen(equipment, plan)
     duration = plan.duration + _TIME_TO_ANSWER * len(plan.questions) * len(plan.trials) if plan else _USUAL_SESSION
     return [*check_sound(equipment), *findings, *_check_ports(equipment), _check_disk(equipment, folder, duration)]
 
 
 def _test_cues(rig: Rig, codes: list[int], stimulus: str | None) -> list[messages.Cue]:
-    pulses = [each.pulse or 0.0 for each in rig.triggers if not isinstance(each, LslTrigger)]
-    interval = max([0.3, *(2 * pulse for pulse in pulses)])
+    interval = least_test_interval(rig, 0.3)
     tests = [messages.Cue(None, code, interval) for code in codes]
     return [*tests, messages.Cue(stimulus, 0, max(1.5, _LENGTH - interval * len(tests)))]
-
-
-def _unseen_triggers(rig: Rig, sent: list[int], *, wired: bool) -> Finding:
-    if wired:
-        why = "The stream has no trigger channel; if it has, set eeg.trigger_channel." if rig.eeg else ""
-        look = f"Look for the test codes {sent}" if sent else "Run stimsys check, and look for its test codes"
-        return Finding(
-            "Triggers", "warning", f"{look} in the amplifier's own program: stimsys cannot see them. {why}".strip()
-        )
-    if rig.eeg or rig.triggers_of(LslTrigger):
-        return Finding("Triggers", "ok", "There is no trigger cable, so events are placed by the LSL clock alone.")
-    return Finding("Triggers", "warning", "The rig sends no triggers and records no EEG.")
 
 
 def _check_screen(equipment: Equipment, plan: Plan | None) -> Iterator[Finding]:
@@ -104,7 +93,8 @@ def _check_ports(equipment: Equipment) -> Iterator[Finding]:
 def _check_disk(equipment: Equipment, folder: Path, duration: float) -> Finding:
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     free = shutil.disk_usage(existing).free
-    needed = 1.5 * duration * sum(header.bytes_per_second for header in equipment.headers) + _SPARE_BYTES
+    headers = equipment.streams.headers if equipment.streams else ()
+    needed = 1.5 * duration * sum(header.bytes_per_second for header in headers) + _SPARE_BYTES
     message = (
         f"{free / 1e6:,.0f} MB are free, and {math.ceil(duration / 60)} min need {needed / 1e6:,.0f} MB with a margin."
     )

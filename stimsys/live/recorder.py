@@ -1,6 +1,5 @@
 """The recorder: LSL streams to an XDF file as they arrive."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
@@ -11,14 +10,26 @@ import numpy as np
 from pylsl import local_clock
 
 from stimsys.errors import InputError, StimsysError
-from stimsys.hardware.lsl import StreamQuery, find_streams
+from stimsys.hardware.lsl import FoundStream, StreamQuery, find_streams, header_of
 from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.rig import Scope
-from stimsys.live.gaps import GapWatch
+from stimsys.live.lookout import Keeper, Lookout
+from stimsys.live.marker_tap import MarkerTap
 from stimsys.live.messages import Health
-from stimsys.live.recorder_messages import Connect, Connected, Excerpt, Gap, Peek, PulseSeen, Record, Recording
+from stimsys.live.recorder_messages import (
+    Connect,
+    Connected,
+    Disconnect,
+    FindTriggerStreams,
+    Peek,
+    Record,
+    Recording,
+    Subscription,
+)
 from stimsys.live.tap import Tap
+from stimsys.live.trigger_streams import named_trigger_stream, possible_trigger_streams
 from stimsys.live.worker import Link
+from stimsys.storage.marker_streams import arrivals_header, is_marker_stream
 from stimsys.storage.xdf_writer import XdfWriter
 
 STEP = 0.05
@@ -39,14 +50,20 @@ class Recorder:
         self.on_samples: Callable[[Tap, np.ndarray, np.ndarray], None] = lambda tap, stamps, values: None
         self._file: XdfWriter | None = None
         self._unwritten: deque[Callable[[], object]] = deque()
+        self._arrival_streams: dict[Tap, int] = {}
         self._disk_fault: str | None = None
         self._sync_due = self._boundary_due = self._written_at = 0.0
 
-    def connect(self, queries: Sequence[StreamQuery], *, way_out: str) -> None:
-        """Subscribe to streams."""
-        found = list(zip(queries, find_streams(queries, way_out=way_out), strict=True))
+    def connect(self, queries: Sequence[StreamQuery], names: Sequence[str] = (), *, way_out: str) -> None:
+        """Subscribe to the one stream that each query means, and to each type of stream that has one of `names`."""
+        self.subscribe(find_streams(queries, names, way_out=way_out))
+
+    def subscribe(self, found: Sequence[FoundStream]) -> None:
+        """Subscribe to those of the streams that are new."""
+        known = {tap.uid for tap in self.taps}
+        new = {each.info.uid(): each for each in found if each.info.uid() not in known}
         # Event streams first: a signal may start to flow as soon as it has a client.
-        taps = {query: Tap(query, info) for query, info in sorted(found, key=lambda pair: pair[1].nominal_srate())}
+        taps = {uid: _tap(new[uid]) for uid in sorted(new, key=lambda uid: new[uid].info.nominal_srate())}
         for tap in taps.values():
             tap.measure_offset()  # the first measurements take 0.6 s, so let them run side by side
         for tap in taps.values():
@@ -55,7 +72,22 @@ class Recorder:
                 raise InputError(
                     f'The LSL stream "{tap.header.name}" does not tell its time. Let UDP through the firewall.'
                 )
-        self.taps += [taps[query] for query in queries]
+        self.taps += [taps[uid] for uid in new]
+
+    def find_trigger_streams(self, eeg: Tap, name: str | None = None, *, strangers: bool = False) -> None:
+        """Subscribe to the marker stream of this `name` or, without one, to those that may be the amplifier's."""
+        if name:
+            self.subscribe([named_trigger_stream(name, eeg.header, eeg.host)])
+            return
+        for found in possible_trigger_streams(eeg.header, eeg.host, strangers=strangers):
+            with suppress(InputError):  # nobody has asked for it, and the check says so if triggers are then missed
+                self.subscribe([found])
+
+    def disconnect(self, queries: Sequence[StreamQuery]) -> None:
+        """Leave streams, which is possible until there is a file."""
+        for tap in [tap for tap in self.taps if tap.query in queries]:
+            tap.close()
+            self.taps.remove(tap)
 
     def start(self, path: Path) -> None:
         """Write everything from now on to a new file."""
@@ -63,6 +95,8 @@ class Recorder:
         for tap in self.taps:
             self._file.add_stream(tap.header_xml)
             tap.repeat_offset()
+            if isinstance(tap, MarkerTap):
+                tap.arrivals.clear()
         self._path = path
 
     def step(self) -> None:
@@ -88,9 +122,12 @@ class Recorder:
 
     def close(self) -> None:
         """Write what is left, and the footers if there is room for them: the file can be read without."""
+        if self._file:
+            self.step()
+        for tap in self.taps:
+            tap.close()
         if not self._file:
             return
-        self.step()
         with suppress(OSError):
             self._file.close()
         self._file = None
@@ -101,7 +138,7 @@ class Recorder:
             )
 
     def _drain(self, stream: int, tap: Tap) -> None:
-        if (offset := tap.measure_offset()) and self._file:
+        if tap.knows_its_clock and (offset := tap.measure_offset()) and self._file:
             self._unwritten.append(partial(self._file.write_clock_offset, stream, *offset))
         for stamps, values in tap.pull():
             self.on_samples(tap, stamps, values)
@@ -111,6 +148,15 @@ class Recorder:
                 if stream == 1 and self.first_sample_time is None:
                     self.first_sample_time = float(stamps[0] + tap.offset)
         self._write_all()
+        if self._file and isinstance(tap, MarkerTap):
+            self._write_arrivals(self._file, tap)
+
+    def _write_arrivals(self, file: XdfWriter, tap: MarkerTap) -> None:
+        while tap.arrivals:
+            if tap not in self._arrival_streams:
+                self._arrival_streams[tap] = file.add_stream(arrivals_header(tap.header).to_xml())
+            file.write_samples(self._arrival_streams[tap], *tap.arrivals[0])
+            del tap.arrivals[0]
 
     def _write_all(self) -> None:
         while self._unwritten:
@@ -127,39 +173,14 @@ class Recorder:
             self._sync_due = now + _SYNC_EVERY
 
 
-class _Lookout:
-    """Tells the conductor whenever the trigger channel moves, and when samples were lost."""
-
-    def __init__(self, link: Link, tap: Tap, columns: Sequence[int]) -> None:
-        self._link, self._tap, self._columns = link, tap, list(columns)
-        self._last: np.ndarray | None = None
-        self._gaps = GapWatch(tap.header.sfreq)
-
-    def watch(self, tap: Tap, stamps: np.ndarray, values: np.ndarray) -> None:
-        if tap is self._tap:
-            lines = values[:, self._columns]
-            if self._last is not None and (lines != self._last).any():
-                self._link.send(PulseSeen())
-            self._last = lines[-1]
-            if lost := self._gaps.lost(stamps):
-                self._link.send(Gap(float(lost)))
+def _tap(found: FoundStream) -> Tap:
+    if is_marker_stream(header_of(found.info)):
+        return MarkerTap(found.query, found.info)
+    return Tap(found.query, found.info)
 
 
-class _Keeper:
-    """Keeps the samples of one stream for the pre-flight check."""
-
-    def __init__(self, tap: Tap) -> None:
-        self._tap, self._age = tap, math.inf
-        self._stamps, self._values = [np.empty(0)], [np.empty((0, len(tap.header.channels)), np.float32)]
-
-    def keep(self, tap: Tap, stamps: np.ndarray, values: np.ndarray) -> None:
-        if tap is self._tap:
-            self._stamps.append(stamps + tap.offset)
-            self._values.append(values.copy())
-            self._age = min(self._age, tap.age)
-
-    def excerpt(self) -> Excerpt:
-        return Excerpt(np.concatenate(self._stamps), np.concatenate(self._values), self._age)
+def _connected(recorder: Recorder) -> Connected:
+    return Connected(tuple(Subscription(tap.query, tap.header) for tap in recorder.taps))
 
 
 def record(link: Link, scope: Scope) -> None:
@@ -171,17 +192,22 @@ def record(link: Link, scope: Scope) -> None:
             message = link.receive(STEP)
             recorder.step()
             match message:
-                case Connect(streams, way_out):
-                    recorder.connect(streams, way_out=way_out)
-                    link.send(Connected(tuple(tap.header for tap in recorder.taps)))
+                case Connect(streams, way_out, names):
+                    recorder.connect(streams, names, way_out=way_out)
+                    link.send(_connected(recorder))
+                case FindTriggerStreams(name, strangers):
+                    recorder.find_trigger_streams(recorder.taps[0], name, strangers=strangers)
+                    link.send(_connected(recorder))
+                case Disconnect(streams):
+                    recorder.disconnect(streams)
                 case Peek(finish=False):
-                    keeper = _Keeper(recorder.taps[0])
+                    keeper = Keeper(recorder.taps)
                     recorder.on_samples = keeper.keep
                 case Peek(finish=True) if keeper:
                     link.send(keeper.excerpt())
                     recorder.on_samples, keeper = ignore, None
-                case Record(path, trigger_columns):
-                    recorder.on_samples = _Lookout(link, recorder.taps[0], trigger_columns).watch
+                case Record(path):
+                    recorder.on_samples = Lookout(link, recorder.taps[0], message).watch
                     try:
                         recorder.start(path)
                     except OSError as error:

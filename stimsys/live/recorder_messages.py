@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stimsys.hardware.lsl import StreamQuery
+from stimsys.storage.recorded_stream import Stream
 from stimsys.storage.streams import StreamHeader
 
 
@@ -15,18 +16,45 @@ class Connect:
 
     streams: tuple[StreamQuery, ...]
     way_out: str = ""
+    names: tuple[str, ...] = ()
+    """Of further streams. Where streams of several types share one, all of them are meant."""
+
+
+@dataclass(frozen=True)
+class FindTriggerStreams:
+    """Subscribe to the marker stream of this name or, without one, to those that may be the amplifier's."""
+
+    name: str | None
+    strangers: bool
+    """Whether to try every marker stream on the amplifier's computer, if none looks like its own."""
+
+
+@dataclass(frozen=True)
+class Disconnect:
+    """Leave these streams, before recording begins."""
+
+    streams: tuple[StreamQuery, ...]
+
+
+@dataclass(frozen=True)
+class Subscription:
+    """A stream that is flowing."""
+
+    query: StreamQuery
+    """What singles it out."""
+    header: StreamHeader
 
 
 @dataclass(frozen=True)
 class Connected:
-    """The streams of the last `Connect` are flowing."""
+    """All streams that have been asked for so far are flowing."""
 
-    headers: tuple[StreamHeader, ...]
+    subscriptions: tuple[Subscription, ...]
 
 
 @dataclass(frozen=True)
 class Peek:
-    """Begin to keep the first stream's samples in memory or, with `finish`, hand them over as an `Excerpt`."""
+    """Begin to keep the streams' samples in memory or, with `finish`, hand them over as an `Excerpt`."""
 
     finish: bool = False
 
@@ -39,6 +67,8 @@ class Excerpt:
     values: np.ndarray
     age: float
     """The least time from a sample's stamp to its arrival."""
+    streams: tuple[Stream, ...] = ()
+    """The same again, followed by all other streams."""
 
 
 @dataclass(frozen=True)
@@ -47,16 +77,25 @@ class Record:
 
     path: Path
     trigger_columns: tuple[int, ...]
+    trigger_streams: tuple[StreamQuery, ...]
+    counter_column: int | None
 
 
 @dataclass(frozen=True)
 class PulseSeen:
-    """One of the `trigger_columns` of the EEG has changed."""
+    """One of the `trigger_columns` of the EEG has changed, or one of the `trigger_streams` has sent a marker."""
 
 
 @dataclass(frozen=True)
 class Gap:
     """Samples of the EEG were lost a moment ago."""
+
+    duration: float
+
+
+@dataclass(frozen=True)
+class Stall:
+    """Samples of the EEG came late a moment ago, and its counter shows that none was lost."""
 
     duration: float
 

@@ -23,6 +23,7 @@ from stimsys.protocols.protocol import Protocol, choose_seed
 from stimsys.storage.resuming import first_unfinished_trial, load_plan, require_resumable, require_same_stream
 from stimsys.storage.session import Session, Status
 from stimsys.storage.timing import summarize_timing
+from stimsys.storage.timing_sources import TRANSPORT_DELAY
 
 
 def run_session(
@@ -94,7 +95,10 @@ def _check(equipment: Equipment, session: Session, plan: Plan, operator: Operato
         list(equipment.player.messages())
     equipment.open_window()
     list(equipment.player.messages())  # an underrun before the session is none of its business
-    return {"check": [asdict(finding) for finding in findings], "stream": equipment.eeg and equipment.eeg.shape}
+    circumstances = {"check": [asdict(each) for each in findings], "stream": equipment.eeg and equipment.eeg.shape}
+    if equipment.streams and equipment.streams.transport_delay:
+        circumstances[TRANSPORT_DELAY] = asdict(equipment.streams.transport_delay)
+    return circumstances
 
 
 def _create(session: Session, plan: Plan, sounds: Mapping[str, np.ndarray], **description: Any) -> Plan:

@@ -8,13 +8,16 @@ from stimsys.errors import StimsysError
 from stimsys.live import messages, recorder_messages
 from stimsys.live.equipment import Equipment
 from stimsys.live.journal import Journal
+from stimsys.live.returning_triggers import ReturningTriggers
+from stimsys.storage.amplifier_streams import TRIGGER_CHANNEL
 from stimsys.storage.rows import GAP
+from stimsys.storage.timing_sources import NEVER_CAME_BACK
 
 _RECORDER = "recorder"
 _LATE = 3.0
 _HUNG = 30.0
 _RETRY = 2.0
-_UNSEEN_TRIGGERS = 5
+_NEWS_DELAY = 0.1
 _HEALTHY = messages.Health(())
 
 
@@ -23,7 +26,8 @@ class Runs:
 
     def __init__(self, equipment: Equipment, journal: Journal) -> None:
         self._equipment, self._journal = equipment, journal
-        self._health, self._retry_at, self._unseen_triggers = _HEALTHY, -math.inf, 0
+        self._health, self._retry_at = _HEALTHY, -math.inf
+        self._triggers = ReturningTriggers()
         self.start = 0.0
         """The time from which the run's onsets are counted."""
 
@@ -50,11 +54,15 @@ class Runs:
                     if isinstance(message, messages.Health):
                         self._health = message
                     elif isinstance(message, recorder_messages.PulseSeen):
-                        self._unseen_triggers = 0
+                        self._triggers.seen(local_clock())
+                    elif isinstance(message, recorder_messages.Stall):
+                        stall = f"The EEG stream stalled for {message.duration:.3f} s or more. No sample was lost."
+                        self._journal.announce("stall", stall)
                     elif isinstance(message, recorder_messages.Gap):
                         self._journal.announce(GAP, f"About {message.duration:.3f} s of EEG were lost just now.")
                 late = ("The recorder does not respond; the disk may be slow.",)
                 self._journal.set_faults(_RECORDER, late if recorder.silence > _LATE else self._health.faults)
+                self._mind_the_triggers()
             except StimsysError as error:
                 self._equipment.stop_recording(kill=True)
                 self._health = _HEALTHY
@@ -62,16 +70,26 @@ class Runs:
         elif self._equipment.eeg and may_replace and local_clock() >= self._retry_at:
             self._replace()
 
-    def expect_pulse(self) -> None:
-        """Count a trigger that should come back in the recording, and speak up if several in a row have not.
+    def expect_pulse(self, sent_at: float | None = None) -> None:
+        """Count a trigger that should come back through the amplifier."""
+        if self._equipment.eeg and self._equipment.rig.has_trigger_cable:
+            self._triggers.sent(local_clock() - _NEWS_DELAY if sent_at is None else sent_at)
 
-        The session goes on: only further triggers can show that a cable is back, and markers time the trials.
-        """
-        if self._equipment.trigger_columns and not self._journal.has_faults:
-            self._unseen_triggers += 1
-            if self._unseen_triggers == _UNSEEN_TRIGGERS:
-                message = "Triggers no longer show in the trigger channel. Check the cable to the amplifier."
-                self._journal.announce("warning", message)
+    def _mind_the_triggers(self) -> None:
+        """Speak up, but go on: only further triggers can show that a cable is back, and LSL times the trials."""
+        streams = self._equipment.streams
+        assert streams
+        if self._journal.has_faults:
+            self._triggers.seen(local_clock())
+        elif self._triggers.have_stopped(local_clock()):
+            message = NEVER_CAME_BACK
+            if streams.expects_triggers:
+                where = TRIGGER_CHANNEL if streams.trigger_columns else "the amplifier's marker stream"
+                message = (
+                    f"Triggers no longer show in {where}. Check the cable to the amplifier. Until they come back, "
+                    "latencies rest on LSL time stamps."
+                )
+            self._journal.announce("warning", message)
 
     def _replace(self) -> None:
         try:

@@ -9,11 +9,12 @@ from contextlib import closing
 from pathlib import Path
 
 from stimsys.errors import InputError
-from stimsys.hardware.lsl import StreamQuery, visible_streams
+from stimsys.hardware.lsl import visible_streams
 from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.rig import Scope
 from stimsys.live import recorder as recording
 from stimsys.live.interrupts import stop_requests
+from stimsys.live.tap import Tap
 from stimsys.storage.streams import markers_of
 from stimsys.storage.xdf_writer import recording_exists
 
@@ -35,11 +36,14 @@ def record_streams(
     use_scope(scope)
     way_out = "Start the stream or correct --stream; if it is on another computer, add --scope lan."
     with closing(recording.Recorder()) as recorder:
-        recorder.connect([StreamQuery(name) for name in _with_companions(names)], way_out=way_out)
+        recorder.connect((), _with_companions(names), way_out=way_out)
+        for signal in [tap for tap in recorder.taps if tap.header.is_signal]:
+            recorder.find_trigger_streams(signal)
         path.parent.mkdir(parents=True, exist_ok=True)
         recorder.start(path)
-        counts = Counter({tap.header.name: 0 for tap in recorder.taps})
-        recorder.on_samples = lambda tap, stamps, _: counts.update({tap.header.name: len(stamps)})
+        labels = _labels(recorder.taps)
+        counts = Counter(dict.fromkeys(labels.values(), 0))
+        recorder.on_samples = lambda tap, stamps, _: counts.update({labels[tap]: len(stamps)})
         tell(f"Recording {', '.join(str(tap.header) for tap in recorder.taps)}. Ctrl-C stops.")
         end, faults = time.monotonic() + (duration or math.inf), recorder.faults()
         with stop_requests() as stopping:
@@ -53,6 +57,15 @@ def record_streams(
                     tell("All streams are being recorded again.")
             recorder.close()
     return counts
+
+
+def _labels(taps: Sequence[Tap]) -> dict[Tap, str]:
+    """Call each stream by its name, and by its type too if it shares that name."""
+    namesakes = Counter(tap.header.name for tap in taps)
+    return {
+        tap: tap.header.name if namesakes[tap.header.name] == 1 else f"{tap.header.name} ({tap.header.type})"
+        for tap in taps
+    }
 
 
 def _with_companions(names: Sequence[str]) -> list[str]:

@@ -10,7 +10,8 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from stimsys.errors import InputError
-from stimsys.hardware.lsl import StreamQuery, header_of
+from stimsys.hardware.lsl import StreamQuery, header_of, xml_of
+from stimsys.live.unix_time import is_unix_time, unix_offset
 
 LONGEST_AGE = 1.0
 """A sample whose time stamp is further than this from its arrival was stamped by some other clock."""
@@ -26,7 +27,7 @@ class Tap:
     """Pulls a stream's samples and clock offsets, and says what is wrong with it."""
 
     def __init__(self, query: StreamQuery, info: pylsl.StreamInfo) -> None:
-        self._query = query
+        self.query = query
         self._inlet: pylsl.StreamInlet | None = None
         try:
             inlet, full = _subscribe(info)
@@ -35,14 +36,17 @@ class Tap:
                 f'The LSL stream "{query.name}" is visible but does not answer. Restart its program, and check that '
                 "no firewall blocks it."
             ) from None
-        self.header, self.header_xml = header_of(full), full.as_xml()
+        self.header, self.header_xml = header_of(full), xml_of(full)
+        self.host = full.hostname()
         self._length = max(16, _VALUES_PER_PULL // len(self.header.channels)) if self.header.is_signal else 64
         self._buffer = (
             None if inlet.np_dtype is None else np.empty((self._length, info.channel_count()), inlet.np_dtype)
         )
         self._resolver: pylsl.ContinuousResolver | None = None
-        self._changed = self._measured = False
-        self._offset_due = -math.inf
+        self._changed = self._measured = self._has_samples = False
+        self.has_unix_time = False
+        """Whether the stream is stamped with the time of day, which `offset` then allows for."""
+        self._offset_due, self._correction = -math.inf, 0.0
         self.age = 0.0
         """From the time stamp of the latest sample to its arrival."""
         self.offset = 0.0
@@ -58,6 +62,7 @@ class Tap:
                 self._inlet = None
                 return
             if len(stamps):
+                self._take_first_stamp(stamps[-1])
                 self._arrived = local_clock()
                 self.age = self._arrived - stamps[-1] - self.offset
                 if abs(self.age) < LONGEST_AGE or not self._measured:
@@ -68,14 +73,25 @@ class Tap:
 
     def measure_offset(self, *, patience: float = 0.0) -> tuple[float, float] | None:
         """If one is due and ready, give a new clock offset and its time on the stream's clock."""
-        if not self._inlet or local_clock() < self._offset_due:
+        inlet = self._inlet
+        if not inlet or local_clock() < self._offset_due:
             return None
         try:
-            self.offset = self._inlet.time_correction(patience)
+            self._correction = inlet.time_correction(patience)
         except (LostError, LslTimeoutError):
             return None
+        self.offset = unix_offset() if self.has_unix_time else self._correction
         self._measured, self._offset_due = True, local_clock() + _OFFSET_EVERY
         return local_clock() - self.offset, self.offset
+
+    @property
+    def knows_its_clock(self) -> bool:
+        """Whether the offsets are final. Only a signal's first samples show which clock stamps it."""
+        return self._has_samples or not self.header.is_signal
+
+    def close(self) -> None:
+        """Leave the stream."""
+        self._inlet = None
 
     def repeat_offset(self) -> None:
         """Make the next offset due now."""
@@ -98,8 +114,8 @@ class Tap:
             self._resolver = None
             return
         self._resolver = self._resolver or pylsl.ContinuousResolver(forget_after=2.0)
-        offers = [info for info in self._resolver.results() if self._query.matches(info)]
-        offers = [info for info in offers if not self._inlet or info.uid() != self._uid]
+        offers = [info for info in self._resolver.results() if self.query.matches(info)]
+        offers = [info for info in offers if not self._inlet or info.uid() != self.uid]
         if len(offers) != 1:
             return
         try:
@@ -114,8 +130,16 @@ class Tap:
         if not self._changed:
             self._adopt(inlet, full)
 
+    def _take_first_stamp(self, stamp: float) -> None:
+        if not self._has_samples and is_unix_time(stamp, self._correction):
+            self.has_unix_time = True
+            self.offset = unix_offset()
+            self.repeat_offset()
+        self._has_samples = True
+
     def _adopt(self, inlet: pylsl.StreamInlet, info: pylsl.StreamInfo) -> None:
-        self._inlet, self._uid, self._measured = inlet, info.uid(), False
+        self._inlet, self.uid, self._measured = inlet, info.uid(), False
+        self._has_samples = self.has_unix_time = False
         self._arrived = self._on_time = local_clock()
         self.repeat_offset()
 

@@ -71,6 +71,13 @@ def gap_warnings(clock: SampleClock) -> list[str]:
     ]
 
 
+def stall_warnings(clock: SampleClock) -> list[str]:
+    """Say how often the connection to the amplifier stalled."""
+    if not clock.stalls:
+        return []
+    return [f"The stream stalled {clock.stalls} time(s). Its sample counter placed the samples that came late."]
+
+
 def wander_warnings(clock: SampleClock) -> list[str]:
     """Say so if events that rest on the time stamps alone may be misplaced."""
     if (wander := max(segment.wander for segment in clock.segments)) <= max(_USUAL_WANDER, 1 / clock.sfreq):

@@ -41,6 +41,8 @@ class SampleClock:
     """A straight line through the time stamps of each unbroken stretch. No line crosses a gap."""
 
     segments: tuple[Segment, ...]
+    stalls: int = 0
+    """How often samples came late although a counter shows that none was lost."""
 
     @classmethod
     def fit(cls, stamps: np.ndarray, nominal_sfreq: float) -> Self:
@@ -48,11 +50,11 @@ class SampleClock:
         window = max(2, round(_WINDOW * nominal_sfreq))
         period = _typical_period(stamps, window) or 1 / nominal_sfreq
         delays = stamps - stamps[0] - period * np.arange(len(stamps))
-        stretches = list(pairwise([0, *_find_breaks(delays, window, period), len(stamps)]))
+        stretches = list(pairwise([0, *find_breaks(delays, window, period), len(stamps)]))
         # A stretch that is too short to show its own rate takes that of the longest.
         longest = max((stamps[first:stop] for first, stop in stretches), key=len)
-        period = _fit_segment(longest, 0, period).period
-        return cls(tuple(_fit_segment(stamps[first:stop], first, period) for first, stop in stretches))
+        period = fit_segment(longest, 0, period).period
+        return cls(tuple(fit_segment(stamps[first:stop], first, period) for first, stop in stretches))
 
     @property
     def sfreq(self) -> float:
@@ -89,7 +91,7 @@ def _typical_period(stamps: np.ndarray, window: int) -> float | None:
     return float(spans[np.abs(spans - usual) <= 0.1 * usual].mean()) / window if usual > 0 else None
 
 
-def _find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
+def find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
     """Find lasting steps in the stamps' delay behind a steady clock.
 
     Jitter raises the delay for a moment, so it leaves the smallest delay of the next chunks as it was. Lost samples
@@ -122,8 +124,10 @@ def _find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
     return sorted({*(at for at in set(rises) - late if lasts(at, 1)), *(at for at in falls if lasts(at, -1))})
 
 
-def _fit_segment(stamps: np.ndarray, first: int, period: float) -> Segment:
-    index, elapsed = np.arange(len(stamps)), stamps - stamps[0]
+def fit_segment(stamps: np.ndarray, first: int, period: float, numbers: np.ndarray | None = None) -> Segment:
+    """Draw a line through the stamps of consecutive samples, or of those with these `numbers`, counted from `first`."""
+    index = np.arange(len(stamps)) if numbers is None else numbers
+    elapsed = stamps - stamps[0]
     offset = np.median(elapsed - period * index)
     if len(stamps) * period >= _SHORTEST_FIT and len(stamps) > 10:
         for _ in range(3):  # least squares, leaving out the chunks that were stamped far too late

@@ -58,6 +58,7 @@ def summarize_timing(session: Session) -> dict[str, Any]:
         "underruns": int(log["kind"].eq(UNDERRUN).sum()),
         "gaps": sum(len(run.file.clock.gaps) for run in runs),
         "flagged_trials": triggers["trial"][triggers["problem"] != ""].unique().tolist(),
+        "rests_on": list(dict.fromkeys(sentence for run in runs for sentence in run.timing)),
         "warnings": warnings,
     }
 
@@ -75,6 +76,7 @@ def timing_sentences(timing: Mapping[str, Any]) -> Iterator[str]:
         if spread := timing[key]:
             ms = {measure: f"{1000 * seconds:.2f}" for measure, seconds in spread.items()}
             yield f"{name}: median {ms['median']} ms, SD {ms['sd']}, from {ms['min']} to {ms['max']}."
+    yield from timing.get("rests_on", ())
     flagged = len(timing["flagged_trials"])
     yield f"{timing['underruns']} audio underrun(s), {timing['gaps']} gap(s), {flagged} trial(s) flagged."
 

@@ -8,13 +8,16 @@ import pandas as pd
 
 from stimsys.errors import InputError
 from stimsys.protocols.plan import sync_positions
+from stimsys.storage.amplifier_streams import TRIGGER_CHANNEL
 from stimsys.storage.formats.xdf import XdfFile
-from stimsys.storage.formats.xdf_chunks import Stream
 from stimsys.storage.marks import GAP, Mark, bad
 from stimsys.storage.reading import Reading
+from stimsys.storage.recorded_stream import Stream
 from stimsys.storage.rows import SYNC, UNDERRUN
 from stimsys.storage.session import Session
 from stimsys.storage.streams import TRIAL_STREAM
+from stimsys.storage.timing_sources import RunRig, received_triggers, timing_sentence, timing_warnings
+from stimsys.storage.transport_delay import SentTriggers
 from stimsys.storage.witnesses import reconcile
 
 REPEATED = "cut off and played again"
@@ -51,15 +54,41 @@ class WitnessedRun:
 
 def witness_run(session: Session, run: int, reading: Reading, *, triggers_only: bool = False) -> WitnessedRun:
     """Read one run and compare its witnesses. With `triggers_only`, the EEG itself is not kept in memory."""
-    rig = session.rig_of(run)
-    file = XdfFile.read(session.run_file(run), reading.on_rig(rig.get("eeg") or {}), triggers_only=triggers_only)
-    kinds = {trigger["kind"] for trigger in rig.get("triggers", ())}
-    pulses = found.table if kinds & {"serial", "audio"} and (found := file.pulses()) else None
-    trials = sounded_trials(session, run, next((s for s in file.others if s.header.name == TRIAL_STREAM), None))
+    rig = RunRig.of(session, run)
+    stamps_only = not rig.knows_trigger_streams
+    file = XdfFile.read(
+        session.run_file(run), reading.on_rig(rig.eeg), triggers_only=triggers_only, stamps_only=stamps_only
+    )
+    markers = next((each for each in file.streams.others if each.header.name == TRIAL_STREAM), None)
+    trials = sounded_trials(session, run, markers)
     stretches = [(segment.first, segment.first + segment.count) for segment in file.clock.segments]
     placement = Placement(*file.clock.locate(trials["lsl_time"].to_numpy()), stretches, file.clock.sfreq)
-    witnessed = witness_trials(session, trials, placement, pulses, coded="serial" in kinds, marked="lsl" in kinds)
-    return WitnessedRun(file, *witnessed)
+
+    received = received_triggers(file.streams, rig, _sent(trials, placement, coded=rig.sends_codes))
+    trials, disagreements = witness_trials(
+        session,
+        trials,
+        placement,
+        received.pulses if received else None,
+        coded=rig.sends_codes,
+        marked=rig.sends_markers,
+        source=received.source if received else TRIGGER_CHANNEL,
+    )
+    if trials.empty:
+        return WitnessedRun(file, trials, disagreements)
+    if not trials["trigger_code"].any():
+        received = None
+    warnings = timing_warnings(file.streams, received, rig)
+    return WitnessedRun(file, trials, [*warnings, *disagreements], (timing_sentence(received, rig),))
+
+
+def _sent(trials: pd.DataFrame, placement: Placement, *, coded: bool) -> SentTriggers:
+    """Say where the trials' triggers are expected. A pulse in the sound has no code, and is never late."""
+    positions = placement.positions[placement.recorded]
+    trials = trials[placement.recorded]
+    if not coded:
+        return SentTriggers(positions, np.zeros(len(trials), int))
+    return SentTriggers(positions + trials["trigger_lateness"].to_numpy() * placement.sfreq, trials["code"].to_numpy())
 
 
 def sounded_trials(session: Session, run: int, markers: Stream | None = None) -> pd.DataFrame:
@@ -102,6 +131,7 @@ def witness_trials(
     *,
     coded: bool,
     marked: bool,
+    source: str = TRIGGER_CHANNEL,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Compare `sounded_trials` with pulses, which may be `coded`, and say where they disagree.
 
@@ -125,7 +155,7 @@ def witness_trials(
     kept = trials["problem"].eq("")
     findings = {f"are left out ({problem})": trials["problem"].eq(problem) for problem in problems} | {
         "have no LSL marker": marked & trials["marker_code"].eq(0),
-        "have no pulse in the trigger channel, and are timed by the LSL clock": (
+        f"have no pulse in {source}, and are timed by the LSL clock": (
             (pulses is not None) & kept & trials["trigger_code"].eq(0)
         ),
         "have a trigger pulse out of step, and are timed by the LSL clock": kept & trials["displaced"],
@@ -133,7 +163,7 @@ def witness_trials(
     sentences = [name_trials(trials[found], what) for what, found in findings.items() if found.any()]
     if strays:
         first = f"code {strays[0][1]} at {strays[0][0] / placement.sfreq:.2f} s"
-        sentences.append(f"{len(strays)} pulse(s) in the trigger channel belong to no trial, the first {first}.")
+        sentences.append(f"{len(strays)} pulse(s) in {source} belong to no trial, the first {first}.")
     return trials.drop(columns=["whole", "past_the_end", "unplaced", "displaced"]), sentences
 
 

@@ -34,12 +34,12 @@ def reconcile(positions: np.ndarray, codes: np.ndarray, pulses: pd.DataFrame, sf
     event's sample. Where it is missing or displaced, the marker does, shifted by the delay seen at its neighbours.
     """
     samples, pulse_codes = pulses["sample"].to_numpy(), pulses["code"].to_numpy()
-    partners = _pair(positions, codes, samples, pulse_codes, _MATCH_WINDOW * sfreq)
+    partners = pair_pulses(positions, codes, samples, pulse_codes, sfreq)
     paired = partners >= 0
     differences = np.where(paired, np.append(samples, 0)[partners] - positions, np.nan)
     delays = pd.Series(differences).rolling(_NEIGHBOURS, center=True, min_periods=1).median()
     delays = delays.ffill().bfill().fillna(0).to_numpy()
-    displaced = np.abs(differences - delays) > max(_TOLERANCE_SAMPLES, _LEAST_TOLERANCE * sfreq)
+    displaced = np.abs(differences - delays) > tolerance_at(sfreq)
     return Agreement(
         samples=np.rint(positions + np.where(paired & ~displaced, differences, delays)).astype(int),
         pulse_codes=np.append(pulse_codes, 0)[partners],
@@ -49,10 +49,16 @@ def reconcile(positions: np.ndarray, codes: np.ndarray, pulses: pd.DataFrame, sf
     )
 
 
-def _pair(
-    positions: np.ndarray, codes: np.ndarray, samples: np.ndarray, pulse_codes: np.ndarray, window: float
+def tolerance_at(sfreq: float) -> float:
+    """Give the number of samples by which two timing sources may differ and still agree."""
+    return max(_TOLERANCE_SAMPLES, _LEAST_TOLERANCE * sfreq)
+
+
+def pair_pulses(
+    positions: np.ndarray, codes: np.ndarray, samples: np.ndarray, pulse_codes: np.ndarray, sfreq: float
 ) -> np.ndarray:
     """Give each marker the index of its pulse, or -1. Equal codes pair first, and then the closest."""
+    window = _MATCH_WINDOW * sfreq
     firsts, stops = np.searchsorted(samples, positions - window), np.searchsorted(samples, positions + window, "right")
     candidates = [
         (codes[marker] != pulse_codes[pulse], samples[pulse] - positions[marker], marker, pulse)

@@ -6,7 +6,8 @@ import pytest
 
 from stimsys.hardware.rig import Eeg, load_rig
 from stimsys.live.recorder_messages import Excerpt
-from stimsys.live.stream_checks import check_identity, check_signal, check_triggers
+from stimsys.live.stream_checks import check_identity, check_signal
+from stimsys.live.trigger_checks import check_triggers
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams import Channel, StreamHeader
 from tests.support.lab import edges

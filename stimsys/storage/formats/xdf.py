@@ -1,7 +1,6 @@
 """An XDF file as a recording: which stream is the EEG, and on which of its samples each marker falls."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -12,10 +11,11 @@ import pandas as pd
 
 from stimsys.errors import InputError, suggestion
 from stimsys.storage.acquisition import Acquisition
-from stimsys.storage.channel_names import settle_channels
+from stimsys.storage.amplifier_streams import AmplifierStreams, ReceivedTriggers, timing_columns
 from stimsys.storage.channels import make_raw
-from stimsys.storage.formats.xdf_chunks import Stream, read_streams
+from stimsys.storage.formats.xdf_chunks import read_streams
 from stimsys.storage.labels import code_of
+from stimsys.storage.marker_streams import ARRIVALS, belongs_to
 from stimsys.storage.marks import (
     GAP,
     Mark,
@@ -24,14 +24,18 @@ from stimsys.storage.marks import (
     gap_marks,
     gap_warnings,
     pulse_marks,
+    stall_warnings,
     wander_warnings,
     working_rate,
 )
-from stimsys.storage.pulses import Pulses, busiest_pulses, find_pulses
+from stimsys.storage.pulses import find_pulses
 from stimsys.storage.reading import Reading
+from stimsys.storage.recorded_stream import Stream
 from stimsys.storage.recording import NoEegError, Recording
 from stimsys.storage.sample_clock import SampleClock
 from stimsys.storage.streams import TRIAL_STREAM, StreamHeader
+from stimsys.storage.timing_sources import marker_warnings, named_marker_streams
+from stimsys.storage.transport_delay import SentTriggers
 from stimsys.storage.witnesses import reconcile
 
 _EVENT_TYPES = ("marker", "event", "trig", "stim", "annotation")
@@ -42,77 +46,131 @@ class XdfFile:
     """An XDF file whose EEG stream has been singled out and timed."""
 
     path: Path
-    reading: Reading
-    eeg: Stream
-    others: tuple[Stream, ...]
-    clock: SampleClock
+    streams: AmplifierStreams
     warnings: tuple[str, ...]
 
     @classmethod
-    def read(cls, path: Path, reading: Reading, *, triggers_only: bool = False) -> Self:
-        """Read `path`. The EEG is the stream that `reading` names, or else the only one that it can be."""
+    def read(cls, path: Path, reading: Reading, *, triggers_only: bool = False, stamps_only: bool = False) -> Self:
+        """Read `path`. The EEG is the stream that `reading` names, or else the only one that it can be.
+
+        With `triggers_only`, the EEG itself is not kept. With `stamps_only`, its stamps are fitted just as they are.
+        """
 
         def narrow(header: StreamHeader) -> list[int]:
-            return trigger_columns(header, reading)
+            return timing_columns(header, reading)
 
-        streams, damaged = read_streams(path, narrow if triggers_only else None)
-        eeg = _choose_eeg(path, streams, reading.stream)
-        others = tuple(stream for stream in streams if stream is not eeg)
+        found, damaged = read_streams(path, narrow if triggers_only else None)
+        eeg = _choose_eeg(path, found, reading)
+        others = tuple(stream for stream in found if stream is not eeg)
         eeg = _with_a_rate(eeg)
-        clock = SampleClock.fit(eeg.stamps, eeg.header.sfreq)
-        warnings = ["The file is damaged or cut off. All that could be read of it is used."] * damaged
-        return cls(path, reading, eeg, others, clock, (*warnings, *gap_warnings(clock), *wander_warnings(clock)))
+        if stamps_only:
+            streams = AmplifierStreams(eeg, others, reading, SampleClock.fit(eeg.stamps, eeg.header.sfreq))
+        else:
+            streams = AmplifierStreams.timed(eeg, others, reading)
+        warnings = [*gap_warnings(streams.clock), *stall_warnings(streams.clock), *wander_warnings(streams.clock)]
+        if damaged:
+            warnings.insert(0, "The file is damaged or cut off. All that could be read of it is used.")
+        return cls(path, streams, tuple(warnings))
+
+    @property
+    def eeg(self) -> Stream:
+        """The EEG stream."""
+        return self.streams.eeg
+
+    @property
+    def clock(self) -> SampleClock:
+        """When each sample of the EEG was taken."""
+        return self.streams.clock
 
     @property
     def acquisition(self) -> Acquisition:
         """The reference, ground and mains frequency."""
-        return Acquisition.of_stream(self.eeg.header, self.reading)
-
-    def pulses(self) -> Pulses | None:
-        """Decode the trigger channel, if there is one."""
-        return stream_pulses(self.eeg.header, self.eeg.values, self.reading)
+        return Acquisition.of_stream(self.eeg.header, self.streams.reading)
 
     def to_raw(self, marks: Sequence[Mark]) -> tuple[mne.io.BaseRaw, list[str]]:
         """Make a Raw that carries `marks` and the gaps, with all the warnings so far."""
-        sfreq, rate_warnings = working_rate(self.clock, self.eeg.header.sfreq)
-        raw, unit_warnings = make_raw(self.eeg.header.channels, self.eeg.values, sfreq, self.reading)
+        eeg = self.eeg
+        sfreq, rate_warnings = working_rate(self.clock, eeg.header.sfreq)
+        raw, unit_warnings = make_raw(eeg.header.channels, eeg.values, sfreq, self.streams.reading)
         annotate(raw, [*marks, *gap_marks(self.clock)])
         return raw, [*self.warnings, *rate_warnings, *unit_warnings]
 
 
-def trigger_columns(header: StreamHeader, reading: Reading) -> list[int]:
-    """Find the channels of a stream that may carry triggers."""
-    with suppress(InputError):  # the names in `reading` are those of another stream
-        return [column for column, each in enumerate(settle_channels(header.channels, reading)) if each.type == "stim"]
-    return []
-
-
-def stream_pulses(header: StreamHeader, values: np.ndarray, reading: Reading) -> Pulses | None:
-    """Decode the trigger channel among (samples, channels) `values`, if there is one."""
-    channels = {header.channels[column].name: values[:, column] for column in trigger_columns(header, reading)}
-    return busiest_pulses(channels, reading.trigger_mask, reading.trigger_codes)
-
-
 def read_xdf(path: Path, reading: Reading) -> Recording:
-    """Read an XDF file by itself, with the events of its marker streams and of its trigger channel."""
+    """Read an XDF file by itself, with the events of its marker streams and the amplifier's own triggers."""
     file = XdfFile.read(path, reading)
-    markers = sorted(_markers(file)) if reading.events != "triggers" else []
+    amplifier_markers = _amplifier_markers(file.streams)
+    markers = sorted(_markers(file, but=amplifier_markers)) if reading.events != "triggers" else []
     labels = [label for _, label in markers]
     positions, recorded = file.clock.locate(np.array([time for time, _ in markers]))
     samples = np.rint(positions).astype(int)
+    codes = np.array([code_of(label) or 0 for label in labels], int)
+    coded = recorded & (codes > 0)
+
     marks: list[Mark] = []
     warnings: list[str] = []
-    if reading.events != "annotations" and (pulses := file.pulses()):
-        codes = np.array([code_of(label) or 0 for label in labels], int)
-        coded = recorded & (codes > 0)
-        samples[coded], marks, warnings = _merge_pulses(positions[coded], codes[coded], pulses.table, file.clock.sfreq)
-        warnings += pulses.warnings
+    sent = SentTriggers(positions[coded], codes[coded])
+    if reading.events != "annotations" and (triggers := _own_triggers(file.streams, amplifier_markers, sent)):
+        samples[coded], marks, warnings = _merge_pulses(sent.positions, sent.codes, triggers.pulses, file.clock.sfreq)
+        marks += triggers.remarks
+        warnings += triggers.warnings
     marks += [Mark(sample, label) for sample, label in zip(samples, labels, strict=True)]
     marks += [bad(sample, GAP) for sample in np.unique(samples[~recorded])]
     if not recorded.all():
         warnings.append(f"{(~recorded).sum()} marker(s) fall where no EEG was recorded, and cannot be analysed.")
     raw, file_warnings = file.to_raw(marks)
     return Recording(raw, (path,), (*file_warnings, *warnings), acquisition=file.acquisition)
+
+
+@dataclass(frozen=True)
+class _OwnTriggers:
+    """The triggers that the amplifier received, and what else its marker streams say."""
+
+    pulses: pd.DataFrame
+    remarks: Sequence[Mark]
+    warnings: Sequence[str]
+
+
+def _amplifier_markers(streams: AmplifierStreams) -> list[Stream]:
+    """Find the marker streams that are to be read as the amplifier's triggers, and not as plain labels."""
+    reading = streams.reading
+    if reading.trigger_stream:
+        return named_marker_streams(streams, reading.trigger_stream)
+    if reading.trigger_stream is False or reading.events == "annotations":
+        return []
+    found = [each for each in streams.others if belongs_to(each.header, streams.eeg.header)]
+    return [each for each in found if reading.markers is None or each.header.name in reading.markers]
+
+
+def _own_triggers(streams: AmplifierStreams, markers: Sequence[Stream], sent: SentTriggers) -> _OwnTriggers | None:
+    """Take the triggers from the trigger channel or, if one has far more to tell, from a marker stream."""
+    in_channel = streams.channel_pulses()
+    in_streams = [streams.in_stream(each, sent) for each in markers]
+    remarks = [
+        Mark(round(sample), label)
+        for each in in_streams
+        if each.markers and streams.reading.events != "triggers"
+        for label, sample in each.markers.remarks.itertuples(index=False)
+    ]
+    best = max(in_streams, key=lambda each: (each.matches, each.pulses["code"].nunique()), default=None)
+    if best and (streams.reading.trigger_stream or not in_channel or len(best.pulses) > 2 * len(in_channel.table)):
+        return _OwnTriggers(best.pulses, remarks, _stream_warnings(best, streams.clock.sfreq))
+    if in_channel:
+        return _OwnTriggers(in_channel.table, remarks, in_channel.warnings)
+    return None
+
+
+def _stream_warnings(received: ReceivedTriggers, sfreq: float) -> list[str]:
+    assert received.markers
+    warnings = marker_warnings(received, sfreq)
+    triggers = received.markers.triggers
+    if received.markers.stamping == "chunk" and received.matches < len(triggers) / 2:
+        error = (triggers["last"] - triggers["first"]).median() / 2 / sfreq
+        warnings.append(
+            f"The markers of {received.source} are stamped by the chunk. Each event was put in the middle of its "
+            f"chunk, and may be off by {1000 * error:.0f} ms either way."
+        )
+    return warnings
 
 
 def _merge_pulses(
@@ -139,18 +197,21 @@ def _merge_pulses(
     return found.samples[copies], pulse_marks(found.unexplained), warnings * bool(count)
 
 
-def _choose_eeg(path: Path, streams: list[Stream], wanted: str | None) -> Stream:
+def _choose_eeg(path: Path, streams: list[Stream], reading: Reading) -> Stream:
+    wanted = reading.stream
     signals = {number: stream for number, stream in enumerate(streams, start=1) if _is_signal(stream)}
-    if wanted:
-        candidates = [s for n, s in signals.items() if wanted in (s.header.name, s.header.source_id, str(n))]
-    else:
-        candidates = [s for s in signals.values() if s.header.type.lower() == "eeg"] or list(signals.values())
+    candidates = [s for n, s in signals.items() if not wanted or wanted in (s.header.name, s.header.source_id, str(n))]
+    of_the_type = [s for s in candidates if s.header.type.lower() == (reading.stream_type or "eeg").lower()]
+    if of_the_type or reading.stream_type:
+        candidates = of_the_type
     if len(candidates) == 1:
         return candidates[0]
     found = "; ".join(f"{n}: {s.header} with {len(s.stamps)} samples" for n, s in enumerate(streams, start=1))
     choose = "Choose one by name or number: --set input.stream=NAME"
     if candidates:
         raise InputError(f"{path} holds several streams that could be the EEG: {found}. {choose}")
+    if signals and reading.stream_type:
+        raise NoEegError(f'{path} holds no such stream of type "{reading.stream_type}". Found: {found}. {choose}')
     if signals:
         raise NoEegError(f'{path} holds no EEG samples in a stream "{wanted}". Found: {found}. {choose}')
     raise NoEegError(f"{path} holds no EEG samples. Found: {found or 'no streams'}. Give a recording with EEG.")
@@ -173,17 +234,23 @@ def _with_a_rate(eeg: Stream) -> Stream:
     return replace(eeg, header=replace(eeg.header, sfreq=sfreq))
 
 
-def _markers(file: XdfFile) -> Iterator[tuple[float, str]]:
-    wanted, names = file.reading.markers, [stream.header.name for stream in file.others]
+def _markers(file: XdfFile, *, but: Sequence[Stream]) -> Iterator[tuple[float, str]]:
+    wanted, others = file.streams.reading.markers, file.streams.others
+    names = [stream.header.name for stream in others]
     for name in wanted or ():
         if name not in names:
             raise InputError(f'{file.path} has no marker stream "{name}". {suggestion(name, names)}')
-    for stream in file.others:
-        header = stream.header
-        has_events = header.format == "string" or _is_typed_as_events(header)
-        has_events |= not header.sfreq and len(header.channels) == 1
-        if (has_events and header.name != TRIAL_STREAM) if wanted is None else header.name in wanted:
+    for stream in others:
+        counts = _has_events(stream.header) if wanted is None else stream.header.name in wanted
+        if counts and all(stream is not each for each in but):
             yield from ((time, label) for time, label in _events_of(stream) if label)
+
+
+def _has_events(header: StreamHeader) -> bool:
+    if header.name == TRIAL_STREAM or header.type == ARRIVALS:
+        return False
+    is_irregular = not header.sfreq and len(header.channels) == 1
+    return header.format == "string" or _is_typed_as_events(header) or is_irregular
 
 
 def _events_of(stream: Stream) -> Iterator[tuple[float, str]]:

@@ -7,7 +7,7 @@ length is checked against what is left before anything is set aside for it.
 import os
 import struct
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree.ElementTree import ParseError
@@ -18,6 +18,7 @@ from defusedxml.ElementTree import fromstring
 
 from stimsys.errors import InputError
 from stimsys.storage.formats.xdf_clocks import synchronised
+from stimsys.storage.recorded_stream import Stream
 from stimsys.storage.recording import NoEegError
 from stimsys.storage.streams import StreamHeader
 from stimsys.storage.xdf_writer import BOUNDARY, STAMP_SIZE, Tag
@@ -30,19 +31,9 @@ Narrowing = Callable[[StreamHeader], list[int]]
 
 _DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
 _LATEST = 1e11  # seconds, which is far beyond Unix time
+_LATEST_MARKER = 2.0**64  # where an unsigned subtraction in an amplifier's program can put one
 _SCAN = 2**20
 _BOUNDARY_CHUNK = bytes([1, 2 + len(BOUNDARY), Tag.BOUNDARY, 0]) + BOUNDARY
-
-
-@dataclass(frozen=True)
-class Stream:
-    """One recorded stream."""
-
-    header: StreamHeader
-    stamps: np.ndarray
-    """On the recording computer's clock, with their jitter."""
-    values: np.ndarray
-    """Of shape (samples, channels)."""
 
 
 def read_streams(path: Path, narrow: Narrowing | None = None) -> tuple[list[Stream], bool]:
@@ -137,7 +128,8 @@ class _Gathering:
             raise ValueError(count)
         stamps, values = (self._texts if self._sample.hasobject else self._numbers)(content[start:], count)
         with np.errstate(invalid="ignore"):
-            if (np.abs(stamps) > _LATEST).any():
+            latest = _LATEST if self.header.sfreq else _LATEST_MARKER
+            if (stamps < -_LATEST).any() or (stamps > latest).any():
                 raise ValueError(stamps)
         self._keep(stamps, values)
 
@@ -147,10 +139,12 @@ class _Gathering:
             index = np.arange(len(stamps))
             latest = np.maximum.accumulate(np.where(given, index, -1))
             stamps = np.append(stamps, 0.0)[latest] + (index - latest) / (header.sfreq or np.inf)
-        if self.columns is not None:
-            header = replace(header, channels=tuple(header.channels[column] for column in self.columns))
         values, self.values = np.concatenate(self.values), []
-        return Stream(header, synchronised(stamps, np.reshape(self.offsets, (-1, 3))), values)
+        possible = stamps <= _LATEST
+        on_our_clock = stamps.copy()
+        on_our_clock[possible] = synchronised(stamps[possible], np.reshape(self.offsets, (-1, 3)))
+        columns = None if self.columns is None else tuple(self.columns)
+        return Stream(header, on_our_clock, values, stamps, columns)
 
     def _keep(self, stamps: np.ndarray, values: np.ndarray) -> None:
         self.count += len(stamps)
