@@ -29,11 +29,13 @@ class Audio(Settings):
     channels: Several[OutputChannel] = Field((1, 2), min_length=1, max_length=2)
     """The outputs for left and right, counted from 1. A single one gets the mean of both."""
     sample_rate: int = Field(48_000, ge=8000, le=384_000)
-    """The rate at which the device is opened. Stimuli are resampled to it."""
+    """The rate to ask for. A device that refuses it is opened at its own. Stimuli are resampled to suit."""
     buffer: float = Field(0.06, gt=0, le=0.5)
     """The output latency to ask for. A longer one prevents underruns and costs no precision."""
     gain_db: float = Field(0.0, ge=-100, le=0)
     """Attenuation of the stimuli. A trigger pulse is not affected."""
+    exclusive: bool = False
+    """Whether to bypass the Windows mixer, for a device under WASAPI. Other programs then lose the device."""
 
 
 class Midi(Settings):
@@ -305,7 +307,8 @@ class Rig(SettingsFile):
         """The settings on which the latency depends, in words."""
         if self.midi:
             return f"MIDI port {self.midi.port}"
-        return f"{self.audio.device} at {self.audio.sample_rate} Hz with a buffer of {self.audio.buffer:g} s"
+        output = f"{self.audio.device} at {self.audio.sample_rate} Hz with a buffer of {self.audio.buffer:g} s"
+        return f"{output} in exclusive mode" if self.audio.exclusive else output
 
 
 def load_rig(source: str | Path, overrides: Overrides | None = None) -> Rig:

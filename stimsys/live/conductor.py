@@ -15,7 +15,7 @@ from stimsys.live.equipment import Equipment
 from stimsys.live.journal import Journal
 from stimsys.live.runs import Runs
 from stimsys.live.status import Phase, State
-from stimsys.protocols.plan import LEAD, Plan
+from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.storage.rows import IDLE, UNDERRUN, UNSENT, Event, Sync
 from stimsys.storage.session import Session, Status
 
@@ -41,7 +41,8 @@ class Conductor:
         self._paused, self._stopping, self._aborting = threading.Event(), threading.Event(), threading.Event()
         self._skipping_break = threading.Event()
         self._playing = self._holding = self._on_break = self._was_paused = self._was_stopping = False
-        self._went_on_at = self._rest_until = self._idle_since = -math.inf
+        self._went_on_at = self._rest_until = self._idle_since = self._last_onset = -math.inf
+        self._silences: list[messages.Underrun] = []
 
     @property
     def paused(self) -> bool:
@@ -114,8 +115,14 @@ class Conductor:
         self._listen_to_triggers()
         for message in self._equipment.player.messages():
             match message:
-                case messages.Underrun(start, duration, text):
-                    self.journal.announce(UNDERRUN, f"{text} A trial that was sounding is flagged.", start, duration)
+                case messages.Underrun():
+                    self._flag(message)
+                    if message.silenced:
+                        self._equipment.dispatcher.send(messages.ReleaseNotes())
+                case messages.Health(faults):
+                    self.journal.set_faults("sound", faults)
+                case messages.Notice(text):
+                    self.journal.announce("warning", text)
                 case messages.Idle(at, last_trial):
                     self._fall_idle(at, last_trial)
         for response in self._dialogue.responses(self.journal.run):
@@ -130,15 +137,29 @@ class Conductor:
             match message:
                 case messages.Health(faults):
                     self.journal.set_faults("triggers", faults)
+                case messages.Underrun():
+                    self._flag(message)
                 case messages.Sent(cue, at, lateness, delivered):
                     if not delivered:
                         self.journal.announce(UNSENT, f"The trigger of trial {cue.trial} could not be sent.", at)
                     if not cue.position:
+                        self._last_onset = at
                         self._dialogue.set_task(self.plan.trials[cue.trial - 1], at)
                     self._last_sounded = cue.trial
                     self._runs.expect_pulse()
                     self._seconds_left -= cue.baseline + cue.interval
                     self.journal.add(self._row_of(cue, at, lateness))
+
+    def _flag(self, underrun: messages.Underrun) -> None:
+        message = f"{underrun.message} A trial that was sounding is flagged."
+        self.journal.announce(UNDERRUN, message, underrun.time, underrun.duration)
+        if underrun.silenced:
+            self._silences.append(underrun)
+
+    def _was_heard(self, trial: Trial) -> bool:
+        """Whether the trial that sounded last did so to its end."""
+        start, end = self._last_onset, self._last_onset + trial.duration
+        return not any(each.time < end and start <= each.time + each.duration for each in self._silences)
 
     def _row_of(self, cue: messages.Cue, at: float, lateness: float) -> Event | Sync:
         if cue.position:
@@ -154,7 +175,8 @@ class Conductor:
         while self._to_play and self._to_play[0].trial <= last_trial:
             played = self._to_play.popleft()
         if played:
-            self._dialogue.ask_about(played)
+            self._seconds_left = sum(trial.baseline + trial.interval for trial in self._to_play)  # it may be cut short
+            self._dialogue.ask_about(played, was_heard=self._was_heard(played))
             self._ended_block = played.block if self._to_play and self._to_play[0].block != played.block else None
 
     def _announce_requests(self) -> None:

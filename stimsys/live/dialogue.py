@@ -33,10 +33,11 @@ class Dialogue:
         for page in self._plan.pages:
             self._enqueue(messages.Page(page, wait_from=0.0))
 
-    def ask_about(self, trial: Trial) -> None:
-        """Ask whatever follows a trial."""
+    def ask_about(self, trial: Trial, *, was_heard: bool = True) -> None:
+        """Ask whatever follows a trial. Nobody is asked to rate a sound that an unplugged device cut off."""
         for question in self._plan.questions_after(trial.trial):
-            self._enqueue(messages.Ask(question, trial.stimulus), trial)
+            if was_heard or question.after != "trial":
+                self._enqueue(messages.Ask(question, trial.stimulus), trial)
 
     def set_task(self, trial: Trial, onset: float) -> None:
         """Have the task run in its part of a trial that began at `onset`."""

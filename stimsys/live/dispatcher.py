@@ -1,4 +1,4 @@
-"""The trigger process: serial codes, LSL markers and live MIDI, each at its absolute deadline."""
+"""The trigger process: trigger codes, LSL markers and live MIDI, each at its absolute deadline."""
 
 import heapq
 import itertools
@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from multiprocessing.connection import Connection, wait
 
+import mido
 from pylsl import local_clock
 
 from stimsys.hardware.boxes import Box
@@ -18,19 +19,22 @@ from stimsys.hardware.midi import Synthesizer
 from stimsys.hardware.priority import quieten_interpreter, request_realtime, wait_until
 from stimsys.hardware.rig import LslTrigger, Midi, Rig
 from stimsys.hardware.triggers import MarkerOutlets, TriggerPort
-from stimsys.live.messages import Cue, DispatcherReady, Health, Onset, Remark, Sent
+from stimsys.live.messages import Cue, DispatcherReady, Health, Onset, ReleaseNotes, Remark, Sent, Underrun
 from stimsys.live.worker import Link
 from stimsys.music.midi import timed_messages, to_midi
 from stimsys.music.score import Score
 
 _HOUSEKEEPING = 0.25
+_TIME_TO_LOOK = 0.02  # at the list of MIDI ports
+_MARGIN = 0.001
+_RETRY = 1.0
 _PIPE_SLACK = 0.02 if sys.platform == "win32" else 0.003  # how much a wait on a pipe may overshoot
 
 
 def dispatch(
     link: Link, rig: Rig, boxes: Mapping[str, Box], scores: Mapping[str, Score], onsets: Connection, asks: bool
 ) -> None:
-    """Run the dispatcher. `boxes` gives the rules for each serial port, and `onsets` comes from the player."""
+    """Run the dispatcher. `boxes` gives the rules for each port, and `onsets` comes from the player."""
     use_scope(rig.lsl.scope)
     with ExitStack() as devices:
         ports = [devices.enter_context(closing(TriggerPort(port, box))) for port, box in boxes.items()]
@@ -59,13 +63,17 @@ class _Dispatcher:
         self._agenda: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
         self._health = Health(())
+        self._synthesizer: Synthesizer | None = None
+        self._trial_is_cut = False
+        self._reopen_at = 0.0
 
     def play_notes_on(self, synthesizer: Synthesizer, scores: Mapping[str, Score]) -> None:
+        self._synthesizer = synthesizer
         for name, score in scores.items():
             messages = timed_messages(to_midi(score))
             # The instrument is chosen a moment early, so that its messages do not hold up the first chord.
             self._notes[name] = [
-                (time if message.type.startswith("note") else time - 0.05, partial(synthesizer.send, message))
+                (time if message.type.startswith("note") else time - 0.05, partial(self._play, message))
                 for time, message in messages
             ]
 
@@ -77,9 +85,11 @@ class _Dispatcher:
                 wait_until(deadline)
                 action()
                 continue
+            if free > _TIME_TO_LOOK and self._synthesizer and self._look_is_due():
+                self._use_synthesizer(self._synthesizer.watch)
+                continue
             ready = wait([onsets, self._link.connection], min(free, _HOUSEKEEPING))
-            if isinstance(remark := self._link.receive(0), Remark) and self._markers:
-                self._markers.send_response(remark.text, remark.time)
+            self._obey(self._link.receive(0))
             if onsets in ready:
                 try:
                     self._schedule(onsets.recv())
@@ -87,6 +97,13 @@ class _Dispatcher:
                     return  # the player is gone, and triggers must not go on without their sound
             elif not self._agenda:
                 self._tend_ports()
+
+    def _obey(self, message: object) -> None:
+        if isinstance(message, Remark) and self._markers:
+            self._markers.send_response(message.text, message.time)
+        elif isinstance(message, ReleaseNotes) and self._synthesizer:
+            last = max((deadline for deadline, _, _ in self._agenda), default=local_clock())
+            self._at(last, partial(self._use_synthesizer, self._synthesizer.release_all))
 
     def _schedule(self, onset: Onset) -> None:
         # The calibration is applied here and nowhere else: from here on, every time is that of the sound itself.
@@ -106,21 +123,62 @@ class _Dispatcher:
         if self._markers and cue.trial:
             self._markers.send(cue.code, cue.trial, cue.block, began)
         self._link.send(Sent(cue, began, left - began, delivered=len(ports) == len(self._ports)))
+        self._flag_if_silent(cue, began)
         self._report_health()
+
+    def _play(self, message: mido.Message) -> None:
+        assert self._synthesizer
+        self._use_synthesizer(partial(self._synthesizer.send, message))
+
+    def _look_is_due(self) -> bool:
+        assert self._synthesizer
+        return not self._synthesizer.failure and local_clock() > self._synthesizer.confirmed_at + _HOUSEKEEPING / 2
+
+    def _use_synthesizer(self, action: Callable[[], None]) -> None:
+        """Do something that may show the synthesizer to be gone. If so, flag all since it was last seen."""
+        assert self._synthesizer
+        if self._synthesizer.failure:
+            return
+        action()
+        if self._synthesizer.failure:
+            self._trial_is_cut = True
+            start = self._synthesizer.confirmed_at
+            duration = local_clock() + max(self._latency, 0) - start
+            self._link.send(Underrun(start, duration, "The synthesizer stopped.", silenced=True))
+            self._report_health()
+
+    def _flag_if_silent(self, cue: Cue, began: float) -> None:
+        """Flag each trigger of a trial that lacks notes. A synthesizer that returns midway has the wrong instrument."""
+        if not self._synthesizer:
+            return
+        if not cue.position:
+            self._trial_is_cut = self._synthesizer.failure is not None
+        if self._trial_is_cut and cue.trial:
+            message = f"The synthesizer was gone in trial {cue.trial}."
+            self._link.send(Underrun(began - _MARGIN, 2 * _MARGIN, message, silenced=True))
+            self._report_health(again=True)  # nobody listens before the session begins
 
     def _tend_ports(self) -> None:
         for port in self._ports:
             if port.failure:
                 port.reopen()
             port.watch()
+        if self._synthesizer and self._synthesizer.failure and local_clock() >= self._reopen_at:
+            self._synthesizer.reopen()
+            self._reopen_at = local_clock() + _RETRY
         self._report_health()
 
-    def _report_health(self) -> None:
-        down = [port for port in self._ports if port.failure]
-        health = Health(
-            tuple(f'The trigger port "{port.name}" is gone ({port.failure}). Plug it in again.' for port in down)
-        )
-        if health != self._health:
+    def _report_health(self, *, again: bool = False) -> None:
+        faults = [
+            f'The trigger port "{port.name}" is gone ({port.failure}). Plug it in again.'
+            for port in self._ports
+            if port.failure
+        ]
+        if (synthesizer := self._synthesizer) and synthesizer.failure:
+            way_out = "Plug it in or start it again."
+            faults.append(f'The synthesizer "{synthesizer.name}" is gone ({synthesizer.failure}). {way_out}')
+        health = Health(tuple(faults))
+        if again or health != self._health:
             self._health = health
             self._link.send(health)
 

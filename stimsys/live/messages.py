@@ -55,6 +55,11 @@ class Play:
     cues: tuple[Cue, ...]
     not_before: float = 0.0
 
+    @property
+    def is_rehearsal(self) -> bool:
+        """Whether these are tests, and no trials."""
+        return not any(cue.trial for cue in self.cues)
+
 
 @dataclass(frozen=True)
 class Hold:
@@ -84,6 +89,20 @@ class Underrun:
     time: float
     duration: float
     message: str
+    silenced: bool = False
+    """Whether the device was gone, so that the participant heard nothing."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the operator should know, which holds nothing up."""
+
+    message: str
+
+
+@dataclass(frozen=True)
+class ReleaseNotes:
+    """A trial was cut short, so the ends of its notes will never be cued."""
 
 
 @dataclass(frozen=True)
@@ -109,13 +128,20 @@ class Health:
 
 @dataclass(frozen=True)
 class PlayerReady:
-    """The sound stream runs, and its clock has settled."""
+    """The sound stream runs, and its clock has settled as far as it will."""
 
     device: str
     latency: float
     scatter: float
     drift_ppm: float
     realtime: bool
+    sample_rate: int
+    spare_channels: int
+    """How many more outputs than the rig uses had to be opened."""
+    uncertainty: float
+    """By how much a polling driver may hide the true onsets."""
+    sink: str | None = None
+    """Where a sound server sends the stream."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import pytest
@@ -60,17 +61,43 @@ def test_sync_triggers_stay_on_their_samples_of_a_long_piece(lab, oscilloscope):
     assert sum(exact) >= max(2, 6 - len(trace.xruns))
 
 
-def test_a_sound_device_that_vanishes_ends_the_session_with_its_data_safe(lab, jack):
-    session = lab.run(lab.simulated_rig(tables={"audio": JACK}), trials=100)
+@contextmanager
+def jack_again(former):
+    """Start a server like one that has ended, under the same name."""
+    with subprocess.Popen(former.args, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            subprocess.run(["jack_wait", "--wait", "--timeout", "20"], check=True, capture_output=True)
+            yield server
+        finally:
+            server.terminate()
+
+
+def assert_silent_trials_are_flagged(lab, gone_from, gone_until):
+    events, timing = lab.table("events"), lab.table("timing")
+    assert events["trial"].tolist() == lab.table("plan")["trial"].tolist()
+    silent = (events["lsl_time"] + events["duration"] > gone_from) & (events["lsl_time"] < gone_until)
+    assert silent.sum() <= 3  # the rest have waited
+    assert timing["problem"][silent].eq("audio underrun").all()
+    assert timing["problem"][events["lsl_time"] < gone_until].eq("audio underrun").any()
+    assert timing["problem"][events["lsl_time"] > gone_until].isna().any()
+
+
+def test_a_sound_device_that_vanishes_holds_the_session_until_it_is_back(lab, jack):
+    session = lab.run(lab.rig(audio=JACK), trials=10, chord_duration=0.15, pause=0)
     lab.until_trial(session, 2)
     jack.terminate()
-    assert "--resume" in session.finish(1)
-    assert lab.description()["status"] == "failed"
-    assert "footer" in lab.streams()[lab.stream]
+    jack.wait()
+    gone_from = local_clock()
+    session.until_it_says('The sound device "system, JACK Audio Connection Kit" is gone')
+    with jack_again(jack):
+        gone_until = local_clock()
+        assert "The fault is gone" in session.finish()
+    assert_silent_trials_are_flagged(lab, gone_from, gone_until)
 
 
-def test_a_rate_that_the_device_lacks_is_refused(lab, jack):
-    assert "prefers 48000 Hz" in lab.run(lab.rig(audio=JACK | {"sample_rate": 44_100}), trials=10).finish(2)
+def test_a_rate_that_the_device_lacks_gives_way_to_its_own(lab, jack):
+    output = lab.start("check", "--rig", lab.rig(audio=JACK | {"sample_rate": 44_100})).finish()
+    assert "Set audio.sample_rate = 48000" in " ".join(output.split())
 
 
 def test_devices_lists_what_a_rig_can_name(lab, jack):
@@ -104,16 +131,47 @@ def test_the_reference_tone_has_its_stated_level(lab, oscilloscope):
     assert np.abs(np.fft.rfft(tone)).argmax() / 4 == pytest.approx(1000, abs=1)
 
 
-@pytest.fixture
-def synthesizer(jack, require):
-    require(shutil.which("fluidsynth"), "needs a synthesizer: on Debian, apt install fluidsynth")
+@contextmanager
+def fluidsynth():
     # Its shell keeps it alive. As a server it would quit whenever another test's synthesizer held the TCP port.
     options = ["-a", "jack", "-m", "jack", "-j", "-r", str(RATE), "-R", "0", "-C", "0"]
     streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(["fluidsynth", *options, default_soundfont()], **streams) as process:
-        wait_for(lambda: b"fluidsynth-midi" in subprocess.run(["jack_lsp"], capture_output=True).stdout, "fluidsynth")
-        yield {"port": "fluidsynth", "api": "jack"}
-        process.terminate()
+        try:
+            wait_for(lambda: b"fluidsynth-midi" in subprocess.run(["jack_lsp"], capture_output=True).stdout, "its port")
+            yield
+        finally:
+            process.terminate()
+
+
+@pytest.fixture
+def midi(jack, require):
+    require(shutil.which("fluidsynth"), "needs a synthesizer: on Debian, apt install fluidsynth")
+    return {"port": "fluidsynth", "api": "jack"}
+
+
+@pytest.fixture
+def synthesizer(midi):
+    with fluidsynth():
+        yield midi
+
+
+@pytest.mark.parametrize("server_too", [False, True])
+def test_a_synthesizer_that_vanishes_holds_the_session_until_it_is_back(lab, jack, midi, oscilloscope, server_too):
+    with fluidsynth():
+        session = lab.run(lab.rig(midi=midi), trials=10, deviant_probability=0, chord_duration=0.15, pause=0)
+        lab.until_trial(session, 2)
+        if server_too:
+            jack.terminate()
+            jack.wait()
+    gone_from = local_clock()
+    session.until_it_says('The synthesizer "fluidsynth-midi:midi_00" is gone')
+    gone_until = local_clock()
+    with jack_again(jack) if server_too else nullcontext(), fluidsynth():
+        scope = oscilloscope()
+        assert "The fault is gone" in session.finish()
+        assert np.abs(scope.stop().sound).max() > 0.005
+    assert_silent_trials_are_flagged(lab, gone_from, gone_until)
 
 
 def test_live_midi_plays_each_trial_at_its_trigger(lab, synthesizer, oscilloscope):
