@@ -14,6 +14,7 @@ from stimsys.analysis.conditions import assign_conditions
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.epochs import cut_epochs
 from stimsys.analysis.group import participant_rng
+from stimsys.analysis.participants import read_participant
 from stimsys.analysis.preprocessing import Cleaning, keep_eyes, preprocess
 from stimsys.analysis.ratings import rated_trials, read_behaviour
 from stimsys.analysis.results import Origin
@@ -23,7 +24,6 @@ from stimsys.errors import InputError
 from stimsys.stats.wavelets import Spectra
 from stimsys.storage.electrodes import Position, known_positions
 from stimsys.storage.inputs import ParticipantFiles, session_to_join
-from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import NoEegError, Recording
 
 EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL = "all trials", "high arousal", "low arousal"
@@ -75,7 +75,7 @@ def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe, 
     stimuli, ratings, notes = rated_trials(sessions, recipe.conditions)
     used = [*(path for each in sessions for path in each.files), *filter(Path.exists, stimuli["sound"])]
     try:
-        recording = read_recording(*files.paths, reading=recipe.input)
+        recording = read_participant(files, recipe)
     except NoEegError as error:
         used += [path for folder in folders for path in folder.glob("*.xdf")]
         origin = Origin.of_behaviour(files.subject, sessions[0], used)
@@ -84,7 +84,8 @@ def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe, 
     try:
         brain = _analyse(files.subject, recording, ratings, recipe, cache)
     except _TooFewPairs as error:
-        return ParticipantEntrainment(origin, stimuli, ratings, None, (*notes, f"{error} Only the ratings count."))
+        notes = [*notes, *recording.warnings, f"{error} Only the ratings count."]
+        return ParticipantEntrainment(origin, stimuli, ratings, None, tuple(notes))
     return ParticipantEntrainment(origin, stimuli, ratings, brain, (*notes, *recording.warnings, *brain.cleaning.notes))
 
 

@@ -51,6 +51,7 @@ def analyse_entrainment(
             "participants": pd.DataFrame(about, columns=["subject", "sfreq", "ratings", "simulated"]),
             **compare_twins(people[0].stimuli, conditions, recipe.wavelets),
             "ratings": ratings,
+            "flagged_trials": tables.flagged_trials(one.origin for one in people),
             "left_out": tables.left_out(failures),
         },
         rating_tests(ratings, conditions) if len(ratings) else [],

@@ -19,6 +19,7 @@ from stimsys.analysis.tables import (
     cluster_records,
     cluster_settings,
     cluster_table,
+    flagged_trials,
     layout,
     left_out,
     trial_counts,
@@ -76,6 +77,7 @@ def analyse_erps(participants: Sequence[ParticipantFiles], recipe: ErpRecipe, ex
         "trials": trials,
         "trial_counts": trial_counts(trials, list(recipe.conditions)),
         "participants": erp_tables.participants(erps),
+        "flagged_trials": flagged_trials(erp.origin for erp in erps),
         "left_out": left_out(failures),
         **cleaning_tables({erp.origin.subject: erp.cleaning for erp in erps}),
     }

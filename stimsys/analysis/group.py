@@ -5,12 +5,15 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from stimsys.analysis.flagged import KEEP_THEM
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import Origin
 from stimsys.errors import InputError, quoted
 from stimsys.storage.electrodes import site_of
+from stimsys.storage.rows import UNDERRUN
 
 _NAMED = 12
+_MANY_FLAGGED = 0.1
 
 
 def participant_rng(subject: str, recipe: Recipe) -> np.random.Generator:
@@ -38,8 +41,14 @@ def participant_notes(by_subject: Mapping[str, Sequence[str]]) -> list[str]:
 
 
 def origin_notes(origins: Sequence[Origin]) -> list[str]:
-    """Say so if participants were played different things, or if a recording is there twice."""
-    notes = []
+    """Say so if many trials are flagged, if participants were treated differently, or if a recording is there twice."""
+    notes = _underrun_notes(origins)
+    recorded = {(origin.unreferenced, origin.reference): origin.subject for origin in origins if origin.signals}
+    if len(recorded) > 1 and any(unreferenced or reference for unreferenced, reference in recorded):
+        notes.append(
+            f"The recordings may not share a reference, as {quoted(recorded.values())} show. They can be compared "
+            'only if reference is "average" or a list of channels.'
+        )
     if len(kinds := {origin.stimulation: origin.subject for origin in origins if origin.stimulation}) > 1:
         notes.append(
             f"The participants had different protocols, as {quoted(kinds.values())} show. The methods list each."
@@ -50,6 +59,20 @@ def origin_notes(origins: Sequence[Origin]) -> list[str]:
         f"{name} is a copy of {first_names[digest]}, so its trials count twice."
         for digest, name in recordings
         if name != first_names[digest]
+    ]
+
+
+def _underrun_notes(origins: Sequence[Origin]) -> list[str]:
+    losing = [
+        origin.subject
+        for origin in origins
+        if UNDERRUN not in origin.flags.kept
+        and origin.flags.counts.get(UNDERRUN, 0) > _MANY_FLAGGED * origin.flags.total
+    ]
+    if not losing:
+        return []
+    return [
+        f"Over {_MANY_FLAGGED:.0%} of the trials of {quoted(losing)} are left out for an audio underrun. {KEEP_THEM}"
     ]
 
 

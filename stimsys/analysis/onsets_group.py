@@ -20,7 +20,7 @@ from stimsys.analysis.pieces import music_checksums, sessions_of
 from stimsys.analysis.results import GRAND, Results, stack
 from stimsys.analysis.sensors import SENSORS
 from stimsys.analysis.sources import localise
-from stimsys.analysis.tables import cleaning_tables, layout, left_out, trial_counts
+from stimsys.analysis.tables import cleaning_tables, flagged_trials, layout, left_out, trial_counts
 from stimsys.errors import InputError
 from stimsys.storage.inputs import ParticipantFiles
 
@@ -57,6 +57,7 @@ def analyse_onsets(participants: Sequence[ParticipantFiles], recipe: OnsetsRecip
         "ratings": stack({subject: tables_of.ratings(own, moments) for subject, own in sessions.items()}),
         "participants": included,
         "trial_counts": trial_counts(fates, list(onsets["section"].unique())),
+        "flagged_trials": flagged_trials(one.origin for one in people),
         "left_out": left_out(failures),
         **cleaning_tables({each.name: each.cleaning for each in responses}),
     }

@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from stimsys.analysis.cache import Cache
+from stimsys.analysis.flagged import KEEP_THEM, keep_flagged
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import GRAND, Origin
 from stimsys.errors import InputError, StimsysError, suggestion
 from stimsys.parallel import KILLED, Progress, run_jobs
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles
-from stimsys.storage.readers import related_files
+from stimsys.storage.readers import read_recording, related_files
+from stimsys.storage.recording import Recording
+from stimsys.storage.rows import UNDERRUN
 
 
 class _HasOrigin(Protocol):
@@ -60,6 +63,12 @@ def each_participant(
     return results, {subject: str(error) for subject, error in errors.items()}
 
 
+def read_participant(files: ParticipantFiles, recipe: Recipe) -> Recording:
+    """Read one participant's recordings as the recipe has it."""
+    recording = read_recording(*files.paths, reading=recipe.input)
+    return keep_flagged(recording) if recipe.keep_flagged else recording
+
+
 def _check_subjects(subjects: Sequence[str], recipe: Recipe) -> None:
     if GRAND in subjects:
         raise InputError(f'"{GRAND}" names the grand average, and cannot name a participant. Rename the input.')
@@ -82,8 +91,11 @@ def _attempt(
             holds=lambda result: all(checksum(Path(name)) == then for name, then in result.origin.checksums.items()),
         )
     except InputError as error:
-        names_a_file = any(str(path) in str(error) for path in files.paths)
-        return InputError(str(error) if names_a_file else f"{_named(files)}: {error}")
+        message = str(error)
+        if UNDERRUN in message and not recipe.keep_flagged:
+            message += f" Trials with an {UNDERRUN} are left out. {KEEP_THEM}"
+        names_a_file = any(str(path) in message for path in files.paths)
+        return InputError(message if names_a_file else f"{_named(files)}: {message}")
     except OSError as error:
         return InputError(f"{_named(files)}: cannot read {error.filename} ({error.strerror}). Check the file.")
     except Exception as error:  # hours of other participants' work must not go with it

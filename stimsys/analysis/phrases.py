@@ -9,6 +9,7 @@ import pandas as pd
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.discharges import detect_discharges, marked_discharges, typical_discharge
 from stimsys.analysis.group import participant_rng
+from stimsys.analysis.participants import read_participant
 from stimsys.analysis.phrases_recipe import KINDS, PhrasesRecipe
 from stimsys.analysis.phrases_tests import session_tables
 from stimsys.analysis.phrases_windows import cut_windows
@@ -21,7 +22,6 @@ from stimsys.analysis.sensors import SENSORS, kinds_in, signal_names
 from stimsys.errors import InputError, quoted
 from stimsys.storage.contacts import MNI, Contacts, locate_contacts
 from stimsys.storage.inputs import ParticipantFiles, participant_of
-from stimsys.storage.readers import read_recording
 
 _NAMED = 12
 
@@ -40,7 +40,7 @@ def session_phrases(
     files: ParticipantFiles, recipe: PhrasesRecipe, cache: Cache, *, moments: pd.DataFrame, catalogue: Catalogue
 ) -> SessionPhrases:
     """Read and clean one session, cut its windows, and test each region."""
-    name, recording = files.subject, read_recording(*files.paths, reading=recipe.input)
+    name, recording = files.subject, read_participant(files, recipe)
     contacts = locate_contacts(recording, recipe.input, participant_of(name)) if recipe.sensors != "eeg" else None
     marks, marks_file = marked_discharges(recording, recipe.discharges, name)
     used = [*(contacts.files if contacts else ()), *marks_file]
@@ -74,9 +74,13 @@ def session_phrases(
     notes += [f'No channel is in the group "{group}".' for group in recipe.groups if group not in weights.index]
     windows, times, trials = cut_windows(raw, weights, placed, discharges, recipe)
     kept = {kind: 1e6 * windows[trials["condition"].eq(kind) & trials["dropped"].eq("")] for kind in KINDS}
-    tables, test_notes = session_tables(
-        kept, list(weights.index), times, recipe.statistics, participant_rng(name, recipe)
-    )
+    rng = participant_rng(name, recipe)
+    try:
+        tables, test_notes = session_tables(kept, list(weights.index), times, recipe.statistics, rng)
+    except InputError as error:
+        reasons = trials["dropped"][trials["dropped"] != ""].value_counts()
+        dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
+        raise InputError(f"{error} Dropped: {dropped or 'none'}.") from None
     tables |= {
         "contacts": places,
         "regions": pd.DataFrame(

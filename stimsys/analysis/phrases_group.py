@@ -44,6 +44,7 @@ def analyse_phrases(participants: Sequence[ParticipantFiles], recipe: PhrasesRec
         "task": stack({subject: _task_scores(own) for subject, own in behaviours.items()}),
         **_music(pieces, moments),
         "trial_counts": tables.trial_counts(found["trials"], KINDS),
+        "flagged_trials": tables.flagged_trials(one.origin for one in done),
         "left_out": tables.left_out(failures),
         **tables.cleaning_tables({subject: one.cleaning for subject, one in sessions.items()}),
         "channels": tables.layout(list(found["contacts"]["channel"].unique()), done[0].cleaning.positions),

@@ -1,6 +1,6 @@
 """Data made ready for epoching, alike for every recipe. Each step works in place, because recordings are large."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,9 +13,18 @@ from stimsys.analysis.bad_channels import chosen_channels, dead_channels, odd_ch
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.ica import IcaOutcome, remove_artifacts
 from stimsys.analysis.recipe import Band, Recipe
+from stimsys.analysis.referencing import (
+    chosen_reference,
+    recorded_reference,
+    reference_channels,
+    remove_offsets,
+    set_reference,
+    subtract_mean,
+    subtract_median,
+    unreferenced_notes,
+)
 from stimsys.analysis.sensors import Sensors, choose_sensors, kinds_in, signal_names
-from stimsys.errors import InputError, quoted, suggestion
-from stimsys.storage.channel_names import named_channel
+from stimsys.errors import InputError, quoted
 from stimsys.storage.electrodes import Position, known_positions
 from stimsys.storage.recording import Recording
 
@@ -52,22 +61,39 @@ def preprocess(
     remove_eyes = without_ica or partial(
         remove_artifacts, settings=recipe.ica, chosen=chosen, seed=recipe.seed, cache=cache
     )
-    reference = _reference_channels(raw, recipe.reference)
+    acquisition = recording.acquisition
+    wanted = chosen_reference(recipe.reference, unreferenced=acquisition.unreferenced)
+    reference = reference_channels(raw, wanted)
     sensors, notes = _keep_sensors(raw, recipe.sensors, ["eog", *["ecg"] * recipe.ica.heartbeat])
-    faults, flat_notes = dead_channels(raw, reference)
+    is_unreferenced = acquisition.unreferenced and sensors.signal != "MEG"
+    has_common_mode = is_unreferenced and wanted != "recorded"
+    zeros = recorded_reference(raw, acquisition)
+    faults, flat_notes = dead_channels(raw, [*reference, *zeros])
     faults |= chosen_channels(raw, settings.chosen.get(subject, ()))
     notes += flat_notes + _bridge_holes(raw, faults)
-    mains = 0.0 if recording.cut else notch(raw, recipe.band)
+    if has_common_mode:
+        remove_offsets(raw)
+    mains = 0.0 if recording.cut else notch(raw, recipe.band, acquisition.mains)
     if recording.cut:
         notes.append(f"The file holds {recording.stage}, so the filter and ICA are left to whoever made them.")
     else:
         band_pass(raw, recipe.band)
+    if has_common_mode:
+        subtract_median(raw, faults)
     if settings.find and subject not in settings.chosen and recording.stage != "averages":
-        faults |= odd_channels(raw, faults, settings.outlying)
+        faults |= odd_channels(raw, [*faults, *zeros], settings.outlying)
     count, bad = len(raw.ch_names), repair(raw, faults, interpolate=settings.interpolate)
+    if has_common_mode:
+        subtract_mean(raw)
     ica = IcaOutcome() if recording.cut else remove_eyes(raw)
-    _set_reference(raw, signal_names(raw) if recipe.reference == "average" else reference, sensors)
+    set_reference(raw, signal_names(raw) if wanted == "average" else reference, sensors)
 
+    if is_unreferenced:
+        notes += unreferenced_notes(recipe.reference, len(signal_names(raw)))
+    if zeros and wanted == "recorded":
+        notes.append(
+            f'{zeros[0]} is the reference, and so is 0 throughout. With reference = "average" it has a signal.'
+        )
     for (action, reason), rows in bad.groupby(["action", "reason"], sort=False):
         notes.append(f"Bad channel(s) {action} ({reason}): {', '.join(rows['channel'])}.")
     if len(bad) > _MANY_BAD * count:
@@ -89,10 +115,13 @@ def band_pass(raw: mne.io.BaseRaw, band: Band) -> None:
         raw.filter(band.low or None, band.high or None, picks="all", verbose="error")
 
 
-def notch(raw: mne.io.BaseRaw, band: Band) -> float:
+def notch(raw: mne.io.BaseRaw, band: Band, stated: float | None = None) -> float:
     """Remove the hum and those of its harmonics that the band lets through. Say at which frequency, or 0."""
     sfreq = raw.info["sfreq"]
-    if (mains := band.notch) == "auto":
+    mains = band.notch
+    if mains == "auto" and stated:
+        mains = stated
+    if mains == "auto":
         excerpt = raw.get_data(stop=round(_HUM_EXCERPT * sfreq))
         frequencies, power = signal.welch(excerpt, sfreq, nperseg=min(excerpt.shape[1], round(sfreq)))
         mains = max((50.0, 60.0), key=lambda each: np.interp(each, frequencies, power.sum(axis=0), right=0) * each)
@@ -100,19 +129,6 @@ def notch(raw: mne.io.BaseRaw, band: Band) -> float:
         return 0.0
     raw.notch_filter(lines, picks="all", verbose="error")
     return float(mains)
-
-
-def _reference_channels(raw: mne.io.BaseRaw, reference: str | Sequence[str]) -> list[str]:
-    """Find the channels that are named. An external electrode, as on a mastoid, counts as EEG from here on."""
-    names = []
-    for wanted in () if isinstance(reference, str) else reference:
-        if not (name := named_channel(wanted, raw.ch_names)):
-            choices = [*raw.ch_names, "average", "recorded"]
-            raise InputError(f'The reference "{wanted}" is not among the channels. {suggestion(wanted, choices)}')
-        names.append(name)
-    external = [name for name in names if raw.get_channel_types([raw.ch_names.index(name)])[0] in ("misc", "eog")]
-    raw.set_channel_types(dict.fromkeys(external, "eeg"), on_unit_change="ignore", verbose="error")
-    return names
 
 
 def _keep_sensors(raw: mne.io.BaseRaw, wanted: str, witnesses: list[str]) -> tuple[Sensors, list[str]]:
@@ -139,13 +155,3 @@ def _bridge_holes(raw: mne.io.BaseRaw, bad: dict[str, str]) -> list[str]:
     starts, stops = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T / raw.info["sfreq"]
     raw.annotations.append(raw.first_time + starts, stops - starts, "BAD_values that are not numbers")
     return [f"{(stops - starts).sum():.2f} s have values that are not numbers, and trials there are left out."]
-
-
-def _set_reference(raw: mne.io.BaseRaw, channels: Sequence[str], sensors: Sensors) -> None:
-    if not channels:
-        return
-    if sensors.signal == "MEG":
-        raise InputError('MEG has no reference. Set reference = "recorded".')
-    if unusable := [name for name in channels if name not in signal_names(raw)]:
-        raise InputError(f"The reference {quoted(unusable)} is not a usable EEG channel. Choose another.")
-    raw.set_eeg_reference(list(channels), ch_type=[kind for kind in sensors.types if kind in raw], verbose="error")

@@ -23,7 +23,7 @@ class Band(Settings):
     high: Positive | Off = 30.0
     """The low-pass edge in hertz, or false."""
     notch: Notch = False
-    """The mains frequency to remove with its harmonics, or ``auto`` for the stronger of 50 and 60 Hz."""
+    """The mains frequency to remove with its harmonics. ``auto`` is the rig's, or the stronger of 50 and 60 Hz."""
 
     @model_validator(mode="after")
     def _must_be_in_order(self) -> Self:
@@ -106,8 +106,13 @@ class Recipe(SettingsFile):
     """The paper whose method the recipe repeats, for the report to name."""
     seed: int = Field(0, ge=0)
     """For ICA, the drawing of trials and the permutations."""
-    reference: Literal["recorded", "average"] | Several[str] = "recorded"
-    """Keep the recorded reference, or take the average of all EEG channels or of those listed."""
+    reference: Literal["auto", "recorded", "average"] | Several[str] = "auto"
+    """Keep the recorded reference, or take the average of all EEG channels or of those listed.
+
+    By default the recorded one is kept, and data that have none get the average.
+    """
+    keep_flagged: bool = False
+    """Whether to analyse the trials that are flagged for an audio underrun."""
     sensors: Literal["auto", "eeg", "mag", "grad", "ieeg"] = "auto"
     """Which channels to analyse. By default the first of these kinds that the recording has."""
     input: Reading = Reading()

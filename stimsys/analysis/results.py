@@ -1,13 +1,14 @@
 """What an analysis returns: tables, averages and a summary, with a record of what went in."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 import mne
 import pandas as pd
 
+from stimsys.analysis.flagged import Flags
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.files import checksum
 from stimsys.storage.recording import Recording, examples_of
@@ -30,13 +31,36 @@ class Origin:
     simulated: bool
     stimulation: str
     examples: Mapping[str, Path]
+    reference: str = ""
+    """This and the next three are those of the recording's `Acquisition`."""
+    unreferenced: bool = False
+    ground: str = ""
+    mains: float | None = None
+    timing: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Those of the reader."""
+    flags: Flags = field(default_factory=lambda: Flags({}))
 
     @classmethod
     def of(cls, subject: str, recording: Recording, also: Iterable[Path] = ()) -> Self:
         """Describe a recording as it was read, and any files that were `also` used."""
-        checksums = _checksums([*recording.files, *recording.sidecars, *also])
-        about = recording.stage, recording.simulated, recording.stimulation, recording.examples
-        return cls(subject, checksums, tuple(map(str, recording.files)), float(recording.raw.info["sfreq"]), *about)
+        return cls(
+            subject=subject,
+            checksums=_checksums([*recording.files, *recording.sidecars, *also]),
+            signals=tuple(map(str, recording.files)),
+            sfreq=float(recording.raw.info["sfreq"]),
+            stage=recording.stage,
+            simulated=recording.simulated,
+            stimulation=recording.stimulation,
+            examples=recording.examples,
+            reference=recording.acquisition.reference,
+            unreferenced=recording.acquisition.unreferenced,
+            ground=recording.acquisition.ground,
+            mains=recording.acquisition.mains,
+            timing=tuple(recording.timing),
+            warnings=tuple(recording.warnings),
+            flags=Flags.of(recording),
+        )
 
     @classmethod
     def of_behaviour(cls, subject: str, first: Behaviour, files: Iterable[Path]) -> Self:

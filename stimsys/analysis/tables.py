@@ -8,7 +8,7 @@ import pandas as pd
 
 from stimsys.analysis import scalp
 from stimsys.analysis.preprocessing import Cleaning
-from stimsys.analysis.results import stack
+from stimsys.analysis.results import Origin, stack
 from stimsys.stats.clusters import ClusterTest
 from stimsys.storage.electrodes import Position
 
@@ -64,6 +64,17 @@ def cleaning_tables(cleanings: Mapping[str, Cleaning]) -> dict[str, pd.DataFrame
 def left_out(reasons: Mapping[str, str]) -> pd.DataFrame:
     """Tabulate the participants who could not be analysed."""
     return pd.DataFrame(list(reasons.items()), columns=["subject", "reason"], dtype=str)
+
+
+def flagged_trials(origins: Iterable[Origin]) -> pd.DataFrame:
+    """Count each participant's flagged trials by reason, and say whether they were kept."""
+    rows = []
+    for origin in origins:
+        flags = origin.flags
+        for reason, count in flags.counts.items():
+            action = "kept" if reason in flags.kept else "left out"
+            rows.append((origin.subject, reason, count, flags.total, flags.noun, action))
+    return pd.DataFrame(rows, columns=["subject", "reason", "flagged", "total", "unit", "action"])
 
 
 def layout(channels: Sequence[str], positions: Mapping[str, Position]) -> pd.DataFrame:

@@ -45,6 +45,7 @@ def analyse_trfs(participants: Sequence[ParticipantFiles], recipe: TrfRecipe, ex
         "channels": tables.layout(group.channels, group.positions),
         "trials": trials.drop(columns=["first", "stop"]).round(6),
         "trial_counts": tables.trial_counts(trials.assign(condition="all pieces"), ["all pieces"]),
+        "flagged_trials": tables.flagged_trials(one.origin for one in people),
         "left_out": tables.left_out(failures),
         **tables.cleaning_tables({subject: one.cleaning for subject, one in group.people.items()}),
     }

@@ -33,6 +33,18 @@ def command(
         raise typer.Exit(1)
 
 
+def _print_acquisition(facts: dict[str, Any]) -> None:
+    if facts["unreferenced"]:
+        against = f", measured against {facts['reference']}" if facts["reference"] else ""
+        console.print(f"  Reference: none{against}. By default an analysis takes the average.")
+    elif facts["reference"]:
+        console.print(f"  Reference: {facts['reference']}")
+    if facts["ground"]:
+        console.print(f"  Ground: {facts['ground']}")
+    if facts["mains"]:
+        console.print(f"  Mains: {facts['mains']:g} Hz")
+
+
 def _print(facts: dict[str, Any]) -> None:
     sfreq, channels = facts["sfreq"], facts["channels"]
     length = f"{facts['n_samples']} samples at {sfreq:g} Hz ({facts['n_samples'] / sfreq:.1f} s)"
@@ -45,7 +57,10 @@ def _print(facts: dict[str, Any]) -> None:
         console.print(f"  Contacts: {counts(dict(regions.most_common()))}")
     if facts["bad_channels"]:
         console.print(f"  Marked bad: {', '.join(facts['bad_channels'])}")
+    _print_acquisition(facts)
     events = ", ".join(f'"{label}" × {count}' for label, count in facts["events"].items())
     console.print(f"  Events: {events or 'none'}")
+    if facts["timing"]:
+        console.print(f"  Timing: {' '.join(facts['timing'])}")
     for warning in facts["warnings"]:
         warn(warning)

@@ -17,7 +17,10 @@ _EPOCHS_AT_ONCE = 32
 class RunningErps:
     """Keeps only sums, so its memory stays the same. A trial is rejected channel by channel."""
 
-    def __init__(self, conditions: Mapping[int, str], target_onset: float, rows: np.ndarray) -> None:
+    def __init__(
+        self, conditions: Mapping[int, str], target_onset: float, rows: np.ndarray, *, unreferenced: bool = False
+    ) -> None:
+        self._unreferenced = unreferenced
         self._labels = dict(conditions) or {code: str(code) for code in range(1, 256)}
         self._target_onset, self._rows = target_onset, rows
         self._sums: dict[int, np.ndarray] = {}
@@ -49,6 +52,8 @@ class RunningErps:
         epochs = self._epochs.get_data(count)[:, self._rows] * microvolts_per_unit[:, None]
         epochs = signal.sosfiltfilt(self._low_pass, epochs, padlen=len(self.times) // 4)
         epochs -= epochs[..., self.times < 0].mean(axis=-1, keepdims=True)
+        if self._unreferenced and len(self._rows) > 1:
+            epochs -= np.median(epochs, axis=1, keepdims=True)
         for code, epoch in zip(self._epochs.events[-count:].tolist(), epochs, strict=True):
             is_clean = np.ptp(epoch, axis=1) < _PEAK_TO_PEAK
             self._sums[code] = self._sums.get(code, 0) + np.where(is_clean[:, None], epoch, 0)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from stimsys.console.frames import LONGEST_SPAN, Band
+from stimsys.live.quality import without_common_mode
 
 _SETTLING = 2.0
 _FASTEST = 2000.0
@@ -14,7 +15,8 @@ _FASTEST = 2000.0
 class Traces:
     """Holds a fixed number of samples, as (channels, samples). Faster streams are averaged down to 2 kHz at most."""
 
-    def __init__(self, channels: int, sfreq: float) -> None:
+    def __init__(self, channels: int, sfreq: float, *, unreferenced: bool = False) -> None:
+        self._unreferenced = unreferenced
         self._step = math.ceil(sfreq / _FASTEST)
         self.sfreq = sfreq / self._step
         self._size = math.ceil((LONGEST_SPAN + _SETTLING) * self.sfreq)
@@ -54,6 +56,8 @@ class Traces:
         count = (min(self._count, round(span * self.sfreq)) - rest) // width
         values = self._filtered.take(self._last(count * width + rest)[: count * width], axis=1)
         times = (width * (np.arange(count) - count + 1) - rest) / self.sfreq
+        if self._unreferenced and count > 1:
+            values = without_common_mode(values)
         if width > 1:
             values = values.reshape(len(values), count, width).swapaxes(1, 2).copy()
             values = np.stack([values.min(axis=1), values.max(axis=1)], axis=2).reshape(len(values), 2 * count)

@@ -65,11 +65,13 @@ def without_common_mode(eeg: np.ndarray, working: np.ndarray | None = None) -> n
 
     That noise is the median of the `working` channels, which a loose electrode cannot sway as it would their mean.
     """
-    eeg = signal.detrend(np.nan_to_num(eeg, posinf=0, neginf=0))
-    witnesses = eeg if working is None else eeg[working]
-    if len(witnesses) < _FEWEST_FOR_A_MEDIAN:
-        return eeg
-    return eeg - np.median(witnesses, axis=0)
+    eeg = np.nan_to_num(eeg, posinf=0, neginf=0)
+    eeg = eeg - eeg.mean(axis=1, keepdims=True)
+    is_moving = np.ptp(eeg, axis=1) > 0  # a flat channel should still look flat
+    witnesses = eeg[is_moving if working is None else working]
+    if len(witnesses) >= _FEWEST_FOR_A_MEDIAN:
+        eeg[is_moving] -= np.median(witnesses, axis=0)
+    return eeg
 
 
 def _amplitude(eeg: np.ndarray, cycles_per_sample: float) -> np.ndarray:

@@ -130,9 +130,20 @@ def _check_channels(header: StreamHeader, declared: Reading, values: np.ndarray)
     elif declared.has_cap:
         yield _check_cap(header, channels, raw.ch_names, known_positions(raw.info))
     if acquisition.unreferenced:
-        message = "The stream has none. The electrodes are judged against their median, and an analysis sets one."
-        yield Finding("Reference", "ok", message)
+        yield _check_missing_reference(header, declared, acquisition)
     yield from _check_electrodes(np.array(raw.ch_names), eeg, header.sfreq, acquisition)
+
+
+def _check_missing_reference(header: StreamHeader, declared: Reading, acquisition: Acquisition) -> Finding:
+    if header.referenced is False and not Acquisition().corrected(declared).unreferenced and declared.reference:
+        return Finding(
+            "Reference",
+            "warning",
+            f'eeg.reference is "{acquisition.reference}", but the stream says that no reference is subtracted. Remove '
+            "eeg.reference, and name the channels under reference in the recipe.",
+        )
+    message = "The stream has none. The electrodes are judged against their median, and an analysis sets one."
+    return Finding("Reference", "ok", message)
 
 
 def _check_cap(

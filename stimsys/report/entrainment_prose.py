@@ -93,7 +93,7 @@ def _eeg(view: EntrainmentView) -> Iterator[str]:
     elif len(components):
         whose = "" if len(components) == len(view.recorded) else f" in {len(components)} of the participants"
         yield f"The first principal component of the median blink was projected out{whose}."
-    yield from prose.reference(recipe)
+    yield from prose.reference(recipe, view.origins)
     yield (
         f"Each participant contributed {prose.kept_trials(view.tables['trial_counts'])} trials; a trial was dropped "
         f"together with its twin. Coherence with the envelope was computed at {recipe.wavelets.sfreq} Hz over the "

@@ -11,6 +11,7 @@ class EntrainmentView:
     """Any part may be missing: the EEG of a behavioural study, the ratings of a silent one, the tests of one person."""
 
     def __init__(self, results: Results, recipe: EntrainmentRecipe) -> None:
+        self.origins = results.origins
         self.tables, self.summary, self.recipe = results.tables, results.summary, recipe
         self.conditions = list(recipe.conditions)
         self.people = self.tables["participants"]

@@ -64,7 +64,7 @@ def methods(view: ErpView) -> str:
     preprocessing = [
         *prose.recording(people, view.tables, recipe, view.sensors),
         *cleaning,
-        *prose.reference(recipe, view.sensors),
+        *prose.reference(recipe, view.origins, view.sensors),
     ]
     return " ".join([*preprocessing, *_epoching(view), *(_statistics(view) if view.tested else ()), prose.software()])
 

@@ -16,6 +16,7 @@ class ErpView:
     """Waves are frames with a row per time and a column per channel."""
 
     def __init__(self, results: Results, recipe: ErpRecipe) -> None:
+        self.origins = results.origins
         self.tables, self.summary, self.recipe = results.tables, results.summary, recipe
         self.sensors, self.tested = SENSORS[self.summary["sensors"]], self.summary["tested_across"]
         self.amplitude, error = self.sensors.column("amplitude"), self.sensors.column("sem")

@@ -128,7 +128,7 @@ def _cleaning(view: OnsetsView) -> Iterator[str]:
         }
         yield from prose.recording(people, own, recipe, kind, channels=str(people["channels"].min()))
         yield from prose.decomposition(own["ica_components"], len(people), recipe, kind)
-        yield from prose.reference(recipe, kind) if kind.signal == "EEG" else ()
+        yield from prose.reference(recipe, view.origins, kind)
         if limit := recipe.selection.limit(kind):
             yield (
                 f"Trials that went beyond ±{limit:g} {kind.symbol} were rejected "

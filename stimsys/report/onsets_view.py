@@ -14,6 +14,7 @@ class OnsetsView:
     """Any part may be missing: the tests of one person, a bin with no trials, a set that the picker could not fill."""
 
     def __init__(self, results: Results, recipe: OnsetsRecipe) -> None:
+        self.origins = results.origins
         self.tables, self.recipe = results.tables, recipe
         self.kinds = [SENSORS[name] for name in results.summary["sensors"]]
         self.people = self.tables["participants"].query("included")

@@ -72,7 +72,7 @@ def _data(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
     if recipe.reference == "bipolar":
         yield "Within a region, each contact was referred to the next on its shaft, and the differences were averaged."
     else:
-        yield from prose.reference(recipe, sensors)
+        yield from prose.reference(recipe, results.origins, sensors)
     low_passed = f"low-passed at {PASSED * epoch.sfreq:.0f} Hz and " * bool(epoch.sfreq < people["sfreq"].max())
     aligned = " Boundaries marked on a score were carried over by dynamic time warping." * bool(
         len(tables["alignment_marks"])

@@ -1,6 +1,6 @@
 """Sentences and phrases that all reports share."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,6 +8,8 @@ import pandas as pd
 from stimsys.analysis.bad_channels import INTERPOLATED
 from stimsys.analysis.ica import FIT_BAND
 from stimsys.analysis.recipe import Recipe
+from stimsys.analysis.referencing import chosen_reference
+from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import EEG, Sensors
 from stimsys.storage.files import software_versions
 
@@ -18,6 +20,12 @@ def listed(items: Iterable[str]) -> str:
     """Join items as ``a, b and c``."""
     *rest, last = items
     return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def whom(subjects: Sequence[str]) -> str:
+    """Name some participants."""
+    noun = "participant" if len(subjects) == 1 else "participants"
+    return f"{noun} {listed(subjects)}"
 
 
 def span(counts: Iterable[float]) -> str:
@@ -95,13 +103,29 @@ def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe, s
         yield f"For {listed(named)}, the components to remove were named in the recipe."
 
 
-def reference(recipe: Recipe, sensors: Sensors = EEG) -> Iterator[str]:
-    """Describe the reference, which MEG does not have."""
-    if recipe.reference != "recorded":
-        channels = f"all {sensors.noun}" if recipe.reference == "average" else listed(recipe.reference)
-        yield f"The {sensors.signal} was referred to the mean of {channels}."
-    elif sensors.signal != "MEG":
-        yield "The recorded reference was kept."
+def reference(recipe: Recipe, origins: Sequence[Origin], sensors: Sensors = EEG) -> Iterator[str]:
+    """Describe the reference that each participant's data were given. MEG has none."""
+    if sensors.signal == "MEG":
+        return
+    subjects: dict[str, list[str]] = {}
+    for origin in origins:
+        if origin.signals:
+            subjects.setdefault(_referring(recipe, origin, sensors), []).append(origin.subject)
+    for what, who in subjects.items():
+        yield f"The {what}." if len(subjects) == 1 else f"For {whom(who)}, the {what}."
+
+
+def _referring(recipe: Recipe, origin: Origin, sensors: Sensors) -> str:
+    chosen = chosen_reference(recipe.reference, unreferenced=origin.unreferenced)
+    if chosen == "average":
+        return f"{sensors.signal} was referred to the mean of all {sensors.noun} (average reference)"
+    if chosen != "recorded":
+        return f"{sensors.signal} was referred to the mean of {listed(chosen)}"
+    if origin.unreferenced:
+        return f"{sensors.signal} was analysed without a reference"
+    if origin.reference:
+        return f"recorded reference ({origin.reference}) was kept"
+    return "recorded reference was kept"
 
 
 def kept_trials(trial_counts: pd.DataFrame) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import Results
 from stimsys.analysis.sensors import SENSORS, Sensors
-from stimsys.report import ica_figures
+from stimsys.report import ica_figures, recording_prose
 from stimsys.report.page import Report, embed_sound, render
 from stimsys.report.style import to_svg
 from stimsys.report.topomap import Scalp
@@ -42,6 +42,10 @@ def analysis_report(
     """Fill a template that extends analysis.html. `values` are those that only it knows."""
     tables, findings = results.tables, list(findings)
     examples = next((origin.examples for origin in results.origins if origin.examples), {})
+    stimulation = dict.fromkeys(origin.stimulation for origin in results.origins)
+    flagged = recording_prose.flagged(tables["flagged_trials"], results.origins)
+    recording = f"{recording_prose.methods(results.origins)} {flagged}".strip()
+    of_the_readers = tuple(warning for origin in results.origins for warning in origin.warnings)
     html = render(
         template,
         gallery,
@@ -52,12 +56,15 @@ def analysis_report(
         headline=headline,
         findings=findings,
         caveats=caveats,
-        warnings=results.warnings,
+        reader_warnings=recording_prose.warnings(results.origins),
+        warnings=[note for note in results.warnings if not note.endswith(of_the_readers)],
+        flagged=flagged,
+        flagged_rows=list(tables["flagged_trials"].itertuples()),
         examples=[(name, path.stem, embed_sound(path)) for name, path in sorted(examples.items(), reverse=True)],
         bad_channels=list(tables["bad_channels"].itertuples()) if "bad_channels" in tables else [],
         ica=ica,
         counts=_counts(tables["trial_counts"]) if "trial_counts" in tables else None,
-        methods=[*filter(None, dict.fromkeys(origin.stimulation for origin in results.origins)), *methods],
+        methods=[*filter(None, [*stimulation, recording]), *methods],
         tables=list(tables),
         has_averages=bool(results.averages),
         versions=software_versions(),

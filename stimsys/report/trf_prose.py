@@ -87,7 +87,7 @@ def _data(results: Results, recipe: TrfRecipe) -> Iterator[str]:
     tables, sensors = results.tables, SENSORS[results.summary["sensors"]]
     yield from prose.recording(tables["participants"], tables, recipe, sensors)
     yield from prose.decomposition(tables["ica_components"], len(tables["participants"]), recipe, sensors)
-    yield from prose.reference(recipe, sensors)
+    yield from prose.reference(recipe, results.origins, sensors)
     kept, is_cut = (
         tables["trial_counts"].query("fate == 'kept'")["trials"],
         tables["trials"].groupby("piece")["position"].nunique().gt(1).any(),

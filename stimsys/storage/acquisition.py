@@ -36,13 +36,13 @@ class Acquisition:
             # The labels that such a stream suggests as its reference may have nothing plugged in.
             declared = cls.of_biosemi() if is_biosemi else cls(unreferenced=True)
             return declared.corrected(reading)
-        stated = cls(" and ".join(header.reference) or net_reference(labels)).corrected(reading)
-        if stated.reference not in labels:
-            return stated
+        declared = cls(" and ".join(header.reference) or net_reference(labels)).corrected(reading)
+        if declared.reference not in labels:
+            return declared
         names = [channel.name for channel in settle_channels(header.channels, reading)]
-        if stated.reference in names:
-            return stated
-        return replace(stated, reference=names[labels.index(stated.reference)])
+        if declared.reference in names:
+            return declared
+        return replace(declared, reference=names[labels.index(declared.reference)])
 
     @classmethod
     def of_biosemi(cls) -> Self:
@@ -65,7 +65,7 @@ class Acquisition:
     @property
     def stated_reference(self) -> str:
         """The reference in words, which `corrected` can read back. Empty if nothing is known."""
-        if not self.unreferenced:
+        if not self.unreferenced or re.search(_NO_REFERENCE, self.reference):
             return self.reference
         return f"none (measured against {self.reference})" if self.reference else "none"
 

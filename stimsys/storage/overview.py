@@ -68,5 +68,10 @@ def _facts(recording: Recording, regions: dict[str, dict[str, str]]) -> dict[str
         "warnings": list(recording.warnings),
         "stage": recording.stage,
         "bad_channels": list(raw.info["bads"]),
+        "reference": recording.acquisition.reference or None,
+        "unreferenced": recording.acquisition.unreferenced,
+        "ground": recording.acquisition.ground or None,
+        "mains": recording.acquisition.mains,
+        "timing": list(recording.timing),
         **({"tmin": float(cut.times[0]), "n_segments": len(recording.events)} if cut else {}),
     }

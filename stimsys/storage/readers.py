@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from stimsys.errors import InputError
 from stimsys.storage.bids import layout
 from stimsys.storage.bids.reader import read_bids_run, read_bids_session
@@ -36,9 +38,10 @@ def read_recording(*paths: Path, reading: Reading | None = None) -> Recording:
     if "eeg" not in raw:
         return recording
     gain = max(recording.cut.trials or [1]) ** 0.5 if recording.cut else 1.0  # averaging makes EEG smaller
-    doubts = amplitude_warnings(
-        raw.get_data("eeg", stop=min(raw.n_times, 1 + round(_EXCERPT * sfreq))), sfreq, gain=gain
-    )
+    excerpt = raw.get_data("eeg", stop=min(raw.n_times, 1 + round(_EXCERPT * sfreq)))
+    if recording.acquisition.unreferenced and len(excerpt) > 1:  # what all electrodes share can be millivolts
+        excerpt = np.diff(excerpt, axis=0)
+    doubts = amplitude_warnings(excerpt, sfreq, gain=gain)
     return replace(recording, warnings=(*recording.warnings, *(f"{each} If so, set input.unit." for each in doubts)))
 
 

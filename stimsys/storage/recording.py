@@ -73,6 +73,8 @@ class Recording:
     """What the times of the events rest on, as sentences for a methods section."""
     live_names: Mapping[str, str] = field(default_factory=dict)
     """For a stimsys session: each channel's present name, by the one that it had while it was recorded."""
+    lifted_flags: tuple[Mark, ...] = ()
+    """The marks that an analysis has taken off, so as to keep their trials."""
 
     @property
     def events(self) -> pd.DataFrame:
@@ -183,6 +185,8 @@ def _require_alike(first: Recording, other: Recording) -> None:
         difference = f"only one has the channels {quoted(sorted(unshared))}"
     elif abs(rates[0] / rates[1] - 1) > _SAME_RATE:
         difference = f"their rates are {rates[0]:g} and {rates[1]:g} Hz"
+    elif first.acquisition.unreferenced != other.acquisition.unreferenced:
+        difference = "only one has a reference"
     elif first.target_onset != other.target_onset:
         difference = "their stimuli are timed differently"
     elif first.stage != other.stage:

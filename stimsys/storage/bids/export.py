@@ -2,10 +2,11 @@
 
 import re
 import shutil
-import tempfile
+import uuid
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from stimsys.errors import InputError, quoted
 from stimsys.parallel import Progress
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids.behaviour import described, trial_table, write_bids_behaviour
+from stimsys.storage.bids.reader import TIMING
 from stimsys.storage.channel_names import ELECTRODE_TYPES
 from stimsys.storage.contacts import INTRACRANIAL, MNI, Contacts, locate_contacts
 from stimsys.storage.electrodes import known_positions, set_positions
@@ -29,7 +31,7 @@ from stimsys.storage.rows import SYNC
 from stimsys.storage.session import Session
 from stimsys.storage.session_reader import read_runs
 from stimsys.storage.stimuli import companions, read_sound
-from stimsys.tables import write_table
+from stimsys.tables import MISSING, write_table
 from stimsys.text import read_json
 
 _README = """\
@@ -59,8 +61,8 @@ def export_bids(sessions: Sequence[Session], root: Path, reading: Reading, progr
         )
     root.absolute().parent.mkdir(parents=True, exist_ok=True)
     notes, behaviours = [], []
-    with tempfile.TemporaryDirectory(prefix=".stimsys-", dir=root.absolute().parent) as scratch:
-        draft = Path(scratch) / "bids"
+    with _scratch_folder(root.absolute().parent) as scratch:
+        draft = scratch / "bids"
         for done, (session, (subject, visit)) in enumerate(zip(sessions, labels, strict=True)):
             progress(done, len(sessions))
             behaviours.append(Behaviour.of_session(session))
@@ -73,6 +75,17 @@ def export_bids(sessions: Sequence[Session], root: Path, reading: Reading, progr
             path.rename(root / path.name)
     progress(len(sessions), len(sessions))
     return notes
+
+
+@contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    """Make a folder that inherits its rights. On Windows, what is moved out of one of tempfile's stays private."""
+    folder = parent / f".stimsys-{uuid.uuid4().hex[:8]}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, reading: Reading) -> list[str]:
@@ -101,16 +114,28 @@ def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, re
         write_json(run.copy().update(suffix="events", extension=".json").fpath, described(events.columns))
         sidecar = run.copy().update(extension=".json").fpath
         about = {"TaskDescription": behaviour.methods, "Manufacturer": "n/a"}  # mne-bids takes it from the format
-        write_json(sidecar, read_json(sidecar, way_out="Export again.") | about)
+        write_json(sidecar, read_json(sidecar, way_out="Export again.") | about | _acquisition(recording, kind))
         notes += recording.warnings
     return notes
+
+
+def _acquisition(recording: Recording, kind: str) -> dict[str, str | float]:
+    acquisition, prefix = recording.acquisition, "iEEG" if kind == "ieeg" else "EEG"
+    about: dict[str, str | float] = {
+        f"{prefix}Reference": acquisition.stated_reference or MISSING,
+        f"{prefix}Ground": acquisition.ground or MISSING,
+        "PowerLineFrequency": acquisition.mains or MISSING,
+    }
+    if recording.timing:
+        about[TIMING] = "\n".join(recording.timing)
+    return about
 
 
 def _write_signals(raw: mne.io.BaseRaw, run: mne_bids.BIDSPath) -> None:
     """Left to itself, mne-bids writes tenths of a microvolt, which rounds every sample anew."""
     types = raw.get_channel_types()
     with (
-        tempfile.TemporaryDirectory(dir=run.root.parent) as scratch,
+        _scratch_folder(run.root.parent) as scratch,
         warnings.catch_warnings(action="ignore"),
         mne.use_log_level("error"),
     ):
@@ -123,7 +148,7 @@ def _write_signals(raw: mne.io.BaseRaw, run: mne_bids.BIDSPath) -> None:
             resolution=1.0,
             unit=["µV" if kind in ELECTRODE_TYPES else "n/a" for kind in types],
         )
-        written = mne.io.read_raw_brainvision(Path(scratch) / "run.vhdr")
+        written = mne.io.read_raw_brainvision(scratch / "run.vhdr")
         written.set_channel_types(dict(zip(written.ch_names, types, strict=True)), on_unit_change="ignore")
         written.info["bads"] = list(raw.info["bads"])
         if positions := known_positions(raw.info):

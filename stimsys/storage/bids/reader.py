@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -16,8 +16,11 @@ from stimsys.storage.positions import BY_SOCKET
 from stimsys.storage.reading import ChannelType, Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan, without_repeated_events
 from stimsys.storage.streams import Channel
-from stimsys.tables import column_of, is_blank, numbers, read_table
+from stimsys.tables import MISSING, column_of, is_blank, numbers, read_table
 from stimsys.text import read_json
+
+TIMING = "EventTiming"
+"""Our own key in a recording's sidecar: what the times of its events rest on, a sentence a line."""
 
 _TYPES = {kind: kind for kind in get_args(ChannelType)} | {"veog": "eog", "heog": "eog", "trig": "stim"}
 _OTHER_TYPES = ("audio", "eyegaze", "gsr", "ppg", "pupil", "resp", "sysclock", "temp", "pd", "adc", "dac", "other")
@@ -37,6 +40,7 @@ def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> 
     recording = read_file(path, reading, beside=False)
     for channels in layout.sidecars(path, "channels.tsv")[-1:]:
         recording = _with_channels(recording, channels, reading)
+    recording = _with_acquisition(recording, path, reading)
     if "eeg" in recording.raw:
         recording = _with_positions(recording, path, reading)
     if "eeg" not in recording.raw or known_positions(recording.raw.info):  # the sidecars have said what they are
@@ -83,6 +87,33 @@ def _with_channels(recording: Recording, path: Path, reading: Reading) -> Record
             retyped[name] = kind
     raw.set_channel_types(retyped, on_unit_change="ignore", verbose="error")
     return replace(recording, sidecars=(*recording.sidecars, path))
+
+
+def _with_acquisition(recording: Recording, path: Path, reading: Reading) -> Recording:
+    """Take reference, ground, mains frequency and timing from the JSON sidecars. What the user has said stands."""
+    files = [*layout.sidecars(path, "eeg.json"), *layout.sidecars(path, "ieeg.json")]
+    about: dict[str, Any] = {}
+    for file in files:
+        about |= read_json(file, way_out="Correct or remove it.")
+    mains = about.get("PowerLineFrequency")
+    stated = Reading(
+        reference=_stated(about.get("EEGReference", about.get("iEEGReference"))),
+        ground=_stated(about.get("EEGGround", about.get("iEEGGround"))),
+        mains=mains if mains in (50, 60) else None,
+    )
+    timing = _stated(about.get(TIMING))
+    return replace(
+        recording,
+        acquisition=recording.acquisition.corrected(stated).corrected(reading),
+        timing=tuple(timing.splitlines()) if timing else recording.timing,
+        sidecars=(*recording.sidecars, *files),
+    )
+
+
+def _stated(value: object) -> str | None:
+    if isinstance(value, str) and value.strip().lower() not in ("", MISSING, "unknown"):
+        return value.strip()
+    return None
 
 
 def _with_positions(recording: Recording, path: Path, reading: Reading) -> Recording:

@@ -11,6 +11,7 @@ import mne
 import numpy as np
 
 from stimsys.errors import InputError, StimsysError
+from stimsys.storage.acquisition import Acquisition, net_reference
 from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
 from stimsys.storage.channels import unit_scales, volts_per_unit
 from stimsys.storage.formats import edf
@@ -38,17 +39,23 @@ def read_continuous(path: Path, reading: Reading) -> Recording:
         _require_believable(path, raw, data_files)
         raw.load_data(verbose="error")
     files = [path, *sorted(each for each in data_files if each.resolve() != path.resolve())]
+    labels = list(raw.ch_names)
     notes = settle(raw, reading, unit="uV" if path.suffix.lower() == ".set" else "V")
     notes += edf.close_up_pauses(path, raw) + _mark_seams(raw)
-    if path.suffix.lower() == ".bdf":
-        notes.append('BioSemi records without a reference. If this file has none yet, set reference, as to "average".')
+    acquisition = Acquisition()
+    if path.suffix.lower() == ".bdf" and ("Status" in labels or find_sockets(labels).is_biosemi):
+        acquisition = Acquisition.of_biosemi()
+    elif path.suffix.lower() == ".bdf" and reading.referenced is None:
+        notes.append("BioSemi records without a reference. If this file has none yet, set input.referenced = false.")
+    elif reference := net_reference(labels):
+        acquisition = Acquisition(raw.ch_names[labels.index(reference)])
     notes += add_pulses(raw, reading, mask=edf.ALL_BITS if path.suffix.lower() == ".edf" else None)
     if path.is_dir():
-        return Recording(raw, tuple(sorted(each for each in path.rglob("*") if each.is_file())), tuple(notes))
+        files = sorted(each for each in path.rglob("*") if each.is_file())
     texts = [
         each for ending in _TEXT_BESIDE.get(path.suffix.lower(), ()) if (each := path.with_suffix(ending)).exists()
     ]
-    return Recording(raw, tuple(files), tuple(notes), sidecars=tuple(texts))
+    return Recording(raw, tuple(files), tuple(notes), sidecars=tuple(texts), acquisition=acquisition)
 
 
 @contextmanager

@@ -77,6 +77,8 @@ def read_file(path: Path, reading: Reading, *, beside: bool = True) -> Recording
         raise InputError(
             f"{path} does not fit into this computer's memory. Close other programs, or split it."
         ) from None
+    if reader is not read_xdf:  # whose reader has done so
+        recording = replace(recording, acquisition=recording.acquisition.corrected(reading))
     if recording.cut:
         return recording
     if beside and reading.events in ("auto", "table"):
