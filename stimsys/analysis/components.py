@@ -78,12 +78,18 @@ class Cohort:
         sites = []
         for number, hemisphere in enumerate(HEMISPHERES if self.sensors.signal == "MEG" else [""]):
             wanted = getattr(recipe.sites, self.sensors.name)[number : number + 1]
-            if not (name := self._named(*wanted) if wanted else None):
+            name = self._named(*wanted) if wanted else None
+            if not name or not np.nan_to_num(self.grand[:, self.channels.index(name)]).any():
                 side = np.array([self.positions.get(each, (0.0,))[0] for each in self.channels]) * (2 * number - 1)
-                name = self.channels[int(np.where((side > 0) | (not hemisphere), sizes, -1).argmax())]
-                self.notes += [
-                    f'There is no channel "{each}", so {name} is measured. See sites.eeg.' for each in wanted
-                ]
+                largest = self.channels[int(np.where((side > 0) | (not hemisphere), sizes, -1).argmax())]
+                if name:
+                    self.notes.append(
+                        f"{name} is the reference and has no signal, so {largest} is measured, where the peaks may be "
+                        f'inverted. To measure {name}, set reference = "average".'
+                    )
+                elif wanted:
+                    self.notes.append(f'There is no channel "{wanted[0]}", so {largest} is measured. See sites.eeg.')
+                name = largest
             sites.append(Site(hemisphere, name, int(signs[self.channels.index(name)])))
         return sites
 

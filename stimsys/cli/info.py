@@ -51,8 +51,10 @@ def _print(facts: dict[str, Any]) -> None:
     if "tmin" in facts:
         length = f"{facts['n_segments']} {facts['stage']}, each {length} from {facts['tmin']:.3f} s"
     console.print(f"  {length}")
-    names = (f"{c['name']}" + f" [{c['type']}]" * (c["type"] != channels[0]["type"]) for c in channels)
-    console.print(f"  Channels ({counts(Counter(c['type'] for c in channels))}): {', '.join(names)}")
+    kinds = Counter(channel["type"] for channel in channels)
+    usual = "eeg" if "eeg" in kinds else kinds.most_common(1)[0][0]
+    names = (each["name"] if each["type"] == usual else f"{each['name']} [{each['type']}]" for each in channels)
+    console.print(f"  Channels ({counts(kinds)}): {', '.join(names)}")
     if regions := Counter(c["region"] or "in no region" for c in channels if "region" in c):
         console.print(f"  Contacts: {counts(dict(regions.most_common()))}")
     if facts["bad_channels"]:

@@ -43,7 +43,8 @@ class ErpView:
 
     def featured(self) -> list[str]:
         """Choose the channels to draw large: the recipe's, or else those where the responses and differences peak."""
-        if asked := [found for name in self.recipe.figures.channels if (found := named_channel(name, self.channels))]:
+        asked = [found for name in self.recipe.figures.channels if (found := named_channel(name, self.channels))]
+        if self.difference[asked].to_numpy().any():  # and not only the reference, which is flat
             return asked
         peaks = self.tables["difference_peaks"]
         candidates = [

@@ -122,6 +122,7 @@ def test_what_is_stated_survives_being_written_down(settings, expected):
 def test_a_biosemi_file_is_unreferenced_unless_the_user_knows_better(reference_data):
     path = reference_data / "formats" / "edf_bdf" / "test.bdf"
     assert read(path).acquisition.unreferenced
+    assert not read(path.with_name("test_bdf_stim_channel.bdf")).acquisition.unreferenced  # of another maker
     assert read(path, referenced=True).acquisition.unreferenced is False
 
 

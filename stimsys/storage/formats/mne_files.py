@@ -43,7 +43,7 @@ def read_continuous(path: Path, reading: Reading) -> Recording:
     notes = settle(raw, reading, unit="uV" if path.suffix.lower() == ".set" else "V")
     notes += edf.close_up_pauses(path, raw) + _mark_seams(raw)
     acquisition = Acquisition()
-    if path.suffix.lower() == ".bdf" and ("Status" in labels or find_sockets(labels).is_biosemi):
+    if path.suffix.lower() == ".bdf" and _is_biosemi(labels, raw.info["sfreq"]):
         acquisition = Acquisition.of_biosemi()
     elif path.suffix.lower() == ".bdf" and reading.referenced is None:
         notes.append("BioSemi records without a reference. If this file has none yet, set input.referenced = false.")
@@ -114,6 +114,11 @@ def add_pulses(raw: mne.io.BaseRaw, reading: Reading, *, mask: int | None = None
     repeated = pulses.table["sample"].isin(np.concatenate([annotated + shift for shift in (-1, 0, 1)]))
     annotate(raw, pulse_marks(pulses.table[~repeated]))
     return list(pulses.warnings)
+
+
+def _is_biosemi(labels: list[str], sfreq: float) -> bool:
+    """Other makers write BDF too, with a Status channel. BioSemi's rates are powers of two."""
+    return find_sockets(labels).is_biosemi or ("Status" in labels and float(np.log2(sfreq)).is_integer())
 
 
 def _open(path: Path) -> mne.io.BaseRaw:
