@@ -13,8 +13,8 @@ from stimsys.analysis.cache import Cache
 from stimsys.analysis.conditions import assign_conditions
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.epochs import cut_epochs
+from stimsys.analysis.flagged import keep_flagged
 from stimsys.analysis.group import participant_rng
-from stimsys.analysis.participants import read_participant
 from stimsys.analysis.preprocessing import Cleaning, keep_eyes, preprocess
 from stimsys.analysis.ratings import rated_trials, read_behaviour
 from stimsys.analysis.results import Origin
@@ -24,6 +24,7 @@ from stimsys.errors import InputError
 from stimsys.stats.wavelets import Spectra
 from stimsys.storage.electrodes import Position, known_positions
 from stimsys.storage.inputs import ParticipantFiles, session_to_join
+from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import NoEegError, Recording
 
 EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL = "all trials", "high arousal", "low arousal"
@@ -75,7 +76,7 @@ def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe, 
     stimuli, ratings, notes = rated_trials(sessions, recipe.conditions)
     used = [*(path for each in sessions for path in each.files), *filter(Path.exists, stimuli["sound"])]
     try:
-        recording = read_participant(files, recipe)
+        recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
     except NoEegError as error:
         used += [path for folder in folders for path in folder.glob("*.xdf")]
         origin = Origin.of_behaviour(files.subject, sessions[0], used)

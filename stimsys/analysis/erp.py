@@ -11,14 +11,15 @@ from stimsys.analysis.cache import Cache
 from stimsys.analysis.conditions import assign_conditions
 from stimsys.analysis.epochs import Epochs, cut_epochs, drop_large_amplitudes, drop_largest_excursions, equalize_counts
 from stimsys.analysis.erp_recipe import Epoch, ErpRecipe, Selection
+from stimsys.analysis.flagged import keep_flagged
 from stimsys.analysis.group import participant_rng
-from stimsys.analysis.participants import read_participant
 from stimsys.analysis.preprocessing import Cleaning, preprocess
 from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import Sensors, signal_picks
 from stimsys.errors import InputError
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
+from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import Recording
 
 _FEWEST_TRIALS = 2
@@ -45,7 +46,7 @@ def participant_erp(
     files: ParticipantFiles, recipe: ErpRecipe, cache: Cache, *, keep_trials: bool = False
 ) -> ParticipantErp:
     """Read, clean, epoch and average one participant's recordings, beginning at the stage that they have reached."""
-    subject, recording = files.subject, read_participant(files, recipe)
+    subject, recording = files.subject, keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
     origin, (offset, offset_notes) = Origin.of(subject, recording), _offset(recipe.epoch, recording)
     events, label_notes = assign_conditions(recording, recipe.conditions)
 

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
 
+from stimsys.analysis.recipe import Recipe
 from stimsys.storage.marks import Mark, marks_of
 from stimsys.storage.recording import Recording
 from stimsys.storage.rows import UNDERRUN
@@ -41,14 +42,14 @@ class Flags:
         return cls(dict(counts), kept, len(trials), "passages" if "position" in trials else "trials")
 
 
-def keep_flagged(recording: Recording) -> Recording:
-    """Lift the flags of audio underruns, in place. The recording that is returned remembers them.
+def keep_flagged(recording: Recording, recipe: Recipe) -> Recording:
+    """Lift the flags of audio underruns in place, if the recipe says so. The recording that is returned remembers them.
 
     A sound driver can be wrong. Every other flag means that EEG is missing, or that a trial's time or code is in doubt.
     """
     marks = marks_of(recording.raw)
     lifted = [index for index, mark in enumerate(marks) if _reason(mark) == UNDERRUN]
-    if not lifted:
+    if not (recipe.keep_flagged and lifted):
         return recording
     recording.raw.annotations.delete(lifted)
     left_out, kept = f"are left out ({UNDERRUN})", f"are flagged ({UNDERRUN}) but kept"

@@ -11,10 +11,10 @@ from scipy.interpolate import CubicSpline
 from stimsys.analysis.bad_channels import chosen_channels
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.epochs import BEYOND, cut_epochs, drop_beyond, subtract_baseline, thinning, usable_samples
+from stimsys.analysis.flagged import keep_flagged
 from stimsys.analysis.meg import separate_signal_space
 from stimsys.analysis.moments import DECONVOLUTION, Moments
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
-from stimsys.analysis.participants import read_participant
 from stimsys.analysis.pieces import origin_of
 from stimsys.analysis.playings import place_moments
 from stimsys.analysis.preprocessing import Cleaning, preprocess
@@ -25,6 +25,7 @@ from stimsys.stats.deconvolution import deconvolve
 from stimsys.stats.windows import mean_around
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
+from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import Recording
 
 SFREQ = 250.0
@@ -71,7 +72,7 @@ def participant_onsets(
     files: ParticipantFiles, recipe: OnsetsRecipe, cache: Cache, *, moments: Moments
 ) -> ParticipantOnsets:
     """Read and clean one participant's recordings, and average each kind of sensor by itself."""
-    recording = read_participant(files, recipe)
+    recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
     maxwell_files = filter(None, (recipe.maxwell.calibration, recipe.maxwell.cross_talk))
     origin = origin_of(files.subject, recording, maxwell_files)
     placed, notes = place_moments(recording, moments.table, moments.catalogue, recipe.pieces)

@@ -7,15 +7,14 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from stimsys.analysis.cache import Cache
-from stimsys.analysis.flagged import KEEP_THEM, keep_flagged
+from stimsys.analysis.flagged import KEEP_THEM
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import GRAND, Origin
 from stimsys.errors import InputError, StimsysError, suggestion
 from stimsys.parallel import KILLED, Progress, run_jobs
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles
-from stimsys.storage.readers import read_recording, related_files
-from stimsys.storage.recording import Recording
+from stimsys.storage.readers import related_files
 from stimsys.storage.rows import UNDERRUN
 
 
@@ -61,12 +60,6 @@ def each_participant(
         raise type(first)(f"{first}" + f"\nNone of the other {len(others)} can be analysed either." * bool(others))
     results = [outcome for outcome in outcomes if not isinstance(outcome, StimsysError)]
     return results, {subject: str(error) for subject, error in errors.items()}
-
-
-def read_participant(files: ParticipantFiles, recipe: Recipe) -> Recording:
-    """Read one participant's recordings as the recipe has it."""
-    recording = read_recording(*files.paths, reading=recipe.input)
-    return keep_flagged(recording) if recipe.keep_flagged else recording
 
 
 def _check_subjects(subjects: Sequence[str], recipe: Recipe) -> None:

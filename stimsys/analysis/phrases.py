@@ -8,8 +8,8 @@ import pandas as pd
 
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.discharges import detect_discharges, marked_discharges, typical_discharge
+from stimsys.analysis.flagged import keep_flagged
 from stimsys.analysis.group import participant_rng
-from stimsys.analysis.participants import read_participant
 from stimsys.analysis.phrases_recipe import KINDS, PhrasesRecipe
 from stimsys.analysis.phrases_tests import session_tables
 from stimsys.analysis.phrases_windows import cut_windows
@@ -22,6 +22,7 @@ from stimsys.analysis.sensors import SENSORS, kinds_in, signal_names
 from stimsys.errors import InputError, quoted
 from stimsys.storage.contacts import MNI, Contacts, locate_contacts
 from stimsys.storage.inputs import ParticipantFiles, participant_of
+from stimsys.storage.readers import read_recording
 
 _NAMED = 12
 
@@ -40,7 +41,7 @@ def session_phrases(
     files: ParticipantFiles, recipe: PhrasesRecipe, cache: Cache, *, moments: pd.DataFrame, catalogue: Catalogue
 ) -> SessionPhrases:
     """Read and clean one session, cut its windows, and test each region."""
-    name, recording = files.subject, read_participant(files, recipe)
+    name, recording = files.subject, keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
     contacts = locate_contacts(recording, recipe.input, participant_of(name)) if recipe.sensors != "eeg" else None
     marks, marks_file = marked_discharges(recording, recipe.discharges, name)
     used = [*(contacts.files if contacts else ()), *marks_file]

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from stimsys.analysis.cache import Cache
+from stimsys.analysis.flagged import keep_flagged
 from stimsys.analysis.group import participant_rng
-from stimsys.analysis.participants import read_participant
 from stimsys.analysis.pieces import Catalogue, origin_of
 from stimsys.analysis.playings import find_playings
 from stimsys.analysis.preprocessing import Cleaning, preprocess
@@ -23,6 +23,7 @@ from stimsys.analysis.trf_trials import cut_trials
 from stimsys.errors import InputError
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
+from stimsys.storage.readers import read_recording
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def participant_trf(
     files: ParticipantFiles, recipe: TrfRecipe, cache: Cache, *, excerpts: Sequence[Excerpt]
 ) -> ParticipantTrf:
     """Read and clean one participant's recordings, and fit every model by every method."""
-    subject, recording = files.subject, read_participant(files, recipe)
+    subject, recording = files.subject, keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
     playings, notes = find_playings(recording, Catalogue.of(excerpts), recipe.pieces)
     heard = [each for each in excerpts if each.name in {playing.piece for playing in playings}]
     features, own_files = _features(heard, subject, recipe)

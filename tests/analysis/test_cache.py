@@ -27,7 +27,7 @@ def files(recording, tmp_path):
 def work(monkeypatch):
     """Tells how many recordings were read and how many ICAs fitted since it was last asked."""
     calls = []
-    for module, name in ((erp, "read_participant"), (ica, "_fit")):
+    for module, name in ((erp, "read_recording"), (ica, "_fit")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, real=real, name=name, **k: calls.append(name) or real(*a, **k))
 
