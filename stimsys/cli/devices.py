@@ -12,7 +12,6 @@ def command(scope: ScopeOption = Scope.machine) -> None:
         console.print(f"# ---- {heading}", style="bold")
         for device in found or [Listed("none")]:
             console.print(f"# {' '.join(device.description.splitlines())}")
-            if device.rig_lines:
-                console.print("\n".join(device.rig_lines), style="cyan", end="\n\n")
-        if not (found and found[-1].rig_lines):
+            for line in device.rig_lines:
+                console.print(line, style="cyan")
             console.print()

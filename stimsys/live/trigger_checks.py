@@ -117,7 +117,7 @@ def unseen_triggers(rig: Rig, sent: Sequence[int]) -> Finding:
             "Triggers",
             "warning",
             "Triggers are sent, but can never come back through the amplifier: its stream has no trigger channel, and "
-            f"no marker stream of its was found. {ON_STAMPS_ALONE} If it has either, set eeg.trigger_channel or "
+            f"no marker stream was found. {ON_STAMPS_ALONE} If it has either, set eeg.trigger_channel or "
             f"eeg.trigger_stream. {_SEE_THE_TABLE}",
         )
     if rig.has_trigger_cable:

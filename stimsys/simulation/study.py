@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from xml.etree.ElementTree import fromstring
 
 import numpy as np
 
@@ -20,9 +21,10 @@ from stimsys.simulation.offline import OfflineAmplifier, offline_amplifier
 from stimsys.simulation.planting import Planting
 from stimsys.simulation.rater import Rater
 from stimsys.storage.files import write_json
+from stimsys.storage.marker_streams import arrivals_header
 from stimsys.storage.rows import Event, Response, Sync
 from stimsys.storage.session import Session
-from stimsys.storage.streams import RESPONSE_STREAM, marker_header, trial_header
+from stimsys.storage.streams import RESPONSE_STREAM, StreamHeader, marker_header, trial_header
 from stimsys.storage.timing import summarize_timing
 from stimsys.storage.xdf_writer import XdfWriter
 from stimsys.tables import write_table
@@ -175,6 +177,7 @@ class _Recorder:
         self._file, self._source, self._box = file, source, rig.simulated_box()
         self._amplifier = source.amplifier
         self._amplifier_streams = [file.add_stream(header) for header in source.headers()]
+        self._arrival_streams: dict[int, int] = {}
         headers = []
         if rig.triggers_of(LslTrigger):
             headers = [marker_header(), trial_header()]
@@ -202,9 +205,21 @@ class _Recorder:
             self._written_until = min(time, self._written_until + _WRITE_EVERY)
             for index, (stamps, values) in self._source.samples_until(self._written_until).items():
                 self._file.write_samples(self._amplifier_streams[index], stamps, values)
+            self._write_arrivals()
             self._mark_time(self._written_until)
 
+    def _write_arrivals(self) -> None:
+        for arrival in self._source.arrivals:
+            if arrival.stream not in self._arrival_streams:
+                markers = StreamHeader.from_xml(fromstring(self._source.headers()[arrival.stream]))
+                self._arrival_streams[arrival.stream] = self._file.add_stream(arrivals_header(markers).to_xml())
+            self._file.write_samples(self._arrival_streams[arrival.stream], np.array([arrival.time]), arrival.values)
+        self._source.arrivals.clear()
+
     def _mark_time(self, time: float) -> None:
-        for stream in [*self._amplifier_streams, *self._own_streams]:
+        offset = self._source.clock_offset
+        for stream in self._amplifier_streams:
+            self._file.write_clock_offset(stream, time - offset, offset)
+        for stream in self._own_streams:
             self._file.write_clock_offset(stream, time, 0.0)
         self._file.write_boundary()

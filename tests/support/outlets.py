@@ -1,5 +1,6 @@
 """Other people's LSL streams."""
 
+import socketserver
 import threading
 from contextlib import contextmanager
 
@@ -28,3 +29,26 @@ def foreign_stream(name, *, sfreq=100, channels=2, clock=pylsl.local_clock):
     finally:
         stopping.set()
         thread.join()
+
+
+@contextmanager
+def foreign_markers(masks):
+    """Offer marker streams that repeat, through their masks, the bytes that come to a port. Gives that port."""
+    infos = {pylsl.StreamInfo(name, "Markers", 1, 0, "string", ""): mask for name, mask in masks.items()}
+    outlets = {pylsl.StreamOutlet(info): mask for info, mask in infos.items()}
+
+    class Lines(socketserver.BaseRequestHandler):
+        def handle(self):
+            while byte := self.request.recv(1):
+                for outlet, mask in outlets.items():
+                    outlet.push_sample([str(byte[0] & mask)])
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Lines) as server:
+        thread = threading.Thread(target=server.serve_forever)
+        thread.start()
+        try:
+            yield f"socket://127.0.0.1:{server.server_address[1]}"
+        finally:
+            server.shutdown()
+            thread.join()
+            outlets.clear()
