@@ -14,6 +14,7 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from stimsys.errors import InputError, StimsysError, missing_extra
+from stimsys.spawning import admit_interrupts, interrupts_held_back
 
 log = logging.getLogger(__name__)
 
@@ -67,12 +68,18 @@ def _in_processes(
     def attempt(indices: list[int]) -> Iterator[tuple[int, Result]]:
         context = multiprocessing.get_context("spawn")
         with ProcessPoolExecutor(min(count, len(indices)), context, _end_quietly_on_interrupt) as pool:
-            futures = {pool.submit(work, left[index]): index for index in indices}
+            others = set(multiprocessing.active_children())
             try:
+                with interrupts_held_back():
+                    futures = {pool.submit(work, left[index]): index for index in indices}
                 for future in as_completed(futures):
                     if not isinstance(future.exception(), BrokenProcessPool):
                         del left[futures[future]]
                         yield futures[future], future.result()
+            except KeyboardInterrupt:  # one that came during its imports has not reached a process
+                for process in set(multiprocessing.active_children()) - others:
+                    process.terminate()
+                raise
             finally:
                 pool.shutdown(cancel_futures=True)
 
@@ -134,3 +141,4 @@ def _give_up(_: object) -> Result:  # type: ignore[type-var]
 
 def _end_quietly_on_interrupt() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    admit_interrupts()

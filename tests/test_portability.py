@@ -22,7 +22,8 @@ POSIX_ONLY = re.compile(
 NO_UTF8 = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
 COMMANDS = """
 import os, sys, warnings
-del os.fork, os.openpty
+for name in ("fork", "openpty"):
+    vars(os).pop(name, None)
 sys.modules.update(dict.fromkeys(["pty", "tty"]))
 warnings.filterwarnings("error", category=EncodingWarning, module="stimsys")
 from stimsys.cli.main import main
@@ -99,7 +100,7 @@ def test_text_of_any_language_comes_through_without_a_utf8_locale(tmp_path):
         "analyze bids --out results --set ica.enabled=false --set figures.map_times=0.3 --set figures.channels=Cz",
     )
     python = [sys.executable, "-X", "warn_default_encoding", "-c", COMMANDS, *commands]
-    done = subprocess.run(python, cwd=tmp_path, env=os.environ | NO_UTF8, capture_output=True, encoding="ascii")
+    done = subprocess.run(python, cwd=tmp_path, env=os.environ | NO_UTF8, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
     assert 'Using the recipe "cadence"' in done.stdout
     assert "好き?" in next(tmp_path.rglob("*_beh.json")).read_text("utf-8")

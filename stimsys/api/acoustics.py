@@ -1,6 +1,7 @@
 """Describing music from its sound."""
 
 import logging
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from stimsys.music.label_files import format_labels, read_onsets, write_click_tr
 from stimsys.music.pieces import open_sound
 from stimsys.music.pulses import find_pulse, pulse_tables
 from stimsys.music.score import Section
-from stimsys.storage.files import write_new
+from stimsys.storage.replacing import replace_files, write_new
 from stimsys.tables import format_table
 
 log = logging.getLogger(__name__)
@@ -65,7 +66,8 @@ def onsets(
         texts["list.txt"] = "".join(f"{time:.6f}\n" for time in times)
         write_new({Path(out, f"{Path(audio).stem}_{end}"): text for end, text in texts.items()}, overwrite=overwrite)
         if clicks:
-            write_click_track(Path(out, f"{Path(audio).stem}_clicks.wav"), sound, times)
+            track = Path(out, f"{Path(audio).stem}_clicks.wav")
+            replace_files({track: partial(write_click_track, sound=sound, onsets=times)})
     return tables
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stimsys.analysis.alignment import AlignedMarks, align_marks
 from stimsys.errors import InputError
-from stimsys.storage.files import write_new
+from stimsys.storage.replacing import write_new
 from stimsys.tables import format_table
 
 log = logging.getLogger(__name__)

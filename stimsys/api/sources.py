@@ -7,9 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from stimsys.analysis.sources import localise_averages
+from stimsys.file_names import distinct_stems
 from stimsys.report.brain import sources_on_the_brain
 from stimsys.report.style import house_style, to_svg
-from stimsys.storage.files import file_stem, write_new
+from stimsys.storage.files import file_stem
+from stimsys.storage.replacing import write_new
 from stimsys.tables import format_table
 
 log = logging.getLogger(__name__)
@@ -37,8 +39,9 @@ def sources(
         log.warning("%s: %s", averages, note)
     if out is not None:
         texts = {Path(out, "sources.tsv"): format_table(table)}
+        by_condition = {file_stem(condition): rows for condition, rows in table.groupby("condition")}
         with house_style():
-            for condition, rows in table.groupby("condition"):
-                texts[Path(out, f"sources-{file_stem(condition)}.svg")] = to_svg(sources_on_the_brain(rows))
+            for stem, rows in zip(distinct_stems(by_condition), by_condition.values(), strict=True):
+                texts[Path(out, f"sources-{stem}.svg")] = to_svg(sources_on_the_brain(rows))
         write_new(texts, overwrite=overwrite)
     return table

@@ -26,7 +26,7 @@ def generate(
     out, seed, loaded = Path(out), choose_seed(seed), load_protocol(protocol, overrides)
     require_unused(out)
     plan = loaded.plan(np.random.default_rng(seed))
-    StimulusFolder(out / "stimuli").store(plan.stimuli, loaded.render(plan.stimuli))
+    plan = plan.renamed(StimulusFolder(out / "stimuli").store(plan.stimuli, loaded.render(plan.stimuli)))
     write_table(out / "plan.tsv", plan.table())
     origin = {"seed": seed, "protocol": loaded.model_dump(mode="json"), "versions": software_versions()}
     write_json(out / "plan.json", {"format_version": FORMAT_VERSION} | origin)

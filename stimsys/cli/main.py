@@ -1,6 +1,5 @@
 """The entry point: gathers the commands, and turns errors into messages and exit statuses."""
 
-import io
 import logging
 import sys
 from importlib import import_module
@@ -9,8 +8,9 @@ from typing import Annotated
 import typer
 
 from stimsys import __version__
-from stimsys.cli.terminal import WarningPrinter, console, errors
+from stimsys.cli.terminal import WarningPrinter, console, errors, prepare_output
 from stimsys.errors import InputError, StimsysError
+from stimsys.storage.files import describe_os_error
 
 COMMANDS = (
     "demo",
@@ -57,9 +57,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn a foreseen failure into a message and an exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a Windows code page cannot print every name
+    prepare_output()
     logging.getLogger("stimsys").handlers = [WarningPrinter(logging.WARNING)]
     try:
         app(arguments, prog_name="stimsys")
@@ -67,10 +65,5 @@ def main(arguments: list[str] | None = None) -> None:
         errors.print(f"Error: {error}", style="red")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except OSError as error:
-        if error.filename is None:
-            errors.print(f"Error: {error}", style="red")
-            sys.exit(1)
-        errors.print(
-            f"Error: Cannot use {error.filename}: {error.strerror}. Check the path, or give another.", style="red"
-        )
-        sys.exit(2)
+        errors.print(f"Error: {describe_os_error(error)}", style="red")
+        sys.exit(1 if error.filename is None else 2)

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from stimsys.cli.terminal import console, print_findings, progress_bar, warn
+from stimsys.cli.terminal import console, is_terminal, print_findings, progress_bar, warn
 from stimsys.live.conductor import Conductor
 from stimsys.live.findings import Finding
 from stimsys.live.operator import Operator
@@ -29,7 +29,7 @@ class TerminalOperator(Operator):
     """Shows a progress bar and takes Enter. Without a terminal it prints lines and needs no key."""
 
     def __init__(self, *, keys: bool = True) -> None:
-        self.attended = keys and sys.stdin is not None and sys.stdin.isatty()
+        self.attended = keys and is_terminal(sys.stdin)
         self._bar = progress_bar()
         self._task = self._bar.add_task("", visible=False)
         self._presses: queue.SimpleQueue[None] | None = None

@@ -1,9 +1,13 @@
 """Printing. Markup is off throughout, so brackets in a user's paths and labels stay as they are."""
 
+import ctypes
+import io
 import logging
+import os
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
@@ -16,6 +20,28 @@ console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 _VERDICTS = {"ok": ("ok  ", "green"), "warning": ("warn", "yellow"), "failure": ("FAIL", "bold red")}
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    """Whether a person can be at the other end of a standard stream. On Windows, `isatty` is also true for NUL."""
+    if stream is None or not stream.isatty():
+        return False
+    if sys.platform == "win32":
+        import msvcrt
+
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno()))
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
+    return True
+
+
+def prepare_output() -> None:
+    """Let any name be printed. Windows would write to a file or a pipe in a code page, which lacks most letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
+            stream.reconfigure(encoding="utf-8")
+        stream.reconfigure(errors="backslashreplace")
 
 
 def warn(message: str) -> None:

@@ -4,6 +4,7 @@ import ctypes
 import gc
 import os
 import sys
+import threading
 import time
 
 from pylsl import local_clock
@@ -11,6 +12,7 @@ from pylsl import local_clock
 _FIFO_PRIORITY = 60  # above the kernel's interrupt threads (50), below a JACK server
 _HIGH_PRIORITY_CLASS = 0x80
 _THREAD_PRIORITY_TIME_CRITICAL = 15
+_THREAD_SET_INFORMATION = 0x20
 _CONTINUOUS_SYSTEM_AND_DISPLAY = 0x80000003
 _SPIN = 0.002
 
@@ -28,6 +30,16 @@ def request_realtime() -> bool:
             return False
         return True
     return False
+
+
+def start_at_own_priority(thread: threading.Thread) -> None:
+    """Start a thread at the priority of the calling one. Linux hands that down by itself, and Windows does not."""
+    thread.start()
+    if sys.platform == "win32":
+        kernel = ctypes.windll.kernel32
+        handle = ctypes.c_void_p(kernel.OpenThread(_THREAD_SET_INFORMATION, False, thread.native_id))
+        kernel.SetThreadPriority(handle, kernel.GetThreadPriority(ctypes.c_void_p(-2)))
+        kernel.CloseHandle(handle)
 
 
 def keep_awake() -> None:

@@ -19,6 +19,7 @@ from stimsys.live.remote import Remote, SessionGone, private_folder
 from stimsys.live.running import run_session
 from stimsys.live.status import Decision
 from stimsys.protocols.protocol import Protocol
+from stimsys.storage.files import describe_os_error
 from stimsys.storage.session import Session
 
 _PROGRAM = "from stimsys.live.detached import main; main()"
@@ -102,4 +103,5 @@ def main() -> None:
     except StimsysError as error:
         sys.exit(f"{_REFUSED}{error}")
     except OSError as error:
-        sys.exit(f"{_REFUSED}Cannot use {error.filename or order.session.folder}: {error.strerror}. Check the folder.")
+        error.filename = error.filename or order.session.folder
+        sys.exit(f"{_REFUSED}{describe_os_error(error)}")

@@ -20,6 +20,7 @@ from typing import Any, Self
 
 from stimsys.errors import StimsysError
 from stimsys.live.status import Request, Status
+from stimsys.storage.files import move_patiently
 
 Answerer = Callable[[Request], Status]
 
@@ -53,7 +54,7 @@ class Host:
         self._listener, self._closed = Listener(), threading.Event()
         draft = card.with_suffix(".part")
         draft.write_text(json.dumps({"address": self._listener.address, "key": self._key.hex()}), encoding="utf-8")
-        draft.replace(card)
+        move_patiently(draft, card)
         threading.Thread(target=self._accept, daemon=True).start()
 
     def close(self) -> None:

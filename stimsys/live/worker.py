@@ -7,19 +7,20 @@ import multiprocessing
 import os
 import queue
 import signal
-import sys
 import threading
 import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from stimsys.errors import StimsysError
+from stimsys.hardware.priority import start_at_own_priority
+from stimsys.spawning import interrupts_held_back
 
 M = TypeVar("M")
 
@@ -56,9 +57,9 @@ class Link:
     def send(self, message: object) -> None:
         """Tell the conductor something."""
         self._outbox.put(message)
-        # Started this late, the thread inherits a timed worker's priority, and is not preempted while it holds the GIL.
+        # Started this late, the thread gets a timed worker's priority, and is not preempted while it holds the GIL.
         if self._sender.ident is None:
-            self._sender.start()
+            start_at_own_priority(self._sender)
 
     def receive(self, timeout: float) -> Any:
         """Wait up to `timeout` for a message, or else return None. The worker ends here once the pipe is closed."""
@@ -90,7 +91,7 @@ class Worker:
         self._unread: deque[object] = deque()
         self._connection, theirs = _CONTEXT.Pipe()
         self._process = _CONTEXT.Process(target=_work, args=(theirs, target, *arguments), name=name, daemon=True)
-        with _interrupts_held_back():
+        with interrupts_held_back():
             self._process.start()
         for end in (theirs, *arguments):
             if isinstance(end, type(theirs)):
@@ -194,19 +195,3 @@ def _work(connection: Connection, target: Callable[..., None], *arguments: objec
 
 def _exit(*_: object) -> None:
     raise SystemExit
-
-
-@contextmanager
-def _interrupts_held_back() -> Iterator[None]:
-    """Start a process with Ctrl-C blocked, so that one during its imports does not print a traceback."""
-    if sys.platform == "win32":
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    resource_tracker.ensure_running()  # starting it later would unblock the signal
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import linecache
+import os
 import sys
 import traceback
 import warnings
@@ -31,7 +32,9 @@ class UserModule:
             file, module = str(self.path), ModuleType(name)
             module.__file__ = file
             # Pydantic looks in these three for the settings' types and docstrings.
-            sys.modules[name], inspect.modulesbyfile[file] = module, name
+            sys.modules[name] = module
+            inspect.modulesbyfile[file] = name
+            inspect.modulesbyfile[os.path.normcase(file)] = name  # the spelling that it asks for on Windows
             linecache.cache[file] = len(self.source), None, self.source.splitlines(keepends=True), file
             try:
                 with self.blamed(), warnings.catch_warnings():

@@ -1,6 +1,7 @@
 """The results folder: the report, and beside it every table, average and figure."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -8,15 +9,17 @@ import mne
 from stimsys.analysis.results import Results
 from stimsys.config import FORMAT_VERSION
 from stimsys.errors import InputError
+from stimsys.file_names import distinct_stems
 from stimsys.report.page import Report
-from stimsys.storage.files import file_stem, software_versions, write_json
+from stimsys.storage.files import file_stem, json_bytes, software_versions
+from stimsys.storage.replacing import Content, replace_files, require_closed
 from stimsys.tables import write_table
 
 REPORT, SUMMARY = "report.html", "results.json"
 
 
 def require_writable(folder: Path) -> None:
-    """Refuse a folder in which results could overwrite anything but earlier results."""
+    """Refuse a folder in which results could overwrite anything but earlier results, or could not replace those."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder to --out.")
     patterns = (REPORT, SUMMARY, "*.tsv", "figures/*", "averages/*")
@@ -24,37 +27,28 @@ def require_writable(folder: Path) -> None:
         raise InputError(
             f"{folder} holds files that are not stimsys results, such as {others[0].name}. Give another --out."
         )
+    require_closed([folder / SUMMARY, *_earlier_files(folder)])
 
 
 def write_results(folder: Path, results: Results, report: Report) -> None:
-    """Write everything, in place of any earlier results."""
-    tables = {folder / f"{name}.tsv": table for name, table in results.tables.items()}
-    figures = {folder / "figures" / f"{name}.svg": svg for name, svg in report.figures.items()}
-    averages = {
-        folder / "averages" / f"{file_stem(subject)}-ave.fif": each for subject, each in results.averages.items()
-    }
-    for parent in {folder, *(path.parent for path in (*figures, *averages))}:
-        parent.mkdir(parents=True, exist_ok=True)
-    for path in _earlier_files(folder):
-        path.unlink(missing_ok=True)
+    """Write everything in place of any earlier results. If that fails, the earlier results stay whole."""
+    contents: dict[Path, Content] = {folder / REPORT: report.html.encode()}
+    for name, table in results.tables.items():
+        contents[folder / f"{name}.tsv"] = partial(write_table, table=table)
+    for stem, svg in zip(distinct_stems(report.figures), report.figures.values(), strict=True):
+        contents[folder / "figures" / f"{stem}.svg"] = svg.encode()
+    for stem, evokeds in zip(distinct_stems(map(file_stem, results.averages)), results.averages.values(), strict=True):
+        contents[folder / "averages" / f"{stem}-ave.fif"] = partial(mne.write_evokeds, evoked=evokeds, verbose="error")
 
-    # The summary comes first, so that its list of files lets an interrupted folder be written again.
     about = {
         "inputs": [{"subject": origin.subject, "sha256": origin.checksums} for origin in results.origins],
         "warnings": results.warnings,
         "versions": software_versions(),
-        "files": [path.relative_to(folder).as_posix() for path in (folder / REPORT, *tables, *figures, *averages)],
+        "files": [path.relative_to(folder).as_posix() for path in contents],
     }
-    write_json(
-        folder / SUMMARY, {"format_version": FORMAT_VERSION, "findings": report.findings, **results.summary, **about}
-    )
-    for path, table in tables.items():
-        write_table(path, table)
-    for path, svg in figures.items():
-        path.write_text(svg, encoding="utf-8")
-    for path, evokeds in averages.items():
-        mne.write_evokeds(path, evokeds, overwrite=True, verbose="error")
-    (folder / REPORT).write_text(report.html, encoding="utf-8")
+    summary = {"format_version": FORMAT_VERSION, "findings": report.findings, **results.summary, **about}
+    # The summary comes first, so that its list of files lets an interrupted folder be written again.
+    replace_files({folder / SUMMARY: json_bytes(summary), **contents}, obsolete=_earlier_files(folder))
 
 
 def _earlier_files(folder: Path) -> list[Path]:

@@ -8,14 +8,16 @@ import re
 import sys
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from platform import platform, python_version
 from typing import Any
 
 from stimsys.errors import InputError
+from stimsys.file_names import is_reserved
 
 _LIBRARIES = ("numpy", "scipy", "mne", "python-picard", "pylsl", "sounddevice", "midirenderer", "pretty_midi")
 _WAITS = (0.01, 0.05, 0.2, 0.5, 1.0)
@@ -29,20 +31,38 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             sync_file(file)
-        _replace(path, draft)
+        move_patiently(draft, path)
         sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _replace(path: Path, draft: Path) -> None:
-    """Windows refuses while another process, such as a console or a virus scanner, has either file open."""
+def move_patiently(source: Path, target: Path) -> None:
+    """Move a file, in place of any at `target`."""
+    patiently(partial(source.replace, target))
+
+
+def patiently(action: Callable[[], object]) -> None:
+    """Try again for a moment: Windows refuses to move a file that a console or a virus scanner is reading."""
     for wait in _WAITS if sys.platform == "win32" else ():
         with suppress(PermissionError):
-            draft.replace(path)
+            action()
             return
         time.sleep(wait)
-    draft.replace(path)
+    action()
+
+
+def describe_os_error(error: OSError) -> str:
+    """Say which file could not be used, why, and what to do."""
+    if error.filename is None:
+        return str(error)
+    path = error.filename
+    if error.filename2 and str(path).endswith(".part"):  # a draft of ours means nothing to the user
+        path = error.filename2
+    way_out = "Check the path, or give another."
+    if isinstance(error, PermissionError) and sys.platform == "win32":
+        way_out = "If it is open in another program, such as Excel, close it there and try again. Or check your rights."
+    return f"Cannot use {path}: {error.strerror}. {way_out}"
 
 
 def sync_file(file: io.IOBase) -> None:
@@ -77,9 +97,14 @@ def append_whole(file: io.FileIO, content: bytes | memoryview) -> None:
         raise
 
 
+def json_bytes(values: Mapping[str, Any]) -> bytes:
+    """Format readable UTF-8 JSON."""
+    return (json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
+
+
 def write_json(path: Path, values: Mapping[str, Any]) -> None:
     """Write readable UTF-8 JSON."""
-    write_atomically(path, (json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode())
+    write_atomically(path, json_bytes(values))
 
 
 def checksum(path: Path) -> str:
@@ -89,8 +114,11 @@ def checksum(path: Path) -> str:
 
 
 def file_stem(text: str) -> str:
-    """Make a user's text safe as part of a file name. Different texts stay different."""
-    return re.sub(r"[^\w.\- ]", lambda match: f"%{ord(match[0]):02X}", text)
+    """Make a user's text safe as part of a file name. Different texts stay different, if perhaps only in case."""
+    unsafe = r"[^\w.\- ]|[. ]\Z"  # Windows drops a dot or a space at the end
+    if is_reserved(text):
+        unsafe += "|^."
+    return re.sub(unsafe, lambda match: f"%{ord(match[0]):02X}", text)
 
 
 def require_unused(folder: Path, option: str = "--out") -> None:
@@ -99,17 +127,6 @@ def require_unused(folder: Path, option: str = "--out") -> None:
         raise InputError(
             f"{folder} already exists, and nothing is overwritten. Give a new or empty folder to {option}."
         )
-
-
-def write_new(contents: Mapping[Path, str], *, overwrite: bool) -> None:
-    """Write texts, unless that would change a file, which a user may have corrected by hand."""
-    encoded = {path: text.encode() for path, text in contents.items()}
-    for path, content in encoded.items():
-        if not overwrite and path.exists() and path.read_bytes() != content:
-            raise InputError(f"{path} already exists with other content. Give another --out, or add --overwrite.")
-    for path, content in encoded.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, content)
 
 
 def software_versions() -> dict[str, str]:

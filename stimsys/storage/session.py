@@ -13,9 +13,11 @@ from filelock import FileLock, Timeout
 
 from stimsys.config import FORMAT_VERSION, Settings
 from stimsys.errors import InputError
+from stimsys.file_names import spelling_among
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
+from stimsys.storage.replacing import require_closed
 from stimsys.storage.rows import (
     BAD_CHANNEL,
     GOOD_CHANNEL,
@@ -98,16 +100,27 @@ class Session:
         files = [path for path in self.folder.glob("[!.]*") if path.name != "plan.tsv"]
         if any(path.name not in _TABLES.values() or path.read_bytes().count(b"\n") > 1 for path in files):
             raise InputError(f"The session {self.folder} already exists, and is never overwritten. {way_out}")
+        for folder in (self.folder.parent, self.folder):
+            spelling = spelling_among([path.name for path in folder.parent.glob("*")], folder.name)
+            if spelling != folder.name:
+                raise InputError(
+                    f"{folder.parent} already holds {spelling}, which on Windows and macOS is the same folder as "
+                    f"{folder.name}. Spell the ID as it is there, or give another."
+                )
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other runs out of an existing session. The lock goes with the process, even if that is killed."""
+        """Keep other runs out of an existing session. The lock goes with the process, even if that is killed.
+
+        A table that another program holds open is refused now, and not when the session has to write it.
+        """
         lock = FileLock(self.folder / ".lock", timeout=0, thread_local=False)
         try:
             lock.acquire()
         except Timeout:
             raise InputError(f"Another stimsys is running the session {self.folder}. Stop that one first.") from None
         try:
+            require_closed([self.folder / name for name in (DESCRIPTION, "timing.tsv", *_TABLES.values())])
             yield
         finally:
             lock.release()

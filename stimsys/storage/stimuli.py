@@ -3,7 +3,7 @@
 import hashlib
 import io
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import soundfile
 
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.errors import InputError
+from stimsys.file_names import is_reserved, spelling_among
 from stimsys.music.beat_files import BEATS, beats_beside, format_beats
 from stimsys.music.label_files import PHRASES, format_labels, phrases_beside, read_sections
 from stimsys.music.midi import midi_bytes, read_midi
@@ -38,11 +39,19 @@ class StimulusFolder:
     def store(self, stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) -> dict[str, str]:
         """Add the stimuli that are not there yet, and return the name under which each is stored.
 
-        A stimulus whose name is taken by other content gets a checksum added to its name.
+        A stimulus whose name is taken by other content gets a checksum added to its name. One whose name Windows
+        reserves, such as ``con``, gets ``_``.
         """
         self.path.mkdir(parents=True, exist_ok=True)
-        names = {name: self._store(name, stimulus, sounds[name]) for name, stimulus in stimuli.items()}
-        if changed := [stored for name, stored in names.items() if stored != name]:
+        names: dict[str, str] = {}
+        stored, changed = {path.stem for path in self.path.glob("*.wav")}, []
+        for name, stimulus in stimuli.items():
+            stem = _portable_stem(name, stored, others={*stimuli, *names.values()} - {name})
+            names[name] = self._store(stem, stimulus, sounds[name])
+            stored.add(names[name])
+            if names[name] != stem:
+                changed.append(names[name])
+        if changed:
             log.warning(
                 "%d stimuli differ from those that earlier sessions left in %s. Both are kept, the new ones under "
                 "names such as %s.",
@@ -98,6 +107,14 @@ def sections_file(sound: Path) -> Path:
 def companions(sound: Path) -> list[Path]:
     """List the files that are stored with a sound."""
     return [path for end in (".mid", _SECTIONS, BEATS, PHRASES) if (path := sound.with_name(sound.stem + end)).exists()]
+
+
+def _portable_stem(name: str, stored: Set[str], others: Set[str]) -> str:
+    """Choose a stem that is the same file on every system, and is not that of `others` in the same plan."""
+    stem = spelling_among(stored, name)
+    if stem in others or (is_reserved(stem) and stem not in stored):
+        return _portable_stem(f"{name}_", stored, others)
+    return stem
 
 
 def _labels_of(music: Music) -> dict[str, str]:

@@ -117,7 +117,10 @@ def test_midi_is_rendered_with_its_drums(tmp_path):
 
 @pytest.mark.parametrize("ending", ["wav", "aiff", "flac", "mp3", "ogg"])
 def test_a_cut_file_is_analysed_as_far_as_it_goes_and_is_not_played(cli, tmp_path, ending):
-    path = write_plucks(tmp_path / f"cut.{ending}", irregular(12, 0.3), 12, 44_100)
+    path = tmp_path / f"cut.{ending}"
+    with soundfile.SoundFile(path, "w", 44_100, 1) as file:
+        for second in np.split(plucks(irregular(12, 0.3), 12, 44_100), 12):
+            file.write(second)  # a long Ogg in one call overflows the small stack of Windows
     assert not open_audio(path).flaw
     assert not open_audio(write_plucks(tmp_path / f"short.{ending}", [0.1], 0.4)).flaw
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])

@@ -1,5 +1,3 @@
-import signal
-
 import numpy as np
 
 import stimsys
@@ -12,7 +10,7 @@ def test_pieces_are_played_whole_with_their_sync_triggers_and_resumed(lab):
     options = {"protocol": "listening", "files": ",".join(map(str, files)), "row": 2}
     session = lab.run(rig := lab.simulated_rig(), **options)
     lab.until_trial(session, 1)
-    session.process.send_signal(signal.SIGINT)
+    session.interrupt()
     session.finish(1)
     lab.run(rig, "--resume", **options).finish()
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -24,6 +25,25 @@ FAST = {
     "exposure": {"pieces": 1, "duration": 12, "boosted": "[]", "noise_duration": 0, "baseline": 0.5, "pause": 0.5},
 }
 PATIENCE = 240
+_ENCODING = {} if sys.platform == "win32" else {"PYTHONUTF8": "1"}  # Windows keeps the code page that its users have
+# Windows sends Ctrl-C to a console, and not to a process. So each command has one, which this program joins.
+OWN_CONSOLE = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+_PRESS_CTRL_C = """
+import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+assert kernel.AttachConsole(int(sys.argv[1]))
+kernel.SetConsoleCtrlHandler(None, True)
+assert kernel.GenerateConsoleCtrlEvent(0, 0)
+"""
+
+
+def press_ctrl_c(pid):
+    """Interrupt a process that was started in a session or console of its own, and all that it has started."""
+    if sys.platform == "win32":
+        subprocess.run([sys.executable, "-c", _PRESS_CTRL_C, str(pid)], check=True)
+    else:
+        os.killpg(pid, signal.SIGINT)
 
 
 def wait_for(condition, what):
@@ -75,7 +95,8 @@ class Command:
                     stdout=log,
                     stderr=log,
                     start_new_session=True,
-                    env=os.environ | {"PYTHONUTF8": "1"},
+                    creationflags=OWN_CONSOLE,
+                    env=os.environ | _ENCODING,
                 )
 
     @property
@@ -123,6 +144,9 @@ class Command:
         assert "Traceback" not in self.output, self.output
         wait_for(lambda: not any(map(is_alive, self.family())), "its workers to end")
         return self.output
+
+    def interrupt(self):
+        press_ctrl_c(self.process.pid)
 
     def kill(self):
         for process in self.family():
