@@ -1,6 +1,7 @@
 import gzip
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,10 +10,22 @@ from hypothesis import settings
 ROOT = Path(__file__).parent.parent
 
 # Set before liblsl loads, here or in a child process: no test may send LSL traffic off this machine.
-os.environ["LSLAPICFG"] = str(ROOT / "stimsys" / "hardware" / "lsl_machine.cfg")
+LOOPBACK_ONLY = str(ROOT / "tests" / "support" / "lsl_loopback.cfg")
+os.environ["LSLAPICFG"] = LOOPBACK_ONLY
+if not LOOPBACK_ONLY.isascii() and sys.platform == "win32":
+    raise pytest.UsageError(f"liblsl cannot open {LOOPBACK_ONLY}. Move the checkout to a path in ASCII.")
+
+if sys.platform != "win32":
+    collect_ignore = ["windows"]  # on Linux, .ci/wine runs them
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def lsl_on_loopback(monkeypatch):
+    """A command that runs in this process sets the variable, which must not outlast its test."""
+    monkeypatch.setenv("LSLAPICFG", LOOPBACK_ONLY)
 
 
 @pytest.fixture(scope="session")
