@@ -20,6 +20,7 @@ from stimsys.storage.electrodes import known_positions
 from stimsys.storage.positions import socket_warnings
 from stimsys.storage.reading import Reading
 from stimsys.storage.sample_clock import SampleClock
+from stimsys.storage.sockets import find_sockets
 from stimsys.storage.streams import Channel, StreamHeader
 
 _RATE_DOUBTFUL, _RATE_WRONG = 0.01, 0.05
@@ -154,6 +155,9 @@ def _check_cap(
     message = f"{len(placed)} of {len(eeg)} electrodes have a position."
     if renamed := [f"{labels[name]} is {name}" for name in eeg if labels[name] != name]:
         message += f" {' and '.join(dict.fromkeys([renamed[0], renamed[-1]]))}."
+    sockets = find_sockets([channel.name for channel in header.channels]).labels
+    if unused := [label for name, label in labels.items() if label in sockets and name not in eeg]:
+        message += f" {len(unused)} socket(s) are not taken as EEG, the first {unused[0]}."
     return Finding("Cap", "ok", message)
 
 

@@ -87,6 +87,8 @@ def _read_table(path: Path) -> Electrodes:
     if is_blank(names).any():
         line = is_blank(names).idxmax()
         raise InputError(f"{path}, line {line}: the electrode has no name. Give it one, even if its socket is unused.")
+    if garbled := [line for line, name in names.items() if re.search(r"[\x00-\x1f]", name)]:
+        raise InputError(f"{path}, line {garbled[0]}: the name holds a control character. Type it again.")
     if twice := [name for name, count in Counter(names.str.lower()).items() if count > 1]:
         line = names.index[names.str.lower() == twice[0]][1]
         raise InputError(f'{path}, line {line}: "{names[line]}" is there twice. Give each electrode its own name.')

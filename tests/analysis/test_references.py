@@ -128,7 +128,8 @@ def test_a_biosemi_file_is_unreferenced_unless_the_user_knows_better(reference_d
 
 def test_the_rigs_statements_reach_info_and_bids_and_come_back(session_copy, tmp_path, cli):
     about = json.loads((session_copy / "session.json").read_text("utf-8"))
-    about["rig"]["eeg"] |= {"reference": "CMS", "ground": "DRL", "mains": 60, "rename": {"Cz": "vertex"}}
+    about["rig"]["eeg"] |= {"reference": "CMS", "ground": "DRL", "mains": 60, "rename": {"Cz": "vertex", "Pz": "EX1"}}
+    about["rig"]["eeg"]["types"] = {"EX1": "eeg"}
     (session_copy / "session.json").write_text(json.dumps(about), "utf-8")
     printed = cli("info", session_copy)[1]
     assert all(words in printed for words in ("none, measured against CMS", "Ground: DRL", "Mains: 60 Hz", "vertex"))
@@ -137,4 +138,4 @@ def test_the_rigs_statements_reach_info_and_bids_and_come_back(session_copy, tmp
     assert [sidecar[key] for key in ("EEGReference", "EEGGround", "PowerLineFrequency")] == ["CMS", "DRL", 60]
     again = read(exported / "ses-01")
     assert again.acquisition == Acquisition("CMS", "DRL", 60, unreferenced=True)
-    assert "vertex" in again.raw.ch_names
+    assert again.raw.get_channel_types(["vertex", "EX1"]) == ["eeg", "eeg"]

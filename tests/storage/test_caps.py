@@ -209,7 +209,12 @@ def test_the_operators_bad_channel_is_found_under_the_recipes_names(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("name\nCz\ncz\n", "line 3.*twice"), ("name,x,y,z\n,1,2,3\n", "line 2.*no name"), ("name\n", "no electrode")],
+    [
+        ("name\nCz\ncz\n", "line 3.*twice"),
+        ("name,x,y,z\n,1,2,3\n", "line 2.*no name"),
+        ("name\n", "no electrode"),
+        ("name\nFz\x1b[0m\n", "line 2.*control"),
+    ],
 )
 def test_a_cap_file_that_could_shift_the_names_is_refused(tmp_path, text, message):
     (tmp_path / "cap.csv").write_text(text)

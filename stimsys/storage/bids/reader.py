@@ -7,7 +7,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from stimsys.storage.bids import layout
-from stimsys.storage.bids.behaviour import read_bids_behaviour
+from stimsys.storage.bids.behaviour import exported_sidecar, read_bids_behaviour
 from stimsys.storage.channel_names import fits, named_channel, settle_channels
 from stimsys.storage.electrodes import Position, known_positions, read_positions, set_positions
 from stimsys.storage.event_tables import read_events, with_table_events
@@ -38,8 +38,9 @@ def read_bids_session(folder: Path, reading: Reading) -> Recording:
 def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> Recording:
     """Read one run with its events, channel types, bad channels and positions."""
     recording = read_file(path, reading, beside=False)
+    folder, task = session or path.absolute().parent.parent, layout.entities(path).get("task")
     for channels in layout.sidecars(path, "channels.tsv")[-1:]:
-        recording = _with_channels(recording, channels, reading)
+        recording = _with_channels(recording, channels, reading, is_ours=bool(exported_sidecar(folder, task)))
     recording = _with_acquisition(recording, path, reading)
     if "eeg" in recording.raw:
         recording = _with_positions(recording, path, reading)
@@ -50,7 +51,7 @@ def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> 
         return recording
     events = read_events(tables[-1], recording.raw.info["sfreq"], reading.label_column)
     recording = with_table_events(recording, tables[-1], events)
-    behaviour = read_bids_behaviour(session or path.absolute().parent.parent, layout.entities(path).get("task"))
+    behaviour = read_bids_behaviour(folder, task)
     if not behaviour or "trial" not in events:
         return without_repeated_events(recording)
     rows = events[~is_blank(events["trial"])]
@@ -66,7 +67,7 @@ def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> 
     )
 
 
-def _with_channels(recording: Recording, path: Path, reading: Reading) -> Recording:
+def _with_channels(recording: Recording, path: Path, reading: Reading, *, is_ours: bool) -> Recording:
     """Take types and bad channels from channels.tsv. What the user has said of a type stands."""
     table, raw = read_table(path, required=["name", "type"]), recording.raw
     status = column_of(table, "status")
@@ -83,7 +84,12 @@ def _with_channels(recording: Recording, path: Path, reading: Reading) -> Record
             raw.info["bads"].append(name)
         kind = "misc" if row["type"].lower() in _OTHER_TYPES else _TYPES.get(row["type"].lower(), "eeg")
         # Converters call whatever they do not know EEG, so that says less than the channel's name does.
-        if kind not in ("eeg", found[name]) and not any(fits(pattern, row["name"], name) for pattern in reading.types):
+        is_telling = kind != "eeg" or (is_ours and row["type"].lower() == "eeg")
+        if (
+            is_telling
+            and kind != found[name]
+            and not any(fits(pattern, row["name"], name) for pattern in reading.types)
+        ):
             retyped[name] = kind
     raw.set_channel_types(retyped, on_unit_change="ignore", verbose="error")
     return replace(recording, sidecars=(*recording.sidecars, path))
