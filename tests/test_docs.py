@@ -42,7 +42,7 @@ def keys_of(kind):
         (keys_of(ExposureProtocol), "protocols exposure screen"),
         (keys_of(PhrasesRecipe), "analysis phrases recordings"),
         (keys_of(ErpRecipe), "analysis recordings"),
-        (keys_of(Rig), "rigs timing simulation screen"),
+        (keys_of(Rig), "rigs amplifiers channels timing simulation mock-amplifier screen"),
         (set(BOXES), "wiring"),
     ],
 )

@@ -28,6 +28,8 @@ def audio_lines(device: Device) -> list[str]:
 
 def trigger_lines(kind: str, port: str) -> list[str]:
     """Send triggers on a serial or parallel port."""
+    if kind == "parallel" and not port.startswith("/"):  # Windows lists a name, and a rig needs the address
+        return ["[[triggers]]", _setting("kind", kind), 'port = "0x378"  # check the address in Device Manager']
     lines = ["[[triggers]]", _setting("kind", kind), _setting("port", port)]
     if kind == "serial":
         lines.append('box = "generic"  # docs/wiring.md lists the boxes')

@@ -146,7 +146,7 @@ class Conductor:
                         self._last_onset = at
                         self._dialogue.set_task(self.plan.trials[cue.trial - 1], at)
                     self._last_sounded = cue.trial
-                    self._runs.expect_pulse()
+                    self._runs.expect_pulse(at)
                     self._seconds_left -= cue.baseline + cue.interval
                     self.journal.add(self._row_of(cue, at, lateness))
 

@@ -17,7 +17,6 @@ _RECORDER = "recorder"
 _LATE = 3.0
 _HUNG = 30.0
 _RETRY = 2.0
-_NEWS_DELAY = 0.1
 _HEALTHY = messages.Health(())
 
 
@@ -70,10 +69,10 @@ class Runs:
         elif self._equipment.eeg and may_replace and local_clock() >= self._retry_at:
             self._replace()
 
-    def expect_pulse(self, sent_at: float | None = None) -> None:
+    def expect_pulse(self, sent_at: float) -> None:
         """Count a trigger that should come back through the amplifier."""
         if self._equipment.eeg and self._equipment.rig.has_trigger_cable:
-            self._triggers.sent(local_clock() - _NEWS_DELAY if sent_at is None else sent_at)
+            self._triggers.sent(sent_at)
 
     def _mind_the_triggers(self) -> None:
         """Speak up, but go on: only further triggers can show that a cable is back, and LSL times the trials."""
