@@ -111,7 +111,7 @@ class PhrasesRecipe(MusicRecipe[PhrasedPiece]):
 
     analysis: Literal["phrases"] = "phrases"
     title: str = "Notes against phrases"
-    reference: Literal["auto", "recorded", "average", "bipolar"] | Several[str] = "average"  # type: ignore[assignment]
+    reference: Literal["recorded", "average", "bipolar"] | Several[str] = "average"  # type: ignore[assignment]
     """With ``bipolar``, each contact is referred to the next on its shaft."""
     sensors: Literal["auto", "eeg", "ieeg"] = "auto"
     """By default the intracranial contacts, if there are any."""

@@ -66,24 +66,23 @@ def preprocess(
     reference = reference_channels(raw, wanted)
     sensors, notes = _keep_sensors(raw, recipe.sensors, ["eog", *["ecg"] * recipe.ica.heartbeat])
     is_unreferenced = acquisition.unreferenced and sensors.signal != "MEG"
-    has_common_mode = is_unreferenced and wanted != "recorded"
     zeros = recorded_reference(raw, acquisition)
     faults, flat_notes = dead_channels(raw, [*reference, *zeros])
     faults |= chosen_channels(raw, settings.chosen.get(subject, ()))
     notes += flat_notes + _bridge_holes(raw, faults)
-    if has_common_mode:
+    if is_unreferenced:
         remove_offsets(raw)
     mains = 0.0 if recording.cut else notch(raw, recipe.band, acquisition.mains)
     if recording.cut:
         notes.append(f"The file holds {recording.stage}, so the filter and ICA are left to whoever made them.")
     else:
         band_pass(raw, recipe.band)
-    if has_common_mode:
+    if is_unreferenced:
         subtract_median(raw, faults)
     if settings.find and subject not in settings.chosen and recording.stage != "averages":
         faults |= odd_channels(raw, [*faults, *zeros], settings.outlying)
     count, bad = len(raw.ch_names), repair(raw, faults, interpolate=settings.interpolate)
-    if has_common_mode:
+    if is_unreferenced:
         subtract_mean(raw)
     ica = IcaOutcome() if recording.cut else remove_eyes(raw)
     set_reference(raw, signal_names(raw) if wanted == "average" else reference, sensors)

@@ -106,10 +106,10 @@ class Recipe(SettingsFile):
     """The paper whose method the recipe repeats, for the report to name."""
     seed: int = Field(0, ge=0)
     """For ICA, the drawing of trials and the permutations."""
-    reference: Literal["auto", "recorded", "average"] | Several[str] = "auto"
+    reference: Literal["recorded", "average"] | Several[str] = "recorded"
     """Keep the recorded reference, or take the average of all EEG channels or of those listed.
 
-    By default the recorded one is kept, and data that have none get the average.
+    Data that were recorded without a reference get the average in its place.
     """
     keep_flagged: bool = False
     """Whether to analyse the trials that are flagged for an audio underrun."""

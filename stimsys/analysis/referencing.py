@@ -19,10 +19,10 @@ _FEWEST_FOR_A_MEDIAN = 3
 
 
 def chosen_reference(wanted: Reference, *, unreferenced: bool) -> Reference:
-    """Resolve a recipe's ``auto``."""
-    if wanted != "auto":
-        return wanted
-    return "average" if unreferenced else "recorded"
+    """Give data that have no recorded reference the average in its place."""
+    if wanted == "recorded" and unreferenced:
+        return "average"
+    return wanted
 
 
 def reference_channels(raw: mne.io.BaseRaw, reference: Reference) -> list[str]:
@@ -82,12 +82,7 @@ def set_reference(raw: mne.io.BaseRaw, channels: Sequence[str], sensors: Sensors
 
 def unreferenced_notes(wanted: Reference, channels: int) -> list[str]:
     """Say what became of unreferenced data, unless the recipe gave them a reference."""
-    if wanted == "recorded":
-        return [
-            'The data have no reference, and reference = "recorded" leaves them so, with the noise that all '
-            'electrodes share. Set reference = "average", or list channels.'
-        ]
-    if wanted != "auto":
+    if wanted != "recorded":
         return []
     if channels == 1:
         raise InputError("The data have no reference, and one channel makes no average. List channels under reference.")

@@ -21,6 +21,7 @@ from stimsys.live.quality import assess
 from stimsys.live.status import Feed
 from stimsys.live.unix_time import is_unix_time, unix_offset
 from stimsys.live.worker import Link
+from stimsys.storage.acquisition import Acquisition
 from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
 from stimsys.storage.channels import make_raw, unit_scales
 from stimsys.storage.electrodes import known_positions
@@ -65,6 +66,8 @@ class Monitor:
         self._feed = feed
         self._eeg = _connect(feed.eeg, feed.target_onset + BEFORE + AFTER + _SLACK)
         self._header = StreamHeader.from_xml(fromstring(self._eeg.sinfo.as_xml))
+        self._acquisition = Acquisition.of_stream(self._header, feed.reading)
+        unreferenced = self._acquisition.unreferenced
         channels = settle_channels(self._header.channels, feed.reading)
         self._rows = np.flatnonzero([each.type in ELECTRODE_TYPES for each in channels])
         if not len(self._rows):  # then whatever it has is better than nothing
@@ -72,16 +75,17 @@ class Monitor:
         self._channels = [channels[row] for row in self._rows]
         self._names = tuple(each.name for each in self._channels)
         self._trigger = next((row for row, each in enumerate(channels) if each.type == "stim"), None)
-        self._traces, self._scales = Traces(len(self._rows), self._header.sfreq), np.zeros(len(self._rows))
+        self._traces = Traces(len(self._rows), self._header.sfreq, unreferenced=unreferenced)
+        self._scales = np.zeros(len(self._rows))
         self._places, self._quality = _places(self._header, feed), dict[str, str]()
         self._marks: deque[tuple[float, int]] = deque(maxlen=_MOST_MARKS)
         self._newest, self._level, self._always_high = 0.0, 0, -1
         self._heard_at, self._unix_offset = time.monotonic(), 0.0
 
-        is_same = before and before._header.shape == self._header.shape
-        self._erps: RunningErps = (
-            before._erps if before and is_same else RunningErps(feed.conditions, feed.target_onset, self._rows)
-        )
+        if before and before._header.shape == self._header.shape:
+            self._erps: RunningErps = before._erps
+        else:
+            self._erps = RunningErps(feed.conditions, feed.target_onset, self._rows, unreferenced=unreferenced)
         self._events = _connect(feed.trials, _MOST_MARKS).add_callback(self._take_markers) if feed.trials else None
         if self._events:
             self._erps.listen(self._eeg, "code", self._events)
@@ -161,7 +165,8 @@ class Monitor:
         self._scales, _ = unit_scales(self._channels, recent, sfreq, self._feed.reading)
         rows = [row for row, each in enumerate(self._channels) if each.type in ("eeg", "ecog", "seeg")]
         if rows and recent.shape[1] >= _LEAST_JUDGED:
-            found = assess(recent[rows] * self._scales[rows, None], sfreq)
+            names = [self._names[row] for row in rows]
+            found = assess(recent[rows] * self._scales[rows, None], sfreq, self._acquisition, names)
             faults = {"flat": found.flat, "railed": found.railed, "noisy": found.noisy, "hum": found.humming}
             verdicts = np.select(list(faults.values()), list(faults), "good").tolist()
             self._quality = {self._names[row]: verdict for row, verdict in zip(rows, verdicts, strict=True)}

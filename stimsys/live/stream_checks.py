@@ -1,11 +1,8 @@
 """The pre-flight checks that judge an excerpt of the EEG stream."""
 
 from collections.abc import Collection, Iterator, Sequence
-from functools import reduce
-from operator import or_
 
 import numpy as np
-import pandas as pd
 
 from stimsys.errors import InputError
 from stimsys.hardware.eeg import Eeg
@@ -14,12 +11,13 @@ from stimsys.live.quality import assess, without_common_mode
 from stimsys.live.recorder_messages import Excerpt
 from stimsys.live.tap import LONGEST_AGE
 from stimsys.storage.acquisition import Acquisition
+from stimsys.storage.amplifier_streams import AmplifierStreams
 from stimsys.storage.channel_names import settle_channels
 from stimsys.storage.channels import amplitude_warnings, make_raw, typical_amplitude
 from stimsys.storage.electrodes import known_positions
 from stimsys.storage.positions import socket_warnings
 from stimsys.storage.reading import Reading
-from stimsys.storage.sample_clock import SampleClock
+from stimsys.storage.recorded_stream import Stream
 from stimsys.storage.sockets import find_sockets
 from stimsys.storage.streams import Channel, StreamHeader
 
@@ -53,34 +51,17 @@ def check_signal(header: StreamHeader, declared: Reading, excerpt: Excerpt) -> I
             "Rate", "failure", f"Only {len(excerpt.stamps)} samples arrived. Start the amplifier's acquisition."
         )
         return
-    yield _check_rate(header.sfreq, excerpt.stamps)
+    yield _check_rate(header, declared, excerpt)
     yield _check_clock(excerpt.age)
     yield from _check_channels(header, declared, excerpt.values)
 
 
-def check_triggers(sent: Sequence[int], pulses: pd.DataFrame, *, coded: bool, needed: Collection[int]) -> Finding:
-    """Compare test codes with the pulses seen. A faulty line is a failure only if a `needed` code uses it."""
-    seen = pulses["code"].tolist()
-    if len(seen) != len(sent):
-        return Finding(
-            "Triggers",
-            "failure",
-            f"Sent {len(sent)} test triggers, but the trigger channel shows {len(seen)} ({seen[:12]}). Check the cable "
-            "to the amplifier, and box, eeg.trigger_channel and eeg.trigger_mask in the rig.",
-        )
-    faulty = reduce(or_, (ours ^ theirs for ours, theirs in zip(sent, seen, strict=True))) if coded else 0
-    if not faulty:
-        return Finding("Triggers", "ok", f"All {len(sent)} test triggers came back in the trigger channel.")
-    bits = ", ".join(str(bit) for bit in range(16) if faulty >> bit & 1)
-    message = f"Sent the codes {list(sent)} and saw {seen}: bit(s) {bits} are wrong."
-    stray_bits = any(theirs & ~ours for ours, theirs in zip(sent, seen, strict=True))
-    if needed and not stray_bits and not faulty & reduce(or_, needed):
-        return Finding("Triggers", "warning", f"{message} This protocol's codes do not use them.")
-    return Finding("Triggers", "failure", f"{message} Check the cable, and the box's baud.")
-
-
-def _check_rate(nominal: float, stamps: np.ndarray) -> Finding:
-    gaps = SampleClock.fit(stamps, nominal).gaps
+def _check_rate(header: StreamHeader, declared: Reading, excerpt: Excerpt) -> Finding:
+    nominal, stamps = header.sfreq, excerpt.stamps
+    clock = AmplifierStreams.timed(Stream(header, stamps, excerpt.values, stamps), (), declared).clock
+    gaps = clock.gaps
+    if clock.stalls:
+        return Finding("Rate", "warning", f"The stream stalled {clock.stalls} time(s). Check the connection.")
     longest = max(np.split(stamps, [sample for sample, _ in gaps]), key=len)
     period = np.polyfit(np.arange(len(longest)), longest - longest[0], 1)[0] if len(longest) >= _LEAST_SAMPLES else 0.0
     measured = 1 / period if period > 0 else 0.0
@@ -100,7 +81,7 @@ def _check_clock(age: float) -> Finding:
             "Clock",
             "failure",
             f"{message}, so the stamps are not on the LSL clock and markers could not be aligned with them. "
-            "Set the amplifier's LSL program to stamp with the LSL clock.",
+            "Set the amplifier's LSL program to stamp with the LSL clock, as muse-lsl does with --lsltime.",
         )
     if not _USUAL_AGE[0] <= age <= _USUAL_AGE[1]:
         return Finding("Clock", "warning", f"{message}. Rely on the trigger channel, not on the markers alone.")

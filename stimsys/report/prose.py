@@ -121,8 +121,6 @@ def _referring(recipe: Recipe, origin: Origin, sensors: Sensors) -> str:
         return f"{sensors.signal} was referred to the mean of all {sensors.noun} (average reference)"
     if chosen != "recorded":
         return f"{sensors.signal} was referred to the mean of {listed(chosen)}"
-    if origin.unreferenced:
-        return f"{sensors.signal} was analysed without a reference"
     if origin.reference:
         return f"recorded reference ({origin.reference}) was kept"
     return "recorded reference was kept"

@@ -53,7 +53,7 @@ def biosemi_file(tmp_path_factory):
     return write(tmp_path_factory.mktemp("biosemi") / "a.xdf", biosemi(), *unreferenced())
 
 
-@pytest.mark.parametrize(("reference", "words"), [("auto", "average reference"), ("EX3", "mean of EX3")])
+@pytest.mark.parametrize(("reference", "words"), [("recorded", "average reference"), ("EX3", "mean of EX3")])
 def test_unreferenced_data_get_a_reference_and_their_loose_electrode_is_found(biosemi_file, reference, words):
     results = erps(biosemi_file, **QUICK, reference=reference, input={"cap": "biosemi32"})
     assert effect_at_cz(results) == pytest.approx(8.5, abs=1.5)
@@ -62,13 +62,12 @@ def test_unreferenced_data_get_a_reference_and_their_loose_electrode_is_found(bi
     assert words in next(prose.reference(load_recipe("oddball", {"reference": reference}), results.origins))
 
 
-def test_a_recipe_can_leave_them_unreferenced_and_is_warned(biosemi_file):
-    results = erps(biosemi_file, **QUICK, reference="recorded", selection={"peak_to_peak_uv": False})
+def test_data_that_are_said_to_be_referenced_are_left_as_they_are(biosemi_file):
+    results = erps(biosemi_file, **QUICK, input={"referenced": True}, selection={"peak_to_peak_uv": False})
     assert results.tables["erp"]["amplitude_uv"].std() > 30
-    assert any("leaves them so" in warning for warning in results.warnings)
 
 
-@pytest.mark.parametrize("reference", ["auto", "average"])
+@pytest.mark.parametrize("reference", ["recorded", "average"])
 def test_egis_cz_is_no_bad_channel_and_gets_its_signal_back(tmp_path, reference):
     eeg, events = scalp(33)
     path = write(tmp_path / "a.xdf", egi(), eeg - eeg[:, -1:], events)

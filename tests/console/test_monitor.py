@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pylsl
 import pytest
@@ -21,8 +23,8 @@ def outlet(name, kind, labels, sfreq):
     return pylsl.StreamOutlet(info)
 
 
-@pytest.mark.parametrize("by_markers", [False, True])
-def test_a_planted_response_is_averaged_at_its_latency_and_electrodes_are_judged(by_markers):
+@pytest.mark.parametrize(("by_markers", "in_unix_time"), [(False, False), (True, False), (True, True)])
+def test_a_planted_response_is_averaged_at_its_latency_and_electrodes_are_judged(by_markers, in_unix_time):
     times = np.arange(16 * SFREQ) / SFREQ
     names = ["Fz", "Cz", "Pz", "C3", "C4", "O1", "O2", "TRIGGER"]
     values = np.random.default_rng(0).normal(0, 2, (len(times), len(names)))
@@ -38,11 +40,12 @@ def test_a_planted_response_is_averaged_at_its_latency_and_electrodes_are_judged
     trials = StreamQuery(f"{name}-trials") if by_markers else None
     monitor = Monitor(Feed("machine", StreamQuery(name), trials=trials, conditions={1: "a", 2: "b"}, target_onset=0.3))
     start = pylsl.local_clock()
+    eeg_start = time.time() if in_unix_time else start
     for second in range(16):
         part = slice(second * SFREQ, (second + 1) * SFREQ)
         if second in codes:
             markers.push_sample([codes[second]], start + second)
-        eeg.push_chunk(values[part], (start + times[part]).tolist())
+        eeg.push_chunk(values[part], (eeg_start + times[part]).tolist())
         wait_for(lambda now=second + 0.9: monitor.acquire() or monitor.frame(Look()).newest > start + now, "the data")
         monitor.digest()
     frame, at_fz = monitor.frame(Look(span=5, erp_channel="Cz")), monitor.frame(Look(erp_channel="Fz"))
