@@ -18,7 +18,7 @@ import pandas as pd
 import pyxdf
 import tomlkit
 
-from stimsys.config import read_document
+from stimsys.base.settings import read_document
 
 WITH_TRIGGER_INPUT = ("actichamp", "brainamp", "rda", "biosemi", "gtec", "eego", "egi")
 WITHOUT = ("muse", "openbci", "unicorn")

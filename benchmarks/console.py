@@ -21,7 +21,7 @@ import psutil
 import tomlkit
 from pylsl import local_clock
 
-from stimsys.config import read_document
+from stimsys.base.settings import read_document
 from stimsys.live.remote import Remote
 
 STREAM, ALLOWED, SETTLING = "benchmark-amp", 0.2, 30.0

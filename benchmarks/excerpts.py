@@ -12,7 +12,7 @@ import harness
 import tomlkit
 
 import stimsys
-from stimsys.config import read_document
+from stimsys.base.settings import read_document
 from stimsys.report.trf_prose import soundest
 
 QUICK = {"trials.sfreq": 32, "control.draws": 3, "ridge.methods": "stimulus"}

@@ -14,7 +14,7 @@ import numpy as np
 import tomlkit
 
 import stimsys
-from stimsys.config import read_document
+from stimsys.base.settings import read_document
 
 OURS = {"band.low": 0.5, "band.high": 40, "epoch.tmax": 1.5}
 THEIRS = {

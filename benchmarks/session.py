@@ -12,7 +12,7 @@ import pandas as pd
 import pyxdf
 
 import stimsys
-from stimsys.config import builtin_files
+from stimsys.base.settings import builtin_files
 
 SFREQ = 500
 

@@ -6,7 +6,7 @@ Only the names in `__all__` are offered; docs/python.md describes them. They loa
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from stimsys.errors import InputError, StimsysError
+from stimsys.base.errors import InputError, StimsysError
 
 if TYPE_CHECKING:
     from stimsys.api.acoustics import features, onsets

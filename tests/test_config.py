@@ -11,12 +11,12 @@ from stimsys import InputError
 from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
 from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.recipes import load_recipe
-from stimsys.config import builtin_files, parse_overrides
+from stimsys.base.settings import builtin_files, parse_overrides
+from stimsys.base.text import read_text
 from stimsys.hardware.rig import load_rig
 from stimsys.protocols.cadence import CadenceProtocol
 from stimsys.protocols.melodies import MelodyProtocol
 from stimsys.protocols.paradigms import load_protocol
-from stimsys.text import read_text
 
 LOADERS = {"protocol": load_protocol, "rig": load_rig, "recipe": load_recipe}
 

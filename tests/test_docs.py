@@ -11,7 +11,7 @@ from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.phrases_recipe import PhrasesRecipe
 from stimsys.analysis.trf_recipe import TrfRecipe
-from stimsys.config import Settings
+from stimsys.base.settings import Settings
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.rig import Rig
 from stimsys.protocols.cadence import CadenceProtocol

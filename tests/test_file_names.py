@@ -6,8 +6,8 @@ import pytest
 import soundfile
 
 import stimsys
-from stimsys.errors import InputError
-from stimsys.file_names import is_reserved
+from stimsys.base.errors import InputError
+from stimsys.base.file_names import is_reserved
 from stimsys.music.pieces import Waveform
 from stimsys.storage.files import file_stem
 from stimsys.storage.session import Session

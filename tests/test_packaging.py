@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
 
-from stimsys.config import FOLDERS, builtin_files
+from stimsys.base.settings import FOLDERS, builtin_files
 
 ROOT = Path(__file__).parent.parent
 

@@ -10,9 +10,10 @@ import distributed
 import psutil
 import pytest
 
-from stimsys import InputError, parallel
+from stimsys import InputError
 from stimsys.analysis import erp
 from stimsys.analysis.participants import Execution
+from stimsys.base import parallel
 from tests.support.lab import read_tsv, wait_for
 from tests.support.recordings import erps, oddball_raw, save
 

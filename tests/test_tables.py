@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
+from stimsys.base.tables import numbers, read_table, write_table
 from stimsys.storage.files import file_stem
-from stimsys.tables import numbers, read_table, write_table
 
 WORDS = st.text(st.sampled_from('ab \t\n",;é仰'), min_size=1).map(str.strip).filter(bool)
 

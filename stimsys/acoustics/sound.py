@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 
 SAMPLE_RATE = 48_000
 """Of all sound that is made, stored or analysed. The MIDI renderer knows no other."""

@@ -9,7 +9,7 @@ import pandas as pd
 from stimsys.analysis import scalp
 from stimsys.analysis.meg import MEG_ORIGIN
 from stimsys.analysis.sensors import kinds_in, signal_names, signal_picks
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.storage.channel_names import named_channel
 from stimsys.storage.electrodes import known_positions
 

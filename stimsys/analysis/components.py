@@ -15,7 +15,7 @@ from stimsys.analysis.moments import AVERAGING, GROUP, PICKER, SLOWEST
 from stimsys.analysis.onsets import Responses
 from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.sensors import Sensors
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.stats.windows import mean_around
 from stimsys.storage.channel_names import named_channel
 from stimsys.storage.electrodes import Position, known_positions

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from stimsys.analysis.erp_recipe import Statistics
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.stats.clusters import ClusterTest, Neighbours, independent_cluster_test, paired_cluster_test
 from stimsys.stats.ranks import rank_sum_p, signed_rank_p
 from stimsys.stats.windows import sliding_means

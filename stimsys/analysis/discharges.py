@@ -10,8 +10,8 @@ from scipy import ndimage, signal
 from stimsys.analysis.conditions import events_labelled
 from stimsys.analysis.phrases_recipe import Discharges
 from stimsys.analysis.sensors import signal_picks
-from stimsys.config import file_for
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import file_for
 from stimsys.music.label_files import read_labels
 from stimsys.storage.recording import Recording
 

@@ -20,7 +20,7 @@ from stimsys.analysis.ratings import rated_trials, read_behaviour
 from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import signal_names
 from stimsys.analysis.twins import centred, envelopes_of
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.stats.wavelets import Spectra
 from stimsys.storage.electrodes import Position, known_positions
 from stimsys.storage.inputs import ParticipantFiles, session_to_join

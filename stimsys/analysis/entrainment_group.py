@@ -16,7 +16,7 @@ from stimsys.analysis.pathways import obstacle, pathway_tables
 from stimsys.analysis.ratings import TEST_COLUMNS, paired_test, rating_tests
 from stimsys.analysis.results import Results, stack
 from stimsys.analysis.twins import compare_twins
-from stimsys.errors import suggestion
+from stimsys.base.errors import suggestion
 from stimsys.stats.clusters import ClusterTest, paired_cluster_test
 from stimsys.storage.electrodes import site_of
 from stimsys.storage.inputs import ParticipantFiles

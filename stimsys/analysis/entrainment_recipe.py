@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stimsys.analysis.recipe import Band, ClusterStatistics, Comparison, Conditions, Off, Positive
-from stimsys.config import Settings, Several
+from stimsys.base.settings import Settings, Several
 from stimsys.stats.wavelets import Morlet
 
 _BY_NAME: dict[str, tuple[str, ...]] = {"neutral": ("neutral",), "original": ("original",)}

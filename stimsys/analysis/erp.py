@@ -16,7 +16,7 @@ from stimsys.analysis.group import participant_rng
 from stimsys.analysis.preprocessing import Cleaning, preprocess
 from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import Sensors, signal_picks
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.readers import read_recording

@@ -24,7 +24,7 @@ from stimsys.analysis.tables import (
     left_out,
     trial_counts,
 )
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.channel_names import named_channel
 from stimsys.storage.electrodes import known_positions
 from stimsys.storage.inputs import ParticipantFiles

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from stimsys.analysis.recipe import ClusterStatistics, Comparison, Conditions, Limit, Span
 from stimsys.analysis.sensors import Sensors
-from stimsys.config import Settings, Several
+from stimsys.base.settings import Settings, Several
 
 _BY_NAME: dict[str, tuple[str, ...]] = {"standard": ("standard",), "deviant": ("deviant",)}
 

@@ -8,7 +8,7 @@ import numpy as np
 from stimsys.analysis.flagged import KEEP_THEM
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import Origin
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.storage.electrodes import site_of
 from stimsys.storage.rows import UNDERRUN
 

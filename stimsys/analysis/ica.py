@@ -17,7 +17,7 @@ from stimsys.analysis.cardiac import HEARTBEAT, find_heartbeat
 from stimsys.analysis.ocular import judge_components
 from stimsys.analysis.recipe import Ica
 from stimsys.analysis.sensors import Sensors, kinds_in, signal_names, signal_picks
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.electrodes import known_positions
 from stimsys.storage.marks import annotate, marks_of

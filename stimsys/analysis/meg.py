@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial.transform import Rotation
 
-from stimsys.config import ExistingFile, Settings
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import ExistingFile, Settings
 from stimsys.storage.electrodes import Position
 
 MEG_ORIGIN = (0.0, 0.0, 0.04)

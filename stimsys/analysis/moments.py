@@ -13,7 +13,7 @@ from stimsys.analysis.onsets_pieces import HeardPiece
 from stimsys.analysis.onsets_recipe import Onsets, OnsetsRecipe
 from stimsys.analysis.pieces import Catalogue
 from stimsys.analysis.results import stack
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 
 AVERAGING, DECONVOLUTION, PICKER = "averaging", "deconvolution", "picker"
 SLOWEST, POOLED = "slowest", "all pieces"

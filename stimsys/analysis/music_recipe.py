@@ -8,8 +8,8 @@ from typing import Any, Generic, Self, TypeVar, get_args
 from pydantic import Field, ValidationInfo, model_validator
 
 from stimsys.analysis.recipe import Recipe
-from stimsys.config import ExistingFile, Settings, Several, respelled
-from stimsys.tables import is_blank, is_number, read_table
+from stimsys.base.settings import ExistingFile, Settings, Several, respelled
+from stimsys.base.tables import is_blank, is_number, read_table
 
 _SOUNDS = (".wav", ".flac", ".mp3", ".ogg", ".aif", ".aiff", ".mid", ".midi")
 

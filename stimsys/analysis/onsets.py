@@ -20,7 +20,7 @@ from stimsys.analysis.playings import place_moments
 from stimsys.analysis.preprocessing import Cleaning, preprocess
 from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import Sensors, choose_sensors, kinds_in, signal_picks
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.stats.deconvolution import deconvolve
 from stimsys.stats.windows import mean_around
 from stimsys.storage.channels import info_at_rate

@@ -21,7 +21,7 @@ from stimsys.analysis.results import GRAND, Results, stack
 from stimsys.analysis.sensors import SENSORS
 from stimsys.analysis.sources import localise
 from stimsys.analysis.tables import cleaning_tables, flagged_trials, layout, left_out, trial_counts
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.inputs import ParticipantFiles
 
 _BEST_FOR_SOURCES = ("mag", "grad", "eeg")

@@ -10,7 +10,7 @@ from stimsys.analysis.meg import Maxwell
 from stimsys.analysis.music_recipe import MusicRecipe, Piece
 from stimsys.analysis.recipe import Band, Ica, Limit, Off, Positive, Span
 from stimsys.analysis.sensors import Sensors
-from stimsys.config import ExistingFile, Settings, Several
+from stimsys.base.settings import ExistingFile, Settings, Several
 
 
 def _forwards(window: tuple[float, float]) -> tuple[float, float]:

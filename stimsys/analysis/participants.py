@@ -10,8 +10,8 @@ from stimsys.analysis.cache import Cache
 from stimsys.analysis.flagged import KEEP_THEM
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import GRAND, Origin
-from stimsys.errors import InputError, StimsysError, suggestion
-from stimsys.parallel import KILLED, Progress, run_jobs
+from stimsys.base.errors import InputError, StimsysError, suggestion
+from stimsys.base.parallel import KILLED, Progress, run_jobs
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.readers import related_files

@@ -14,7 +14,7 @@ from stimsys.analysis.cache import Cache
 from stimsys.analysis.phrases_recipe import NOTES, PHRASES, REFERENCE, PhrasedPiece, PhrasesRecipe
 from stimsys.analysis.pieces import sounds_by_piece
 from stimsys.analysis.results import stack
-from stimsys.errors import InputError, quoted, suggestion
+from stimsys.base.errors import InputError, quoted, suggestion
 from stimsys.music.label_files import phrases_file, read_onsets
 from stimsys.music.pieces import open_sound
 from stimsys.storage.behaviour import Behaviour

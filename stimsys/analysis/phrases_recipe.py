@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from stimsys.analysis.music_recipe import MusicRecipe, Piece
 from stimsys.analysis.recipe import BadChannels, Band, ClusterStatistics, Notch, Off, Positive, Span
-from stimsys.config import ExistingFile, PathPattern, Settings, Several
+from stimsys.base.settings import ExistingFile, PathPattern, Settings, Several
 
 NOTES, PHRASES, REFERENCE = KINDS = ("notes", "phrases", "reference")
 COMPARISONS = {

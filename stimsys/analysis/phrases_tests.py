@@ -9,7 +9,7 @@ from scipy import stats
 from stimsys.analysis.phrases_recipe import COMPARISONS, NOTES, PHRASES, RankStatistics
 from stimsys.analysis.results import stack
 from stimsys.analysis.tables import cluster_records, long_table
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.stats.clusters import ClusterTest, rank_cluster_test
 
 PUBLISHED_DRAWS = 200

@@ -10,7 +10,7 @@ from stimsys.analysis.music_recipe import Piece
 from stimsys.analysis.ratings import read_behaviour
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import Origin
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles, is_folder_of_runs

@@ -10,7 +10,7 @@ import pandas as pd
 from stimsys.analysis.conditions import events_labelled
 from stimsys.analysis.music_recipe import Piece
 from stimsys.analysis.pieces import Catalogue
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.storage.marks import marks_of
 from stimsys.storage.matching import keeps_step
 from stimsys.storage.recording import Recording

@@ -16,8 +16,8 @@ from stimsys.analysis.participants import Execution
 from stimsys.analysis.power_design import SMALLEST_POOL, Design
 from stimsys.analysis.power_targets import as_maps
 from stimsys.analysis.results import Results
-from stimsys.errors import InputError
-from stimsys.parallel import Progress, run_jobs
+from stimsys.base.errors import InputError
+from stimsys.base.parallel import Progress, run_jobs
 from stimsys.simulation.study import simulate_study
 from stimsys.stats.power import Population, with_effect, without_effect
 from stimsys.storage.inputs import find_participants

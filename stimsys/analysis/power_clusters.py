@@ -18,8 +18,8 @@ from stimsys.analysis.results import GRAND, Results
 from stimsys.analysis.sensors import SENSORS
 from stimsys.analysis.trf_group import analyse_trfs
 from stimsys.analysis.trf_recipe import SOUNDEST_FIRST, TrfRecipe
-from stimsys.config import Overrides
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Overrides
 from stimsys.stats.clusters import Neighbours, paired_cluster_test
 from stimsys.stats.power import Test
 from stimsys.stats.windows import sliding_means

@@ -13,8 +13,8 @@ from stimsys.analysis.power_phrases import PhrasesTarget
 from stimsys.analysis.power_targets import Target
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.recipes import load_recipe
-from stimsys.config import Overrides
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
+from stimsys.base.settings import Overrides
 from stimsys.hardware.rig import Rig, load_rig
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.plan import Plan

@@ -11,8 +11,8 @@ from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.onsets_tests import with_all_sections
 from stimsys.analysis.power_targets import Drawn
 from stimsys.analysis.results import Results
-from stimsys.config import Overrides
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Overrides
 from stimsys.stats.anova import repeated_anova
 from stimsys.stats.power import Test
 

@@ -10,8 +10,8 @@ from stimsys.analysis.phrases_group import analyse_phrases
 from stimsys.analysis.phrases_recipe import NOTES, PHRASES, PhrasesRecipe
 from stimsys.analysis.power_targets import Target, difference
 from stimsys.analysis.results import Results
-from stimsys.config import Overrides
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Overrides
 from stimsys.stats.power import CLEAR, Estimate, Population, chance_of_enough, share
 
 _COMPARISON = f"{PHRASES} against {NOTES}"

@@ -16,7 +16,7 @@ from stimsys.analysis.phrases_recipe import PhrasesRecipe
 from stimsys.analysis.results import Results
 from stimsys.analysis.sensors import SENSORS
 from stimsys.analysis.trf_recipe import TrfRecipe
-from stimsys.config import Overrides
+from stimsys.base.settings import Overrides
 from stimsys.simulation.planting import Cause
 from stimsys.stats.power import Estimate, Population, Test, chance_of_finding
 

@@ -24,7 +24,7 @@ from stimsys.analysis.referencing import (
     unreferenced_notes,
 )
 from stimsys.analysis.sensors import Sensors, choose_sensors, kinds_in, signal_names
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.storage.electrodes import Position, known_positions
 from stimsys.storage.recording import Recording
 

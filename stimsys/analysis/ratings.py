@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
+from stimsys.base.tables import numbers
 from stimsys.stats.ranks import signed_rank_p
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids.behaviour import read_bids_behaviour
 from stimsys.storage.inputs import is_session
 from stimsys.storage.labels import labels_meant
 from stimsys.storage.session import Session
-from stimsys.tables import numbers
 
 TEST_COLUMNS = ["measure", "test", "comparing", "participants", "first_mean", "second_mean", "higher", "p"]
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from stimsys.config import Settings, SettingsFile, Several
-from stimsys.errors import quoted
+from stimsys.base.errors import quoted
+from stimsys.base.settings import Settings, SettingsFile, Several
 from stimsys.storage.reading import Reading
 
 Off = Literal[False]

@@ -8,7 +8,7 @@ from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.phrases_recipe import PhrasesRecipe
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.trf_recipe import TrfRecipe
-from stimsys.config import Overrides, read_document
+from stimsys.base.settings import Overrides, read_document
 
 RECIPES: dict[str, type[Recipe]] = {
     "erp": ErpRecipe,

@@ -7,7 +7,7 @@ import numpy as np
 
 from stimsys.analysis.bad_channels import FEWEST_CHANNELS
 from stimsys.analysis.sensors import Sensors, signal_names
-from stimsys.errors import InputError, quoted, suggestion
+from stimsys.base.errors import InputError, quoted, suggestion
 from stimsys.storage.acquisition import Acquisition
 from stimsys.storage.channel_names import named_channel
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.channel_names import fits
 
 LOBES = {

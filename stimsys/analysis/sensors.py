@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 
 
 @dataclass(frozen=True)

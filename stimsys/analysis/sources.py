@@ -9,7 +9,7 @@ import pandas as pd
 
 from stimsys.analysis.forward import template_forward
 from stimsys.analysis.results import stack
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.stats.sparse import choose_few
 from stimsys.stats.windows import mean_around
 from stimsys.storage.electrodes import known_positions

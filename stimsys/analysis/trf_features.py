@@ -12,8 +12,8 @@ from stimsys.acoustics.keys import KEYS
 from stimsys.acoustics.onsets import detect_onsets
 from stimsys.analysis.pieces import sounds_by_piece
 from stimsys.analysis.trf_recipe import BUILT_IN, METER, Series, TrfPiece, TrfRecipe
-from stimsys.config import file_for
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import file_for
 from stimsys.music.beat_files import beats_beside
 from stimsys.music.pieces import open_sound
 from stimsys.music.pulses import find_pulse, pulse_tables

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stimsys.analysis.trf_recipe import BANDED, METER, SHUFFLED, STIMULUS, TONAL, TRIAL, TrfRecipe
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.stats.lagged import (
     Sums,
     centred_impulses,

@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from stimsys.analysis.music_recipe import MusicRecipe, Piece
 from stimsys.analysis.recipe import Band, ClusterStatistics, Off, Positive
-from stimsys.config import ExistingFile, PathPattern, Settings, Several
-from stimsys.errors import suggestion
+from stimsys.base.errors import suggestion
+from stimsys.base.settings import ExistingFile, PathPattern, Settings, Several
 from stimsys.stats.lagged import lags_between, reach
 from stimsys.stats.ridge import FEWEST_FOLDS, LAMBDAS
 

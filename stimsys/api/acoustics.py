@@ -12,13 +12,13 @@ from stimsys.acoustics.features import event_density, frame_features
 from stimsys.acoustics.increases import Picker
 from stimsys.acoustics.onsets import detect_onsets, onset_table
 from stimsys.acoustics.sound import Sound
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.tables import format_table
 from stimsys.music.label_files import format_labels, read_onsets, write_click_track
 from stimsys.music.pieces import open_sound
 from stimsys.music.pulses import find_pulse, pulse_tables
 from stimsys.music.score import Section
 from stimsys.storage.replacing import replace_files, write_new
-from stimsys.tables import format_table
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from stimsys.analysis.alignment import AlignedMarks, align_marks
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.tables import format_table
 from stimsys.storage.replacing import write_new
-from stimsys.tables import format_table
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from stimsys.analysis.phrases_group import analyse_phrases
 from stimsys.analysis.recipes import load_recipe
 from stimsys.analysis.results import Results
 from stimsys.analysis.trf_group import analyse_trfs
-from stimsys.config import Overrides
-from stimsys.errors import InputError
-from stimsys.parallel import Progress
+from stimsys.base.errors import InputError
+from stimsys.base.parallel import Progress
+from stimsys.base.settings import Overrides
 from stimsys.report.entrainment_report import entrainment_report
 from stimsys.report.erp_report import erp_report
 from stimsys.report.folder import require_writable, write_results

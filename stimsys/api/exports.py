@@ -3,9 +3,9 @@
 import logging
 from pathlib import Path
 
-from stimsys.config import Overrides
-from stimsys.errors import InputError
-from stimsys.parallel import Progress
+from stimsys.base.errors import InputError
+from stimsys.base.parallel import Progress
+from stimsys.base.settings import Overrides
 from stimsys.storage.bids.export import export_bids
 from stimsys.storage.reading import Reading
 from stimsys.storage.session import find_sessions

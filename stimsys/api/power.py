@@ -8,8 +8,8 @@ import pandas as pd
 
 from stimsys.analysis.power import estimate_power
 from stimsys.analysis.power_design import Design, design_power
-from stimsys.config import Overrides
-from stimsys.parallel import Progress
+from stimsys.base.parallel import Progress
+from stimsys.base.settings import Overrides
 from stimsys.report.folder import require_writable, write_results
 from stimsys.report.power_report import power_report
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import mne
 
-from stimsys.config import Overrides
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
+from stimsys.base.parallel import Progress
+from stimsys.base.settings import Overrides
 from stimsys.hardware.rig import load_rig
-from stimsys.parallel import Progress
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.protocol import choose_seed
 from stimsys.simulation.study import simulate_study

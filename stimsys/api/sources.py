@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from stimsys.analysis.sources import localise_averages
-from stimsys.file_names import distinct_stems
+from stimsys.base.file_names import distinct_stems
+from stimsys.base.tables import format_table
 from stimsys.report.brain import sources_on_the_brain
 from stimsys.report.style import house_style, to_svg
 from stimsys.storage.files import file_stem
 from stimsys.storage.replacing import write_new
-from stimsys.tables import format_table
 
 log = logging.getLogger(__name__)
 

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stimsys.config import FORMAT_VERSION, Overrides
+from stimsys.base.settings import FORMAT_VERSION, Overrides
+from stimsys.base.tables import write_table
 from stimsys.protocols.melodies import NEUTRAL, ORIGINAL, MelodyProtocol
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.protocol import choose_seed
 from stimsys.storage.files import require_unused, software_versions, write_json
 from stimsys.storage.stimuli import StimulusFolder
-from stimsys.tables import write_table
 
 
 def generate(

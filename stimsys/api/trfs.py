@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stimsys.analysis.tables import long_table
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.stats.lagged import deal, lagged_sums, lags_between, standardized, varies
 from stimsys.stats.ridge import FEWEST_FOLDS, LAMBDAS, fit_ridge
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from stimsys.base.errors import InputError
 from stimsys.cli.options import InputOption, RigOption, Scope, ScopeOption, SeedOption
 from stimsys.cli.terminal import console
-from stimsys.errors import InputError
 from stimsys.hardware.mocked_devices import DEVICES
 
 
@@ -36,7 +36,7 @@ def command(
 
     It has a trigger port of its own. All else about it, faults included, is set under [simulation] in the rig.
     """
-    from stimsys.config import parse_overrides
+    from stimsys.base.settings import parse_overrides
     from stimsys.hardware.lsl_scope import use_scope
     from stimsys.hardware.rig import load_rig
     from stimsys.live.standalone_amplifier import replay_recording, run_amplifier

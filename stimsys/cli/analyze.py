@@ -49,7 +49,7 @@ def command(
     """
     from stimsys.analysis.conditions import parse_conditions
     from stimsys.api.analyses import analyze
-    from stimsys.config import parse_overrides
+    from stimsys.base.settings import parse_overrides
     from stimsys.report.folder import REPORT, SUMMARY
     from stimsys.storage.study_recipe import STUDY_RECIPE, study_recipe
 

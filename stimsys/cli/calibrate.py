@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from stimsys.base.errors import InputError
 from stimsys.cli.options import RigOption
 from stimsys.cli.terminal import console, warn
-from stimsys.errors import InputError
 
 _REFERENCE_DURATION = 10.0
 _WORRYING_JITTER = 0.001
@@ -31,7 +31,7 @@ def command(
 
     The clicks are loud: nobody should wear the headphones.
     """
-    from stimsys.config import builtin_files
+    from stimsys.base.settings import builtin_files
     from stimsys.hardware.rig import load_rig
     from stimsys.live import calibration, signals
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from stimsys.base.errors import InputError
 from stimsys.cli.options import RigOption, SetOption
 from stimsys.cli.terminal import console, print_findings
-from stimsys.errors import InputError
 
 
 def command(
@@ -22,7 +22,7 @@ def command(
     """
     import numpy as np
 
-    from stimsys.config import parse_overrides
+    from stimsys.base.settings import parse_overrides
     from stimsys.hardware.rig import load_rig
     from stimsys.live.preflight import check_rig
     from stimsys.protocols.paradigms import load_protocol

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from stimsys.errors import InputError, missing_extra
+from stimsys.base.errors import InputError, missing_extra
 
 
 def command(

@@ -13,7 +13,7 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The file or folder to copy to.")] = None,
 ) -> None:
     """Copy a built-in file for editing."""
-    from stimsys.config import copy_builtin
+    from stimsys.base.settings import copy_builtin
 
     kind, path, namesakes = copy_builtin(name, out)
     console.print(f"Copied the {kind} to {path}. Give that path wherever you gave its name.")

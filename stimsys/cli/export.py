@@ -16,7 +16,7 @@ def command(
 ) -> None:
     """Write a study as BIDS, with its events, ratings and stimuli."""
     from stimsys.api.exports import export
-    from stimsys.config import parse_overrides
+    from stimsys.base.settings import parse_overrides
 
     with counting("Exporting sessions") as progress:
         export(study, bids=bids, overrides=parse_overrides(settings), progress=progress)

@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Write a session's plan, and its stimuli as MIDI and sound."""
     from stimsys.api.stimuli import generate
-    from stimsys.config import parse_overrides
+    from stimsys.base.settings import parse_overrides
     from stimsys.protocols.protocol import choose_seed
 
     seed = choose_seed(seed)

@@ -17,7 +17,7 @@ def command(
     settings: InputOption = None,
 ) -> None:
     """Show a recording's rate, channels and events."""
-    from stimsys.config import parse_overrides
+    from stimsys.base.settings import parse_overrides
     from stimsys.storage.overview import overview
     from stimsys.storage.reading import Reading
 

@@ -5,7 +5,7 @@ from stimsys.cli.terminal import console
 
 def command() -> None:
     """Show the built-in protocols, rigs and recipes."""
-    from stimsys.config import FOLDERS, builtin_files, read_document
+    from stimsys.base.settings import FOLDERS, builtin_files, read_document
 
     for kind, folder in FOLDERS.items():
         console.print(f"{kind.capitalize()}s ({folder}/)", style="bold")

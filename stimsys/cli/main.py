@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from stimsys import __version__
+from stimsys.base.errors import InputError, StimsysError
 from stimsys.cli.terminal import WarningPrinter, console, errors, prepare_output
-from stimsys.errors import InputError, StimsysError
 from stimsys.storage.files import describe_os_error
 
 COMMANDS = (

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from stimsys.base.errors import InputError
 from stimsys.cli.options import OverwriteOption
 from stimsys.cli.terminal import console, errors
-from stimsys.errors import InputError
 
 
 def command(

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from stimsys.base.errors import InputError
 from stimsys.cli.options import JobsOption, ProtocolArgument, SeedOption
 from stimsys.cli.terminal import console, counting
-from stimsys.errors import InputError
 
 
 def command(
@@ -47,7 +47,7 @@ def command(
     """Estimate the chance of finding an effect, by simulation."""
     from stimsys.analysis.power_design import design_power
     from stimsys.api.power import carry_out
-    from stimsys.config import parse_overrides
+    from stimsys.base.settings import parse_overrides
     from stimsys.report.folder import REPORT, SUMMARY, require_writable
     from stimsys.report.power_prose import printed_table, workload
 

@@ -24,8 +24,8 @@ def command(
 
     Enter pauses and goes on. Ctrl-C stops after the current trial, and a second Ctrl-C stops at once.
     """
+    from stimsys.base.settings import parse_overrides
     from stimsys.cli.session_view import TerminalOperator, print_timing
-    from stimsys.config import parse_overrides
     from stimsys.hardware.rig import load_rig
     from stimsys.live.running import run_session
     from stimsys.protocols.paradigms import load_protocol

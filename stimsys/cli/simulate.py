@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Write a whole simulated study, faster than real time."""
     from stimsys.api.sessions import simulate
-    from stimsys.config import parse_overrides
+    from stimsys.base.settings import parse_overrides
     from stimsys.protocols.protocol import choose_seed
 
     seed, overrides = choose_seed(seed), parse_overrides(settings)

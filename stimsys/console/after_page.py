@@ -8,7 +8,7 @@ from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QLabel, QWidget
 
-from stimsys.config import Overrides
+from stimsys.base.settings import Overrides
 from stimsys.console.analysing import Analysed, analyse
 from stimsys.console.background import Tasks, in_process
 from stimsys.console.ica_review import IcaReview

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from stimsys.analysis.recipes import load_recipe
-from stimsys.config import Overrides
+from stimsys.base.settings import Overrides
 from stimsys.storage.session import Session
 
 RESULTS = "results"

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
 from stimsys.live.worker import Link, Worker
 
 T = TypeVar("T")

@@ -9,10 +9,10 @@ from pydantic import ValidationError
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
 
-from stimsys.config import Settings
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Settings
 from stimsys.console.editors import Editor, editor_for, item_kinds
 from stimsys.console.parts import button, column, label, row, say
-from stimsys.errors import InputError
 
 _FIXED = ("format_version", "paradigm")
 _NAME_WIDTH, _EDITOR_WIDTH = 170, 270

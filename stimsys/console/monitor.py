@@ -11,10 +11,10 @@ from mne_lsl import set_log_level
 from mne_lsl.stream import StreamLSL
 
 from stimsys.analysis import scalp
+from stimsys.base.errors import InputError, StimsysError
 from stimsys.console.frames import AFTER, BEFORE, Frame, Look
 from stimsys.console.running_erps import RunningErps
 from stimsys.console.traces import Traces
-from stimsys.errors import InputError, StimsysError
 from stimsys.hardware.lsl import StreamQuery, find_streams
 from stimsys.hardware.lsl_scope import use_scope
 from stimsys.live.quality import assess

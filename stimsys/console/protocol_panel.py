@@ -9,12 +9,12 @@ import numpy as np
 from PyQt6.QtCore import QTimer, pyqtSignal
 from PyQt6.QtWidgets import QFrame
 
+from stimsys.base.errors import InputError
 from stimsys.console.background import Tasks, in_process
 from stimsys.console.form import Form
 from stimsys.console.parts import Choice, Sheet, button, card, label, minutes, row, say, set_role
 from stimsys.console.saving import save_settings
 from stimsys.console.source_picker import SourcePicker
-from stimsys.errors import InputError
 from stimsys.hardware.rig import Rig
 from stimsys.live.audition import audition, default_output
 from stimsys.protocols.paradigms import load_protocol

@@ -8,12 +8,12 @@ from typing import Any
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QFormLayout, QFrame
 
-from stimsys.config import Document
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Document
 from stimsys.console.background import Tasks, in_process
 from stimsys.console.parts import Choice, button, card, label, row, say
 from stimsys.console.saving import save_settings
 from stimsys.console.source_picker import SourcePicker
-from stimsys.errors import InputError
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.inventory import Connected, connected
 from stimsys.hardware.parallel_port import address_in, parallel_ports

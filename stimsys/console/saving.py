@@ -6,14 +6,14 @@ from pathlib import Path
 import tomlkit
 
 from stimsys.analysis.recipes import load_recipe
-from stimsys.config import Overrides, Settings, builtin_files, override, respelled
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Overrides, Settings, builtin_files, override, respelled
+from stimsys.base.text import read_text
 from stimsys.hardware.rig import Rig
 from stimsys.protocols.custom import Paradigm, module_of
 from stimsys.storage.cap import Cap
 from stimsys.storage.files import write_atomically
 from stimsys.storage.study_recipe import STUDY_RECIPE
-from stimsys.text import read_text
 
 
 def save_settings(path: Path, settings: Settings) -> None:

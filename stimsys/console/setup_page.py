@@ -5,13 +5,13 @@ from pathlib import Path
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
-from stimsys.config import Document
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Document
 from stimsys.console.background import Tasks
 from stimsys.console.parts import button, column, label, row
 from stimsys.console.protocol_panel import ProtocolPanel
 from stimsys.console.rig_panel import RigPanel
 from stimsys.console.study_panel import StudyPanel, state_of
-from stimsys.errors import InputError
 from stimsys.hardware.rig import Rig
 from stimsys.live.detached import Order
 from stimsys.protocols.paradigms import MODULE_ENDING, PARADIGMS

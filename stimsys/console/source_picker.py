@@ -5,7 +5,7 @@ from pathlib import Path
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
-from stimsys.config import Kind, builtin_files
+from stimsys.base.settings import Kind, builtin_files
 from stimsys.console.parts import Choice, ask_for_toml, button, row
 
 

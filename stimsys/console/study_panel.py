@@ -9,8 +9,8 @@ from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QFileDialog, QFormLayout, QFrame, QLineEdit, QListWidget, QListWidgetItem
 
+from stimsys.base.errors import InputError
 from stimsys.console.parts import AMBER, button, card, label, row, say
-from stimsys.errors import InputError
 from stimsys.storage.session import DESCRIPTION, Session
 
 _STATES = {"complete": "complete", "stopped": "stopped early", "failed": "ended by a fault", "running": "interrupted"}

@@ -4,9 +4,9 @@ import threading
 import time
 from collections.abc import Callable
 
+from stimsys.base.errors import StimsysError
 from stimsys.console.background import Tasks, sentence_for
 from stimsys.console.frames import Frame, Look
-from stimsys.errors import StimsysError
 from stimsys.live.status import Feed
 from stimsys.live.worker import Link, Worker
 

@@ -12,7 +12,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from pylsl import local_clock
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.rig import VIRTUAL, Audio
 from stimsys.hardware.sound_server import SinkWatch, our_sink
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from pylsl import local_clock
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.audio import LINGER, driver_delay, find_device, open_stream, portaudio
 from stimsys.hardware.audio_clock import AudioClock
 

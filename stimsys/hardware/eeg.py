@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from stimsys.config import Several
+from stimsys.base.settings import Several
 from stimsys.storage.reading import ChannelSettings
 
 

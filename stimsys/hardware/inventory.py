@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.audio import Device, sound_devices
 from stimsys.hardware.lsl import FoundStream, StreamQuery, describe_stream, header_of, visible_streams
 from stimsys.hardware.lsl_scope import use_scope

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib import font_manager, ft2font
 
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 
 _USUAL_FONTS = ("DejaVu Sans", "Segoe UI", "Arial")
 

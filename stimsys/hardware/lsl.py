@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import pylsl
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.streams import StreamHeader
 
 log = logging.getLogger(__name__)

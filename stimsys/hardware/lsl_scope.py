@@ -8,7 +8,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.lsl_relay import start_relay
 from stimsys.hardware.rig import Scope
 from stimsys.storage.files import write_atomically

@@ -7,7 +7,7 @@ from typing import Any
 import mido
 from pylsl import local_clock
 
-from stimsys.errors import InputError, missing_extra, quoted
+from stimsys.base.errors import InputError, missing_extra, quoted
 from stimsys.hardware.jack_server import JackWatch
 from stimsys.hardware.rig import Midi
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 
 _DEVICES = Path("/dev")
 _WHERE_TO_LOOK = "Device Manager shows it under Ports, LPT, Resources, as the start of the first I/O range."

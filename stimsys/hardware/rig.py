@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from stimsys.config import Overrides, Settings, SettingsFile, Several, read_document, respelled
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
+from stimsys.base.settings import Overrides, Settings, SettingsFile, Several, read_document, respelled
 from stimsys.hardware.boxes import BOXES, PARALLEL_PORT, SETTABLE_RESET, Box, check_text_format
 from stimsys.hardware.eeg import Eeg
 from stimsys.hardware.parallel_port import checked_name

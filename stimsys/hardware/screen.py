@@ -9,7 +9,7 @@ from typing import Any
 
 from pylsl import local_clock
 
-from stimsys.errors import InputError, missing_extra
+from stimsys.base.errors import InputError, missing_extra
 from stimsys.hardware import lettering
 from stimsys.hardware.rig import Screen
 from stimsys.protocols.dialogue import Question

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from stimsys.config import Settings, Several, respelled
-from stimsys.errors import quoted, suggestion
+from stimsys.base.errors import quoted, suggestion
+from stimsys.base.settings import Settings, Several, respelled
 from stimsys.hardware.mocked_devices import DEVICES, MockedDevice
 
 _OWN_CAPS = (19, 32, 64)

@@ -7,7 +7,7 @@ from contextlib import suppress
 import serial
 from serial.tools import list_ports
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.boxes import Box
 from stimsys.hardware.lsl import open_outlet
 from stimsys.hardware.parallel_port import InpOutPort, PpdevPort, open_parallel_port

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from stimsys.acoustics.sound import SAMPLE_RATE
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.audio import portaudio, sound_devices
 from stimsys.hardware.rig import VIRTUAL, Audio, Rig
 from stimsys.live.equipment import Equipment

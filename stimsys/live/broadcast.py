@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from pylsl import local_clock
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
 from stimsys.live.conductor import Conductor
 from stimsys.live.findings import Finding
 from stimsys.live.operator import Operator

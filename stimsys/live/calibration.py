@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
+from stimsys.base.text import read_text
 from stimsys.hardware.audio_input import AudioInput
 from stimsys.hardware.rig import Calibration, Rig
 from stimsys.live.equipment import Equipment
@@ -21,7 +22,6 @@ from stimsys.storage.reading import Reading
 from stimsys.storage.streams import StreamHeader
 from stimsys.storage.timing_sources import THROUGH_THE_AMPLIFIER
 from stimsys.storage.witnesses import reconcile
-from stimsys.text import read_text
 
 _INTERVAL = 0.7
 _JITTER = 0.03  # so that clicks fall on all phases of the sound buffer, the EEG samples and the mains

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from pylsl import local_clock
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
 from stimsys.live import messages
 from stimsys.live.dialogue import Dialogue
 from stimsys.live.equipment import Equipment

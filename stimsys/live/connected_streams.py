@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.hardware.rig import Rig
 from stimsys.live.recorder_messages import Connect, Connected, Disconnect, FindTriggerStreams, Record, Subscription

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
 from stimsys.hardware.rig import Rig
 from stimsys.live.operator import Operator
 from stimsys.live.remote import Remote, SessionGone, private_folder

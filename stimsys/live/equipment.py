@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.hardware.rig import Rig
 from stimsys.live import messages, recorder_messages

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 import numpy as np
 from pylsl import local_clock
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.audio import Output, is_back, open_output
 from stimsys.hardware.audio_clock import BIN, TOLERANCE, AudioClock
 from stimsys.hardware.priority import keep_awake, quieten_interpreter, request_realtime

@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from pylsl import local_clock
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
 from stimsys.hardware.sound_server import give_up_realtime
 from stimsys.live.messages import Health, Idle, Onset, Play
 from stimsys.live.worker import Link, Worker, WorkerDied

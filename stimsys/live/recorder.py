@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from pylsl import local_clock
 
-from stimsys.errors import InputError, StimsysError
+from stimsys.base.errors import InputError, StimsysError
 from stimsys.hardware.lsl import FoundStream, StreamQuery, find_streams, header_of
 from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.rig import Scope

@@ -18,7 +18,7 @@ from multiprocessing.connection import Client, Listener, answer_challenge, deliv
 from pathlib import Path
 from typing import Any, Self
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
 from stimsys.live.status import Request, Status
 from stimsys.storage.files import move_patiently
 

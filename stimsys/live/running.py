@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stimsys.errors import InputError, StimsysError
+from stimsys.base.errors import InputError, StimsysError
 from stimsys.hardware.rig import Rig
 from stimsys.live.broadcast import Broadcast
 from stimsys.live.conductor import Conductor

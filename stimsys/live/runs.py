@@ -4,7 +4,7 @@ import math
 
 from pylsl import local_clock
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
 from stimsys.live import messages, recorder_messages
 from stimsys.live.equipment import Equipment
 from stimsys.live.journal import Journal

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.lsl import visible_streams
 from stimsys.hardware.lsl_scope import use_scope
 from stimsys.hardware.rig import Scope

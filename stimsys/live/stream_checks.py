@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.eeg import Eeg
 from stimsys.live.findings import Finding, Verdict
 from stimsys.live.quality import assess, without_common_mode

@@ -9,7 +9,7 @@ from pylsl import local_clock
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.lsl import StreamQuery, header_of, xml_of
 from stimsys.live.unix_time import is_unix_time, unix_offset
 

@@ -9,7 +9,7 @@ from operator import or_
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import quoted
+from stimsys.base.errors import quoted
 from stimsys.hardware.rig import LslTrigger, Rig
 from stimsys.live.connected_streams import ConnectedStreams
 from stimsys.live.equipment import Equipment

@@ -2,7 +2,7 @@
 
 import pylsl
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.lsl import FoundStream, describe_stream, header_of, visible_streams
 from stimsys.storage.marker_streams import belongs_to, is_marker_stream
 from stimsys.storage.streams import StreamHeader

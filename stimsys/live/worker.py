@@ -18,9 +18,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
+from stimsys.base.spawning import interrupts_held_back
 from stimsys.hardware.priority import start_at_own_priority
-from stimsys.spawning import interrupts_held_back
 
 M = TypeVar("M")
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.text import read_text
 from stimsys.music.label_files import read_labels, within_sound
 from stimsys.music.score import Pulse
-from stimsys.text import read_text
 
 BEATS = "_beats.txt"
 

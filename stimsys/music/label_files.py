@@ -9,11 +9,11 @@ import pandas as pd
 import soundfile
 
 from stimsys.acoustics.sound import SAMPLE_RATE, Sound
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.tables import column_of, is_number, numbers, read_table, require_no_thousands
+from stimsys.base.text import read_text
 from stimsys.music.overlay import Overlay
 from stimsys.music.score import Section
-from stimsys.tables import column_of, is_number, numbers, read_table, require_no_thousands
-from stimsys.text import read_text
 
 PHRASES = "_phrases.txt"
 

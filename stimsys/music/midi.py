@@ -10,7 +10,7 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.music.score import Note, Score
 
 log = logging.getLogger(__name__)

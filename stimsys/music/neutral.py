@@ -5,7 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import mean
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.music.midi import read_midi
 from stimsys.music.score import ACCOMPANIMENT, MELODY, Note, Score
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST, Sound, open_audio
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.music.midi import open_midi
 from stimsys.music.score import Pulse, Score
 from stimsys.music.synthesis import SoundFont, default_soundfont, render_scores

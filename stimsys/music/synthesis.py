@@ -12,7 +12,7 @@ import soundfile
 import soxr
 
 from stimsys.acoustics.sound import SAMPLE_RATE
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.music.midi import midi_bytes
 from stimsys.music.score import Note, Score
 

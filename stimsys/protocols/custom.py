@@ -12,8 +12,8 @@ from typing import Any, ClassVar, Self, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from stimsys.config import builtin_files
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
+from stimsys.base.settings import builtin_files
 from stimsys.music.score import Score
 from stimsys.protocols.custom_stimuli import checked_stimuli
 from stimsys.protocols.custom_trials import Trial, planned_trials

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.music.pieces import Stimulus, Waveform, open_piece
 from stimsys.music.score import Score
 

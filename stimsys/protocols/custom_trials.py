@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.music.pieces import Stimulus
 from stimsys.protocols import plan
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from stimsys.config import Settings
+from stimsys.base.settings import Settings
 
 
 class Question(Settings):

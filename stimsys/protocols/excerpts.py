@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stimsys.config import ExistingFile, Settings, Several
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import ExistingFile, Settings, Several
 from stimsys.music.emotions import manner_of
 from stimsys.music.metrical import compose_in_meter, cued_piece, cued_score
 from stimsys.music.pieces import Stimulus, open_pieces

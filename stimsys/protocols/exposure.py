@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stimsys.config import ExistingFile, Several
+from stimsys.base.settings import ExistingFile, Several
 from stimsys.music.label_files import phrases_beside
 from stimsys.music.phrased import compose_phrased
 from stimsys.music.pieces import Music, Stimulus, Waveform, open_pieces, render

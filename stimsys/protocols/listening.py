@@ -5,7 +5,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stimsys.config import ExistingFile, Settings, Several
+from stimsys.base.settings import ExistingFile, Settings, Several
 from stimsys.music.pieces import Stimulus, open_pieces, render
 from stimsys.music.suites import compose_suite
 from stimsys.protocols.dialogue import Question, Texts

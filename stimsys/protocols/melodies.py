@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from stimsys.config import ExistingFile, Settings, Several
+from stimsys.base.settings import ExistingFile, Settings, Several
 from stimsys.music.emotions import EMOTIONS, manner_of
 from stimsys.music.melodies import compose
 from stimsys.music.neutral import neutralize, read_two_lines

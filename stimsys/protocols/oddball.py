@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 
 
 @dataclass(frozen=True)

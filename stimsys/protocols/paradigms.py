@@ -3,8 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from stimsys.config import Overrides, read_document, respelled
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Overrides, read_document, respelled
+from stimsys.base.text import LARGEST_SETTINGS, read_text
 from stimsys.protocols.cadence import CadenceProtocol
 from stimsys.protocols.custom import paradigm_in
 from stimsys.protocols.excerpts import ExcerptProtocol
@@ -13,7 +14,6 @@ from stimsys.protocols.listening import ListeningProtocol
 from stimsys.protocols.melodies import MelodyProtocol
 from stimsys.protocols.protocol import Protocol
 from stimsys.protocols.user_module import UserModule
-from stimsys.text import LARGEST_SETTINGS, read_text
 
 MODULE_ENDING = ".py"
 

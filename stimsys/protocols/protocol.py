@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from stimsys.config import ExistingFile, Overrides, Settings, SettingsFile, Several
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import ExistingFile, Overrides, Settings, SettingsFile, Several
 from stimsys.music.pieces import Stimulus, render
 from stimsys.music.score import PITCH_CLASSES, pitch_class
 from stimsys.protocols.dialogue import Question, Texts

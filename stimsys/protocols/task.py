@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stimsys.config import Settings
+from stimsys.base.settings import Settings
 
 WITHHOLD = "{withhold}"
 

@@ -15,7 +15,7 @@ from types import ModuleType
 
 from pydantic import ValidationError
 
-from stimsys.errors import InputError, StimsysError
+from stimsys.base.errors import InputError, StimsysError
 
 
 @dataclass(frozen=True)

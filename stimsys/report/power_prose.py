@@ -7,7 +7,7 @@ import pandas as pd
 from stimsys.analysis.power_design import Design
 from stimsys.analysis.power_phrases import PhrasesTarget
 from stimsys.analysis.power_targets import STUDIES
-from stimsys.errors import quoted
+from stimsys.base.errors import quoted
 from stimsys.report import prose
 from stimsys.report.style import milliseconds
 from stimsys.simulation.study import simulation_of

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from stimsys.base.tables import write_table
 from stimsys.report import twin_figures
 from stimsys.report.page import render
 from stimsys.report.sections import Gallery
 from stimsys.report.style import house_style
 from stimsys.storage.files import software_versions
-from stimsys.tables import write_table
 
 PAGE = "validation.html"
 

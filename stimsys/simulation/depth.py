@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from stimsys.config import FORMAT_VERSION
+from stimsys.base.settings import FORMAT_VERSION
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.background import Sources, pink_filter
 from stimsys.simulation.listening import Heard

@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from stimsys.config import FORMAT_VERSION
+from stimsys.base.settings import FORMAT_VERSION
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.background import Sources, pink_filter
 from stimsys.simulation.depth import trigger_lines

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stimsys.acoustics.sound import SAMPLE_RATE
-from stimsys.config import FORMAT_VERSION
+from stimsys.base.settings import FORMAT_VERSION
 from stimsys.hardware.simulated import Simulation
 from stimsys.music.overlay import Overlay
 from stimsys.simulation.head import Head

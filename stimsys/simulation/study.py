@@ -7,11 +7,12 @@ from xml.etree.ElementTree import fromstring
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.parallel import Progress, run_jobs
+from stimsys.base.tables import write_table
 from stimsys.hardware.rig import LslTrigger, Rig
 from stimsys.hardware.simulated import Simulation
 from stimsys.music.score import Score
-from stimsys.parallel import Progress, run_jobs
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.protocols.protocol import Protocol
 from stimsys.simulation.depth import record_depth
@@ -27,7 +28,6 @@ from stimsys.storage.session import Session
 from stimsys.storage.streams import RESPONSE_STREAM, StreamHeader, marker_header, trial_header
 from stimsys.storage.timing import summarize_timing
 from stimsys.storage.xdf_writer import XdfWriter
-from stimsys.tables import write_table
 
 _CLOCK_START = 1000.0  # any time will do: LSL counts from when the computer started
 _WRITE_EVERY = 5.0

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 
 from pylsl import local_clock
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware.priority import request_realtime
 
 _POLL = 0.1

@@ -10,7 +10,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.stats.lagged import Sums
 
 LAMBDAS = tuple(2.0**power for power in range(-10, 11))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.storage.formats.registry import read_file
 from stimsys.storage.labels import code_of
 from stimsys.storage.marks import annotate

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import median_abs_deviation
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.amplifier_markers import AmplifierMarkers, read_markers
 from stimsys.storage.channel_names import settle_channels
 from stimsys.storage.counted_clock import fit_counted

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationError, ValidationInfo
 
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.storage.streams import Position
 
 # Files of positions list these too, although they have no channel.
@@ -70,7 +70,7 @@ def _read_file(path: Path) -> Electrodes:
 
 def _is_table(path: Path) -> bool:
     """A .txt file is a spreadsheet's, unless it has the spherical coordinates that MNE expects of one."""
-    from stimsys.text import read_text
+    from stimsys.base.text import read_text
 
     if path.suffix.lower() == ".txt":
         return "theta" not in read_text(path).lower()
@@ -79,8 +79,8 @@ def _is_table(path: Path) -> bool:
 
 def _read_table(path: Path) -> Electrodes:
     """A row with no position keeps its place, or all later names would move to the wrong socket."""
+    from stimsys.base.tables import column_of, is_blank, read_table
     from stimsys.storage.electrodes import read_positions
-    from stimsys.tables import column_of, is_blank, read_table
 
     table = read_table(path, required=["name|label|channel"])
     names = table[column_of(table, "name|label|channel")]

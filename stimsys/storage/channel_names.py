@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.storage.cap import Cap
 from stimsys.storage.channel_types import ELECTRODE_TYPES as ELECTRODE_TYPES
 from stimsys.storage.channel_types import channel_type as channel_type

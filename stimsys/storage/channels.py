@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from stimsys.errors import quoted
+from stimsys.base.errors import quoted
 from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
 from stimsys.storage.positions import place_electrodes, socket_warnings
 from stimsys.storage.reading import Reading

@@ -8,16 +8,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from stimsys.config import file_for
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
+from stimsys.base.settings import file_for
+from stimsys.base.tables import column_of, is_blank, is_number, numbers, read_table
+from stimsys.base.text import read_text
 from stimsys.storage.bids import layout
 from stimsys.storage.channel_names import named_channel
 from stimsys.storage.formats.registry import stem_of
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording
 from stimsys.storage.segmentation import Segmentation
-from stimsys.tables import column_of, is_blank, is_number, numbers, read_table
-from stimsys.text import read_text
 
 MNI = ["x_mm", "y_mm", "z_mm"]
 INTRACRANIAL = ("seeg", "ecog", "dbs")

@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.storage.streams import Position as Position
 
 # The 10-20 names that the 10-10 system replaced, and the nearest 10-10 sites to the ear lobes and mastoids.
@@ -51,7 +51,7 @@ def set_positions(instance: mne.io.BaseRaw | mne.Info, positions: Mapping[str, P
 
 def read_positions(path: Path) -> dict[str, Position]:
     """Read a table of names and coordinates in any unit, as metres."""
-    from stimsys.tables import numbers, read_table  # pandas would slow the start of every mock amplifier
+    from stimsys.base.tables import numbers, read_table  # pandas would slow the start of every mock amplifier
 
     table = read_table(path, required=["name|label|channel", "x", "y", "z"])
     points = np.column_stack([numbers(table, axis, path, blanks=True) for axis in "xyz"])

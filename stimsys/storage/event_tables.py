@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
+from stimsys.base.tables import column_of, is_blank, is_number, numbers, read_table, require_no_thousands
 from stimsys.storage.marks import Mark, annotate
 from stimsys.storage.recording import Recording
-from stimsys.tables import column_of, is_blank, is_number, numbers, read_table, require_no_thousands
 
 _TIMES = "onset|time|onset_s|time_s|onset (s)|time (s)|start|onset_ms|time_ms|onset (ms)|time (ms)|sample"
 _NAMES = "trial_type|trial type|label|condition|type|description|event"

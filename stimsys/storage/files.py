@@ -16,8 +16,8 @@ from pathlib import Path
 from platform import platform, python_version
 from typing import Any
 
-from stimsys.errors import InputError
-from stimsys.file_names import is_reserved
+from stimsys.base.errors import InputError
+from stimsys.base.file_names import is_reserved
 
 _LIBRARIES = ("numpy", "scipy", "mne", "python-picard", "pylsl", "sounddevice", "midirenderer", "pretty_midi")
 _WAITS = (0.01, 0.05, 0.2, 0.5, 1.0)

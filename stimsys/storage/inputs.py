@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.storage.bids import layout as bids
 from stimsys.storage.formats.registry import header_of, is_recording, recordings_in, stem_of
 from stimsys.storage.reading import Reading

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 
 _STIMULUS = re.compile(r"(?:stimulus/)?(?:s ?)?(\d{1,10})(?:[.,]0*)?")
 _RESPONSE = re.compile(r"(?:response/)?r ?(\d{1,10})")

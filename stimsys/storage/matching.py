@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 
 MOST_DRIFT = 1e-3
 MOST_PAIRS = 10**8

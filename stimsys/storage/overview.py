@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.contacts import locate_contacts
 from stimsys.storage.inputs import find_participants
 from stimsys.storage.readers import read_recording

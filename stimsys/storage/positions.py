@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import mne
 import numpy as np
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.storage.electrodes import (
     at_sites,
     custom_positions,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.bids import layout
 from stimsys.storage.bids.reader import read_bids_run, read_bids_session
 from stimsys.storage.channels import amplitude_warnings

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator
 
-from stimsys.config import Document, Overrides, PathPattern, Settings, Several, override
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Document, Overrides, PathPattern, Settings, Several, override
 from stimsys.storage.cap import CapSetting
 
 ChannelType = Literal["eeg", "eog", "ecg", "emg", "ecog", "seeg", "stim", "misc"]

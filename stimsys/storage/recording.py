@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
 from stimsys.storage.acquisition import Acquisition
 from stimsys.storage.channels import info_at_rate
 from stimsys.storage.marks import Mark, annotate, marks_of, seam_marks

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.files import describe_os_error, move_patiently, patiently, sync_file, sync_folder
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.protocols.dialogue import Question, Texts
 from stimsys.protocols.plan import Plan, Trial
 from stimsys.protocols.protocol import Protocol

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+from stimsys.base.tables import MISSING
 from stimsys.protocols.dialogue import Question
 from stimsys.protocols.plan import Trial
 from stimsys.protocols.task import Task
-from stimsys.tables import MISSING
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import mido
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.tables import DELIMITERS, LINES_ABOVE_HEADER, cells_of, column_of, is_number, numbers, read_table
+from stimsys.base.text import read_text
 from stimsys.music.bars import keeps_to, midi_beats
 from stimsys.music.label_files import read_labels
 from stimsys.music.score import Score
-from stimsys.tables import DELIMITERS, LINES_ABOVE_HEADER, cells_of, column_of, is_number, numbers, read_table
-from stimsys.text import read_text
 
 _TIMES, _BARS, _LABELS = "score_time|score time", "bar|measure", "label|section|name"
 _SLACK = 0.05  # notation programs release the last note just before the bar line

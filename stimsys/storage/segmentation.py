@@ -9,8 +9,8 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
-from stimsys.errors import InputError
-from stimsys.text import read_text
+from stimsys.base.errors import InputError
+from stimsys.base.text import read_text
 
 _REACH = 2.0  # a contact records from about this far
 _NEEDS_TRANSFORM = "FreeSurfer's talairach.xfm is needed, beside it or in transforms/"

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError, suggestion
-from stimsys.tables import (
+from stimsys.base.errors import InputError, suggestion
+from stimsys.base.tables import (
     DELIMITERS,
     LINES_ABOVE_HEADER,
     cells_of,
@@ -17,7 +17,7 @@ from stimsys.tables import (
     read_table,
     require_no_thousands,
 )
-from stimsys.text import read_text
+from stimsys.base.text import read_text
 
 _TIMES = "time|onset|time_s|onset_s|time (s)|onset (s)|time_ms|onset_ms|time (ms)|onset (ms)"
 

@@ -11,9 +11,11 @@ from typing import Any, Literal, Self
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from stimsys.config import FORMAT_VERSION, Settings
-from stimsys.errors import InputError
-from stimsys.file_names import spelling_among
+from stimsys.base.errors import InputError
+from stimsys.base.file_names import spelling_among
+from stimsys.base.settings import FORMAT_VERSION, Settings
+from stimsys.base.tables import MISSING, format_table, numbers, read_table, without_torn_line
+from stimsys.base.text import read_json, read_text
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
@@ -31,8 +33,6 @@ from stimsys.storage.rows import (
     Sync,
 )
 from stimsys.storage.stimuli import StimulusFolder
-from stimsys.tables import MISSING, format_table, numbers, read_table, without_torn_line
-from stimsys.text import read_json, read_text
 
 Status = Literal["running", "complete", "stopped", "failed"]
 

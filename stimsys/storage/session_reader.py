@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.amplifier_files import join_amplifier_files
 from stimsys.storage.channel_names import named_channel, settle_channels
 from stimsys.storage.formats.registry import recordings_in

@@ -11,8 +11,8 @@ import numpy as np
 import soundfile
 
 from stimsys.acoustics.sound import SAMPLE_RATE
-from stimsys.errors import InputError
-from stimsys.file_names import is_reserved, spelling_among
+from stimsys.base.errors import InputError
+from stimsys.base.file_names import is_reserved, spelling_among
 from stimsys.music.beat_files import BEATS, beats_beside, format_beats
 from stimsys.music.label_files import PHRASES, format_labels, phrases_beside, read_sections
 from stimsys.music.midi import midi_bytes, read_midi

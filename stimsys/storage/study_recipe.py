@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from stimsys.config import Overrides, builtin_files
-from stimsys.errors import InputError, quoted
+from stimsys.base.errors import InputError, quoted
+from stimsys.base.settings import Overrides, builtin_files
 from stimsys.protocols.paradigms import PARADIGMS
 from stimsys.storage.bids import layout
 from stimsys.storage.bids.behaviour import OURS, exported_sidecar

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from stimsys.base.tables import format_table
 from stimsys.storage.files import write_atomically
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError
 from stimsys.storage.rows import UNDERRUN, UNSENT
 from stimsys.storage.session import Session
 from stimsys.storage.trial_witnesses import REPEATED, hit_by_underrun, name_trials, sounded_trials, witness_run
-from stimsys.tables import format_table
 
 _COLUMNS = [
     "run",

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.storage.amplifier_streams import AmplifierStreams, ReceivedTriggers
 from stimsys.storage.marker_streams import belongs_to, is_marker_stream
 from stimsys.storage.recorded_stream import Stream

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.protocols.plan import sync_positions
 from stimsys.storage.amplifier_streams import TRIGGER_CHANNEL
 from stimsys.storage.formats.xdf import XdfFile

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.files import append_whole, sync_file, sync_folder
 
 BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")

@@ -9,7 +9,7 @@ from stimsys.analysis import power_targets, scalp
 from stimsys.analysis.power_design import design_power
 from stimsys.analysis.results import Results
 from stimsys.analysis.tables import layout, long_table
-from stimsys.config import builtin_files
+from stimsys.base.settings import builtin_files
 from stimsys.simulation.head import Head
 from stimsys.stats.power import with_effect, without_effect
 

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stimsys
-from stimsys.config import builtin_files
+from stimsys.base.errors import InputError
+from stimsys.base.settings import builtin_files
 from stimsys.console.saving import save_components, save_settings
-from stimsys.errors import InputError
 from stimsys.hardware.rig import load_rig
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.storage.session import Session

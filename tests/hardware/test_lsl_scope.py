@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.hardware import lsl_scope
 from stimsys.hardware.lsl_relay import start_relay
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.errors import StimsysError
+from stimsys.base.errors import StimsysError
 from stimsys.live.broadcast import Broadcast
 from stimsys.live.findings import Finding
 from stimsys.live.gaps import GapWatch

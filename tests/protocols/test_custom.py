@@ -11,7 +11,7 @@ import soundfile
 
 import stimsys
 import stimsys.paradigm
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.simulation.listening import as_notes, listen
 from stimsys.storage.resuming import load_plan, require_resumable

@@ -8,7 +8,7 @@ import pylsl
 import pytest
 import serial
 
-from stimsys.config import builtin_files
+from stimsys.base.settings import builtin_files
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.mocked_devices import DEVICES
 from stimsys.hardware.simulated import InjectedFault, Simulation

@@ -8,7 +8,7 @@ import pytest
 import pyxdf
 
 import stimsys
-from stimsys.config import builtin_files
+from stimsys.base.settings import builtin_files
 from stimsys.hardware.mocked_devices import DEVICES
 from stimsys.hardware.simulated import InjectedFault, Simulation
 from stimsys.simulation.amplifier import Amplifier

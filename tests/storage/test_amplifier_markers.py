@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.amplifier_streams import AmplifierStreams
 from stimsys.storage.marker_streams import belongs_to
 from stimsys.storage.reading import Reading

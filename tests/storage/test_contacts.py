@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.contacts import MNI, locate_contacts, read_electrodes, region_of
 from stimsys.storage.reading import Reading
 from stimsys.storage.segmentation import Segmentation

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import stimsys
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.report import folder
 from stimsys.storage import files
 from stimsys.storage.replacing import write_new

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import stimsys
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.session import Session
 from stimsys.storage.study_recipe import study_recipe
 from tests.support.recordings import oddball_raw, save

@@ -8,7 +8,7 @@ import tomlkit
 import stimsys
 from benchmarks.amplifiers import PROTOCOL, RECIPE, WITH_TRIGGER_INPUT, WITHOUT, compare, vendor_rig
 from stimsys.analysis.erp_group import analyse_erps
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from tests.support.recordings import events_of, read, results_of
 
 SHORT = PROTOCOL | {"trials": 20, "pause_jitter": 0.03, "keys": ["C"]}

@@ -15,7 +15,7 @@ import psutil
 import pyxdf
 import tomlkit
 
-from stimsys.config import read_document
+from stimsys.base.settings import read_document
 from tests.support import warm_start
 
 FAST = {

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from stimsys.config import FORMAT_VERSION
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
+from stimsys.base.settings import FORMAT_VERSION
+from stimsys.base.tables import is_blank, numbers, read_table, write_table
+from stimsys.base.text import read_json
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids import layout
 from stimsys.storage.files import write_json
 from stimsys.storage.rows import TASK_SCORES
 from stimsys.storage.session import PLAN_COLUMNS, checked_responses
-from stimsys.tables import is_blank, numbers, read_table, write_table
-from stimsys.text import read_json
 
 OURS = "Stimsys"
 # BIDS gives these names to columns, and keeps "duration" for tables of events.

@@ -15,8 +15,10 @@ import mne_bids
 import pandas as pd
 import pybv
 
-from stimsys.errors import InputError, quoted
-from stimsys.parallel import Progress
+from stimsys.base.errors import InputError, quoted
+from stimsys.base.parallel import Progress
+from stimsys.base.tables import MISSING, write_table
+from stimsys.base.text import read_json
 from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids.behaviour import described, trial_table, write_bids_behaviour
 from stimsys.storage.bids.reader import TIMING
@@ -31,8 +33,6 @@ from stimsys.storage.rows import SYNC
 from stimsys.storage.session import Session
 from stimsys.storage.session_reader import read_runs
 from stimsys.storage.stimuli import companions, read_sound
-from stimsys.tables import MISSING, write_table
-from stimsys.text import read_json
 
 _README = """\
 {name}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from stimsys.errors import InputError, quoted, suggestion
+from stimsys.base.errors import InputError, quoted, suggestion
 from stimsys.storage.formats.registry import is_recording, recordings_in, stem_of
 
 DESCRIPTION = "dataset_description.json"

@@ -6,6 +6,8 @@ from typing import Any, get_args
 
 import pandas as pd
 
+from stimsys.base.tables import MISSING, column_of, is_blank, numbers, read_table
+from stimsys.base.text import read_json
 from stimsys.storage.bids import layout
 from stimsys.storage.bids.behaviour import exported_sidecar, read_bids_behaviour
 from stimsys.storage.channel_names import fits, named_channel, settle_channels
@@ -16,8 +18,6 @@ from stimsys.storage.positions import BY_SOCKET
 from stimsys.storage.reading import ChannelType, Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan, without_repeated_events
 from stimsys.storage.streams import Channel
-from stimsys.tables import MISSING, column_of, is_blank, numbers, read_table
-from stimsys.text import read_json
 
 TIMING = "EventTiming"
 """Our own key in a recording's sidecar: what the times of its events rest on, a sentence a line."""

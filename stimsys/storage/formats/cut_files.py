@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from pymatreader import read_mat
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.formats.mne_files import blaming, read_continuous, settle
 from stimsys.storage.marks import Mark, annotate
 from stimsys.storage.reading import Reading

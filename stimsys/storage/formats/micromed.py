@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.channels import make_raw
 from stimsys.storage.formats.mne_files import add_pulses, blaming
 from stimsys.storage.marks import Mark, annotate, seam_marks

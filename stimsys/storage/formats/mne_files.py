@@ -10,7 +10,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from stimsys.errors import InputError, StimsysError
+from stimsys.base.errors import InputError, StimsysError
 from stimsys.storage.acquisition import Acquisition, net_reference
 from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
 from stimsys.storage.channels import unit_scales, volts_per_unit

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.event_tables import is_event_table, read_events, table_beside, with_table_events
 from stimsys.storage.formats.cut_files import read_eeglab, read_fif
 from stimsys.storage.formats.micromed import read_trc

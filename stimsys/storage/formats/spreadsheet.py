@@ -7,16 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError
-from stimsys.storage.channel_names import channel_type
-from stimsys.storage.channels import make_raw, volts_per_unit
-from stimsys.storage.marks import Mark, annotate, gap_marks, gap_warnings, pulse_marks
-from stimsys.storage.pulses import SIXTEEN_LINES, find_pulses
-from stimsys.storage.reading import Reading
-from stimsys.storage.recording import Recording
-from stimsys.storage.sample_clock import SampleClock
-from stimsys.storage.streams import Channel
-from stimsys.tables import (
+from stimsys.base.errors import InputError
+from stimsys.base.tables import (
     DELIMITERS,
     LINES_ABOVE_HEADER,
     Layout,
@@ -26,7 +18,15 @@ from stimsys.tables import (
     numbers,
     read_rows,
 )
-from stimsys.text import MEGABYTE, read_text
+from stimsys.base.text import MEGABYTE, read_text
+from stimsys.storage.channel_names import channel_type
+from stimsys.storage.channels import make_raw, volts_per_unit
+from stimsys.storage.marks import Mark, annotate, gap_marks, gap_warnings, pulse_marks
+from stimsys.storage.pulses import SIXTEEN_LINES, find_pulses
+from stimsys.storage.reading import Reading
+from stimsys.storage.recording import Recording
+from stimsys.storage.sample_clock import SampleClock
+from stimsys.storage.streams import Channel
 
 LARGEST = 2000 * MEGABYTE
 

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError, suggestion
+from stimsys.base.errors import InputError, suggestion
 from stimsys.storage.acquisition import Acquisition
 from stimsys.storage.amplifier_streams import AmplifierStreams, ReceivedTriggers, timing_columns
 from stimsys.storage.channels import make_raw

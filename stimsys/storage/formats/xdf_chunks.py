@@ -16,7 +16,7 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 from stimsys.storage.formats.xdf_clocks import synchronised
 from stimsys.storage.recorded_stream import Stream
 from stimsys.storage.recording import NoEegError

@@ -6,8 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from stimsys.errors import InputError
-from stimsys.text import DEEPEST, LARGEST_SETTINGS, read_text, require_shallow, too_deep
+from stimsys.base.errors import InputError
+from stimsys.base.text import DEEPEST, LARGEST_SETTINGS, read_text, require_shallow, too_deep
 
 log = logging.getLogger(__name__)
 

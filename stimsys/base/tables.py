@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stimsys.errors import InputError, quoted
-from stimsys.text import read_text
+from stimsys.base.errors import InputError, quoted
+from stimsys.base.text import read_text
 
 MISSING = "n/a"  # as in BIDS
 LINES_ABOVE_HEADER = 50

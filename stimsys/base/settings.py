@@ -19,8 +19,8 @@ from pydantic import (
     model_validator,
 )
 
-from stimsys.errors import InputError, suggestion
-from stimsys.toml import parse_value, read_toml
+from stimsys.base.errors import InputError, suggestion
+from stimsys.base.toml import parse_value, read_toml
 
 FORMAT_VERSION = 1
 
@@ -163,7 +163,7 @@ class Document:
 
 def builtin_files(kind: Kind) -> dict[str, Path]:
     """Find the files of one kind that ship with stimsys, by name."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     root = package / "builtin" if (package / "builtin").is_dir() else package.parent  # a wheel, or else a checkout
     return {path.stem: path for path in sorted((root / FOLDERS[kind]).glob("*.toml"))}
 

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from stimsys.errors import InputError
+from stimsys.base.errors import InputError
 
 log = logging.getLogger(__name__)
 

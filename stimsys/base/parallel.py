@@ -13,8 +13,8 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from stimsys.errors import InputError, StimsysError, missing_extra
-from stimsys.spawning import admit_interrupts, interrupts_held_back
+from stimsys.base.errors import InputError, StimsysError, missing_extra
+from stimsys.base.spawning import admit_interrupts, interrupts_held_back
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""What everything else stands on: errors, settings files, tables, text and parallel work."""
