@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from stimsys.analysis import scalp
 from stimsys.stats.clusters import paired_cluster_test
-from stimsys.storage.electrodes import standard_positions
+from stimsys.storage.channels.electrodes import standard_positions
 
 ALPHA = 0.05
 

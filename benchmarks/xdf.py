@@ -12,9 +12,9 @@ import harness
 import numpy as np
 import pyxdf
 
-from stimsys.storage.formats.xdf_chunks import read_streams
-from stimsys.storage.streams import Channel, StreamHeader
-from stimsys.storage.xdf_writer import XdfWriter
+from stimsys.storage.formats.xdf.chunks import read_streams
+from stimsys.storage.formats.xdf.writer import XdfWriter
+from stimsys.storage.streams.header import Channel, StreamHeader
 
 SFREQ, CHUNK = 1000, 500
 

@@ -10,8 +10,8 @@ from stimsys.base.errors import InputError
 from stimsys.base.file_names import is_reserved
 from stimsys.music.pieces import Waveform
 from stimsys.storage.files import file_stem
-from stimsys.storage.session import Session
-from stimsys.storage.stimuli import StimulusFolder
+from stimsys.storage.study.session import Session
+from stimsys.storage.study.stimuli import StimulusFolder
 from tests.support.music import write_plucks
 from tests.support.results import write_some_results
 

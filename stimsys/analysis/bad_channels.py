@@ -10,8 +10,8 @@ from stimsys.analysis import scalp
 from stimsys.analysis.meg import MEG_ORIGIN
 from stimsys.analysis.sensors import kinds_in, signal_names, signal_picks
 from stimsys.base.errors import InputError, suggestion
-from stimsys.storage.channel_names import named_channel
-from stimsys.storage.electrodes import known_positions
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.names import named_channel
 
 INTERPOLATED, LEFT_OUT = "interpolated", "left out"
 NOISY, UNRELATED = "far noisier than the others", "unrelated to the others"

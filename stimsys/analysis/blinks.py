@@ -11,7 +11,7 @@ from stimsys.analysis import scalp
 from stimsys.analysis.ica import IcaOutcome, subtract
 from stimsys.analysis.ocular import BLINKS, nearest_the_eyes
 from stimsys.analysis.sensors import signal_names, signal_picks
-from stimsys.storage.electrodes import known_positions
+from stimsys.storage.channels.electrodes import known_positions
 
 _BAND = (1.5, 15.0)
 _HEIGHT = 5  # robust standard deviations

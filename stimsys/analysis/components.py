@@ -17,8 +17,8 @@ from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.sensors import Sensors
 from stimsys.base.errors import InputError, suggestion
 from stimsys.stats.windows import mean_around
-from stimsys.storage.channel_names import named_channel
-from stimsys.storage.electrodes import Position, known_positions
+from stimsys.storage.channels.electrodes import Position, known_positions
+from stimsys.storage.channels.names import named_channel
 
 POLARITIES = {"P1": 1, "N1": -1, "P2": 1}
 HEMISPHERES = ("left", "right")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stimsys.base.errors import InputError, quoted
-from stimsys.storage.labels import code_of, labels_meant
+from stimsys.storage.events.labels import code_of, labels_meant
 from stimsys.storage.recording import Recording
 
 _LABELS_LISTED = 30

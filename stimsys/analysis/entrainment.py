@@ -22,7 +22,7 @@ from stimsys.analysis.sensors import signal_names
 from stimsys.analysis.twins import centred, envelopes_of
 from stimsys.base.errors import InputError
 from stimsys.stats.wavelets import Spectra
-from stimsys.storage.electrodes import Position, known_positions
+from stimsys.storage.channels.electrodes import Position, known_positions
 from stimsys.storage.inputs import ParticipantFiles, session_to_join
 from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import NoEegError, Recording

@@ -18,7 +18,7 @@ from stimsys.analysis.results import Results, stack
 from stimsys.analysis.twins import compare_twins
 from stimsys.base.errors import suggestion
 from stimsys.stats.clusters import ClusterTest, paired_cluster_test
-from stimsys.storage.electrodes import site_of
+from stimsys.storage.channels.electrodes import site_of
 from stimsys.storage.inputs import ParticipantFiles
 
 CLUSTER, FIXED = "cluster", "fixed"

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import ndimage
 
 from stimsys.analysis.sensors import EEG, Sensors, signal_picks
-from stimsys.storage.marks import marks_of
+from stimsys.storage.events.marks import marks_of
 
 BEYOND, OUTSIDE = "beyond ±", "beyond the recording's ends"
 

@@ -17,7 +17,7 @@ from stimsys.analysis.preprocessing import Cleaning, preprocess
 from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import Sensors, signal_picks
 from stimsys.base.errors import InputError
-from stimsys.storage.channels import info_at_rate
+from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import Recording

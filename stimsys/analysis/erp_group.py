@@ -25,8 +25,8 @@ from stimsys.analysis.tables import (
     trial_counts,
 )
 from stimsys.base.errors import InputError
-from stimsys.storage.channel_names import named_channel
-from stimsys.storage.electrodes import known_positions
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.names import named_channel
 from stimsys.storage.inputs import ParticipantFiles
 
 _GRADIOMETERS = (

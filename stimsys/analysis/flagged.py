@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from stimsys.analysis.recipe import Recipe
-from stimsys.storage.marks import Mark, marks_of
+from stimsys.storage.events.marks import Mark, marks_of
 from stimsys.storage.recording import Recording
-from stimsys.storage.rows import UNDERRUN
+from stimsys.storage.study.rows import UNDERRUN
 
 KEEP_THEM = "If the sound was in fact unbroken, keep them: --set keep_flagged=true"
 

@@ -12,8 +12,8 @@ from scipy.spatial import ConvexHull
 
 from stimsys.analysis import scalp
 from stimsys.analysis.meg import mean_transform
-from stimsys.storage.electrodes import known_positions
-from stimsys.storage.template import FOLDER, SPHERE_CENTRE, head_to_mri
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.template import FOLDER, SPHERE_CENTRE, head_to_mri
 
 # The template's meshes are refined icosahedra, whose first vertices are those of the coarser ones.
 _SKULL_POINTS, _CORTEX_POINTS = 642, 2562

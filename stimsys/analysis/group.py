@@ -9,8 +9,8 @@ from stimsys.analysis.flagged import KEEP_THEM
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import Origin
 from stimsys.base.errors import InputError, quoted
-from stimsys.storage.electrodes import site_of
-from stimsys.storage.rows import UNDERRUN
+from stimsys.storage.channels.electrodes import site_of
+from stimsys.storage.study.rows import UNDERRUN
 
 _NAMED = 12
 _MANY_FLAGGED = 0.1

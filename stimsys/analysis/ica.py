@@ -18,9 +18,9 @@ from stimsys.analysis.ocular import judge_components
 from stimsys.analysis.recipe import Ica
 from stimsys.analysis.sensors import Sensors, kinds_in, signal_names, signal_picks
 from stimsys.base.errors import InputError
-from stimsys.storage.channels import info_at_rate
-from stimsys.storage.electrodes import known_positions
-from stimsys.storage.marks import annotate, marks_of
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.units import info_at_rate
+from stimsys.storage.events.marks import annotate, marks_of
 
 FIT_BAND = (1.0, 40.0)
 """Slow drifts spoil the decomposition, so it is fitted on a copy in this band and applied to the data themselves."""

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from stimsys.base.errors import InputError
 from stimsys.base.settings import ExistingFile, Settings
-from stimsys.storage.electrodes import Position
+from stimsys.storage.channels.electrodes import Position
 
 MEG_ORIGIN = (0.0, 0.0, 0.04)
 _FEWEST_SENSORS = 150

@@ -23,7 +23,7 @@ from stimsys.analysis.sensors import Sensors, choose_sensors, kinds_in, signal_p
 from stimsys.base.errors import InputError
 from stimsys.stats.deconvolution import deconvolve
 from stimsys.stats.windows import mean_around
-from stimsys.storage.channels import info_at_rate
+from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import Recording

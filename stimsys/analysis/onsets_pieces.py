@@ -16,9 +16,9 @@ from stimsys.analysis.pieces import sounds_by_piece
 from stimsys.music.label_files import read_onsets, read_sections
 from stimsys.music.pieces import open_sound
 from stimsys.music.score import Section
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.files import checksum
-from stimsys.storage.stimuli import sections_file
+from stimsys.storage.study.behaviour import Behaviour
+from stimsys.storage.study.stimuli import sections_file
 
 _NOTICEABLE_BIAS = 0.01
 _WIDE_TOLERANCE = 0.07

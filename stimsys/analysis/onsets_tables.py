@@ -15,7 +15,7 @@ from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.results import GRAND, stack
 from stimsys.analysis.tables import long_table
 from stimsys.stats.windows import mean_around
-from stimsys.storage.behaviour import Behaviour
+from stimsys.storage.study.behaviour import Behaviour
 
 _OUTLINE_POINTS = 800
 

@@ -15,7 +15,7 @@ from stimsys.base.parallel import KILLED, Progress, run_jobs
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.readers import related_files
-from stimsys.storage.rows import UNDERRUN
+from stimsys.storage.study.rows import UNDERRUN
 
 
 class _HasOrigin(Protocol):

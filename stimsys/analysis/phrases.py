@@ -20,7 +20,7 @@ from stimsys.analysis.regions import LOBES, SCALP, region_weights
 from stimsys.analysis.results import Origin
 from stimsys.analysis.sensors import SENSORS, kinds_in, signal_names
 from stimsys.base.errors import InputError, quoted
-from stimsys.storage.contacts import MNI, Contacts, locate_contacts
+from stimsys.storage.channels.contacts import MNI, Contacts, locate_contacts
 from stimsys.storage.inputs import ParticipantFiles, participant_of
 from stimsys.storage.readers import read_recording
 

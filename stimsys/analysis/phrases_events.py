@@ -17,8 +17,8 @@ from stimsys.analysis.results import stack
 from stimsys.base.errors import InputError, quoted, suggestion
 from stimsys.music.label_files import phrases_file, read_onsets
 from stimsys.music.pieces import open_sound
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.files import checksum
+from stimsys.storage.study.behaviour import Behaviour
 
 _SAME_MOMENT = 0.1  # an onset this near a boundary is the phrase's own first note
 _GRID = 0.01

@@ -13,8 +13,8 @@ from stimsys.analysis.phrases_events import MarkedPiece, marked_pieces
 from stimsys.analysis.phrases_recipe import COMPARISONS, KINDS, PhrasesRecipe
 from stimsys.analysis.pieces import Catalogue, music_checksums, sessions_of
 from stimsys.analysis.results import Results, stack
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.inputs import ParticipantFiles, by_session
+from stimsys.storage.study.behaviour import Behaviour
 
 _RESAMPLING = (
     "statistics.resample = {} draws each window many times and counts it as new, so p-values are far too small. "

@@ -11,10 +11,10 @@ from stimsys.analysis.ratings import read_behaviour
 from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.results import Origin
 from stimsys.base.errors import InputError, suggestion
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles, is_folder_of_runs
 from stimsys.storage.recording import Recording
+from stimsys.storage.study.behaviour import Behaviour
 
 _FROM_ANOTHER_LAB = (
     "This recipe needs the music that was played. For a recording that is not a stimsys session, name the file and the "

@@ -11,8 +11,8 @@ from stimsys.analysis.conditions import events_labelled
 from stimsys.analysis.music_recipe import Piece
 from stimsys.analysis.pieces import Catalogue
 from stimsys.base.errors import InputError, quoted
-from stimsys.storage.marks import marks_of
-from stimsys.storage.matching import keeps_step
+from stimsys.storage.events.marks import marks_of
+from stimsys.storage.events.matching import keeps_step
 from stimsys.storage.recording import Recording
 
 NOT_RECORDED, OUT_OF_STEP = "not recorded", "in a passage with a gap"

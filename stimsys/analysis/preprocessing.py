@@ -25,7 +25,7 @@ from stimsys.analysis.referencing import (
 )
 from stimsys.analysis.sensors import Sensors, choose_sensors, kinds_in, signal_names
 from stimsys.base.errors import InputError, quoted
-from stimsys.storage.electrodes import Position, known_positions
+from stimsys.storage.channels.electrodes import Position, known_positions
 from stimsys.storage.recording import Recording
 
 _MANY_BAD = 0.25

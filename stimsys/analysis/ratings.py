@@ -11,11 +11,11 @@ from scipy import stats
 from stimsys.base.errors import InputError, quoted
 from stimsys.base.tables import numbers
 from stimsys.stats.ranks import signed_rank_p
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids.behaviour import read_bids_behaviour
+from stimsys.storage.events.labels import labels_meant
 from stimsys.storage.inputs import is_session
-from stimsys.storage.labels import labels_meant
-from stimsys.storage.session import Session
+from stimsys.storage.study.behaviour import Behaviour
+from stimsys.storage.study.session import Session
 
 TEST_COLUMNS = ["measure", "test", "comparing", "participants", "first_mean", "second_mean", "higher", "p"]
 

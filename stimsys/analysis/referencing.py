@@ -8,8 +8,8 @@ import numpy as np
 from stimsys.analysis.bad_channels import FEWEST_CHANNELS
 from stimsys.analysis.sensors import Sensors, signal_names
 from stimsys.base.errors import InputError, quoted, suggestion
-from stimsys.storage.acquisition import Acquisition
-from stimsys.storage.channel_names import named_channel
+from stimsys.storage.channels.acquisition import Acquisition
+from stimsys.storage.channels.names import named_channel
 
 Reference = str | tuple[str, ...]
 """``recorded``, ``average``, or the names of channels."""

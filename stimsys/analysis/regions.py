@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from stimsys.base.errors import InputError
-from stimsys.storage.channel_names import fits
+from stimsys.storage.channels.names import fits
 
 LOBES = {
     "frontal": ("*front*", "*anteriorcingulate*", "*cingul-ant*", "*orbital*", "pars*"),

@@ -9,9 +9,9 @@ import mne
 import pandas as pd
 
 from stimsys.analysis.flagged import Flags
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.files import checksum
 from stimsys.storage.recording import Recording, examples_of
+from stimsys.storage.study.behaviour import Behaviour
 
 GRAND = "grand"
 """The subject of the grand average."""

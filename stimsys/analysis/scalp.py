@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
-from stimsys.storage.electrodes import Position
+from stimsys.storage.channels.electrodes import Position
 
 _FURTHEST_NEIGHBOUR = np.radians(65)  # beyond the 10-20 system's diagonals, but short of ear to ear
 _FEWEST_FOR_A_SPHERE = 8

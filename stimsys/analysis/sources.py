@@ -12,10 +12,10 @@ from stimsys.analysis.results import stack
 from stimsys.base.errors import InputError, suggestion
 from stimsys.stats.sparse import choose_few
 from stimsys.stats.windows import mean_around
-from stimsys.storage.electrodes import known_positions
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.template import mri_to_mni
+from stimsys.storage.events.labels import labels_meant
 from stimsys.storage.formats.mne_files import blaming
-from stimsys.storage.labels import labels_meant
-from stimsys.storage.template import mri_to_mni
 
 ENOUGH_SENSORS, FEWEST_SENSORS = 60, 8
 

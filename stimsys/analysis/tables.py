@@ -10,7 +10,7 @@ from stimsys.analysis import scalp
 from stimsys.analysis.preprocessing import Cleaning
 from stimsys.analysis.results import Origin, stack
 from stimsys.stats.clusters import ClusterTest
-from stimsys.storage.electrodes import Position
+from stimsys.storage.channels.electrodes import Position
 
 
 def long_table(axes: Mapping[str, Iterable[object]], **columns: np.ndarray) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from stimsys.analysis.trf_fits import Fitter
 from stimsys.analysis.trf_recipe import TrfRecipe
 from stimsys.analysis.trf_trials import cut_trials
 from stimsys.base.errors import InputError
-from stimsys.storage.channels import info_at_rate
+from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.readers import read_recording
 

@@ -18,8 +18,8 @@ from stimsys.music.beat_files import beats_beside
 from stimsys.music.pieces import open_sound
 from stimsys.music.pulses import find_pulse, pulse_tables
 from stimsys.music.score import ACCENTS, Pulse
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.series import read_series
+from stimsys.storage.study.behaviour import Behaviour
 
 _SLACK = 1.0
 _FAR_TOO_LONG = 20

@@ -17,7 +17,7 @@ from stimsys.analysis.trf_features import Excerpt, heard_excerpts
 from stimsys.analysis.trf_recipe import BANDED, TrfRecipe
 from stimsys.stats.bootstrap import mean_interval
 from stimsys.stats.clusters import paired_cluster_test
-from stimsys.storage.electrodes import known_positions
+from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.inputs import ParticipantFiles
 
 _SIGNIFICANCE = ["method", "comparison", "channel", "p_corrected", "t", "cluster"]

@@ -13,7 +13,7 @@ from stimsys.analysis.entrainment_recipe import Wavelets
 from stimsys.analysis.tables import long_table
 from stimsys.music.midi import read_midi
 from stimsys.music.score import ACCOMPANIMENT, MELODY
-from stimsys.storage.stimuli import read_sound
+from stimsys.storage.study.stimuli import read_sound
 
 log = logging.getLogger(__name__)
 

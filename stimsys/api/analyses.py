@@ -26,7 +26,7 @@ from stimsys.report.page import Report
 from stimsys.report.phrases_report import phrases_report
 from stimsys.report.trf_report import trf_report
 from stimsys.storage.inputs import find_participants
-from stimsys.storage.study_recipe import study_recipe
+from stimsys.storage.study.recipe import study_recipe
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from stimsys.base.parallel import Progress
 from stimsys.base.settings import Overrides
 from stimsys.storage.bids.export import export_bids
 from stimsys.storage.reading import Reading
-from stimsys.storage.session import find_sessions
+from stimsys.storage.study.session import find_sessions
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from stimsys.protocols.protocol import choose_seed
 from stimsys.simulation.study import simulate_study
 from stimsys.storage.readers import read_one
 from stimsys.storage.reading import Reading
-from stimsys.storage.session import Session
+from stimsys.storage.study.session import Session
 
 log = logging.getLogger(__name__)
 

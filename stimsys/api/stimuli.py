@@ -11,7 +11,7 @@ from stimsys.protocols.melodies import NEUTRAL, ORIGINAL, MelodyProtocol
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.protocol import choose_seed
 from stimsys.storage.files import require_unused, software_versions, write_json
-from stimsys.storage.stimuli import StimulusFolder
+from stimsys.storage.study.stimuli import StimulusFolder
 
 
 def generate(

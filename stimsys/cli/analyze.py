@@ -51,7 +51,7 @@ def command(
     from stimsys.api.analyses import analyze
     from stimsys.base.settings import parse_overrides
     from stimsys.report.folder import REPORT, SUMMARY
-    from stimsys.storage.study_recipe import STUDY_RECIPE, study_recipe
+    from stimsys.storage.study.recipe import STUDY_RECIPE, study_recipe
 
     labels, overrides = parse_conditions(conditions or []), parse_overrides(settings)
     if recipe is None:

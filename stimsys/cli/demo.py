@@ -27,7 +27,7 @@ def command(
     from stimsys.live.running import run_session
     from stimsys.protocols.paradigms import load_protocol
     from stimsys.storage.files import require_unused
-    from stimsys.storage.session import Session
+    from stimsys.storage.study.session import Session
 
     loaded = load_protocol(protocol)
     names = (Path("stimsys-demo" if number == 1 else f"stimsys-demo-{number}") for number in count(1))

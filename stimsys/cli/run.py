@@ -29,7 +29,7 @@ def command(
     from stimsys.hardware.rig import load_rig
     from stimsys.live.running import run_session
     from stimsys.protocols.paradigms import load_protocol
-    from stimsys.storage.session import Session
+    from stimsys.storage.study.session import Session
 
     target = Session.in_study(out, subject, session)
     loaded = load_protocol(protocol, parse_overrides(settings)), load_rig(rig)

@@ -12,7 +12,7 @@ from stimsys.live.conductor import Conductor
 from stimsys.live.findings import Finding
 from stimsys.live.operator import Operator
 from stimsys.live.status import State
-from stimsys.storage.timing import timing_sentences
+from stimsys.storage.study.timing_summary import timing_sentences
 
 _HINTS = {
     "playing": "Enter pauses",

@@ -16,9 +16,9 @@ from stimsys.console.parts import Choice, Sheet, button, card, column, label, ro
 from stimsys.console.saving import save_components
 from stimsys.console.source_picker import SourcePicker
 from stimsys.console.study_panel import state_of
-from stimsys.storage.session import Session
-from stimsys.storage.study_recipe import STUDY_RECIPE, StudyRecipe
-from stimsys.storage.timing import timing_sentences
+from stimsys.storage.study.recipe import STUDY_RECIPE, StudyRecipe
+from stimsys.storage.study.session import Session
+from stimsys.storage.study.timing_summary import timing_sentences
 
 _SIDE_WIDTH = 430
 _HOW_TO_REVIEW = (

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stimsys.analysis.recipes import load_recipe
 from stimsys.base.settings import Overrides
-from stimsys.storage.session import Session
+from stimsys.storage.study.session import Session
 
 RESULTS = "results"
 

@@ -21,12 +21,12 @@ from stimsys.live.quality import assess
 from stimsys.live.status import Feed
 from stimsys.live.unix_time import is_unix_time, unix_offset
 from stimsys.live.worker import Link
-from stimsys.storage.acquisition import Acquisition
-from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
-from stimsys.storage.channels import make_raw, unit_scales
-from stimsys.storage.electrodes import known_positions
-from stimsys.storage.pulses import SIXTEEN_LINES
-from stimsys.storage.streams import StreamHeader
+from stimsys.storage.channels.acquisition import Acquisition
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.names import ELECTRODE_TYPES, settle_channels
+from stimsys.storage.channels.units import make_raw, unit_scales
+from stimsys.storage.events.trigger_channel import SIXTEEN_LINES
+from stimsys.storage.streams.header import StreamHeader
 
 _SLACK = 3.0  # how long mne-lsl's buffer outlasts an epoch
 _SLOW_WORK_EVERY = 0.5

@@ -11,9 +11,9 @@ from stimsys.base.settings import Overrides, Settings, builtin_files, override, 
 from stimsys.base.text import read_text
 from stimsys.hardware.rig import Rig
 from stimsys.protocols.custom import Paradigm, module_of
-from stimsys.storage.cap import Cap
+from stimsys.storage.channels.cap import Cap
 from stimsys.storage.files import write_atomically
-from stimsys.storage.study_recipe import STUDY_RECIPE
+from stimsys.storage.study.recipe import STUDY_RECIPE
 
 
 def save_settings(path: Path, settings: Settings) -> None:

@@ -16,7 +16,7 @@ from stimsys.hardware.rig import Rig
 from stimsys.live.detached import Order
 from stimsys.protocols.paradigms import MODULE_ENDING, PARADIGMS
 from stimsys.protocols.protocol import Protocol
-from stimsys.storage.session import DESCRIPTION, Session
+from stimsys.storage.study.session import DESCRIPTION, Session
 
 _SIDE_WIDTH = 430
 

@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QFileDialog, QFormLayout, QFrame, QLineEdit, QListWi
 
 from stimsys.base.errors import InputError
 from stimsys.console.parts import AMBER, button, card, label, row, say
-from stimsys.storage.session import DESCRIPTION, Session
+from stimsys.storage.study.session import DESCRIPTION, Session
 
 _STATES = {"complete": "complete", "stopped": "stopped early", "failed": "ended by a fault", "running": "interrupted"}
 

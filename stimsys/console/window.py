@@ -21,7 +21,7 @@ from stimsys.console.watcher import Watcher
 from stimsys.live.detached import Launch, Order
 from stimsys.live.remote import Remote
 from stimsys.live.status import Decide, Feed, Request, Status
-from stimsys.storage.session import DESCRIPTION, Session
+from stimsys.storage.study.session import DESCRIPTION, Session
 
 _STEPS = {SetupPage: "1  Set up", CheckPage: "2  Check", RunPage: "3  Run", AfterPage: "4  After"}
 _FIRST_CHOICES = {"protocol": "cadence", "rig": "simulated", "study": "study"}

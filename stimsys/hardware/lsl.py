@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 import pylsl
 
 from stimsys.base.errors import InputError
-from stimsys.storage.streams import StreamHeader
+from stimsys.storage.streams.header import StreamHeader
 
 log = logging.getLogger(__name__)
 

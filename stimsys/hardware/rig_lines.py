@@ -8,11 +8,11 @@ import tomlkit
 
 from stimsys.hardware.audio import Device
 from stimsys.hardware.lsl import full_header_of, header_of
-from stimsys.storage.channel_names import settle_channels
-from stimsys.storage.electrodes import standard_positions
-from stimsys.storage.marker_streams import belongs_to
+from stimsys.storage.channels.electrodes import standard_positions
+from stimsys.storage.channels.names import settle_channels
+from stimsys.storage.events.marker_streams import belongs_to
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import StreamHeader
+from stimsys.storage.streams.header import StreamHeader
 
 _BIOSEMI_CAPS = {count: f"biosemi{count}" for count in (16, 32, 64, 128, 160, 256)}
 _EGI_NETS = {32: "GSN-HydroCel-32", 64: "GSN-HydroCel-65_1.0", 128: "GSN-HydroCel-129", 256: "GSN-HydroCel-257"}

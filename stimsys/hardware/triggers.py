@@ -11,7 +11,7 @@ from stimsys.base.errors import InputError
 from stimsys.hardware.boxes import Box
 from stimsys.hardware.lsl import open_outlet
 from stimsys.hardware.parallel_port import InpOutPort, PpdevPort, open_parallel_port
-from stimsys.storage.streams import RESPONSE_STREAM, marker_header, trial_header
+from stimsys.storage.streams.header import RESPONSE_STREAM, marker_header, trial_header
 
 _WRITE_TIMEOUT = 0.05
 

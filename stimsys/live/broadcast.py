@@ -16,7 +16,7 @@ from stimsys.live.findings import Finding
 from stimsys.live.operator import Operator
 from stimsys.live.remote import Answerer, Host, card_of
 from stimsys.live.status import Decide, Decision, MarkChannel, Note, Request, Status, Steer
-from stimsys.storage.rows import BAD_CHANNEL, GOOD_CHANNEL, NOTE, Event, LogEntry
+from stimsys.storage.study.rows import BAD_CHANNEL, GOOD_CHANNEL, NOTE, Event, LogEntry
 
 log = logging.getLogger(__name__)
 

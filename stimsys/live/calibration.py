@@ -15,13 +15,13 @@ from stimsys.live.equipment import Equipment
 from stimsys.live.messages import Cue
 from stimsys.live.signals import CLICK, REFERENCE, click_stimulus, reference_stimulus
 from stimsys.live.trigger_checks import where_triggers_came_back
-from stimsys.storage.amplifier_streams import AmplifierStreams
-from stimsys.storage.channel_names import settle_channels
+from stimsys.storage.channels.names import settle_channels
+from stimsys.storage.events.agreement import reconcile
+from stimsys.storage.events.amplifier_streams import AmplifierStreams
+from stimsys.storage.events.timing_sources import THROUGH_THE_AMPLIFIER
 from stimsys.storage.files import write_atomically
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import StreamHeader
-from stimsys.storage.timing_sources import THROUGH_THE_AMPLIFIER
-from stimsys.storage.witnesses import reconcile
+from stimsys.storage.streams.header import StreamHeader
 
 _INTERVAL = 0.7
 _JITTER = 0.03  # so that clicks fall on all phases of the sound buffer, the EEG samples and the mains

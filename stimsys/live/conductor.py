@@ -16,8 +16,8 @@ from stimsys.live.journal import Journal
 from stimsys.live.runs import Runs
 from stimsys.live.status import Phase, State
 from stimsys.protocols.plan import LEAD, Plan, Trial
-from stimsys.storage.rows import IDLE, UNDERRUN, UNSENT, Event, Sync
-from stimsys.storage.session import Session, Status
+from stimsys.storage.study.rows import IDLE, UNDERRUN, UNSENT, Event, Sync
+from stimsys.storage.study.session import Session, Status
 
 _STEP = 0.02
 _SIGNAL_DELAY = 0.2

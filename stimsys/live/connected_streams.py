@@ -7,12 +7,12 @@ from stimsys.hardware.lsl import StreamQuery
 from stimsys.hardware.rig import Rig
 from stimsys.live.recorder_messages import Connect, Connected, Disconnect, FindTriggerStreams, Record, Subscription
 from stimsys.live.worker import Worker
-from stimsys.storage.amplifier_streams import counter_column, trigger_columns
-from stimsys.storage.channel_names import settle_channels
-from stimsys.storage.marker_streams import belongs_to, is_marker_stream
+from stimsys.storage.channels.names import settle_channels
+from stimsys.storage.events.amplifier_streams import counter_column, trigger_columns
+from stimsys.storage.events.marker_streams import belongs_to, is_marker_stream
+from stimsys.storage.events.transport_delay import Delay
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import StreamHeader
-from stimsys.storage.transport_delay import Delay
+from stimsys.storage.streams.header import StreamHeader
 
 _NO_STREAM = (
     "Start the amplifier's LSL program, or correct [eeg] in the rig; "

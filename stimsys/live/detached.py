@@ -20,7 +20,7 @@ from stimsys.live.running import run_session
 from stimsys.live.status import Decision
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import describe_os_error
-from stimsys.storage.session import Session
+from stimsys.storage.study.session import Session
 
 _PROGRAM = "from stimsys.live.detached import main; main()"
 _REFUSED = "stimsys: "

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from stimsys.live import messages
 from stimsys.live.equipment import Equipment
 from stimsys.protocols.plan import Plan, Trial
-from stimsys.storage.rows import Response
+from stimsys.storage.study.rows import Response
 
 
 class Dialogue:

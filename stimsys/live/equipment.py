@@ -26,7 +26,7 @@ from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Texts
 from stimsys.protocols.plan import Plan
 from stimsys.simulation.listening import as_notes
-from stimsys.storage.streams import TRIAL_STREAM, StreamHeader
+from stimsys.storage.streams.header import TRIAL_STREAM, StreamHeader
 
 _TIME_FOR_FIRST_SAMPLE = 10.0
 

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from stimsys.storage.sample_counter import read_counter
+from stimsys.storage.streams.sample_counter import read_counter
 
 _SHORTEST = 0.005
 _SURE = 0.1

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from pylsl import local_clock
 
-from stimsys.storage.rows import LogEntry, Row
-from stimsys.storage.session import Session
+from stimsys.storage.study.rows import LogEntry, Row
+from stimsys.storage.study.session import Session
 
 _TABLES = "tables"
 

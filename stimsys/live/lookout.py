@@ -10,8 +10,8 @@ from stimsys.live.marker_tap import MarkerTap
 from stimsys.live.recorder_messages import Excerpt, Gap, PulseSeen, Record, Stall
 from stimsys.live.tap import Tap
 from stimsys.live.worker import Link
-from stimsys.storage.marker_streams import arrivals_header
-from stimsys.storage.recorded_stream import Stream
+from stimsys.storage.events.marker_streams import arrivals_header
+from stimsys.storage.streams.stream import Stream
 
 
 class Lookout:

@@ -11,7 +11,7 @@ from pylsl.util import LostError
 
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.live.tap import Tap
-from stimsys.storage.marker_streams import FAR_AHEAD
+from stimsys.storage.events.marker_streams import FAR_AHEAD
 
 _WAIT = 0.1
 

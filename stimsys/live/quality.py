@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal, stats
 
-from stimsys.storage.acquisition import Acquisition
+from stimsys.storage.channels.acquisition import Acquisition
 
 _FLAT = 1e-7
 _RAILED_SHARE = 0.1

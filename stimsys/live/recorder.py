@@ -29,8 +29,8 @@ from stimsys.live.recorder_messages import (
 from stimsys.live.tap import Tap
 from stimsys.live.trigger_streams import named_trigger_stream, possible_trigger_streams
 from stimsys.live.worker import Link
-from stimsys.storage.marker_streams import arrivals_header, is_marker_stream
-from stimsys.storage.xdf_writer import XdfWriter
+from stimsys.storage.events.marker_streams import arrivals_header, is_marker_stream
+from stimsys.storage.formats.xdf.writer import XdfWriter
 
 STEP = 0.05
 """How often `Recorder.step` should be called."""

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from stimsys.hardware.lsl import StreamQuery
-from stimsys.storage.recorded_stream import Stream
-from stimsys.storage.streams import StreamHeader
+from stimsys.storage.streams.header import StreamHeader
+from stimsys.storage.streams.stream import Stream
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,10 @@ from stimsys.live.preflight import preflight
 from stimsys.live.worker import WorkerDied
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol, choose_seed
-from stimsys.storage.resuming import first_unfinished_trial, load_plan, require_resumable, require_same_stream
-from stimsys.storage.session import Session, Status
-from stimsys.storage.timing import summarize_timing
-from stimsys.storage.timing_sources import TRANSPORT_DELAY
+from stimsys.storage.events.timing_sources import TRANSPORT_DELAY
+from stimsys.storage.study.resuming import first_unfinished_trial, load_plan, require_resumable, require_same_stream
+from stimsys.storage.study.session import Session, Status
+from stimsys.storage.study.timing_summary import summarize_timing
 
 
 def run_session(

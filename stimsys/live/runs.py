@@ -9,9 +9,9 @@ from stimsys.live import messages, recorder_messages
 from stimsys.live.equipment import Equipment
 from stimsys.live.journal import Journal
 from stimsys.live.returning_triggers import ReturningTriggers
-from stimsys.storage.amplifier_streams import TRIGGER_CHANNEL
-from stimsys.storage.rows import GAP
-from stimsys.storage.timing_sources import NEVER_CAME_BACK
+from stimsys.storage.events.amplifier_streams import TRIGGER_CHANNEL
+from stimsys.storage.events.timing_sources import NEVER_CAME_BACK
+from stimsys.storage.study.rows import GAP
 
 _RECORDER = "recorder"
 _LATE = 3.0

@@ -15,8 +15,8 @@ from stimsys.hardware.rig import Scope
 from stimsys.live import recorder as recording
 from stimsys.live.interrupts import stop_requests
 from stimsys.live.tap import Tap
-from stimsys.storage.streams import markers_of
-from stimsys.storage.xdf_writer import recording_exists
+from stimsys.storage.formats.xdf.writer import recording_exists
+from stimsys.storage.streams.header import markers_of
 
 log = logging.getLogger(__name__)
 

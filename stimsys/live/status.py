@@ -9,7 +9,7 @@ from stimsys.hardware.lsl import StreamQuery
 from stimsys.hardware.rig import Scope
 from stimsys.live.findings import Finding
 from stimsys.storage.reading import Reading
-from stimsys.storage.rows import Event, LogEntry
+from stimsys.storage.study.rows import Event, LogEntry
 
 Phase = Literal["playing", "participant", "break", "paused", "fault", "ending"]
 Stage = Literal["checking", "checked", "leaving", "starting", "running"]

@@ -10,16 +10,16 @@ from stimsys.live.findings import Finding, Verdict
 from stimsys.live.quality import assess, without_common_mode
 from stimsys.live.recorder_messages import Excerpt
 from stimsys.live.tap import LONGEST_AGE
-from stimsys.storage.acquisition import Acquisition
-from stimsys.storage.amplifier_streams import AmplifierStreams
-from stimsys.storage.channel_names import settle_channels
-from stimsys.storage.channels import amplitude_warnings, make_raw, typical_amplitude
-from stimsys.storage.electrodes import known_positions
-from stimsys.storage.positions import socket_warnings
+from stimsys.storage.channels.acquisition import Acquisition
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.names import settle_channels
+from stimsys.storage.channels.positions import socket_warnings
+from stimsys.storage.channels.sockets import find_sockets
+from stimsys.storage.channels.units import amplitude_warnings, make_raw, typical_amplitude
+from stimsys.storage.events.amplifier_streams import AmplifierStreams
 from stimsys.storage.reading import Reading
-from stimsys.storage.recorded_stream import Stream
-from stimsys.storage.sockets import find_sockets
-from stimsys.storage.streams import Channel, StreamHeader
+from stimsys.storage.streams.header import Channel, StreamHeader
+from stimsys.storage.streams.stream import Stream
 
 _RATE_DOUBTFUL, _RATE_WRONG = 0.01, 0.05
 _USUAL_AGE = (-0.05, 0.25)

@@ -16,10 +16,10 @@ from stimsys.live.equipment import Equipment
 from stimsys.live.findings import Finding
 from stimsys.live.messages import Cue, Sent
 from stimsys.live.recorder_messages import Excerpt
-from stimsys.storage.amplifier_streams import TRIGGER_CHANNEL, AmplifierStreams, ReceivedTriggers
-from stimsys.storage.timing_sources import ON_STAMPS_ALONE, RunRig
-from stimsys.storage.transport_delay import Delay, SentTriggers
-from stimsys.storage.witnesses import tolerance_at
+from stimsys.storage.events.agreement import tolerance_at
+from stimsys.storage.events.amplifier_streams import TRIGGER_CHANNEL, AmplifierStreams, ReceivedTriggers
+from stimsys.storage.events.timing_sources import ON_STAMPS_ALONE, RunRig
+from stimsys.storage.events.transport_delay import Delay, SentTriggers
 
 _PROBES = 32
 _PROBE_INTERVAL = 0.08

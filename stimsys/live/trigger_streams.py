@@ -4,8 +4,8 @@ import pylsl
 
 from stimsys.base.errors import InputError
 from stimsys.hardware.lsl import FoundStream, describe_stream, header_of, visible_streams
-from stimsys.storage.marker_streams import belongs_to, is_marker_stream
-from stimsys.storage.streams import StreamHeader
+from stimsys.storage.events.marker_streams import belongs_to, is_marker_stream
+from stimsys.storage.streams.header import StreamHeader
 
 _LOOKS = 4
 

@@ -16,7 +16,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from stimsys.report.style import CONDITION_COLOURS, FAINT, new_figure
-from stimsys.storage.contacts import MNI
+from stimsys.storage.channels.contacts import MNI
 
 _COLOURED_REGIONS = 20
 _ACROSS = {"l": (78, -112), "r": (-112, 78), "x": (-112, 78), "y": (-95, 95), "z": (-95, 95)}

@@ -7,7 +7,7 @@ from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.results import GRAND, Results
 from stimsys.analysis.sensors import SENSORS
 from stimsys.report.topomap import Scalp
-from stimsys.storage.channel_names import named_channel
+from stimsys.storage.channels.names import named_channel
 
 _FEATURED = 4
 

@@ -7,7 +7,7 @@ import numpy as np
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.head import Head
 from stimsys.simulation.sampler import Sampler, amplifier_rng
-from stimsys.storage.streams import Channel, StreamHeader
+from stimsys.storage.streams.header import Channel, StreamHeader
 
 
 class Amplifier(Sampler):

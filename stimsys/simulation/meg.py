@@ -18,8 +18,8 @@ from stimsys.simulation.head import Head
 from stimsys.simulation.listening import Heard
 from stimsys.simulation.participant import Participant
 from stimsys.simulation.responses import on_the_scalp
-from stimsys.storage.electrodes import set_positions
-from stimsys.storage.template import SPHERE_CENTRE, head_to_mni, mni_to_head
+from stimsys.storage.channels.electrodes import set_positions
+from stimsys.storage.channels.template import SPHERE_CENTRE, head_to_mni, mni_to_head
 
 AUDITORY_CORTICES_MNI = ((-47.0, -22.0, 7.0), (49.0, -18.0, 6.0))
 

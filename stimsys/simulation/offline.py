@@ -11,7 +11,7 @@ from stimsys.simulation.amplifier import Amplifier
 from stimsys.simulation.sampler import Sampler
 from stimsys.simulation.vendors.amplifier import VendorAmplifier
 from stimsys.simulation.vendors.streams import Push
-from stimsys.storage.marker_streams import FAR_AHEAD
+from stimsys.storage.events.marker_streams import FAR_AHEAD
 
 Samples = dict[int, tuple[np.ndarray, np.ndarray]]
 """Time stamps and values, by the index of their stream."""

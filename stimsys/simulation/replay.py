@@ -12,11 +12,11 @@ import numpy as np
 from mne_lsl.lsl import StreamInfo, StreamOutlet, local_clock
 
 from stimsys.hardware.lsl import copy_description
-from stimsys.storage.channel_names import ELECTRODE_TYPES
-from stimsys.storage.electrodes import known_positions
-from stimsys.storage.marks import marks_of, seam_marks
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.names import ELECTRODE_TYPES
+from stimsys.storage.events.marks import marks_of, seam_marks
 from stimsys.storage.recording import Recording
-from stimsys.storage.streams import Channel, StreamHeader, marker_header, markers_of
+from stimsys.storage.streams.header import Channel, StreamHeader, marker_header, markers_of
 
 _CHUNK = 0.02
 _GRACE = 2.0  # for a client to connect to both streams, and to collect the last samples

@@ -21,13 +21,13 @@ from stimsys.simulation.meg import record_meg
 from stimsys.simulation.offline import OfflineAmplifier, offline_amplifier
 from stimsys.simulation.planting import Planting
 from stimsys.simulation.rater import Rater
+from stimsys.storage.events.marker_streams import arrivals_header
 from stimsys.storage.files import write_json
-from stimsys.storage.marker_streams import arrivals_header
-from stimsys.storage.rows import Event, Response, Sync
-from stimsys.storage.session import Session
-from stimsys.storage.streams import RESPONSE_STREAM, StreamHeader, marker_header, trial_header
-from stimsys.storage.timing import summarize_timing
-from stimsys.storage.xdf_writer import XdfWriter
+from stimsys.storage.formats.xdf.writer import XdfWriter
+from stimsys.storage.streams.header import RESPONSE_STREAM, StreamHeader, marker_header, trial_header
+from stimsys.storage.study.rows import Event, Response, Sync
+from stimsys.storage.study.session import Session
+from stimsys.storage.study.timing_summary import summarize_timing
 
 _CLOCK_START = 1000.0  # any time will do: LSL counts from when the computer started
 _WRITE_EVERY = 5.0

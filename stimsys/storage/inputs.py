@@ -11,7 +11,7 @@ from stimsys.base.errors import InputError, quoted
 from stimsys.storage.bids import layout as bids
 from stimsys.storage.formats.registry import header_of, is_recording, recordings_in, stem_of
 from stimsys.storage.reading import Reading
-from stimsys.storage.session import DESCRIPTION, Session, find_sessions
+from stimsys.storage.study.session import DESCRIPTION, Session, find_sessions
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stimsys.base.errors import InputError
-from stimsys.storage.contacts import locate_contacts
+from stimsys.storage.channels.contacts import locate_contacts
 from stimsys.storage.inputs import find_participants
 from stimsys.storage.readers import read_recording
 from stimsys.storage.reading import Reading

@@ -8,13 +8,13 @@ import numpy as np
 from stimsys.base.errors import InputError
 from stimsys.storage.bids import layout
 from stimsys.storage.bids.reader import read_bids_run, read_bids_session
-from stimsys.storage.channels import amplitude_warnings
+from stimsys.storage.channels.units import amplitude_warnings
 from stimsys.storage.formats.registry import read_file, stem_of
 from stimsys.storage.inputs import find_participants, is_folder_of_runs, is_session, session_to_join
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings
-from stimsys.storage.session import Session
-from stimsys.storage.session_reader import read_session
+from stimsys.storage.study.reader import read_session
+from stimsys.storage.study.session import Session
 
 _EXCERPT = 300.0
 

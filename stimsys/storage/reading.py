@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_
 
 from stimsys.base.errors import InputError
 from stimsys.base.settings import Document, Overrides, PathPattern, Settings, Several, override
-from stimsys.storage.cap import CapSetting
+from stimsys.storage.channels.cap import CapSetting
 
 ChannelType = Literal["eeg", "eog", "ecg", "emg", "ecog", "seeg", "stim", "misc"]
 TriggerCodes = Literal["auto", "pulsed", "latched"]

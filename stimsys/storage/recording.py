@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from stimsys.base.errors import InputError, quoted
-from stimsys.storage.acquisition import Acquisition
-from stimsys.storage.channels import info_at_rate
-from stimsys.storage.marks import Mark, annotate, marks_of, seam_marks
+from stimsys.storage.channels.acquisition import Acquisition
+from stimsys.storage.channels.units import info_at_rate
+from stimsys.storage.events.marks import Mark, annotate, marks_of, seam_marks
 
 _SAME_MOMENT = 0.005
 _SAME_RATE = 0.01

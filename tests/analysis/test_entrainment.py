@@ -11,8 +11,8 @@ from stimsys.analysis.entrainment_group import analyse_entrainment
 from stimsys.analysis.participants import Execution
 from stimsys.analysis.recipes import load_recipe
 from stimsys.storage.inputs import find_participants
-from stimsys.storage.rows import UNDERRUN, LogEntry
-from stimsys.storage.session import Session
+from stimsys.storage.study.rows import UNDERRUN, LogEntry
+from stimsys.storage.study.session import Session
 from tests.support.lab import Lab, load_streams, read_tsv
 from tests.support.recordings import oddball_raw, save, simulated_eeg
 

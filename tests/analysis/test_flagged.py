@@ -6,8 +6,8 @@ from stimsys import InputError
 from stimsys.analysis.recipes import load_recipe
 from stimsys.report import recording_prose
 from stimsys.report.sections import Gallery, analysis_report
-from stimsys.storage.rows import UNDERRUN, LogEntry
-from stimsys.storage.session import Session
+from stimsys.storage.study.rows import UNDERRUN, LogEntry
+from stimsys.storage.study.session import Session
 from tests.support.recordings import erps, oddball_raw, save
 
 QUICK = {"ica.enabled": False, "statistics.permutations": 100, "selection.peak_to_peak_uv": False}

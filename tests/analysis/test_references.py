@@ -9,9 +9,9 @@ from stimsys.console.traces import Traces
 from stimsys.live.recorder_messages import Excerpt
 from stimsys.live.stream_checks import check_signal
 from stimsys.report import prose
-from stimsys.storage.acquisition import Acquisition
+from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import marker_header
+from stimsys.storage.streams.header import marker_header
 from tests.support.amplifiers import biosemi, egi, numbered, on_rig
 from tests.support.recordings import erps, oddball_raw, read, write_xdf
 

@@ -14,7 +14,7 @@ from stimsys.base.settings import builtin_files
 from stimsys.console.saving import save_components, save_settings
 from stimsys.hardware.rig import load_rig
 from stimsys.protocols.paradigms import load_protocol
-from stimsys.storage.session import Session
+from stimsys.storage.study.session import Session
 from tests.support.guides import Guide
 
 

@@ -9,7 +9,7 @@ from stimsys.live.recorder_messages import Excerpt
 from stimsys.live.stream_checks import check_identity, check_signal
 from stimsys.live.trigger_checks import check_triggers
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import Channel, StreamHeader
+from stimsys.storage.streams.header import Channel, StreamHeader
 from tests.support.lab import edges
 
 NAMES = ["Fp1", "Fz", "Cz", "Pz", "C3", "C4", "O1", "O2"]

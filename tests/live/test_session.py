@@ -12,8 +12,8 @@ from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.amplifier import Amplifier
 from stimsys.simulation.listening import hear
 from stimsys.simulation.trigger_input import TriggerInput
-from stimsys.storage.resuming import load_plan
-from stimsys.storage.session import Session
+from stimsys.storage.study.resuming import load_plan
+from stimsys.storage.study.session import Session
 from tests.support.lab import edges, unique, wait_for
 from tests.support.outlets import foreign_stream
 

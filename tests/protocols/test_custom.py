@@ -14,9 +14,9 @@ import stimsys.paradigm
 from stimsys.base.errors import InputError
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.simulation.listening import as_notes, listen
-from stimsys.storage.resuming import load_plan, require_resumable
-from stimsys.storage.session import Session
-from stimsys.storage.study_recipe import study_recipe
+from stimsys.storage.study.recipe import study_recipe
+from stimsys.storage.study.resuming import load_plan, require_resumable
+from stimsys.storage.study.session import Session
 from tests.support.guides import Guide
 
 GUIDE = Guide("new-paradigm")

@@ -13,7 +13,7 @@ from stimsys.live.messages import Cue
 from stimsys.protocols.listening import latin_square
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.plan import Trial
-from stimsys.storage.session import Session
+from stimsys.storage.study.session import Session
 from tests.support.music import plucks, write_plucks
 
 

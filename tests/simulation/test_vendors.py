@@ -15,7 +15,7 @@ from stimsys.simulation.amplifier import Amplifier
 from stimsys.simulation.listening import Onset
 from stimsys.simulation.offline import offline_amplifier
 from stimsys.simulation.vendors.programs import PROGRAMS
-from stimsys.storage.xdf_writer import XdfWriter
+from stimsys.storage.formats.xdf.writer import XdfWriter
 
 START = 100.0
 PULSES = [(0.5013, 1, 0.01), (0.7171, 200, 0.01), (1.0091, 13, 0.07)]  # time, code, length

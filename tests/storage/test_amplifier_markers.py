@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stimsys.base.errors import InputError
-from stimsys.storage.amplifier_streams import AmplifierStreams
-from stimsys.storage.marker_streams import belongs_to
+from stimsys.storage.events.amplifier_streams import AmplifierStreams
+from stimsys.storage.events.marker_streams import belongs_to
+from stimsys.storage.events.timing_sources import marker_warnings
+from stimsys.storage.events.transport_delay import SentTriggers
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import Channel, StreamHeader
-from stimsys.storage.timing_sources import marker_warnings
-from stimsys.storage.transport_delay import SentTriggers
+from stimsys.storage.streams.header import Channel, StreamHeader
 from tests.support.programs import START, Program, irregular_triggers, text_stream
 from tests.support.recordings import events_of, read, write_xdf
 

@@ -14,10 +14,10 @@ from stimsys import InputError
 from stimsys.analysis.entrainment_group import analyse_entrainment
 from stimsys.analysis.participants import Execution
 from stimsys.analysis.recipes import load_recipe
-from stimsys.storage.electrodes import known_positions
+from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.inputs import find_participants
-from stimsys.storage.rows import UNDERRUN, LogEntry
-from stimsys.storage.session import Session
+from stimsys.storage.study.rows import UNDERRUN, LogEntry
+from stimsys.storage.study.session import Session
 from tests.support.lab import Lab
 from tests.support.recordings import erps, events_of, oddball_raw, phrases_tables, read
 

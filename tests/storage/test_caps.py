@@ -12,12 +12,12 @@ import stimsys
 from stimsys import InputError
 from stimsys.console.saving import save_settings
 from stimsys.hardware.rig import load_rig
-from stimsys.storage.cap import read_cap
-from stimsys.storage.channel_names import settle_channels
-from stimsys.storage.channels import make_raw
-from stimsys.storage.electrodes import known_positions
+from stimsys.storage.channels.cap import read_cap
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.names import settle_channels
+from stimsys.storage.channels.units import make_raw
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import Channel, StreamHeader
+from stimsys.storage.streams.header import Channel, StreamHeader
 from tests.support.amplifiers import biosemi, egi, numbered, on_rig, stream, typed, unlabelled
 from tests.support.recordings import read
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from stimsys import InputError
-from stimsys.storage.channel_names import channel_type, plain_name
-from stimsys.storage.electrodes import known_positions
-from stimsys.storage.labels import labels_meant
-from stimsys.storage.streams import Channel
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.channels.names import channel_type, plain_name
+from stimsys.storage.events.labels import labels_meant
+from stimsys.storage.streams.header import Channel
 from tests.support.recordings import oddball_raw, read, save
 
 

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.storage.marks import wander_warnings
-from stimsys.storage.pulses import find_pulses
-from stimsys.storage.sample_clock import SampleClock
-from stimsys.storage.witnesses import reconcile
+from stimsys.storage.events.agreement import reconcile
+from stimsys.storage.events.marks import wander_warnings
+from stimsys.storage.events.trigger_channel import find_pulses
+from stimsys.storage.streams.sample_clock import SampleClock
 
 
 def driver_stamps(times, rng, *, chunk=10, jitter=0.0005):

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys.base.errors import InputError
-from stimsys.storage.contacts import MNI, locate_contacts, read_electrodes, region_of
+from stimsys.storage.channels.contacts import MNI, locate_contacts, read_electrodes, region_of
+from stimsys.storage.channels.segmentation import Segmentation
 from stimsys.storage.reading import Reading
-from stimsys.storage.segmentation import Segmentation
 from tests.support.recordings import read
 
 

@@ -13,11 +13,11 @@ from stimsys import InputError
 from stimsys.base.text import read_json
 from stimsys.base.toml import read_toml
 from stimsys.protocols.paradigms import load_protocol
-from stimsys.storage.electrodes import read_positions
-from stimsys.storage.event_tables import read_events
-from stimsys.storage.formats.xdf_chunks import read_streams
-from stimsys.storage.streams import Channel, StreamHeader, marker_header
-from stimsys.storage.xdf_writer import XdfWriter
+from stimsys.storage.channels.electrodes import read_positions
+from stimsys.storage.events.event_tables import read_events
+from stimsys.storage.formats.xdf.chunks import read_streams
+from stimsys.storage.formats.xdf.writer import XdfWriter
+from stimsys.storage.streams.header import Channel, StreamHeader, marker_header
 from tests.support.recordings import read
 
 HEADER = StreamHeader("amp", "EEG", (Channel("Cz", "EEG", "microvolts"), Channel("TRIG", "stim")), 20.0)

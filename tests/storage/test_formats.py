@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stimsys import InputError
-from stimsys.storage.labels import labels_meant
+from stimsys.storage.events.labels import labels_meant
 from tests.support.recordings import CHANNELS, erps, events_of, oddball_raw, read, save
 from tests.support.trc import STEP_UV, write_trc
 

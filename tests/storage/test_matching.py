@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import stimsys
 from stimsys import InputError
-from stimsys.storage.matching import Triggers, match_triggers
+from stimsys.storage.events.matching import Triggers, match_triggers
 from tests.support.lab import edges
 from tests.support.recordings import erps, read
 

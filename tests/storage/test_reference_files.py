@@ -10,7 +10,7 @@ import pytest
 import pyxdf
 
 import stimsys
-from stimsys.storage.formats.xdf_chunks import read_streams
+from stimsys.storage.formats.xdf.chunks import read_streams
 from tests.support.lab import read_tsv
 from tests.support.recordings import read
 

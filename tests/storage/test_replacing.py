@@ -12,7 +12,7 @@ from stimsys.base.errors import InputError
 from stimsys.report import folder
 from stimsys.storage import files
 from stimsys.storage.replacing import write_new
-from stimsys.storage.session import Session
+from stimsys.storage.study.session import Session
 from tests.support.music import write_plucks
 from tests.support.results import files_in, write_some_results
 

@@ -7,10 +7,10 @@ import stimsys
 from stimsys import InputError
 from stimsys.storage.inputs import find_participants
 from stimsys.storage.readers import read_recording
-from stimsys.storage.resuming import first_unfinished_trial, load_plan
-from stimsys.storage.rows import IDLE, UNDERRUN, LogEntry
-from stimsys.storage.session import Session
-from stimsys.storage.stimuli import StimulusFolder
+from stimsys.storage.study.resuming import first_unfinished_trial, load_plan
+from stimsys.storage.study.rows import IDLE, UNDERRUN, LogEntry
+from stimsys.storage.study.session import Session
+from stimsys.storage.study.stimuli import StimulusFolder
 from tests.support.lab import edges, read_tsv
 from tests.support.recordings import CHANNELS, oddball_raw, save
 

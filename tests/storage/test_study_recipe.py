@@ -4,8 +4,8 @@ import pytest
 
 import stimsys
 from stimsys.base.errors import InputError
-from stimsys.storage.session import Session
-from stimsys.storage.study_recipe import study_recipe
+from stimsys.storage.study.recipe import study_recipe
+from stimsys.storage.study.session import Session
 from tests.support.recordings import oddball_raw, save
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from stimsys import InputError
+from stimsys.storage.formats.xdf.writer import XdfWriter
 from stimsys.storage.readers import read_recording
-from stimsys.storage.streams import Channel, StreamHeader, marker_header
-from stimsys.storage.xdf_writer import XdfWriter
+from stimsys.storage.streams.header import Channel, StreamHeader, marker_header
 from tests.support.recordings import write_xdf
 
 FORMATS = {"float32": "f4", "double64": "f8", "int8": "i1", "int16": "i2", "int32": "i4", "int64": "i8"}

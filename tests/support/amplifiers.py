@@ -4,7 +4,7 @@ from xml.etree.ElementTree import fromstring
 
 from stimsys.hardware.eeg import Eeg
 from stimsys.storage.reading import Reading
-from stimsys.storage.streams import Channel, StreamHeader
+from stimsys.storage.streams.header import Channel, StreamHeader
 
 
 def numbered(prefix, count, first=1):

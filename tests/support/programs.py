@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stimsys.storage.recorded_stream import Stream
-from stimsys.storage.streams import Channel, StreamHeader
+from stimsys.storage.streams.header import Channel, StreamHeader
+from stimsys.storage.streams.stream import Stream
 
 START = 5000.0
 

@@ -10,11 +10,11 @@ from stimsys.analysis.phrases_group import analyse_phrases
 from stimsys.analysis.recipes import load_recipe
 from stimsys.hardware.simulated import Simulation
 from stimsys.simulation.amplifier import Amplifier
-from stimsys.storage.channels import make_raw
+from stimsys.storage.channels.units import make_raw
+from stimsys.storage.formats.xdf.writer import XdfWriter
 from stimsys.storage.inputs import find_participants
 from stimsys.storage.readers import read_recording
 from stimsys.storage.reading import Reading
-from stimsys.storage.xdf_writer import XdfWriter
 
 SFREQ = 200
 CHANNELS = ["Fp1", "Fp2", "F3", "Fz", "F4", "C3", "Cz", "C4", "Pz", "Oz"]

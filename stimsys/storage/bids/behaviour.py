@@ -10,11 +10,11 @@ from stimsys.base.errors import InputError
 from stimsys.base.settings import FORMAT_VERSION
 from stimsys.base.tables import is_blank, numbers, read_table, write_table
 from stimsys.base.text import read_json
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids import layout
 from stimsys.storage.files import write_json
-from stimsys.storage.rows import TASK_SCORES
-from stimsys.storage.session import PLAN_COLUMNS, checked_responses
+from stimsys.storage.study.behaviour import Behaviour
+from stimsys.storage.study.rows import TASK_SCORES
+from stimsys.storage.study.session import PLAN_COLUMNS, checked_responses
 
 OURS = "Stimsys"
 # BIDS gives these names to columns, and keeps "duration" for tables of events.

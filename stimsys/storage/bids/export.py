@@ -19,20 +19,20 @@ from stimsys.base.errors import InputError, quoted
 from stimsys.base.parallel import Progress
 from stimsys.base.tables import MISSING, write_table
 from stimsys.base.text import read_json
-from stimsys.storage.behaviour import Behaviour
 from stimsys.storage.bids.behaviour import described, trial_table, write_bids_behaviour
 from stimsys.storage.bids.reader import TIMING
-from stimsys.storage.channel_names import ELECTRODE_TYPES
-from stimsys.storage.contacts import INTRACRANIAL, MNI, Contacts, locate_contacts
-from stimsys.storage.electrodes import known_positions, set_positions
+from stimsys.storage.channels.contacts import INTRACRANIAL, MNI, Contacts, locate_contacts
+from stimsys.storage.channels.electrodes import known_positions, set_positions
+from stimsys.storage.channels.names import ELECTRODE_TYPES
+from stimsys.storage.events.marks import marks_of
 from stimsys.storage.files import require_unused, write_json
-from stimsys.storage.marks import marks_of
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording
-from stimsys.storage.rows import SYNC
-from stimsys.storage.session import Session
-from stimsys.storage.session_reader import read_runs
-from stimsys.storage.stimuli import companions, read_sound
+from stimsys.storage.study.behaviour import Behaviour
+from stimsys.storage.study.reader import read_runs
+from stimsys.storage.study.rows import SYNC
+from stimsys.storage.study.session import Session
+from stimsys.storage.study.stimuli import companions, read_sound
 
 _README = """\
 {name}

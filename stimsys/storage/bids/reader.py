@@ -10,14 +10,14 @@ from stimsys.base.tables import MISSING, column_of, is_blank, numbers, read_tabl
 from stimsys.base.text import read_json
 from stimsys.storage.bids import layout
 from stimsys.storage.bids.behaviour import exported_sidecar, read_bids_behaviour
-from stimsys.storage.channel_names import fits, named_channel, settle_channels
-from stimsys.storage.electrodes import Position, known_positions, read_positions, set_positions
-from stimsys.storage.event_tables import read_events, with_table_events
+from stimsys.storage.channels.electrodes import Position, known_positions, read_positions, set_positions
+from stimsys.storage.channels.names import fits, named_channel, settle_channels
+from stimsys.storage.channels.positions import BY_SOCKET
+from stimsys.storage.events.event_tables import read_events, with_table_events
 from stimsys.storage.formats.registry import read_file
-from stimsys.storage.positions import BY_SOCKET
 from stimsys.storage.reading import ChannelType, Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan, without_repeated_events
-from stimsys.storage.streams import Channel
+from stimsys.storage.streams.header import Channel
 
 TIMING = "EventTiming"
 """Our own key in a recording's sidecar: what the times of its events rest on, a sentence a line."""

@@ -9,8 +9,8 @@ import numpy as np
 from pymatreader import read_mat
 
 from stimsys.base.errors import InputError
+from stimsys.storage.events.marks import Mark, annotate
 from stimsys.storage.formats.mne_files import blaming, read_continuous, settle
-from stimsys.storage.marks import Mark, annotate
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Cut, Recording
 

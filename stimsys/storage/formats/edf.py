@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from stimsys.storage.marks import Mark, annotate, seam_marks
+from stimsys.storage.events.marks import Mark, annotate, seam_marks
 
 ALL_BITS = 0x1FFFF
 """The mask for EDF, which has no status bits."""

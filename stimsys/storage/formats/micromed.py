@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from stimsys.base.errors import InputError
-from stimsys.storage.channels import make_raw
+from stimsys.storage.channels.units import make_raw
+from stimsys.storage.events.marks import Mark, annotate, seam_marks
 from stimsys.storage.formats.mne_files import add_pulses, blaming
-from stimsys.storage.marks import Mark, annotate, seam_marks
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording
-from stimsys.storage.streams import Channel
+from stimsys.storage.streams.header import Channel
 
 _UNITS = {"1": "V"}  # neo's name for the format's unit 2
 _TRIGGERS, _NOTES = 0, 1

@@ -11,17 +11,17 @@ import mne
 import numpy as np
 
 from stimsys.base.errors import InputError, StimsysError
-from stimsys.storage.acquisition import Acquisition, net_reference
-from stimsys.storage.channel_names import ELECTRODE_TYPES, settle_channels
-from stimsys.storage.channels import unit_scales, volts_per_unit
+from stimsys.storage.channels.acquisition import Acquisition, net_reference
+from stimsys.storage.channels.names import ELECTRODE_TYPES, settle_channels
+from stimsys.storage.channels.positions import place_electrodes, socket_warnings
+from stimsys.storage.channels.sockets import find_sockets
+from stimsys.storage.channels.units import unit_scales, volts_per_unit
+from stimsys.storage.events.marks import Mark, annotate, pulse_marks, seam_marks
+from stimsys.storage.events.trigger_channel import busiest_pulses
 from stimsys.storage.formats import edf
-from stimsys.storage.marks import Mark, annotate, pulse_marks, seam_marks
-from stimsys.storage.positions import place_electrodes, socket_warnings
-from stimsys.storage.pulses import busiest_pulses
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording
-from stimsys.storage.sockets import find_sockets
-from stimsys.storage.streams import MOST_CHANNELS, Channel
+from stimsys.storage.streams.header import MOST_CHANNELS, Channel
 
 MOST_VALUES = 2**31
 """Samples times channels: 17 GB in memory."""

@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from stimsys.base.errors import InputError
-from stimsys.storage.event_tables import is_event_table, read_events, table_beside, with_table_events
+from stimsys.storage.events.event_tables import is_event_table, read_events, table_beside, with_table_events
 from stimsys.storage.formats.cut_files import read_eeglab, read_fif
 from stimsys.storage.formats.micromed import read_trc
 from stimsys.storage.formats.mne_files import read_continuous
 from stimsys.storage.formats.spreadsheet import read_spreadsheet
-from stimsys.storage.formats.xdf import read_xdf
+from stimsys.storage.formats.xdf.reader import read_xdf
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording, without_repeated_events
 

@@ -19,14 +19,14 @@ from stimsys.base.tables import (
     read_rows,
 )
 from stimsys.base.text import MEGABYTE, read_text
-from stimsys.storage.channel_names import channel_type
-from stimsys.storage.channels import make_raw, volts_per_unit
-from stimsys.storage.marks import Mark, annotate, gap_marks, gap_warnings, pulse_marks
-from stimsys.storage.pulses import SIXTEEN_LINES, find_pulses
+from stimsys.storage.channels.names import channel_type
+from stimsys.storage.channels.units import make_raw, volts_per_unit
+from stimsys.storage.events.marks import Mark, annotate, gap_marks, gap_warnings, pulse_marks
+from stimsys.storage.events.trigger_channel import SIXTEEN_LINES, find_pulses
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording
-from stimsys.storage.sample_clock import SampleClock
-from stimsys.storage.streams import Channel
+from stimsys.storage.streams.header import Channel
+from stimsys.storage.streams.sample_clock import SampleClock
 
 LARGEST = 2000 * MEGABYTE
 

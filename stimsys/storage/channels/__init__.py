@@ -1,0 +1,1 @@
+"""What each channel is: its name, type, unit and position."""

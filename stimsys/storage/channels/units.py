@@ -1,0 +1,91 @@
+"""Turning the numbers of a stream or a table into volts."""
+
+import re
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from stimsys.base.errors import quoted
+from stimsys.storage.channels.names import ELECTRODE_TYPES, settle_channels
+from stimsys.storage.channels.positions import place_electrodes, socket_warnings
+from stimsys.storage.reading import Reading
+from stimsys.storage.streams.header import Channel
+
+_VOLTS = {
+    r"v|volts?|0": 1.0,  # mne-lsl declares a power of ten
+    r"mv|millivolts?|-3": 1e-3,
+    r"[uµμ]v|microvolts?|-6": 1e-6,
+    r"nv|nanovolts?|-9": 1e-9,
+}
+_PLAUSIBLE_VOLTS = (2e-7, 2e-3)
+_SMALLEST_USUAL_VOLTS = 1e-6
+
+
+def volts_per_unit(unit: str) -> float | None:
+    """Interpret a declared unit, if it is a unit of voltage."""
+    return next((volts for pattern, volts in _VOLTS.items() if re.fullmatch(pattern, unit.strip().lower())), None)
+
+
+def make_raw(
+    channels: Sequence[Channel], values: np.ndarray, sfreq: float, reading: Reading
+) -> tuple[mne.io.RawArray, list[str]]:
+    """Turn `values` of shape (samples, channels) into a Raw in volts, with warnings about what had to be assumed."""
+    channels = settle_channels(channels, reading)
+    with np.errstate(invalid="ignore", over="ignore"):
+        data = np.array(values.T, dtype=float, order="C")
+        scales, warnings = unit_scales(channels, data, sfreq, reading)
+        data *= scales[:, None]
+    names, types = [channel.name for channel in channels], [channel.type for channel in channels]
+    raw = mne.io.RawArray(data, mne.create_info(names, sfreq, types, verbose="error"), verbose="error")
+    place_electrodes(raw, reading, channels)
+    return raw, warnings + socket_warnings(raw, channels, reading)
+
+
+def unit_scales(
+    channels: Sequence[Channel], data: np.ndarray, sfreq: float, reading: Reading
+) -> tuple[np.ndarray, list[str]]:
+    """Find the volts per unit of each settled channel. The size of the `data` decides where nothing is declared."""
+    electrodes = np.array([channel.type in ELECTRODE_TYPES for channel in channels])
+    scales = np.array([1.0 if each.type == "stim" else volts_per_unit(each.unit) or np.nan for each in channels])
+    if reading.unit:
+        scales[electrodes] = volts_per_unit(reading.unit)
+    warnings = []
+    if (undeclared := electrodes & np.isnan(scales)).any():
+        amplitude = typical_amplitude(data if undeclared.all() else data[undeclared], sfreq)
+        unit = _guess_unit(amplitude, channels[int(undeclared.argmax())].likely_unit)
+        scales[undeclared] = volts_per_unit(unit)
+        found = sorted({channel.unit for channel, unknown in zip(channels, undeclared, strict=True) if unknown} - {""})
+        warnings.append(f"No unit of voltage is declared (found {quoted(found)}); the values were taken as {unit}.")
+    return np.nan_to_num(scales, nan=1.0), warnings
+
+
+def _guess_unit(amplitude: float, likely: str) -> str:
+    if likely and amplitude * (volts_per_unit(likely) or 0) >= _SMALLEST_USUAL_VOLTS:
+        return likely
+    return "volts" if 0 < amplitude < _PLAUSIBLE_VOLTS[1] else "microvolts"
+
+
+def info_at_rate(info: mne.Info, sfreq: float) -> mne.Info:
+    """Describe the same channels at another rate."""
+    other = info.copy()
+    with other._unlock():  # MNE's public ways to another rate all resample
+        other["sfreq"], other["lowpass"] = sfreq, min(info["lowpass"], sfreq / 2)
+    return other
+
+
+def typical_amplitude(data: np.ndarray, sfreq: float) -> float:
+    """Measure the median SD of (channels, samples) data within a second, which offsets and artifacts do not sway."""
+    length = min(max(2, round(sfreq)), data.shape[1])
+    starts = np.unique(np.linspace(0, data.shape[1] - length, 30).astype(int))
+    with np.errstate(invalid="ignore", over="ignore"):
+        spreads = np.array([data[:, start : start + length].std(axis=1) for start in starts])
+    return float(np.median(spreads[np.isfinite(spreads)])) if np.isfinite(spreads).any() else 0.0
+
+
+def amplitude_warnings(eeg: np.ndarray, sfreq: float, *, gain: float = 1.0) -> list[str]:
+    """Say so if (channels, samples) data in volts are too large or too small to be EEG, once multiplied by `gain`."""
+    amplitude = typical_amplitude(eeg, sfreq) if eeg.size else None
+    if amplitude is None or _PLAUSIBLE_VOLTS[0] <= gain * amplitude <= _PLAUSIBLE_VOLTS[1]:
+        return []
+    return [f"The EEG varies by about {amplitude * 1e6:.3g} µV, which is not plausible. Its unit may be wrong."]

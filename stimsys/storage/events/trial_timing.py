@@ -1,0 +1,225 @@
+"""Each trial of a run, as the plan, the markers and the trigger channel tell it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stimsys.base.errors import InputError
+from stimsys.protocols.plan import sync_positions
+from stimsys.storage.events.agreement import reconcile
+from stimsys.storage.events.amplifier_streams import TRIGGER_CHANNEL
+from stimsys.storage.events.marks import GAP, Mark, bad
+from stimsys.storage.events.timing_sources import RunRig, received_triggers, timing_sentence, timing_warnings
+from stimsys.storage.events.transport_delay import SentTriggers
+from stimsys.storage.formats.xdf.reader import XdfFile
+from stimsys.storage.reading import Reading
+from stimsys.storage.streams.header import TRIAL_STREAM
+from stimsys.storage.streams.stream import Stream
+from stimsys.storage.study.rows import SYNC, UNDERRUN
+from stimsys.storage.study.session import Session
+
+REPEATED = "cut off and played again"
+_WRONG_CODE = "code differs from the plan"
+_CUT_OFF = "recording ends too early"
+_UNPLACED = "time stamps contradict the trigger channel"
+_TRIALS_NAMED = 10
+_SAME_MARKER = 0.04
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the clocks alone would put each trial."""
+
+    positions: np.ndarray
+    """Fractional samples."""
+    recorded: np.ndarray
+    stretches: Sequence[tuple[int, int]]
+    """The first sample of each unbroken stretch, and the one after its last."""
+    sfreq: float
+
+
+@dataclass(frozen=True)
+class WitnessedRun:
+    """A run whose witnesses have been compared."""
+
+    file: XdfFile
+    trials: pd.DataFrame
+    """As `witness_trials` gives them."""
+    disagreements: list[str]
+    timing: tuple[str, ...] = ()
+    """What the trials' times rest on, as sentences."""
+
+
+def witness_run(session: Session, run: int, reading: Reading, *, triggers_only: bool = False) -> WitnessedRun:
+    """Read one run and compare its witnesses. With `triggers_only`, the EEG itself is not kept in memory."""
+    rig = RunRig.of(session, run)
+    stamps_only = not rig.knows_trigger_streams
+    file = XdfFile.read(
+        session.run_file(run), reading.on_rig(rig.eeg), triggers_only=triggers_only, stamps_only=stamps_only
+    )
+    markers = next((each for each in file.streams.others if each.header.name == TRIAL_STREAM), None)
+    trials = sounded_trials(session, run, markers)
+    stretches = [(segment.first, segment.first + segment.count) for segment in file.clock.segments]
+    placement = Placement(*file.clock.locate(trials["lsl_time"].to_numpy()), stretches, file.clock.sfreq)
+
+    received = received_triggers(file.streams, rig, _sent(trials, placement, coded=rig.sends_codes))
+    trials, disagreements = witness_trials(
+        session,
+        trials,
+        placement,
+        received.pulses if received else None,
+        coded=rig.sends_codes,
+        marked=rig.sends_markers,
+        source=received.source if received else TRIGGER_CHANNEL,
+    )
+    if trials.empty:
+        return WitnessedRun(file, trials, disagreements)
+    if not trials["trigger_code"].any():
+        received = None
+    warnings = timing_warnings(file.streams, received, rig)
+    return WitnessedRun(file, trials, [*warnings, *disagreements], (timing_sentence(received, rig),))
+
+
+def _sent(trials: pd.DataFrame, placement: Placement, *, coded: bool) -> SentTriggers:
+    """Say where the trials' triggers are expected. A pulse in the sound has no code, and is never late."""
+    positions = placement.positions[placement.recorded]
+    trials = trials[placement.recorded]
+    if not coded:
+        return SentTriggers(positions, np.zeros(len(trials), int))
+    return SentTriggers(positions + trials["trigger_lateness"].to_numpy() * placement.sfreq, trials["code"].to_numpy())
+
+
+def sounded_trials(session: Session, run: int, markers: Stream | None = None) -> pd.DataFrame:
+    """List the trials that events.tsv or the markers know of. After a crash, either may lack the last.
+
+    A trial with sync triggers has a row for each passage between them, with its `position` in the stimulus. So each
+    is placed by its own trigger, and a fault spoils only the passage in which it falls.
+    """
+    plan, logged = session.plan(), session.events().query("run == @run").set_index("trial")
+    stamps, values = (markers.stamps, markers.values) if markers else (np.empty(0), np.empty((0, 2), int))
+    marked = pd.DataFrame({"lsl_time": stamps, "marker_code": values[:, 0]}, pd.Index(values[:, 1], name="trial"))
+    is_sync = marked["marker_code"].isin([code + end for code in plan.get("sync_code", ()) for end in (0, 1)])
+    sounded = marked[~is_sync].combine_first(logged[["lsl_time", "trigger_lateness"]]).fillna(0)
+    trials = plan.merge(sounded.astype({"marker_code": int}).reset_index(), on="trial").assign(run=run)
+    if len(trials) != len(sounded):
+        raise InputError(f"{session.folder / 'plan.tsv'} lacks trials that were played. Restore it from a copy.")
+    if "sync_code" in plan:
+        trials = _in_passages(trials, session.syncs().query("run == @run"), marked["lsl_time"][is_sync].to_numpy())
+    return trials.sort_values("lsl_time", ignore_index=True)
+
+
+def _in_passages(trials: pd.DataFrame, syncs: pd.DataFrame, marker_times: np.ndarray) -> pd.DataFrame:
+    later = trials.drop(columns=["lsl_time", "trigger_lateness"]).merge(syncs.drop(columns="run"), on="trial")
+    is_marked = np.isclose(later["lsl_time"].to_numpy()[:, None], marker_times, 0, _SAME_MARKER).any(axis=1)
+    later = later.assign(condition=SYNC, code=later["value"], marker_code=later["value"] * is_marked)
+    rows = pd.concat([trials.assign(position=0.0), later.drop(columns="value")], ignore_index=True)
+    ends = [
+        next((end for end in sync_positions(row.duration, row.sync_interval) if end > row.position), row.duration)
+        for row in rows.itertuples()
+    ]
+    is_last = rows["position"] >= rows["duration"]
+    return rows.assign(duration=np.array(ends, float) - rows["position"], pause=rows["pause"] * is_last)
+
+
+def witness_trials(
+    session: Session,
+    trials: pd.DataFrame,
+    placement: Placement,
+    pulses: pd.DataFrame | None,
+    *,
+    coded: bool,
+    marked: bool,
+    source: str = TRIGGER_CHANNEL,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Compare `sounded_trials` with pulses, which may be `coded`, and say where they disagree.
+
+    The trials gain `trigger_code` (0 if there is none), `difference` (seconds from marker to pulse), `sample`, and
+    `problem` (why it is left out, or empty).
+    """
+    trials, strays = _place(trials, placement, pulses, coded=coded)
+    wrong = pd.concat(
+        [trials[seen].ne(0) & trials[seen].ne(trials["code"]) for seen in ("marker_code", "trigger_code")], axis=1
+    )
+    problems = {
+        REPEATED: trials["trial"].map(session.events().groupby("trial")["run"].max()).gt(trials["run"]),
+        _CUT_OFF: trials["past_the_end"],
+        GAP: ~trials["whole"],
+        _UNPLACED: trials["unplaced"],
+        _WRONG_CODE: wrong.any(axis=1),
+        UNDERRUN: hit_by_underrun(trials, session.log()),
+    }
+    trials["problem"] = np.select(list(problems.values()), list(problems), "")
+
+    kept = trials["problem"].eq("")
+    findings = {f"are left out ({problem})": trials["problem"].eq(problem) for problem in problems} | {
+        "have no LSL marker": marked & trials["marker_code"].eq(0),
+        f"have no pulse in {source}, and are timed by the LSL clock": (
+            (pulses is not None) & kept & trials["trigger_code"].eq(0)
+        ),
+        "have a trigger pulse out of step, and are timed by the LSL clock": kept & trials["displaced"],
+    }
+    sentences = [name_trials(trials[found], what) for what, found in findings.items() if found.any()]
+    if strays:
+        first = f"code {strays[0][1]} at {strays[0][0] / placement.sfreq:.2f} s"
+        sentences.append(f"{len(strays)} pulse(s) in {source} belong to no trial, the first {first}.")
+    return trials.drop(columns=["whole", "past_the_end", "unplaced", "displaced"]), sentences
+
+
+def trial_marks(session: Session, witnessed: pd.DataFrame, sfreq: float) -> tuple[list[Mark], pd.DataFrame]:
+    """Label the trials that count by condition, mark the spoilt ones, and tabulate them for a `Recording`."""
+    trials = witnessed[witnessed["problem"] != REPEATED]
+    marks = [Mark(trial.sample, trial.condition) for trial in trials.itertuples()]
+    lengths = trials.groupby("trial")["sample"].diff(-1).abs().fillna(0) / sfreq  # of passages; other trials have none
+    marks += [bad(row.sample, row.problem, lengths[row.Index]) for row in trials.itertuples() if row.problem]
+    return marks, trials.assign(sound=trials["stimulus"].map(session.stimuli.sound_file), session=session.folder)
+
+
+def hit_by_underrun(trials: pd.DataFrame, log: pd.DataFrame) -> np.ndarray:
+    """Find the trials whose sound overlaps an underrun that was logged in their run."""
+    hit = np.zeros(len(trials), bool)
+    for entry in log[log["kind"] == UNDERRUN].itertuples():
+        near = trials["lsl_time"].between(entry.lsl_time - trials["duration"], entry.lsl_time + entry.duration)
+        hit |= (near & trials["run"].eq(entry.run)).to_numpy()
+    return hit
+
+
+def name_trials(trials: pd.DataFrame, what: str) -> str:
+    """Make a sentence that counts trials, or their passages, and names the first few."""
+    in_passages = "position" in trials
+    names = [f"trial {row.trial} from {row.position:g} s" if in_passages else row.trial for row in trials.itertuples()]
+    named = ", ".join(map(str, names[:_TRIALS_NAMED])) + (", ..." if len(trials) > _TRIALS_NAMED else "")
+    return f"{len(trials)} {'passage' if in_passages else 'trial'}(s) {what}: {named}."
+
+
+def _place(
+    trials: pd.DataFrame, placement: Placement, pulses: pd.DataFrame | None, *, coded: bool
+) -> tuple[pd.DataFrame, list[tuple[int, int]]]:
+    """Give each trial its sample, and return the pulses that are left over as (sample, code).
+
+    Each unbroken stretch is matched by itself, because a jump in the time stamps may have shifted it as a whole.
+    """
+    sfreq, positions = placement.sfreq, placement.positions
+    ends = positions + (trials["duration"] + trials["pause"]).to_numpy() * sfreq
+    trials = trials.assign(sample=np.rint(positions).astype(int), trigger_code=0, difference=np.nan)
+    goes_on = np.logical_or.accumulate(placement.recorded[::-1])[::-1]
+    past_the_end = (ends > placement.stretches[-1][1]) & (placement.recorded | ~goes_on)  # and not within a pause
+    trials = trials.assign(whole=False, past_the_end=past_the_end, unplaced=False, displaced=False)
+    strays: list[tuple[int, int]] = []
+    for first, stop in placement.stretches:
+        here = placement.recorded & (first <= positions) & (positions < stop)
+        trials.loc[here, "whole"] = ends[here] <= stop
+        if pulses is None:
+            continue
+        # A trigger that left late says so in events.tsv, and its pulse is expected that much later.
+        lateness = trials["trigger_lateness"].to_numpy()[here] * sfreq * coded
+        codes = trials["code"].to_numpy()[here]
+        found = reconcile(positions[here] + lateness, codes, pulses[pulses["sample"].between(first, stop - 1)], sfreq)
+        trials.loc[here, "sample"] = found.samples - np.rint(lateness).astype(int)
+        trials.loc[here, "trigger_code"] = found.pulse_codes if coded else codes * (found.pulse_codes > 0)
+        trials.loc[here, "difference"] = found.differences + lateness / sfreq
+        trials.loc[here, "displaced"] = found.displaced
+        trials.loc[here, "unplaced"] = not found.pulse_codes.any() and found.unexplained["code"].isin(codes).any()
+        strays += found.unexplained.itertuples(index=False, name=None)
+    return trials, strays

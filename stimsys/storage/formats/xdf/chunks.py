@@ -1,0 +1,192 @@
+"""Reading the chunks of an XDF file, whole or damaged.
+
+pyxdf believes a damaged length, expands XML entities and reads sample by sample; see benchmarks/xdf.py. Here every
+length is checked against what is left before anything is set aside for it.
+"""
+
+import os
+import struct
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from stimsys.base.errors import InputError
+from stimsys.storage.formats.xdf.clocks import synchronised
+from stimsys.storage.formats.xdf.writer import BOUNDARY, STAMP_SIZE, Tag
+from stimsys.storage.recording import NoEegError
+from stimsys.storage.streams.header import StreamHeader
+from stimsys.storage.streams.stream import Stream
+
+MOST_STREAMS = 256
+LONGEST_HEADER = 10**7
+
+Narrowing = Callable[[StreamHeader], list[int]]
+"""Picks the channels to keep of a signal."""
+
+_DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_LATEST = 1e11  # seconds, which is far beyond Unix time
+_LATEST_MARKER = 2.0**64  # where an unsigned subtraction in an amplifier's program can put one
+_SCAN = 2**20
+_BOUNDARY_CHUNK = bytes([1, 2 + len(BOUNDARY), Tag.BOUNDARY, 0]) + BOUNDARY
+
+
+def read_streams(path: Path, narrow: Narrowing | None = None) -> tuple[list[Stream], bool]:
+    """Read every stream, and say whether any of the file had to be passed over."""
+    streams: dict[int, _Gathering] = {}
+    damaged = False
+    with path.open("rb") as file:
+        if file.read(4) != b"XDF:":
+            raise NoEegError(f"{path} does not begin as XDF does. Check that it is an XDF recording, and not zipped.")
+        for chunk in _chunks(file):
+            try:
+                _take(chunk, streams, narrow)
+            except DefusedXmlException:
+                raise InputError(
+                    f"{path} declares XML entities, which no recorder writes and stimsys does not expand. "
+                    "Check where the file comes from."
+                ) from None
+            except (ValueError, LookupError, struct.error, ParseError):
+                damaged = True
+            if len(streams) > MOST_STREAMS:
+                raise InputError(f"{path} has over {MOST_STREAMS} streams, which is the limit. Check the file.")
+    return [stream.finish() for stream in streams.values()], damaged
+
+
+def _chunks(file: BinaryIO) -> Iterator[bytes]:
+    """Give each chunk from its tag on, and an empty one for each damaged place."""
+    size = os.fstat(file.fileno()).st_size
+    while (start := file.tell()) < size:
+        width = int.from_bytes(file.read(1))
+        length = int.from_bytes(file.read(width), "little") if width in (1, 4, 8) else 0
+        if 2 <= length <= size - start - 1 - width:
+            chunk = file.read(length)
+            # A wrong length that fits the file would swallow the chunks that follow, and with them a boundary.
+            if (swallowed := chunk.find(_BOUNDARY_CHUNK)) < 0:
+                yield chunk
+                continue
+            file.seek(start + 1 + width + swallowed)
+        else:
+            _seek_boundary(file, start + 1)
+        yield b""
+
+
+def _seek_boundary(file: BinaryIO, start: int) -> None:
+    file.seek(start)
+    while len(block := file.read(_SCAN)) >= len(BOUNDARY):
+        if (found := block.find(BOUNDARY)) >= 0:
+            file.seek(found + len(BOUNDARY) - len(block), os.SEEK_CUR)
+            return
+        file.seek(1 - len(BOUNDARY), os.SEEK_CUR)
+
+
+def _take(chunk: bytes, streams: dict[int, "_Gathering"], narrow: Narrowing | None) -> None:
+    if (tag := struct.unpack_from("<H", chunk)[0]) in (Tag.FILE_HEADER, Tag.BOUNDARY, Tag.FOOTER):
+        return
+    number, content = struct.unpack_from("<I", chunk, 2)[0], memoryview(chunk)[6:]
+    if tag == Tag.SAMPLES:
+        streams[number].add_samples(content)
+    elif tag == Tag.CLOCK_OFFSET:
+        streams[number].add_offset(*struct.unpack("<dd", content))
+    elif tag == Tag.STREAM_HEADER and number not in streams and len(content) <= LONGEST_HEADER:
+        header = StreamHeader.from_xml(fromstring(str(content, "utf-8", "replace"), forbid_dtd=True))
+        streams[number] = _Gathering(header, narrow(header) if narrow and header.is_signal else None)
+    else:
+        raise ValueError(tag)
+
+
+@dataclass
+class _Gathering:
+    """The chunks of one stream so far. A stamp that was left out is NaN."""
+
+    header: StreamHeader
+    columns: list[int] | None
+    count: int = 0
+    stamps: list[np.ndarray] = field(default_factory=list)
+    values: list[np.ndarray] = field(default_factory=list)
+    offsets: list[tuple[float, float, int]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        width, is_text = len(self.header.channels), self.header.format == "string"
+        self._sample = np.dtype((object if is_text else _DTYPES[self.header.format], (width,)))
+        self._stamped = np.dtype([("size", "u1"), ("stamp", "<f8"), ("values", self._sample)])
+        self._keep(np.empty(0), np.empty(0, self._sample))
+
+    def add_offset(self, time: float, offset: float) -> None:
+        if not abs(time) + abs(offset) < _LATEST:
+            raise ValueError(offset)
+        self.offsets.append((time, offset, self.count))
+
+    def add_samples(self, content: memoryview) -> None:
+        count, start = _length_at(content, 0)
+        if count * (1 + len(self.header.channels)) > len(content) - start:
+            raise ValueError(count)
+        stamps, values = (self._texts if self._sample.hasobject else self._numbers)(content[start:], count)
+        with np.errstate(invalid="ignore"):
+            latest = _LATEST if self.header.sfreq else _LATEST_MARKER
+            if (stamps < -_LATEST).any() or (stamps > latest).any():
+                raise ValueError(stamps)
+        self._keep(stamps, values)
+
+    def finish(self) -> Stream:
+        header, stamps = self.header, np.concatenate(self.stamps)
+        if not (given := ~np.isnan(stamps)).all():
+            index = np.arange(len(stamps))
+            latest = np.maximum.accumulate(np.where(given, index, -1))
+            stamps = np.append(stamps, 0.0)[latest] + (index - latest) / (header.sfreq or np.inf)
+        values, self.values = np.concatenate(self.values), []
+        possible = stamps <= _LATEST
+        on_our_clock = stamps.copy()
+        on_our_clock[possible] = synchronised(stamps[possible], np.reshape(self.offsets, (-1, 3)))
+        columns = None if self.columns is None else tuple(self.columns)
+        return Stream(header, on_our_clock, values, stamps, columns)
+
+    def _keep(self, stamps: np.ndarray, values: np.ndarray) -> None:
+        self.count += len(stamps)
+        self.stamps.append(stamps.copy())
+        self.values.append(values if self.columns is None else values[:, self.columns])
+
+    def _numbers(self, body: memoryview, count: int) -> tuple[np.ndarray, np.ndarray]:
+        if len(body) == count * self._stamped.itemsize:
+            samples = np.frombuffer(body, self._stamped)
+            if (samples["size"] == STAMP_SIZE).all():
+                return samples["stamp"], samples["values"]
+        stamps, parts, at, width = np.full(count, np.nan), [], 0, self._sample.itemsize
+        for index in range(count):
+            at = _stamp_at(body, at, stamps, index)
+            parts.append(body[at : (at := at + width)])
+        if at != len(body):
+            raise ValueError(at)
+        return stamps, np.frombuffer(b"".join(parts), self._sample)
+
+    def _texts(self, body: memoryview, count: int) -> tuple[np.ndarray, np.ndarray]:
+        stamps, values, at = np.full(count, np.nan), np.empty(count, self._sample), 0
+        for index, sample in enumerate(values):
+            at = _stamp_at(body, at, stamps, index)
+            for column in range(len(self.header.channels)):
+                length, at = _length_at(body, at)
+                sample[column] = str(body[at : (at := at + length)], "utf-8", "replace")
+        if at != len(body):
+            raise ValueError(at)
+        return stamps, values
+
+
+def _length_at(content: memoryview, at: int) -> tuple[int, int]:
+    """Read a length, and say where it ends."""
+    if (width := content[at]) not in (1, 4, 8):
+        raise ValueError(width)
+    return int.from_bytes(content[at + 1 : at + 1 + width], "little"), at + 1 + width
+
+
+def _stamp_at(content: memoryview, at: int, stamps: np.ndarray, index: int) -> int:
+    """Read a sample's stamp, if it has one, and say where its values begin."""
+    if (width := content[at]) == STAMP_SIZE:
+        (stamps[index],) = struct.unpack_from("<d", content, at + 1)
+    elif width:
+        raise ValueError(width)
+    return at + 1 + width

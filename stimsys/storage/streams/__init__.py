@@ -1,0 +1,1 @@
+"""LSL streams as they were recorded: their descriptions, their samples and their clocks."""

@@ -1,0 +1,1 @@
+"""The study folder that stimsys writes, and reading it back."""

@@ -1,0 +1,74 @@
+"""Picking an interrupted session up from its own files, so that it goes on exactly as it was planned."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from stimsys.base.errors import InputError
+from stimsys.protocols.dialogue import Question, Texts
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.protocol import Protocol
+from stimsys.protocols.task import Task
+from stimsys.storage.streams.header import StreamHeader
+from stimsys.storage.study.rows import IDLE
+from stimsys.storage.study.session import DESCRIPTION, Session
+
+
+def require_resumable(session: Session, protocol: Protocol | None, seed: int | None) -> int:
+    """Refuse to resume what is not there, is finished or was begun with other settings. Return the session's seed."""
+    if not (session.folder / DESCRIPTION).exists():
+        raise InputError(
+            f"There is no session {session.folder} to resume. Check --out and --subject, or drop --resume."
+        )
+    description = session.description()
+    if description["status"] == "complete":
+        raise InputError(f"The session {session.folder} is complete, so there is nothing to resume.")
+    then = description["protocol"] | {"seed": description["seed"]}
+    now = (protocol.model_dump(mode="json") if protocol else then) | {
+        "seed": description["seed"] if seed is None else seed
+    }
+    if changed := [f"{key} = {then[key]}" for key in then if key != "description" and then[key] != now.get(key)]:
+        raise InputError(
+            f"The session {session.folder} was begun with {', '.join(changed)}. "
+            "Resume it with the same protocol and the same --set and --seed options."
+        )
+    return int(description["seed"])
+
+
+def require_same_stream(session: Session, header: StreamHeader | None) -> None:
+    """Refuse to go on with EEG that could not be joined to what is there."""
+    description = session.description()
+    then = next(filter(None, (each.get("stream") for each in (description, *description["resumptions"]))), None)
+    if header and then and header.shape != then:
+        raise InputError(
+            f"The session {session.folder} was begun at {then['sfreq']:g} Hz with the {len(then['channels'])} channels "
+            f"{' '.join(then['channels'])}, but the stream is now {header}. Set the amplifier as it was."
+        )
+
+
+def load_plan(session: Session) -> tuple[Plan, dict[str, np.ndarray]]:
+    """Read the plan back, with the sound of each stimulus."""
+    table = session.plan()
+    columns = [field.name for field in fields(Trial) if field.name in table]
+    trials = tuple(Trial(**row) for row in table[columns].to_dict("records"))
+    if [trial.trial for trial in trials] != list(range(1, len(trials) + 1)):
+        raise InputError(f"The trials of {session.folder / 'plan.tsv'} are no longer in order. Restore it from a copy.")
+    stimuli = {name: session.stimuli.load(name) for name in table["stimulus"].unique()}
+    scores = {name: score for name, (score, _) in stimuli.items()}
+    protocol = session.description()["protocol"]
+    questions = tuple(map(Question.model_validate, protocol["questions"]))
+    task = Task.model_validate(protocol["task"]) if "task_digits" in table else None
+    plan = Plan(trials, scores, protocol["break_duration"], questions, Texts.model_validate(protocol["texts"]), task)
+    return plan, {name: sound for name, (_, sound) in stimuli.items()}
+
+
+def first_unfinished_trial(session: Session, plan: Plan) -> int:
+    """Find the trial to go on with. The last that sounded is played again, unless it ended and was rated."""
+    events, log = session.events(), session.log()
+    if events.empty:
+        return 1
+    last = events.iloc[-1]
+    ended = log["kind"].eq(IDLE) & log["run"].eq(last["run"]) & log["lsl_time"].gt(last["lsl_time"])
+    rig = session.rig_of(last["run"])
+    asked = len(plan.questions_after(last["trial"])) if rig.get("screen") or rig.get("simulation") else 0
+    return int(last["trial"] + (ended.any() and session.responses()["trial"].eq(last["trial"]).sum() >= asked))

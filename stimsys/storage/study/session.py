@@ -1,0 +1,295 @@
+"""The folder of one session, ``STUDY/sub-ID/ses-ID``."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from stimsys.base.errors import InputError
+from stimsys.base.file_names import spelling_among
+from stimsys.base.settings import FORMAT_VERSION, Settings
+from stimsys.base.tables import MISSING, format_table, numbers, read_table, without_torn_line
+from stimsys.base.text import read_json, read_text
+from stimsys.protocols.plan import Plan
+from stimsys.protocols.protocol import Protocol
+from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
+from stimsys.storage.replacing import require_closed
+from stimsys.storage.study.rows import (
+    BAD_CHANNEL,
+    GOOD_CHANNEL,
+    NOTE,
+    TASK,
+    TASK_SCORES,
+    Event,
+    LogEntry,
+    Response,
+    Row,
+    Sync,
+)
+from stimsys.storage.study.stimuli import StimulusFolder
+
+Status = Literal["running", "complete", "stopped", "failed"]
+
+DESCRIPTION = "session.json"
+PLAN_COLUMNS: dict[str, type] = {
+    **dict.fromkeys(("trial", "block", "code"), int),
+    **dict.fromkeys(("condition", "stimulus"), str),
+    **dict.fromkeys(("duration", "pause", "target_onset", "baseline"), float),
+}
+
+_OPTIONAL: dict[str, type] = {"sync_interval": float, "sync_code": int, "task_start": float}
+_ANOTHER_SESSION = "Add --resume to go on with it, or give another --subject, or another --session for a new visit."
+_TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv", Response: "responses.tsv", Sync: "syncs.tsv"}
+
+
+@dataclass(frozen=True)
+class Session:
+    """Names, writes and reads the files of a session."""
+
+    folder: Path
+
+    @classmethod
+    def in_study(cls, study: Path, subject: str, session: str = "01") -> Self:
+        """Locate a session, which need not exist."""
+        return cls(study / _folder_name("sub", "subject", subject) / _folder_name("ses", "session", session))
+
+    @property
+    def subject(self) -> str:
+        """The participant's ID, without ``sub-``."""
+        return self.folder.resolve().parent.name.removeprefix("sub-")
+
+    @property
+    def stimuli(self) -> StimulusFolder:
+        """The stimuli of the whole study."""
+        return StimulusFolder(self.folder.resolve().parent.parent / "stimuli")
+
+    @property
+    def truth_file(self) -> Path:
+        """Where a simulated session keeps what was planted."""
+        return self.folder / "truth.json"
+
+    @property
+    def tables(self) -> list[Path]:
+        """The files beside the recordings that an analysis reads."""
+        return [self.folder / name for name in (DESCRIPTION, "plan.tsv", *self._growing_tables())]
+
+    def participant_number(self) -> int:
+        """Take the number in which the ID ends or, if there is none, count the study's participants."""
+        if digits := re.search(r"[0-9]+$", self.subject):
+            return int(digits[0])
+        others = {session.subject for session in find_sessions(self.folder.resolve().parents[1])}
+        return len(others | {self.subject})
+
+    def run_file(self, run: int) -> Path:
+        """Locate the recording of a run, counted from 1."""
+        return self.folder / f"run-{run:02d}.xdf"
+
+    def recorded_runs(self) -> list[int]:
+        """List the runs that have a recording."""
+        matches = (re.fullmatch(r"run-(\d+)\.xdf", path.name) for path in self.folder.iterdir())
+        return sorted(int(match[1]) for match in matches if match)
+
+    def require_new(self, *, way_out: str = _ANOTHER_SESSION) -> None:
+        """Refuse a session that is already there. What a crash during `create` leaves behind is no session."""
+        files = [path for path in self.folder.glob("[!.]*") if path.name != "plan.tsv"]
+        if any(path.name not in _TABLES.values() or path.read_bytes().count(b"\n") > 1 for path in files):
+            raise InputError(f"The session {self.folder} already exists, and is never overwritten. {way_out}")
+        for folder in (self.folder.parent, self.folder):
+            spelling = spelling_among([path.name for path in folder.parent.glob("*")], folder.name)
+            if spelling != folder.name:
+                raise InputError(
+                    f"{folder.parent} already holds {spelling}, which on Windows and macOS is the same folder as "
+                    f"{folder.name}. Spell the ID as it is there, or give another."
+                )
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other runs out of an existing session. The lock goes with the process, even if that is killed.
+
+        A table that another program holds open is refused now, and not when the session has to write it.
+        """
+        lock = FileLock(self.folder / ".lock", timeout=0, thread_local=False)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"Another stimsys is running the session {self.folder}. Stop that one first.") from None
+        try:
+            require_closed([self.folder / name for name in (DESCRIPTION, "timing.tsv", *_TABLES.values())])
+            yield
+        finally:
+            lock.release()
+
+    def create(self, plan: Plan, *, seed: int, protocol: Protocol, rig: Settings, **notes: Any) -> None:
+        """Make the folder, with the plan, empty tables and a description whose status is ``running``."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with self.locked():
+            self.require_new()
+            self._write_first_files(plan, {"seed": seed, **protocol.record(), **_circumstances(rig), **notes})
+        for folder in self.folder.resolve().parents[:3]:
+            sync_folder(folder)
+
+    def _write_first_files(self, plan: Plan, about: dict[str, Any]) -> None:
+        write_atomically(self.folder / "plan.tsv", format_table(plan.table()).encode())
+        for row_type, name in _TABLES.items():
+            if row_type is Sync and not any(trial.syncs for trial in plan.trials):
+                continue
+            header = pd.DataFrame(columns=[field.name for field in fields(row_type)])
+            write_atomically(self.folder / name, format_table(header).encode())
+        ours = {"format_version": FORMAT_VERSION, "status": "running"}
+        write_json(self.folder / DESCRIPTION, ours | about | {"resumptions": [], "timing": {}})
+
+    def note_resumption(self, run: int, rig: Settings, **notes: Any) -> None:
+        """Record that the session goes on from `run`, perhaps on a rig that has been changed."""
+        for path in (self.folder / name for name in self._growing_tables()):
+            if not path.read_bytes().endswith(b"\n"):
+                write_atomically(path, without_torn_line(read_text(path)).rstrip("\n").encode() + b"\n")
+        resumptions = [*self.description()["resumptions"], {"run": run, **_circumstances(rig), **notes}]
+        self.update(status="running", error=None, resumptions=resumptions)
+
+    def append(self, *rows: Row) -> None:
+        """Add rows of one kind to their table, and see them onto the disk."""
+        if not rows:
+            return
+        table = pd.DataFrame([asdict(row) for row in rows]).round(6)
+        with (self.folder / _TABLES[type(rows[0])]).open("ab", buffering=0) as file:
+            append_whole(file, format_table(table, header=False).encode())
+            sync_file(file)
+
+    def update(self, **values: Any) -> None:
+        """Change keys of session.json."""
+        write_json(self.folder / DESCRIPTION, self.description() | values)
+
+    def description(self) -> dict[str, Any]:
+        """Read session.json."""
+        path = self.folder / DESCRIPTION
+        way_out = "Restore it from a copy, or give the .xdf file beside it instead."
+        description = read_json(path, way_out=way_out)
+        if not isinstance(version := description.get("format_version"), int):
+            raise InputError(f"{path} is damaged (it has no format_version). {way_out}")
+        if version > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {version}, from a newer stimsys. Upgrade stimsys to read it.")
+        return description
+
+    def rig_of(self, run: int) -> dict[str, Any]:
+        """Read the settings of the rig on which `run` was made."""
+        description = self.description()
+        resumed = [each for each in description.get("resumptions", ()) if each["run"] <= run]
+        return dict([description, *resumed][-1].get("rig", {}))
+
+    def next_run(self) -> int:
+        """Number the run that would come next."""
+        return int(max([0, *self.recorded_runs(), *self.events()["run"], *self.log()["run"]])) + 1
+
+    def plan(self) -> pd.DataFrame:
+        """Read plan.tsv."""
+        plan, path = self._read("plan.tsv", PLAN_COLUMNS), self.folder / "plan.tsv"
+        return plan.assign(
+            **{name: numbers(plan, name, path).astype(t) for name, t in _OPTIONAL.items() if name in plan}
+        )
+
+    def syncs(self) -> pd.DataFrame:
+        """Read syncs.tsv, which a session has if its plan has sync triggers."""
+        return self._read_rows(Sync)
+
+    def events(self) -> pd.DataFrame:
+        """Read events.tsv."""
+        return self._read_rows(Event)
+
+    def responses(self) -> pd.DataFrame:
+        """Read the answers that count: not those left blank, and of a trial that was played again only the last."""
+        table = self._answers()
+        questions = self.description()["protocol"]["questions"]
+        return checked_responses(
+            table[~table["question"].str.startswith(TASK)], questions, self.folder / "responses.tsv"
+        )
+
+    def task_scores(self) -> pd.DataFrame:
+        """Score the attention task in each trial that had it: `trial` and `TASK_SCORES`."""
+        rows = self._answers().query("question.str.startswith(@TASK)")
+        go, pressed = rows["question"].str.startswith(f"{TASK}go"), rows["response"].ne("0")
+        columns = go, go & ~pressed, ~go, ~go & pressed, rows["response_time"].where(go & pressed)
+        by_trial = pd.concat(columns, axis=1, keys=TASK_SCORES).groupby(rows["trial"])
+        return by_trial.agg(dict.fromkeys(TASK_SCORES[:-1], "sum") | {TASK_SCORES[-1]: "mean"}).round(4).reset_index()
+
+    def _answers(self) -> pd.DataFrame:
+        last_runs = self.events().groupby("trial")["run"].max()
+        columns = {"run": int, "trial": int, "block": int, "question": str, "response": str, "response_time": str}
+        table = self._read("responses.tsv", columns)
+        table = table[~table["response"].str.lower().isin(["", MISSING])]
+        table = table[table["run"] >= table["trial"].map(last_runs).fillna(0)]
+        return table.assign(response_time=pd.to_numeric(table["response_time"].str.replace(",", "."), errors="coerce"))
+
+    def log(self) -> pd.DataFrame:
+        """Read log.tsv."""
+        return self._read_rows(LogEntry)
+
+    def bad_channels(self) -> list[str]:
+        """List the channels that the operator left marked as bad."""
+        log = self.log()
+        last = log[log["kind"].isin([BAD_CHANNEL, GOOD_CHANNEL])].drop_duplicates("message", keep="last")
+        return last["message"][last["kind"] == BAD_CHANNEL].tolist()
+
+    def notes(self) -> list[str]:
+        """Give the operator's notes, each with the last trial to have begun by then."""
+        log, events = self.log(), self.events()
+        sentences = []
+        for note in log[log["kind"] == NOTE].itertuples():
+            earlier = events["run"].lt(note.run) | (events["run"].eq(note.run) & events["lsl_time"].le(note.lsl_time))
+            when = f"at trial {events['trial'][earlier].iloc[-1]}" if earlier.any() else "before the first trial"
+            sentences.append(f"Noted {when}: {note.message}")
+        return sentences
+
+    def _growing_tables(self) -> list[str]:
+        return [name for kind, name in _TABLES.items() if kind is not Sync or (self.folder / name).exists()]
+
+    def _read_rows(self, row_type: type) -> pd.DataFrame:
+        return self._read(_TABLES[row_type], {field.name: field.type for field in fields(row_type)})
+
+    def _read(self, name: str, columns: dict[str, Any]) -> pd.DataFrame:
+        path = self.folder / name
+        table = read_table(path, required=columns, appended=True)
+        numeric = {name: numbers(table, name, path).astype(kind) for name, kind in columns.items() if kind is not str}
+        return table.assign(**numeric).reset_index(drop=True)
+
+
+def find_sessions(folder: Path) -> list[Session]:
+    """Find the sessions in a study, in a participant's folder or in a session's own folder."""
+    for pattern in ("", "ses-*/", "sub-*/ses-*/"):
+        if found := sorted(folder.glob(pattern + DESCRIPTION)):
+            return [Session(path.parent) for path in found]
+    return []
+
+
+def checked_responses(table: pd.DataFrame, questions: Sequence[Mapping[str, Any]], path: Path) -> pd.DataFrame:
+    """Turn the text under `response` into steps, and refuse one that is off its question's scale."""
+    steps = table["question"].map({each["name"]: each["steps"] for each in questions}).astype(float)
+    values = pd.to_numeric(table["response"].str.replace(",", "."), errors="coerce")
+    problems = {
+        "is not a step of that question's scale": ~values.between(1, steps) | (values % 1 != 0),
+        "is the second answer to that question": table.duplicated(["trial", "question"]),
+    }
+    for problem, rows in problems.items():
+        for row in table[rows].itertuples():
+            raise InputError(
+                f'{path}: "{row.response}" for {row.question} in trial {row.trial} {problem}. '
+                f"Correct it, or write {MISSING}."
+            )
+    return table.assign(response=values.astype(int)).reset_index(drop=True)
+
+
+def _circumstances(rig: Settings) -> dict[str, Any]:
+    started = datetime.now().astimezone().isoformat(timespec="seconds")
+    return {"started": started, "rig": rig.model_dump(mode="json"), "versions": software_versions()}
+
+
+def _folder_name(prefix: str, what: str, label: str) -> str:
+    label = label.removeprefix(f"{prefix}-")
+    if not re.fullmatch(r"[\w-]{1,64}", label):
+        raise InputError(f'"{label}" cannot be a {what} ID. Use up to 64 letters, digits, "-" or "_", such as 01.')
+    return f"{prefix}-{label}"
