@@ -22,7 +22,7 @@ import tomlkit
 from pylsl import local_clock
 
 from stimsys.base.settings import read_document
-from stimsys.live.remote import Remote
+from stimsys.live.remote.connection import Remote
 
 STREAM, ALLOWED, SETTLING = "benchmark-amp", 0.2, 30.0
 STIMSYS = [sys.executable, "-m", "stimsys"]

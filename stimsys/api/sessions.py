@@ -36,8 +36,8 @@ def run(
     It starts processes, so a script must call it under ``if __name__ == "__main__":``. A session that is stopped or
     fails raises `StimsysError`, and can be resumed.
     """
-    from stimsys.live.operator import Operator  # simulating and reading need no device library
-    from stimsys.live.running import run_session
+    from stimsys.live.session.operator import Operator  # simulating and reading need no device library
+    from stimsys.live.session.running import run_session
 
     target = Session.in_study(Path(out), subject, session)
     loaded = load_protocol(protocol, overrides), load_rig(rig)

@@ -33,7 +33,7 @@ def command(
     """
     from stimsys.base.settings import builtin_files
     from stimsys.hardware.rig import load_rig
-    from stimsys.live import calibration, signals
+    from stimsys.live.checks import calibration, signals
 
     loaded = load_rig(rig)
     if loaded.simulation and eeg_channel in (None, "AUX") and not (device or level):

@@ -24,7 +24,7 @@ def command(
 
     from stimsys.base.settings import parse_overrides
     from stimsys.hardware.rig import load_rig
-    from stimsys.live.preflight import check_rig
+    from stimsys.live.checks.preflight import check_rig
     from stimsys.protocols.paradigms import load_protocol
 
     if settings and not protocol:

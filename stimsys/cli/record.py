@@ -19,7 +19,7 @@ def command(
 
     An amplifier's own marker stream is recorded too, as is the NAME-markers of a replay.
     """
-    from stimsys.live.standalone import record_streams
+    from stimsys.live.recording.standalone import record_streams
 
     for name, count in record_streams(streams, out, duration=duration, scope=scope.value, tell=console.print).items():
         console.print(f"{name}: {count} samples")

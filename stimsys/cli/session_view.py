@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from stimsys.cli.terminal import console, is_terminal, print_findings, progress_bar, warn
-from stimsys.live.conductor import Conductor
-from stimsys.live.findings import Finding
-from stimsys.live.operator import Operator
-from stimsys.live.status import State
+from stimsys.live.checks.findings import Finding
+from stimsys.live.remote.status import State
+from stimsys.live.session.conductor import Conductor
+from stimsys.live.session.operator import Operator
 from stimsys.storage.study.timing_summary import timing_sentences
 
 _HINTS = {

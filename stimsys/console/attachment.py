@@ -7,9 +7,9 @@ from contextlib import closing, suppress
 from functools import partial
 
 from stimsys.console.background import Tasks
-from stimsys.live.detached import Launch
-from stimsys.live.remote import Remote, SessionGone
-from stimsys.live.status import Request, Status
+from stimsys.live.remote.connection import Remote, SessionGone
+from stimsys.live.remote.detached import Launch
+from stimsys.live.remote.status import Request, Status
 
 _POLL = 0.1
 

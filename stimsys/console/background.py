@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from stimsys.base.errors import StimsysError
-from stimsys.live.worker import Link, Worker
+from stimsys.live.processes.worker import Link, Worker
 
 T = TypeVar("T")
 

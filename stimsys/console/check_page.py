@@ -10,8 +10,8 @@ from stimsys.console.frames import Frame, Look
 from stimsys.console.head_map import HeadMap
 from stimsys.console.parts import Sheet, button, card, column, confirm, label, row, set_role
 from stimsys.console.trace_view import TraceView
-from stimsys.live.findings import Finding
-from stimsys.live.status import Decide, Decision, MarkChannel, Request, Status
+from stimsys.live.checks.findings import Finding
+from stimsys.live.remote.status import Decide, Decision, MarkChannel, Request, Status
 
 _SIGNS = {"ok": "✓", "warning": "!", "failure": "✗"}
 _HOW_TO_START = "Press Start when the participant is ready."

@@ -17,10 +17,10 @@ from stimsys.console.running_erps import RunningErps
 from stimsys.console.traces import Traces
 from stimsys.hardware.lsl import StreamQuery, find_streams
 from stimsys.hardware.lsl_scope import use_scope
-from stimsys.live.quality import assess
-from stimsys.live.status import Feed
-from stimsys.live.unix_time import is_unix_time, unix_offset
-from stimsys.live.worker import Link
+from stimsys.live.checks.quality import assess
+from stimsys.live.processes.worker import Link
+from stimsys.live.recording.unix_time import is_unix_time, unix_offset
+from stimsys.live.remote.status import Feed
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.channels.names import ELECTRODE_TYPES, settle_channels

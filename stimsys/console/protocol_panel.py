@@ -16,7 +16,7 @@ from stimsys.console.parts import Choice, Sheet, button, card, label, minutes, r
 from stimsys.console.saving import save_settings
 from stimsys.console.source_picker import SourcePicker
 from stimsys.hardware.rig import Rig
-from stimsys.live.audition import audition, default_output
+from stimsys.live.checks.audition import audition, default_output
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol

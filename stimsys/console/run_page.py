@@ -13,7 +13,7 @@ from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit, QProgressBar, QWidget
 from stimsys.console.frames import Frame, Look
 from stimsys.console.parts import button, card, column, confirm, label, minutes, row, say, set_role
 from stimsys.console.signals_panel import SignalsPanel
-from stimsys.live.status import MarkChannel, Note, Request, State, Status, Steer
+from stimsys.live.remote.status import MarkChannel, Note, Request, State, Status, Steer
 from stimsys.storage.study.rows import BAD_CHANNEL, GAP, GOOD_CHANNEL, IDLE, NOTE, UNDERRUN, Event, LogEntry
 
 _PHASES = {

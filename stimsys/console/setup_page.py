@@ -13,7 +13,7 @@ from stimsys.console.protocol_panel import ProtocolPanel
 from stimsys.console.rig_panel import RigPanel
 from stimsys.console.study_panel import StudyPanel, state_of
 from stimsys.hardware.rig import Rig
-from stimsys.live.detached import Order
+from stimsys.live.remote.detached import Order
 from stimsys.protocols.paradigms import MODULE_ENDING, PARADIGMS
 from stimsys.protocols.protocol import Protocol
 from stimsys.storage.study.session import DESCRIPTION, Session

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from stimsys.console.frames import LONGEST_SPAN, Band
-from stimsys.live.quality import without_common_mode
+from stimsys.live.checks.quality import without_common_mode
 
 _SETTLING = 2.0
 _FASTEST = 2000.0

@@ -12,7 +12,7 @@ from stimsys.console.signals_panel import SignalsPanel
 from stimsys.hardware.inventory import signal_streams
 from stimsys.hardware.lsl import StreamQuery
 from stimsys.hardware.rig import Scope
-from stimsys.live.status import Feed
+from stimsys.live.remote.status import Feed
 
 
 class WatchPage(QWidget):

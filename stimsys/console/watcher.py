@@ -7,8 +7,8 @@ from collections.abc import Callable
 from stimsys.base.errors import StimsysError
 from stimsys.console.background import Tasks, sentence_for
 from stimsys.console.frames import Frame, Look
-from stimsys.live.status import Feed
-from stimsys.live.worker import Link, Worker
+from stimsys.live.processes.worker import Link, Worker
+from stimsys.live.remote.status import Feed
 
 _FRAME = 1 / 15
 _RETRY = 2.0

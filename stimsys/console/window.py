@@ -18,9 +18,9 @@ from stimsys.console.run_page import RunPage
 from stimsys.console.setup_page import SetupPage
 from stimsys.console.watch_page import WatchPage
 from stimsys.console.watcher import Watcher
-from stimsys.live.detached import Launch, Order
-from stimsys.live.remote import Remote
-from stimsys.live.status import Decide, Feed, Request, Status
+from stimsys.live.remote.connection import Remote
+from stimsys.live.remote.detached import Launch, Order
+from stimsys.live.remote.status import Decide, Feed, Request, Status
 from stimsys.storage.study.session import DESCRIPTION, Session
 
 _STEPS = {SetupPage: "1  Set up", CheckPage: "2  Check", RunPage: "3  Run", AfterPage: "4  After"}

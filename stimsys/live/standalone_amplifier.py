@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stimsys.hardware.boxes import BOXES
 from stimsys.hardware.rig import Rig
-from stimsys.live.interrupts import stop_requests
+from stimsys.live.processes.interrupts import stop_requests
 from stimsys.storage.reading import Reading
 
 log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ import pytest
 import stimsys
 from stimsys.analysis.recipes import load_recipe
 from stimsys.console.traces import Traces
-from stimsys.live.recorder_messages import Excerpt
-from stimsys.live.stream_checks import check_signal
+from stimsys.live.checks.stream import check_signal
+from stimsys.live.recording.messages import Excerpt
 from stimsys.report import prose
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.reading import Reading

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stimsys.live.remote import Remote
-from stimsys.live.status import Steer
+from stimsys.live.remote.connection import Remote
+from stimsys.live.remote.status import Steer
 from tests.support.desktop import virtual_desktop
 from tests.support.lab import edges, read_tsv, wait_for
 from tests.support.outlets import foreign_stream

@@ -10,7 +10,7 @@ from stimsys.console.frames import Look
 from stimsys.console.monitor import Monitor
 from stimsys.console.traces import Traces
 from stimsys.hardware.lsl import StreamQuery
-from stimsys.live.status import Feed
+from stimsys.live.remote.status import Feed
 from tests.support.lab import unique, wait_for
 
 SFREQ = 250

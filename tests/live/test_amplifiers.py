@@ -10,7 +10,7 @@ import pytest
 
 import stimsys
 from benchmarks.amplifiers import vendor_rig
-from stimsys.live.returning_triggers import ReturningTriggers
+from stimsys.live.session.returning_triggers import ReturningTriggers
 from tests.support.lab import load_streams, unique
 from tests.support.outlets import foreign_markers, foreign_stream
 from tests.support.recordings import read

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from stimsys.hardware.rig import Eeg, load_rig
-from stimsys.live.recorder_messages import Excerpt
-from stimsys.live.stream_checks import check_identity, check_signal
-from stimsys.live.trigger_checks import check_triggers
+from stimsys.live.checks.stream import check_identity, check_signal
+from stimsys.live.checks.triggers import check_triggers
+from stimsys.live.recording.messages import Excerpt
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import Channel, StreamHeader
 from tests.support.lab import edges

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import pytest
 
 from stimsys import StimsysError
-from stimsys.live.messages import Cue, Health, Idle, Onset, Play
-from stimsys.live.player_relay import Relay, Spent
-from stimsys.live.worker import WorkerDied
+from stimsys.live.processes.messages import Cue, Health, Idle, Onset, Play
+from stimsys.live.processes.worker import WorkerDied
+from stimsys.live.session.player_relay import Relay, Spent
 
 TRIAL = Cue("tone", 1, 0.5, trial=1)
 WELL = Health(())

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys.base.errors import StimsysError
-from stimsys.live.broadcast import Broadcast
-from stimsys.live.findings import Finding
-from stimsys.live.gaps import GapWatch
-from stimsys.live.operator import Operator
-from stimsys.live.remote import Remote, SessionGone, card_of, private_folder
-from stimsys.live.status import Decide, Steer
+from stimsys.live.checks.findings import Finding
+from stimsys.live.recording.gaps import GapWatch
+from stimsys.live.remote.broadcast import Broadcast
+from stimsys.live.remote.connection import Remote, SessionGone, card_of, private_folder
+from stimsys.live.remote.status import Decide, Steer
+from stimsys.live.session.operator import Operator
 
 
 @pytest.fixture(autouse=True)

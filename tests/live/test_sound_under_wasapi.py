@@ -10,11 +10,11 @@ import pytest
 from stimsys import InputError, StimsysError
 from stimsys.hardware import audio, audio_input
 from stimsys.hardware.rig import Rig
-from stimsys.live import mixer, player
-from stimsys.live.calibration import find_click
-from stimsys.live.messages import Cue, Health, Idle, Notice, Onset, Play, PlayerReady, Underrun
-from stimsys.live.player_relay import Spent
-from stimsys.live.sound_checks import check_sound
+from stimsys.live.checks.calibration import find_click
+from stimsys.live.checks.sound import check_sound
+from stimsys.live.processes import mixer, player
+from stimsys.live.processes.messages import Cue, Health, Idle, Notice, Onset, Play, PlayerReady, Underrun
+from stimsys.live.session.player_relay import Spent
 from tests.support.sounddevice_stand_in import Card, SoundDevice
 from tests.support.wasapi import SharedMode
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import stimsys
 from stimsys import InputError
-from stimsys.live.messages import Cue
+from stimsys.live.processes.messages import Cue
 from stimsys.protocols.listening import latin_square
 from stimsys.protocols.paradigms import load_protocol
 from stimsys.protocols.plan import Trial

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.live.gaps import CounterWatch
+from stimsys.live.recording.gaps import CounterWatch
 from stimsys.storage.streams.header import Channel, StreamHeader, marker_header
 from stimsys.storage.streams.sample_counter import read_counter
 from tests.support.recordings import events_of, read, write_xdf

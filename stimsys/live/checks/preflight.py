@@ -1,0 +1,103 @@
+"""The pre-flight check: a few seconds in which the whole rig works as it will in a session."""
+
+import math
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from stimsys.hardware.rig import VIRTUAL, Rig
+from stimsys.live.checks.findings import Finding
+from stimsys.live.checks.signals import TEST_CHORD, chord_stimulus
+from stimsys.live.checks.sound import check_sound
+from stimsys.live.checks.stream import check_identity, check_signal
+from stimsys.live.checks.triggers import check_return, least_test_interval, unseen_triggers
+from stimsys.live.processes import messages
+from stimsys.live.session.equipment import Equipment
+from stimsys.protocols.plan import Plan
+
+# The first four set and clear every line. The rest stand in for any that the protocol uses.
+_TEST_CODES = (170, 85, 204, 51, 153, 102, 165, 90)
+_TESTS = 4
+_LENGTH = 3.2
+_USUAL_SESSION = 3600.0
+_TIME_TO_ANSWER = 5.0
+_SPARE_BYTES = 20e6
+
+
+def check_rig(rig: Rig, folder: Path, plan: Plan | None = None) -> list[Finding]:
+    """Open a rig and check it, with a chord to be heard and with test codes on every trigger box."""
+    scores, sounds = chord_stimulus()
+    with Equipment(rig, scores, sounds, plan=plan) as equipment:
+        if plan:
+            rig.require_room_for_triggers(plan.shortest_interval, equipment.sfreq)
+        findings = preflight(equipment, folder, plan, openly=True)
+        equipment.open_window()
+        return findings
+
+
+def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: bool = False) -> list[Finding]:
+    """Check open equipment for a session that will be written under `folder`.
+
+    Unless done `openly`, this is silent, and sends test codes only if it can see them come back.
+    """
+    rig, streams = equipment.rig, equipment.streams
+    visible = bool(streams and streams.expects_triggers)
+    needed = plan.codes if plan else set()
+    codes = []
+    if visible or (rig.has_trigger_cable and openly):
+        codes = sorted(_TEST_CODES, key=needed.__contains__)[:_TESTS]
+    cues = _test_cues(rig, codes, TEST_CHORD if openly else None)
+
+    findings = []
+    if streams and rig.eeg:
+        sent, excerpt = equipment.watch(cues)
+        findings += [check_identity(streams.eeg, rig.eeg), *check_signal(streams.eeg, streams.reading, excerpt)]
+        returned = check_return(equipment, sent, excerpt, needed) if visible and len(excerpt.stamps) else []
+        findings += [Finding("Stream", "ok", f"{other}.") for other in streams.headers[1:]]
+        findings += returned
+    else:
+        equipment.rehearse(cues)
+    if not visible:
+        findings.append(unseen_triggers(rig, codes))
+    findings += _check_screen(equipment, plan)
+    duration = plan.duration + _TIME_TO_ANSWER * len(plan.questions) * len(plan.trials) if plan else _USUAL_SESSION
+    return [*check_sound(equipment), *findings, *_check_ports(equipment), _check_disk(equipment, folder, duration)]
+
+
+def _test_cues(rig: Rig, codes: list[int], stimulus: str | None) -> list[messages.Cue]:
+    interval = least_test_interval(rig, 0.3)
+    tests = [messages.Cue(None, code, interval) for code in codes]
+    return [*tests, messages.Cue(stimulus, 0, max(1.5, _LENGTH - interval * len(tests)))]
+
+
+def _check_screen(equipment: Equipment, plan: Plan | None) -> Iterator[Finding]:
+    rig = equipment.rig
+    if rig.screen:
+        yield Finding("Screen", "ok", f"Monitor {rig.screen.monitor} is there, and a font has every character.")
+    elif equipment.screen:
+        yield Finding("Screen", "ok", "There is none, so the simulated participant answers.")
+    elif plan and plan.needs_answers:
+        loss, way = (
+            ("task cannot run", "task.duration=0") if plan.task else ("questions cannot be asked", "questions=[]")
+        )
+        message = f"The rig has no [screen], so the protocol's {loss}. Add one, or set {way}."
+        yield Finding("Screen", "failure" if rig.midi or rig.audio.device != VIRTUAL else "warning", message)
+
+
+def _check_ports(equipment: Equipment) -> Iterator[Finding]:
+    healths = [each for each in equipment.dispatcher.messages() if isinstance(each, messages.Health)]
+    for fault in {fault for health in healths for fault in health.faults}:
+        yield Finding("Triggers", "failure", fault)
+
+
+def _check_disk(equipment: Equipment, folder: Path, duration: float) -> Finding:
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    free = shutil.disk_usage(existing).free
+    headers = equipment.streams.headers if equipment.streams else ()
+    needed = 1.5 * duration * sum(header.bytes_per_second for header in headers) + _SPARE_BYTES
+    message = (
+        f"{free / 1e6:,.0f} MB are free, and {math.ceil(duration / 60)} min need {needed / 1e6:,.0f} MB with a margin."
+    )
+    if free < needed:
+        return Finding("Disk", "failure", f"{message} Free some space under {existing}, or write to another disk.")
+    return Finding("Disk", "ok", message)

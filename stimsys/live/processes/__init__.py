@@ -1,0 +1,1 @@
+"""The timed processes of a session: sound, triggers, screen and mock amplifier."""

@@ -1,0 +1,184 @@
+"""The process behind the participant's screen or, on a simulated rig with none, a participant who answers."""
+
+import string
+import time
+from collections import deque
+from collections.abc import Mapping
+from contextlib import closing
+
+from pylsl import local_clock
+
+from stimsys.hardware.rig import Screen
+from stimsys.hardware.screen import BUTTON_SIZE, BUTTON_Y, SCALE_WIDTH, SCALE_Y, STEP_HEIGHT, Press, Window
+from stimsys.live.processes.messages import (
+    Answer,
+    Ask,
+    Attend,
+    Cross,
+    Done,
+    Escape,
+    OpenWindow,
+    Page,
+    Reaction,
+    ScreenReady,
+)
+from stimsys.live.processes.worker import Link
+from stimsys.music.score import Score
+from stimsys.protocols.dialogue import Question, Texts
+from stimsys.protocols.task import Task
+from stimsys.simulation.rater import Rater
+
+_STEP = 0.004
+_REDRAW = 0.5  # in case another window has passed over ours
+_CONFIRM = ("space", "return", "enter", "num_enter")
+_MOVES = {"left": -1, "right": 1, "num_left": -1, "num_right": 1}
+
+
+def display(link: Link, screen: Screen, texts: Texts, questions: tuple[Question, ...], task: Task | None) -> None:
+    """Run the screen. Each picture stays until the conductor sends the next."""
+    words = [*texts.pages, texts.proceed, texts.rest, texts.wait, texts.confirm, texts.goodbye]
+    words += [text for question in questions for text in (question.text, question.low, question.high)]
+    window = Window(screen, [*words, task.reminder, string.digits] if task else words)
+    link.send(ScreenReady())
+    while not isinstance(link.receive(0.1), OpenWindow):
+        pass
+    window.open()
+    with closing(window):
+        link.send(ScreenReady())
+        waiting: _Reading | _Rating | None = None
+        attending: _Attending | None = None
+        redraw_due = 0.0
+        while True:
+            match link.receive(_STEP):
+                case Page() as page:
+                    waiting = _Reading(window, page, texts.proceed)
+                case Ask() as ask:
+                    waiting = _Rating(window, ask.question, texts.confirm)
+                case Attend() as attend:
+                    attending = _Attending(window, attend)
+                case Cross():
+                    waiting = None
+                    window.show_cross()
+            if isinstance(waiting, _Reading):
+                waiting.invite_when_due()
+            for press in window.presses():
+                if press.key == "escape":
+                    link.send(Escape())
+                elif attending:
+                    attending.take(press)
+                elif waiting and (reply := waiting.take(press)):
+                    link.send(reply)
+                    waiting = None
+            if attending:
+                if reaction := attending.step():
+                    link.send(reaction)
+                attending = None if attending.is_over else attending
+            if time.monotonic() >= redraw_due and not (attending and attending.has_begun):
+                window.redraw()
+                redraw_due = time.monotonic() + _REDRAW
+
+
+def answer_by_simulation(link: Link, scores: Mapping[str, Score], seed: int) -> None:
+    """Stand in for the screen and for the participant before it."""
+    rater, coming = Rater.with_seed(seed), deque[tuple[float, Reaction]]()
+    link.send(ScreenReady())
+    while True:
+        match link.receive(0.1):
+            case Page(wait_from=float()):
+                link.send(Done())
+            case Ask(question, stimulus):
+                response, response_time = rater.rate(question, scores[stimulus])
+                time.sleep(response_time)
+                link.send(Answer(response, response_time, "simulated", local_clock()))
+            case Attend(task, trial, digits, start):
+                for number, digit in enumerate(digits):
+                    shown = start + number * task.interval
+                    reaction = Reaction(trial, digit, shown, rater.react(task, digit), "simulated")
+                    coming.append((shown + task.interval, reaction))
+        while coming and coming[0][0] <= local_clock():
+            link.send(coming.popleft()[1])
+
+
+class _Reading:
+    def __init__(self, window: Window, page: Page, invitation: str) -> None:
+        self._window, self._page, self._invitation = window, page, invitation
+        self._invited = False
+        if not self.invite_when_due():
+            window.show_text(page.text)
+
+    def invite_when_due(self) -> bool:
+        if not self._invited and self._page.wait_from is not None and local_clock() >= self._page.wait_from:
+            self._invited = True
+            self._window.show_text(self._page.text, self._invitation)
+        return self._invited
+
+    def take(self, press: Press) -> Done | None:
+        return Done() if self._invited and press.key in (None, *_CONFIRM) else None
+
+
+class _Rating:
+    """Nothing is chosen at first, so that no step has a head start and a stray key cannot answer."""
+
+    def __init__(self, window: Window, question: Question, confirm: str) -> None:
+        self._window, self._steps = window, question.steps
+        self._shown = window.show_scale(question, confirm)
+        self._chosen: int | None = None
+        self._device = ""
+
+    def take(self, press: Press) -> Answer | None:
+        x, y = press.position
+        on_button = press.key is None and abs(x) < BUTTON_SIZE[0] / 2 and abs(y - BUTTON_Y) < BUTTON_SIZE[1] / 2
+        if self._chosen and (on_button or press.key in _CONFIRM):
+            return Answer(self._chosen, press.time - self._shown, self._device, press.time)
+        if press.key in _MOVES:
+            move = _MOVES[press.key]
+            # The first key lands on the middle step or, if there is none, just to its own side of the middle.
+            self._choose(self._chosen + move if self._chosen else (self._steps + 1 + (move > 0)) // 2, "keyboard")
+        elif press.key is None and abs(x) < SCALE_WIDTH / 2 and abs(y - SCALE_Y) < STEP_HEIGHT:
+            self._choose(int((x / SCALE_WIDTH + 0.5) * self._steps) + 1, "mouse")
+        return None
+
+    def _choose(self, step: int, device: str) -> None:
+        self._chosen, self._device = min(max(step, 1), self._steps), device
+        self._window.mark(self._chosen)
+
+
+class _Attending:
+    """Shows digits at absolute times, each followed by a mask. The first press before the next digit counts."""
+
+    def __init__(self, window: Window, attend: Attend) -> None:
+        self._window, self._attend, self._task = window, attend, attend.task
+        self._pictures = window.task_pictures(self._task.worded(self._task.reminder))
+        self._count, self._shown, self._is_masked = 0, 0.0, True
+        self._press: Press | None = None
+        self.is_over = False
+
+    @property
+    def has_begun(self) -> bool:
+        return self._count > 0
+
+    def take(self, press: Press) -> None:
+        if press.key in (None, *_CONFIRM) and press.time >= self._shown:
+            self._press = self._press or press
+
+    def step(self) -> Reaction | None:
+        """Change the picture if that is due. Give the reaction to a digit whose time is up."""
+        attend, now = self._attend, local_clock()
+        if now < attend.start + self._count * self._task.interval:
+            if not self._is_masked and now >= self._shown + self._task.shown:
+                self._is_masked = True
+                self._window.swap(self._pictures[0])
+            return None
+        reaction = self._reaction() if self.has_begun else None
+        if self._count < len(attend.digits):
+            self._shown = self._window.swap(self._pictures[attend.digits[self._count]])
+            self._count, self._is_masked, self._press = self._count + 1, False, None
+        else:
+            self.is_over = True
+            self._window.show_cross()
+        return reaction
+
+    def _reaction(self) -> Reaction:
+        press, digit = self._press, self._attend.digits[self._count - 1]
+        device = "keyboard" if press and press.key else "mouse"
+        return Reaction(self._attend.trial, digit, self._shown, press.time - self._shown if press else None, device)

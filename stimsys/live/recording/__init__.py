@@ -1,0 +1,1 @@
+"""The recorder: LSL streams to an XDF file as they arrive."""

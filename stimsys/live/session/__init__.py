@@ -1,0 +1,1 @@
+"""Conducting a session. Nothing here has to be on time."""
