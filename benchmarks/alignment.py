@@ -20,7 +20,7 @@ from performances import perform, piece
 
 import stimsys
 from stimsys.acoustics.sound import SAMPLE_RATE
-from stimsys.music.midi import midi_bytes, read_midi
+from stimsys.music.midi.files import midi_bytes, read_midi
 from stimsys.music.score import Score
 
 DATA = Path(os.environ.get("STIMSYS_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))

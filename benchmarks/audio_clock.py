@@ -12,8 +12,8 @@ from harness import finish, start
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from stimsys.hardware.audio import LINGER
-from stimsys.hardware.audio_clock import TOLERANCE, AudioClock
+from stimsys.hardware.sound.audio_clock import TOLERANCE, AudioClock
+from stimsys.hardware.sound.devices import LINGER
 from tests.support.wasapi import SharedMode, follow
 
 OVERRUNS_MS = (0.02, 0.035, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1)

@@ -68,7 +68,7 @@ def watch(seconds: float) -> tuple[np.ndarray, np.ndarray]:
     """Attach a console, and give the lag of each frame and the memory each second, with their times."""
     from PyQt6.QtCore import QTimer
 
-    from stimsys.console.run_page import RunPage
+    from stimsys.console.pages.run import RunPage
     from stimsys.console.window import open_window
 
     while not (remote := Remote.find()):

@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from stimsys.hardware.lsl_scope import use_scope
+from stimsys.hardware.lsl.scope import use_scope
 
 ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMEXPR_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

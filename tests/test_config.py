@@ -13,10 +13,10 @@ from stimsys.analysis.erp_recipe import ErpRecipe
 from stimsys.analysis.recipes import load_recipe
 from stimsys.base.settings import builtin_files, parse_overrides
 from stimsys.base.text import read_text
-from stimsys.hardware.rig import load_rig
-from stimsys.protocols.cadence import CadenceProtocol
-from stimsys.protocols.melodies import MelodyProtocol
-from stimsys.protocols.paradigms import load_protocol
+from stimsys.hardware.rig.settings import load_rig
+from stimsys.protocols.paradigms.cadence import CadenceProtocol
+from stimsys.protocols.paradigms.melodies import MelodyProtocol
+from stimsys.protocols.paradigms.table import load_protocol
 
 LOADERS = {"protocol": load_protocol, "rig": load_rig, "recipe": load_recipe}
 

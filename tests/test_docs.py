@@ -12,13 +12,13 @@ from stimsys.analysis.onsets_recipe import OnsetsRecipe
 from stimsys.analysis.phrases_recipe import PhrasesRecipe
 from stimsys.analysis.trf_recipe import TrfRecipe
 from stimsys.base.settings import Settings
-from stimsys.hardware.boxes import BOXES
-from stimsys.hardware.rig import Rig
-from stimsys.protocols.cadence import CadenceProtocol
-from stimsys.protocols.excerpts import ExcerptProtocol
-from stimsys.protocols.exposure import ExposureProtocol
-from stimsys.protocols.listening import ListeningProtocol
-from stimsys.protocols.melodies import MelodyProtocol
+from stimsys.hardware.rig.settings import Rig
+from stimsys.hardware.triggers.boxes import BOXES
+from stimsys.protocols.paradigms.cadence import CadenceProtocol
+from stimsys.protocols.paradigms.excerpts import ExcerptProtocol
+from stimsys.protocols.paradigms.exposure import ExposureProtocol
+from stimsys.protocols.paradigms.listening import ListeningProtocol
+from stimsys.protocols.paradigms.melodies import MelodyProtocol
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}

@@ -11,8 +11,8 @@ import stimsys
 import stimsys.paradigm
 from stimsys.analysis.recipes import load_recipe
 from stimsys.cli.main import app
-from stimsys.hardware.rig import load_rig
-from stimsys.protocols.paradigms import load_protocol
+from stimsys.hardware.rig.settings import load_rig
+from stimsys.protocols.paradigms.table import load_protocol
 from tests.support.lab import read_tsv
 
 HERE = Path(__file__).parent

@@ -15,11 +15,11 @@ from stimsys.analysis.recipe import Recipe
 from stimsys.analysis.recipes import load_recipe
 from stimsys.base.errors import InputError, quoted
 from stimsys.base.settings import Overrides
-from stimsys.hardware.rig import Rig, load_rig
-from stimsys.protocols.paradigms import load_protocol
+from stimsys.hardware.rig.settings import Rig, load_rig
+from stimsys.protocols.paradigms.table import load_protocol
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol, choose_seed
-from stimsys.simulation.planting import Planting, violates_more
+from stimsys.simulation.participant.planting import Planting, violates_more
 from stimsys.simulation.study import simulation_of
 
 SMALLEST_POOL = 4

@@ -17,7 +17,7 @@ from stimsys.analysis.results import Results
 from stimsys.analysis.sensors import SENSORS
 from stimsys.analysis.trf_recipe import TrfRecipe
 from stimsys.base.settings import Overrides
-from stimsys.simulation.planting import Cause
+from stimsys.simulation.participant.planting import Cause
 from stimsys.stats.power import Estimate, Population, Test, chance_of_finding
 
 STUDIES = 300

@@ -11,7 +11,7 @@ import pandas as pd
 from stimsys.acoustics.envelope import cochlear_envelope
 from stimsys.analysis.entrainment_recipe import Wavelets
 from stimsys.analysis.tables import long_table
-from stimsys.music.midi import read_midi
+from stimsys.music.midi.files import read_midi
 from stimsys.music.score import ACCOMPANIMENT, MELODY
 from stimsys.storage.study.stimuli import read_sound
 

@@ -8,7 +8,7 @@ import typer
 from stimsys.base.errors import InputError
 from stimsys.cli.options import InputOption, RigOption, Scope, ScopeOption, SeedOption
 from stimsys.cli.terminal import console
-from stimsys.hardware.mocked_devices import DEVICES
+from stimsys.hardware.rig.mocked_devices import DEVICES
 
 
 def command(
@@ -37,11 +37,11 @@ def command(
     It has a trigger port of its own. All else about it, faults included, is set under [simulation] in the rig.
     """
     from stimsys.base.settings import parse_overrides
-    from stimsys.hardware.lsl_scope import use_scope
-    from stimsys.hardware.rig import load_rig
+    from stimsys.hardware.lsl.scope import use_scope
+    from stimsys.hardware.rig.settings import load_rig
     from stimsys.live.standalone_amplifier import replay_recording, run_amplifier
     from stimsys.protocols.protocol import choose_seed
-    from stimsys.simulation.vendors.programs import PROGRAMS
+    from stimsys.simulation.amplifier.vendors.programs import PROGRAMS
     from stimsys.storage.reading import Reading
 
     if replay and like is not None:

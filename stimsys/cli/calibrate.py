@@ -32,7 +32,7 @@ def command(
     The clicks are loud: nobody should wear the headphones.
     """
     from stimsys.base.settings import builtin_files
-    from stimsys.hardware.rig import load_rig
+    from stimsys.hardware.rig.settings import load_rig
     from stimsys.live.checks import calibration, signals
 
     loaded = load_rig(rig)

@@ -23,9 +23,9 @@ def command(
     import numpy as np
 
     from stimsys.base.settings import parse_overrides
-    from stimsys.hardware.rig import load_rig
+    from stimsys.hardware.rig.settings import load_rig
     from stimsys.live.checks.preflight import check_rig
-    from stimsys.protocols.paradigms import load_protocol
+    from stimsys.protocols.paradigms.table import load_protocol
 
     if settings and not protocol:
         raise InputError("--set overrides a protocol. Name one with --protocol.")

@@ -23,9 +23,9 @@ def command(
     It needs no sound card and no amplifier.
     """
     from stimsys.cli.session_view import TerminalOperator, print_timing
-    from stimsys.hardware.rig import load_rig
+    from stimsys.hardware.rig.settings import load_rig
     from stimsys.live.session.running import run_session
-    from stimsys.protocols.paradigms import load_protocol
+    from stimsys.protocols.paradigms.table import load_protocol
     from stimsys.storage.files import require_unused
     from stimsys.storage.study.session import Session
 

@@ -26,9 +26,9 @@ def command(
     """
     from stimsys.base.settings import parse_overrides
     from stimsys.cli.session_view import TerminalOperator, print_timing
-    from stimsys.hardware.rig import load_rig
+    from stimsys.hardware.rig.settings import load_rig
     from stimsys.live.session.running import run_session
-    from stimsys.protocols.paradigms import load_protocol
+    from stimsys.protocols.paradigms.table import load_protocol
     from stimsys.storage.study.session import Session
 
     target = Session.in_study(out, subject, session)

@@ -8,16 +8,16 @@ from PyQt6.QtCore import QSettings, Qt
 from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QApplication, QFrame, QMessageBox, QStackedWidget, QWidget
 
-from stimsys.console.after_page import AfterPage
 from stimsys.console.attachment import Attachment
 from stimsys.console.background import Tasks, sentence_for
-from stimsys.console.check_page import CheckPage
-from stimsys.console.frames import Frame, Look
+from stimsys.console.pages.after import AfterPage
+from stimsys.console.pages.check import CheckPage
+from stimsys.console.pages.run import RunPage
+from stimsys.console.pages.setup import SetupPage
+from stimsys.console.pages.watch import WatchPage
 from stimsys.console.parts import button, column, confirm, dress, label, row, say, set_role
-from stimsys.console.run_page import RunPage
-from stimsys.console.setup_page import SetupPage
-from stimsys.console.watch_page import WatchPage
-from stimsys.console.watcher import Watcher
+from stimsys.console.signals.frames import Frame, Look
+from stimsys.console.signals.watcher import Watcher
 from stimsys.live.remote.connection import Remote
 from stimsys.live.remote.detached import Launch, Order
 from stimsys.live.remote.status import Decide, Feed, Request, Status

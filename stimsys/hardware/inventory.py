@@ -5,14 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from stimsys.base.errors import InputError
-from stimsys.hardware.audio import Device, sound_devices
-from stimsys.hardware.lsl import FoundStream, StreamQuery, describe_stream, header_of, visible_streams
-from stimsys.hardware.lsl_scope import use_scope
-from stimsys.hardware.midi import midi_outputs
-from stimsys.hardware.parallel_port import parallel_ports
-from stimsys.hardware.rig import VIRTUAL, Scope
+from stimsys.hardware.lsl.scope import use_scope
+from stimsys.hardware.lsl.streams import FoundStream, StreamQuery, describe_stream, header_of, visible_streams
+from stimsys.hardware.midi.synthesizer import midi_outputs
+from stimsys.hardware.rig.settings import VIRTUAL, Scope
 from stimsys.hardware.rig_lines import audio_lines, eeg_lines, midi_lines, trigger_lines
-from stimsys.hardware.triggers import serial_ports
+from stimsys.hardware.sound.devices import Device, sound_devices
+from stimsys.hardware.triggers.parallel_port import parallel_ports
+from stimsys.hardware.triggers.ports import serial_ports
 
 
 @dataclass(frozen=True)

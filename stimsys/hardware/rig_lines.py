@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import pylsl
 import tomlkit
 
-from stimsys.hardware.audio import Device
-from stimsys.hardware.lsl import full_header_of, header_of
+from stimsys.hardware.lsl.streams import full_header_of, header_of
+from stimsys.hardware.sound.devices import Device
 from stimsys.storage.channels.electrodes import standard_positions
 from stimsys.storage.channels.names import settle_channels
 from stimsys.storage.events.marker_streams import belongs_to

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from stimsys.hardware.boxes import BOXES
-from stimsys.hardware.rig import Rig
+from stimsys.hardware.rig.settings import Rig
+from stimsys.hardware.triggers.boxes import BOXES
 from stimsys.live.processes.interrupts import stop_requests
 from stimsys.storage.reading import Reading
 
@@ -18,7 +18,7 @@ Tell = Callable[[str], object]
 
 def run_amplifier(rig: Rig, seed: int, *, duration: float | None, tell: Tell) -> None:
     """Stream the rig's mock amplifier until `duration` is over or Ctrl-C."""
-    from stimsys.simulation.mock import open_mock  # the recorder is spared the import of MNE
+    from stimsys.simulation.amplifier.mock import open_mock  # the recorder is spared the import of MNE
 
     assert rig.simulation
     assert rig.eeg
@@ -35,7 +35,7 @@ def run_amplifier(rig: Rig, seed: int, *, duration: float | None, tell: Tell) ->
 
 def replay_recording(path: Path, reading: Reading, name: str, *, duration: float | None, tell: Tell) -> None:
     """Stream a recording from when its first client connects, until it or `duration` is over or Ctrl-C."""
-    from stimsys.simulation.replay import Replay
+    from stimsys.simulation.amplifier.replay import Replay
     from stimsys.storage.readers import read_one
 
     recording = read_one(path, reading)

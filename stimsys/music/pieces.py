@@ -11,7 +11,7 @@ import numpy as np
 
 from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST, Sound, open_audio
 from stimsys.base.errors import InputError
-from stimsys.music.midi import open_midi
+from stimsys.music.midi.files import open_midi
 from stimsys.music.score import Pulse, Score
 from stimsys.music.synthesis import SoundFont, default_soundfont, render_scores
 

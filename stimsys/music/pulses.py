@@ -8,9 +8,9 @@ import pandas as pd
 from stimsys.acoustics.beats import find_bars, track_beats
 from stimsys.acoustics.keys import tonal_features
 from stimsys.acoustics.sound import Sound
-from stimsys.music.bars import keeps_to, midi_beats
 from stimsys.music.beat_files import beats_beside, read_beats
-from stimsys.music.midi import open_midi, timed_messages
+from stimsys.music.midi.bars import keeps_to, midi_beats
+from stimsys.music.midi.files import open_midi, timed_messages
 from stimsys.music.pieces import is_midi, open_sound
 from stimsys.music.score import Pulse
 

@@ -10,17 +10,17 @@ import numpy as np
 from stimsys.base.errors import InputError
 from stimsys.base.parallel import Progress, run_jobs
 from stimsys.base.tables import write_table
-from stimsys.hardware.rig import LslTrigger, Rig
-from stimsys.hardware.simulated import Simulation
+from stimsys.hardware.rig.settings import LslTrigger, Rig
+from stimsys.hardware.rig.simulation import Simulation
 from stimsys.music.score import Score
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.protocols.protocol import Protocol
-from stimsys.simulation.depth import record_depth
-from stimsys.simulation.listening import as_notes, listen
-from stimsys.simulation.meg import record_meg
-from stimsys.simulation.offline import OfflineAmplifier, offline_amplifier
-from stimsys.simulation.planting import Planting
-from stimsys.simulation.rater import Rater
+from stimsys.simulation.amplifier.offline import OfflineAmplifier, offline_amplifier
+from stimsys.simulation.participant.depth import record_depth
+from stimsys.simulation.participant.listening import as_notes, listen
+from stimsys.simulation.participant.meg import record_meg
+from stimsys.simulation.participant.planting import Planting
+from stimsys.simulation.participant.rater import Rater
 from stimsys.storage.events.marker_streams import arrivals_header
 from stimsys.storage.files import write_json
 from stimsys.storage.formats.xdf.writer import XdfWriter

@@ -11,8 +11,8 @@ import pandas as pd
 from stimsys.base.errors import InputError
 from stimsys.base.tables import DELIMITERS, LINES_ABOVE_HEADER, cells_of, column_of, is_number, numbers, read_table
 from stimsys.base.text import read_text
-from stimsys.music.bars import keeps_to, midi_beats
 from stimsys.music.label_files import read_labels
+from stimsys.music.midi.bars import keeps_to, midi_beats
 from stimsys.music.score import Score
 
 _TIMES, _BARS, _LABELS = "score_time|score time", "bar|measure", "label|section|name"

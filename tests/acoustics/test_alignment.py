@@ -11,7 +11,7 @@ from benchmarks.performances import perform, piece
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.acoustics.warping import TOLLS, best_path, best_worth
 from stimsys.analysis.alignment import align_marks
-from stimsys.music.midi import midi_bytes, to_midi
+from stimsys.music.midi.files import midi_bytes, to_midi
 from stimsys.music.score import Score
 
 SCORE = piece(1, 20)

@@ -5,7 +5,7 @@ import pytest
 
 from stimsys.analysis import scalp
 from stimsys.analysis.epochs import Epochs, cut_epochs, drop_largest_excursions, equalize_counts, excursion_ratios
-from stimsys.simulation.head import Head
+from stimsys.simulation.participant.head import Head
 from stimsys.storage.channels.electrodes import standard_positions
 from stimsys.storage.recording import Recording
 from tests.support.recordings import oddball_raw

@@ -6,8 +6,8 @@ from stimsys import InputError
 from stimsys.analysis.cache import Cache
 from stimsys.analysis.ica import remove_artifacts
 from stimsys.analysis.recipe import Ica
-from stimsys.simulation.background import Background
-from stimsys.simulation.head import Head
+from stimsys.simulation.participant.background import Background
+from stimsys.simulation.participant.head import Head
 from tests.support.recordings import SFREQ, simulated_eeg
 
 

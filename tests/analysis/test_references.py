@@ -5,7 +5,7 @@ import pytest
 
 import stimsys
 from stimsys.analysis.recipes import load_recipe
-from stimsys.console.traces import Traces
+from stimsys.console.signals.traces import Traces
 from stimsys.live.checks.stream import check_signal
 from stimsys.live.recording.messages import Excerpt
 from stimsys.report import prose

@@ -10,7 +10,7 @@ from stimsys.analysis.power_design import design_power
 from stimsys.analysis.results import Results
 from stimsys.analysis.tables import layout, long_table
 from stimsys.base.settings import builtin_files
-from stimsys.simulation.head import Head
+from stimsys.simulation.participant.head import Head
 from stimsys.stats.power import with_effect, without_effect
 
 UNSET = dict.fromkeys(("subjects", "trials", "pool", "seed", "rig", "recipe"))

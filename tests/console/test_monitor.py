@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.console.frames import Look
-from stimsys.console.monitor import Monitor
-from stimsys.console.traces import Traces
-from stimsys.hardware.lsl import StreamQuery
+from stimsys.console.signals.frames import Look
+from stimsys.console.signals.monitor import Monitor
+from stimsys.console.signals.traces import Traces
+from stimsys.hardware.lsl.streams import StreamQuery
 from stimsys.live.remote.status import Feed
 from tests.support.lab import unique, wait_for
 

@@ -2,14 +2,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from stimsys.console.saving import save_settings
-from stimsys.hardware.rig import load_rig
+from stimsys.console.forms.saving import save_settings
+from stimsys.hardware.rig.settings import load_rig
 from tests.console.test_setting_up import form_of  # noqa: F401 (it starts Qt)
 
 
 @pytest.mark.usefixtures("form_of")
 def test_a_rig_with_a_parallel_port_is_shown_edited_and_saved(tmp_path):
-    from stimsys.console.rig_panel import RigPanel
+    from stimsys.console.forms.rig_panel import RigPanel
 
     panel = RigPanel(SimpleNamespace(run=lambda *_: None))
     panel.edit(load_rig("parallel-port"))

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import stimsys
 from stimsys.base.errors import InputError
 from stimsys.base.settings import builtin_files
-from stimsys.console.saving import save_components, save_settings
-from stimsys.hardware.rig import load_rig
-from stimsys.protocols.paradigms import load_protocol
+from stimsys.console.forms.saving import save_components, save_settings
+from stimsys.hardware.rig.settings import load_rig
+from stimsys.protocols.paradigms.table import load_protocol
 from stimsys.storage.study.session import Session
 from tests.support.guides import Guide
 
@@ -23,7 +23,7 @@ def form_of(require):
     try:
         from PyQt6.QtWidgets import QApplication
 
-        from stimsys.console.form import Form
+        from stimsys.console.forms.form import Form
     except ImportError as error:
         require(False, f"needs Qt ({error}): see docs/console.md")
     application = QApplication(["tests", "-platform", "offscreen"])
@@ -111,7 +111,7 @@ def test_ticks_leave_the_rest_of_a_recipe_as_it_was(tmp_path):
 @pytest.mark.usefixtures("form_of")
 @pytest.mark.parametrize("key", ["status", "started", "protocol"])
 def test_a_damaged_session_is_named_and_does_not_keep_the_study_from_opening(tmp_path, key):
-    from stimsys.console.study_panel import StudyPanel
+    from stimsys.console.forms.study_panel import StudyPanel
 
     whole = {"format_version": 1, "status": "stopped", "started": "2024-05-01T10:00:00", "protocol": {}}
     for subject, description in (("01", whole), ("02", whole | {key: None})):
@@ -145,13 +145,15 @@ def test_a_paradigm_of_ones_own_has_a_form_and_is_found_from_wherever_that_is_sa
 def test_a_session_of_such_a_paradigm_is_opened_and_resumed_without_running_its_module(tmp_path, monkeypatch):
     from PyQt6.QtWidgets import QPushButton
 
-    from stimsys.console.after_page import AfterPage
-    from stimsys.console.setup_page import SetupPage
+    from stimsys.console.pages.after import AfterPage
+    from stimsys.console.pages.setup import SetupPage
 
     Guide("new-paradigm").save_files(tmp_path)
     (folder,) = stimsys.simulate(tmp_path / "tones.toml", tmp_path, subjects=1, overrides={"trials": 8, "blocks": 1})
     (session := Session(folder)).update(status="stopped")
-    monkeypatch.setattr("stimsys.protocols.user_module.UserModule.run", lambda _: pytest.fail("The module was run."))
+    monkeypatch.setattr(
+        "stimsys.protocols.custom.user_module.UserModule.run", lambda _: pytest.fail("The module was run.")
+    )
     tasks, orders = SimpleNamespace(run=lambda *_: None, failed=SimpleNamespace(emit=pytest.fail)), []
     page = SetupPage(tasks)
     page.ordered.connect(orders.append)

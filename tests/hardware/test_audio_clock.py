@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stimsys.hardware.audio import driver_delay
-from stimsys.hardware.audio_clock import AudioClock
+from stimsys.hardware.sound.audio_clock import AudioClock
+from stimsys.hardware.sound.devices import driver_delay
 from tests.support import wasapi
 from tests.support.wasapi import SharedMode
 

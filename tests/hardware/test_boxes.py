@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
-from stimsys.hardware.rig import Rig, SerialTrigger
-from stimsys.hardware.triggers import TriggerPort
-from stimsys.simulation.boxes import Cedrus, Latch, Pulser, TextReader, emulator_of
+from stimsys.hardware.rig.settings import Rig, SerialTrigger
+from stimsys.hardware.triggers.ports import TriggerPort
+from stimsys.simulation.amplifier.boxes import Cedrus, Latch, Pulser, TextReader, emulator_of
 
 termios = pytest.importorskip("termios", reason="needs pseudo-terminals, which Windows lacks")
 

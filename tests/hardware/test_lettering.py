@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
-from stimsys.hardware.lettering import choose_font, direction, wrap
+from stimsys.hardware.screen.lettering import choose_font, direction, wrap
 
 
 def test_the_usual_font_serves_most_scripts():

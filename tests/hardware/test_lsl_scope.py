@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 from stimsys.base.errors import InputError
-from stimsys.hardware import lsl_scope
-from stimsys.hardware.lsl_relay import start_relay
+from stimsys.hardware.lsl import scope as lsl_scope
+from stimsys.hardware.lsl.relay import start_relay
 
 
 @pytest.fixture

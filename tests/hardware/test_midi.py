@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import mido
 import pytest
 
-from stimsys.hardware import midi
-from stimsys.hardware.rig import Midi
+from stimsys.hardware.midi import synthesizer as midi
+from stimsys.hardware.rig.settings import Midi
 
 
 class Backend:

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
-from stimsys.hardware import parallel_port
-from stimsys.hardware.rig import Rig
-from stimsys.hardware.triggers import TriggerPort
+from stimsys.hardware.rig.settings import Rig
+from stimsys.hardware.triggers import parallel_port
+from stimsys.hardware.triggers.ports import TriggerPort
 
 
 def rig(*ports, **keys):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.hardware import sound_server
+from stimsys.hardware.sound import sound_server
 from tests.support.lab import wait_for
 
 SINKS = "Sink #0\n\tState: IDLE\n\tName: laptop\n\nSink #57\n\tState: RUNNING\n\tName: usb-card\n"

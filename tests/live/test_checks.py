@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stimsys.hardware.rig import Eeg, load_rig
+from stimsys.hardware.rig.settings import Eeg, load_rig
 from stimsys.live.checks.stream import check_identity, check_signal
 from stimsys.live.checks.triggers import check_triggers
 from stimsys.live.recording.messages import Excerpt

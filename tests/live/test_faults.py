@@ -11,7 +11,7 @@ import pytest
 from pylsl import local_clock
 
 import stimsys
-from stimsys.simulation.trigger_input import TriggerInput
+from stimsys.simulation.amplifier.trigger_input import TriggerInput
 from stimsys.storage.readers import read_recording
 from tests.support.lab import edges, wait_for
 

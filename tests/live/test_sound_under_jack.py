@@ -11,7 +11,7 @@ import pytest
 import soundfile
 from pylsl import local_clock
 
-from stimsys.hardware.rig import load_rig
+from stimsys.hardware.rig.settings import load_rig
 from stimsys.music.synthesis import default_soundfont
 from tests.support.lab import wait_for
 from tests.support.music import write_plucks

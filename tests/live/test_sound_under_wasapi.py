@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from stimsys import InputError, StimsysError
-from stimsys.hardware import audio, audio_input
-from stimsys.hardware.rig import Rig
+from stimsys.hardware.rig.settings import Rig
+from stimsys.hardware.sound import audio_input
+from stimsys.hardware.sound import devices as audio
 from stimsys.live.checks.calibration import find_click
 from stimsys.live.checks.sound import check_sound
 from stimsys.live.processes import mixer, player

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys.base.errors import InputError
-from stimsys.music.bars import keeps_to, midi_beats
 from stimsys.music.beat_files import format_beats, read_beats
+from stimsys.music.midi.bars import keeps_to, midi_beats
 from stimsys.music.score import Pulse
 
 

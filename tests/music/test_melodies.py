@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
-from stimsys.music.emotions import EMOTIONS, manner_of
-from stimsys.music.melodies import compose
-from stimsys.music.midi import from_midi, midi_bytes
-from stimsys.music.neutral import neutralize, read_two_lines
+from stimsys.music.composition.emotions import EMOTIONS, manner_of
+from stimsys.music.composition.melodies import compose
+from stimsys.music.composition.neutral import neutralize, read_two_lines
+from stimsys.music.composition.variety import distances, most_varied
+from stimsys.music.midi.files import from_midi, midi_bytes
 from stimsys.music.score import Note, Score
 from stimsys.music.synthesis import render_scores
-from stimsys.music.variety import distances, most_varied
 
 SCALES = {"major": {0, 2, 4, 5, 7, 9, 11}, "minor": {0, 2, 3, 5, 7, 8, 10}}
 MIXTURES = st.dictionaries(st.sampled_from(list(EMOTIONS)), st.floats(0.01, 1), min_size=1)

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 import stimsys
 from stimsys.acoustics.onsets import detect_onsets
 from stimsys.acoustics.sound import open_audio
-from stimsys.music.midi import midi_bytes
+from stimsys.music.midi.files import midi_bytes
 from stimsys.music.pulses import find_pulse
 from stimsys.music.score import CUE
-from stimsys.protocols.paradigms import load_protocol
-from stimsys.simulation.listening import Felt, hear, listen
+from stimsys.protocols.paradigms.table import load_protocol
+from stimsys.simulation.participant.listening import Felt, hear, listen
 
 
 @settings(max_examples=10)

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import stimsys
 from stimsys import InputError
 from stimsys.live.processes.messages import Cue
-from stimsys.protocols.listening import latin_square
-from stimsys.protocols.paradigms import load_protocol
+from stimsys.protocols.paradigms.listening import latin_square
+from stimsys.protocols.paradigms.table import load_protocol
 from stimsys.protocols.plan import Trial
 from stimsys.storage.study.session import Session
 from tests.support.music import plucks, write_plucks

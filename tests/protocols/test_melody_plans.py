@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from stimsys import InputError
-from stimsys.music.midi import midi_bytes
+from stimsys.music.midi.files import midi_bytes
 from stimsys.music.score import pitch_class
-from stimsys.protocols.paradigms import load_protocol
+from stimsys.protocols.paradigms.table import load_protocol
 
 
 def plan(seed=0, **overrides):

@@ -9,10 +9,10 @@ import pytest
 import serial
 
 from stimsys.base.settings import builtin_files
-from stimsys.hardware.boxes import BOXES
-from stimsys.hardware.mocked_devices import DEVICES
-from stimsys.hardware.simulated import InjectedFault, Simulation
-from stimsys.simulation.mock import open_mock
+from stimsys.hardware.rig.mocked_devices import DEVICES
+from stimsys.hardware.rig.simulation import InjectedFault, Simulation
+from stimsys.hardware.triggers.boxes import BOXES
+from stimsys.simulation.amplifier.mock import open_mock
 from tests.support.lab import unique
 
 

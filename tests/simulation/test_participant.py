@@ -6,13 +6,13 @@ from scipy import signal, stats
 
 import stimsys
 from stimsys import InputError
-from stimsys.hardware.simulated import Simulation
-from stimsys.music.cadences import chord_sequence
+from stimsys.hardware.rig.simulation import Simulation
+from stimsys.music.composition.cadences import chord_sequence
 from stimsys.music.score import Note, Score
-from stimsys.simulation.amplifier import Amplifier
-from stimsys.simulation.head import Head
-from stimsys.simulation.listening import hear
-from stimsys.simulation.participant import Participant
+from stimsys.simulation.amplifier.own import Amplifier
+from stimsys.simulation.participant.eeg import Participant
+from stimsys.simulation.participant.head import Head
+from stimsys.simulation.participant.listening import hear
 from tests.support.lab import edges, load_streams, read_tsv
 
 HEAD, SFREQ = Head(19), 250

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from stimsys.protocols.paradigms import load_protocol
-from stimsys.simulation.head import Head
-from stimsys.simulation.listening import Felt, Onset, listen
-from stimsys.simulation.participant import Participant
-from stimsys.simulation.planting import Planting, violates_more
+from stimsys.protocols.paradigms.table import load_protocol
+from stimsys.simulation.participant.eeg import Participant
+from stimsys.simulation.participant.head import Head
+from stimsys.simulation.participant.listening import Felt, Onset, listen
+from stimsys.simulation.participant.planting import Planting, violates_more
 
 HEAD = Head(19)
 PLAN = load_protocol("cadence", {"trials": 10}).plan(np.random.default_rng(0))

@@ -9,12 +9,12 @@ import pyxdf
 
 import stimsys
 from stimsys.base.settings import builtin_files
-from stimsys.hardware.mocked_devices import DEVICES
-from stimsys.hardware.simulated import InjectedFault, Simulation
-from stimsys.simulation.amplifier import Amplifier
-from stimsys.simulation.listening import Onset
-from stimsys.simulation.offline import offline_amplifier
-from stimsys.simulation.vendors.programs import PROGRAMS
+from stimsys.hardware.rig.mocked_devices import DEVICES
+from stimsys.hardware.rig.simulation import InjectedFault, Simulation
+from stimsys.simulation.amplifier.offline import offline_amplifier
+from stimsys.simulation.amplifier.own import Amplifier
+from stimsys.simulation.amplifier.vendors.programs import PROGRAMS
+from stimsys.simulation.participant.listening import Onset
 from stimsys.storage.formats.xdf.writer import XdfWriter
 
 START = 100.0

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import stimsys
 from stimsys import InputError
-from stimsys.console.saving import save_settings
-from stimsys.hardware.rig import load_rig
+from stimsys.console.forms.saving import save_settings
+from stimsys.hardware.rig.settings import load_rig
 from stimsys.storage.channels.cap import read_cap
 from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.channels.names import settle_channels

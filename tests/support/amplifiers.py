@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import fromstring
 
-from stimsys.hardware.eeg import Eeg
+from stimsys.hardware.rig.eeg import Eeg
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import Channel, StreamHeader
 

@@ -9,7 +9,7 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QLabel, QLineEdit, QPushButton
 
-from stimsys.console import watcher
+from stimsys.console.signals import watcher
 from stimsys.console.window import open_window
 
 PATIENCE = 200

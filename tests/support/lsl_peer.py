@@ -11,7 +11,7 @@ def main(whose, action, *words):
     if whose == "ours":
         import pylsl as lsl
 
-        from stimsys.hardware.lsl_scope import use_scope
+        from stimsys.hardware.lsl.scope import use_scope
 
         use_scope("machine")
     else:

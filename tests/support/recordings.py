@@ -8,8 +8,8 @@ from stimsys.analysis.erp_group import analyse_erps
 from stimsys.analysis.participants import Execution
 from stimsys.analysis.phrases_group import analyse_phrases
 from stimsys.analysis.recipes import load_recipe
-from stimsys.hardware.simulated import Simulation
-from stimsys.simulation.amplifier import Amplifier
+from stimsys.hardware.rig.simulation import Simulation
+from stimsys.simulation.amplifier.own import Amplifier
 from stimsys.storage.channels.units import make_raw
 from stimsys.storage.formats.xdf.writer import XdfWriter
 from stimsys.storage.inputs import find_participants

@@ -9,8 +9,8 @@ import tomlkit
 
 from stimsys.base.errors import InputError, suggestion
 from stimsys.base.text import read_text
-from stimsys.hardware.audio_input import AudioInput
-from stimsys.hardware.rig import Calibration, Rig
+from stimsys.hardware.rig.settings import Calibration, Rig
+from stimsys.hardware.sound.audio_input import AudioInput
 from stimsys.live.checks.signals import CLICK, REFERENCE, click_stimulus, reference_stimulus
 from stimsys.live.checks.triggers import where_triggers_came_back
 from stimsys.live.processes.messages import Cue

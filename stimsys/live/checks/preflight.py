@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from stimsys.hardware.rig import VIRTUAL, Rig
+from stimsys.hardware.rig.settings import VIRTUAL, Rig
 from stimsys.live.checks.findings import Finding
 from stimsys.live.checks.signals import TEST_CHORD, chord_stimulus
 from stimsys.live.checks.sound import check_sound

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stimsys.acoustics.sound import SAMPLE_RATE
-from stimsys.music.cadences import chord_sequence
+from stimsys.music.composition.cadences import chord_sequence
 from stimsys.music.score import WOODBLOCK, Note, Score
 from stimsys.music.synthesis import render_scores
 

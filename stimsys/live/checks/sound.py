@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from stimsys.hardware.audio_clock import TOLERANCE
-from stimsys.hardware.rig import VIRTUAL, AudioTrigger, Rig
+from stimsys.hardware.rig.settings import VIRTUAL, AudioTrigger, Rig
+from stimsys.hardware.sound.audio_clock import TOLERANCE
 from stimsys.live.checks.findings import Finding
 from stimsys.live.processes import messages
 from stimsys.live.processes.player import POLLING_ADVICE

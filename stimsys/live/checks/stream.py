@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from stimsys.base.errors import InputError
-from stimsys.hardware.eeg import Eeg
+from stimsys.hardware.rig.eeg import Eeg
 from stimsys.live.checks.findings import Finding, Verdict
 from stimsys.live.checks.quality import assess, without_common_mode
 from stimsys.live.recording.messages import Excerpt

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stimsys.base.errors import quoted
-from stimsys.hardware.rig import LslTrigger, Rig
+from stimsys.hardware.rig.settings import LslTrigger, Rig
 from stimsys.live.checks.findings import Finding
 from stimsys.live.processes.messages import Cue, Sent
 from stimsys.live.recording.messages import Excerpt

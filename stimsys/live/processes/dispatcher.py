@@ -12,16 +12,16 @@ from multiprocessing.connection import Connection, wait
 import mido
 from pylsl import local_clock
 
-from stimsys.hardware.boxes import Box
-from stimsys.hardware.lsl import StreamQuery
-from stimsys.hardware.lsl_scope import use_scope
-from stimsys.hardware.midi import Synthesizer
+from stimsys.hardware.lsl.scope import use_scope
+from stimsys.hardware.lsl.streams import StreamQuery
+from stimsys.hardware.midi.synthesizer import Synthesizer
 from stimsys.hardware.priority import quieten_interpreter, request_realtime, wait_until
-from stimsys.hardware.rig import LslTrigger, Midi, Rig
-from stimsys.hardware.triggers import MarkerOutlets, TriggerPort
+from stimsys.hardware.rig.settings import LslTrigger, Midi, Rig
+from stimsys.hardware.triggers.boxes import Box
+from stimsys.hardware.triggers.ports import MarkerOutlets, TriggerPort
 from stimsys.live.processes.messages import Cue, DispatcherReady, Health, Onset, ReleaseNotes, Remark, Sent, Underrun
 from stimsys.live.processes.worker import Link
-from stimsys.music.midi import timed_messages, to_midi
+from stimsys.music.midi.files import timed_messages, to_midi
 from stimsys.music.score import Score
 
 _HOUSEKEEPING = 0.25

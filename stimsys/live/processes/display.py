@@ -8,8 +8,8 @@ from contextlib import closing
 
 from pylsl import local_clock
 
-from stimsys.hardware.rig import Screen
-from stimsys.hardware.screen import BUTTON_SIZE, BUTTON_Y, SCALE_WIDTH, SCALE_Y, STEP_HEIGHT, Press, Window
+from stimsys.hardware.rig.settings import Screen
+from stimsys.hardware.screen.window import BUTTON_SIZE, BUTTON_Y, SCALE_WIDTH, SCALE_Y, STEP_HEIGHT, Press, Window
 from stimsys.live.processes.messages import (
     Answer,
     Ask,
@@ -26,7 +26,7 @@ from stimsys.live.processes.worker import Link
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Question, Texts
 from stimsys.protocols.task import Task
-from stimsys.simulation.rater import Rater
+from stimsys.simulation.participant.rater import Rater
 
 _STEP = 0.004
 _REDRAW = 0.5  # in case another window has passed over ours

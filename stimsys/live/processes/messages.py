@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from stimsys.hardware.lsl import StreamQuery
+from stimsys.hardware.lsl.streams import StreamQuery
 from stimsys.protocols.dialogue import Question
 from stimsys.protocols.task import Task
 

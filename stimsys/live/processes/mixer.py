@@ -7,7 +7,7 @@ import numpy as np
 
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.hardware.priority import request_realtime
-from stimsys.hardware.rig import AudioTrigger, Rig
+from stimsys.hardware.rig.settings import AudioTrigger, Rig
 from stimsys.live.processes.messages import Cue
 from stimsys.music.overlay import Overlay
 from stimsys.music.synthesis import resample

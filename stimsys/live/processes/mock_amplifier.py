@@ -6,22 +6,22 @@ from multiprocessing.connection import Connection
 
 import numpy as np
 
-from stimsys.hardware.boxes import BOXES
-from stimsys.hardware.lsl import StreamQuery
-from stimsys.hardware.lsl_scope import use_scope
+from stimsys.hardware.lsl.scope import use_scope
+from stimsys.hardware.lsl.streams import StreamQuery
 from stimsys.hardware.priority import quieten_interpreter, request_realtime
-from stimsys.hardware.rig import Rig
+from stimsys.hardware.rig.settings import Rig
+from stimsys.hardware.triggers.boxes import BOXES
 from stimsys.live.processes.messages import AmplifierReady, Onset, SaveTruth
 from stimsys.live.processes.worker import Link
 from stimsys.music.score import Score
-from stimsys.simulation.listening import listen
+from stimsys.simulation.participant.listening import listen
 
 
 def amplify(
     link: Link, rig: Rig, seed: int, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], air: Connection
 ) -> None:
     """Run the mock amplifier. `air` brings the sound from the player; codes come only through the trigger port."""
-    from stimsys.simulation.mock import open_mock  # only this process needs the simulation, and MNE with it
+    from stimsys.simulation.amplifier.mock import open_mock  # only this process needs the simulation, and MNE with it
     from stimsys.storage.files import write_json
 
     assert rig.simulation

@@ -13,10 +13,10 @@ import numpy as np
 from pylsl import local_clock
 
 from stimsys.base.errors import InputError
-from stimsys.hardware.audio import Output, is_back, open_output
-from stimsys.hardware.audio_clock import BIN, TOLERANCE, AudioClock
 from stimsys.hardware.priority import keep_awake, quieten_interpreter, request_realtime
-from stimsys.hardware.rig import Audio, Rig
+from stimsys.hardware.rig.settings import Audio, Rig
+from stimsys.hardware.sound.audio_clock import BIN, TOLERANCE, AudioClock
+from stimsys.hardware.sound.devices import Output, is_back, open_output
 from stimsys.live.processes.messages import Cue, Health, Hold, Idle, Notice, Onset, Play, PlayerReady, Underrun
 from stimsys.live.processes.mixer import Mixer
 from stimsys.live.processes.worker import Link, Worker

@@ -9,7 +9,7 @@ import pylsl
 from pylsl import local_clock
 from pylsl.util import LostError
 
-from stimsys.hardware.lsl import StreamQuery
+from stimsys.hardware.lsl.streams import StreamQuery
 from stimsys.live.recording.tap import Tap
 from stimsys.storage.events.marker_streams import FAR_AHEAD
 

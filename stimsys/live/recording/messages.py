@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stimsys.hardware.lsl import StreamQuery
+from stimsys.hardware.lsl.streams import StreamQuery
 from stimsys.storage.streams.header import StreamHeader
 from stimsys.storage.streams.stream import Stream
 

@@ -10,9 +10,9 @@ import numpy as np
 from pylsl import local_clock
 
 from stimsys.base.errors import InputError, StimsysError
-from stimsys.hardware.lsl import FoundStream, StreamQuery, find_streams, header_of
-from stimsys.hardware.lsl_scope import use_scope
-from stimsys.hardware.rig import Scope
+from stimsys.hardware.lsl.scope import use_scope
+from stimsys.hardware.lsl.streams import FoundStream, StreamQuery, find_streams, header_of
+from stimsys.hardware.rig.settings import Scope
 from stimsys.live.processes.messages import Health
 from stimsys.live.processes.worker import Link
 from stimsys.live.recording.lookout import Keeper, Lookout

@@ -9,9 +9,9 @@ from contextlib import closing
 from pathlib import Path
 
 from stimsys.base.errors import InputError
-from stimsys.hardware.lsl import visible_streams
-from stimsys.hardware.lsl_scope import use_scope
-from stimsys.hardware.rig import Scope
+from stimsys.hardware.lsl.scope import use_scope
+from stimsys.hardware.lsl.streams import visible_streams
+from stimsys.hardware.rig.settings import Scope
 from stimsys.live.processes.interrupts import stop_requests
 from stimsys.live.recording import recorder as recording
 from stimsys.live.recording.tap import Tap

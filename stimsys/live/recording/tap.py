@@ -10,7 +10,7 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from stimsys.base.errors import InputError
-from stimsys.hardware.lsl import StreamQuery, header_of, xml_of
+from stimsys.hardware.lsl.streams import StreamQuery, header_of, xml_of
 from stimsys.live.recording.unix_time import is_unix_time, unix_offset
 
 LONGEST_AGE = 1.0

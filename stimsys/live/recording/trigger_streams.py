@@ -3,7 +3,7 @@
 import pylsl
 
 from stimsys.base.errors import InputError
-from stimsys.hardware.lsl import FoundStream, describe_stream, header_of, visible_streams
+from stimsys.hardware.lsl.streams import FoundStream, describe_stream, header_of, visible_streams
 from stimsys.storage.events.marker_streams import belongs_to, is_marker_stream
 from stimsys.storage.streams.header import StreamHeader
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stimsys.base.errors import StimsysError
-from stimsys.hardware.rig import Rig
+from stimsys.hardware.rig.settings import Rig
 from stimsys.live.remote.connection import Remote, SessionGone, private_folder
 from stimsys.live.remote.status import Decision
 from stimsys.live.session.operator import Operator

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from stimsys.hardware.lsl import StreamQuery
-from stimsys.hardware.rig import Scope
+from stimsys.hardware.lsl.streams import StreamQuery
+from stimsys.hardware.rig.settings import Scope
 from stimsys.live.checks.findings import Finding
 from stimsys.storage.reading import Reading
 from stimsys.storage.study.rows import Event, LogEntry

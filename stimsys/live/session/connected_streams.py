@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from stimsys.base.errors import InputError
-from stimsys.hardware.lsl import StreamQuery
-from stimsys.hardware.rig import Rig
+from stimsys.hardware.lsl.streams import StreamQuery
+from stimsys.hardware.rig.settings import Rig
 from stimsys.live.processes.worker import Worker
 from stimsys.live.recording.messages import Connect, Connected, Disconnect, FindTriggerStreams, Record, Subscription
 from stimsys.storage.channels.names import settle_channels

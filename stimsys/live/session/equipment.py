@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from stimsys.base.errors import InputError
-from stimsys.hardware.lsl import StreamQuery
-from stimsys.hardware.rig import Rig
+from stimsys.hardware.lsl.streams import StreamQuery
+from stimsys.hardware.rig.settings import Rig
 from stimsys.live.processes import messages
 from stimsys.live.processes.dispatcher import dispatch, silence_synthesizer
 from stimsys.live.processes.display import answer_by_simulation, display
@@ -26,7 +26,7 @@ from stimsys.music.pieces import Stimulus
 from stimsys.music.score import Score
 from stimsys.protocols.dialogue import Texts
 from stimsys.protocols.plan import Plan
-from stimsys.simulation.listening import as_notes
+from stimsys.simulation.participant.listening import as_notes
 from stimsys.storage.streams.header import TRIAL_STREAM, StreamHeader
 
 _TIME_FOR_FIRST_SAMPLE = 10.0

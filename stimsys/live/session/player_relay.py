@@ -15,7 +15,7 @@ from typing import NoReturn
 from pylsl import local_clock
 
 from stimsys.base.errors import StimsysError
-from stimsys.hardware.sound_server import give_up_realtime
+from stimsys.hardware.sound.sound_server import give_up_realtime
 from stimsys.live.processes.messages import Health, Idle, Onset, Play
 from stimsys.live.processes.worker import Link, Worker, WorkerDied
 

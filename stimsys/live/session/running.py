@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stimsys.base.errors import InputError, StimsysError
-from stimsys.hardware.rig import Rig
+from stimsys.hardware.rig.settings import Rig
 from stimsys.live.checks.preflight import preflight
 from stimsys.live.processes.interrupts import on_interrupt
 from stimsys.live.processes.messages import SaveTruth

@@ -1,0 +1,1 @@
+"""Forms for a study, a rig and a protocol."""

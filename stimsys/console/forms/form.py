@@ -1,0 +1,192 @@
+"""A form that is built from a schema, and shows each error under the setting that it concerns."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from pydantic import ValidationError
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
+
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Settings
+from stimsys.console.forms.editors import Editor, editor_for, item_kinds
+from stimsys.console.parts import button, column, label, row, say
+
+_FIXED = ("format_version", "paradigm")
+_NAME_WIDTH, _EDITOR_WIDTH = 170, 270
+
+
+class Form(Editor):
+    """Edits the values of one table, and of the tables within it."""
+
+    def __init__(self, schema: type[Settings], values: Mapping[str, Any]) -> None:
+        super().__init__()
+        self._schema, self._fixed = schema, {key: values[key] for key in _FIXED if key in values}
+        self.editors: dict[str, Editor] = {}
+        self.problems: dict[str, QLabel] = {}
+        """By key, with those of the table as a whole under the empty one."""
+        self._grid = grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(4)
+        grid.setColumnMinimumWidth(0, _NAME_WIDTH)
+        grid.setColumnStretch(2, 1)
+        self._add_problem("", 0)
+        if all(field.annotation is float and not field.description for field in schema.model_fields.values()):
+            self._add_side_by_side(values)
+        else:
+            for key in _in_order(schema):
+                self._add(key, values.get(key))
+
+    def value(self) -> dict[str, Any]:
+        return self._fixed | {key: editor.value() for key, editor in self.editors.items()}
+
+    def check(self) -> Any:
+        """Give the settings, or else show what is wrong with them and give None."""
+        self.clear()
+        try:
+            return self._schema.model_validate(self.value())
+        except ValidationError as error:
+            for problem in error.errors():
+                is_ours = problem["type"] == "value_error"
+                self.complain(problem["loc"], str(problem["ctx"]["error"]) if is_ours else _plain(problem["msg"]))
+        except InputError as error:  # a mistake in a paradigm's own validator
+            say(self.problems[""], str(error))
+        return None
+
+    def first_problem(self) -> QLabel | None:
+        """Find the topmost error on show."""
+        shown = [each for each in self.findChildren(QLabel) if each.property("role") == "problem" and each.text()]
+        return min(shown, key=lambda each: each.mapTo(self, each.rect().topLeft()).y(), default=None)
+
+    def clear(self) -> None:
+        """Take all errors away."""
+        for problem in self.problems.values():
+            say(problem, "")
+        for editor in self.editors.values():
+            editor.clear() if isinstance(editor, Form | _Tables) else editor.flag(False)
+
+    def complain(self, place: Sequence[str | int], message: str) -> None:
+        """Show a message at a place. One about the whole table goes to the first setting that it names."""
+        named = (word for word in re.findall(r"\w+", message) if word in self.editors)
+        key = str(place[0]) if place and place[0] in self.editors else next(named, "")
+        editor = self.editors.get(key)
+        if isinstance(editor, Form | _Tables) and place:
+            editor.complain(place[1:], message)
+        elif not self.problems[key].text():
+            say(self.problems[key], message)
+            if editor:
+                editor.flag(True)
+
+    def _add(self, key: str, value: Any) -> None:
+        field, grid, line = self._schema.model_fields[key], self._grid, self._grid.rowCount()
+        name = key.replace("_", " ").capitalize()
+        editor: Editor
+        if table := _table_of(field.annotation):
+            editor = (Form if table is field.annotation else _Tables)(table, value)
+            grid.addWidget(heading := label(name, "heading"), line, 0, 1, 3)
+            heading.setContentsMargins(0, 10, 0, 0)
+            grid.addWidget(editor, line + 1, 0, 1, 3)
+        else:
+            editor = editor_for(field.annotation, value)
+            editor.setFixedWidth(_EDITOR_WIDTH)
+            editor.setAccessibleName(name)
+            about = f"{field.description or ''} {editor.hint}".replace("`", "").strip()
+            for place, widget in enumerate((label(name), editor, label(about, "hint", wrap=True))):
+                grid.addWidget(widget, line, place)
+        self.editors[key] = editor
+        editor.changed.connect(self.changed)
+        self._add_problem(key, 0 if table else 1)
+
+    def _add_side_by_side(self, numbers: Mapping[str, Any]) -> None:
+        self._grid.addLayout(line := row(), self._grid.rowCount(), 0, 1, 3)
+        for key in self._schema.model_fields:
+            editor = self.editors[key] = editor_for(float, numbers.get(key))
+            editor.changed.connect(self.changed)
+            line.addWidget(label(key.capitalize()))
+            line.addWidget(editor)
+            self._add_problem(key, 0)
+
+    def _add_problem(self, key: str, first_column: int) -> None:
+        self.problems[key] = label(role="problem", wrap=True)
+        self._grid.addWidget(self.problems[key], self._grid.rowCount(), first_column, 1, 3 - first_column)
+        self.problems[key].hide()
+
+
+class _Tables(Editor):
+    """A list of tables, such as the questions."""
+
+    def __init__(self, schema: type[Settings], values: Sequence[Mapping[str, Any]]) -> None:
+        super().__init__()
+        self._schema, self._items, self._problem = schema, column(), label(role="problem", wrap=True)
+        self.forms: list[Form] = []
+        fields = schema.model_fields
+        blank = {key: "" if field.is_required() else field.default for key, field in fields.items()}
+        add = button(f"Add a {schema.__name__.lower()}", partial(self._add, blank))
+        self.setLayout(column(self._items, self._problem, row(add, None)))
+        self._problem.hide()
+        for each in values:
+            self._add(each)
+
+    def value(self) -> list[dict[str, Any]]:
+        return [form.value() for form in self.forms]
+
+    def clear(self) -> None:
+        say(self._problem, "")
+        for form in self.forms:
+            form.clear()
+
+    def complain(self, place: Sequence[str | int], message: str) -> None:
+        if place and isinstance(place[0], int):
+            self.forms[place[0]].complain(place[1:], message)
+        else:
+            say(self._problem, message)
+
+    def _add(self, values: Mapping[str, Any]) -> None:
+        form, holder = Form(self._schema, values), QWidget()
+        layout = row((form, 1), remove := button("Remove", partial(self._remove, form, holder)))
+        layout.setAlignment(remove, Qt.AlignmentFlag.AlignTop)
+        layout.setContentsMargins(0, 0, 0, 2)
+        holder.setLayout(layout)
+        form.changed.connect(self.changed)
+        self.forms.append(form)
+        self._items.addWidget(holder)
+        self.changed.emit()
+
+    def _remove(self, form: Form, holder: QWidget) -> None:
+        self.forms.remove(form)
+        holder.hide()
+        holder.deleteLater()
+        self.changed.emit()
+
+
+def _table_of(annotation: Any) -> type[Settings] | None:
+    kinds = (kind for kind in (annotation, *item_kinds(annotation)) if isinstance(kind, type))
+    return next((kind for kind in kinds if issubclass(kind, Settings)), None)
+
+
+def _in_order(schema: type[Settings]) -> list[str]:
+    """Put what is a paradigm's own before what all have, and tables last."""
+    inherited = getattr(schema.__base__, "model_fields", {})
+    keys = [key for key in schema.model_fields if key not in _FIXED]
+    is_own = any(key not in inherited for key in keys)
+    return sorted(
+        keys, key=lambda key: (bool(_table_of(schema.model_fields[key].annotation)), is_own and key in inherited)
+    )
+
+
+def _plain(message: str) -> str:
+    """Reword pydantic, which speaks to programmers."""
+    rewordings = {
+        r"Input should be a valid integer.*": "Give a whole number",
+        r"Input should be a (valid|finite) number.*": "Give a number",
+        r"(String|Value|Tuple) should have at least 1 .*": "This cannot be empty",
+        r"String should match pattern.*": "Use letters, digits, - and _ only",
+        r"Input should be greater than or equal to (.*)": r"Give \1 or more",
+        r"Input should be less than or equal to (.*)": r"Give \1 at most",
+        r"Input should": "This should",
+    }
+    for pattern, words in rewordings.items():
+        message = re.sub(pattern, words, message)
+    return f"{message}."

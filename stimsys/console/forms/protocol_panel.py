@@ -1,0 +1,147 @@
+"""What is played: the protocol's form, what it comes to, and examples to hear."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from PyQt6.QtCore import QTimer, pyqtSignal
+from PyQt6.QtWidgets import QFrame
+
+from stimsys.base.errors import InputError
+from stimsys.console.background import Tasks, in_process
+from stimsys.console.forms.form import Form
+from stimsys.console.forms.saving import save_settings
+from stimsys.console.forms.source_picker import SourcePicker
+from stimsys.console.parts import Choice, Sheet, button, card, label, minutes, row, say, set_role
+from stimsys.hardware.rig.settings import Rig
+from stimsys.live.checks.audition import audition, default_output
+from stimsys.protocols.paradigms.table import load_protocol
+from stimsys.protocols.plan import Plan
+from stimsys.protocols.protocol import Protocol
+
+_TYPING_MS = 300
+_UNLISTED = ("format_version", "questions", "texts")
+
+
+class ProtocolPanel(QFrame):
+    """Its `protocol` is None while the form has errors, or has not been planned since it changed."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, tasks: Tasks, rig: Callable[[], Rig | None]) -> None:
+        super().__init__()
+        self._tasks, self._rig, self._edits = tasks, rig, 0
+        self.protocol: Protocol | None = None
+        self.form: Form | None = None
+        self._plan: Plan | None = None
+        self._is_stored = False
+        self.picker, self._sheet, self._conditions = SourcePicker("protocol"), Sheet(), Choice()
+        self.summary, self._remark = label(role="strong", wrap=True), label(role="hint", wrap=True)
+        self._hear, self._save = button("Hear an example", self._play), button("Save as…", self._save_as)
+        self._typing = QTimer(self)
+        self._typing.setSingleShot(True)
+        self._typing.timeout.connect(self._judge)
+        self.picker.picked.connect(self.load)
+        heading = row(
+            label("Protocol", "heading"), (self.picker, 1), self._save, None, label("Times are in seconds.", "hint")
+        )
+        card(heading, (self._sheet, 1), row((self.summary, 1), self._conditions, self._hear), self._remark, into=self)
+        self._remark.hide()
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether there is something to play: the `protocol`, or else a session's own plan."""
+        return bool(self.protocol) or self._is_stored
+
+    def load(self) -> None:
+        """Fill the form from the chosen file."""
+        self.picker.setEnabled(True)
+        try:
+            self.edit(load_protocol(self.picker.source))
+        except InputError as error:
+            self.form = None
+            self._sheet.fill(label(str(error), "problem", wrap=True))
+            self._withdraw("Correct the file and choose it again, or choose another.", "problem")
+
+    def edit(self, protocol: Protocol, *, locked: bool = False) -> None:
+        """Fill the form. That of a session to be resumed is `locked`."""
+        self.form = Form(type(protocol), protocol.model_dump(mode="json"))
+        self.form.changed.connect(self._await_typing)
+        self.form.setEnabled(not locked)
+        self.picker.setEnabled(not locked)
+        self._sheet.fill(self.form)
+        self._judge()
+
+    def show_stored(self, settings: Mapping[str, Any]) -> None:
+        """List the settings of a session to be resumed, where a form would need its module."""
+        self.form = None
+        self.picker.setEnabled(False)
+        plain = {key: value for key, value in settings.items() if value not in (None, "", []) and key not in _UNLISTED}
+        self._sheet.fill(*(label(f"{key} = {value}", wrap=True) for key, value in plain.items()))
+        self._withdraw("It goes on from its stored plan and sounds.", "strong", is_stored=True)
+
+    def _await_typing(self) -> None:
+        self._withdraw(self.summary.text(), "hint")
+        self._typing.start(_TYPING_MS)
+
+    def _withdraw(self, why: str, role: str, *, is_stored: bool = False) -> None:
+        self._edits, self._is_stored = self._edits + 1, is_stored
+        self._adopt(None, None, why, role)
+
+    def _judge(self) -> None:
+        if not self.form:
+            return
+        if not (protocol := self.form.check()):
+            problem = self.form.first_problem()
+            self._withdraw(f"Correct the setting marked in red. {problem.text() if problem else ''}", "problem")
+            return
+        self._withdraw("Working out the plan…", "hint")
+        plan = partial(protocol.plan, np.random.default_rng(0))
+        self._tasks.run(plan, partial(self._planned, self._edits, protocol), partial(self._refused, self._edits))
+
+    def _planned(self, edits: int, protocol: Protocol, plan: Plan) -> None:
+        if edits == self._edits:
+            counts = Counter(trial.condition for trial in sorted(plan.trials, key=lambda trial: trial.code))
+            self._conditions.offer({name: name for name in counts}, self._conditions.currentText())
+            each = ", ".join(f"{count} {name}" for name, count in counts.items())
+            blocks = f"{len(plan.blocks)} block{'s' * (len(plan.blocks) > 1)}"
+            length = f"{minutes(plan.duration)} min{', plus the time for answers' * bool(plan.questions)}"
+            self._adopt(protocol, plan, f"{len(plan.trials)} trials ({each}) in {blocks}: {length}.", "strong")
+
+    def _refused(self, edits: int, why: str) -> None:
+        if edits == self._edits:
+            self._adopt(None, None, why, "problem")
+
+    def _adopt(self, protocol: Protocol | None, plan: Plan | None, summary: str, role: str) -> None:
+        self.protocol, self._plan = protocol, plan
+        self.summary.setText(summary)
+        set_role(self.summary, role)
+        self._hear.setEnabled(bool(plan))
+        self._save.setEnabled(bool(plan))
+        self.changed.emit()
+
+    def _play(self) -> None:
+        if not (rig := self._rig()):
+            self._tasks.failed.emit("An example is played on the rig. Correct that first, or choose another.")
+        elif self.protocol and self._plan:
+            self._hear.setEnabled(False)
+            say(self._remark, "Getting the sound ready…")
+            fallback = partial(in_process, "search for devices", default_output)
+            play = partial(audition, self.protocol, self._plan, self._conditions.value, rig, fallback)
+            self._tasks.run(play, self._played, self._not_played)
+
+    def _played(self, what: str) -> None:
+        self._hear.setEnabled(bool(self._plan))
+        say(self._remark, what)
+
+    def _not_played(self, why: str) -> None:
+        self._played("")
+        self._tasks.failed.emit(why)
+
+    def _save_as(self) -> None:
+        if (protocol := self.protocol) and (path := self.picker.ask_where_to_save()):
+            save_settings(path, protocol)
+            self.picker.choose(path)
+            say(self._remark, f"Saved as {path}.")

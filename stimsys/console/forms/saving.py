@@ -1,0 +1,59 @@
+"""Settings on their way back into files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import tomlkit
+
+from stimsys.analysis.recipes import load_recipe
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Overrides, Settings, builtin_files, override, respelled
+from stimsys.base.text import read_text
+from stimsys.hardware.rig.settings import Rig
+from stimsys.protocols.custom.paradigm import Paradigm, module_of
+from stimsys.storage.channels.cap import Cap
+from stimsys.storage.files import write_atomically
+from stimsys.storage.study.recipe import STUDY_RECIPE
+
+
+def save_settings(path: Path, settings: Settings) -> None:
+    """Write a protocol or a rig, with every setting spelt out."""
+    values = settings.model_dump(mode="json", exclude_none=True)
+    if isinstance(settings, Rig) and settings.eeg and settings.eeg.cap:
+        values["eeg"]["cap"] = _cap_from(path.resolve().parent, settings.eeg.cap)
+    if isinstance(settings, Paradigm):
+        module, folder = module_of(type(settings)).path, path.resolve().parent
+        values["paradigm"] = (module.relative_to(folder) if module.is_relative_to(folder) else module).as_posix()
+    write_atomically(path, tomlkit.dumps(values).encode())
+
+
+def _cap_from(folder: Path, cap: Cap) -> str:
+    """Name the cap's file, and not its content, so that a later change to the file counts."""
+    source = Path(cap.source)
+    return source.relative_to(folder).as_posix() if source.is_relative_to(folder) else cap.source
+
+
+def save_components(
+    recipe: str | Path, study: Path, subject: str, components: Sequence[int], overrides: Overrides | None = None
+) -> Path:
+    """Set a participant's ``ica.exclude`` in a recipe, and leave the rest as it is. Give the file that now holds it.
+
+    A built-in recipe is first copied into the study, with the paradigm's `overrides`.
+    """
+    source, target = (
+        (builtin_files("recipe")[recipe], study / STUDY_RECIPE) if isinstance(recipe, str) else (recipe,) * 2
+    )
+    if source != target and target.exists():
+        raise InputError(f"The study has a recipe of its own, {target}. Choose that one, and analyse again.")
+    load_recipe(source)
+    try:
+        table = document = tomlkit.parse(read_text(source))
+    except ValueError as error:
+        raise InputError(f"{source} is not quite TOML ({error}). Correct that line, and save again.") from None
+    for key, value in (overrides or {}).items():
+        override(document, key, value)
+    for name in ("ica", "exclude"):
+        table = table.setdefault(respelled(name, table), {})
+    table[subject] = list(components)
+    write_atomically(target, tomlkit.dumps(document).encode())
+    return target

@@ -1,0 +1,1 @@
+"""The console's pages, in the order of a session."""

@@ -1,0 +1,133 @@
+"""The third page: a session under way."""
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import partial
+
+from pylsl import local_clock
+from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit, QProgressBar, QWidget
+
+from stimsys.console.parts import button, card, column, confirm, label, minutes, row, say, set_role
+from stimsys.console.signals.frames import Frame, Look
+from stimsys.console.signals.panel import SignalsPanel
+from stimsys.live.remote.status import MarkChannel, Note, Request, State, Status, Steer
+from stimsys.storage.study.rows import BAD_CHANNEL, GAP, GOOD_CHANNEL, IDLE, NOTE, UNDERRUN, Event, LogEntry
+
+_PHASES = {
+    "playing": "Playing",
+    "participant": "Waiting for the participant",
+    "break": "Break",
+    "paused": "Paused",
+    "fault": "Held by a fault",
+    "ending": "Ending…",
+}
+_REMARKS = {NOTE: "Note: {}", BAD_CHANNEL: "{} is marked as bad.", GOOD_CHANNEL: "{} is no longer marked as bad."}
+_LATE = 0.002
+_LINES_KEPT = 2000
+
+
+class RunPage(QWidget):
+    """Shows what the session reports, and passes on what the operator asks."""
+
+    def __init__(self, send: Callable[[Request], None]) -> None:
+        super().__init__()
+        self._send, self._bad, self._state = send, frozenset[str](), State("playing", 0, 1, 0.0)
+        self._lateness, self._kinds = list[float](), Counter[str]()
+        self.headline, self.where, self._bar = label(role="headline"), label(), QProgressBar()
+        self.lateness, self.underruns, self.gaps = label(), label(), label()
+        self._fault = label(role="problem", wrap=True)
+        self._bar.setTextVisible(False)
+        self._pause = button("Pause", lambda: send(Steer("proceed" if self._state.paused else "pause")))
+        self._pause.setMinimumWidth(100)
+        self._next = button("Next block", partial(send, Steer("end_break")), "primary")
+        self._stop = button("Stop…", self._ask_to_stop)
+        self.log, self.note, self.signals = QPlainTextEdit(), QLineEdit(), SignalsPanel(markable=True)
+        self.log.setReadOnly(True)
+        self.log.setMaximumBlockCount(_LINES_KEPT)
+        self.log.setFixedHeight(4 * self.log.fontMetrics().lineSpacing() + 12)
+        self.note.setPlaceholderText("Type a note, such as: participant coughed")
+        self.note.returnPressed.connect(self._add_note)
+        self.signals.head.clicked.connect(lambda name: send(MarkChannel(name, name not in self._bad)))
+        self.signals.add_below(card(self.log, row(self.note, button("Add note", self._add_note))))
+        top = row(self.headline, None, self._pause, self._next, self._stop)
+        facts = row(self.where, None, self.lateness, label("·"), self.underruns, label("·"), self.gaps)
+        self.setLayout(column(card(top, self._fault, self._bar, facts), (self.signals, 1)))
+        self._fault.hide()
+
+    def show_status(self, status: Status) -> None:
+        """Show where the session stands, and what has happened since the last status."""
+        self._bad = status.bad_channels
+        for item in status.news:
+            self._take(item)
+        if status.news or not self.lateness.text():
+            self._show_timing()
+        if status.state:
+            self._state = status.state
+            self._show_state(status.state, status)
+        self.signals.set_recording(bool(status.feed))
+
+    def show_frame(self, frame: Frame) -> Look:
+        """Draw the EEG."""
+        return self.signals.show_frame(frame, self._bad)
+
+    def _take(self, item: Event | LogEntry) -> None:
+        if isinstance(item, Event):
+            self._lateness.append(item.trigger_lateness)
+        elif item.kind != IDLE:
+            self._kinds[item.kind] += 1
+            when = datetime.now() - timedelta(seconds=local_clock() - item.lsl_time)
+            self.log.appendPlainText(f"{when:%H:%M:%S}  {_REMARKS.get(item.kind, '{}').format(item.message)}")
+            if item.kind in ("fault", "recovery"):
+                say(self._fault, item.message if item.kind == "fault" else "")
+
+    def _show_timing(self) -> None:
+        lateness = self._lateness
+        usual = (
+            f"median {1000 * statistics.median(lateness):.2f} ms, worst {1000 * max(lateness):.2f} ms"
+            if lateness
+            else "none sent"
+        )
+        for target, text, is_amiss in (
+            (self.lateness, f"Trigger lateness: {usual}", max(lateness, default=0) > _LATE),
+            (self.underruns, f"Audio underruns: {self._kinds[UNDERRUN]}", self._kinds[UNDERRUN]),
+            (self.gaps, f"EEG gaps: {self._kinds[GAP]}", self._kinds[GAP]),
+        ):
+            target.setText(text)
+            set_role(target, "warning" if is_amiss else "hint")
+
+    def _show_state(self, state: State, status: Status) -> None:
+        on_break, headline = state.phase == "break", _PHASES[state.phase]
+        if on_break and state.rest_left:
+            headline += f": at least {math.ceil(state.rest_left)} s more"
+        self.headline.setText(headline)
+        set_role(self.headline, "alarm" if state.phase == "fault" else "headline")
+        self._bar.setRange(0, status.trials)
+        self._bar.setValue(state.trial)
+        trial = f"Trial {state.trial} of {status.trials}"
+        self.where.setText(
+            f"{trial} · block {state.block} of {status.blocks} · {minutes(state.seconds_left)} min to play"
+        )
+        self._pause.setText("Go on" if state.paused and not on_break else "Pause")
+        self._pause.setEnabled(state.phase != "ending" and not (on_break and state.paused))
+        self._next.setEnabled(on_break)
+        self._stop.setText("Stop at once…" if self._kinds["stop"] else "Stop…")
+
+    def _add_note(self) -> None:
+        self._send(Note(self.note.text()))
+        self.note.clear()
+
+    def _ask_to_stop(self) -> None:
+        if self._kinds["stop"]:
+            question, detail = (
+                "Stop at once?",
+                "The current trial is cut off, and data that wait for the disk are lost.",
+            )
+        else:
+            question, detail = (
+                "Stop the session?",
+                "The current trial is finished. All is kept, and you can resume later.",
+            )
+        confirm(self, question, detail, yes="Stop", no="Keep going", then=partial(self._send, Steer("stop")))

@@ -1,0 +1,100 @@
+"""The first page: study, rig and protocol."""
+
+from pathlib import Path
+
+from PyQt6.QtCore import pyqtSignal
+from PyQt6.QtWidgets import QWidget
+
+from stimsys.base.errors import InputError
+from stimsys.base.settings import Document
+from stimsys.console.background import Tasks
+from stimsys.console.forms.protocol_panel import ProtocolPanel
+from stimsys.console.forms.rig_panel import RigPanel
+from stimsys.console.forms.study_panel import StudyPanel, state_of
+from stimsys.console.parts import button, column, label, row
+from stimsys.hardware.rig.settings import Rig
+from stimsys.live.remote.detached import Order
+from stimsys.protocols.paradigms.table import MODULE_ENDING, PARADIGMS
+from stimsys.protocols.protocol import Protocol
+from stimsys.storage.study.session import DESCRIPTION, Session
+
+_SIDE_WIDTH = 430
+
+
+class SetupPage(QWidget):
+    """Naming an unfinished session puts its own protocol and rig in place of the chosen ones."""
+
+    ordered = pyqtSignal(Order)
+    opened = pyqtSignal(Session)
+    watch = pyqtSignal()
+
+    def __init__(self, tasks: Tasks) -> None:
+        super().__init__()
+        self._tasks = tasks
+        self.study, self.rig = StudyPanel(), RigPanel(tasks)
+        self.protocol = ProtocolPanel(tasks, lambda: self.rig.rig)
+        self._go, self._next = button("", self._order, "primary"), label(role="hint", wrap=True)
+        self._open = button("Open its summary", lambda: self.opened.emit(self.study.session))
+        self._resuming: Session | None = None
+        self._put_aside: tuple[Protocol | None, Rig | None] = None, None
+        for panel in (self.study, self.rig):
+            panel.setFixedWidth(_SIDE_WIDTH)
+        self.study.changed.connect(self._follow_the_session)
+        self.rig.changed.connect(self._say_what_is_next)
+        self.protocol.changed.connect(self._say_what_is_next)
+        panels = row(column((self.study, 1), self.rig), (self.protocol, 1))
+        actions = row(button("Watch a stream…", self.watch.emit), (self._next, 1), self._open, self._go)
+        self.setLayout(column((panels, 1), actions))
+
+    def fill(self, protocol: str | Path, rig: str | Path, study: Path) -> None:
+        """Make the first choices."""
+        for panel, source in ((self.protocol, protocol), (self.rig, rig)):
+            panel.picker.choose(source)
+            panel.load()
+        self.study.open(study)
+
+    def _follow_the_session(self) -> None:
+        is_unfinished = self.study.description.get("status", "complete") != "complete"
+        if (resuming := self.study.session if is_unfinished else None) != self._resuming:
+            if not self._resuming:
+                self._put_aside = self.protocol.protocol, self.rig.rig
+            self._resuming = resuming
+            self._show_stored(resuming) if resuming else self._bring_back()
+        self._say_what_is_next()
+
+    def _show_stored(self, session: Session) -> None:
+        origin, description = str(session.folder / DESCRIPTION), self.study.description
+        try:
+            stored = Document(origin, session.folder, description["protocol"])
+            if str(stored.values.get("paradigm")).lower().endswith(MODULE_ENDING):
+                self.protocol.show_stored(stored.values)  # opening a study must run no code that it names
+            else:
+                self.protocol.edit(stored.validate(stored.choose("paradigm", PARADIGMS)), locked=True)
+            rig = Document(origin, session.folder, session.rig_of(session.next_run())).validate(Rig)
+            self.rig.edit(rig, "As this session last had it.")
+        except InputError as error:
+            self._tasks.failed.emit(str(error))
+
+    def _bring_back(self) -> None:
+        protocol, rig = self._put_aside
+        self.protocol.edit(protocol) if protocol else self.protocol.load()
+        self.rig.edit(rig) if rig else self.rig.load()
+
+    def _say_what_is_next(self) -> None:
+        exists, rig = bool(self.study.description), self.rig.rig
+        self._open.setVisible(exists)
+        self._go.setText("Check the rig and resume" if self._resuming else "Check the rig")
+        self._go.setEnabled(
+            bool(self.study.session and rig and self.protocol.is_ready and (self._resuming or not exists))
+        )
+        if self._resuming:
+            words = f"This session was {state_of(self.study.description)}. It goes on with its own protocol."
+        elif exists:
+            words = "This session is complete, and is never overwritten. Enter another participant or visit."
+        else:
+            words = "Next the equipment is checked. Nothing is played or saved until you press Start."
+        self._next.setText(words)
+
+    def _order(self) -> None:
+        if self.protocol.is_ready and self.rig.rig and self.study.session:
+            self.ordered.emit(Order(self.protocol.protocol, self.rig.rig, self.study.session, bool(self._resuming)))

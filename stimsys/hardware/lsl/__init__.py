@@ -1,0 +1,1 @@
+"""Finding and offering LSL streams."""

@@ -1,0 +1,1 @@
+"""Synthesizers on MIDI ports."""

@@ -1,0 +1,135 @@
+"""A synthesizer on a MIDI port."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import mido
+from pylsl import local_clock
+
+from stimsys.base.errors import InputError, missing_extra, quoted
+from stimsys.hardware.midi.jack_server import JackWatch
+from stimsys.hardware.rig.settings import Midi
+
+_APIS = {"default": "mido.backends.rtmidi", "jack": "mido.backends.rtmidi/UNIX_JACK"}
+_SUSTAIN = 64
+_ALL_NOTES_OFF = 123
+_DRIVER_ERRORS = (OSError, RuntimeError, ValueError)  # python-rtmidi's errors derive from these
+_NUMBERING = re.compile(r"^\d+- | \d+(:\d+)?$")  # "2- Piano 1" on Windows, "Piano 24:0" under ALSA
+
+
+class Synthesizer:
+    """An open port that knows which keys are down, so that none is left down.
+
+    A port that fails is remembered as down until `reopen` brings it back.
+    """
+
+    def __init__(self, midi: Midi) -> None:
+        names = midi_outputs(midi.api)
+        found = [name for name in names if name == midi.port] or [n for n in names if midi.port.lower() in n.lower()]
+        if len(found) != 1:
+            raise InputError(
+                f'{len(found) or "No"} MIDI outputs match "{midi.port}". Found: {quoted(names)}.\n'
+                "Start the synthesizer, or set midi.port in the rig to a name that fits only one."
+            )
+        self.name = found[0]
+        self.failure: str | None = None
+        self.confirmed_at: float = local_clock()
+        """When the port was last seen."""
+        self._api = midi.api
+        self._jack: JackWatch | None = None
+        self._down: set[tuple[int, int]] = set()
+        self._twins = len(_namesakes(found[0], names))
+        try:
+            self._open(found[0])
+        except OSError as error:
+            raise InputError(f'Cannot open the MIDI output "{found[0]}": {error}. Close what else uses it.') from None
+
+    def send(self, message: mido.Message) -> None:
+        """Send one message now, unless the port is down."""
+        if self.failure is not None:
+            return
+        if message.type == "note_on":
+            self._down.add((message.channel, message.note))
+        try:
+            self._port.send(message)
+        except _DRIVER_ERRORS as error:  # only Windows tells
+            self.failure = str(error)
+            return
+        if message.type == "note_off":
+            self._down.discard((message.channel, message.note))
+
+    def watch(self) -> None:
+        """Notice that the port has left the list, which is the only sign under ALSA and JACK."""
+        if self.failure is not None:
+            return
+        if self._jack and self._jack.ended.is_set():
+            self.failure = "the JACK server has ended"
+            return
+        asked_at = local_clock()
+        try:
+            names = self._port._rt.get_ports()  # mido's own listing opens two new clients, which takes too long
+        except _DRIVER_ERRORS as error:
+            self.failure = str(error)
+            return
+        if len(_namesakes(self.name, names)) < self._twins:
+            self.failure = "it is no longer listed"
+        else:
+            self.confirmed_at = asked_at
+
+    def reopen(self) -> None:
+        """Try once to open a failed port again. This can take a while, so call it when no trigger is due."""
+        self._close_port()
+        with suppress(InputError, *_DRIVER_ERRORS):
+            namesakes = _namesakes(self.name, midi_outputs(self._api))
+            if len(namesakes) == self._twins == 1:
+                self._open(namesakes[0])
+            elif len(namesakes) >= self._twins and self.name in namesakes:
+                self._open(self.name)
+
+    def release_all(self) -> None:
+        """Release each key by name, since not every synthesizer obeys "all notes off", and then send that too."""
+        for channel, note in sorted(self._down):
+            self.send(mido.Message("note_off", channel=channel, note=note))
+        for channel in range(16):
+            for control in (_SUSTAIN, _ALL_NOTES_OFF):
+                self.send(mido.Message("control_change", channel=channel, control=control, value=0))
+
+    def close(self) -> None:
+        """Fall silent and free the port."""
+        self.release_all()
+        self._close_port()
+
+    def _open(self, name: str) -> None:
+        self._port = _backend(self._api).open_output(name)
+        if self._api == "jack":
+            self._jack = JackWatch()
+        self.name = name
+        self.failure, self.confirmed_at = None, local_clock()
+        self.release_all()  # the last chord may have been cut off, in this run or an earlier one
+
+    def _close_port(self) -> None:
+        with suppress(*_DRIVER_ERRORS):
+            self._port.close()
+        if self._jack:
+            self._jack.close()
+
+
+def _namesakes(name: str, names: list[str]) -> list[str]:
+    """Find the ports that differ from `name` at most in the numbers that the system gives anew at each plugging."""
+    return [each for each in names if _NUMBERING.sub("", each) == _NUMBERING.sub("", name)]
+
+
+def midi_outputs(api: str = "default") -> list[str]:
+    """List the MIDI outputs."""
+    try:
+        return list(_backend(api).get_output_names())
+    except (OSError, SystemError, ValueError) as error:
+        raise InputError(f"MIDI is not available: {error}. Start the MIDI service, or check midi.api.") from None
+
+
+def _backend(api: str) -> Any:
+    try:
+        return mido.Backend(_APIS[api], load=True, use_environ=False)
+    except ImportError:
+        raise missing_extra("Live MIDI", "python-rtmidi", "lab") from None

@@ -1,0 +1,316 @@
+"""The rig schema: what a session is played on and recorded with."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from stimsys.base.errors import InputError, suggestion
+from stimsys.base.settings import Overrides, Settings, SettingsFile, Several, read_document, respelled
+from stimsys.hardware.rig.eeg import Eeg
+from stimsys.hardware.rig.simulation import Simulation
+from stimsys.hardware.triggers.boxes import BOXES, PARALLEL_PORT, SETTABLE_RESET, Box, check_text_format
+from stimsys.hardware.triggers.parallel_port import checked_name
+
+VIRTUAL = "virtual"
+SIMULATED = "simulated"
+
+Scope = Literal["machine", "lan"]
+OutputChannel = Annotated[int, Field(ge=1, le=256)]
+T = TypeVar("T")
+
+
+class Audio(Settings):
+    """The sound output, which is also the session's clock."""
+
+    device: str = Field(min_length=1)
+    """Part of a device's name as `stimsys devices` lists it, or "virtual" for a silent device that keeps time."""
+    channels: Several[OutputChannel] = Field((1, 2), min_length=1, max_length=2)
+    """The outputs for left and right, counted from 1. A single one gets the mean of both."""
+    sample_rate: int = Field(48_000, ge=8000, le=384_000)
+    """The rate to ask for. A device that refuses it is opened at its own. Stimuli are resampled to suit."""
+    buffer: float = Field(0.06, gt=0, le=0.5)
+    """The output latency to ask for. A longer one prevents underruns and costs no precision."""
+    gain_db: float = Field(0.0, ge=-100, le=0)
+    """Attenuation of the stimuli. A trigger pulse is not affected."""
+    exclusive: bool = False
+    """Whether to bypass the Windows mixer, for a device under WASAPI. Other programs then lose the device."""
+
+
+class Midi(Settings):
+    """A synthesizer that plays the notes live, in place of the rendered sound."""
+
+    port: str = Field(min_length=1)
+    """Part of a MIDI output's name as `stimsys devices` lists it."""
+    api: Literal["default", "jack"] = "default"
+    """The system's own MIDI, or JACK's."""
+
+
+class SerialTrigger(Settings):
+    """A trigger box on a serial port."""
+
+    kind: Literal["serial"]
+    port: str = Field(min_length=1)
+    """Such as "COM3", "/dev/ttyACM0" or a pyserial URL; "simulated" is the mock amplifier's input."""
+    box: str = "generic"
+    """Which box's rules to follow."""
+    baud: int | None = Field(None, gt=0)
+    """In place of the box's usual rate."""
+    pulse: float | None = Field(None, ge=0.001, le=1)
+    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
+    reset: bool | None = None
+    """Whether to write 0 after each code. For the boxes "generic" and "micromed" only."""
+    text: str | None = None
+    """How a "generic" box wants a code spelt, such as "{code:03d}". By default it gets one byte."""
+    amplifier_sfreq: float | None = Field(None, gt=0)
+    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
+
+    @model_validator(mode="after")
+    def _must_suit_the_box(self) -> Self:
+        if self.box not in BOXES:
+            raise ValueError(f'Unknown box "{self.box}". {suggestion(self.box, BOXES)}')
+        box = BOXES[self.box]
+        if self.baud is not None and self.baud == box.forbidden_baud:
+            raise ValueError(f"{self.baud} baud would start the bootloader of this box. Remove baud.")
+        if self.box not in SETTABLE_RESET:
+            if self.reset is not None:
+                raise ValueError(f'The box "{self.box}" has its own rule for resetting. Remove reset.')
+            if self.pulse is not None and box.ending == "fixed":
+                raise ValueError(f'The box "{self.box}" always pulses for {box.pulse} s. Remove pulse.')
+        if self.text is not None:
+            if self.box != "generic":
+                raise ValueError(f'The box "{self.box}" has its own format. Remove text, or set box = "generic".')
+            check_text_format(self.text)
+        return self
+
+    @property
+    def label(self) -> str:
+        """What to call it in a message."""
+        return f'the box "{self.box}"'
+
+    def rules(self, sfreq: float | None = None) -> Box:
+        """Give the box's rules as this rig adjusts them, for an amplifier that streams at `sfreq`."""
+        box = replace(BOXES[self.box], baud=self.baud or BOXES[self.box].baud)
+        if self.reset is not None:
+            box = replace(box, ending="reset" if self.reset else "fixed")
+        if self.text is not None:
+            box = replace(box, text=self.text)
+        return _with_pulse(box, self.pulse, self.amplifier_sfreq or sfreq)
+
+
+class ParallelTrigger(Settings):
+    """A parallel port, whose pins 2 to 9 carry the code."""
+
+    kind: Literal["parallel"]
+    port: str
+    """Its address on Windows, such as "0x378", or its device on Linux, such as "/dev/parport0"."""
+    pulse: float | None = Field(None, ge=0.001, le=1)
+    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
+    amplifier_sfreq: float | None = Field(None, gt=0)
+    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _must_name_a_port(cls, port: Any) -> str:
+        return checked_name(hex(port) if isinstance(port, int) else str(port))  # TOML reads a bare 0x378 as a number
+
+    @property
+    def label(self) -> str:
+        """What to call it in a message."""
+        return "the parallel port"
+
+    def rules(self, sfreq: float | None = None) -> Box:
+        """Give the port's rules, for an amplifier that streams at `sfreq`."""
+        return _with_pulse(PARALLEL_PORT, self.pulse, self.amplifier_sfreq or sfreq)
+
+
+def _with_pulse(box: Box, pulse: float | None, sfreq: float | None) -> Box:
+    if pulse is not None:
+        return replace(box, pulse=pulse)
+    return box.stretched_for(sfreq) if sfreq else box
+
+
+class LslTrigger(Settings):
+    """Markers on the LSL streams "stimsys-markers" and "stimsys-trials"."""
+
+    kind: Literal["lsl"]
+
+
+class AudioTrigger(Settings):
+    """A pulse on a spare output, which begins on the stimulus's first sample. It carries no code."""
+
+    kind: Literal["audio"]
+    channel: OutputChannel
+    """The output, counted from 1."""
+    pulse: float = Field(0.01, ge=0.0005, le=1)
+    """The length of the pulse."""
+    level: float = Field(0.9, ge=-1, le=1)
+    """Its height, as a fraction of full scale."""
+
+
+_TRIGGERS: dict[str, type[Settings]] = {
+    "serial": SerialTrigger,
+    "parallel": ParallelTrigger,
+    "lsl": LslTrigger,
+    "audio": AudioTrigger,
+}
+
+
+class Screen(Settings):
+    """The participant's screen."""
+
+    monitor: int = Field(1, ge=1)
+    """Which monitor, counted from 1."""
+    fullscreen: bool = True
+    """Or else a window."""
+    size: tuple[Annotated[int, Field(ge=320)], Annotated[int, Field(ge=240)]] = (1024, 768)
+    """Of the window, in pixels."""
+    font: str | None = None
+    """By default, an installed font that has all the protocol's characters."""
+
+
+class Lsl(Settings):
+    """Where LSL looks for streams."""
+
+    scope: Scope = "machine"
+    """On this computer alone, or on the local network too."""
+
+
+class Calibration(Settings):
+    """What `stimsys calibrate` measured."""
+
+    latency: float = Field(ge=-0.1, le=1)
+    """How much later than the driver claims the sound begins. Triggers and markers are delayed by as much."""
+    jitter: float | None = Field(None, ge=0)
+    """The SD of that latency."""
+    measured: str = ""
+    """When and how."""
+    output: str = ""
+    """The sound settings for which it holds."""
+
+
+def _lower_kind(table: Any) -> Any:
+    """The kind chooses the schema, so it is read before that can forgive its letter case."""
+    if isinstance(table, dict) and (key := respelled("kind", table)) in table:
+        return {name: value for name, value in table.items() if name != key} | {"kind": str(table[key]).lower()}
+    return table
+
+
+_Trigger = Annotated[
+    SerialTrigger | ParallelTrigger | LslTrigger | AudioTrigger,
+    Field(discriminator="kind"),
+    BeforeValidator(_lower_kind),
+]
+
+
+class Rig(SettingsFile):
+    """A lab's equipment."""
+
+    audio: Audio
+    midi: Midi | None = None
+    triggers: tuple[_Trigger, ...] = ()
+    eeg: Eeg | None = None
+    screen: Screen | None = None
+    lsl: Lsl = Lsl()
+    calibration: Calibration | None = None
+    simulation: Simulation | None = None
+
+    @field_validator("triggers", mode="before")
+    @classmethod
+    def _name_the_kinds(cls, triggers: Any) -> Any:
+        if isinstance(triggers, dict):
+            raise ValueError("Write [[triggers]], with double brackets, above each trigger.")
+        for trigger in triggers if isinstance(triggers, list) else ():
+            if isinstance(trigger, dict) and (kind := str(trigger.get("kind", ""))) not in _TRIGGERS:
+                raise ValueError(
+                    f'Each trigger needs a known kind, and one has "{kind}". {suggestion(kind, _TRIGGERS)}'
+                )
+        return triggers
+
+    @model_validator(mode="after")
+    def _must_fit_together(self) -> Self:
+        outputs = [*self.audio.channels, *(trigger.channel for trigger in self.triggers_of(AudioTrigger))]
+        ports = [trigger.port for trigger in self.coded_triggers]
+        if len(set(outputs)) < len(outputs):
+            raise ValueError("An audio output is used twice. Give a trigger pulse a channel not in audio.channels.")
+        if len(set(ports)) < len(ports) or len(self.triggers_of(LslTrigger)) > 1:
+            raise ValueError("A trigger is listed twice. Remove one of the two.")
+        if SIMULATED in ports and not (self.simulation and self.eeg):
+            raise ValueError(
+                f'port = "{SIMULATED}" needs the mock amplifier. Add [simulation] and [eeg], or remove it.'
+            )
+        if self.simulation and self.simulation.meg + self.simulation.depth + bool(self.eeg) > 1:
+            raise ValueError(
+                "Simulated MEG or depth electrodes write their own file, and have no stream. Remove [eeg]."
+            )
+        if self.midi and self.triggers_of(AudioTrigger):
+            raise ValueError("An audio pulse cannot mark a MIDI synthesizer's sound. Use another kind of trigger.")
+        return self
+
+    def triggers_of(self, kind: type[T]) -> list[T]:
+        """List the triggers of one kind."""
+        return [trigger for trigger in self.triggers if isinstance(trigger, kind)]
+
+    def simulated_box(self) -> Box | None:
+        """Give the rules of the box that is wired to the mock amplifier, if one is."""
+        sfreq = self.simulation.sfreq if self.simulation else None
+        return next((each.rules(sfreq) for each in self.triggers_of(SerialTrigger) if each.port == SIMULATED), None)
+
+    def boxes(self, sfreq: float | None, simulated_port: str | None) -> dict[str, Box]:
+        """Give the rules for each port that is sent codes, for an amplifier that streams at `sfreq`."""
+        return {
+            simulated_port if simulated_port and trigger.port == SIMULATED else trigger.port: trigger.rules(sfreq)
+            for trigger in self.coded_triggers
+        }
+
+    def require_room_for_triggers(self, interval: float, sfreq: float | None) -> None:
+        """Refuse triggers `interval` apart if an amplifier that streams at `sfreq` could miss or merge them."""
+        pulses = [
+            (trigger.label, trigger.rules(sfreq), trigger.amplifier_sfreq or sfreq) for trigger in self.coded_triggers
+        ]
+        pulses += [("the audio trigger", Box(0, "fixed", each.pulse), sfreq) for each in self.triggers_of(AudioTrigger)]
+        for name, box, rate in pulses:
+            if rate and not box.is_seen_at(rate):
+                raise InputError(
+                    f"The {1000 * box.pulse:g} ms pulse of {name} lasts under two samples at {rate:g} Hz, so triggers "
+                    "could be missed. Raise the amplifier's rate or, where the box allows, pulse in the rig."
+                )
+            if interval < (needed := box.least_interval(rate)):
+                raise InputError(
+                    f"The plan has triggers {1000 * interval:g} ms apart, but {name} needs {1000 * needed:g} ms for "
+                    "its pulse and a rest. Slow the protocol, shorten the pulse or raise the amplifier's rate."
+                )
+
+    @property
+    def coded_triggers(self) -> list[SerialTrigger | ParallelTrigger]:
+        """The triggers whose cable carries a code."""
+        return [trigger for trigger in self.triggers if isinstance(trigger, SerialTrigger | ParallelTrigger)]
+
+    @property
+    def has_trigger_cable(self) -> bool:
+        """Whether any trigger is wired to an amplifier."""
+        return any(not isinstance(trigger, LslTrigger) for trigger in self.triggers)
+
+    @property
+    def sends_codes(self) -> bool:
+        """Whether a trigger cable carries codes, which an audio pulse does not."""
+        return bool(self.coded_triggers)
+
+    @property
+    def latency(self) -> float:
+        """The calibrated latency, or 0."""
+        return self.calibration.latency if self.calibration else 0.0
+
+    @property
+    def output(self) -> str:
+        """The settings on which the latency depends, in words."""
+        if self.midi:
+            return f"MIDI port {self.midi.port}"
+        output = f"{self.audio.device} at {self.audio.sample_rate} Hz with a buffer of {self.audio.buffer:g} s"
+        return f"{output} in exclusive mode" if self.audio.exclusive else output
+
+
+def load_rig(source: str | Path, overrides: Overrides | None = None) -> Rig:
+    """Read and check a built-in rig or a TOML file."""
+    return read_document("rig", source, overrides).validate(Rig)

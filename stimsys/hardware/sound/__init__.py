@@ -1,0 +1,1 @@
+"""Sound devices, and when their frames sound."""

@@ -1,0 +1,1 @@
+"""Trigger boxes, parallel ports and marker streams."""

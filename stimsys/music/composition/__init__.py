@@ -1,0 +1,1 @@
+"""Composing the built-in stimuli."""

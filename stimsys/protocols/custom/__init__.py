@@ -1,0 +1,1 @@
+"""A paradigm from a user's Python module."""

@@ -1,0 +1,139 @@
+"""The cadence oddball of Magrini and Barcaro (2014)."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from stimsys.music.composition.cadences import chord_sequence
+from stimsys.music.score import PITCH_CLASSES, Score, pitch_class
+from stimsys.protocols.oddball import OddballDesign
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.protocol import DistinctCodes, Keys, Protocol, TriggerCode
+
+_STANDARD = ("IV", "V", "I")
+_DEVIANTS = {"published": ("V", "I", "cluster"), "matched": ("IV", "V", "cluster")}
+
+
+class Codes(DistinctCodes):
+    """The trigger code of each condition, which is sent at the first chord."""
+
+    standard: TriggerCode = 1
+    deviant: TriggerCode = 2
+
+
+class CadenceProtocol(Protocol):
+    """Three chords a trial. A standard resolves to the tonic, and a deviant ends on a cluster."""
+
+    recipe: ClassVar[str] = "cadence"
+
+    paradigm: Literal["cadence"] = "cadence"
+    trials: int = Field(500, ge=1, le=100_000)
+    """Trials in the whole session."""
+    blocks: int = Field(5, ge=1)
+    """Trials and deviants are shared as evenly as possible among the blocks."""
+    deviant_probability: float = Field(0.2, ge=0, le=1)
+    """The share of deviants, met exactly to the nearest trial."""
+    leading_standards: int = Field(0, ge=0)
+    """Standards that open each block."""
+    min_standards_between: int = Field(0, ge=0)
+    """The least gap between two deviants, in standards."""
+    context: Literal["published", "matched"] = "published"
+    """The deviant is V-I-cluster as published, or IV-V-cluster, which matches the standard up to the third chord."""
+    cluster_start: int = Field(1, ge=-24, le=24)
+    """The cluster's lowest note, in semitones above the tonic. The paper does not give it."""
+    chord_duration: float = Field(0.35, ge=0.02, le=10)
+    """The length of each chord."""
+    pause: float = Field(0.95, ge=0, le=60)
+    """From the release of the third chord to the next trial."""
+    pause_jitter: float = Field(0.0, ge=0)
+    """Each pause is drawn uniformly from up to this much below or above `pause`."""
+    keys: Keys = PITCH_CLASSES
+    """The major keys. They come in random order, and equally often within each condition."""
+    program: int = Field(0, ge=0, le=127)
+    """The General MIDI program, counted from 0 (acoustic grand piano)."""
+    velocity: int = Field(90, ge=1, le=127)
+    """The MIDI velocity of every note."""
+    codes: Codes = Codes()
+
+    @model_validator(mode="after")
+    def _must_be_possible(self) -> Self:
+        if self.pause_jitter > self.pause:
+            raise ValueError(
+                f"pause_jitter = {self.pause_jitter} would make a pause of {self.pause} s negative. "
+                "Lower pause_jitter, or raise pause."
+            )
+        self._design()
+        return self
+
+    def plan(self, rng: np.random.Generator) -> Plan:
+        """Draw the order of conditions, then each trial's key and pause."""
+        keys = {"standard": self._deal_keys(rng), "deviant": self._deal_keys(rng)}
+        trials: list[Trial] = []
+        stimuli: dict[str, Score] = {}
+        for block, order in enumerate(self._design().draw(rng), start=1):
+            for is_deviant in order:
+                condition = "deviant" if is_deviant else "standard"
+                chords = _DEVIANTS[self.context] if is_deviant else _STANDARD
+                key = next(keys[condition])
+                stimulus = f"{condition}_{key}"
+                if stimulus not in stimuli:
+                    stimuli[stimulus] = self._score(chords, key)
+                trial = Trial(
+                    trial=len(trials) + 1,
+                    block=block,
+                    condition=condition,
+                    code=getattr(self.codes, condition),
+                    duration=3 * self.chord_duration,
+                    stimulus=stimulus,
+                    pause=round(self.pause + self.pause_jitter * rng.uniform(-1, 1), 6),
+                    target_onset=2 * self.chord_duration,
+                    details={"key": key, "chords": "-".join(chords)},
+                )
+                trials.append(trial)
+        return self._plan_of(trials, stimuli)
+
+    def shortened(self, duration: float) -> Self:
+        """Keep the stimuli and their timing, in one block with at least one deviant."""
+        trials = max(2, round(duration / (3 * self.chord_duration + self.pause)))
+        probability = max(self.deviant_probability, 1 / trials)
+        order = {"deviant_probability": probability, "leading_standards": 0, "min_standards_between": 0}
+        return self.model_copy(update={"trials": trials, "blocks": 1, **order})
+
+    def methods(self) -> str:
+        """Describe the sequences, their timing and their order."""
+        keys = "all twelve major keys" if len(self.keys) == 12 else f"the major key(s) {', '.join(self.keys)}"
+        jitter = f" ± {1000 * self.pause_jitter:g}" if self.pause_jitter else ""
+        standard, context = "-".join(_STANDARD), "-".join(_DEVIANTS[self.context][:2])
+        text = (
+            f"A session had {self.trials} three-chord sequences in {self.blocks} block{'s' * (self.blocks > 1)}, "
+            f"{self._design().deviants} of them deviants, in random order. Standards were {standard} cadences, and "
+            f"deviants were {context} followed by a cluster of four adjacent semitones, in {keys}. Each chord lasted "
+            f"{1000 * self.chord_duration:g} ms, and each sequence was followed by a pause of "
+            f"{1000 * self.pause:g}{jitter} ms ({self._instrument(self.program)}; MIDI velocity {self.velocity})."
+        )
+        if self.leading_standards:
+            text += f" Each block began with {self.leading_standards} or more standards."
+        if self.min_standards_between:
+            text += f" Between two deviants lay {self.min_standards_between} or more standards."
+        return text + self._asked()
+
+    def _design(self) -> OddballDesign:
+        return OddballDesign(
+            self.trials, self.blocks, self.deviant_probability, self.leading_standards, self.min_standards_between
+        )
+
+    def _deal_keys(self, rng: np.random.Generator) -> Iterator[str]:
+        while True:
+            yield from (self.keys[index] for index in rng.permutation(len(self.keys)))
+
+    def _score(self, chords: tuple[str, ...], key: str) -> Score:
+        return chord_sequence(
+            chords,
+            key=pitch_class(key),
+            chord_duration=self.chord_duration,
+            velocity=self.velocity,
+            program=self.program,
+            cluster_start=self.cluster_start,
+        )

@@ -1,0 +1,171 @@
+"""Listening to whole pieces of music, as in Haumann et al. (2021)."""
+
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from stimsys.base.settings import ExistingFile, Settings, Several
+from stimsys.music.composition.suites import compose_suite
+from stimsys.music.pieces import Stimulus, open_pieces, render
+from stimsys.protocols.dialogue import Question, Texts
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.protocol import Protocol, TriggerCode
+
+_INSTRUCTIONS = (
+    "You will hear some pieces of music. Please sit still, keep your eyes open on the cross, and listen.",
+    "After each piece you will be asked three questions about it.\n\n"
+    "Choose with the mouse or the arrow keys, and confirm with OK or the space bar.",
+)
+_QUESTIONS = tuple(
+    Question(name=name, text=text, low="not at all", high="very much", steps=5)
+    for name, text in (
+        ("familiarity", "How familiar was this piece?"),
+        ("liking", "How much did you like it?"),
+        ("pleasure", "How much pleasure did its sound give you?"),
+    )
+)
+_SHORTEST_SUITE = 12.0
+
+
+class Codes(Settings):
+    """The trigger codes."""
+
+    first_piece: TriggerCode = 1
+    """Sent as the first of the listed pieces begins. The others count on from it."""
+    sync: int = Field(200, ge=1, le=254)
+    """Sent while a piece plays. The next code marks its end."""
+
+
+def require_room_for_triggers(codes: Codes, pieces: int, sync_interval: float) -> None:
+    """Refuse sync triggers that crowd each other, and codes that collide."""
+    if 0 < sync_interval < 1:
+        raise ValueError(f"sync_interval = {sync_interval:g} is under a second. Give at least 1, or 0.")
+    taken = range(codes.first_piece, codes.first_piece + pieces)
+    if taken[-1] > 255 or {codes.sync, codes.sync + 1} & set(taken):
+        raise ValueError(
+            f"The pieces would take the codes {taken[0]} to {taken[-1]}, which must be at most 255 and leave out "
+            f"the sync codes, {codes.sync} and {codes.sync + 1}. Change codes.first_piece or codes.sync."
+        )
+
+
+class ListeningTexts(Texts):
+    """The screen's texts, with instructions for listening."""
+
+    instructions: str | tuple[str, ...] = _INSTRUCTIONS
+
+
+class ListeningProtocol(Protocol):
+    """Each piece is heard once, in a block of its own, and rated."""
+
+    recipe: ClassVar[str] = "onsets"
+
+    paradigm: Literal["listening"] = "listening"
+    files: Several[ExistingFile] = ()
+    """Your pieces, as WAV, FLAC, MP3, OGG or MIDI. With none, pieces are composed."""
+    longest: float | None = Field(None, ge=1)
+    """Fades each of your pieces out after this long."""
+    pieces: int = Field(3, ge=1, le=50)
+    """How many to compose."""
+    duration: float = Field(300.0, ge=_SHORTEST_SUITE, le=3600)
+    """Of each composed piece."""
+    stimulus_seed: int = Field(0, ge=0)
+    """Fixes the composed pieces, so that all participants hear the same."""
+    order: Literal["counterbalanced", "random", "listed"] = "counterbalanced"
+    """Counterbalanced orders are the rows of a balanced Latin square."""
+    row: int | None = Field(None, ge=1)
+    """The row of that square. By default, the number in which the participant's ID ends."""
+    match_loudness: bool = False
+    """Whether to bring all pieces to the same loudness."""
+    loudness_lufs: float = Field(-23.0, ge=-60, le=0)
+    """That loudness."""
+    sync_interval: float = Field(10.0, ge=0, le=3600)
+    """From one sync trigger to the next, or 0 for none."""
+    baseline: float = Field(2.0, ge=0, le=60)
+    """The silence before each piece."""
+    pause: float = Field(2.0, ge=0.5, le=60)
+    """From its end to the first question."""
+    codes: Codes = Codes()
+    questions: tuple[Question, ...] = _QUESTIONS
+    texts: ListeningTexts = ListeningTexts()
+
+    @model_validator(mode="after")
+    def _must_have_room_for_triggers(self) -> Self:
+        require_room_for_triggers(self.codes, self._count, self.sync_interval)
+        return self
+
+    def for_participant(self, number: int) -> Self:
+        """Choose the row of the Latin square, unless the protocol names one."""
+        return self if self.row else self.model_copy(update={"row": (number - 1) % len(latin_square(self._count)) + 1})
+
+    def plan(self, rng: np.random.Generator) -> Plan:
+        """Put the pieces in order. They are the same whatever `rng` is."""
+        stimuli, square = self._stimuli(), latin_square(self._count)
+        row = ((self.row or 1) - 1) % len(square)
+        order = {"counterbalanced": square[row], "random": rng.permutation(self._count).tolist()}
+        trials = []
+        for number, index in enumerate(order.get(self.order, range(self._count)), start=1):
+            name = list(stimuli)[index]
+            details: dict[str, str | float] = {"file": self.files[index].name} if self.files else {}
+            trial = Trial(
+                trial=number,
+                block=number,
+                condition=f"piece_{index + 1}",  # a title could begin with "Bad", which in MNE spoils a trial
+                code=self.codes.first_piece + index,
+                duration=round(stimuli[name].duration, 6),
+                stimulus=name,
+                pause=self.pause,
+                baseline=self.baseline,
+                sync_interval=self.sync_interval,
+                sync_code=self.codes.sync,
+                details=details | ({"row": row + 1} if self.order == "counterbalanced" else {}),
+            )
+            trials.append(trial)
+        return self._plan_of(trials, stimuli)
+
+    def render(self, stimuli: dict[str, Stimulus]) -> dict[str, np.ndarray]:
+        """Render the pieces, at one loudness if that is asked for."""
+        return render(stimuli, soundfont=self.soundfont, loudness=self.loudness_lufs if self.match_loudness else None)
+
+    def shortened(self, duration: float) -> Self:
+        """Keep the start of one piece."""
+        length = max(_SHORTEST_SUITE, duration - self.baseline - self.pause)
+        return self.model_copy(update={"files": self.files[:1], "longest": length, "pieces": 1, "duration": length})
+
+    def methods(self) -> str:
+        """Describe the pieces, their order and the triggers."""
+        text = (
+            f"Participants listened to {self._count} piece{'s' * (self._count > 1)} "
+            f"({', '.join(path.name for path in self.files)})"
+            + (f", for at most {self.longest:g} s each." if self.longest else ".")
+            if self.files
+            else f"Participants listened to {self.pieces} piece{'s' * (self.pieces > 1)} of {self.duration:g} s, "
+            "composed by rule, in which sparse and dense passages alternated, first as a solo and then over a bass "
+            f"({self._instrument(0)})."
+        )
+        orders = {
+            "counterbalanced": "counterbalanced by a balanced Latin square",
+            "random": "random",
+            "listed": "fixed",
+        }
+        text += f" Their order was {orders[self.order]}." * (self._count > 1)
+        text += " They were matched in loudness (ITU-R BS.1770)." * self.match_loudness
+        text += f" A trigger every {self.sync_interval:g} s tied the sound to the recording." * bool(self.sync_interval)
+        return text + self._asked("piece")
+
+    @property
+    def _count(self) -> int:
+        return len(self.files) or self.pieces
+
+    def _stimuli(self) -> dict[str, Stimulus]:
+        if not self.files:
+            generators = np.random.default_rng(self.stimulus_seed).spawn(self.pieces)
+            return {f"piece_{n}": compose_suite(self.duration, each) for n, each in enumerate(generators, start=1)}
+        return {**open_pieces(self.files, self.longest)}
+
+
+def latin_square(count: int) -> list[list[int]]:
+    """List orders in which each item takes each place, and follows each other, equally often (Williams, 1949)."""
+    first = [(place + 1) // 2 if place % 2 else -(place // 2) for place in range(count)]
+    rows = [[(item + shift) % count for item in first] for shift in range(count)]
+    return rows + [row[::-1] for row in rows] if count % 2 and count > 1 else rows

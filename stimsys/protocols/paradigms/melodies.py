@@ -1,0 +1,197 @@
+"""The original and neutral melodies of Wollman et al. (2020)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from stimsys.base.settings import ExistingFile, Settings, Several
+from stimsys.music.composition.emotions import EMOTIONS, manner_of
+from stimsys.music.composition.melodies import compose
+from stimsys.music.composition.neutral import neutralize, read_two_lines
+from stimsys.music.composition.variety import most_varied
+from stimsys.music.score import PITCH_CLASSES, Score, pitch_class
+from stimsys.protocols.dialogue import Question, Texts
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.protocol import DistinctCodes, Keys, Protocol, TriggerCode
+
+ORIGINAL, NEUTRAL = "original", "neutral"
+
+_INSTRUCTIONS = (
+    "You will hear short piano excerpts. Please sit still and look at the cross while you listen.",
+    "After each, rate the emotion that the music expresses, not the one that you feel.\n\n"
+    "Use the whole of each scale. Choose with the mouse or the arrow keys, and confirm with OK or the space bar.",
+)
+_QUESTIONS = (
+    Question(name="arousal", text="How emotional was this music?", low="not emotional", high="highly emotional"),
+    Question(name="valence", text="What kind of emotion did it express?", low="negative", high="positive"),
+)
+
+
+class Mixture(Settings):
+    """Weights of the emotions, in any unit."""
+
+    happy: float = Field(0, ge=0)
+    sad: float = Field(0, ge=0)
+    fearful: float = Field(0, ge=0)
+    angry: float = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _must_hold_something(self) -> Self:
+        if not any(self.model_dump().values()):
+            raise ValueError(f"This mixture is empty. Give a weight above 0 to one of {', '.join(EMOTIONS)}.")
+        return self
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """The weights as fractions of their sum."""
+        weights = self.model_dump()
+        return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+    def __str__(self) -> str:
+        return ", ".join(f"{100 * share:.0f}% {name}" for name, share in self.shares.items() if share)
+
+
+class Codes(DistinctCodes):
+    """The trigger code of each condition."""
+
+    original: TriggerCode = 1
+    neutral: TriggerCode = 2
+
+
+class MelodyTexts(Texts):
+    """The screen's texts, with instructions for rating."""
+
+    instructions: str | tuple[str, ...] = _INSTRUCTIONS
+
+
+@dataclass(frozen=True)
+class _Pair:
+    original: Score
+    neutral: Score
+    details: dict[str, str | float]
+
+
+class MelodyProtocol(Protocol):
+    """Expressive excerpts and their one-pitch twins, each heard once and rated."""
+
+    recipe: ClassVar[str] = "entrainment"
+    participants: ClassVar[int] = 20  # with eight, the cluster test can miss the planted effect
+
+    paradigm: Literal["melodies"] = "melodies"
+    excerpts: int = Field(21, ge=1, le=200)
+    """Originals to compose. They take the mixtures and the keys in turn."""
+    duration: float = Field(8.0, ge=2, le=120)
+    """Of each composed excerpt."""
+    keys: Keys = ("B", "C", "F")
+    """The tonics."""
+    mixtures: tuple[Mixture, ...] = tuple(Mixture(happy=sixths, sad=6 - sixths) for sixths in range(7))
+    speed: float = Field(1.0, ge=0.25, le=8)
+    """Multiplies the tempo of every emotion. At 1, no line has over 1.3 notes a second."""
+    pool: int = Field(12, ge=1, le=30)
+    """Candidates composed for each excerpt, of which the one that is least like the other excerpts is kept."""
+    stimulus_seed: int = Field(0, ge=0)
+    """Fixes the excerpts, so that all participants hear the same. A session's own seed sets only their order."""
+    files: Several[ExistingFile] = ()
+    """MIDI files of your own to use as the originals, in place of composed ones."""
+    blocks: int = Field(3, ge=1)
+    """A break follows each but the last."""
+    baseline: float = Field(2.0, ge=0, le=60)
+    """The silence before each excerpt."""
+    pause: float = Field(1.0, ge=0, le=60)
+    """From the last release to the first question, while the piano dies away."""
+    program: int = Field(0, ge=0, le=127)
+    """The General MIDI program, counted from 0 (acoustic grand piano)."""
+    codes: Codes = Codes()
+    questions: tuple[Question, ...] = _QUESTIONS
+    texts: MelodyTexts = MelodyTexts()
+
+    @field_validator("mixtures")
+    @classmethod
+    def _must_have_a_mixture(cls, mixtures: tuple[Mixture, ...]) -> tuple[Mixture, ...]:
+        if not mixtures:
+            raise ValueError("The list is empty. Give at least one mixture, such as { happy = 2, sad = 1 }.")
+        return mixtures
+
+    @model_validator(mode="after")
+    def _must_fill_the_blocks(self) -> Self:
+        trials = 2 * (len(self.files) or self.excerpts)
+        if "blocks" in self.model_fields_set and self.blocks > trials:
+            raise ValueError(f"{trials} trials cannot fill {self.blocks} blocks. Lower blocks, or add excerpts.")
+        return self
+
+    def plan(self, rng: np.random.Generator) -> Plan:
+        """Shuffle the stimulus set, which is the same whatever `rng` is."""
+        pairs = self._own_pairs() if self.files else self._composed_pairs()
+        items = [(number, condition) for number in range(1, len(pairs) + 1) for condition in (ORIGINAL, NEUTRAL)]
+        trials: list[Trial] = []
+        stimuli: dict[str, Score] = {}
+        blocks = np.array_split(rng.permutation(len(items)), min(self.blocks, len(items)))
+        for block, indices in enumerate(blocks, start=1):
+            for number, condition in (items[index] for index in indices):
+                pair, stimulus = pairs[number - 1], f"{condition}_{number:02d}"
+                stimuli[stimulus] = replace(getattr(pair, condition), program=self.program)
+                trial = Trial(
+                    trial=len(trials) + 1,
+                    block=block,
+                    condition=condition,
+                    code=getattr(self.codes, condition),
+                    duration=round(pair.original.duration, 6),
+                    stimulus=stimulus,
+                    pause=self.pause,
+                    baseline=self.baseline,
+                    details={"pair": number, **pair.details},
+                )
+                trials.append(trial)
+        return self._plan_of(trials, stimuli)
+
+    def shortened(self, duration: float) -> Self:
+        """Keep as many pairs as fit, and at least one, in one block."""
+        pairs = max(1, int(duration / 2 / (self.baseline + self.duration + self.pause)))
+        return self.model_copy(update={"excerpts": pairs, "files": self.files[:pairs], "blocks": 1})
+
+    def methods(self) -> str:
+        """Describe the excerpts, their twins and the trial."""
+        originals = f"The originals were {len(self.files)} MIDI excerpts."
+        if not self.files:
+            originals = (
+                f"{self.excerpts} excerpts of {self.duration:g} s, each a melody over a bass, were composed by rule in "
+                f"the keys of {', '.join(self.keys)}. Their tempo, loudness, register, mode and variability expressed "
+                f"{len(self.mixtures)} mixtures of emotions ({'; '.join(map(str, self.mixtures))}), and each was the "
+                f"least like the others among {self.pool} candidates."
+            )
+        tonic = "" if self.files else " (the tonic for a pure emotion)"
+        return (
+            f"{originals} Each had a neutral twin with the same rhythm and velocities, its melody on its first "
+            f"pitch{tonic} and its accompaniment two octaves below ({self._instrument(self.program)}). All were played "
+            f"once in random order, each after {self.baseline:g} s of silence.{self._asked()}"
+        )
+
+    def _own_pairs(self) -> list[_Pair]:
+        scores = [read_two_lines(path) for path in self.files]
+        return [
+            _Pair(score, neutralize(score), {"file": path.name}) for path, score in zip(self.files, scores, strict=True)
+        ]
+
+    def _composed_pairs(self) -> list[_Pair]:
+        rng, cycle = np.random.default_rng(self.stimulus_seed), math.lcm(len(self.mixtures), len(self.keys))
+        mixtures = [self.mixtures[number % len(self.mixtures)] for number in range(self.excerpts)]
+        # Once mixtures and keys have both come round, the keys move on by one, so that all combinations occur.
+        keys = [pitch_class(self.keys[(number + number // cycle) % len(self.keys)]) for number in range(self.excerpts)]
+        pools = [
+            [
+                compose(manner_of(mixture.shares), key, rng, duration=self.duration, speed=self.speed)
+                for _ in range(self.pool)
+            ]
+            for mixture, key in zip(mixtures, keys, strict=True)
+        ]
+        pairs = []
+        choices = most_varied([[melody.score for melody in pool] for pool in pools])
+        for mixture, pool, choice in zip(mixtures, pools, choices, strict=True):
+            melody, shares = pool[choice], mixture.shares
+            twin = neutralize(melody.score, tonic=melody.key if max(shares.values()) == 1 else None)
+            details = {"key": PITCH_CLASSES[melody.key], "mode": melody.mode, "mixture": str(mixture)}
+            pairs.append(_Pair(melody.score, twin, {**details, **shares}))
+        return pairs

@@ -1,0 +1,1 @@
+"""Simulated amplifiers, live and offline."""

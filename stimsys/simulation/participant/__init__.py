@@ -1,0 +1,1 @@
+"""A simulated participant, whose EEG and answers follow from the sound."""

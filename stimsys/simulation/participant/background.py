@@ -1,0 +1,79 @@
+"""The EEG that goes on whatever is played: 1/f activity, alpha, sensor noise and mains hum."""
+
+import numpy as np
+from scipy import signal
+
+from stimsys.simulation.participant.head import Head, site
+
+_SOURCES = 40
+_DENSITY_AT_10_HZ = 2.0e-12  # V²/Hz, which makes about 9 µV between 0.5 and 40 Hz
+_ALPHA_SITES = ("O1", "O2", "POz")
+_ALPHA = 6e-6
+_ALPHA_BANDWIDTH = 1.5
+_SENSOR_DENSITY = 1e-14
+_HUM = 3e-6
+_WAXING = 0.4  # sources wax and wane from block to block, as real ones do; ICA has no grip on steady Gaussian noise
+
+
+class Background:
+    """An endless, seamless signal, made block by block."""
+
+    def __init__(self, head: Head, sfreq: float, mains: float, rng: np.random.Generator) -> None:
+        self._sfreq, self._mains, self._rng = sfreq, mains, rng
+        self.alpha_frequency = float(np.clip(rng.normal(10, 0.8), 8, 12))
+        electrodes = len(head.names)
+
+        centres = rng.normal(size=(_SOURCES, 3))
+        centres[:, 2] = np.abs(centres[:, 2])
+        maps = np.array([head.patch(centre, rng.uniform(0.3, 0.8)) for centre in centres])
+        maps *= rng.lognormal(0, 0.15) / np.sqrt((maps**2).sum(axis=0).mean())
+        alpha_maps = [head.patch(site(name), 0.55) * _ALPHA * rng.lognormal(0, 0.4) for name in _ALPHA_SITES]
+        self._sources = [Sources(pink_filter(sfreq), maps, rng)]
+        if 2.5 * self.alpha_frequency < sfreq:
+            self._sources.append(Sources(_resonator(self.alpha_frequency, sfreq), np.array(alpha_maps), rng))
+
+        # An amplifier's anti-aliasing filter removes hum that lies above half its rate.
+        self._hum = _HUM * rng.lognormal(0, 0.5, electrodes) * (2 * mains < sfreq)
+        self._offsets = rng.normal(0, 1e-4, electrodes)
+        self._made = 0
+
+    def block(self, length: int) -> np.ndarray:
+        """Make the next samples: volts, of shape (length, electrodes)."""
+        times = (self._made + np.arange(length)) / self._sfreq
+        self._made += length
+        eeg = self._rng.normal(self._offsets, np.sqrt(_SENSOR_DENSITY * self._sfreq / 2), (length, len(self._offsets)))
+        eeg += np.outer(np.sin(2 * np.pi * self._mains * times), self._hum)
+        return eeg + sum(sources.block(length) for sources in self._sources)
+
+
+class Sources:
+    """Independent noises of one colour, each with its scalp map."""
+
+    def __init__(self, sections: np.ndarray, maps: np.ndarray, rng: np.random.Generator) -> None:
+        self._sections, self._maps, self._rng = sections, maps, rng
+        self._state = np.zeros((len(sections), len(maps), 2))
+        self._levels = np.ones(len(maps))
+
+    def block(self, length: int) -> np.ndarray:
+        """Make the next samples, of shape (length, sensors)."""
+        previous, self._levels = self._levels, self._rng.lognormal(-(_WAXING**2), _WAXING, len(self._maps))
+        noise = self._rng.standard_normal((len(self._maps), length)) * np.linspace(
+            previous, self._levels, length, axis=1
+        )
+        coloured, self._state = signal.sosfilt(self._sections, noise, zi=self._state)
+        return coloured.T @ self._maps
+
+
+def pink_filter(sfreq: float) -> np.ndarray:
+    """Alternate poles and zeros an octave apart, which gives a 1/f spectrum from 0.2 Hz up."""
+    corners = 0.2 * 4.0 ** np.arange(np.log(sfreq / 0.4) // np.log(4) + 1)
+    sections = signal.zpk2sos(np.exp(-4 * np.pi * corners / sfreq), np.exp(-2 * np.pi * corners / sfreq), 1)
+    gain_at_5_hz = np.abs(signal.freqz_sos(sections, [5.0], fs=sfreq)[1][0])
+    sections[0, :3] *= np.sqrt(2 * _DENSITY_AT_10_HZ * sfreq / 2) / gain_at_5_hz
+    return sections
+
+
+def _resonator(frequency: float, sfreq: float) -> np.ndarray:
+    """Make a narrow band-pass that turns unit white noise into a rhythm of unit RMS."""
+    numerator, denominator = signal.iirpeak(frequency, frequency / _ALPHA_BANDWIDTH, fs=sfreq)
+    return signal.tf2sos(numerator * np.sqrt(sfreq / (np.pi * _ALPHA_BANDWIDTH)), denominator)

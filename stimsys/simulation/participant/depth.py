@@ -1,0 +1,149 @@
+"""A patient with depth electrodes, recorded as a clinical system would record them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from stimsys.base.settings import FORMAT_VERSION
+from stimsys.hardware.rig.simulation import Simulation
+from stimsys.simulation.participant.background import Sources, pink_filter
+from stimsys.simulation.participant.listening import Heard
+from stimsys.simulation.participant.responses import Component, Responses
+
+# Regions of the Desikan-Killiany atlas: where a shaft enters each on the right, and the way that it then runs.
+_SHAFTS = {
+    "superiortemporal": ((62, -18, 2), (-1, 0, 0)),
+    "middletemporal": ((64, -30, -12), (-1, 0, 0)),
+    "rostralmiddlefrontal": ((40, 46, 20), (-0.7, -0.6, -0.3)),
+    "medialorbitofrontal": ((5, 50, -15), (0.1, -1, -0.1)),
+    "rostralanteriorcingulate": ((5, 42, 10), (0.1, -0.4, -0.9)),
+    "superiorfrontal": ((14, 30, 56), (-0.3, 0, -1)),
+    "caudalmiddlefrontal": ((42, 14, 50), (-0.7, 0, -0.7)),
+    "insula": ((38, 12, -2), (0, -1, 0.2)),
+    "hippocampus": ((28, -14, -20), (0, -0.9, 0.4)),
+    "amygdala": ((30, -3, -22), (-1, 0, 0.1)),
+    "supramarginal": ((58, -36, 36), (-1, 0, 0)),
+    "precuneus": ((6, -52, 50), (0.2, -0.4, -0.9)),
+}
+_ALWAYS, _IMPLANTED = 4, 10  # everybody has the first shafts, and some of the others
+_FIELD = np.array([1.4, 1.2, 1.0, 0.8, 0.6, 0.2])  # of a region's source along its shaft, which ends in white matter
+_WHITE_MATTER, _SPACING_MM = "Cerebral-White-Matter", 3.5
+
+# The times are those at which Feng et al. found differences. The sizes are usual for depth electrodes.
+PLANTED = (
+    Component("N1", "onset", -40.0, 0.100, 0.020, "superiortemporal", 0),
+    Component("P2", "onset", 45.0, 0.200, 0.030, "superiortemporal", 0),
+    Component("P2", "onset", 25.0, 0.210, 0.035, "middletemporal", 0),
+    Component("anticipation", "phrase", -20.0, -0.150, 0.035, "rostralmiddlefrontal", 0),
+    Component("closure", "phrase", 25.0, 0.420, 0.060, "rostralmiddlefrontal", 0),
+    Component("closure", "phrase", 25.0, 0.450, 0.060, "medialorbitofrontal", 0),
+    Component("closure", "phrase", 25.0, 0.400, 0.060, "superiortemporal", 0),
+)
+_BACKGROUND = 2.5  # times the scalp's, from a contact's own surroundings and again from its region
+_SENSOR_NOISE, _HUM, _LOOSE = 2e-6, 15e-6, 8.0
+_DISCHARGE, _DISCHARGE_SPREAD = 300e-6, 0.5
+_BLOCK, _PULSE = 2.0, 0.02
+
+
+def record_depth(
+    settings: Simulation,
+    sounds: Sequence[tuple[float, Sequence[Heard]]],
+    pulses: Sequence[tuple[float, int]],
+    span: tuple[float, float],
+    *,
+    seed: int,
+    null: bool,
+) -> tuple[mne.io.RawArray, pd.DataFrame, dict[str, Any]]:
+    """Record `sounds` and trigger `pulses` at their times within `span`. Give the electrodes, and what was planted.
+
+    With `null`, nothing is evoked at all.
+    """
+    response_rng, discharge_rng, rng = np.random.default_rng(seed).spawn(1)[0].spawn(3)
+    sfreq = settings.sfreq * (1 + 1e-6 * settings.drift_ppm)
+    length, (contacts, fields) = math.ceil((span[1] - span[0]) * sfreq), _implant(rng)
+    data = _background(fields, length, sfreq, settings.mains, rng)
+    loose = int(rng.integers(len(contacts)))
+    data[:, loose] *= _LOOSE
+
+    responses = Responses(PLANTED, lambda each, _: fields[each.site], response_rng, null=null)
+    for time, heard in () if null else sounds:
+        for each in heard:
+            first, courses, maps = responses.evoke(time + settings.sound_delay - span[0] + each.time, each, sfreq)
+            data[first : first + len(courses)] += (courses @ maps)[: length - first]
+    discharges = _add_discharges(data, fields, sfreq, settings.discharges, discharge_rng)
+
+    lines = trigger_lines(pulses, span[0], length, sfreq)
+    info = mne.create_info([*contacts["name"], "TRIG"], settings.sfreq, ["seeg"] * len(contacts) + ["stim"])
+    for channel in info["chs"][:-1]:
+        channel["cal"] = 2e-7  # so that 16 bits hold ±6.5 mV
+    raw = mne.io.RawArray(np.vstack([data.T.clip(-6.5e-3, 6.5e-3), lines]), info, verbose="error")
+    planted = {"components": [] if null else [asdict(each) for each in responses.components], "discharges": discharges}
+    about = {"format_version": FORMAT_VERSION, "null": null, "true_sfreq": sfreq, "loose": contacts["name"][loose]}
+    return raw, contacts, about | planted
+
+
+def trigger_lines(pulses: Sequence[tuple[float, int]], start: float, length: int, sfreq: float) -> np.ndarray:
+    """Make the trigger channel of a recording that began at `start`."""
+    lines = np.zeros(length)
+    for time, code in pulses:
+        lines[math.ceil((time - start) * sfreq) :][: math.ceil(_PULSE * sfreq)] = code
+    return lines
+
+
+def _implant(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+    """Tabulate the contacts as BIDS does, and give the field of each region's source at all of them."""
+    others = rng.choice(range(_ALWAYS, len(_SHAFTS)), _IMPLANTED - _ALWAYS, replace=False)
+    rows, fields = [], {}
+    for shaft, index in enumerate([*range(_ALWAYS), *sorted(others)]):
+        region, (entry, way) = list(_SHAFTS.items())[index]
+        side, start = rng.choice(["L", "R"]), entry + rng.normal(0, 2.5, 3)
+        for number in range(len(_FIELD)):
+            x, y, z = (start + _SPACING_MM * number * np.array(way)).round(1)
+            label = region if number < len(_FIELD) - 1 else _WHITE_MATTER
+            rows.append(
+                (f"{side}{chr(65 + shaft)}{number + 1}", abs(x) * (1 if side == "R" else -1), y, z, 5, side, label)
+            )
+        fields[region] = np.kron(np.eye(_IMPLANTED)[shaft], _FIELD * rng.lognormal(0, 0.1, len(_FIELD)))
+    return pd.DataFrame(rows, columns=["name", "x", "y", "z", "size", "hemisphere", "region"]), fields
+
+
+def _background(
+    fields: dict[str, np.ndarray], length: int, sfreq: float, mains: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Give each contact and each region 1/f activity, and all of them that of the reference: (samples, contacts)."""
+    count = _IMPLANTED * len(_FIELD)
+    maps = _BACKGROUND * np.vstack([np.diag(rng.lognormal(0, 0.15, count)), *fields.values(), np.ones(count)])
+    sources, hum = Sources(pink_filter(sfreq), maps, rng), _HUM * rng.lognormal(0, 0.5, count) * (2 * mains < sfreq)
+    data = rng.standard_normal((length, count), np.float32) * np.float32(_SENSOR_NOISE)
+    for first in range(0, length, step := round(_BLOCK * sfreq)):
+        block = data[first : first + step]
+        block += sources.block(len(block)) + np.outer(
+            np.sin(2 * np.pi * mains * (first + np.arange(len(block))) / sfreq), hum
+        )
+    return data
+
+
+def _add_discharges(
+    data: np.ndarray, fields: dict[str, np.ndarray], sfreq: float, per_minute: float, rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    """Add spikes and sharp waves of many sizes, each with a slow wave, in two regions."""
+    foci, lags, planted = rng.choice(list(fields), 2, replace=False), np.arange(-0.15, 0.6, 1 / sfreq), []
+    count = rng.poisson(per_minute * rng.lognormal(-0.125, 0.5) * len(data) / sfreq / 60)
+    for first in np.sort(rng.integers(0, max(1, len(data) - len(lags)), count)):
+        rise, size, region = (
+            rng.uniform(0.004, 0.016),
+            _DISCHARGE * rng.lognormal(0, _DISCHARGE_SPREAD),
+            rng.choice(foci),
+        )
+        spike = np.exp(-0.5 * (lags / np.where(lags < 0, rise, 1.6 * rise)) ** 2)
+        wave = spike - rng.uniform(0.2, 0.6) * np.exp(-0.5 * ((lags - 0.16) / 0.06) ** 2)
+        data[first : first + len(lags)] -= np.outer(size * wave, fields[region] / fields[region].max())[: len(data)]
+        planted.append(
+            {"time": round(first / sfreq - lags[0], 4), "region": str(region), "amplitude_uv": round(1e6 * size)}
+        )
+    return planted

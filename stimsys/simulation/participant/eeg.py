@@ -1,0 +1,62 @@
+"""A participant who listens. The EEG follows from the notes that are heard, and from nothing else about a trial."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from stimsys.music.overlay import Overlay
+from stimsys.simulation.participant import responses
+from stimsys.simulation.participant.artifacts import Artifacts
+from stimsys.simulation.participant.background import Background
+from stimsys.simulation.participant.head import Head
+from stimsys.simulation.participant.listening import Heard
+
+_BLOCK = 1.0  # made in blocks of a fixed length, so that the EEG does not depend on how it is read out
+
+
+class Participant:
+    """Times are in seconds from the first sample."""
+
+    def __init__(self, head: Head, sfreq: float, rng: np.random.Generator, *, mains: float, null: bool) -> None:
+        background_rng, artifact_rng, response_rng = rng.spawn(3)
+        self._sfreq = sfreq
+        self._background = Background(head, sfreq, mains, background_rng)
+        self._artifacts = Artifacts(head, sfreq, artifact_rng)
+        self._responses = responses.on_the_scalp(head, response_rng, null=null)
+        self._overlay = Overlay()
+        self._unread = np.empty((0, len(head.names)))
+        self._read = 0
+        self._coming: deque[tuple[float, Heard]] = deque()
+
+    def hear(self, onsets: Iterable[Heard], start: float) -> None:
+        """Listen to onsets of a piece that began at `start`. They must come in order, and not have been read yet."""
+        self._coming.extend((start + onset.time, onset) for onset in onsets)
+
+    def eeg(self, length: int) -> np.ndarray:
+        """Read the next samples: volts, of shape (length, electrodes)."""
+        while len(self._unread) < length:
+            first, block = self._read + len(self._unread), self._background.block(round(_BLOCK * self._sfreq))
+            for start, artifact in self._artifacts.between(first, first + len(block)):
+                self._overlay.place(start, artifact)
+            self._unread = np.concatenate([self._unread, block])
+        while self._coming and self._coming[0][0] * self._sfreq < self._read + length:
+            first, courses, maps = self._responses.evoke(*self._coming.popleft(), self._sfreq)
+            self._overlay.place(first, courses @ maps)
+        eeg, self._unread = self._unread[:length], self._unread[length:]
+        self._overlay.add_to(eeg, self._read)
+        self._read += length
+        return eeg
+
+    def maps(self) -> dict[str, np.ndarray]:
+        """Give the share of each component that each electrode sees."""
+        return self._responses.maps()
+
+    def truth(self) -> dict[str, Any]:
+        """Describe what has been planted so far."""
+        return {
+            "components": self._responses.truth(),
+            "alpha_frequency": self._background.alpha_frequency,
+            "artifacts": self._artifacts.times,
+        }

@@ -1,0 +1,67 @@
+"""One of the participant's effects at a size of one's choosing. No random number changes, so all else stays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from stimsys.hardware.rig.simulation import Simulation
+from stimsys.music.score import Score
+from stimsys.protocols.plan import Plan, Trial
+from stimsys.simulation.participant.depth import PLANTED
+from stimsys.simulation.participant.listening import Felt, Heard, Onset, hear
+from stimsys.simulation.participant.responses import COMPONENTS, Component
+
+Cause = Literal["violation", "variety", "adaptation", "beat", "phrase"]
+
+
+@dataclass(frozen=True)
+class Planting:
+    """The response to `cause`, at `size` times its usual size."""
+
+    cause: Cause
+    size: float
+    supposed_in: tuple[str, ...] = ()
+    """Conditions or codes whose target sound is to count as a violation, although nothing in its notes is one."""
+
+    def applied(self, heard: Sequence[Heard], trial: Trial) -> list[Heard]:
+        """Give what is heard in a trial, with the effect at its size."""
+        if not self.supposed_in:
+            return [self._scaled(each) for each in heard]
+        onsets = [each for each in heard if isinstance(each, Onset) and _is_among(trial, self.supposed_in)]
+        target = min(onsets, key=lambda each: abs(each.time - trial.target_onset), default=None)
+        return [
+            replace(target, violation=target.violation + self.size) if target and each is target else each
+            for each in heard
+        ]
+
+    def components(self, settings: Simulation) -> list[Component]:
+        """List the components that the cause bears on. Adaptation leaves their sizes at the usual rate as they are."""
+        usual = PLANTED if settings.depth else COMPONENTS
+        if self.cause == "adaptation":
+            return [each for each in usual if each.cause == "onset" and each.shape == "bump"]
+        return [replace(each, amplitude_uv=self.size * each.amplitude_uv) for each in usual if each.cause == self.cause]
+
+    def _scaled(self, heard: Heard) -> Heard:
+        if isinstance(heard, Felt):
+            drives = {cause: drive * (self.size if cause == self.cause else 1) for cause, drive in heard.drives.items()}
+            return replace(heard, drives=drives)
+        if hasattr(heard, self.cause):
+            return replace(heard, **{self.cause: self.size * getattr(heard, self.cause)})
+        return heard
+
+
+def violates_more(plan: Plan, labels: Sequence[str]) -> bool:
+    """Whether the notes of the trials with these conditions or codes violate the key more than the others' do."""
+    violations = {
+        name: sum(onset.violation for onset in hear(stimulus)) if isinstance(stimulus, Score) else 0.0
+        for name, stimulus in plan.stimuli.items()
+    }
+    each = np.array([violations[trial.stimulus] for trial in plan.trials])
+    chosen = np.array([_is_among(trial, labels) for trial in plan.trials])
+    return bool(chosen.any() and each[chosen].mean() > each.mean() + 1e-9)
+
+
+def _is_among(trial: Trial, labels: Sequence[str]) -> bool:
+    return trial.condition in labels or str(trial.code) in labels

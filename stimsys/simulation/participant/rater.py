@@ -1,0 +1,53 @@
+"""How a simulated participant rates what was heard. Like the EEG, the answers follow from the notes alone."""
+
+from typing import Self
+
+import numpy as np
+
+from stimsys.music.score import Score
+from stimsys.protocols.dialogue import Question
+from stimsys.protocols.task import Task
+from stimsys.simulation.participant.listening import hear
+
+_NOISE = 0.12
+
+
+class Rater:
+    """One person's use of a scale. With `null`, pitch has no say, so twins are rated alike."""
+
+    def __init__(self, rng: np.random.Generator, *, null: bool) -> None:
+        self._rng, self._null = rng, null
+        self._bias, self._gain = rng.normal(0, 0.07), rng.lognormal(0, 0.25)
+
+    @classmethod
+    def with_seed(cls, seed: int, *, null: bool = False) -> Self:
+        """Make the rater of a session. Its random numbers are independent of the plan's and of the EEG's."""
+        return cls(np.random.default_rng(seed).spawn(2)[1], null=null)
+
+    def rate(self, question: Question, score: Score) -> tuple[int, float]:
+        """Give a step of the scale, and the seconds taken. Any scale but ``valence`` is used like one of arousal."""
+        onsets = hear(score)
+        energy = np.tanh(len(onsets) / score.duration - 1 + 2 * (np.mean([onset.loudness for onset in onsets]) - 0.95))
+        variety = 0.5 if self._null else onsets[-1].variety
+        if question.name == "valence":
+            feeling = 0.15 * energy + (0 if self._null else 0.18 * _brightness(score) + 0.08 * (variety - 0.5))
+        else:
+            feeling = 0.15 * energy + 0.3 * (variety - 0.5)
+        share = 0.5 + self._bias + self._gain * feeling + self._rng.normal(0, _NOISE)
+        step = int(np.clip(np.ceil(share * question.steps), 1, question.steps))
+        return step, min(4.0, float(self._rng.lognormal(0.3, 0.3)))
+
+    def react(self, task: Task, digit: int) -> float | None:
+        """Give the time to a press, or None. As people do, it misses few digits and withholds two times in three."""
+        chance = 0.35 * self._gain if digit == task.withhold else 0.98
+        seconds = float(self._rng.lognormal(np.log(0.36) + self._bias, 0.2))
+        return seconds if self._rng.random() < chance and seconds < task.interval else None
+
+
+def _brightness(score: Score) -> int:
+    """Tell major (1) from minor (-1) by the thirds and sixths above the last bass note; 0 if there are none."""
+    tonic = max(score.notes, key=lambda note: (note.start, -note.pitch)).pitch
+    degrees = [(note.pitch - tonic) % 12 for note in score.notes]
+    return int(
+        np.sign(sum(degree in (4, 9, 11) for degree in degrees) - sum(degree in (3, 8, 10) for degree in degrees))
+    )

@@ -1,0 +1,129 @@
+"""The evoked responses of a simulated participant."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from stimsys.simulation.participant.head import Head, site
+from stimsys.simulation.participant.listening import Felt, Heard
+
+LENGTH = 2.0
+RINGING_HZ = 5.0
+_RISE = 0.025
+_RECOVERY = 0.8  # the time constant with which onset responses regain their size
+_USUAL_SILENCE = 0.6
+_FELT = ("beat", "accent", "phrase")
+
+
+@dataclass(frozen=True)
+class Component:
+    """A wave in time, and a Gaussian patch on the scalp."""
+
+    name: str
+    cause: Literal["onset", "variety", "violation", "beat", "accent", "phrase"]
+    amplitude_uv: float
+    latency: float
+    width: float
+    site: str
+    spread: float
+    shape: Literal["bump", "fading", "ringing"] = "bump"
+    """A Gaussian; a note's own envelope, which fades over `width`; or an oscillation that fades likewise."""
+
+    def wave(self, lags: np.ndarray) -> np.ndarray:
+        """Give the wave, of height 1, at `lags` from its peak."""
+        if self.shape == "bump":
+            return np.exp(-0.5 * (lags / self.width) ** 2)
+        fading = np.where(lags < 0, np.exp(-0.5 * (lags / _RISE) ** 2), np.exp(-np.abs(lags) / self.width))
+        return fading * np.cos(2 * np.pi * RINGING_HZ * lags) if self.shape == "ringing" else fading
+
+
+# Latencies as Magrini and Barcaro summarise them; sizes and sites as is usual for these components.
+COMPONENTS = (
+    Component("P1", "onset", 1.5, 0.055, 0.012, "FCz", 0.8),
+    Component("N1", "onset", -5.5, 0.105, 0.018, "FCz", 0.8),
+    Component("P2", "onset", 4.5, 0.185, 0.028, "Cz", 0.8),
+    Component("ERAN", "violation", -3.0, 0.215, 0.028, "F4", 0.6),
+    Component("P3", "violation", 5.0, 0.360, 0.050, "CPz", 0.7),
+    Component("N5", "violation", -2.5, 0.550, 0.050, "Fz", 0.7),
+    Component("LPC", "violation", 3.0, 0.720, 0.090, "Pz", 0.7),
+    # Summed over the notes, these follow the envelope. Wollman et al. found the second stronger for varied pitch.
+    Component("envelope", "onset", -1.0, 0.100, 0.400, "Cz", 1.0, "fading"),
+    Component("theta", "variety", -2.5, 0.100, 0.300, "FCz", 0.6, "ringing"),
+    # Leahy et al. found the beat over central sites, at 100 to 200 ms, and the meter further forward.
+    Component("beat", "beat", 2.0, 0.150, 0.035, "Cz", 0.7),
+    Component("meter", "accent", -2.5, 0.250, 0.040, "Fz", 0.7),
+    Component("CPS", "phrase", 5.0, 0.500, 0.080, "CPz", 0.8),  # the closure positive shift of Knösche et al. (2005)
+)
+
+
+Place = Callable[[Component, np.random.Generator], np.ndarray]
+"""Gives a component's map in one person."""
+
+
+def on_the_scalp(head: Head, rng: np.random.Generator, *, null: bool) -> "Responses":
+    """Make the responses that a cap sees."""
+    return Responses(
+        COMPONENTS, lambda each, own: head.patch(site(each.site) + own.normal(0, 0.08, 3), each.spread), rng, null=null
+    )
+
+
+class Responses:
+    """One person's version of the components. With `null`, every onset evokes the same, and nothing else evokes."""
+
+    def __init__(self, usual: Sequence[Component], place: Place, rng: np.random.Generator, *, null: bool) -> None:
+        # Each group has random numbers of its own, so that a beat leaves the responses to the notes as they were.
+        self._to_notes = _Group([each for each in usual if each.cause not in _FELT], place, rng, null)
+        self._to_structure = _Group([each for each in usual if each.cause in _FELT], place, rng.spawn(1)[0], null)
+        self.components = [*self._to_notes.components, *self._to_structure.components]
+        self._null, self._last_onset = null, -math.inf
+
+    def evoke(self, time: float, heard: Heard, sfreq: float) -> tuple[int, np.ndarray, np.ndarray]:
+        """Respond to what comes next: the first sample, volts of shape (samples, components), and their maps."""
+        first = math.ceil(time * sfreq)
+        times = (first + np.arange(round(LENGTH * sfreq))) / sfreq - time
+        if isinstance(heard, Felt):
+            return first, self._to_structure.courses(times - heard.foreseen, heard.drives), self._to_structure.maps
+        silence, self._last_onset = max(0.0, time - self._last_onset), time
+        recovered, usual = (1 - np.exp(-each / _RECOVERY) for each in (silence, _USUAL_SILENCE))
+        adaptation = 0 if self._null else heard.adaptation
+        strength = heard.loudness * recovered**adaptation * usual ** (1 - adaptation)
+        drives = {"onset": strength, "variety": strength * heard.variety, "violation": heard.violation}
+        return first, self._to_notes.courses(times, drives), self._to_notes.maps
+
+    def maps(self) -> dict[str, np.ndarray]:
+        """Give each component's map, by its name."""
+        maps = [*self._to_notes.maps, *self._to_structure.maps]
+        return {component.name: each for component, each in zip(self.components, maps, strict=True)}
+
+    def truth(self) -> list[dict[str, Any]]:
+        """Describe what is planted."""
+        keys = ("name", "cause", "amplitude_uv", "latency", "width", "site", "shape")
+        return [{key: getattr(component, key) for key in keys} for component in self.components]
+
+
+class _Group:
+    """Components with one person's sizes, latencies and sites, which also vary from one response to the next."""
+
+    def __init__(self, usual: Sequence[Component], place: Place, rng: np.random.Generator, null: bool) -> None:
+        size, slowness = rng.lognormal(0, 0.2), rng.normal(1, 0.04)
+        self.components = [
+            replace(
+                each,
+                amplitude_uv=each.amplitude_uv * size * rng.lognormal(0, 0.2) * (each.cause == "onset" or not null),
+                latency=each.latency * slowness * rng.normal(1, 0.02),
+            )
+            for each in usual
+        ]
+        self.maps = np.array([place(each, rng) for each in usual])
+        self._rng = rng
+
+    def courses(self, times: np.ndarray, drives: Mapping[str, float]) -> np.ndarray:
+        courses = []
+        for component in self.components:
+            height = 1e-6 * component.amplitude_uv * drives.get(component.cause, 0) * self._rng.normal(1, 0.3)
+            peak = component.latency * self._rng.normal(1, 0.04)
+            courses.append(height * component.wave(times - peak))
+        return np.column_stack(courses)
