@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage, sparse, stats
 from threadpoolctl import threadpool_limits
 
-from stimsys.analysis import scalp
+from stimsys.preprocessing import scalp
 from stimsys.stats.clusters import paired_cluster_test
 from stimsys.storage.channels.electrodes import standard_positions
 

@@ -12,8 +12,8 @@ import harness
 import tomlkit
 
 import stimsys
+from stimsys.analysis.trf.report.text import soundest
 from stimsys.base.settings import read_document
-from stimsys.report.trf_prose import soundest
 
 QUICK = {"trials.sfreq": 32, "control.draws": 3, "ridge.methods": "stimulus"}
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import harness
 
 import stimsys
-from stimsys.analysis.entrainment_group import analyse_entrainment
-from stimsys.analysis.erp_group import analyse_erps
-from stimsys.analysis.participants import Execution
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.entrainment.group import analyse_entrainment
+from stimsys.analysis.erp.group import analyse_erps
+from stimsys.analysis.table import load_recipe
+from stimsys.pipeline.participants import Execution
 from stimsys.storage.inputs import find_participants
 
 STUDIES = {

@@ -16,8 +16,8 @@ from mtrf import TRF
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from stimsys.stats.lagged import lagged_sums, lags_between
-from stimsys.stats.ridge import accuracies, ridge_weights
+from stimsys.analysis.trf.lagged import lagged_sums, lags_between
+from stimsys.analysis.trf.ridge import accuracies, ridge_weights
 
 SFREQ, SAMPLES, CHANNELS, FEATURES = 128, 1344, 64, 5
 TMIN, TMAX, LAMBDAS = -0.15, 0.45, 2.0 ** np.arange(-10, 11)

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
-from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
-from stimsys.analysis.erp_recipe import ErpRecipe
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.entrainment.recipe import EntrainmentRecipe
+from stimsys.analysis.erp.recipe import ErpRecipe
+from stimsys.analysis.table import load_recipe
 from stimsys.base.settings import builtin_files, parse_overrides
 from stimsys.base.text import read_text
 from stimsys.hardware.rig.settings import load_rig

@@ -6,11 +6,11 @@ from typing import get_args
 
 import pytest
 
-from stimsys.analysis.entrainment_recipe import EntrainmentRecipe
-from stimsys.analysis.erp_recipe import ErpRecipe
-from stimsys.analysis.onsets_recipe import OnsetsRecipe
-from stimsys.analysis.phrases_recipe import PhrasesRecipe
-from stimsys.analysis.trf_recipe import TrfRecipe
+from stimsys.analysis.entrainment.recipe import EntrainmentRecipe
+from stimsys.analysis.erp.recipe import ErpRecipe
+from stimsys.analysis.onsets.recipe import OnsetsRecipe
+from stimsys.analysis.phrases.recipe import PhrasesRecipe
+from stimsys.analysis.trf.recipe import TrfRecipe
 from stimsys.base.settings import Settings
 from stimsys.hardware.rig.settings import Rig
 from stimsys.hardware.triggers.boxes import BOXES

@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 from stimsys import InputError
-from stimsys.analysis import erp
-from stimsys.analysis.participants import Execution
+from stimsys.analysis.erp import participant as erp
 from stimsys.base import parallel
+from stimsys.pipeline.participants import Execution
 from tests.support.lab import read_tsv, wait_for
 from tests.support.recordings import erps, oddball_raw, save
 

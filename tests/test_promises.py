@@ -9,7 +9,7 @@ import typer
 
 import stimsys
 import stimsys.paradigm
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.table import load_recipe
 from stimsys.cli.main import app
 from stimsys.hardware.rig.settings import load_rig
 from stimsys.protocols.paradigms.table import load_protocol

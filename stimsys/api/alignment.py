@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from stimsys.analysis.alignment import AlignedMarks, align_marks
 from stimsys.base.errors import InputError
 from stimsys.base.tables import format_table
+from stimsys.pipeline.music.alignment import AlignedMarks, align_marks
 from stimsys.storage.replacing import write_new
 
 log = logging.getLogger(__name__)

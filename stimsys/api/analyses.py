@@ -6,25 +6,25 @@ from pathlib import Path
 
 import pandas as pd
 
-from stimsys.analysis.cache import Cache
-from stimsys.analysis.entrainment_group import analyse_entrainment
-from stimsys.analysis.erp_group import analyse_erps
-from stimsys.analysis.onsets_group import analyse_onsets
-from stimsys.analysis.participants import Execution
-from stimsys.analysis.phrases_group import analyse_phrases
-from stimsys.analysis.recipes import load_recipe
-from stimsys.analysis.results import Results
-from stimsys.analysis.trf_group import analyse_trfs
+from stimsys.analysis.entrainment.group import analyse_entrainment
+from stimsys.analysis.entrainment.report.page import entrainment_report
+from stimsys.analysis.erp.group import analyse_erps
+from stimsys.analysis.erp.report.page import erp_report
+from stimsys.analysis.onsets.group import analyse_onsets
+from stimsys.analysis.onsets.report.page import onsets_report
+from stimsys.analysis.phrases.group import analyse_phrases
+from stimsys.analysis.phrases.report.page import phrases_report
+from stimsys.analysis.table import load_recipe
+from stimsys.analysis.trf.group import analyse_trfs
+from stimsys.analysis.trf.report.page import trf_report
 from stimsys.base.errors import InputError
 from stimsys.base.parallel import Progress
 from stimsys.base.settings import Overrides
-from stimsys.report.entrainment_report import entrainment_report
-from stimsys.report.erp_report import erp_report
+from stimsys.pipeline.participants import Execution
+from stimsys.pipeline.results import Results
+from stimsys.preprocessing.cache import Cache
 from stimsys.report.folder import require_writable, write_results
-from stimsys.report.onsets_report import onsets_report
 from stimsys.report.page import Report
-from stimsys.report.phrases_report import phrases_report
-from stimsys.report.trf_report import trf_report
 from stimsys.storage.inputs import find_participants
 from stimsys.storage.study.recipe import study_recipe
 

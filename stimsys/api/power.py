@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from stimsys.analysis.power import estimate_power
-from stimsys.analysis.power_design import Design, design_power
 from stimsys.base.parallel import Progress
 from stimsys.base.settings import Overrides
+from stimsys.power_analysis.design import Design, design_power
+from stimsys.power_analysis.pools import estimate_power
+from stimsys.power_analysis.report.page import power_report
 from stimsys.report.folder import require_writable, write_results
-from stimsys.report.power_report import power_report
 
 log = logging.getLogger(__name__)
 

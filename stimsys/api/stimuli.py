@@ -36,9 +36,9 @@ def generate(
 
 
 def _validate_twins(out: Path, plan: pd.DataFrame, methods: str) -> None:
-    from stimsys.analysis.entrainment_recipe import Wavelets  # other protocols are spared the import of MNE
-    from stimsys.analysis.twins import compare_twins
-    from stimsys.report.validation import write_validation
+    from stimsys.analysis.entrainment.recipe import Wavelets  # other protocols are spared the import of MNE
+    from stimsys.analysis.entrainment.report.validation import write_validation
+    from stimsys.analysis.entrainment.twins import compare_twins
 
     stimuli = plan.assign(sound=plan["stimulus"].map(StimulusFolder(out / "stimuli").sound_file))
     conditions = NEUTRAL, ORIGINAL

@@ -6,10 +6,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.tables import long_table
+from stimsys.analysis.trf.lagged import deal, lagged_sums, lags_between, standardized, varies
+from stimsys.analysis.trf.ridge import FEWEST_FOLDS, LAMBDAS, fit_ridge
 from stimsys.base.errors import InputError
-from stimsys.stats.lagged import deal, lagged_sums, lags_between, standardized, varies
-from stimsys.stats.ridge import FEWEST_FOLDS, LAMBDAS, fit_ridge
+from stimsys.pipeline.tables import long_table
 
 Trials = np.ndarray | Sequence[np.ndarray]
 

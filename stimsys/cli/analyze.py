@@ -47,9 +47,9 @@ def command(
 
     If a participant cannot be analysed, the others still are, and the exit status is 1.
     """
-    from stimsys.analysis.conditions import parse_conditions
     from stimsys.api.analyses import analyze
     from stimsys.base.settings import parse_overrides
+    from stimsys.pipeline.conditions import parse_conditions
     from stimsys.report.folder import REPORT, SUMMARY
     from stimsys.storage.study.recipe import STUDY_RECIPE, study_recipe
 

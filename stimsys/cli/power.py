@@ -45,11 +45,11 @@ def command(
     jobs: JobsOption = None,
 ) -> None:
     """Estimate the chance of finding an effect, by simulation."""
-    from stimsys.analysis.power_design import design_power
     from stimsys.api.power import carry_out
     from stimsys.base.settings import parse_overrides
+    from stimsys.power_analysis.design import design_power
+    from stimsys.power_analysis.report.text import printed_table, workload
     from stimsys.report.folder import REPORT, SUMMARY, require_writable
-    from stimsys.report.power_prose import printed_table, workload
 
     design = design_power(
         protocol,

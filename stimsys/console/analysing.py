@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.table import load_recipe
 from stimsys.base.settings import Overrides
 from stimsys.storage.study.session import Session
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import mne
 
-from stimsys.analysis.results import Results
 from stimsys.base.errors import InputError
 from stimsys.base.file_names import distinct_stems
 from stimsys.base.settings import FORMAT_VERSION
 from stimsys.base.tables import write_table
+from stimsys.pipeline.results import Results
 from stimsys.report.page import Report
 from stimsys.storage.files import file_stem, json_bytes, software_versions
 from stimsys.storage.replacing import Content, replace_files, require_closed

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stimsys.analysis.sensors import Sensors
+from stimsys.preprocessing.sensors import Sensors
 from stimsys.report.style import CONDITION_COLOURS, FAINT, INK, new_figure
 from stimsys.report.topomap import Scalp
 

@@ -24,10 +24,10 @@ class Report:
     """The main results as plain sentences."""
 
 
-def render(template: str, figures: dict[str, str], **values: Any) -> str:
+def render(template: Path, figures: dict[str, str], **values: Any) -> str:
     """Fill a template. All values are escaped, so users' text stays text."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader([template.parent, Path(__file__).with_name("templates")]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -40,7 +40,7 @@ def render(template: str, figures: dict[str, str], **values: Any) -> str:
         "r": style.correlation,
     }
     environment.globals["images"] = {name: _data_uri("image/svg+xml", svg.encode()) for name, svg in figures.items()}
-    return environment.get_template(template).render(values)
+    return environment.get_template(template.name).render(values)
 
 
 def embed_sound(path: Path) -> str:

@@ -1,15 +1,17 @@
 """The parts that all reports have."""
 
 from collections.abc import Container, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stimsys.analysis.recipe import Recipe
-from stimsys.analysis.results import Results
-from stimsys.analysis.sensors import SENSORS, Sensors
-from stimsys.report import ica_figures, recording_prose
+from stimsys.pipeline.recipe import Recipe
+from stimsys.pipeline.results import Results
+from stimsys.preprocessing.sensors import SENSORS, Sensors
+from stimsys.report import ica_figures
+from stimsys.report import recording_text as recording_prose
 from stimsys.report.page import Report, embed_sound, render
 from stimsys.report.style import to_svg
 from stimsys.report.topomap import Scalp
@@ -27,7 +29,7 @@ class Gallery(dict[str, str]):
 
 
 def analysis_report(
-    template: str,
+    template: Path,
     results: Results,
     recipe: Recipe,
     gallery: Gallery,

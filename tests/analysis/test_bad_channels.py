@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from stimsys.analysis.cache import Cache
-from stimsys.analysis.preprocessing import keep_eyes, preprocess
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.table import load_recipe
+from stimsys.preprocessing.cache import Cache
+from stimsys.preprocessing.cleaning import keep_eyes, preprocess
 from stimsys.storage.recording import Recording
 from tests.support.recordings import read, simulated_eeg
 

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.analysis import erp, ica
-from stimsys.analysis.cache import Cache
-from stimsys.analysis.packing import pack, unpack
-from stimsys.analysis.participants import Execution
+from stimsys.analysis.erp import participant as erp
+from stimsys.pipeline.participants import Execution
+from stimsys.preprocessing.cache import Cache
+from stimsys.preprocessing.ica import decomposition as ica
+from stimsys.preprocessing.packing import pack, unpack
 from tests.support.recordings import erps, save, simulated_eeg
 
 

@@ -6,10 +6,10 @@ import pytest
 
 import stimsys
 from stimsys import InputError
-from stimsys.analysis.blinks import project_out_blinks
-from stimsys.analysis.entrainment_group import analyse_entrainment
-from stimsys.analysis.participants import Execution
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.entrainment.group import analyse_entrainment
+from stimsys.analysis.table import load_recipe
+from stimsys.pipeline.participants import Execution
+from stimsys.preprocessing.blinks import project_out_blinks
 from stimsys.storage.inputs import find_participants
 from stimsys.storage.study.rows import UNDERRUN, LogEntry
 from stimsys.storage.study.session import Session

@@ -3,8 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stimsys.analysis import scalp
-from stimsys.analysis.epochs import Epochs, cut_epochs, drop_largest_excursions, equalize_counts, excursion_ratios
+from stimsys.preprocessing import scalp
+from stimsys.preprocessing.epochs import Epochs, cut_epochs, drop_largest_excursions, equalize_counts, excursion_ratios
 from stimsys.simulation.participant.head import Head
 from stimsys.storage.channels.electrodes import standard_positions
 from stimsys.storage.recording import Recording

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from stimsys import InputError
-from stimsys.analysis.recipes import load_recipe
-from stimsys.report import recording_prose
+from stimsys.analysis.table import load_recipe
+from stimsys.report import recording_text as recording_prose
 from stimsys.report.sections import Gallery, analysis_report
 from stimsys.storage.study.rows import UNDERRUN, LogEntry
 from stimsys.storage.study.session import Session

@@ -8,12 +8,12 @@ import pytest
 
 import stimsys
 from stimsys import InputError
-from stimsys.analysis.cardiac import find_heartbeat
-from stimsys.analysis.onsets_group import analyse_onsets
-from stimsys.analysis.onsets_tests import ALL_SECTIONS, with_all_sections
-from stimsys.analysis.participants import Execution
-from stimsys.analysis.playings import NOT_RECORDED, OUT_OF_STEP, Playing
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.onsets.group import analyse_onsets
+from stimsys.analysis.onsets.statistics import ALL_SECTIONS, with_all_sections
+from stimsys.analysis.table import load_recipe
+from stimsys.pipeline.music.playings import NOT_RECORDED, OUT_OF_STEP, Playing
+from stimsys.pipeline.participants import Execution
+from stimsys.preprocessing.ica.cardiac import find_heartbeat
 from stimsys.storage.inputs import find_participants
 from tests.support.lab import read_tsv
 from tests.support.music import irregular, misfits, write_plucks

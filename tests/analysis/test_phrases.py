@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stimsys
-from stimsys.analysis.cache import Cache
-from stimsys.analysis.phrases_events import reference_times
-from stimsys.analysis.phrases_group import analyse_phrases
-from stimsys.analysis.phrases_recipe import RankStatistics
-from stimsys.analysis.phrases_tests import compare
-from stimsys.analysis.regions import region_weights
+from stimsys.analysis.phrases.events import reference_times
+from stimsys.analysis.phrases.group import analyse_phrases
+from stimsys.analysis.phrases.recipe import RankStatistics
+from stimsys.analysis.phrases.regions import region_weights
+from stimsys.analysis.phrases.statistics import compare
+from stimsys.preprocessing.cache import Cache
 from tests.support.music import irregular, write_plucks
 from tests.support.recordings import CHANNELS, phrases_tables, results_of, save
 

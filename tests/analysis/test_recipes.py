@@ -7,9 +7,9 @@ import pytest
 
 import stimsys
 from stimsys import InputError
-from stimsys.analysis.erp_group import analyse_erps
-from stimsys.analysis.participants import Execution
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.erp.group import analyse_erps
+from stimsys.analysis.table import load_recipe
+from stimsys.pipeline.participants import Execution
 from stimsys.storage.inputs import find_participants
 from tests.support.lab import Lab
 from tests.support.recordings import CHANNELS, erps, oddball_raw, results_of, save

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import stimsys
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.table import load_recipe
 from stimsys.console.signals.traces import Traces
 from stimsys.live.checks.stream import check_signal
 from stimsys.live.recording.messages import Excerpt
-from stimsys.report import prose
+from stimsys.report import text as prose
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import marker_header

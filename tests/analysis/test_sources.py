@@ -6,8 +6,8 @@ import pytest
 
 import stimsys
 from stimsys import InputError
-from stimsys.analysis.meg import Maxwell, combine_gradiometers, separate_signal_space
 from stimsys.hardware.rig.simulation import Simulation
+from stimsys.preprocessing.meg import Maxwell, combine_gradiometers, separate_signal_space
 from stimsys.simulation.participant.meg import record_meg
 from tests.support.lab import read_tsv
 from tests.support.music import irregular, write_plucks

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stimsys
-from stimsys.analysis.trf_group import analyse_trfs
-from stimsys.stats.lagged import centred_impulses, shuffled_impulses
+from stimsys.analysis.trf.group import analyse_trfs
+from stimsys.analysis.trf.lagged import centred_impulses, shuffled_impulses
 from stimsys.storage.series import read_series
 from tests.support.lab import Lab
 from tests.support.music import irregular, write_plucks

@@ -5,13 +5,14 @@ import pandas as pd
 import pytest
 
 import stimsys
-from stimsys.analysis import power_targets, scalp
-from stimsys.analysis.power_design import design_power
-from stimsys.analysis.results import Results
-from stimsys.analysis.tables import layout, long_table
 from stimsys.base.settings import builtin_files
+from stimsys.pipeline.results import Results
+from stimsys.pipeline.tables import layout, long_table
+from stimsys.power_analysis.design import design_power
+from stimsys.power_analysis.estimation import with_effect, without_effect
+from stimsys.power_analysis.targets import target as power_targets
+from stimsys.preprocessing import scalp
 from stimsys.simulation.participant.head import Head
-from stimsys.stats.power import with_effect, without_effect
 
 UNSET = dict.fromkeys(("subjects", "trials", "pool", "seed", "rig", "recipe"))
 

@@ -3,8 +3,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.stats.deconvolution import deconvolve
-from stimsys.stats.sparse import choose_few
+from stimsys.analysis.onsets.deconvolution import deconvolve
+from stimsys.pipeline.sources.sparse import choose_few
 
 LAGS = np.arange(-5, 40)
 

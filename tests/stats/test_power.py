@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from stimsys.stats.power import (
+from stimsys.power_analysis.estimation import (
     chance_of_enough,
     chance_of_finding,
     differs_from_zero,

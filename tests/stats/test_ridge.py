@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mtrf import TRF
 
+from stimsys.analysis.trf.lagged import lagged_sums, lags_between, phase_randomized
+from stimsys.analysis.trf.ridge import accuracies, fit_ridge, ridge_weights
 from stimsys.stats.bootstrap import mean_interval
-from stimsys.stats.lagged import lagged_sums, lags_between, phase_randomized
-from stimsys.stats.ridge import accuracies, fit_ridge, ridge_weights
 
 PENALTIES = np.array([0.01, 3.0, 1e3, 1e6])
 

@@ -7,7 +7,7 @@ import tomlkit
 
 import stimsys
 from benchmarks.amplifiers import PROTOCOL, RECIPE, WITH_TRIGGER_INPUT, WITHOUT, compare, vendor_rig
-from stimsys.analysis.erp_group import analyse_erps
+from stimsys.analysis.erp.group import analyse_erps
 from stimsys.base.errors import InputError
 from tests.support.recordings import events_of, read, results_of
 

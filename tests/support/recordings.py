@@ -3,12 +3,12 @@
 import mne
 import numpy as np
 
-from stimsys.analysis.cache import Cache
-from stimsys.analysis.erp_group import analyse_erps
-from stimsys.analysis.participants import Execution
-from stimsys.analysis.phrases_group import analyse_phrases
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.erp.group import analyse_erps
+from stimsys.analysis.phrases.group import analyse_phrases
+from stimsys.analysis.table import load_recipe
 from stimsys.hardware.rig.simulation import Simulation
+from stimsys.pipeline.participants import Execution
+from stimsys.preprocessing.cache import Cache
 from stimsys.simulation.amplifier.own import Amplifier
 from stimsys.storage.channels.units import make_raw
 from stimsys.storage.formats.xdf.writer import XdfWriter

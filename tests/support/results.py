@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.results import Results
+from stimsys.pipeline.results import Results
 from stimsys.report.folder import write_results
 
 

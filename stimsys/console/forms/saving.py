@@ -5,7 +5,7 @@ from pathlib import Path
 
 import tomlkit
 
-from stimsys.analysis.recipes import load_recipe
+from stimsys.analysis.table import load_recipe
 from stimsys.base.errors import InputError
 from stimsys.base.settings import Overrides, Settings, builtin_files, override, respelled
 from stimsys.base.text import read_text

@@ -10,7 +10,6 @@ import numpy as np
 from mne_lsl import set_log_level
 from mne_lsl.stream import StreamLSL
 
-from stimsys.analysis import scalp
 from stimsys.base.errors import InputError, StimsysError
 from stimsys.console.signals.frames import AFTER, BEFORE, Frame, Look
 from stimsys.console.signals.running_erps import RunningErps
@@ -21,6 +20,7 @@ from stimsys.live.checks.quality import assess
 from stimsys.live.processes.worker import Link
 from stimsys.live.recording.unix_time import is_unix_time, unix_offset
 from stimsys.live.remote.status import Feed
+from stimsys.preprocessing import scalp
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.channels.names import ELECTRODE_TYPES, settle_channels

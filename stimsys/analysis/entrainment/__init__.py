@@ -1,0 +1,1 @@
+"""Coherence between melodies and the EEG, after Wollman et al. (2020)."""

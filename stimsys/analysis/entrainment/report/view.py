@@ -1,0 +1,54 @@
+"""The tables of an entrainment analysis, indexed for drawing."""
+
+import pandas as pd
+
+from stimsys.analysis.entrainment.recipe import EntrainmentRecipe
+from stimsys.pipeline.results import Results
+from stimsys.report.topomap import Scalp
+
+
+class EntrainmentView:
+    """Any part may be missing: the EEG of a behavioural study, the ratings of a silent one, the tests of one person."""
+
+    def __init__(self, results: Results, recipe: EntrainmentRecipe) -> None:
+        self.origins = results.origins
+        self.tables, self.summary, self.recipe = results.tables, results.summary, recipe
+        self.conditions = list(recipe.conditions)
+        self.people = self.tables["participants"]
+        self.recorded = self.people.dropna(subset="sfreq")
+        self.has_eeg, self.has_ratings = not self.recorded.empty, not self.tables["ratings"].empty
+        self.regions = list(self.tables["regions"]["region"].unique()) if "regions" in self.tables else []
+        self.modelled = list(self.tables["models"]["region"].unique()) if "models" in self.tables else []
+        if self.has_eeg:
+            self.scalp = Scalp(self.tables["channels"])
+            self.found = self.significant("clusters")
+
+    def significant(self, name: str) -> pd.DataFrame:
+        """Pick the significant rows of a table of clusters."""
+        clusters = self.tables[name]
+        return clusters[clusters["p"] < self.recipe.statistics.alpha]
+
+    def points(self, region: str) -> pd.DataFrame:
+        """List a region's channels and frequencies."""
+        return self.tables["regions"][self.tables["regions"]["region"] == region]
+
+    def of_region(self, name: str, region: str) -> pd.DataFrame:
+        """Pick a region's rows of a table."""
+        return self.tables[name][self.tables[name]["region"] == region]
+
+    def spectra(
+        self, name: str, column: str, *, condition: str | None = None, channels: pd.Series | None = None
+    ) -> pd.DataFrame:
+        """Average a measure over channels, into a row per frequency and a column per participant."""
+        rows = self.tables[name]
+        if condition is not None:
+            rows = rows[rows["condition"] == condition]
+        if channels is not None:
+            rows = rows[rows["channel"].isin(channels)]
+        return rows.pivot_table(column, "frequency", "subject")
+
+    def map_frequencies(self) -> list[float]:
+        """Give the recipe's map frequencies that were analysed."""
+        return [
+            each for each in self.recipe.figures.map_frequencies if each in set(self.tables["overall"]["frequency"])
+        ]

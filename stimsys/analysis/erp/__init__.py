@@ -1,0 +1,1 @@
+"""Event-related potentials in two conditions."""

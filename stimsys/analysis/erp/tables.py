@@ -1,0 +1,91 @@
+"""The arrays of an ERP analysis, laid out as long tables. docs/files.md describes their columns."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+from stimsys.analysis.erp.contrast import Contrast
+from stimsys.analysis.erp.participant import ParticipantErp
+from stimsys.pipeline.results import GRAND
+from stimsys.pipeline.tables import cluster_columns, long_table
+from stimsys.preprocessing.sensors import Sensors
+
+_PROMINENCE = 0.1  # of a cluster's height, for a hump to count as a peak of its own
+
+
+def averages(
+    by_condition: Mapping[str, np.ndarray],
+    errors: Mapping[str, np.ndarray],
+    subjects: Sequence[str],
+    channels: Sequence[str],
+    times: np.ndarray,
+    sensors: Sensors,
+) -> pd.DataFrame:
+    """Tabulate (subjects, channels, times) averages with their grand average, which alone has a standard error."""
+    each = np.stack(list(by_condition.values()), axis=1)
+    amplitudes = np.concatenate([each, each.mean(axis=0, keepdims=True)])
+    sem = np.concatenate([np.full(each.shape, np.nan), [list(errors.values())]])
+    axes = {"subject": [*subjects, GRAND], "condition": list(by_condition), "channel": channels, "time": times.round(6)}
+    return long_table(axes, **_with_error(amplitudes, sem, sensors))
+
+
+def difference(compared: Contrast, channels: Sequence[str], times: np.ndarray, sensors: Sensors) -> pd.DataFrame:
+    """Tabulate the grand average's second condition minus its first."""
+    axes = {"channel": channels, "time": times.round(6)}
+    return long_table(axes, **_with_error(compared.difference, compared.error, sensors))
+
+
+def significance(compared: Contrast, channels: Sequence[str]) -> pd.DataFrame:
+    """Tabulate both tests at the centre of each window."""
+    axes = {"channel": channels, "time": compared.test_times.round(6)}
+    return long_table(axes, p=compared.wilcoxon_p, **cluster_columns(compared.cluster_test))
+
+
+def difference_peaks(compared: Contrast, channels: Sequence[str], times: np.ndarray, sensors: Sensors) -> pd.DataFrame:
+    """Tabulate where the difference peaks within each cluster. A long cluster can hold several components."""
+    tested = np.isin(times, compared.test_times)
+    rows = []
+    for number, cluster in enumerate(compared.cluster_test.clusters, start=1):
+        sign = np.sign(cluster.mass)
+        smooth = np.pad(np.where(cluster.mask, sign * compared.smoothed, 0).max(axis=0), 1)
+        humps, _ = signal.find_peaks(smooth, prominence=_PROMINENCE * smooth.max())
+        reach = max(1, int(np.argmax(tested)))  # half a window
+        for hump in humps - 1:
+            near = cluster.mask & (np.abs(np.arange(tested.sum()) - hump) <= reach)
+            heights = np.where(near, sign * compared.difference[:, tested], -np.inf)
+            channel, time = divmod(int(heights.argmax()), heights.shape[1])
+            peak = channels[channel], compared.test_times[time].round(6), sensors.scaled(sign * heights[channel, time])
+            rows.append((number, *peak))
+    return pd.DataFrame(rows, columns=["cluster", "channel", "time", sensors.column("amplitude")]).drop_duplicates()
+
+
+def response_peaks(erp: pd.DataFrame, sensors: Sensors) -> pd.DataFrame:
+    """Pick from `erp` the lowest and the highest point after time 0 of each condition's grand average."""
+    after = erp[erp["subject"].eq(GRAND) & erp["time"].ge(min(0, erp["time"].max()))]
+    amplitudes = after.groupby("condition", sort=False)[sensors.column("amplitude")]
+    rows = np.column_stack([amplitudes.idxmin(), amplitudes.idxmax()]).ravel()
+    return erp.loc[rows, ["condition", "channel", "time", sensors.column("amplitude")]].reset_index(drop=True)
+
+
+def participants(erps: Sequence[ParticipantErp]) -> pd.DataFrame:
+    """Tabulate what differs between the participants' recordings."""
+    return pd.DataFrame(
+        {
+            "subject": erp.origin.subject,
+            "sfreq": erp.origin.sfreq,
+            "channels": len(next(iter(erp.averages.values())).ch_names),
+            "epoch_offset": erp.offset,
+            "ica_components": len(erp.cleaning.ica.components),
+            "ica_removed": int(sum(erp.cleaning.ica.components.get("removed", ()))),
+            "stage": erp.origin.stage,
+            "baselined": erp.baselined,
+            "simulated": erp.origin.simulated,
+        }
+        for erp in erps
+    )
+
+
+def _with_error(amplitude: np.ndarray, error: np.ndarray, sensors: Sensors) -> dict[str, np.ndarray]:
+    return {sensors.column("amplitude"): sensors.scaled(amplitude), sensors.column("sem"): sensors.scaled(error)}

@@ -1,0 +1,49 @@
+"""The tables of an onsets analysis, indexed for drawing."""
+
+import pandas as pd
+
+from stimsys.analysis.onsets.moments import AVERAGING, DECONVOLUTION, PICKER
+from stimsys.analysis.onsets.recipe import OnsetsRecipe
+from stimsys.analysis.onsets.statistics import ALL_SECTIONS
+from stimsys.pipeline.results import GRAND, Results
+from stimsys.preprocessing.sensors import SENSORS, Sensors
+from stimsys.report.topomap import Scalp
+
+
+class OnsetsView:
+    """Any part may be missing: the tests of one person, a bin with no trials, a set that the picker could not fill."""
+
+    def __init__(self, results: Results, recipe: OnsetsRecipe) -> None:
+        self.origins = results.origins
+        self.tables, self.recipe = results.tables, recipe
+        self.kinds = [SENSORS[name] for name in results.summary["sensors"]]
+        self.people = self.tables["participants"].query("included")
+        self.count = self.people["subject"].nunique()
+        peaks = self.tables["peaks"]
+        self.sections = list(peaks["section"][peaks["method"] == AVERAGING].unique())
+        self.overall = self.sections[0] if len(self.sections) == 1 else ALL_SECTIONS
+        self.picked = list(peaks["section"][peaks["method"] == PICKER].unique())
+        self.methods = [AVERAGING, *[DECONVOLUTION] * recipe.deconvolution.enabled]
+        self.scalps = {
+            kind: Scalp(self.rows("channels", sensors=kind.name).drop(columns="sensors")) for kind in self.kinds
+        }
+        self._grand = dict(iter(self.rows("erp", subject=GRAND).groupby(["sensors", "condition"])))
+
+    def rows(self, name: str, **wanted: object) -> pd.DataFrame:
+        """Pick the rows of a table that have the `wanted` values."""
+        table = self.tables[name]
+        return table[table[list(wanted)].eq(pd.Series(wanted)).all(axis=1)]
+
+    def wave(self, kind: Sensors, *condition: str) -> pd.DataFrame | None:
+        """Give a grand average's `mean` over the sites and its `sem`, by milliseconds."""
+        if (rows := self._grand.get((kind.name, "/".join(condition)))) is None:
+            return None
+        wave = rows.groupby(1000 * rows["time"])[[kind.column("amplitude"), kind.column("sem")]].mean()
+        return wave.set_axis(["mean", "sem"], axis=1)
+
+    def site_label(self, kind: Sensors) -> str:
+        """Label an axis of amplitude."""
+        where = (
+            self.rows("sites", sensors=kind.name)["channel"].iloc[0] if kind.signal == "EEG" else kind.noun.capitalize()
+        )
+        return f"{where} ({kind.symbol})"

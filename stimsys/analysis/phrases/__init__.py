@@ -1,0 +1,1 @@
+"""Responses to notes against those to phrase boundaries, after Feng et al. (2022)."""

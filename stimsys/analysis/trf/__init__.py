@@ -1,0 +1,1 @@
+"""Temporal response functions, after Leahy et al. (2021)."""

@@ -1,0 +1,102 @@
+"""One participant's temporal response functions, and how well they predict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from stimsys.analysis.trf.features import Excerpt, own_feature
+from stimsys.analysis.trf.fits import Fitter
+from stimsys.analysis.trf.recipe import TrfRecipe
+from stimsys.analysis.trf.trials import cut_trials
+from stimsys.base.errors import InputError
+from stimsys.pipeline.group import participant_rng
+from stimsys.pipeline.music.pieces import Catalogue, origin_of
+from stimsys.pipeline.music.playings import find_playings
+from stimsys.pipeline.results import Origin
+from stimsys.preprocessing.cache import Cache
+from stimsys.preprocessing.cleaning import Cleaning, preprocess
+from stimsys.preprocessing.flagged import keep_flagged
+from stimsys.preprocessing.sensors import signal_picks
+from stimsys.storage.channels.units import info_at_rate
+from stimsys.storage.inputs import ParticipantFiles
+from stimsys.storage.readers import read_recording
+
+
+@dataclass(frozen=True)
+class ParticipantTrf:
+    """All that the group analysis needs of one participant."""
+
+    origin: Origin
+    template: mne.Evoked
+    """The channels and lags."""
+    accuracy: dict[tuple[str, str], np.ndarray]
+    """By method and model: each channel's mean r over the folds."""
+    lambdas: dict[tuple[str, str], np.ndarray]
+    """Likewise, of shape (bands, channels)."""
+    kernels: dict[tuple[str, ...], np.ndarray]
+    """By model, feature and part, of shape (channels, lags). They are those of the recipe's first method."""
+    folds: dict[str, int]
+    backward: pd.DataFrame
+    trials: pd.DataFrame
+    cleaning: Cleaning
+    notes: tuple[str, ...]
+
+
+def participant_trf(
+    files: ParticipantFiles, recipe: TrfRecipe, cache: Cache, *, excerpts: Sequence[Excerpt]
+) -> ParticipantTrf:
+    """Read and clean one participant's recordings, and fit every model by every method."""
+    subject, recording = files.subject, keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
+    playings, notes = find_playings(recording, Catalogue.of(excerpts), recipe.pieces)
+    heard = [each for each in excerpts if each.name in {playing.piece for playing in playings}]
+    features, own_files = _features(heard, subject, recipe)
+    origin = origin_of(subject, recording, own_files)
+    cleaning = preprocess(recording, subject, recipe, cache)
+    trials, eeg = cut_trials(recording, playings, heard, recipe)
+    info = info_at_rate(mne.pick_info(recording.raw.info, signal_picks(recording.raw)), recipe.trials.sfreq)
+    lags = recipe.lag_samples / recipe.trials.sfreq
+    template = mne.EvokedArray(np.zeros((len(info["chs"]), len(lags))), info, lags[0], verbose="error")
+
+    fitter = Fitter(trials, eeg, features, recipe, participant_rng(subject, recipe))
+    fits = fitter.forward()
+    accuracy = {key: fit.accuracy.mean(axis=0) for key, fit in fits.items()} | fitter.control() | fitter.shuffles(fits)
+    lambdas = {key: fit.penalties / recipe.trials.sfreq for key, fit in fits.items()}
+    kernels = {
+        (model, *part): weights.T
+        for model, used in recipe.fitted.items()
+        for part, weights in zip(
+            fitter.parts[fitter.columns_of(used)],
+            fits[recipe.ridge.methods[0], model].weights.reshape(-1, len(lags), len(info["chs"])),
+            strict=True,
+        )
+    }
+    folds = {method: int(each.max()) + 1 for method, each in fitter.folds.items()}
+    notes = [*recording.warnings, *notes, *cleaning.notes]
+    return ParticipantTrf(
+        origin, template, accuracy, lambdas, kernels, folds, fitter.backward(), trials, cleaning, (*notes,)
+    )
+
+
+def _features(
+    excerpts: Sequence[Excerpt], subject: str, recipe: TrfRecipe
+) -> tuple[dict[str, pd.DataFrame], list[Path]]:
+    """Give each piece one table, whose columns are named by feature and part. List the user's files too."""
+    tables, files = {}, []
+    for excerpt in excerpts:
+        parts = {}
+        for name in recipe.used:
+            if name in recipe.features:
+                parts[name], path = own_feature(name, recipe.features[name], excerpt, subject, recipe.trials.sfreq)
+                files.append(path)
+            else:
+                parts[name] = excerpt.features[name]
+        tables[excerpt.name] = pd.concat(parts, axis=1)
+        if not tables[excerpt.name].columns.equals(tables[excerpts[0].name].columns):
+            raise InputError(
+                f"The files for {excerpt.name} and {excerpts[0].name} differ in columns. Name the columns."
+            )
+    return tables, files

@@ -1,0 +1,238 @@
+"""The settings of an analysis of temporal response functions. Their defaults are those of Leahy et al. (2021)."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from stimsys.analysis.trf.lagged import lags_between, reach
+from stimsys.analysis.trf.ridge import FEWEST_FOLDS, LAMBDAS
+from stimsys.base.errors import suggestion
+from stimsys.base.settings import ExistingFile, PathPattern, Settings, Several
+from stimsys.pipeline.music.recipe import MusicRecipe, Piece
+from stimsys.pipeline.recipe import Band, ClusterStatistics, Off, Positive
+
+TONAL = tuple(name + unit for unit in ("", "_bar") for name in ("key_clarity", "tonal_stability", "key_strengths"))
+METER = "meter"
+BUILT_IN = ("envelope", "onsets", "beat", METER, *TONAL)
+TRIAL, STIMULUS, BANDED = "trial", "stimulus", "banded"
+"""The methods of validation, by what they hold out. Banded ridge holds out stimuli."""
+SHUFFLED = "shuffled"
+"""Holds out stimuli too, and compares a model with itself when the accents of the beats are shuffled."""
+SOUNDEST_FIRST = (SHUFFLED, STIMULUS, BANDED, TRIAL)
+
+_MODELS: dict[str, tuple[str, ...]] = {
+    "envelope": ("envelope",),
+    "beat": ("envelope", "beat"),
+    "meter": ("envelope", "meter"),
+    "key_clarity": ("envelope", "meter", "key_clarity"),
+    "tonal_stability": ("envelope", "meter", "tonal_stability"),
+}
+_COMPARISONS: dict[str, tuple[str, ...]] = {
+    "beat": ("envelope", "beat"),
+    "meter": ("beat", "meter"),
+    "key_clarity": ("meter", "key_clarity"),
+    "tonal_stability": ("meter", "tonal_stability"),
+}
+
+Names = Annotated[Several[str], AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
+
+
+class TrfPiece(Piece):
+    """A piece, and what is known of its rhythm."""
+
+    beats: ExistingFile | None = None
+    """Its beats, in place of those beside it, those of a MIDI file, or tracked ones."""
+    meter: int | None = Field(None, ge=2, le=12)
+    """The beats in a bar."""
+    start: float | None = Field(None, ge=0)
+    """Where in the file the music begins, after any cue. By default, where its file of beats says."""
+
+
+class Series(Settings):
+    """A feature of the user's own."""
+
+    file: PathPattern
+    """A table for each piece. ``{piece}`` and ``{subject}`` in its path stand for their names."""
+    columns: Several[str] = ()
+    """By default, all but the times."""
+    kind: Literal["continuous", "impulses"] = "continuous"
+    """Whether values are joined by straight lines, or stand alone at their times."""
+    sfreq: Positive | None = None
+    """The rate of a table that has no times."""
+
+
+class TrfBand(Band):
+    """A zero-phase FIR filter."""
+
+    low: Positive | Off = 1.0
+    high: Positive = 8.0
+
+
+class Trials(Settings):
+    """How the recording becomes trials."""
+
+    sfreq: int = Field(128, ge=16, le=1024)
+    """The rate of the EEG and of the features."""
+    trim: float = Field(0.1, ge=0, le=60)
+    """Left off after the music begins, and before it ends."""
+    longest: float = Field(30.0, ge=2)
+    """A longer piece is cut into equal stretches, each of which counts as a stimulus."""
+
+
+class Lags(Settings):
+    """The times after the stimulus at which the response is modelled."""
+
+    tmin: float = -0.15
+    tmax: float = 0.45
+    boundary: Literal["valid", "zeros"] = "valid"
+    """Leave out the samples whose lags reach beyond the trial, or take the features to be 0 there."""
+
+    @model_validator(mode="after")
+    def _must_be_in_order(self) -> Self:
+        if not (self.tmin < self.tmax and max(-self.tmin, self.tmax) <= 5):
+            raise ValueError("tmin must be before tmax, and both within 5 s of 0. Give them in seconds.")
+        return self
+
+
+class Ridge(Settings):
+    """The penalty, and the folds on which it is chosen and the models are tested."""
+
+    lambdas: Several[Positive] = Field(LAMBDAS, min_length=1, max_length=100)
+    """In the scale of mTRFpy."""
+    methods: Several[Literal["trial", "stimulus", "banded"]] = Field(("trial", "stimulus"), min_length=1)
+    """Hold out a trial, as published; all repeats of a stimulus; or those, with a lambda for each feature."""
+    max_leave_one_out: int = Field(60, ge=FEWEST_FOLDS)
+    """Up to this many trials, each is held out alone. The time grows with the square of their number."""
+    folds: int = Field(12, ge=FEWEST_FOLDS)
+    """More trials than that, or more stimuli than this, are dealt into this many folds."""
+
+
+class Control(Settings):
+    """Chance levels."""
+
+    model: str = "envelope"
+    draws: int = Field(50, ge=0, le=10_000)
+    """How often its features get random phases, or 0."""
+    shuffles: int = Field(5, ge=0, le=1000)
+    """How often the accents are shuffled among the beats, for a comparison that adds the meter, or 0."""
+
+
+class Backward(Lags):
+    """A model that reconstructs features from all channels."""
+
+    features: Names = ("envelope",)
+    """An empty list makes none."""
+    tmin: float = 0.0
+    tmax: float = 0.25
+
+
+class TrfStatistics(ClusterStatistics):
+    """The tests across participants."""
+
+    permutations: int = Field(10_000, ge=100, le=1_000_000)
+    draws: int = Field(10_000, ge=100, le=1_000_000)
+    """For the bootstrap intervals."""
+
+
+class TrfRecipe(MusicRecipe[TrfPiece]):
+    """Which features of the music help to predict the EEG."""
+
+    after_participants: ClassVar[dict[str, Any]] = {"statistics": True}
+
+    analysis: Literal["trf"] = "trf"
+    title: str = "Temporal response functions for rhythm and tonality"
+    band: TrfBand = TrfBand()
+    trials: Trials = Trials()
+    lags: Lags = Lags()
+    ridge: Ridge = Ridge()
+    features: dict[str, Series] = Field(default_factory=dict)
+    models: dict[str, Names] = _MODELS
+    """The features of each. An empty list takes a model out, with its comparisons."""
+    comparisons: dict[str, Names] = _COMPARISONS
+    """The reduced model and then the full one. An empty list takes a comparison out."""
+    control: Control = Control()
+    backward: Backward = Backward()
+    statistics: TrfStatistics = TrfStatistics()
+
+    @property
+    def fitted(self) -> dict[str, tuple[str, ...]]:
+        """The models that have features."""
+        return {name: features for name, features in self.models.items() if features}
+
+    @property
+    def used(self) -> list[str]:
+        """The features that any model needs."""
+        return list(dict.fromkeys(name for each in (*self.models.values(), self.backward.features) for name in each))
+
+    @property
+    def randomised(self) -> str | None:
+        """The name of the control's model, if there is one."""
+        is_run = self.control.draws and self.control.model in self.fitted
+        return f"{self.control.model}, random phases" if is_run else None
+
+    @property
+    def tested(self) -> dict[str, tuple[str, ...]]:
+        """The reduced and the full model of each comparison, with the control first."""
+        control = {self.control.model: (self.randomised, self.control.model)} if self.randomised else {}
+        declared = self.comparisons.items()
+        return control | {name: pair for name, pair in declared if pair and set(pair) <= self.fitted.keys()}
+
+    @property
+    def shuffled(self) -> list[str]:
+        """The comparisons that add only the meter.
+
+        Tonal features are not shuffled. They vary with the notes in a beat, and would gain by the response to those.
+        """
+        if not self.control.shuffles or STIMULUS not in self.ridge.methods:
+            return []
+        return [
+            name
+            for name, (reduced, full) in self.tested.items()
+            if reduced != self.randomised and {*self.models[full]} - {*self.models[reduced]} == {METER}
+        ]
+
+    @property
+    def tests(self) -> dict[tuple[str, str], tuple[str, ...]]:
+        """The two models of every test, by its method and comparison."""
+        nested = {(method, name): pair for method in self.ridge.methods for name, pair in self.tested.items()}
+        return nested | {(SHUFFLED, name): (f"{name}, shuffled", name) for name in self.shuffled}
+
+    @property
+    def lag_samples(self) -> np.ndarray:
+        """The lags of the forward models."""
+        return lags_between(self.lags.tmin, self.lags.tmax, self.trials.sfreq)
+
+    @property
+    def backward_lags(self) -> np.ndarray:
+        """Those of the backward model, which has many more inputs. Four to the cycle are enough for them."""
+        lags = lags_between(-self.backward.tmax, -self.backward.tmin, self.trials.sfreq)
+        return lags[:: max(1, int(self.trials.sfreq / 4 / self.band.high))]
+
+    @property
+    def shortest_trial(self) -> float:
+        """What a trial must outlast."""
+        backward = reach(self.backward_lags) if self.backward.features else 0
+        return (max(reach(self.lag_samples), backward) + 2) / self.trials.sfreq
+
+    @model_validator(mode="after")
+    def _must_fit_together(self) -> Self:
+        if self.band.high > self.trials.sfreq / 3:
+            raise ValueError("To prevent aliasing, band.high may be at most a third of trials.sfreq.")
+        if not self.fitted:
+            raise ValueError('There is no model. Add one under [models], such as envelope = ["envelope"].')
+        for name in self.features.keys() & set(BUILT_IN):
+            raise ValueError(f'"{name}" is a built-in feature. Give [features.{name}] another name.')
+        for name in set(self.used) - {*BUILT_IN, *self.features}:
+            raise ValueError(f'There is no feature "{name}". {suggestion(name, [*BUILT_IN, *self.features])}')
+        for name, pair in self.comparisons.items():
+            if len(pair) not in (0, 2):
+                raise ValueError(f"comparisons.{name} must name two models: the reduced one, and then the full one.")
+        named = {each for pair in self.comparisons.values() for each in pair}
+        for name in (named | {self.control.model} if self.control.draws else named) - self.models.keys():
+            raise ValueError(
+                f'[comparisons] or [control] names no model, but "{name}". {suggestion(name, self.models)}'
+            )
+        if self.randomised and self.comparisons.get(self.control.model):
+            raise ValueError(f"comparisons.{self.control.model} has the name that the control takes. Rename it.")
+        return self

@@ -1,0 +1,83 @@
+"""Which pieces the participants heard."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Protocol, Self
+
+from stimsys.base.errors import InputError, suggestion
+from stimsys.pipeline.music.recipe import Piece
+from stimsys.pipeline.ratings import read_behaviour
+from stimsys.pipeline.recipe import Recipe
+from stimsys.pipeline.results import Origin
+from stimsys.storage.files import checksum
+from stimsys.storage.inputs import ParticipantFiles, is_folder_of_runs
+from stimsys.storage.recording import Recording
+from stimsys.storage.study.behaviour import Behaviour
+
+_FROM_ANOTHER_LAB = (
+    "This recipe needs the music that was played. For a recording that is not a stimsys session, name the file and the "
+    "event at which it starts: --set pieces.NAME.audio=FILE --set pieces.NAME.event=LABEL. For many files, give "
+    '--set music=TABLE with the columns "event" and "audio".'
+)
+
+
+class _Heard(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def sounds(self) -> tuple[Path, ...]: ...
+    @property
+    def labels(self) -> tuple[Path, ...]: ...
+    @property
+    def duration(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The pieces that are analysed."""
+
+    names: dict[str, str]
+    """The name of the piece that each sound file holds."""
+    durations: dict[str, float]
+
+    @classmethod
+    def of(cls, pieces: Sequence[_Heard]) -> Self:
+        """List pieces."""
+        names = {str(path): piece.name for piece in pieces for path in piece.sounds}
+        return cls(names, {piece.name: piece.duration for piece in pieces})
+
+
+def origin_of(subject: str, recording: Recording, also: Iterable[Path]) -> Origin:
+    """Describe a recording. Its report gets no sounds, since the music may not be the user's to share."""
+    return replace(Origin.of(subject, recording, also), examples={})
+
+
+def music_checksums(pieces: Sequence[_Heard]) -> dict[str, str]:
+    """List the files from which the pieces were analysed."""
+    return {str(path): checksum(path) for piece in pieces for path in (*piece.sounds, *piece.labels)}
+
+
+def sessions_of(files: ParticipantFiles, recipe: Recipe) -> list[Behaviour]:
+    """Read the plans that a participant has. What is damaged is reported when their recording is read."""
+    sessions = []
+    for path in files.paths:
+        with suppress(InputError, OSError):
+            sessions.append(read_behaviour(path if is_folder_of_runs(path) else path.parent.parent, recipe.input.task))
+    return sessions
+
+
+def sounds_by_piece(sessions: Sequence[Behaviour], pieces: Mapping[str, Piece]) -> dict[str, list[Path]]:
+    """Name the pieces of the `sessions`, and those whose audio a recipe gives. Each study has its own copy of one."""
+    sounds = {name: [piece.audio] for name, piece in pieces.items() if piece.audio}
+    for path in sorted({path.resolve() for session in sessions for path in session.plan["sound"]}):
+        name = path.stem
+        while name in sounds and not (path.is_file() and checksum(sounds[name][0]) == checksum(path)):
+            name += "'"
+        sounds.setdefault(name, []).append(path)
+    if not sounds:
+        raise InputError(_FROM_ANOTHER_LAB)
+    for name in pieces.keys() - sounds.keys():
+        raise InputError(f"The recipe has [pieces.{name}], but no piece has that name. {suggestion(name, sounds)}")
+    return sounds

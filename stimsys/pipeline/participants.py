@@ -1,0 +1,110 @@
+"""Doing a recipe's work for each participant: in parallel, only once, and whoever else fails."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from stimsys.base.errors import InputError, StimsysError, suggestion
+from stimsys.base.parallel import KILLED, Progress, run_jobs
+from stimsys.pipeline.recipe import Recipe
+from stimsys.pipeline.results import GRAND, Origin
+from stimsys.preprocessing.cache import Cache
+from stimsys.preprocessing.flagged import KEEP_THEM
+from stimsys.storage.files import checksum
+from stimsys.storage.inputs import ParticipantFiles
+from stimsys.storage.readers import related_files
+from stimsys.storage.study.rows import UNDERRUN
+
+
+class _HasOrigin(Protocol):
+    @property
+    def origin(self) -> Origin: ...
+
+
+Result = TypeVar("Result", bound=_HasOrigin)
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where the work is done. None of it bears on the results."""
+
+    processes: int | None = 1
+    scheduler: str | None = None
+    cache: Cache = field(default_factory=Cache)
+    progress: Progress | None = None
+
+
+def each_participant(
+    work: Callable[..., Result],
+    participants: Sequence[ParticipantFiles],
+    recipe: Recipe,
+    execution: Execution,
+    **options: Any,
+) -> tuple[list[Result], dict[str, str]]:
+    """Call ``work(files, recipe, cache, **options)`` for each. Return the results, and why any are missing."""
+    _check_subjects([participant.subject for participant in participants], recipe)
+    outcomes = run_jobs(
+        partial(_attempt, work, recipe, execution.cache, options),
+        [each.absolute() if execution.scheduler else each for each in participants],
+        processes=execution.processes,
+        scheduler=execution.scheduler,
+        progress=execution.progress,
+        if_killed=_killed,
+    )
+    pairs = list(zip(participants, outcomes, strict=True))
+    errors = {files.subject: outcome for files, outcome in pairs if isinstance(outcome, StimsysError)}
+    if len(errors) == len(participants):
+        first, *others = errors.values()
+        raise type(first)(f"{first}" + f"\nNone of the other {len(others)} can be analysed either." * bool(others))
+    results = [outcome for outcome in outcomes if not isinstance(outcome, StimsysError)]
+    return results, {subject: str(error) for subject, error in errors.items()}
+
+
+def _check_subjects(subjects: Sequence[str], recipe: Recipe) -> None:
+    if GRAND in subjects:
+        raise InputError(f'"{GRAND}" names the grand average, and cannot name a participant. Rename the input.')
+    for key, named in (("ica.exclude", recipe.ica.exclude), ("bad_channels.chosen", recipe.bad_channels.chosen)):
+        for subject in named:
+            if not any(subject in recipe.names_of(each) for each in subjects):
+                raise InputError(
+                    f'{key} names "{subject}", who is not among the participants. {suggestion(subject, subjects)}'
+                )
+
+
+def _attempt(
+    work: Callable[..., Result], recipe: Recipe, cache: Cache, options: dict[str, Any], files: ParticipantFiles
+) -> Result | StimsysError:
+    try:
+        return cache.step(
+            "participant",
+            [files.subject, _places(files, recipe), recipe.for_participant(files.subject), options],
+            partial(work, files, recipe, cache, **options),
+            holds=lambda result: all(checksum(Path(name)) == then for name, then in result.origin.checksums.items()),
+        )
+    except InputError as error:
+        message = str(error)
+        if UNDERRUN in message and not recipe.keep_flagged:
+            message += f" Trials with an {UNDERRUN} are left out. {KEEP_THEM}"
+        names_a_file = any(str(path) in message for path in files.paths)
+        return InputError(message if names_a_file else f"{_named(files)}: {message}")
+    except OSError as error:
+        return InputError(f"{_named(files)}: cannot read {error.filename} ({error.strerror}). Check the file.")
+    except Exception as error:  # hours of other participants' work must not go with it
+        return StimsysError(f"{_named(files)}: the analysis failed with {type(error).__name__}: {error}")
+
+
+def _places(files: ParticipantFiles, recipe: Recipe) -> list[Any]:
+    """Name what is there to be read. Whether what was read has changed, its checksums show."""
+    positions = Path(recipe.input.positions or "")
+    listed = [each.resolve() for path in files.paths for each in (path, *related_files(path))]
+    return [files.paths, listed, positions.is_file() and checksum(positions)]
+
+
+def _killed(files: ParticipantFiles) -> StimsysError:
+    return StimsysError(f"{_named(files)}: {KILLED} Try this participant alone, on a computer with more.")
+
+
+def _named(files: ParticipantFiles) -> str:
+    return ", ".join(map(str, files.paths))

@@ -1,0 +1,99 @@
+"""What an analysis returns: tables, averages and a summary, with a record of what went in."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import mne
+import pandas as pd
+
+from stimsys.preprocessing.flagged import Flags
+from stimsys.storage.files import checksum
+from stimsys.storage.recording import Recording, examples_of
+from stimsys.storage.study.behaviour import Behaviour
+
+GRAND = "grand"
+"""The subject of the grand average."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where one participant's data came from."""
+
+    subject: str
+    checksums: Mapping[str, str]
+    """The SHA-256 of each file that was read."""
+    signals: tuple[str, ...]
+    """Those of the files that hold the samples."""
+    sfreq: float
+    stage: str
+    simulated: bool
+    stimulation: str
+    examples: Mapping[str, Path]
+    reference: str = ""
+    """This and the next three are those of the recording's `Acquisition`."""
+    unreferenced: bool = False
+    ground: str = ""
+    mains: float | None = None
+    timing: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Those of the reader."""
+    flags: Flags = field(default_factory=lambda: Flags({}))
+
+    @classmethod
+    def of(cls, subject: str, recording: Recording, also: Iterable[Path] = ()) -> Self:
+        """Describe a recording as it was read, and any files that were `also` used."""
+        return cls(
+            subject=subject,
+            checksums=_checksums([*recording.files, *recording.sidecars, *also]),
+            signals=tuple(map(str, recording.files)),
+            sfreq=float(recording.raw.info["sfreq"]),
+            stage=recording.stage,
+            simulated=recording.simulated,
+            stimulation=recording.stimulation,
+            examples=recording.examples,
+            reference=recording.acquisition.reference,
+            unreferenced=recording.acquisition.unreferenced,
+            ground=recording.acquisition.ground,
+            mains=recording.acquisition.mains,
+            timing=tuple(recording.timing),
+            warnings=tuple(recording.warnings),
+            flags=Flags.of(recording),
+        )
+
+    @classmethod
+    def of_behaviour(cls, subject: str, first: Behaviour, files: Iterable[Path]) -> Self:
+        """Describe sessions that have no EEG."""
+        return cls(subject, _checksums(files), (), 0.0, "", first.simulated, first.methods, examples_of(first.plan))
+
+
+@dataclass(frozen=True)
+class Results:
+    """The outcome of a recipe. A report draws on this and on nothing else."""
+
+    tables: Mapping[str, pd.DataFrame]
+    """Each is written as ``<name>.tsv``."""
+    averages: Mapping[str, list[mne.Evoked]]
+    """By subject."""
+    summary: Mapping[str, Any]
+    """The recipe's part of results.json."""
+    origins: tuple[Origin, ...]
+    warnings: tuple[str, ...]
+
+
+def stack(
+    tables: Mapping[Any, pd.DataFrame], column: str | list[str] = "subject", *, others: Iterable[str] = ()
+) -> pd.DataFrame:
+    """Join tables into one, with a first `column` that says which each row came from. Tuples as keys need several.
+
+    `others` names the rest of the columns, in case there is no table.
+    """
+    columns = [column] if isinstance(column, str) else column
+    if not (filled := {name: table for name, table in tables.items() if not table.empty}):
+        return pd.DataFrame(columns=[*columns, *next(iter(tables.values()), others)])
+    return pd.concat(filled, names=columns).reset_index(level=columns).reset_index(drop=True)
+
+
+def _checksums(paths: Iterable[Path]) -> dict[str, str]:
+    return {str(path): checksum(path) for path in dict.fromkeys(paths)}

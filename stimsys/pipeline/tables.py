@@ -1,0 +1,96 @@
+"""Tables that every analysis makes. docs/files.md describes their columns."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stimsys.pipeline.results import Origin, stack
+from stimsys.preprocessing import scalp
+from stimsys.preprocessing.cleaning import Cleaning
+from stimsys.stats.clusters import ClusterTest
+from stimsys.storage.channels.electrodes import Position
+
+
+def long_table(axes: Mapping[str, Iterable[object]], **columns: np.ndarray) -> pd.DataFrame:
+    """Give each element of equally shaped arrays a row, labelled by their `axes`."""
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+
+
+def cluster_columns(test: ClusterTest) -> dict[str, np.ndarray]:
+    """Give each point its cluster's p-value, its t, and its cluster's number, which is 0 outside the clusters."""
+    numbers = np.zeros(test.t.shape, int)
+    for number, cluster in enumerate(test.clusters, start=1):
+        numbers[cluster.mask] = number
+    return {"p_corrected": test.p, "t": test.t.round(4), "cluster": numbers}
+
+
+def cluster_records(
+    test: ClusterTest | None, channels: Sequence[str], axis: np.ndarray, letter: str
+) -> list[dict[str, Any]]:
+    """Describe the clusters, the heaviest first. Their extent along `axis` is named after `letter`, as in ``tmin``."""
+    records = []
+    for number, cluster in enumerate(test.clusters if test else (), start=1):
+        span = axis[cluster.mask.any(axis=0)].round(6).tolist()
+        members = [name for name, row in zip(channels, cluster.mask, strict=True) if row.any()]
+        values = number, cluster.p, int(np.sign(cluster.mass)), round(cluster.mass, 2), span[0], span[-1], members
+        records.append(dict(zip(_cluster_keys(letter), values, strict=True)))
+    return records
+
+
+def cluster_table(records: list[dict[str, Any]], letter: str) -> pd.DataFrame:
+    """Tabulate `cluster_records`."""
+    return pd.DataFrame(
+        [each | {"channels": ",".join(each["channels"])} for each in records], columns=_cluster_keys(letter)
+    )
+
+
+def cluster_settings(test: ClusterTest) -> dict[str, Any]:
+    """Say how a test was run, for results.json."""
+    return {"threshold_t": test.threshold, "permutations": test.permutations, "exhaustive": test.exhaustive}
+
+
+def cleaning_tables(cleanings: Mapping[str, Cleaning]) -> dict[str, pd.DataFrame]:
+    """Tabulate what was repaired in each participant's data, and what was removed."""
+    parts = {"ica_components": "components", "ica_maps": "maps", "ica_courses": "courses", "ica_examples": "example"}
+    return {"bad_channels": stack({subject: each.bad_channels for subject, each in cleanings.items()})} | {
+        name: stack({subject: getattr(each.ica, part) for subject, each in cleanings.items()})
+        for name, part in parts.items()
+    }
+
+
+def left_out(reasons: Mapping[str, str]) -> pd.DataFrame:
+    """Tabulate the participants who could not be analysed."""
+    return pd.DataFrame(list(reasons.items()), columns=["subject", "reason"], dtype=str)
+
+
+def flagged_trials(origins: Iterable[Origin]) -> pd.DataFrame:
+    """Count each participant's flagged trials by reason, and say whether they were kept."""
+    rows = []
+    for origin in origins:
+        flags = origin.flags
+        for reason, count in flags.counts.items():
+            action = "kept" if reason in flags.kept else "left out"
+            rows.append((origin.subject, reason, count, flags.total, flags.noun, action))
+    return pd.DataFrame(rows, columns=["subject", "reason", "flagged", "total", "unit", "action"])
+
+
+def layout(channels: Sequence[str], positions: Mapping[str, Position]) -> pd.DataFrame:
+    """Tabulate where each channel lies in the maps."""
+    flat = {name: scalp.flatten(direction) for name, direction in scalp.directions(positions).items()}
+    x, y = np.array([flat.get(name, (np.nan, np.nan)) for name in channels]).round(5).T
+    return pd.DataFrame({"channel": channels, "x": x, "y": y})
+
+
+def trial_counts(trials: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
+    """Count each participant's trials by condition and `fate`: ``kept``, or the reason for dropping them."""
+    fates = trials.assign(fate=trials["dropped"].replace("", "kept"))
+    counts = fates.groupby(["subject", "condition", "fate"], sort=False).size().rename("trials").reset_index()
+    order = {"subject": list(trials["subject"].unique()), "condition": list(conditions)}
+    return counts.sort_values(list(order), key=lambda column: column.map(order[column.name].index), ignore_index=True)
+
+
+def _cluster_keys(letter: str) -> list[str]:
+    return ["cluster", "p", "sign", "mass", f"{letter}min", f"{letter}max", "channels"]

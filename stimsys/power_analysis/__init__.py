@@ -1,0 +1,1 @@
+"""Statistical power, by simulating and analysing studies. The name `stimsys.power` is the function's."""

@@ -1,0 +1,1 @@
+"""The figures and text of a power report."""

@@ -1,0 +1,60 @@
+"""Removing blinks by signal-space projection (Uusitalo and Ilmoniemi, 1997)."""
+
+from functools import partial
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import signal, stats
+
+from stimsys.preprocessing import scalp
+from stimsys.preprocessing.ica.decomposition import IcaOutcome, subtract
+from stimsys.preprocessing.ica.ocular import BLINKS, nearest_the_eyes
+from stimsys.preprocessing.sensors import signal_names, signal_picks
+from stimsys.storage.channels.electrodes import known_positions
+
+_BAND = (1.5, 15.0)
+_HEIGHT = 5  # robust standard deviations
+_APART = 0.8
+_REACH = 0.2
+_FEWEST = 5
+_FEWEST_CHANNELS = 8
+
+
+def project_out_blinks(raw: mne.io.BaseRaw) -> IcaOutcome:
+    """Find the blinks, and take the first principal component of their average out of `raw`, in place."""
+    names, sfreq = signal_names(raw), raw.info["sfreq"]
+    if len(names) < _FEWEST_CHANNELS:
+        return _skipped(f"it needs {_FEWEST_CHANNELS} EEG channels, and there are {len(names)}")
+    front = nearest_the_eyes(scalp.directions(known_positions(raw.info)))
+    candidates = [
+        *(raw.get_data("eog") if "eog" in raw else ()),
+        *([raw.get_data(front).mean(axis=0)] if front else ()),
+    ]
+    if not candidates:
+        return _skipped("there is no EOG channel, and no electrode is known to be near the eyes")
+
+    band = signal.butter(2, [_BAND[0], min(_BAND[1], 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
+    # Blinks all point one way, so the channel that shows them best is the most skewed.
+    trace = max(signal.sosfiltfilt(band, candidates), key=lambda each: abs(stats.skew(each)))
+    height, reach = _HEIGHT * stats.median_abs_deviation(trace, scale="normal"), round(_REACH * sfreq)
+    peaks, _ = signal.find_peaks(np.sign(stats.skew(trace)) * trace, height, distance=_APART * sfreq)
+    peaks = peaks[(reach <= peaks) & (peaks < raw.n_times - reach)]
+    if len(peaks) < _FEWEST:
+        return _skipped(f"only {len(peaks)} blinks were found")
+
+    eeg = raw.get_data(signal_picks(raw))
+    blink = np.median([eeg[:, peak - reach : peak + reach] for peak in peaks], axis=0)  # movements do not sway it
+    pattern = np.linalg.svd(blink - blink.mean(axis=1, keepdims=True), full_matrices=False)[0][:, 0]
+    pattern *= np.sign(pattern.sum())
+    course = pattern @ eeg
+
+    share = 100 * course.var() / eeg.var(axis=1).sum()
+    found = {"component": [0], "variance_percent": share, "blinks": len(peaks), "reason": BLINKS, "removed": True}
+    return IcaOutcome.of_removing(
+        partial(subtract, pattern[:, None], pattern[None]), raw, pd.DataFrame(found), course.std() * pattern[None]
+    )
+
+
+def _skipped(why: str) -> IcaOutcome:
+    return IcaOutcome(notes=(f"The blink projection was skipped: {why}.",))

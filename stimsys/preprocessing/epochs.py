@@ -1,0 +1,171 @@
+"""Cutting trials out of a recording and choosing among them, with a reason kept for each that goes."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from stimsys.preprocessing.sensors import EEG, Sensors, signal_picks
+from stimsys.storage.events.marks import marks_of
+
+BEYOND, OUTSIDE = "beyond ±", "beyond the recording's ends"
+
+_ENOUGH_SFREQ = 500.0
+_SAMPLES_PER_CYCLE = 6
+_MARGIN = 0.3
+_FOREIGN_SEAMS = ("boundary", "")
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """One epoch for every event, whether it is kept or not."""
+
+    data: np.ndarray
+    """In SI units, of shape (events, channels, times)."""
+    times: np.ndarray
+    events: pd.DataFrame
+    """`onset`, `label`, `condition`, and `dropped`: the reason, or empty while the trial is kept."""
+
+    def kept(self, condition: str | None = None) -> np.ndarray:
+        """Give the indices of the trials that are still in, of one condition or of all."""
+        wanted = self.events["dropped"].eq("") & (condition is None or self.events["condition"].eq(condition))
+        return np.flatnonzero(wanted)
+
+    def without(self, indices: np.ndarray, reason: str) -> Self:
+        """Drop trials."""
+        events = self.events.copy()
+        events.loc[indices, "dropped"] = reason
+        return replace(self, events=events)
+
+    @property
+    def conditions(self) -> list[str]:
+        """The conditions, in alphabetical order."""
+        return sorted(self.events["condition"].unique())
+
+
+def cut_epochs(
+    raw: mne.io.BaseRaw,
+    events: pd.DataFrame,
+    tmin: float,
+    tmax: float,
+    *,
+    offset: float = 0.0,
+    baseline: tuple[float, float] | None = None,
+    within: tuple[float, float] = (-math.inf, math.inf),
+    enough: float = _ENOUGH_SFREQ,
+) -> Epochs:
+    """Cut an epoch at `offset` after each event's `sample`, no further than `within`, and subtract its baseline.
+
+    A trial is dropped if a bad stretch or a seam lies anywhere between its event and the far end of its epoch, for a
+    gap between the two would shift the epoch. Well-filtered data are thinned to no less than `enough` hertz.
+    """
+    sfreq = raw.info["sfreq"]
+    step = thinning(raw, enough)
+    lags = step * np.arange(round(tmin * sfreq / step), round(tmax * sfreq / step) + 1)
+    lags = lags[(within[0] * sfreq - 0.5 < lags) & (lags < within[1] * sfreq + 0.5)]
+    samples = events["sample"].to_numpy()
+    windows = samples[:, None] + round(offset * sfreq) + lags
+    inside = np.clip(windows, 0, raw.n_times - 1)
+    data = raw.get_data(signal_picks(raw), inside.min(), inside.max() + 1)[:, inside - inside.min()].swapaxes(0, 1)
+    times = lags / sfreq
+    subtract_baseline(data, times, baseline)
+
+    dropped = spoilers(raw, samples, np.minimum(samples, windows[:, 0]), np.maximum(samples, windows[:, -1]))
+    dropped[(dropped == "") & ((windows[:, 0] < 0) | (windows[:, -1] >= raw.n_times))] = OUTSIDE
+    table = events.assign(onset=samples / sfreq, dropped=dropped)[["onset", "label", "condition", "dropped"]]
+    return Epochs(data, times, table)
+
+
+def thinning(raw: mne.io.BaseRaw, enough: float) -> int:
+    """Say how many samples can stand for one, given the low-pass filter."""
+    return max(1, int(raw.info["sfreq"] // max(enough, _SAMPLES_PER_CYCLE * raw.info["lowpass"])))
+
+
+def subtract_baseline(data: np.ndarray, times: np.ndarray, baseline: tuple[float, float] | None) -> None:
+    """Subtract the mean of an interval, in place."""
+    if baseline:
+        first, last = (int(np.abs(times - edge).argmin()) for edge in baseline)
+        data -= data[..., first : last + 1].mean(axis=-1, keepdims=True)
+
+
+def usable_samples(raw: mne.io.BaseRaw, data: np.ndarray, step: int, limit: float) -> np.ndarray:
+    """Say which samples of `data`, every `step`-th of `raw`, are clear of bad stretches and within ± `limit`."""
+    sfreq = raw.info["sfreq"] / step
+    length = round(_MARGIN * sfreq)
+    is_wild = np.maximum(data.max(axis=0), -data.min(axis=0)) > (limit or math.inf)
+    usable = ~ndimage.maximum_filter1d(is_wild, 2 * length + 1)
+    for mark in marks_of(raw):
+        if mark.label.upper().startswith(("BAD", "EDGE")):
+            usable[
+                max(0, mark.sample // step - length) : mark.sample // step + round(mark.duration * sfreq) + length
+            ] = False
+    return usable
+
+
+def drop_large_amplitudes(epochs: Epochs, limit: float, sensors: Sensors = EEG) -> Epochs:
+    """Drop the trials in which any channel spans more than the limit, in the sensors' unit. A limit of 0 drops none."""
+    kept = epochs.kept()
+    spans = np.ptp(epochs.data, axis=-1).max(axis=-1)[kept]
+    return epochs.without(
+        kept[sensors.scale * spans > (limit or math.inf)], f"over {limit:g} {sensors.symbol} peak to peak"
+    )
+
+
+def drop_beyond(epochs: Epochs, limit: float, sensors: Sensors) -> Epochs:
+    """Drop the trials in which any channel goes beyond ± the limit, in the sensors' unit. A limit of 0 drops none."""
+    kept = epochs.kept()
+    sizes = sensors.scale * np.abs(epochs.data).max(axis=(1, 2))[kept]
+    return epochs.without(kept[sizes > (limit or math.inf)], f"{BEYOND}{limit:g} {sensors.symbol}")
+
+
+def equalize_counts(epochs: Epochs, rng: np.random.Generator) -> Epochs:
+    """Draw from each condition, at random, as many trials as the rarest has."""
+    kept = [epochs.kept(condition) for condition in epochs.conditions]
+    surplus = [rng.permutation(indices)[min(map(len, kept)) :] for indices in kept]
+    return epochs.without(np.concatenate(surplus), "not drawn when matching the counts")
+
+
+def drop_largest_excursions(epochs: Epochs, fraction: float, *, by_channel: bool = False) -> Epochs:
+    """Drop the `fraction` of each condition's trials that have the largest excursion ratio."""
+    if not fraction:
+        return epochs
+    worst = []
+    for kept in map(epochs.kept, epochs.conditions):
+        by_ratio = kept[np.argsort(-excursion_ratios(epochs.data[kept], by_channel=by_channel), kind="stable")]
+        worst.append(by_ratio[: round(fraction * len(kept))])
+    return epochs.without(np.concatenate(worst), f"among the {100 * fraction:g}% largest excursions")
+
+
+def excursion_ratios(data: np.ndarray, *, by_channel: bool = False) -> np.ndarray:
+    """Divide each trial's largest departure from a channel's mean by its mean absolute amplitude.
+
+    Magrini and Barcaro divide by the average amplitude. After a high-pass filter the signed average is near 0, so the
+    absolute one must be meant. `data` has the shape (trials, channels, times). The amplitude is that of all channels
+    or, `by_channel`, that of the departing channel alone.
+    """
+    excursions = np.abs(data - data.mean(axis=-1, keepdims=True)).max(axis=-1, keepdims=True)
+    amplitudes = np.abs(data).mean(axis=-1 if by_channel else (1, 2), keepdims=True)
+    return (excursions / np.maximum(amplitudes, np.finfo(float).tiny)).max(axis=(1, 2))
+
+
+def spoilers(raw: mne.io.BaseRaw, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+    """Name the bad stretch or seam that touches each range of samples. One at the event itself has the last word."""
+    reasons, at_event = np.full(len(samples), "", object), np.zeros(len(samples), bool)
+    for annotation in raw.annotations:
+        label = annotation["description"]
+        kind = next((kind for kind in ("BAD", "EDGE") if label.upper().startswith(kind)), None)
+        if kind is None:
+            continue
+        start = round((annotation["onset"] - raw.first_time) * raw.info["sfreq"])
+        touched = (start <= lasts) & (start + round(annotation["duration"] * raw.info["sfreq"]) >= firsts)
+        reason = label[len(kind) :].strip(" _")
+        if reason.lower() in _FOREIGN_SEAMS or kind == "EDGE":
+            reasons[touched & (reasons == "")] = "break in the recording" if reason else "marked bad"
+        else:
+            reasons[touched & (~at_event | (start == samples))] = reason
+            at_event |= start == samples
+    return reasons

@@ -1,0 +1,1 @@
+"""Removing artifacts by independent component analysis."""
