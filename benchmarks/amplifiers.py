@@ -72,7 +72,9 @@ def compare(session: Path, erp: pd.DataFrame, trials: pd.DataFrame) -> Compariso
     """Set the standards' ERP against the truth, at the site where the planted N1 differs most from the average."""
     truth = json.loads((session / "truth.json").read_bytes())
     events = pd.read_csv(session / "events.tsv", sep="\t")
-    kept = trials["dropped"].fillna("").eq("").to_numpy() & (events["trial_type"] == "standard").to_numpy()
+    kept = (
+        trials["dropped"].astype(object).fillna("").eq("").to_numpy() & (events["trial_type"] == "standard").to_numpy()
+    )
     onsets = events["lsl_time"].to_numpy()[kept]
     eeg = _eeg_stream(session, dejitter_timestamps=False, synchronize_clocks=False)
     sfreq = float(eeg["info"]["nominal_srate"][0])
@@ -100,7 +102,9 @@ def compare(session: Path, erp: pd.DataFrame, trials: pd.DataFrame) -> Compariso
 
     stamps = _eeg_stream(session)["time_stamps"]
     peer_error = np.mean(true_samples - np.interp(onsets, stamps, np.arange(len(stamps)))) / sfreq
-    return Comparison(sfreq, sites[site], round(1000 * lag, 1), round(size, 3), round(1000 * peer_error, 1))
+    return Comparison(
+        sfreq, sites[site], round(1000 * float(lag), 1), round(float(size), 3), round(1000 * float(peer_error), 1)
+    )
 
 
 def _eeg_stream(session: Path, **options: bool) -> dict:

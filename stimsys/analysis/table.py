@@ -1,25 +1,66 @@
-"""Which schema reads which recipe file."""
+"""The one table of analyses. docs/architecture.md says how to add to it."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from stimsys.analysis.entrainment.recipe import EntrainmentRecipe
-from stimsys.analysis.erp.recipe import ErpRecipe
-from stimsys.analysis.onsets.recipe import OnsetsRecipe
-from stimsys.analysis.phrases.recipe import PhrasesRecipe
-from stimsys.analysis.trf.recipe import TrfRecipe
 from stimsys.base.settings import Overrides, read_document
+from stimsys.pipeline.participants import Execution
 from stimsys.pipeline.recipe import Recipe
+from stimsys.pipeline.results import Results
+from stimsys.storage.inputs import ParticipantFiles
 
-RECIPES: dict[str, type[Recipe]] = {
-    "erp": ErpRecipe,
-    "entrainment": EntrainmentRecipe,
-    "onsets": OnsetsRecipe,
-    "trf": TrfRecipe,
-    "phrases": PhrasesRecipe,
+if TYPE_CHECKING:  # loading a recipe need not load Matplotlib
+    from stimsys.report.page import Report
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The names of the three things that an analysis's folder offers. Each is imported on first use."""
+
+    recipe: str
+    """The class of its settings, in ``recipe.py``."""
+    analyse: str
+    """The function that makes its tables, in ``group.py``."""
+    report: str
+    """The function that draws them, in ``report/page.py``."""
+
+
+ANALYSES = {
+    "erp": Analysis("ErpRecipe", "analyse_erps", "erp_report"),
+    "entrainment": Analysis("EntrainmentRecipe", "analyse_entrainment", "entrainment_report"),
+    "onsets": Analysis("OnsetsRecipe", "analyse_onsets", "onsets_report"),
+    "trf": Analysis("TrfRecipe", "analyse_trfs", "trf_report"),
+    "phrases": Analysis("PhrasesRecipe", "analyse_phrases", "phrases_report"),
 }
+"""By the name of the folder, which is also a recipe's ``analysis``."""
+
+
+def recipe_class(kind: str) -> type[Recipe]:
+    """Give the schema of an analysis's recipes."""
+    return _load(kind, "recipe", ANALYSES[kind].recipe)
 
 
 def load_recipe(source: str | Path, overrides: Overrides | None = None) -> Recipe:
     """Read and check a built-in recipe or a TOML file."""
     document = read_document("recipe", source, overrides)
-    return document.validate(document.choose("analysis", RECIPES))
+    kind = document.choose("analysis", {name: name for name in ANALYSES})
+    return document.validate(recipe_class(kind))
+
+
+def run_analysis(participants: Sequence[ParticipantFiles], recipe: Recipe, execution: Execution) -> Results:
+    """Make the tables that a recipe asks for."""
+    analyse = _load(recipe.analysis, "group", ANALYSES[recipe.analysis].analyse)
+    return analyse(participants, recipe, execution)
+
+
+def draw_report(results: Results, recipe: Recipe) -> "Report":
+    """Draw the report of an analysis's tables."""
+    report = _load(recipe.analysis, "report.page", ANALYSES[recipe.analysis].report)
+    return report(results, recipe)
+
+
+def _load(kind: str, module: str, name: str) -> Any:
+    return getattr(import_module(f"stimsys.analysis.{kind}.{module}"), name)

@@ -1,42 +1,22 @@
 """Analysing recordings."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from stimsys.analysis.entrainment.group import analyse_entrainment
-from stimsys.analysis.entrainment.report.page import entrainment_report
-from stimsys.analysis.erp.group import analyse_erps
-from stimsys.analysis.erp.report.page import erp_report
-from stimsys.analysis.onsets.group import analyse_onsets
-from stimsys.analysis.onsets.report.page import onsets_report
-from stimsys.analysis.phrases.group import analyse_phrases
-from stimsys.analysis.phrases.report.page import phrases_report
-from stimsys.analysis.table import load_recipe
-from stimsys.analysis.trf.group import analyse_trfs
-from stimsys.analysis.trf.report.page import trf_report
+from stimsys.analysis.table import draw_report, load_recipe, run_analysis
 from stimsys.base.errors import InputError
 from stimsys.base.parallel import Progress
 from stimsys.base.settings import Overrides
 from stimsys.pipeline.participants import Execution
-from stimsys.pipeline.results import Results
 from stimsys.preprocessing.cache import Cache
 from stimsys.report.folder import require_writable, write_results
-from stimsys.report.page import Report
 from stimsys.storage.inputs import find_participants
 from stimsys.storage.study.recipe import study_recipe
 
 log = logging.getLogger(__name__)
-
-_ANALYSES: dict[str, tuple[Callable[..., Results], Callable[..., Report]]] = {
-    "erp": (analyse_erps, erp_report),
-    "entrainment": (analyse_entrainment, entrainment_report),
-    "onsets": (analyse_onsets, onsets_report),
-    "trf": (analyse_trfs, trf_report),
-    "phrases": (analyse_phrases, phrases_report),
-}
 
 
 def analyze(
@@ -71,12 +51,11 @@ def analyze(
         recipe, overrides = chosen.name, {**chosen.overrides, **(overrides or {})}
     settings = load_recipe(recipe, {**(overrides or {}), **({"conditions": dict(conditions)} if conditions else {})})
     require_writable(Path(out))
-    analyse, report = _ANALYSES[settings.analysis]
     execution = Execution(jobs, scheduler, Cache(Path(cache or Path(out) / ".cache").absolute()), progress)
-    results = analyse(find_participants(paths, settings.input, subject=subject), settings, execution)
+    results = run_analysis(find_participants(paths, settings.input, subject=subject), settings, execution)
     for warning in results.warnings:
         log.warning("%s", warning)
     for name, reason in results.tables["left_out"].itertuples(index=False):
         log.warning("%s is left out. %s", name, reason)
-    write_results(Path(out), results, report(results, settings))
+    write_results(Path(out), results, draw_report(results, settings))
     return dict(results.tables)

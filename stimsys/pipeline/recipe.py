@@ -1,84 +1,14 @@
 """What every recipe has, whatever its analysis."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from stimsys.base.errors import quoted
-from stimsys.base.settings import Settings, SettingsFile, Several
-from stimsys.storage.reading import Reading
+from stimsys.base.settings import Settings, Several
+from stimsys.preprocessing.settings import Preprocessing
 
-Off = Literal[False]
 Conditions = dict[str, Annotated[Several[str], Field(min_length=1)]]
-Positive = Annotated[float, Field(gt=0)]
-Notch = Literal["auto"] | Annotated[float, Field(ge=10)] | Off
-Limit = Annotated[float, Field(ge=1)] | Off
-
-
-class Band(Settings):
-    """A zero-phase FIR filter."""
-
-    low: Positive | Off = 0.1
-    """The high-pass edge in hertz, or false."""
-    high: Positive | Off = 30.0
-    """The low-pass edge in hertz, or false."""
-    notch: Notch = False
-    """The mains frequency to remove with its harmonics. ``auto`` is the rig's, or the stronger of 50 and 60 Hz."""
-
-    @model_validator(mode="after")
-    def _must_be_in_order(self) -> Self:
-        if self.low and self.high and self.low >= self.high:
-            raise ValueError(f"low = {self.low:g} must be below high = {self.high:g}.")
-        return self
-
-
-class Ica(Settings):
-    """Removal of eye artifacts by independent component analysis."""
-
-    enabled: bool = True
-    """Whether to do it at all."""
-    min_channels: int = Field(12, ge=2)
-    """With fewer EEG channels it is skipped, since it would take brain activity out with the blinks."""
-    max_components: int = Field(32, ge=2)
-    """Fewer are fitted if the channels or the length of the recording allow no more."""
-    heartbeat: bool = False
-    """Whether to remove the heart's components too."""
-    exclude: dict[str, Several[Annotated[int, Field(ge=0)]]] = Field(default_factory=dict)
-    """By participant, the components to remove in place of the automatic choice, numbered as in the report."""
-
-
-class BadChannels(Settings):
-    """Channels that are marked bad, flat or not numbers are always bad."""
-
-    find: bool = True
-    """Whether to look also for channels that are far noisier than the others, or unrelated to them."""
-    outlying: Positive | Off = False
-    """Also finds those whose size lies this many standard deviations from the median channel's."""
-    interpolate: bool = True
-    """Whether to fill bad channels in from the others. If not, or if they have no position, they are left out."""
-    chosen: dict[str, Several[str]] = Field(default_factory=dict)
-    """By participant, the bad channels in place of that search."""
-
-
-class Span(Settings):
-    """The times of an epoch."""
-
-    tmin: float = -0.2
-    """The start, from time 0."""
-    tmax: float = 0.8
-    """The end, from time 0."""
-    baseline: tuple[float, float] | Off = (-0.2, 0.0)
-    """The interval whose mean is subtracted, or false."""
-
-    @model_validator(mode="after")
-    def _must_be_in_order(self) -> Self:
-        if self.tmin >= self.tmax:
-            raise ValueError(f"tmin = {self.tmin:g} must be before tmax = {self.tmax:g}.")
-        if self.tmax - self.tmin > 60:
-            raise ValueError(f"The epoch would last {self.tmax - self.tmin:g} s. Give tmin and tmax in seconds.")
-        if self.baseline and not self.tmin <= self.baseline[0] < self.baseline[1] <= self.tmax:
-            raise ValueError(f"baseline = {list(self.baseline)} must run forwards between tmin and tmax, or be false.")
-        return self
 
 
 class ClusterStatistics(Settings):
@@ -92,7 +22,7 @@ class ClusterStatistics(Settings):
     """The most to try. With few participants, every sign pattern is tried."""
 
 
-class Recipe(SettingsFile):
+class Recipe(Preprocessing):
     """An analysis subclasses this with its own settings and defaults."""
 
     after_participants: ClassVar[dict[str, Any]] = {}
@@ -104,21 +34,6 @@ class Recipe(SettingsFile):
     """The report's heading."""
     follows: str = ""
     """The paper whose method the recipe repeats, for the report to name."""
-    seed: int = Field(0, ge=0)
-    """For ICA, the drawing of trials and the permutations."""
-    reference: Literal["recorded", "average"] | Several[str] = "recorded"
-    """Keep the recorded reference, or take the average of all EEG channels or of those listed.
-
-    Data that were recorded without a reference get the average in its place.
-    """
-    keep_flagged: bool = False
-    """Whether to analyse the trials that are flagged for an audio underrun."""
-    sensors: Literal["auto", "eeg", "mag", "grad", "ieeg"] = "auto"
-    """Which channels to analyse. By default the first of these kinds that the recording has."""
-    input: Reading = Reading()
-    band: Band = Band()
-    bad_channels: BadChannels = BadChannels()
-    ica: Ica = Ica()
 
     def names_of(self, subject: str) -> list[str]:
         """List the keys under which a participant's components and bad channels can be chosen."""

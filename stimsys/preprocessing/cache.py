@@ -13,7 +13,6 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-import stimsys
 from stimsys.preprocessing.packing import pack, unpack
 from stimsys.storage.files import software_versions, write_atomically
 
@@ -72,6 +71,6 @@ def _as_text(value: Any) -> str:
 @cache
 def _software() -> str:
     """A version number would miss a change to a checkout."""
-    sources = sorted(Path(stimsys.__file__).parent.rglob("*.py"))
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     libraries = {name: version for name, version in software_versions().items() if name != "platform"}
     return _digest([libraries, *(np.frombuffer(path.read_bytes(), np.uint8) for path in sources)])

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import signal
 
 from stimsys.base.errors import InputError, quoted
-from stimsys.pipeline.recipe import Band, Recipe
 from stimsys.preprocessing.bad_channels import chosen_channels, dead_channels, odd_channels, repair
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.ica.decomposition import IcaOutcome, remove_artifacts
@@ -25,6 +24,7 @@ from stimsys.preprocessing.referencing import (
     unreferenced_notes,
 )
 from stimsys.preprocessing.sensors import Sensors, choose_sensors, kinds_in, signal_names
+from stimsys.preprocessing.settings import Band, Preprocessing
 from stimsys.storage.channels.electrodes import Position, known_positions
 from stimsys.storage.recording import Recording
 
@@ -48,7 +48,7 @@ class Cleaning:
 def preprocess(
     recording: Recording,
     subject: str,
-    recipe: Recipe,
+    recipe: Preprocessing,
     cache: Cache,
     *,
     without_ica: Callable[[mne.io.BaseRaw], IcaOutcome] | None = None,

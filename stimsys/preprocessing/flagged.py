@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
 
-from stimsys.pipeline.recipe import Recipe
+from stimsys.preprocessing.settings import Preprocessing
 from stimsys.storage.events.marks import Mark, marks_of
 from stimsys.storage.recording import Recording
 from stimsys.storage.study.rows import UNDERRUN
@@ -42,7 +42,7 @@ class Flags:
         return cls(dict(counts), kept, len(trials), "passages" if "position" in trials else "trials")
 
 
-def keep_flagged(recording: Recording, recipe: Recipe) -> Recording:
+def keep_flagged(recording: Recording, recipe: Preprocessing) -> Recording:
     """Lift the flags of audio underruns in place, if the recipe says so. The recording that is returned remembers them.
 
     A sound driver can be wrong. Every other flag means that EEG is missing, or that a trial's time or code is in doubt.

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from stimsys import InputError
-from stimsys.pipeline.recipe import Ica
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.ica.decomposition import remove_artifacts
+from stimsys.preprocessing.settings import Ica
 from stimsys.simulation.participant.background import Background
 from stimsys.simulation.participant.head import Head
 from tests.support.recordings import SFREQ, simulated_eeg

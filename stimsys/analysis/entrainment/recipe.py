@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stimsys.base.settings import Settings, Several
-from stimsys.pipeline.recipe import Band, ClusterStatistics, Comparison, Conditions, Off, Positive
+from stimsys.pipeline.recipe import ClusterStatistics, Comparison, Conditions
+from stimsys.preprocessing.settings import Band, Off, Positive
 from stimsys.stats.wavelets import Morlet
 
 _BY_NAME: dict[str, tuple[str, ...]] = {"neutral": ("neutral",), "original": ("original",)}

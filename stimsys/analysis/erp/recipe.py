@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stimsys.base.settings import Settings, Several
-from stimsys.pipeline.recipe import ClusterStatistics, Comparison, Conditions, Limit, Span
+from stimsys.pipeline.recipe import ClusterStatistics, Comparison, Conditions
 from stimsys.preprocessing.sensors import Sensors
+from stimsys.preprocessing.settings import Limit, Span
 
 _BY_NAME: dict[str, tuple[str, ...]] = {"standard": ("standard",), "deviant": ("deviant",)}
 

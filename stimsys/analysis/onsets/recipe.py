@@ -8,9 +8,9 @@ from pydantic import AfterValidator, Field, model_validator
 from stimsys.acoustics.increases import Picker
 from stimsys.base.settings import ExistingFile, Settings, Several
 from stimsys.pipeline.music.recipe import MusicRecipe, Piece
-from stimsys.pipeline.recipe import Band, Ica, Limit, Off, Positive, Span
 from stimsys.preprocessing.meg import Maxwell
 from stimsys.preprocessing.sensors import Sensors
+from stimsys.preprocessing.settings import Band, Ica, Limit, Off, Positive, Span
 
 
 def _forwards(window: tuple[float, float]) -> tuple[float, float]:

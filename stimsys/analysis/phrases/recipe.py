@@ -6,7 +6,8 @@ from pydantic import Field, model_validator
 
 from stimsys.base.settings import ExistingFile, PathPattern, Settings, Several
 from stimsys.pipeline.music.recipe import MusicRecipe, Piece
-from stimsys.pipeline.recipe import BadChannels, Band, ClusterStatistics, Notch, Off, Positive, Span
+from stimsys.pipeline.recipe import ClusterStatistics
+from stimsys.preprocessing.settings import BadChannels, Band, Notch, Off, Positive, Span
 
 NOTES, PHRASES, REFERENCE = KINDS = ("notes", "phrases", "reference")
 COMPARISONS = {

@@ -10,7 +10,8 @@ from stimsys.analysis.trf.ridge import FEWEST_FOLDS, LAMBDAS
 from stimsys.base.errors import suggestion
 from stimsys.base.settings import ExistingFile, PathPattern, Settings, Several
 from stimsys.pipeline.music.recipe import MusicRecipe, Piece
-from stimsys.pipeline.recipe import Band, ClusterStatistics, Off, Positive
+from stimsys.pipeline.recipe import ClusterStatistics
+from stimsys.preprocessing.settings import Band, Off, Positive
 
 TONAL = tuple(name + unit for unit in ("", "_bar") for name in ("key_clarity", "tonal_stability", "key_strengths"))
 METER = "meter"

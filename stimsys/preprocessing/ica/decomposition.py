@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from stimsys.base.errors import InputError
-from stimsys.pipeline.recipe import Ica
 from stimsys.preprocessing import scalp
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.ica.cardiac import HEARTBEAT, find_heartbeat
 from stimsys.preprocessing.ica.ocular import judge_components
 from stimsys.preprocessing.sensors import Sensors, kinds_in, signal_names, signal_picks
+from stimsys.preprocessing.settings import Ica
 from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.events.marks import annotate, marks_of

@@ -12,7 +12,7 @@ from stimsys.report.sections import Gallery
 from stimsys.report.style import house_style
 from stimsys.storage.files import software_versions
 
-PAGE = Path(__file__).with_name("validation.html")
+PAGE = "validation.html"
 
 
 def write_validation(
@@ -25,7 +25,7 @@ def write_validation(
         for pair in twins["pair"]:
             gallery.keep(f"pair-{pair}", twin_figures.one_pair(tables, conditions, pair))
     html = render(
-        "validation.html",
+        Path(__file__).with_name("validation.html"),
         gallery,
         title="Original melodies and their neutral twins",
         simulated=0,
