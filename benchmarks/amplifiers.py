@@ -27,9 +27,9 @@ RECIPE = {
     "reference": "average",
     "ica.enabled": False,
     "bad_channels.find": False,
-    "band.low": 1.0,
+    "filter.low": 1.0,
     "epoch.tmax": 0.5,
-    "selection.peak_to_peak_uv": 100_000,
+    "rejection.peak_to_peak_uv": 100_000,
     "statistics.permutations": 100,
 }
 _LAGS = np.arange(-0.08, 0.08, 0.0001)

@@ -16,7 +16,7 @@ import tomlkit
 import stimsys
 from stimsys.base.settings import read_document
 
-OURS = {"band.low": 0.5, "band.high": 40, "epoch.tmax": 1.5}
+OURS = {"filter.low": 0.5, "filter.high": 40, "epoch.tmax": 1.5}
 THEIRS = {
     "task": "cadence",
     "ch_types": ["eeg"],

@@ -77,3 +77,23 @@ def test_a_study_and_recipe_of_format_1_give_the_results_that_they_gave(tmp_path
     assert at_cz.tolist() == pytest.approx([-3.296, 1.779, 0.285, -1.891], abs=0.002)
     answers = read_tsv(next(stimsys.export(study, bids=tmp_path / "bids").glob("sub-01/ses-01/beh/*.tsv")))
     assert answers.filter(like="tiredness").iloc[:, 0].dropna().tolist() == [7, 7]
+
+
+@pytest.mark.parametrize("source", ["cadence", FORMAT_1 / "built_in/analysis/cadence.toml"])
+@pytest.mark.parametrize("tables", [("band", "selection"), ("Band", "SELECTION"), ("filter", "rejection")])
+def test_the_old_names_of_a_recipes_tables_work_in_files_and_overrides(source, tables):
+    recipe = load_recipe(source, {f"{tables[0]}.high": 35, f"{tables[1]}.equalize": False})
+    assert (recipe.filter.low, recipe.filter.high) == (0.5, 35)
+    assert (recipe.rejection.worst_fraction, recipe.rejection.equalize) == (0.2, False)
+    assert load_recipe(source, {tables[0]: {"low": 2}}).filter.low == 2
+
+
+def test_the_old_names_work_on_the_command_line(cli, small_study):
+    status, output = cli("analyze", small_study, "--out", "a", "--set", "band.low=-1", "--set", "selection.equalize=7")
+    assert (status, "filter.low = -1" in output, "rejection.equalize = 7" in output) == (2, True, True)
+
+
+def test_a_table_under_both_its_names_is_refused(tmp_path):
+    (tmp_path / "both.toml").write_text('analysis = "erp"\n[band]\nlow = 1\n[filter]\nlow = 2\n')
+    with pytest.raises(stimsys.InputError, match="its old name"):
+        load_recipe(tmp_path / "both.toml")

@@ -27,6 +27,9 @@ FORMAT_VERSION = 1
 Kind = Literal["protocol", "rig", "recipe"]
 FOLDERS: dict[Kind, str] = {"protocol": "protocols", "rig": "hardware", "recipe": "analysis"}
 
+_NEW_NAMES: dict[Kind, dict[str, str]] = {"recipe": {"band": "filter", "selection": "rejection"}}
+"""Tables that have been renamed, by their old names, which keep working."""
+
 Overrides = Mapping[str, Any]
 """Values by dotted key, such as ``{"codes.deviant": 4}``."""
 
@@ -205,9 +208,27 @@ def read_document(kind: Kind, source: str | Path, overrides: Overrides | None = 
     version = values.get(respelled("format_version", values), FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{origin} has format version {version}, from a newer stimsys. Upgrade stimsys to read it.")
+    values = _with_current_names(kind, values, origin)
     for key, value in (overrides or {}).items():
-        override(values, key, value)
+        override(values, current_key(kind, key), value)
     return Document(f"{origin}, with its overrides," if overrides else origin, path.parent, values)
+
+
+def current_key(kind: Kind, key: str) -> str:
+    """Spell a dotted key with today's name for its table."""
+    new_names = _NEW_NAMES.get(kind, {})
+    table, dot, rest = key.partition(".")
+    return new_names.get(respelled(table, new_names), table) + dot + rest
+
+
+def _with_current_names(kind: Kind, values: dict[str, Any], origin: str) -> dict[str, Any]:
+    renamed = {}
+    for typed, value in values.items():
+        key = current_key(kind, typed)
+        if key != typed and respelled(key, values) in values:
+            raise InputError(f"{origin} has both [{key}] and [{typed}], which is its old name. Keep [{key}].")
+        renamed[key] = value
+    return renamed
 
 
 def parse_overrides(assignments: list[str] | None) -> dict[str, Any]:

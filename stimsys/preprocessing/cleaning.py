@@ -24,7 +24,7 @@ from stimsys.preprocessing.referencing import (
     unreferenced_notes,
 )
 from stimsys.preprocessing.sensors import Sensors, choose_sensors, kinds_in, signal_names
-from stimsys.preprocessing.settings import Band, Preprocessing
+from stimsys.preprocessing.settings import Filter, Preprocessing
 from stimsys.storage.channels.electrodes import Position, known_positions
 from stimsys.storage.recording import Recording
 
@@ -72,11 +72,11 @@ def preprocess(
     notes += flat_notes + _bridge_holes(raw, faults)
     if is_unreferenced:
         remove_offsets(raw)
-    mains = 0.0 if recording.cut else notch(raw, recipe.band, acquisition.mains)
+    mains = 0.0 if recording.cut else notch(raw, recipe.filter, acquisition.mains)
     if recording.cut:
         notes.append(f"The file holds {recording.stage}, so the filter and ICA are left to whoever made them.")
     else:
-        band_pass(raw, recipe.band)
+        band_pass(raw, recipe.filter)
     if is_unreferenced:
         subtract_median(raw, faults)
     if settings.find and subject not in settings.chosen and recording.stage != "averages":
@@ -105,26 +105,28 @@ def keep_eyes(_: mne.io.BaseRaw) -> IcaOutcome:
     return IcaOutcome()
 
 
-def band_pass(raw: mne.io.BaseRaw, band: Band) -> None:
+def band_pass(raw: mne.io.BaseRaw, settings: Filter) -> None:
     """Filter each unbroken stretch by itself, so that nothing is smeared across a gap."""
     nyquist = raw.info["sfreq"] / 2
-    if (edge := band.high or band.low) >= nyquist:
-        raise InputError(f"A filter edge of {edge:g} Hz needs a rate above {2 * nyquist:g} Hz. Lower it under [band].")
-    if band.low or band.high:
-        raw.filter(band.low or None, band.high or None, picks="all", verbose="error")
+    if (edge := settings.high or settings.low) >= nyquist:
+        raise InputError(
+            f"A filter edge of {edge:g} Hz needs a rate above {2 * nyquist:g} Hz. Lower it under [filter]."
+        )
+    if settings.low or settings.high:
+        raw.filter(settings.low or None, settings.high or None, picks="all", verbose="error")
 
 
-def notch(raw: mne.io.BaseRaw, band: Band, stated: float | None = None) -> float:
-    """Remove the hum and those of its harmonics that the band lets through. Say at which frequency, or 0."""
+def notch(raw: mne.io.BaseRaw, settings: Filter, stated: float | None = None) -> float:
+    """Remove the hum and those of its harmonics that the filter lets through. Say at which frequency, or 0."""
     sfreq = raw.info["sfreq"]
-    mains = band.notch
+    mains = settings.notch
     if mains == "auto" and stated:
         mains = stated
     if mains == "auto":
         excerpt = raw.get_data(stop=round(_HUM_EXCERPT * sfreq))
         frequencies, power = signal.welch(excerpt, sfreq, nperseg=min(excerpt.shape[1], round(sfreq)))
         mains = max((50.0, 60.0), key=lambda each: np.interp(each, frequencies, power.sum(axis=0), right=0) * each)
-    if not mains or not len(lines := np.arange(mains, min(sfreq / 2 - 3, 1.25 * (band.high or sfreq)), mains)):
+    if not mains or not len(lines := np.arange(mains, min(sfreq / 2 - 3, 1.25 * (settings.high or sfreq)), mains)):
         return 0.0
     raw.notch_filter(lines, picks="all", verbose="error")
     return float(mains)

@@ -13,7 +13,7 @@ Notch = Literal["auto"] | Annotated[float, Field(ge=10)] | Off
 Limit = Annotated[float, Field(ge=1)] | Off
 
 
-class Band(Settings):
+class Filter(Settings):
     """A zero-phase FIR filter."""
 
     low: Positive | Off = 0.1
@@ -94,6 +94,6 @@ class Preprocessing(SettingsFile):
     sensors: Literal["auto", "eeg", "mag", "grad", "ieeg"] = "auto"
     """Which channels to analyse. By default the first of these kinds that the recording has."""
     input: Reading = Reading()
-    band: Band = Band()
+    filter: Filter = Filter()
     bad_channels: BadChannels = BadChannels()
     ica: Ica = Ica()

@@ -69,12 +69,12 @@ def recording(
         whose = "It" if len(cut) == len(people) else f"For {len(cut)} of them it"
         yield f"{whose} came as {listed(sorted(set(cut)))}, which were not filtered again."
     if len(cut) < len(people):
-        low, high, subject = recipe.band.low, recipe.band.high, "The rest" if cut else "It"
+        low, high, subject = recipe.filter.low, recipe.filter.high, "The rest" if cut else "It"
         band = f"from {low:g} to {high:g} Hz" if low and high else f"above {low:g} Hz" if low else f"below {high:g} Hz"
         yield f"{subject} was {f'filtered {band} with a zero-phase FIR filter' if low or high else 'not filtered'}."
-    if recipe.band.notch and (mains := sorted(set(people.get("notch", ())) - {0})):
+    if recipe.filter.notch and (mains := sorted(set(people.get("notch", ())) - {0})):
         yield f"Hum was notched out at {' or '.join(f'{each:g}' for each in mains)} Hz and its harmonics."
-    elif recipe.band.notch:
+    elif recipe.filter.notch:
         yield "Any mains hum within that band was notched out."
     for action, rows in tables["bad_channels"].groupby("action"):
         how = " by spherical splines" * (action == INTERPOLATED and sensors == EEG)

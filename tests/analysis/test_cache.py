@@ -55,7 +55,7 @@ def test_only_what_a_change_bears_on_is_done_again(files, recording, work, tmp_p
     assert work() == (1, 0)
     erps(*files, cache=cache, **{"epoch.tmax": 0.5})
     assert work() == (2, 0)
-    erps(*files, cache=cache, **{"band.high": 20})
+    erps(*files, cache=cache, **{"filter.high": 20})
     assert work() == (2, 2)
 
     (tmp_path / "a_raw_events.csv").write_text("onset,code\n" + "".join(f"{t},{1 + t % 2}\n" for t in range(2, 20)))

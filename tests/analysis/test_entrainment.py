@@ -177,7 +177,7 @@ def test_bad_input(study, small_study, tmp_path):
     with pytest.raises(InputError, match="needs the sounds that were played"):
         analyse(save(oddball_raw(), tmp_path / "a_raw.fif"))
     with pytest.raises(InputError, match="aliasing"):
-        analyse(study, **{"band.high": 100})
+        analyse(study, **{"filter.high": 100})
     (study / "stimuli" / "neutral_02.wav").unlink()
     with pytest.raises(InputError, match=r"neutral_02\.wav is missing"):
         analyse(study)

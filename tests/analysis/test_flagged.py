@@ -10,7 +10,7 @@ from stimsys.storage.study.rows import UNDERRUN, LogEntry
 from stimsys.storage.study.session import Session
 from tests.support.recordings import erps, oddball_raw, save
 
-QUICK = {"ica.enabled": False, "statistics.permutations": 100, "selection.peak_to_peak_uv": False}
+QUICK = {"ica.enabled": False, "statistics.permutations": 100, "rejection.peak_to_peak_uv": False}
 
 
 def flagged_file(folder, underruns):

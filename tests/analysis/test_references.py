@@ -15,7 +15,7 @@ from stimsys.storage.streams.header import marker_header
 from tests.support.amplifiers import biosemi, egi, numbered, on_rig
 from tests.support.recordings import erps, oddball_raw, read, write_xdf
 
-QUICK = {"ica.enabled": False, "statistics.permutations": 100, "band.low": 1}
+QUICK = {"ica.enabled": False, "statistics.permutations": 100, "filter.low": 1}
 CZ = 31
 
 
@@ -63,7 +63,7 @@ def test_unreferenced_data_get_a_reference_and_their_loose_electrode_is_found(bi
 
 
 def test_data_that_are_said_to_be_referenced_are_left_as_they_are(biosemi_file):
-    results = erps(biosemi_file, **QUICK, input={"referenced": True}, selection={"peak_to_peak_uv": False})
+    results = erps(biosemi_file, **QUICK, input={"referenced": True}, rejection={"peak_to_peak_uv": False})
     assert results.tables["erp"]["amplitude_uv"].std() > 30
 
 

@@ -8,7 +8,7 @@ import stimsys
 from stimsys import InputError
 from tests.support.recordings import erps, oddball_raw, save
 
-UNFILTERED = {"band.low": False, "band.high": False}
+UNFILTERED = {"filter.low": False, "filter.high": False}
 
 
 @pytest.fixture

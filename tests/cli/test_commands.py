@@ -78,7 +78,7 @@ def test_info_as_json(cli, small_study):
         ("info junk.doc", "not in a format"),
         ("info .", "junk.csv is not a recording"),
         ("analyze junk.fif --recipe oddball --out x --condition standard", "NAME=LABEL"),
-        ("analyze junk.fif --recipe oddball --out x --set band.hihg=3", 'Did you mean "high"?'),
+        ("analyze junk.fif --recipe oddball --out x --set filter.hihg=3", 'Did you mean "high"?'),
         ("demo --out .", "already exists"),
     ],
 )

@@ -30,7 +30,9 @@ class Page(HTMLParser):
 
 
 def test_the_report_is_whole_in_order_and_written_from_the_settings(small_study, tmp_path):
-    stimsys.analyze(small_study, tmp_path, recipe="cadence", overrides={"band.high": 35, "figures.channels": "Pz,Nope"})
+    stimsys.analyze(
+        small_study, tmp_path, recipe="cadence", overrides={"filter.high": 35, "figures.channels": "Pz,Nope"}
+    )
     page = Page(tmp_path / "report.html")
     sections = ["findings", "stimuli", "waveforms", "significance", "maps", "cleaning", "methods"]
     assert page.all("section", "id") == sections

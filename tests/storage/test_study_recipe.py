@@ -30,7 +30,7 @@ def test_an_export_names_its_recipe_and_another_labs_task_of_that_name_does_not(
     (sidecar,), (run,) = bids.rglob("*_beh.json"), bids.rglob("*.vhdr")
     assert study_recipe([bids, session_copy]).name == study_recipe([run]).name == "cadence"
     edit(sidecar, lambda about: [about["Stimsys"].pop(key) for key in ("paradigm", "recipe")])
-    assert study_recipe([bids], {"input.task": "cadence", "band.high": 20}).name == "cadence"
+    assert study_recipe([bids], {"input.task": "cadence", "filter.high": 20}).name == "cadence"
     edit(sidecar, lambda about: about.pop("Stimsys"))
     with pytest.raises(InputError, match="is no stimsys session or export"):
         study_recipe([bids])
@@ -65,5 +65,5 @@ def test_a_session_can_name_only_a_built_in_recipe(session_copy, recipe):
 
 def test_the_paradigms_changes_give_way_to_the_users(session_copy, tmp_path):
     Session(session_copy).update(recipe={"name": "oddball", "overrides": {"band.low": -1, "band.high": -2}})
-    with pytest.raises(InputError, match=r"(?s)band\.low = -1.*band\.high = -3"):
-        stimsys.analyze(session_copy, tmp_path / "results", overrides={"band.high": -3})
+    with pytest.raises(InputError, match=r"(?s)filter\.low = -1.*filter\.high = -3"):
+        stimsys.analyze(session_copy, tmp_path / "results", overrides={"filter.high": -3})

@@ -7,13 +7,13 @@ from pydantic import Field, model_validator
 
 from stimsys.base.settings import Settings, Several
 from stimsys.pipeline.recipe import ClusterStatistics, Comparison, Conditions
-from stimsys.preprocessing.settings import Band, Off, Positive
+from stimsys.preprocessing.settings import Filter, Off, Positive
 from stimsys.stats.wavelets import Morlet
 
 _BY_NAME: dict[str, tuple[str, ...]] = {"neutral": ("neutral",), "original": ("original",)}
 
 
-class EntrainmentBand(Band):
+class EntrainmentFilter(Filter):
     """A zero-phase FIR filter."""
 
     low: Positive | Off = 0.3
@@ -85,7 +85,7 @@ class EntrainmentRecipe(Comparison):
     analysis: Literal["entrainment"] = "entrainment"
     title: str = "Neural entrainment to original and neutral melodies"
     conditions: Conditions = _BY_NAME
-    band: EntrainmentBand = EntrainmentBand()
+    filter: EntrainmentFilter = EntrainmentFilter()
     blinks: Literal["projection", "ica", "keep"] = "projection"
     """Project the blinks' scalp pattern out, remove ocular components as ``[ica]`` says, or do neither."""
     wavelets: Wavelets = Wavelets()
@@ -95,9 +95,9 @@ class EntrainmentRecipe(Comparison):
 
     @model_validator(mode="after")
     def _must_fit_together(self) -> Self:
-        if not self.wavelets.high < self.band.high <= self.wavelets.sfreq / 2:
+        if not self.wavelets.high < self.filter.high <= self.wavelets.sfreq / 2:
             raise ValueError(
-                "band.high must lie above wavelets.high and, to prevent aliasing, at most at half of wavelets.sfreq."
+                "filter.high must lie above wavelets.high and, to prevent aliasing, at most at half of wavelets.sfreq."
             )
         if self.ica.exclude and self.blinks != "ica":
             raise ValueError('ica.exclude has no effect unless blinks = "ica". Set that, or remove the entries.')

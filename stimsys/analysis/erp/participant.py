@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.erp.recipe import Epoch, ErpRecipe, Selection
+from stimsys.analysis.erp.recipe import Epoch, ErpRecipe, Rejection
 from stimsys.base.errors import InputError
 from stimsys.pipeline.conditions import assign_conditions
 from stimsys.pipeline.group import participant_rng
@@ -63,7 +63,7 @@ def participant_erp(
         epochs = _require_trials(epochs, fewest=1)
     else:
         weights = np.ones(len(events), int)
-        epochs = _select(epochs, recipe.selection, cleaning.sensors, participant_rng(subject, recipe))
+        epochs = _reject(epochs, recipe.rejection, cleaning.sensors, participant_rng(subject, recipe))
 
     kept = {condition: epochs.kept(condition) for condition in recipe.conditions}
     averages = {name: _average(recording.raw, epochs, rows, weights[rows], name) for name, rows in kept.items()}
@@ -108,12 +108,12 @@ def _epochs(recording: Recording, events: pd.DataFrame, epoch: Epoch, offset: fl
     return cut(offset=-at_event, baseline=baseline, within=(times[0], times[-1])), bool(baseline), notes
 
 
-def _select(epochs: Epochs, selection: Selection, sensors: Sensors, rng: np.random.Generator) -> Epochs:
-    epochs = _require_trials(drop_large_amplitudes(epochs, selection.peak_to_peak(sensors), sensors))
-    if selection.equalize:
+def _reject(epochs: Epochs, rejection: Rejection, sensors: Sensors, rng: np.random.Generator) -> Epochs:
+    epochs = _require_trials(drop_large_amplitudes(epochs, rejection.peak_to_peak(sensors), sensors))
+    if rejection.equalize:
         epochs = equalize_counts(epochs, rng)
     return _require_trials(
-        drop_largest_excursions(epochs, selection.worst_fraction, by_channel=selection.excursion == "channel")
+        drop_largest_excursions(epochs, rejection.worst_fraction, by_channel=rejection.excursion == "channel")
     )
 
 
@@ -124,7 +124,7 @@ def _require_trials(epochs: Epochs, fewest: int = _FEWEST_TRIALS) -> Epochs:
             reasons = ", ".join(f"{count} {reason}" for reason, count in fates[fates != ""].value_counts().items())
             raise InputError(
                 f'Only {left} of {len(fates)} "{condition}" trials are left, and {fewest} are the least. '
-                f"Dropped: {reasons or 'none'}. Loosen [selection] in the recipe, or leave this participant out."
+                f"Dropped: {reasons or 'none'}. Loosen [rejection] in the recipe, or leave this participant out."
             )
     return epochs
 

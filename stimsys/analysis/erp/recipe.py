@@ -22,7 +22,7 @@ class Epoch(Span):
     """What "plan" means for a recording that is not a stimsys session."""
 
 
-class Selection(Settings):
+class Rejection(Settings):
     """Which trials enter the averages. The steps apply in this order."""
 
     peak_to_peak_uv: Limit = 150.0
@@ -73,7 +73,7 @@ class ErpRecipe(Comparison):
     title: str = "Event-related potentials"
     conditions: Conditions = _BY_NAME
     epoch: Epoch = Epoch()
-    selection: Selection = Selection()
+    rejection: Rejection = Rejection()
     statistics: Statistics = Statistics()
     figures: Figures = Figures()
 

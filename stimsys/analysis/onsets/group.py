@@ -80,8 +80,8 @@ def _cohorts(
     by_subject, kept = {one.origin.subject: one for one in people}, included[included["included"]]
     if kept.empty:
         raise InputError(
-            f"Everybody lost over {recipe.selection.most_rejected:.0%} of their trials to the limits on amplitude "
-            f"(at best {included['rejected'].min():.0%}). Check input.unit, or raise the limits under [selection]."
+            f"Everybody lost over {recipe.rejection.most_rejected:.0%} of their trials to the limits on amplitude "
+            f"(at best {included['rejected'].min():.0%}). Check input.unit, or raise the limits under [rejection]."
         )
     return [
         Cohort(SENSORS[kind], {subject: by_subject[subject].responses[kind] for subject in subjects}, groups)

@@ -154,7 +154,7 @@ class _Totals:
             epochs = cut_epochs(
                 raw, batch.reset_index(), epoch.tmin, epoch.tmax, baseline=epoch.baseline or None, enough=0
             )
-            epochs = drop_beyond(epochs, self._recipe.selection.limit(kind), kind)
+            epochs = drop_beyond(epochs, self._recipe.rejection.limit(kind), kind)
             dropped[batch.index] = epochs.events["dropped"].to_numpy()
             if len(kept := epochs.kept()):
                 self._add(epochs.data[kept], epochs.times, batch["moment"].to_numpy()[kept])
@@ -189,7 +189,7 @@ def _deconvolve(
     step, settings, notes = thinning(raw, enough=0), recipe.deconvolution, []
     sfreq = raw.info["sfreq"] / step
     data = np.array([raw.get_data([pick])[0, ::step] for pick in signal_picks(raw)])
-    usable = usable_samples(raw, data, step, recipe.selection.limit(kind) / kind.scale)
+    usable = usable_samples(raw, data, step, recipe.rejection.limit(kind) / kind.scale)
     lags = np.arange(np.floor((times[0] - settings.margin) * sfreq), (times[-1] + settings.margin) * sfreq + 1).astype(
         int
     )

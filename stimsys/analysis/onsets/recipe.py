@@ -10,7 +10,7 @@ from stimsys.base.settings import ExistingFile, Settings, Several
 from stimsys.pipeline.music.recipe import MusicRecipe, Piece
 from stimsys.preprocessing.meg import Maxwell
 from stimsys.preprocessing.sensors import Sensors
-from stimsys.preprocessing.settings import Band, Ica, Limit, Off, Positive, Span
+from stimsys.preprocessing.settings import Filter, Ica, Limit, Off, Positive, Span
 
 
 def _forwards(window: tuple[float, float]) -> tuple[float, float]:
@@ -78,7 +78,7 @@ class Triggers(Settings):
         return Picker(**self.model_dump(exclude={"enabled", "p2"}))
 
 
-class OnsetBand(Band):
+class OnsetFilter(Filter):
     """A zero-phase FIR filter."""
 
     low: Positive | Off = 1.0
@@ -99,7 +99,7 @@ class OnsetEpoch(Span):
     baseline: tuple[float, float] | Off = (-0.1, 0.0)
 
 
-class OnsetSelection(Settings):
+class OnsetRejection(Settings):
     """Which trials and participants count."""
 
     amplitude_uv: Limit = 100.0
@@ -189,10 +189,10 @@ class OnsetsRecipe(MusicRecipe[OnsetPiece]):
     onsets: Onsets = Onsets()
     triggers: Triggers = Triggers()
     maxwell: Maxwell = Maxwell()
-    band: OnsetBand = OnsetBand()
+    filter: OnsetFilter = OnsetFilter()
     ica: OnsetIca = OnsetIca()
     epoch: OnsetEpoch = OnsetEpoch()
-    selection: OnsetSelection = OnsetSelection()
+    rejection: OnsetRejection = OnsetRejection()
     components: Components = Components()
     sites: Sites = Sites()
     deconvolution: Deconvolution = Deconvolution()

@@ -59,7 +59,7 @@ def participants(people: Sequence[ParticipantOnsets], recipe: OnsetsRecipe) -> p
             "channels": len(each.template.ch_names),
             "tsss": one.tsss and kind != "eeg",
             "rejected": round(each.rejected, 4),
-            "included": bool(each.rejected <= recipe.selection.most_rejected and each.counts.any()),
+            "included": bool(each.rejected <= recipe.rejection.most_rejected and each.counts.any()),
             "simulated": one.origin.simulated,
         }
         for one in people

@@ -100,9 +100,9 @@ def session_phrases(
 
 def _for(raw: mne.io.BaseRaw, recipe: PhrasesRecipe, is_inside: bool) -> PhrasesRecipe:
     """Say what preprocessing is to do."""
-    band = recipe.band.at_rate(raw.info["sfreq"])
+    band = recipe.filter.at_rate(raw.info["sfreq"])
     reference = "average" if recipe.reference == "bipolar" else recipe.reference  # which cancels in each difference
-    return recipe.model_copy(update={"band": band, "reference": reference, "sensors": "ieeg" if is_inside else "eeg"})
+    return recipe.model_copy(update={"filter": band, "reference": reference, "sensors": "ieeg" if is_inside else "eeg"})
 
 
 def _call_intracranial(raw: mne.io.BaseRaw) -> None:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from stimsys.base.settings import ExistingFile, PathPattern, Settings, Several
 from stimsys.pipeline.music.recipe import MusicRecipe, Piece
 from stimsys.pipeline.recipe import ClusterStatistics
-from stimsys.preprocessing.settings import BadChannels, Band, Notch, Off, Positive, Span
+from stimsys.preprocessing.settings import BadChannels, Filter, Notch, Off, Positive, Span
 
 NOTES, PHRASES, REFERENCE = KINDS = ("notes", "phrases", "reference")
 COMPARISONS = {
@@ -40,7 +40,7 @@ class Events(Settings):
     """Of music. The paper has 44 in 90 s."""
 
 
-class PhrasesBand(Band):
+class PhrasesFilter(Filter):
     """A zero-phase FIR filter."""
 
     low: Positive | Off = 1.0
@@ -119,7 +119,7 @@ class PhrasesRecipe(MusicRecipe[PhrasedPiece]):
     groups: dict[str, Several[str]] = Field(default_factory=dict)
     """Regions or channels that are also averaged together. ``*`` stands for any text. By default, lobes."""
     events: Events = Events()
-    band: PhrasesBand = PhrasesBand()
+    filter: PhrasesFilter = PhrasesFilter()
     bad_channels: PhrasesBadChannels = PhrasesBadChannels()
     epoch: Windows = Windows()
     discharges: Discharges = Discharges()

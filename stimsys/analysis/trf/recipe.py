@@ -11,7 +11,7 @@ from stimsys.base.errors import suggestion
 from stimsys.base.settings import ExistingFile, PathPattern, Settings, Several
 from stimsys.pipeline.music.recipe import MusicRecipe, Piece
 from stimsys.pipeline.recipe import ClusterStatistics
-from stimsys.preprocessing.settings import Band, Off, Positive
+from stimsys.preprocessing.settings import Filter, Off, Positive
 
 TONAL = tuple(name + unit for unit in ("", "_bar") for name in ("key_clarity", "tonal_stability", "key_strengths"))
 METER = "meter"
@@ -63,7 +63,7 @@ class Series(Settings):
     """The rate of a table that has no times."""
 
 
-class TrfBand(Band):
+class TrfFilter(Filter):
     """A zero-phase FIR filter."""
 
     low: Positive | Off = 1.0
@@ -143,7 +143,7 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
 
     analysis: Literal["trf"] = "trf"
     title: str = "Temporal response functions for rhythm and tonality"
-    band: TrfBand = TrfBand()
+    filter: TrfFilter = TrfFilter()
     trials: Trials = Trials()
     lags: Lags = Lags()
     ridge: Ridge = Ridge()
@@ -208,7 +208,7 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
     def backward_lags(self) -> np.ndarray:
         """Those of the backward model, which has many more inputs. Four to the cycle are enough for them."""
         lags = lags_between(-self.backward.tmax, -self.backward.tmin, self.trials.sfreq)
-        return lags[:: max(1, int(self.trials.sfreq / 4 / self.band.high))]
+        return lags[:: max(1, int(self.trials.sfreq / 4 / self.filter.high))]
 
     @property
     def shortest_trial(self) -> float:
@@ -218,8 +218,8 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
 
     @model_validator(mode="after")
     def _must_fit_together(self) -> Self:
-        if self.band.high > self.trials.sfreq / 3:
-            raise ValueError("To prevent aliasing, band.high may be at most a third of trials.sfreq.")
+        if self.filter.high > self.trials.sfreq / 3:
+            raise ValueError("To prevent aliasing, filter.high may be at most a third of trials.sfreq.")
         if not self.fitted:
             raise ValueError('There is no model. Add one under [models], such as envelope = ["envelope"].')
         for name in self.features.keys() & set(BUILT_IN):

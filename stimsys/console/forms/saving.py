@@ -7,7 +7,7 @@ import tomlkit
 
 from stimsys.analysis.table import load_recipe
 from stimsys.base.errors import InputError
-from stimsys.base.settings import Overrides, Settings, builtin_files, override, respelled
+from stimsys.base.settings import Overrides, Settings, builtin_files, current_key, override, respelled
 from stimsys.base.text import read_text
 from stimsys.hardware.rig.settings import Rig
 from stimsys.protocols.custom.paradigm import Paradigm, module_of
@@ -51,7 +51,7 @@ def save_components(
     except ValueError as error:
         raise InputError(f"{source} is not quite TOML ({error}). Correct that line, and save again.") from None
     for key, value in (overrides or {}).items():
-        override(document, key, value)
+        override(document, current_key("recipe", key), value)
     for name in ("ica", "exclude"):
         table = table.setdefault(respelled(name, table), {})
     table[subject] = list(components)

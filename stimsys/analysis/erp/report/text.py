@@ -88,21 +88,21 @@ def _epoching(view: ErpView) -> Iterable[str]:
     )
     yield f"Epochs ran from {span} relative to {zero}, and {baseline}."
     if people["stage"].ne("averages").any():
-        yield from _selection(view)
+        yield from _rejection(view)
     each = " per participant" * (len(view.subjects) > 1)
     yield f"The averages hold {prose.kept_trials(view.tables['trial_counts'])} epochs{each}."
 
 
-def _selection(view: ErpView) -> Iterable[str]:
-    selection = view.recipe.selection
-    if limit := selection.peak_to_peak(view.sensors):
+def _rejection(view: ErpView) -> Iterable[str]:
+    rejection = view.recipe.rejection
+    if limit := rejection.peak_to_peak(view.sensors):
         yield f"Epochs in which any channel spanned more than {limit:g} {view.sensors.symbol} were rejected."
-    if selection.equalize:
+    if rejection.equalize:
         yield "Epochs of the commoner condition were drawn at random to match the number of the rarer."
-    if selection.worst_fraction:
+    if rejection.worst_fraction:
         yield (
-            f"In each condition, the {100 * selection.worst_fraction:g}% of epochs with the largest ratio of peak "
-            f"excursion to mean absolute amplitude ({_EXCURSIONS[selection.excursion]}) were dropped."
+            f"In each condition, the {100 * rejection.worst_fraction:g}% of epochs with the largest ratio of peak "
+            f"excursion to mean absolute amplitude ({_EXCURSIONS[rejection.excursion]}) were dropped."
         )
 
 

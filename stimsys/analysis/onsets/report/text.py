@@ -129,10 +129,10 @@ def _cleaning(view: OnsetsView) -> Iterator[str]:
         yield from prose.recording(people, own, recipe, kind, channels=str(people["channels"].min()))
         yield from prose.decomposition(own["ica_components"], len(people), recipe, kind)
         yield from prose.reference(recipe, view.origins, kind)
-        if limit := recipe.selection.limit(kind):
+        if limit := recipe.rejection.limit(kind):
             yield (
                 f"Trials that went beyond ±{limit:g} {kind.symbol} were rejected "
-                f"({people['rejected'].mean():.1%}). Participants who lost over {recipe.selection.most_rejected:.0%} "
+                f"({people['rejected'].mean():.1%}). Participants who lost over {recipe.rejection.most_rejected:.0%} "
                 f"were excluded ({(~people['included']).sum()} of {len(people)})."
             )
     epoch = recipe.epoch

@@ -66,7 +66,7 @@ def methods(results: Results, recipe: PhrasesRecipe) -> list[str]:
 def _data(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
     tables, sensors, events, epoch = results.tables, SENSORS[results.summary["sensors"]], recipe.events, recipe.epoch
     people, channels = tables["participants"], tables["contacts"].groupby("subject").size()
-    filtered = recipe.model_copy(update={"band": recipe.band.at_rate(people["sfreq"].max())})
+    filtered = recipe.model_copy(update={"filter": recipe.filter.at_rate(people["sfreq"].max())})
     yield from prose.recording(people, tables, filtered, sensors, channels=prose.span(channels), noun="session")
     yield from prose.decomposition(tables["ica_components"], len(people), recipe, sensors)
     if recipe.reference == "bipolar":
