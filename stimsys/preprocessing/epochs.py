@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from stimsys.preprocessing.downsampling import downsampling_factor
 from stimsys.preprocessing.sensors import EEG, Sensors, signal_picks
 from stimsys.storage.events.marks import marks_of
 
 BEYOND, OUTSIDE = "beyond ±", "beyond the recording's ends"
 
 _ENOUGH_SFREQ = 500.0
-_SAMPLES_PER_CYCLE = 6
 _MARGIN = 0.3
 _FOREIGN_SEAMS = ("boundary", "")
 
@@ -61,10 +61,10 @@ def cut_epochs(
     """Cut an epoch at `offset` after each event's `sample`, no further than `within`, and subtract its baseline.
 
     A trial is dropped if a bad stretch or a seam lies anywhere between its event and the far end of its epoch, for a
-    gap between the two would shift the epoch. Well-filtered data are thinned to no less than `enough` hertz.
+    gap between the two would shift the epoch. Well-filtered data are downsampled to no less than `enough` hertz.
     """
     sfreq = raw.info["sfreq"]
-    step = thinning(raw, enough)
+    step = downsampling_factor(raw, enough)
     lags = step * np.arange(round(tmin * sfreq / step), round(tmax * sfreq / step) + 1)
     lags = lags[(within[0] * sfreq - 0.5 < lags) & (lags < within[1] * sfreq + 0.5)]
     samples = events["sample"].to_numpy()
@@ -78,11 +78,6 @@ def cut_epochs(
     dropped[(dropped == "") & ((windows[:, 0] < 0) | (windows[:, -1] >= raw.n_times))] = OUTSIDE
     table = events.assign(onset=samples / sfreq, dropped=dropped)[["onset", "label", "condition", "dropped"]]
     return Epochs(data, times, table)
-
-
-def thinning(raw: mne.io.BaseRaw, enough: float) -> int:
-    """Say how many samples can stand for one, given the low-pass filter."""
-    return max(1, int(raw.info["sfreq"] // max(enough, _SAMPLES_PER_CYCLE * raw.info["lowpass"])))
 
 
 def subtract_baseline(data: np.ndarray, times: np.ndarray, baseline: tuple[float, float] | None) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 import mne
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from stimsys.analysis.entrainment.recipe import EntrainmentRecipe
 from stimsys.analysis.entrainment.twins import centred, envelopes_of
@@ -18,6 +17,7 @@ from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.blinks import project_out_blinks
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.cleaning import Cleaning, keep_eyes, preprocess
+from stimsys.preprocessing.downsampling import resampled
 from stimsys.preprocessing.epochs import cut_epochs
 from stimsys.preprocessing.flagged import keep_flagged
 from stimsys.preprocessing.sensors import signal_names
@@ -145,7 +145,7 @@ def _cut(
     for length in np.unique(lengths):
         times, alike = np.arange(-baseline, length) / sfreq, lengths == length
         epochs = cut_epochs(raw, trials[alike], times[0] - _MARGIN, times[-1] + _MARGIN)
-        eeg[alike, :, : len(times)] = [CubicSpline(epochs.times, each, axis=1)(times) for each in epochs.data]
+        eeg[alike, :, : len(times)] = [resampled(each, epochs.times, times) for each in epochs.data]
         dropped[alike] = epochs.events["dropped"]
     # Coherence is biased upwards by few trials, so the conditions must keep the same number, and the same rhythms.
     whole = pd.Series(dropped == "").groupby([trials["session"], trials["pair"]]).transform("sum") == 2

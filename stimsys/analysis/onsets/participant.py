@@ -18,7 +18,8 @@ from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.bad_channels import chosen_channels
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.cleaning import Cleaning, preprocess
-from stimsys.preprocessing.epochs import BEYOND, cut_epochs, drop_beyond, subtract_baseline, thinning, usable_samples
+from stimsys.preprocessing.downsampling import downsampled_data, downsampling_factor
+from stimsys.preprocessing.epochs import BEYOND, cut_epochs, drop_beyond, subtract_baseline, usable_samples
 from stimsys.preprocessing.flagged import keep_flagged
 from stimsys.preprocessing.meg import separate_signal_space
 from stimsys.preprocessing.sensors import Sensors, choose_sensors, kinds_in, signal_picks
@@ -186,9 +187,9 @@ def _deconvolve(
     """Replace the averages of the groups that are meant for it, section by section."""
     if (groups := moments.groups[moments.groups["method"] == DECONVOLUTION]).empty:
         return []
-    step, settings, notes = thinning(raw, enough=0), recipe.deconvolution, []
+    step, settings, notes = downsampling_factor(raw), recipe.deconvolution, []
     sfreq = raw.info["sfreq"] / step
-    data = np.array([raw.get_data([pick])[0, ::step] for pick in signal_picks(raw)])
+    data = downsampled_data(raw, step, signal_picks(raw))
     usable = usable_samples(raw, data, step, recipe.rejection.limit(kind) / kind.scale)
     lags = np.arange(np.floor((times[0] - settings.margin) * sfreq), (times[-1] + settings.margin) * sfreq + 1).astype(
         int

@@ -3,9 +3,9 @@
 import mne
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from stimsys.analysis.phrases.recipe import PhrasesRecipe
+from stimsys.preprocessing.downsampling import resampled
 from stimsys.preprocessing.epochs import cut_epochs, subtract_baseline
 
 DISCHARGE = "holds a discharge"
@@ -34,7 +34,7 @@ def cut_windows(
     events = placed.assign(label=placed["piece"], condition=placed["kind"])
     cut = cut_epochs(regions, events, epoch.tmin - _MARGIN, epoch.tmax + _MARGIN, enough=sfreq)
     times = np.arange(round(epoch.tmin * epoch.sfreq), round(epoch.tmax * epoch.sfreq) + 1) / epoch.sfreq
-    windows = np.stack([CubicSpline(cut.times, each, axis=1)(times) for each in cut.data.swapaxes(0, 1)], axis=1)
+    windows = np.stack([resampled(each, cut.times, times) for each in cut.data.swapaxes(0, 1)], axis=1)
     subtract_baseline(windows, times, epoch.baseline or None)
 
     at, margin = cut.events["onset"].to_numpy()[:, None], recipe.discharges.margin

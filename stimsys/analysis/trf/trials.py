@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from stimsys.analysis.trf.features import Excerpt
 from stimsys.analysis.trf.lagged import standardized
 from stimsys.analysis.trf.recipe import TrfRecipe
 from stimsys.pipeline.music.playings import Playing, seams_of
+from stimsys.preprocessing.downsampling import resampled
 from stimsys.preprocessing.epochs import OUTSIDE, spoilers
 from stimsys.preprocessing.sensors import signal_picks
 from stimsys.storage.recording import Recording
@@ -41,6 +41,6 @@ def cut_trials(
             place = samples[0] / sfreq, playing.piece, times[stretch[0]], len(stretch) / recipe.trials.sfreq
             rows.append((*place, stretch[0], stretch[-1] + 1, str(dropped)))
             if not dropped:
-                spline = CubicSpline(np.arange(first, stop), raw.get_data(signal_picks(raw), first, stop).T)
-                eeg.append(standardized(spline(samples)))
+                stretch_of_eeg = raw.get_data(signal_picks(raw), first, stop).T
+                eeg.append(standardized(resampled(stretch_of_eeg, np.arange(first, stop), samples, axis=0)))
     return pd.DataFrame(rows, columns=["onset", "piece", "position", "duration", "first", "stop", "dropped"]), eeg

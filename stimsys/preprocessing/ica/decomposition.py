@@ -14,13 +14,13 @@ import pandas as pd
 from stimsys.base.errors import InputError
 from stimsys.preprocessing import scalp
 from stimsys.preprocessing.cache import Cache
+from stimsys.preprocessing.downsampling import downsampled
 from stimsys.preprocessing.ica.cardiac import HEARTBEAT, find_heartbeat
 from stimsys.preprocessing.ica.ocular import judge_components
 from stimsys.preprocessing.sensors import Sensors, kinds_in, signal_names, signal_picks
 from stimsys.preprocessing.settings import Ica
 from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.channels.units import info_at_rate
-from stimsys.storage.events.marks import annotate, marks_of
 
 FIT_BAND = (1.0, 40.0)
 """Slow drifts spoil the decomposition, so it is fitted on a copy in this band and applied to the data themselves."""
@@ -142,16 +142,12 @@ class _LogCosh:
 
 
 def _training_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Filter and decimate a copy, and cut out the seconds with gross movement, on which components would be wasted."""
+    """Filter and downsample a copy, and cut out the seconds with gross movement, on which components would be wasted."""
     step = max(1, int(raw.info["sfreq"] // _FIT_SFREQ))
     if step > 1 and raw.info["lowpass"] > FIT_BAND[1]:
         raw = raw.copy().filter(None, FIT_BAND[1], picks="all", verbose="error")
-    info = info_at_rate(raw.info, raw.info["sfreq"] / step)
-    thinned = mne.io.RawArray(
-        [raw.get_data([row])[0, ::step].copy() for row in range(len(info["chs"]))], info, verbose="error"
-    )
-    annotate(thinned, [mark._replace(sample=mark.sample // step) for mark in marks_of(raw)])
-    data = thinned.filter(FIT_BAND[0], None, picks="all", verbose="error").get_data()
+    training = downsampled(raw, step).filter(FIT_BAND[0], None, picks="all", verbose="error")
+    data, info = training.get_data(), info_at_rate(raw.info, training.info["sfreq"])
     seconds = np.array_split(data, max(1, round(data.shape[1] / info["sfreq"])), axis=1)
     sizes = np.array([np.median(second.std(axis=1)) for second in seconds])  # the median channel ignores blinks
     calm = [second for second, size in zip(seconds, sizes, strict=True) if size <= _WILD * np.median(sizes)]
