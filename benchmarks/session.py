@@ -1,4 +1,4 @@
-"""A whole cadence session in real time, with an amplifier whose clock is 100 ppm off: do the witnesses agree?
+"""A whole cadence session in real time, with an amplifier whose clock is 100 ppm off: do the timing sources agree?
 
 It takes 18 minutes. The recording is read with pyxdf alone, and every figure is in EEG samples. There is no peer.
 """
@@ -17,7 +17,7 @@ from stimsys.base.settings import builtin_files
 SFREQ = 500
 
 
-def witnesses(session: Path) -> dict[str, object]:
+def agreement(session: Path) -> dict[str, object]:
     """Compare the plan, the markers and the trigger channel."""
     streams = {stream["info"]["name"][0]: stream for stream in pyxdf.load_xdf(session / "run-01.xdf")[0]}
     plan, eeg, markers = pd.read_csv(session / "plan.tsv", sep="\t"), streams["stimsys-amp"], streams["stimsys-markers"]
@@ -48,4 +48,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         rig = Path(folder) / "rig.toml"
         rig.write_text(builtin_files("rig")["simulated"].read_text().replace("drift_ppm = 30.0", "drift_ppm = 100.0"))
-        harness.finish(**witnesses(stimsys.run("cadence", folder, rig=rig, subject="01", overrides=shorter)))
+        harness.finish(**agreement(stimsys.run("cadence", folder, rig=rig, subject="01", overrides=shorter)))

@@ -132,12 +132,12 @@ def notch(raw: mne.io.BaseRaw, settings: Filter, stated: float | None = None) ->
     return float(mains)
 
 
-def _keep_sensors(raw: mne.io.BaseRaw, wanted: str, witnesses: list[str]) -> tuple[Sensors, list[str]]:
+def _keep_sensors(raw: mne.io.BaseRaw, wanted: str, other_types: list[str]) -> tuple[Sensors, list[str]]:
     sensors = choose_sensors(raw.info, wanted)
     others = [each.name for each in kinds_in(raw.info) if each != sensors]
     if raw.compensation_grade:  # CTF's correction stays in the data, and its reference coils can go
         raw.info["comps"].clear()
-    raw.pick(np.flatnonzero(np.isin(raw.get_channel_types(), [*sensors.types, *witnesses])), verbose="error")
+    raw.pick(np.flatnonzero(np.isin(raw.get_channel_types(), [*sensors.types, *other_types])), verbose="error")
     note = f'The sensors "{sensors.name}" are analysed. For {quoted(others)}, set sensors.'
     return sensors, [note] * (wanted == "auto" and bool(others))
 

@@ -112,8 +112,8 @@ def test_calibration_finds_a_delay_and_is_applied_exactly_once(lab):
     eeg = lab.streams()[lab.stream]
     loud = np.flatnonzero(np.abs(eeg["time_series"][:, -2]) > 50)
     sounds = eeg["time_stamps"][loud[np.diff(loud, prepend=0) > 400]]
-    for witness in (eeg["time_stamps"][edges(eeg["time_series"][:, -1])], lab.table("events")["lsl_time"]):
-        assert np.median(sounds - witness) == pytest.approx(0, abs=0.008)
+    for source in (eeg["time_stamps"][edges(eeg["time_series"][:, -1])], lab.table("events")["lsl_time"]):
+        assert np.median(sounds - source) == pytest.approx(0, abs=0.008)
 
     rig.write_text(rig.read_text().replace('device = "virtual"', 'device = "virtual"\nbuffer = 0.2'))
     assert "calibrate again" in lab.start("check", "--rig", rig).finish(2)

@@ -68,9 +68,9 @@ def without_common_mode(eeg: np.ndarray, working: np.ndarray | None = None) -> n
     eeg = np.nan_to_num(eeg, posinf=0, neginf=0)
     eeg = eeg - eeg.mean(axis=1, keepdims=True)
     is_moving = np.ptp(eeg, axis=1) > 0  # a flat channel should still look flat
-    witnesses = eeg[is_moving if working is None else working]
-    if len(witnesses) >= _FEWEST_FOR_A_MEDIAN:
-        eeg[is_moving] -= np.median(witnesses, axis=0)
+    usable = eeg[is_moving if working is None else working]
+    if len(usable) >= _FEWEST_FOR_A_MEDIAN:
+        eeg[is_moving] -= np.median(usable, axis=0)
     return eeg
 
 

@@ -142,7 +142,7 @@ class _LogCosh:
 
 
 def _training_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Filter and downsample a copy, and cut out the seconds with gross movement, on which components would be wasted."""
+    """Filter and downsample a copy, less the seconds with gross movement, on which components would be wasted."""
     step = max(1, int(raw.info["sfreq"] // _FIT_SFREQ))
     if step > 1 and raw.info["lowpass"] > FIT_BAND[1]:
         raw = raw.copy().filter(None, FIT_BAND[1], picks="all", verbose="error")

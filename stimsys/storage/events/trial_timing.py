@@ -41,19 +41,19 @@ class Placement:
 
 
 @dataclass(frozen=True)
-class WitnessedRun:
-    """A run whose witnesses have been compared."""
+class TimedRun:
+    """A run whose timing sources have been compared."""
 
     file: XdfFile
     trials: pd.DataFrame
-    """As `witness_trials` gives them."""
+    """As `time_trials` gives them."""
     disagreements: list[str]
     timing: tuple[str, ...] = ()
     """What the trials' times rest on, as sentences."""
 
 
-def witness_run(session: Session, run: int, reading: Reading, *, triggers_only: bool = False) -> WitnessedRun:
-    """Read one run and compare its witnesses. With `triggers_only`, the EEG itself is not kept in memory."""
+def time_run(session: Session, run: int, reading: Reading, *, triggers_only: bool = False) -> TimedRun:
+    """Read one run and compare its timing sources. With `triggers_only`, the EEG itself is not kept in memory."""
     rig = RunRig.of(session, run)
     stamps_only = not rig.knows_trigger_streams
     file = XdfFile.read(
@@ -65,7 +65,7 @@ def witness_run(session: Session, run: int, reading: Reading, *, triggers_only: 
     placement = Placement(*file.clock.locate(trials["lsl_time"].to_numpy()), stretches, file.clock.sfreq)
 
     received = received_triggers(file.streams, rig, _sent(trials, placement, coded=rig.sends_codes))
-    trials, disagreements = witness_trials(
+    trials, disagreements = time_trials(
         session,
         trials,
         placement,
@@ -75,11 +75,11 @@ def witness_run(session: Session, run: int, reading: Reading, *, triggers_only: 
         source=received.source if received else TRIGGER_CHANNEL,
     )
     if trials.empty:
-        return WitnessedRun(file, trials, disagreements)
+        return TimedRun(file, trials, disagreements)
     if not trials["trigger_code"].any():
         received = None
     warnings = timing_warnings(file.streams, received, rig)
-    return WitnessedRun(file, trials, [*warnings, *disagreements], (timing_sentence(received, rig),))
+    return TimedRun(file, trials, [*warnings, *disagreements], (timing_sentence(received, rig),))
 
 
 def _sent(trials: pd.DataFrame, placement: Placement, *, coded: bool) -> SentTriggers:
@@ -123,7 +123,7 @@ def _in_passages(trials: pd.DataFrame, syncs: pd.DataFrame, marker_times: np.nda
     return rows.assign(duration=np.array(ends, float) - rows["position"], pause=rows["pause"] * is_last)
 
 
-def witness_trials(
+def time_trials(
     session: Session,
     trials: pd.DataFrame,
     placement: Placement,
@@ -167,9 +167,9 @@ def witness_trials(
     return trials.drop(columns=["whole", "past_the_end", "unplaced", "displaced"]), sentences
 
 
-def trial_marks(session: Session, witnessed: pd.DataFrame, sfreq: float) -> tuple[list[Mark], pd.DataFrame]:
+def trial_marks(session: Session, timed: pd.DataFrame, sfreq: float) -> tuple[list[Mark], pd.DataFrame]:
     """Label the trials that count by condition, mark the spoilt ones, and tabulate them for a `Recording`."""
-    trials = witnessed[witnessed["problem"] != REPEATED]
+    trials = timed[timed["problem"] != REPEATED]
     marks = [Mark(trial.sample, trial.condition) for trial in trials.itertuples()]
     lengths = trials.groupby("trial")["sample"].diff(-1).abs().fillna(0) / sfreq  # of passages; other trials have none
     marks += [bad(row.sample, row.problem, lengths[row.Index]) for row in trials.itertuples() if row.problem]

@@ -11,7 +11,7 @@ from stimsys.base.errors import InputError, quoted
 from stimsys.storage.events.labels import code_of
 from stimsys.storage.events.marks import annotate
 from stimsys.storage.events.matching import MOST_DRIFT, Triggers, keeps_step, match_triggers
-from stimsys.storage.events.trial_timing import Placement, sounded_trials, trial_marks, witness_trials
+from stimsys.storage.events.trial_timing import Placement, sounded_trials, trial_marks, time_trials
 from stimsys.storage.formats.registry import read_file
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Recording, join_recordings
@@ -48,7 +48,7 @@ def join_amplifier_files(session: Session, paths: Sequence[Path], reading: Readi
 
     placement, summary = _place(trials, sent, seen.times, partners, tolerance, recording)
     ours = pulses[pulses["code"].isin(trials["code"]) | pulses["sample"].isin(_near(placement.positions))]
-    trials, disagreements = witness_trials(session, trials, placement, ours, coded=coded, marked=False)
+    trials, disagreements = time_trials(session, trials, placement, ours, coded=coded, marked=False)
     marks, trials = trial_marks(session, trials, sfreq)
     recording.raw.annotations.delete(ours.index.to_numpy())
     annotate(recording.raw, marks)

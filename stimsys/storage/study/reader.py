@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stimsys.base.errors import InputError
 from stimsys.storage.channels.names import named_channel, settle_channels
-from stimsys.storage.events.trial_timing import trial_marks, witness_run
+from stimsys.storage.events.trial_timing import trial_marks, time_run
 from stimsys.storage.formats.registry import recordings_in
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan
@@ -80,15 +80,15 @@ def _live_names(session: Session, run: int, header: StreamHeader, names: Sequenc
 
 
 def _read_run(session: Session, run: int, reading: Reading) -> Recording:
-    witnessed = witness_run(session, run, reading)
-    marks, trials = trial_marks(session, witnessed.trials, witnessed.file.clock.sfreq)
-    raw, warnings = witnessed.file.to_raw(marks)
+    timed = time_run(session, run, reading)
+    marks, trials = trial_marks(session, timed.trials, timed.file.clock.sfreq)
+    raw, warnings = timed.file.to_raw(marks)
     return Recording(
         raw,
-        (witnessed.file.path,),
-        (*warnings, *witnessed.disagreements),
+        (timed.file.path,),
+        (*warnings, *timed.disagreements),
         trials=trials,
-        acquisition=witnessed.file.acquisition,
-        timing=witnessed.timing,
-        live_names=_live_names(session, run, witnessed.file.eeg.header, raw.ch_names),
+        acquisition=timed.file.acquisition,
+        timing=timed.timing,
+        live_names=_live_names(session, run, timed.file.eeg.header, raw.ch_names),
     )

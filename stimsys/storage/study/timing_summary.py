@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from stimsys.base.tables import format_table
-from stimsys.storage.events.trial_timing import REPEATED, hit_by_underrun, name_trials, sounded_trials, witness_run
+from stimsys.storage.events.trial_timing import REPEATED, hit_by_underrun, name_trials, sounded_trials, time_run
 from stimsys.storage.files import write_atomically
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError
@@ -31,7 +31,7 @@ def summarize_timing(session: Session) -> dict[str, Any]:
     log, runs, unreadable = session.log(), [], []
     for run in session.recorded_runs():
         try:
-            runs.append(witness_run(session, run, Reading(), triggers_only=True))
+            runs.append(time_run(session, run, Reading(), triggers_only=True))
         except NoEegError as error:
             unreadable.append(str(error))
     if runs:
@@ -65,10 +65,10 @@ def summarize_timing(session: Session) -> dict[str, Any]:
 
 def timing_sentences(timing: Mapping[str, Any]) -> Iterator[str]:
     """Put a summary into words, without its warnings."""
-    witnesses = [
+    sources = [
         f"{timing[key]} {name}" for key, name in (("markers", "markers"), ("pulses", "trigger pulses")) if timing[key]
     ]
-    recorded = f"; recorded with the planned code: {' and '.join(witnesses)}" if witnesses else ""
+    recorded = f"; recorded with the planned code: {' and '.join(sources)}" if witnesses else ""
     yield f"{timing['sounded']} of {timing['planned']} trials sounded{recorded}."
     if syncs := timing.get("syncs"):
         yield f"{syncs} sync trigger(s) were sent within them."
