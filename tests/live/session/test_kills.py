@@ -1,4 +1,4 @@
-"""kill -9 at random moments. For the full hundred: pytest tests/live/test_kills.py --kills 100 -n 4"""
+"""kill -9 at random moments. For the full hundred: pytest tests/live/session/test_kills.py --kills 100 -n 4"""
 
 import sys
 from contextlib import suppress
