@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stimsys.base.errors import InputError
 from stimsys.storage.channels.names import named_channel, settle_channels
-from stimsys.storage.events.trial_timing import trial_marks, time_run
+from stimsys.storage.events.trial_timing import time_run, trial_marks
 from stimsys.storage.formats.registry import recordings_in
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan

@@ -68,7 +68,7 @@ def timing_sentences(timing: Mapping[str, Any]) -> Iterator[str]:
     sources = [
         f"{timing[key]} {name}" for key, name in (("markers", "markers"), ("pulses", "trigger pulses")) if timing[key]
     ]
-    recorded = f"; recorded with the planned code: {' and '.join(sources)}" if witnesses else ""
+    recorded = f"; recorded with the planned code: {' and '.join(sources)}" if sources else ""
     yield f"{timing['sounded']} of {timing['planned']} trials sounded{recorded}."
     if syncs := timing.get("syncs"):
         yield f"{syncs} sync trigger(s) were sent within them."

@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.lab import unique
 
-ROOT = Path(__file__).parent.parent.parent
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture
