@@ -113,8 +113,13 @@ def _most_agreed(lows: np.ndarray, highs: np.ndarray) -> Delay:
     between = (edges[:-1] + edges[1:]) / 2
     agreeing = np.searchsorted(np.sort(lows), between) - np.searchsorted(np.sort(highs), between)
     outliers = min(_MOST_OUTLIERS, len(lows) // 10)
-    best = np.flatnonzero(agreeing >= agreeing.max() - outliers)
-    return Delay(float(edges[best[0]]), float(edges[best[-1] + 1]))
+    best = np.flatnonzero(agreeing == agreeing.max())
+    nearly = np.flatnonzero(agreeing >= agreeing.max() - outliers)
+    # Leaving triggers out widens the range even if none was late, by one step of phase for each. That is taken back.
+    widening = outliers * np.median(highs - lows) / len(lows)
+    low = min(edges[best[0]], edges[nearly[0]] + widening)
+    high = max(edges[best[-1] + 1], edges[nearly[-1] + 1] - widening)
+    return Delay(float(low), float(high))
 
 
 def _lower_edge(delays: np.ndarray, jitter: float) -> Delay:

@@ -82,6 +82,17 @@ def test_triggers_in_step_with_the_chunks_are_placed_by_the_checks_measurement(n
     assert marker_warnings(received, 500) == []
 
 
+def test_the_checks_measurement_beats_a_session_that_has_a_few_phases():
+    program = PROGRAMS["held codes"]
+    sweep = START + 2 + np.arange(32) * (3 + 1 / 32) * 16 / 512
+    measured = receive(program, sweep, np.resize([170, 85], 32)).delay
+    assert measured.error < 0.001
+    for phase in np.linspace(0, 0.006, 4):
+        times = START + 2 + phase + 0.4 * np.arange(40)
+        found = errors(program, receive(program, times, np.ones(40, int), measured=measured), times)
+        assert abs(found.mean()) < 0.4
+
+
 def test_without_that_measurement_the_doubt_is_stated_even_if_one_trigger_was_late():
     times, late = START + 2.001 + 0.4 * np.arange(30), np.where(np.arange(30) == 7, 0.019, 0)
     received = receive(PROGRAMS["chunk"], times, np.ones(30, int), late=late)
