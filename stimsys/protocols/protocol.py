@@ -46,6 +46,8 @@ class Protocol(SettingsFile):
     """The built-in recipe that analyses this paradigm."""
     recipe_overrides: ClassVar[Overrides] = {}
     """What it changes in that recipe."""
+    counted_setting: ClassVar[str] = "trials"
+    """The setting that says how many trials there are, which a power analysis varies."""
     participants: ClassVar[int] = 8
     rig: ClassVar[str] = "simulated"
     """How many the demo simulates, and on what."""

@@ -33,6 +33,7 @@ class ExcerptProtocol(Protocol):
     """Every block has all excerpts, in an order of its own."""
 
     recipe: ClassVar[str] = "trf"
+    counted_setting: ClassVar[str] = "blocks"
     participants: ClassVar[int] = 9
 
     paradigm: Literal["excerpts"] = "excerpts"

@@ -38,6 +38,7 @@ class ExposureProtocol(Protocol):
     """A baseline, and then each piece once in random order, with silence after each."""
 
     recipe: ClassVar[str] = "phrases"
+    counted_setting: ClassVar[str] = "pieces"
     participants: ClassVar[int] = 12
     rig: ClassVar[str] = "simulated-depth"
 

@@ -59,6 +59,7 @@ class ListeningProtocol(Protocol):
     """Each piece is heard once, in a block of its own, and rated."""
 
     recipe: ClassVar[str] = "onsets"
+    counted_setting: ClassVar[str] = "pieces"
 
     paradigm: Literal["listening"] = "listening"
     files: Several[ExistingFile] = ()

@@ -78,6 +78,7 @@ class MelodyProtocol(Protocol):
     """Expressive excerpts and their one-pitch twins, each heard once and rated."""
 
     recipe: ClassVar[str] = "entrainment"
+    counted_setting: ClassVar[str] = "excerpts"
     participants: ClassVar[int] = 20  # with eight, the cluster test can miss the planted effect
 
     paradigm: Literal["melodies"] = "melodies"
