@@ -96,7 +96,7 @@ def test_the_checks_measurement_beats_a_session_that_has_a_few_phases():
 def test_without_that_measurement_the_doubt_is_stated_even_if_one_trigger_was_late():
     times, late = START + 2.001 + 0.4 * np.arange(30), np.where(np.arange(30) == 7, 0.019, 0)
     received = receive(PROGRAMS["chunk"], times, np.ones(30, int), late=late)
-    assert "may be off by up to 9 ms" in marker_warnings(received, 500)[0]
+    assert "may be off by up to 10 ms" in marker_warnings(received, 500)[0]
 
 
 def test_a_trigger_that_was_late_on_its_way_shifts_no_other():
