@@ -11,8 +11,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from stimsys.hardware.lsl_scope import MACHINE_CONFIG
-from stimsys.live.worker import Link
+from stimsys.hardware.lsl.scope import MACHINE_CONFIG
+from stimsys.live.processes.worker import Link
 from stimsys.music.synthesis import default_soundfont, render_scores
 from stimsys.paradigm import Note, Score
 from tests.support.lab import OWN_CONSOLE
@@ -64,9 +64,9 @@ def test_liblsl_reads_our_configuration_from_a_path_outside_the_code_page(tmp_pa
     )
     program = """
 import pathlib, pylsl
-from stimsys.hardware import lsl_scope
-lsl_scope.MACHINE_CONFIG = pathlib.Path("ours.cfg").absolute()
-lsl_scope.use_scope("machine")
+from stimsys.hardware.lsl import scope
+scope.MACHINE_CONFIG = pathlib.Path("ours.cfg").absolute()
+scope.use_scope("machine")
 print(pylsl.StreamOutlet(pylsl.StreamInfo("any", source_id="any")).get_info().session_id())
 """
     assert python(program, cwd=home).stdout.strip() == b"ours"
