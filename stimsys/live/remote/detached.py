@@ -22,7 +22,7 @@ from stimsys.protocols.protocol import Protocol
 from stimsys.storage.files import describe_os_error
 from stimsys.storage.study.session import Session
 
-_PROGRAM = "from stimsys.live.detached import main; main()"
+_PROGRAM = f"from {__name__} import main; main()"
 _REFUSED = "stimsys: "
 _EXCEPTION = re.compile(r"^Traceback .*\n(?: .*\n)+(.*\S)", re.MULTILINE)
 
