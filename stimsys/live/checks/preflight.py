@@ -60,7 +60,9 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
     if not visible:
         findings.append(unseen_triggers(rig, codes))
     findings += _check_screen(equipment, plan)
-    duration = plan.duration + _TIME_TO_ANSWER * len(plan.questions) * len(plan.trials) if plan else _USUAL_SESSION
+    duration = _USUAL_SESSION
+    if plan:
+        duration = plan.duration + _TIME_TO_ANSWER * len(plan.questions) * len(plan.trials)
     return [*check_sound(equipment), *findings, *_check_ports(equipment), _check_disk(equipment, folder, duration)]
 
 
@@ -77,9 +79,10 @@ def _check_screen(equipment: Equipment, plan: Plan | None) -> Iterator[Finding]:
     elif equipment.screen:
         yield Finding("Screen", "ok", "There is none, so the simulated participant answers.")
     elif plan and plan.needs_answers:
-        loss, way = (
-            ("task cannot run", "task.duration=0") if plan.task else ("questions cannot be asked", "questions=[]")
-        )
+        if plan.task:
+            loss, way = "task cannot run", "task.duration=0"
+        else:
+            loss, way = "questions cannot be asked", "questions=[]"
         message = f"The rig has no [screen], so the protocol's {loss}. Add one, or set {way}."
         yield Finding("Screen", "failure" if rig.midi or rig.audio.device != VIRTUAL else "warning", message)
 

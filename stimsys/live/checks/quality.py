@@ -39,7 +39,9 @@ def assess(eeg: np.ndarray, sfreq: float, acquisition: Acquisition | None = None
     broken = ~np.isfinite(eeg).all(axis=1)
     eeg = np.where(broken[:, None], 0.0, eeg)
     steady = eeg.std(axis=1) < _FLAT
-    at_a_limit = np.maximum(*((eeg == limit(axis=1, keepdims=True)).mean(axis=1) for limit in (eeg.min, eeg.max)))
+    at_the_bottom = (eeg == eeg.min(axis=1, keepdims=True)).mean(axis=1)
+    at_the_top = (eeg == eeg.max(axis=1, keepdims=True)).mean(axis=1)
+    at_a_limit = np.maximum(at_the_bottom, at_the_top)
     railed = np.where(steady, np.abs(eeg[:, 0]) > _RAILED_OFFSET, at_a_limit > _RAILED_SHARE)
     working = ~(steady | railed)
     flat = steady & ~railed

@@ -34,9 +34,8 @@ def reference_stimulus(duration: float) -> Stimuli:
     times = np.arange(round(duration * SAMPLE_RATE)) / SAMPLE_RATE
     fades = np.clip(np.minimum(times, duration - times) / 0.02, 0, 1)
     tone = np.sqrt(2) * 10 ** (REFERENCE_DB / 20) * np.sin(2 * np.pi * REFERENCE_HZ * times) * fades
-    return {REFERENCE: _chords(max(1, int(duration / 0.35)), 0.35)}, {
-        REFERENCE: np.column_stack([tone, tone]).astype(np.float32)
-    }
+    chords = _chords(max(1, int(duration / 0.35)), 0.35)
+    return {REFERENCE: chords}, {REFERENCE: np.column_stack([tone, tone]).astype(np.float32)}
 
 
 def _chords(count: int, duration: float) -> Score:

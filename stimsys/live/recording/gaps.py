@@ -28,7 +28,9 @@ class GapWatch:
         self._least = min(self._least, stamps[-1] - self._count / self._sfreq)
         if (elapsed := (self._count - self._judged) / self._sfreq) < 1:
             return None
-        step, self._before, self._least, self._judged = self._least - self._before, self._least, math.inf, self._count
+        step = self._least - self._before
+        self._before, self._least = self._least, math.inf
+        self._judged = self._count
         if math.isnan(step):
             return None
         drift, threshold = 0.0, _SURE
@@ -37,7 +39,8 @@ class GapWatch:
             noise = statistics.median(abs(each - drift) for each in self._steps)
             threshold = max(_SHORTEST, 1.5 / self._sfreq, 10 * noise * _REMEMBERED / len(self._steps))
         self._steps.append(step / elapsed)
-        return step - drift * elapsed if step - drift * elapsed > threshold else None
+        gap = step - drift * elapsed
+        return gap if gap > threshold else None
 
 
 class CounterWatch:
@@ -63,4 +66,5 @@ class CounterWatch:
             return None
         new_steps, self._unjudged = count.steps[-self._unjudged :], 0
         self.has_lost_lately = bool((count.steps != 1).any())
-        return float((new_steps - 1).clip(0).sum()) / self._sfreq or None
+        lost = int((new_steps - 1).clip(0).sum())
+        return lost / self._sfreq if lost else None

@@ -113,7 +113,10 @@ class Recorder:
 
     def faults(self) -> tuple[str, ...]:
         """Say what is wrong. Streams are not judged while they are not being read."""
-        return (self._disk_fault,) if self._disk_fault else tuple(filter(None, (tap.fault() for tap in self.taps)))
+        if self._disk_fault:
+            return (self._disk_fault,)
+        faults = (tap.fault() for tap in self.taps)
+        return tuple(fault for fault in faults if fault)
 
     @property
     def is_behind(self) -> bool:
@@ -187,7 +190,10 @@ def record(link: Link, scope: Scope) -> None:
     """Run the recorder of a session."""
     use_scope(scope)
     with closing(Recorder()) as recorder:
-        ignore, keeper, announced, health = recorder.on_samples, None, False, Health(())
+        ignore = recorder.on_samples
+        keeper: Keeper | None = None
+        announced = False
+        health = Health(())
         while True:
             message = link.receive(STEP)
             recorder.step()

@@ -45,7 +45,8 @@ def record_streams(
         counts = Counter(dict.fromkeys(labels.values(), 0))
         recorder.on_samples = lambda tap, stamps, _: counts.update({labels[tap]: len(stamps)})
         tell(f"Recording {', '.join(str(tap.header) for tap in recorder.taps)}. Ctrl-C stops.")
-        end, faults = time.monotonic() + (duration or math.inf), recorder.faults()
+        end = math.inf if duration is None else time.monotonic() + duration
+        faults = recorder.faults()
         with stop_requests() as stopping:
             while not stopping.is_set() and (left := end - time.monotonic()) > 0:
                 time.sleep(min(recording.STEP, left))
@@ -71,6 +72,8 @@ def _labels(taps: Sequence[Tap]) -> dict[Tap, str]:
 def _with_companions(names: Sequence[str]) -> list[str]:
     """Add the marker streams that belong to the named ones."""
     deadline = time.monotonic() + 5.0
-    while not set(names) <= (visible := {info.name() for info in visible_streams()}) and time.monotonic() < deadline:
-        pass
-    return list(dict.fromkeys([*names, *(markers_of(name) for name in names if markers_of(name) in visible)]))
+    visible: set[str] = set()
+    while not set(names) <= visible and time.monotonic() < deadline:
+        visible = {info.name() for info in visible_streams()}
+    companions = [markers_of(name) for name in names if markers_of(name) in visible]
+    return list(dict.fromkeys([*names, *companions]))

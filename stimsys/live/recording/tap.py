@@ -138,8 +138,9 @@ class Tap:
         self._has_samples = True
 
     def _adopt(self, inlet: pylsl.StreamInlet, info: pylsl.StreamInfo) -> None:
-        self._inlet, self.uid, self._measured = inlet, info.uid(), False
-        self._has_samples = self.has_unix_time = False
+        self._measured = self._has_samples = self.has_unix_time = False
+        self.uid = info.uid()
+        self._inlet = inlet
         self._arrived = self._on_time = local_clock()
         self.repeat_offset()
 

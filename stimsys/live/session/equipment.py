@@ -18,7 +18,7 @@ from stimsys.live.processes.display import answer_by_simulation, display
 from stimsys.live.processes.mock_amplifier import amplify
 from stimsys.live.processes.player import play
 from stimsys.live.processes.worker import Worker, one_way_pipe
-from stimsys.live.recording import messages as recorder_messages
+from stimsys.live.recording.messages import Excerpt, Peek, Recording
 from stimsys.live.recording.recorder import record
 from stimsys.live.remote.status import Feed
 from stimsys.live.session.connected_streams import ConnectedStreams
@@ -78,13 +78,17 @@ class Equipment:
         """Say where a console finds the EEG and the events of `plan`."""
         if not self.streams:
             return None
+        markers = None
         has_codes = self.streams.trigger_columns and self.rig.sends_codes
-        markers = next((each for each in self.triggers.markers if each.name == TRIAL_STREAM and not has_codes), None)
+        if not has_codes:
+            markers = next((each for each in self.triggers.markers if each.name == TRIAL_STREAM), None)
+        conditions = {}
+        if has_codes or markers:
+            conditions = {trial.code: trial.condition for trial in plan.trials}
+        target_onsets = {trial.target_onset for trial in plan.trials}
+        target_onset = target_onsets.pop() if len(target_onsets) == 1 else 0.0
         eeg = replace(self.streams.eeg_query, source_id=self.streams.eeg.source_id or None)
-        conditions = {trial.code: trial.condition for trial in plan.trials if has_codes or markers}
-        target_onset, *others = {trial.target_onset for trial in plan.trials}
-        reading = self.streams.reading
-        return Feed(self.rig.lsl.scope, eeg, reading, markers, conditions, 0.0 if others else target_onset)
+        return Feed(self.rig.lsl.scope, eeg, self.streams.reading, markers, conditions, target_onset)
 
     def open_window(self) -> None:
         """Open the participant's window, if the rig has one."""
@@ -99,13 +103,13 @@ class Equipment:
         self.player.expect(messages.Idle, patience=10 + sum(cue.interval for cue in cues))
         return [self.dispatcher.expect(messages.Sent) for _ in cues]
 
-    def watch(self, cues: Iterable[messages.Cue]) -> tuple[list[messages.Sent], recorder_messages.Excerpt]:
+    def watch(self, cues: Iterable[messages.Cue]) -> tuple[list[messages.Sent], Excerpt]:
         """Rehearse cues, and return the EEG of that time too."""
         assert self.recorder
-        self.recorder.send(recorder_messages.Peek())
+        self.recorder.send(Peek())
         sent = self.rehearse(cues)
-        self.recorder.send(recorder_messages.Peek(finish=True))
-        return sent, self.recorder.expect(recorder_messages.Excerpt)
+        self.recorder.send(Peek(finish=True))
+        return sent, self.recorder.expect(Excerpt)
 
     def start_recording(self, path: Path) -> float:
         """Record to a new file, with a new recorder if the last was lost. Return the time of the first sample."""
@@ -114,7 +118,7 @@ class Equipment:
             self.recorder = Worker("recorder", record, self.rig.lsl.scope)
             self.streams.reconnect(self.recorder)
         self.streams.record(self.recorder, path)
-        return self.recorder.expect(recorder_messages.Recording, patience=_TIME_FOR_FIRST_SAMPLE).first_sample_time
+        return self.recorder.expect(Recording, patience=_TIME_FOR_FIRST_SAMPLE).first_sample_time
 
     def stop_recording(self, *, kill: bool = False) -> None:
         """End the recorder, which closes its file."""

@@ -6,7 +6,7 @@ from pylsl import local_clock
 
 from stimsys.base.errors import StimsysError
 from stimsys.live.processes import messages
-from stimsys.live.recording import messages as recorder_messages
+from stimsys.live.recording.messages import Gap, PulseSeen, Stall
 from stimsys.live.session.equipment import Equipment
 from stimsys.live.session.journal import Journal
 from stimsys.live.session.returning_triggers import ReturningTriggers
@@ -51,15 +51,7 @@ class Runs:
         if recorder := self._equipment.recorder:
             try:
                 for message in recorder.messages(hung_after=_HUNG):
-                    if isinstance(message, messages.Health):
-                        self._health = message
-                    elif isinstance(message, recorder_messages.PulseSeen):
-                        self._triggers.seen(local_clock())
-                    elif isinstance(message, recorder_messages.Stall):
-                        stall = f"The EEG stream stalled for {message.duration:.3f} s or more. No sample was lost."
-                        self._journal.announce("stall", stall)
-                    elif isinstance(message, recorder_messages.Gap):
-                        self._journal.announce(GAP, f"About {message.duration:.3f} s of EEG were lost just now.")
+                    self._take(message)
                 late = ("The recorder does not respond; the disk may be slow.",)
                 self._journal.set_faults(_RECORDER, late if recorder.silence > _LATE else self._health.faults)
                 self._mind_the_triggers()
@@ -74,6 +66,18 @@ class Runs:
         """Count a trigger that should come back through the amplifier."""
         if self._equipment.eeg and self._equipment.rig.has_trigger_cable:
             self._triggers.sent(sent_at)
+
+    def _take(self, message: object) -> None:
+        match message:
+            case messages.Health():
+                self._health = message
+            case PulseSeen():
+                self._triggers.seen(local_clock())
+            case Stall(duration):
+                stall = f"The EEG stream stalled for {duration:.3f} s or more. No sample was lost."
+                self._journal.announce("stall", stall)
+            case Gap(duration):
+                self._journal.announce(GAP, f"About {duration:.3f} s of EEG were lost just now.")
 
     def _mind_the_triggers(self) -> None:
         """Speak up, but go on: only further triggers can show that a cable is back, and LSL times the trials."""

@@ -1,6 +1,7 @@
 """How the pulses of a trigger channel agree with the markers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -60,19 +61,31 @@ def pair_pulses(
     """Give each marker the index of its pulse, or -1. Equal codes pair first, and then the closest."""
     window = _MATCH_WINDOW * sfreq
     firsts, stops = np.searchsorted(samples, positions - window), np.searchsorted(samples, positions + window, "right")
-    candidates = [
-        (codes[marker] != pulse_codes[pulse], samples[pulse] - positions[marker], marker, pulse)
-        for marker, (first, stop) in enumerate(zip(firsts, stops, strict=True))
-        for pulse in range(first, stop)
-    ]
+    candidates = []
+    for marker, (first, stop) in enumerate(zip(firsts, stops, strict=True)):
+        for pulse in range(first, stop):
+            difference = samples[pulse] - positions[marker]
+            candidates.append(_Candidate(marker, pulse, difference, codes[marker] != pulse_codes[pulse]))
+
     # Closeness counts from the usual delay, or else a late amplifier would pair fast triggers with their neighbours.
     nearest: dict[int, float] = {}
-    for _, difference, marker, _ in sorted(candidates, key=lambda c: (c[0], abs(c[1]))):
-        nearest.setdefault(marker, difference)
+    for each in sorted(candidates, key=lambda each: (each.codes_differ, abs(each.difference))):
+        nearest.setdefault(each.marker, each.difference)
     delay = np.median(list(nearest.values())) if nearest else 0.0
-    partners, taken = np.full(len(positions), -1), set()
-    for *_, marker, pulse in sorted(candidates, key=lambda c: (c[0], abs(c[1] - delay))):
-        if partners[marker] < 0 and pulse not in taken:
-            partners[marker] = pulse
-            taken.add(pulse)
+
+    partners = np.full(len(positions), -1)
+    taken = set()
+    for each in sorted(candidates, key=lambda each: (each.codes_differ, abs(each.difference - delay))):
+        if partners[each.marker] < 0 and each.pulse not in taken:
+            partners[each.marker] = each.pulse
+            taken.add(each.pulse)
     return partners
+
+
+class _Candidate(NamedTuple):
+    """A marker and a pulse that are near enough to be the same event."""
+
+    marker: int
+    pulse: int
+    difference: float
+    codes_differ: bool

@@ -40,7 +40,7 @@ def read_events(path: Path, sfreq: float, label_column: str | None = None) -> pd
     table = read_table(path, required=required, unnamed=() if label_column else _UNNAMED)
     time = column_of(table, _TIMES)
     assert time
-    per_unit = 1.0 if time == "sample" else sfreq / 1000 if "ms" in time else sfreq
+    per_unit = _samples_per_unit(time, sfreq)
     if time == "sample" or "ms" in time:
         require_no_thousands(table, time, path)
     at = (per_unit * numbers(table, time, path, blanks=True).clip(-1e12, 1e12)).round()
@@ -68,7 +68,9 @@ def with_table_events(recording: Recording, path: Path, table: pd.DataFrame) -> 
         )
     raw.annotations.delete(recording.event_annotations.index.to_numpy())
     annotate(raw, [Mark(*row) for row in table.loc[inside, ["at", "event", "lasts"]].itertuples(index=False)])
-    warnings = [f"{(~inside).sum()} event(s) of {path.name} lie outside the recording."] * (not inside.all())
+    warnings = []
+    if not inside.all():
+        warnings.append(f"{(~inside).sum()} event(s) of {path.name} lie outside the recording.")
     if lines := table.attrs["untimed"]:
         warnings.append(f"{len(lines)} event(s) of {path.name} have no time and are ignored, first in line {lines[0]}.")
     codes = {label: code for label, code in zip(table["event"], table["coded"], strict=True) if code}
@@ -77,15 +79,26 @@ def with_table_events(recording: Recording, path: Path, table: pd.DataFrame) -> 
     )
 
 
+def _samples_per_unit(time_column: str, sfreq: float) -> float:
+    if time_column == "sample":
+        return 1.0
+    if "ms" in time_column:
+        return sfreq / 1000
+    return sfreq
+
+
 def _durations(table: pd.DataFrame, time: str, seconds_per_unit: float, path: Path) -> pd.Series:
     """Give seconds. A column that names no unit has that of the times."""
     if column := column_of(table, _DURATIONS):
-        unit = seconds_per_unit if column.lower() == "duration" else 0.001 if "ms" in column.lower() else 1.0
-        return unit * numbers(table, column, path, blanks=True)
+        if column.lower() != "duration":
+            seconds_per_unit = 0.001 if "ms" in column.lower() else 1.0
+        return seconds_per_unit * numbers(table, column, path, blanks=True)
     if (end := column_of(table, "end")) and all(map(is_number, table[end])):
         return seconds_per_unit * (numbers(table, end, path) - numbers(table, time, path, blanks=True))
     return pd.Series(0.0, table.index)
 
 
 def _text(table: pd.DataFrame, column: str | None) -> pd.Series:
-    return table[column].mask(is_blank(table[column]), "") if column else pd.Series("", table.index, dtype=str)
+    if not column:
+        return pd.Series("", table.index, dtype=str)
+    return table[column].mask(is_blank(table[column]), "")

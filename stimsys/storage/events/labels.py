@@ -12,7 +12,8 @@ _RESPONSE = re.compile(r"(?:response/)?r ?(\d{1,10})")
 
 def code_of(label: str) -> int | None:
     """Give the trigger code that a label stands for: ``1``, ``S  1`` and ``Stimulus/S  1`` are all 1."""
-    return int(match[1]) if (match := _STIMULUS.fullmatch(_spaced(label).casefold())) else None
+    match = _STIMULUS.fullmatch(_spaced(label).casefold())
+    return int(match[1]) if match else None
 
 
 def labels_meant(wanted: str, present: Collection[str]) -> list[str]:
@@ -35,7 +36,9 @@ def _key(label: str) -> str:
     if (code := code_of(label)) is not None:
         return str(code)
     plain = _spaced(label).casefold()
-    return f"r{int(match[1])}" if (match := _RESPONSE.fullmatch(plain)) else plain
+    if response := _RESPONSE.fullmatch(plain):
+        return f"r{int(response[1])}"
+    return plain
 
 
 def _tags(label: str) -> set[str]:

@@ -51,7 +51,9 @@ def match_triggers(sent: Triggers, seen: Triggers, tolerance: float) -> np.ndarr
     seen = seen[candidates]
     scores = _scores(sent, seen, tolerance)
     scores += _scores(sent.mirrored(), seen.mirrored(), tolerance)[::-1, ::-1]
-    rows, partners, best = np.arange(len(scores)), scores.argmax(axis=1), scores.max()
+    rows = np.arange(len(scores))
+    partners = scores.argmax(axis=1)
+    best = scores.max()
     aligned = scores[rows, partners] == best
     scores[rows, partners] = -np.inf
     sure = aligned & (best - scores.max(axis=1) >= _MARGIN)
@@ -95,8 +97,9 @@ def _scores(sent: Triggers, seen: Triggers, tolerance: float) -> np.ndarray:
 
 def _require_one_sequence(sent: Triggers, seen: Triggers, trials: np.ndarray, pulses: np.ndarray) -> None:
     """Another participant's sequence fits too, in patches and by its common code. The rare code gives it away."""
-    spans = sent.codes[trials.min() : trials.max() + 1], seen.codes[pulses.min() : pulses.max() + 1]
-    possible = {code: min((span == code).sum() for span in spans) for code in np.unique(sent.codes)}
+    sent_codes = sent.codes[trials.min() : trials.max() + 1]
+    seen_codes = seen.codes[pulses.min() : pulses.max() + 1]
+    possible = {code: min((sent_codes == code).sum(), (seen_codes == code).sum()) for code in np.unique(sent.codes)}
     by_code = all((sent.codes[trials] == code).sum() >= _LEAST_SHARE * count for code, count in possible.items())
     overall = len(trials) >= _LEAST_SHARE * min(len(sent.times), len(seen.times))
     if not (by_code and overall):

@@ -1,4 +1,4 @@
-"""Events in a trigger channel."""
+"""Events in a trigger channel: the mask that takes BioSemi's status bits away, and the edges that are left."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,9 +31,9 @@ def busiest_pulses(channels: Mapping[str, np.ndarray], mask: int | None, codes: 
     found = {name: find_pulses(values, mask or SIXTEEN_LINES, codes) for name, values in channels.items()}
     if not found:
         return None
-    return found[
-        max(found, key=lambda name: (name in _SUMS_OF_LINES and len(found[name].table), len(found[name].table)))
-    ]
+    sums_in_use = [name for name in found if name in _SUMS_OF_LINES and len(found[name].table)]
+    busiest = max(sums_in_use or found, key=lambda name: len(found[name].table))
+    return found[busiest]
 
 
 def find_pulses(channel: np.ndarray, mask: int = SIXTEEN_LINES, codes: TriggerCodes = "auto") -> Pulses:
@@ -45,32 +45,47 @@ def find_pulses(channel: np.ndarray, mask: int = SIXTEEN_LINES, codes: TriggerCo
         why = "The trigger channel changes all the time, so it holds no codes. Set input.trigger_channel or its mask."
         return Pulses(pd.DataFrame({"sample": samples[:0], "code": steps[:0]}), (why,))
 
-    steps, events, warnings = _interpret(steps, codes)
-    events[:1] = False
-    return Pulses(
-        pd.DataFrame({"sample": samples[events], "code": steps[events]}), tuple(warnings) * bool(events.any())
-    )
+    decoded = _decode(steps, codes)
+    is_event = decoded.is_event.copy()
+    is_event[:1] = False
+    table = pd.DataFrame({"sample": samples[is_event], "code": decoded.codes[is_event]})
+    if decoded.assumption and is_event.any():
+        return Pulses(table, (decoded.assumption,))
+    return Pulses(table)
 
 
-def _interpret(steps: np.ndarray, codes: TriggerCodes) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Give the code of each level that the channel takes in turn, whether it is an event, and what was assumed."""
+@dataclass(frozen=True)
+class _Decoded:
+    """The levels that a channel takes in turn."""
+
+    codes: np.ndarray
+    is_event: np.ndarray
+    assumption: str = ""
+    """What the user should be told."""
+
+
+def _decode(steps: np.ndarray, codes: TriggerCodes) -> _Decoded:
     stuck = int(np.bitwise_and.reduce(steps))  # inputs that are not connected read high
     if codes == "pulsed" or (codes == "auto" and np.mean(steps == stuck) >= _RESTING_SHARE):
         steps = steps & ~stuck
-        warning = f"The trigger channel never falls below {stuck & 0xFF}, which is subtracted from the codes."
-        return steps, (steps != 0) & ~_falls_back(steps), [warning] * bool(stuck & 0xFF)
+        assumption = ""
+        if stuck & 0xFF:
+            assumption = f"The trigger channel never falls below {stuck & 0xFF}, which is subtracted from the codes."
+        return _Decoded(steps, (steps != 0) & ~_falls_back(steps), assumption)
     if stuck & _UPPER_BYTE == _UPPER_BYTE:
         steps = steps & ~_UPPER_BYTE
     if codes == "latched":
-        return steps, steps != 0, []
+        return _Decoded(steps, steps != 0)
     levels, counts = np.unique(steps, return_counts=True)
-    if len(resting := levels[counts >= _ALTERNATING_SHARE * len(steps)]):
-        warning = (
+    resting = levels[counts >= _ALTERNATING_SHARE * len(steps)]
+    if len(resting):
+        assumption = (
             f"The trigger channel keeps coming back to {resting[0]}, which is taken as its resting level. "
             'If that is a code, set input.trigger_codes = "latched".'
         )
-        return steps, (steps != resting[0]) & (steps != 0), [warning]
-    return steps, steps != 0, ["The trigger channel holds each code until the next, so a repeated code cannot be seen."]
+        return _Decoded(steps, (steps != resting[0]) & (steps != 0), assumption)
+    assumption = "The trigger channel holds each code until the next, so a repeated code cannot be seen."
+    return _Decoded(steps, steps != 0, assumption)
 
 
 def _falls_back(steps: np.ndarray) -> np.ndarray:
@@ -89,5 +104,7 @@ def _settled(levels: np.ndarray) -> np.ndarray:
     """Lines do not switch at quite the same instant, so a sample may catch a code half made or half gone."""
     padded = np.pad(levels, 2, mode="edge")
     earlier, before, after, later = padded[:-4], padded[1:-3], padded[3:-1], padded[4:]
-    between = (levels != before) & (levels != after) & (before != after) & (levels & ~(before | after) == 0)
-    return np.where(between & (levels != 0) & (earlier == before) & (after == later), after, levels)
+    differs_from_both = (levels != before) & (levels != after) & (before != after)
+    has_only_their_bits = (levels != 0) & (levels & ~(before | after) == 0)
+    both_are_steady = (earlier == before) & (after == later)
+    return np.where(differs_from_both & has_only_their_bits & both_are_steady, after, levels)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from stimsys.base.wording import counted
+
 MARKER_STREAM = "stimsys-markers"
 TRIAL_STREAM = "stimsys-trials"
 RESPONSE_STREAM = "stimsys-responses"
@@ -117,7 +119,7 @@ class StreamHeader:
 
     def __str__(self) -> str:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "events"
-        count = f"{len(self.channels)} channel{'s' * (len(self.channels) != 1)}"
+        count = counted(len(self.channels), "channel")
         return f'"{self.name}" ({self.type or "no type"}, {count}, {rate})'
 
 

@@ -112,16 +112,20 @@ def find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
     def lasts(at: int, sign: int) -> bool:
         """Too near either end, a late chunk and a small step look alike."""
         step = np.median(delays[at : at + window]) - np.median(delays[max(0, at - window) : at])
-        return bool(
-            sign * step > (threshold if min(at, len(delays) - at) > window // 2 else max(4 * threshold, _SURE_STEP))
-        )
+        is_near_an_end = min(at, len(delays) - at) <= window // 2
+        least_step = max(4 * threshold, _SURE_STEP) if is_near_an_end else threshold
+        return bool(sign * step > least_step)
 
-    rises, falls = ((np.flatnonzero(jumps > threshold) + 1).tolist() for jumps in (np.diff(ahead), -np.diff(behind)))
+    rises = (np.flatnonzero(np.diff(ahead) > threshold) + 1).tolist()
+    falls = (np.flatnonzero(np.diff(behind) < -threshold) + 1).tolist()
     # A late chunk just before a gap raises the minimum too, by a little.
-    late = {
-        at for at, later in pairwise(rises) if later - at < window // 4 and ahead[at] - ahead[at - 1] < 2 * threshold
-    }
-    return sorted({*(at for at in set(rises) - late if lasts(at, 1)), *(at for at in falls if lasts(at, -1))})
+    late_chunks = set()
+    for at, later in pairwise(rises):
+        if later - at < window // 4 and ahead[at] - ahead[at - 1] < 2 * threshold:
+            late_chunks.add(at)
+    gaps = {at for at in rises if at not in late_chunks and lasts(at, 1)}
+    resets = {at for at in falls if lasts(at, -1)}
+    return sorted(gaps | resets)
 
 
 def fit_segment(stamps: np.ndarray, first: int, period: float, numbers: np.ndarray | None = None) -> Segment:
@@ -133,10 +137,10 @@ def fit_segment(stamps: np.ndarray, first: int, period: float, numbers: np.ndarr
         for _ in range(3):  # least squares, leaving out the chunks that were stamped far too late
             errors = np.abs(elapsed - offset - period * index)
             usual = errors <= 5 * np.median(errors)
-            if (line := np.polyfit(index[usual], elapsed[usual], 1))[0] > period / 1000:  # or the stamps stand still
-                period, offset = line
-    blocks = np.array_split(
-        elapsed - offset - period * index, max(1, min(len(stamps), int(len(stamps) * period / _WANDER_BLOCK)))
-    )
-    wander = np.ptp([np.median(block) for block in blocks]) / 2
+            slope, intercept = np.polyfit(index[usual], elapsed[usual], 1)
+            if slope > period / 1000:  # or else the stamps stand still
+                period, offset = slope, intercept
+    residuals = elapsed - offset - period * index
+    block_count = np.clip(int(len(stamps) * period / _WANDER_BLOCK), 1, len(stamps))
+    wander = np.ptp([np.median(block) for block in np.array_split(residuals, block_count)]) / 2
     return Segment(first, len(stamps), float(stamps[0] + offset), float(period), float(wander))

@@ -126,7 +126,8 @@ class _Gathering:
         count, start = _length_at(content, 0)
         if count * (1 + len(self.header.channels)) > len(content) - start:
             raise ValueError(count)
-        stamps, values = (self._texts if self._sample.hasobject else self._numbers)(content[start:], count)
+        decode = self._texts if self._sample.hasobject else self._numbers
+        stamps, values = decode(content[start:], count)
         with np.errstate(invalid="ignore"):
             latest = _LATEST if self.header.sfreq else _LATEST_MARKER
             if (stamps < -_LATEST).any() or (stamps > latest).any():
@@ -156,21 +157,27 @@ class _Gathering:
             samples = np.frombuffer(body, self._stamped)
             if (samples["size"] == STAMP_SIZE).all():
                 return samples["stamp"], samples["values"]
-        stamps, parts, at, width = np.full(count, np.nan), [], 0, self._sample.itemsize
+        stamps = np.full(count, np.nan)
+        parts = []
+        at, width = 0, self._sample.itemsize
         for index in range(count):
             at = _stamp_at(body, at, stamps, index)
-            parts.append(body[at : (at := at + width)])
+            parts.append(body[at : at + width])
+            at += width
         if at != len(body):
             raise ValueError(at)
         return stamps, np.frombuffer(b"".join(parts), self._sample)
 
     def _texts(self, body: memoryview, count: int) -> tuple[np.ndarray, np.ndarray]:
-        stamps, values, at = np.full(count, np.nan), np.empty(count, self._sample), 0
+        stamps = np.full(count, np.nan)
+        values = np.empty(count, self._sample)
+        at = 0
         for index, sample in enumerate(values):
             at = _stamp_at(body, at, stamps, index)
             for column in range(len(self.header.channels)):
                 length, at = _length_at(body, at)
-                sample[column] = str(body[at : (at := at + length)], "utf-8", "replace")
+                sample[column] = str(body[at : at + length], "utf-8", "replace")
+                at += length
         if at != len(body):
             raise ValueError(at)
         return stamps, values

@@ -163,5 +163,5 @@ def _uint32(number: int) -> bytes:
 
 
 def _length(number: int) -> bytes:
-    size = 1 if number < 2**8 else 4 if number < 2**32 else 8
+    size = next(size for size in (1, 4, 8) if number < 256**size)
     return bytes([size]) + number.to_bytes(size, "little")
