@@ -22,14 +22,14 @@ if __name__ != "__main__":
     Path("importing").touch()
     wait_for("interrupted")
 elif sys.argv[1] == "worker":
-    from stimsys.live.worker import Worker
+    from stimsys.live.processes.worker import Worker
     signal.signal(signal.SIGINT, lambda *_: Path("interrupted").touch())
     with Worker("slow", work) as worker:
         Path("started").touch()
         wait_for("interrupted")
         print(worker.expect(str))
 else:
-    from stimsys import parallel
+    from stimsys.base import parallel
     def waiting(futures):
         Path("started").touch()
         wait_for("never")
