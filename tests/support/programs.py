@@ -19,10 +19,11 @@ class Program:
     jitter: float = 0.001
     drift: float = 3e-5
     stamp: str = "own"
-    """Or "chunk", "previous push", "32 bits", "64 bits" or "shifted"."""
+    """Or "chunk", "previous push", "32 bits", "64 bits", "shifted" or "pushed"."""
     send: str = "changes"
     """Or "held": no resets, and a held code again in each chunk."""
     text: str = "{code}"
+    resting: int = 0
 
     def true_samples(self, times):
         return np.ceil((times - START) * self.sfreq * (1 + self.drift)).astype(int)
@@ -44,7 +45,7 @@ class Program:
             level = 0 if self.send == "held" else level
             for sample in range(first, stop):
                 if lines[sample] != level and (lines[sample] or self.send == "changes"):
-                    text = self.text.format(code=lines[sample], number=len(markers) + 1)
+                    text = self.text.format(code=lines[sample] + self.resting, number=len(markers) + 1)
                     markers.append((self._stamp(now, stop - 1 - sample), arrival + rng.exponential(5e-4), text))
                 level = lines[sample]
             first = stop
@@ -61,6 +62,8 @@ class Program:
             return now - samples_back / self.sfreq
         if self.stamp == "shifted":
             return now - samples_back / self.sfreq + 0.0001
+        if self.stamp == "pushed":
+            return now + 0.00003  # before the next chunk, however soon that comes
         if self.stamp.endswith("bits"):
             return now + (-int(samples_back) % 2 ** int(self.stamp[:2])) // int(self.sfreq)
         return now

@@ -10,14 +10,11 @@ from stimsys.live.checks.findings import Finding
 from stimsys.live.checks.signals import TEST_CHORD, chord_stimulus
 from stimsys.live.checks.sound import check_sound
 from stimsys.live.checks.stream import check_identity, check_signal
-from stimsys.live.checks.triggers import check_return, least_test_interval, unseen_triggers
+from stimsys.live.checks.triggers import check_return, choose_test_codes, least_test_interval, unseen_triggers
 from stimsys.live.processes import messages
 from stimsys.live.session.equipment import Equipment
 from stimsys.protocols.plan import Plan
 
-# The first four set and clear every line. The rest stand in for any that the protocol uses.
-_TEST_CODES = (170, 85, 204, 51, 153, 102, 165, 90)
-_TESTS = 4
 _LENGTH = 3.2
 _USUAL_SESSION = 3600.0
 _TIME_TO_ANSWER = 5.0
@@ -45,7 +42,7 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
     needed = plan.codes if plan else set()
     codes = []
     if visible or (rig.has_trigger_cable and openly):
-        codes = sorted(_TEST_CODES, key=needed.__contains__)[:_TESTS]
+        codes = choose_test_codes(needed)
     cues = _test_cues(rig, codes, TEST_CHORD if openly else None)
 
     findings = []

@@ -21,10 +21,18 @@ from stimsys.storage.events.amplifier_streams import TRIGGER_CHANNEL, AmplifierS
 from stimsys.storage.events.timing_sources import ON_STAMPS_ALONE, RunRig
 from stimsys.storage.events.transport_delay import Delay, SentTriggers
 
+# The first four set and clear every line. The rest stand in for any that the protocol uses.
+_TEST_CODES = (170, 85, 204, 51, 153, 102, 165, 90)
+_TESTS = 4
 _PROBES = 32
 _PROBE_INTERVAL = 0.08
 _TIME_TO_ARRIVE = 0.5
 _SEE_THE_TABLE = "docs/amplifiers.md says what to switch on in each amplifier's program."
+
+
+def choose_test_codes(needed: Collection[int]) -> list[int]:
+    """Pick the codes of the check, which should not be mistaken for the protocol's `needed` ones."""
+    return sorted(_TEST_CODES, key=lambda code: code in needed)[:_TESTS]
 
 
 def check_return(
@@ -47,10 +55,15 @@ def check_return(
         return [Finding("Triggers", "failure", message)]
 
     findings = [check_triggers(codes, best.pulses, coded=rig.sends_codes, needed=needed, source=best.source)]
+    if findings[0].verdict == "ok" and not best.matches:
+        message = f"The test triggers came back in {best.source}, but over a quarter of a second from their times."
+        return [Finding("Triggers", "failure", f"{message} Lower the buffering in the amplifier's program.")]
     if best.markers and best.matches:
         streams.choose(best.stream, None)
         if best.markers.stamping != "sample":
-            delay = _measure_delay(equipment, best, codes)
+            # With few codes, a late marker could be paired with the next trigger that has its code.
+            spare_codes = [code for code in _TEST_CODES if code in codes or code not in needed]
+            delay = _measure_delay(equipment, best, spare_codes)
             streams.choose(best.stream, delay)
             findings.append(_judge_delay(delay, best, streams.eeg.sfreq))
     return findings

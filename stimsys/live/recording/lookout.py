@@ -10,7 +10,7 @@ from stimsys.live.recording.gaps import CounterWatch, GapWatch
 from stimsys.live.recording.marker_tap import MarkerTap
 from stimsys.live.recording.messages import Excerpt, Gap, PulseSeen, Record, Stall
 from stimsys.live.recording.tap import Tap
-from stimsys.storage.events.marker_streams import arrivals_header
+from stimsys.storage.events.marker_streams import arrivals_header, marker_code, marker_text
 from stimsys.storage.streams.stream import Stream
 
 
@@ -29,9 +29,16 @@ class Lookout:
             self._watch_lines(values[:, list(self._record.trigger_columns)])
             self._watch_for_gaps(stamps, values)
         elif tap.query in self._record.trigger_streams:
+            self._watch_markers(values[:, 0])
+
+    def _watch_markers(self, values: np.ndarray) -> None:
+        if any(marker_code(marker_text(value), self._record.trigger_mask) for value in values.tolist()):
             self._link.send(PulseSeen())
 
-    def _watch_lines(self, lines: np.ndarray) -> None:
+    def _watch_lines(self, values: np.ndarray) -> None:
+        """Status bits and response buttons change too, and say nothing of our cable."""
+        levels = np.nan_to_num(values.astype(float)).clip(-(2**40), 2**40).astype(np.int64)
+        lines = np.where(levels == -1, 0, levels) & self._record.trigger_mask
         if self._lines is not None and (lines != self._lines).any():
             self._link.send(PulseSeen())
         self._lines = lines[-1]

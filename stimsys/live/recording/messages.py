@@ -78,12 +78,13 @@ class Record:
     path: Path
     trigger_columns: tuple[int, ...]
     trigger_streams: tuple[StreamQuery, ...]
+    trigger_mask: int
     counter_column: int | None
 
 
 @dataclass(frozen=True)
 class PulseSeen:
-    """One of the `trigger_columns` of the EEG has changed, or one of the `trigger_streams` has sent a marker."""
+    """A code has come on the lines of `trigger_mask`, in one of the `trigger_columns` or `trigger_streams`."""
 
 
 @dataclass(frozen=True)

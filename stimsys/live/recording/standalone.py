@@ -46,7 +46,7 @@ def record_streams(
         recorder.on_samples = lambda tap, stamps, _: counts.update({labels[tap]: len(stamps)})
         tell(f"Recording {', '.join(str(tap.header) for tap in recorder.taps)}. Ctrl-C stops.")
         end = math.inf if duration is None else time.monotonic() + duration
-        faults = recorder.faults()
+        faults: tuple[str, ...] = ()
         with stop_requests() as stopping:
             while not stopping.is_set() and (left := end - time.monotonic()) > 0:
                 time.sleep(min(recording.STEP, left))

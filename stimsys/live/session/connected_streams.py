@@ -11,6 +11,7 @@ from stimsys.storage.channels.names import settle_channels
 from stimsys.storage.events.amplifier_streams import counter_column, trigger_columns
 from stimsys.storage.events.marker_streams import belongs_to, is_marker_stream
 from stimsys.storage.events.transport_delay import Delay
+from stimsys.storage.events.trigger_channel import SIXTEEN_LINES
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import StreamHeader
 
@@ -106,7 +107,9 @@ class ConnectedStreams:
         recorder.send(Disconnect(tuple(each.query for each in needless)))
         self._subscriptions = tuple(each for each in self._subscriptions if each not in needless)
         trigger_streams = tuple(each.query for each in self.candidates)
-        recorder.send(Record(path, self.trigger_columns, trigger_streams, counter_column(self.eeg, self.reading)))
+        mask = self.reading.trigger_mask or SIXTEEN_LINES
+        counter = counter_column(self.eeg, self.reading)
+        recorder.send(Record(path, self.trigger_columns, trigger_streams, mask, counter))
 
     def _is_needless(self, subscription: Subscription) -> bool:
         if subscription not in self._found:

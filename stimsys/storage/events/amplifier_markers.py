@@ -4,15 +4,13 @@ A program stamps a chunk of EEG and the markers in it from one reading of the cl
 among the EEG's own stamps, which ties it to a sample however much those stamps jitter.
 """
 
-import re
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from stimsys.storage.events.labels import code_of
-from stimsys.storage.events.marker_streams import FAR_AHEAD
+from stimsys.storage.events.marker_streams import FAR_AHEAD, marker_code, marker_text
 from stimsys.storage.streams.sample_clock import SampleClock
 from stimsys.storage.streams.stream import Stream
 
@@ -23,10 +21,13 @@ _SAME_STAMP = 1e-6
 _REGULAR_STEP = 2e-7  # stamps within a chunk are computed, and have no jitter
 _LONGEST_CHUNK = 0.5
 _NEARLY_ALL = 0.85
-_SOON_AFTER = 0.03
+_SOON_AFTER = 0.065
+_LONGEST_HIDDEN_CHUNK = 0.1
+_FEWEST_INTERVALS = 4
+_PUSHED_WITH_ITS_CHUNK = 0.0015
+_UPPER_BITS = ~0xFF
 _OFFSET_ERROR = 0.0002
 _UNSIGNED_RANGE = 2**32
-_RUNNING_NUMBER = re.compile(r"mk\d+=")  # BrainVision RDA's
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,11 @@ def read_markers(
     markers: Stream, arrivals: Stream | None, eeg: Stream, clock: SampleClock, mask: int
 ) -> AmplifierMarkers:
     """Decode a marker stream, less its resets and its repeats of a held code."""
-    chunk_ends = _chunk_ends(eeg)
     source_stamps = _without_overflow(markers.source_stamps, eeg)
     possible = source_stamps < eeg.source_stamps.max() + FAR_AHEAD
+    chunk_ends = _chunk_ends(eeg)
+    if not len(chunk_ends):
+        chunk_ends = _grid_of(_samples_stamped(source_stamps[possible], eeg), eeg)
     texts = _texts(markers)[possible]
     times = markers.stamps[possible]
     lost = int((~possible).sum())
@@ -68,8 +71,9 @@ def read_markers(
     if stamping == "chunk":
         chunk_starts = np.append(0, chunk_ends + 1)
         table["first"] = chunk_starts[np.searchsorted(chunk_ends, table["last"])]
-    codes = table["label"].map(code_of)
-    coded = table[codes.notna()].assign(code=codes.dropna().astype("int64") & mask)
+    codes = table["label"].map(lambda text: marker_code(text, mask))
+    coded = table[codes.notna()].assign(code=_less_resting_level(codes.dropna().astype("int64")))
+    coded = coded[~_is_half_made(coded)]
     is_onset = coded["code"].ne(0) & ~_is_repeat(coded, chunk_ends, clock.sfreq)
     return AmplifierMarkers(
         triggers=coded.loc[is_onset, ["first", "last", "code"]].reset_index(drop=True),
@@ -80,13 +84,7 @@ def read_markers(
 
 
 def _texts(markers: Stream) -> np.ndarray:
-    texts = []
-    for value in markers.values[:, 0].tolist():
-        if isinstance(value, bytes):
-            value = value.decode(errors="replace")
-        text = value if isinstance(value, str) else f"{value:.10g}"
-        texts.append(_RUNNING_NUMBER.sub("", text.replace("\0", ""), count=1).strip())
-    return np.array(texts, object)
+    return np.array([marker_text(value) for value in markers.values[:, 0].tolist()], object)
 
 
 def _chunk_ends(eeg: Stream) -> np.ndarray:
@@ -100,6 +98,16 @@ def _chunk_ends(eeg: Stream) -> np.ndarray:
     if len(eeg.stamps) / len(ends) > _LONGEST_CHUNK * eeg.header.sfreq:
         return ends[:0]
     return ends
+
+
+def _grid_of(samples: np.ndarray, eeg: Stream) -> np.ndarray:
+    """Take the chunks from the markers' `samples`, if those keep to a grid although their intervals vary."""
+    samples = np.unique(samples[np.isfinite(samples)]).astype(int)
+    intervals = np.unique(np.diff(samples))
+    length = np.gcd.reduce(intervals)
+    if len(intervals) < _FEWEST_INTERVALS or not 2 < length <= _LONGEST_HIDDEN_CHUNK * eeg.header.sfreq:
+        return samples[:0]
+    return np.arange(samples[0] % length, len(eeg.stamps), length)
 
 
 def _without_overflow(stamps: np.ndarray, eeg: Stream) -> np.ndarray:
@@ -129,12 +137,28 @@ def _place_by_stamp(
     positions = _place_by_time(times, clock)
     samples = _samples_stamped(source_stamps, eeg)
     found = samples[np.isfinite(samples)]
-    if not len(chunk_ends) or not len(found) or len(found) < _NEARLY_ALL * np.isfinite(positions).sum():
+    within_the_eeg = np.isfinite(positions).sum()
+    if not len(chunk_ends) or not within_the_eeg:
         return positions, "time"
     comes_in_chunks = len(chunk_ends) < _NEARLY_ALL * len(eeg.stamps)
-    if comes_in_chunks and np.isin(found, chunk_ends).mean() >= _NEARLY_ALL:
-        return samples, "chunk"
-    return samples, "sample"
+    if len(found) >= _NEARLY_ALL * within_the_eeg:
+        if comes_in_chunks and np.isin(found, chunk_ends).mean() >= _NEARLY_ALL:
+            return samples, "chunk"
+        return samples, "sample"
+    nearest_ends = _chunks_pushed_at(times, eeg, chunk_ends)
+    if comes_in_chunks and np.isfinite(nearest_ends).sum() >= _NEARLY_ALL * within_the_eeg:
+        samples, _ = _place_by_arrival(times, eeg, chunk_ends, clock)
+        return np.where(np.isfinite(nearest_ends), nearest_ends, samples), "chunk"
+    return positions, "time"
+
+
+def _chunks_pushed_at(times: np.ndarray, eeg: Stream, chunk_ends: np.ndarray) -> np.ndarray:
+    """Find the end of the chunk that was stamped at nearly each time, or NaN. A program may read the clock twice."""
+    chunk_stamps = np.maximum.accumulate(eeg.stamps[chunk_ends])
+    nearest = np.searchsorted((chunk_stamps[1:] + chunk_stamps[:-1]) / 2, times)
+    mean_length = len(eeg.stamps) / len(chunk_ends) / eeg.header.sfreq
+    is_near = np.abs(times - chunk_stamps[nearest]) < min(_PUSHED_WITH_ITS_CHUNK, mean_length / 8)
+    return np.where(is_near, chunk_ends[nearest], np.nan)
 
 
 def _place_by_arrival(
@@ -152,6 +176,24 @@ def _place_by_arrival(
 def _place_by_time(times: np.ndarray, clock: SampleClock) -> np.ndarray:
     positions, recorded = clock.locate(times)
     return np.where(recorded, positions, np.nan)
+
+
+def _less_resting_level(codes: pd.Series) -> pd.Series:
+    """Clear the upper lines that are always high, if the stream shows them so at rest. Unconnected inputs read high."""
+    resting = int(np.bitwise_and.reduce(codes.to_numpy())) & _UPPER_BITS
+    if codes.eq(resting).any():
+        return codes & ~resting
+    return codes
+
+
+def _is_half_made(markers: pd.DataFrame) -> pd.Series:
+    """Lines do not switch at quite the same instant, so a sample may catch a code half made or half gone."""
+    code, before, after = (markers["code"].shift(step, fill_value=0) for step in (0, 1, -1))
+    lasts_one_sample = markers["last"].diff(-1).abs() <= 1
+    is_part_of_the_next = (code != after) & (code & ~after == 0)
+    is_rest_of_the_last = (code != before) & (code & ~before == 0) & (after == 0)
+    is_exact = markers["first"] == markers["last"]
+    return (code != 0) & lasts_one_sample & (is_part_of_the_next | (is_rest_of_the_last & is_exact))
 
 
 def _is_repeat(markers: pd.DataFrame, chunk_ends: np.ndarray, sfreq: float) -> pd.Series:

@@ -2,6 +2,7 @@
 
 import re
 
+from stimsys.storage.events.labels import code_of
 from stimsys.storage.streams.header import (
     MARKER_STREAM,
     RESPONSE_STREAM,
@@ -18,6 +19,8 @@ FAR_AHEAD = 60.0
 
 _OURS = (MARKER_STREAM, TRIAL_STREAM, RESPONSE_STREAM)
 _ROLES = re.compile(r"markers?|(device|ste)?trigger(s|in)?|events?|[_-]din$|[_-]eeg$|[\W_]")
+_RUNNING_NUMBER = re.compile(r"^mk\d+=")  # BrainVision RDA's
+_NEGATIVE = re.compile(r"-\d{1,10}")
 _SAME_PROGRAM = {"ghiamp": "gusbamp"}  # g.HIamp's program names its EEG after the g.USBamp
 
 
@@ -36,6 +39,23 @@ def belongs_to(markers: StreamHeader, eeg: StreamHeader) -> bool:
         if not _device_of(ending):
             return True
     return _device_of(markers.name) == _device_of(eeg.name) != ""
+
+
+def marker_text(value: bytes | str | float) -> str:
+    """Spell a marker's value, less the running number that a program may put before it."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if not isinstance(value, str):
+        value = f"{value:.10g}"
+    return _RUNNING_NUMBER.sub("", value.replace("\0", "").strip()).strip()
+
+
+def marker_code(text: str, mask: int) -> int | None:
+    """Give the bits of `mask` in a marker's code, if it has one. A program may print its lines as a signed number."""
+    code = int(text) if _NEGATIVE.fullmatch(text) else code_of(text)
+    if code is None:
+        return None
+    return 0 if code == -1 else code & mask  # some programs idle at -1
 
 
 def arrivals_header(markers: StreamHeader) -> StreamHeader:

@@ -138,8 +138,8 @@ def marker_warnings(received: ReceivedTriggers, sfreq: float) -> list[str]:
         )
     if received.delay and received.delay.error > tolerance_at(sfreq) / sfreq:
         warnings.append(
-            f"The markers of {received.source} are stamped by the chunk, and the triggers fell on too few phases of "
-            f"their chunks to make up for it. Every latency may be off by up to {1000 * received.delay.error:.0f} ms."
+            f"The markers of {received.source} do not tell each trigger's sample, and the triggers were too few or "
+            f"too regular to make up for it. Latencies may be off by up to {1000 * received.delay.error:.0f} ms."
         )
     return warnings
 

@@ -5,7 +5,8 @@ delay. A marker that names a chunk confines that delay to a range as long as the
 phases of their chunks confine it from both sides, and the delay then gives every trigger its sample.
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ class Delay:
     low: float
     high: float
     chunk: float = 0.0
-    """By how much a marker can be late, where only the markers' scatter shows that they are stamped by the chunk."""
+    """The length of the chunks, if markers are stamped by the chunk."""
 
     @property
     def middle(self) -> float:
@@ -47,6 +48,11 @@ class Delay:
             return self
         low, high = np.clip([other.low, other.high], self.low, self.high).tolist()
         return Delay(low, high, self.chunk)
+
+    def allowing_for(self, other: "Delay") -> "Delay":
+        """Keep the best estimate, but with an error that covers all of another range."""
+        error = max(self.middle - other.low, other.high - self.middle)
+        return Delay(self.middle - error, self.middle + error, self.chunk)
 
 
 @dataclass(frozen=True)
@@ -79,12 +85,14 @@ def place_markers(
     delays = []
     if markers.stamping != "sample" and (partners >= 0).any():
         pairs = table.iloc[partners[partners >= 0]].assign(position=sent.positions[partners >= 0])
-        overall = _estimate(pairs, markers, clock.sfreq, jitter, measured).narrowed_by(measured)
-        # A jump in the time stamps may have changed the delay, so each unbroken stretch has its own.
+        # A restart or a jump in the time stamps may have changed the delay, so each unbroken stretch has its own.
         stretch = np.searchsorted([segment.first for segment in clock.segments], pairs["position"], "right")
-        for _, here in pairs.groupby(stretch):
-            delays.append(_estimate(here, markers, clock.sfreq, jitter, overall).narrowed_by(overall))
-            samples[here.index] = _samples_at(delays[-1], here, markers, clock.sfreq, jitter)
+        known = measured
+        for number, here in pairs.groupby(stretch):
+            own = _estimate(here, markers, clock.sfreq, jitter, known)
+            known = own.narrowed_by(known)
+            samples[here.index] = _samples_at(known, here, markers, clock.sfreq, jitter)
+            delays.append(known if number == 1 else known.allowing_for(own))
     pulses = pd.DataFrame({"sample": samples.astype(int), "code": table["code"]})
     least_precise = max(delays, key=lambda delay: delay.error, default=None)
     return PlacedMarkers(pulses.sort_values("sample", kind="stable", ignore_index=True), least_precise)
@@ -99,12 +107,13 @@ def _estimate(
         earliest = (pairs["first"] - 1 - pairs["position"]).to_numpy() / sfreq
         return _most_agreed(earliest, latest)
     if known and known.chunk:
-        return replace(_most_agreed(latest - known.chunk, latest), chunk=known.chunk)
+        return _most_agreed(latest - known.chunk, latest)
     scatter = median_abs_deviation(latest, scale="normal")
     if len(latest) >= _FEWEST_TO_JUDGE and scatter > 2 * jitter + 1 / sfreq:
         return _lower_edge(latest, jitter)
     delay = float(trim_mean(latest, 0.1)) - 0.5 / sfreq
-    return Delay(delay, delay)
+    error = scatter / math.sqrt(len(latest))
+    return Delay(delay - error, delay + error)
 
 
 def _most_agreed(lows: np.ndarray, highs: np.ndarray) -> Delay:
@@ -116,10 +125,11 @@ def _most_agreed(lows: np.ndarray, highs: np.ndarray) -> Delay:
     best = np.flatnonzero(agreeing == agreeing.max())
     nearly = np.flatnonzero(agreeing >= agreeing.max() - outliers)
     # Leaving triggers out widens the range even if none was late, by one step of phase for each. That is taken back.
-    widening = outliers * np.median(highs - lows) / len(lows)
+    chunk = float(np.median(highs - lows))
+    widening = outliers * chunk / len(lows)
     low = min(edges[best[0]], edges[nearly[0]] + widening)
     high = max(edges[best[-1] + 1], edges[nearly[-1] + 1] - widening)
-    return Delay(float(low), float(high))
+    return Delay(float(low), float(high), chunk)
 
 
 def _lower_edge(delays: np.ndarray, jitter: float) -> Delay:

@@ -3,6 +3,7 @@
 import ctypes
 import json
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pylsl
@@ -10,6 +11,8 @@ import pytest
 
 import stimsys
 from benchmarks.amplifiers import vendor_rig
+from stimsys.live.recording.lookout import Lookout
+from stimsys.live.recording.messages import PulseSeen, Record
 from stimsys.live.session.returning_triggers import ReturningTriggers
 from tests.support.lab import load_streams, unique
 from tests.support.outlets import foreign_markers, foreign_stream
@@ -98,6 +101,19 @@ def test_triggers_that_stop_are_announced_once_even_if_they_are_rare():
     assert not triggers.have_stopped(100)
     triggers.sent(100)
     assert [triggers.have_stopped(now) for now in (101, 104, 105)] == [False, True, False]
+
+
+def test_status_bits_and_responses_are_not_taken_for_returning_triggers():
+    eeg = SimpleNamespace(header=SimpleNamespace(sfreq=500), query="eeg")
+    markers, seen = SimpleNamespace(query="markers"), []
+    lookout = Lookout(SimpleNamespace(send=seen.append), eeg, Record(None, (0,), ("markers",), 255, None))
+    for level in (-(2**23), -(2**23) + 2**20, -(2**23) + 0x100):
+        lookout.watch(eeg, np.zeros(1), np.array([[level]], np.float32))
+    lookout.watch(markers, np.zeros(2), np.array([[b"mk1=R  1"], [b"0"]], object))
+    assert seen == []
+    lookout.watch(eeg, np.zeros(1), np.array([[-(2**23) + 7]], np.float32))
+    lookout.watch(markers, np.zeros(1), np.array([[b"mk2=S  1"]], object))
+    assert seen == [PulseSeen(), PulseSeen()]
 
 
 def test_record_takes_the_amplifiers_markers_along(lab):

@@ -25,6 +25,10 @@ PROGRAMS = {
     "overflow of 32 bits": Program(stamp="32 bits", send="held", chunks=(6, 10)),
     "overflow of 64 bits": Program(stamp="64 bits", send="held", chunks=(6, 10)),
     "another time": Program(stamp="shifted", sfreq=1000, jitter=0.002),
+    "stamped when pushed": Program(stamp="pushed", jitter=0.008),
+    "unconnected lines": Program(resting=0xFF00),
+    "signed lines": Program(resting=-256),
+    "held codes in chunks that do not show": Program(stamp="chunk", send="held", chunks=(20, 20), jitter=0, drift=0),
     "chunks that do not show": Program(stamp="chunk", jitter=0, drift=0),
 }
 
@@ -107,6 +111,32 @@ def test_a_trigger_that_was_late_on_its_way_shifts_no_other():
     assert found[late > 0].min() > 10
 
 
+def test_a_restart_that_changes_the_delay_is_not_trusted_to_the_check():
+    before, after = PROGRAMS["chunk"], replace(PROGRAMS["chunk"], delay=0.042)
+    measured = receive(before, *irregular_triggers(32)).delay
+    times, codes = START + 2.017 + 0.4 * np.r_[0:15, 30:45], np.ones(30, int)
+    parts = [each.record(times, codes)[:2] for each in (before, after)]
+    eeg, markers = (joined(first, second, START + 9, START + 12) for first, second in zip(*parts, strict=True))
+    streams = AmplifierStreams.timed(eeg, (markers,), Reading())
+    received = streams.in_stream(markers, SentTriggers(streams.clock.locate(times)[0], codes), measured)
+    assert len(streams.clock.gaps) == 1
+    assert received.delay.error >= 0.01
+    assert "Latencies may be off" in marker_warnings(received, 500)[0]
+
+
+def joined(first, second, stop, start):
+    stamps = np.concatenate([first.stamps[first.stamps < stop], second.stamps[second.stamps > start]])
+    values = np.concatenate([first.values[first.stamps < stop], second.values[second.stamps > start]])
+    return replace(first, stamps=stamps, source_stamps=stamps, values=values)
+
+
+def test_a_code_that_is_caught_half_made_or_half_gone_counts_once(tmp_path):
+    eeg, *_ = Program().record(*irregular_triggers(3))
+    samples, texts = [103, 104, 108, 109, 305, 306], ["1", "3", "2", "0", "1", "0"]
+    markers = text_stream("amp-Markers", "Markers", eeg.stamps[samples], texts)
+    assert events_of(read(saved(tmp_path, eeg, markers))) == [(104, "3"), (305, "1")]
+
+
 def saved(path, *streams):
     return write_xdf(path / "a.xdf", *((each.header, each.stamps, each.values) for each in streams))
 
@@ -131,8 +161,9 @@ def test_markers_beyond_recovery_are_no_damage_and_the_few_others_give_the_delay
     assert "damaged" not in " ".join(recording.warnings)
 
 
-def test_chunk_stamped_markers_alone_say_how_rough_they_are(tmp_path):
-    program, (times, codes) = PROGRAMS["chunk"], irregular_triggers()
+@pytest.mark.parametrize("name", ["chunk", "chunks that do not show"])
+def test_chunk_stamped_markers_alone_say_how_rough_they_are(tmp_path, name):
+    program, (times, codes) = PROGRAMS[name], irregular_triggers()
     path = saved(tmp_path, *program.record(times, codes)[:2])
     recording = read(path)
     assert abs(np.mean(recording.events["sample"] - program.true_samples(times))) < 1
