@@ -4,9 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from stimsys.analysis.erp.recipe import ErpRecipe
-from stimsys.analysis.erp.report import figures as erp_figures
 from stimsys.analysis.erp.report import text as erp_prose
+from stimsys.analysis.erp.report.cluster_figures import cluster_image, finding
+from stimsys.analysis.erp.report.map_figures import maps
 from stimsys.analysis.erp.report.view import ErpView
+from stimsys.analysis.erp.report.waveform_figures import all_channels, waveforms
+from stimsys.analysis.erp.report.wilcoxon_figures import significance_curves
 from stimsys.pipeline.results import Results
 from stimsys.report.page import Report
 from stimsys.report.sections import Gallery, analysis_report, removed_components
@@ -25,13 +28,13 @@ def erp_report(results: Results, recipe: ErpRecipe) -> Report:
     peaks = [peak for number in sorted(findings) for peak in view.peaks(number).itertuples()]
     with house_style():
         for index, peak in enumerate(peaks[:_PEAKS_DRAWN], start=1):
-            figure = erp_figures.finding(view, peak.cluster, peak.channel, peak.time)
+            figure = finding(view, peak.cluster, peak.channel, peak.time)
             findings[peak.cluster]["figures"].append(keep(f"finding-{index}", figure))
-        keep("waveforms", erp_figures.waveforms(view))
-        keep("all-channels", erp_figures.all_channels(view) if len(view.channels) > len(view.featured()) else None)
-        keep("significance", erp_figures.significance_curves(view) if view.tested else None)
-        keep("clusters", erp_figures.cluster_image(view) if view.tested else None)
-        keep("maps", erp_figures.maps(view) if view.scalp.can_draw and view.map_times() else None)
+        keep("waveforms", waveforms(view))
+        keep("all-channels", all_channels(view) if len(view.channels) > len(view.featured()) else None)
+        keep("significance", significance_curves(view) if view.tested else None)
+        keep("clusters", cluster_image(view) if view.tested else None)
+        keep("maps", maps(view) if view.scalp.can_draw and view.map_times() else None)
         ica = removed_components(results, view.scalp, gallery)
 
     caveats = erp_prose.caveats(view)
