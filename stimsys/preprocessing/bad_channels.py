@@ -16,7 +16,7 @@ from stimsys.storage.channels.names import named_channel
 INTERPOLATED, LEFT_OUT = "interpolated", "left out"
 NOISY, UNRELATED = "far noisier than the others", "unrelated to the others"
 FEWEST_CHANNELS = 8
-"""Fewer neither show which is the odd one, nor tell what lies between them."""
+"""Fewer channels neither show which is the odd one, nor tell what lies between them."""
 
 _MOSTLY, _NOTICEABLY = 0.5, 0.02
 _NOISY_RATIO = 5.0
@@ -24,26 +24,30 @@ _UNRELATED, _RELATED = 0.4, 0.7
 _SECONDS_COMPARED = 200
 
 
-def dead_channels(raw: mne.io.BaseRaw, reference: Collection[str]) -> tuple[dict[str, str], list[str]]:
-    """Give the reason for each channel that is marked bad, flat or not numbers, and a note on the partly flat.
+def dead_channels(raw: mne.io.BaseRaw, reference: Collection[str], notes: list[str]) -> dict[str, str]:
+    """Give the reason for each channel that is marked bad, flat or not numbers. Add the partly flat to `notes`.
 
     A channel of the `reference` that is all zeros is the electrode against which the others were recorded.
     """
     length = min(raw.n_times, max(2, round(raw.info["sfreq"])))
-    faults, partly = dict.fromkeys(raw.info["bads"], "marked bad in the recording"), []
+    faults = dict.fromkeys(raw.info["bads"], "marked bad in the recording")
+    partly_flat = []
     for index, name in enumerate(raw.ch_names):
         seconds = raw.get_data([index])[0, : raw.n_times // length * length].reshape(-1, length)
         if name in faults or (name in reference and not seconds.any()):
             continue
         with np.errstate(invalid="ignore"):
             spans = np.ptp(seconds, axis=1)
+        flat_share = np.mean(spans == 0)
         if np.mean(~np.isfinite(spans)) > _MOSTLY:
             faults[name] = "mostly not numbers"
-        elif (flat := np.mean(spans == 0)) > _MOSTLY:
+        elif flat_share > _MOSTLY:
             faults[name] = "flat"
-        elif flat > _NOTICEABLY:
-            partly.append(name)
-    return faults, [f"Kept, but flat for part of the recording: {', '.join(partly)}."] * bool(partly)
+        elif flat_share > _NOTICEABLY:
+            partly_flat.append(name)
+    if partly_flat:
+        notes.append(f"Kept, but flat for part of the recording: {', '.join(partly_flat)}.")
+    return faults
 
 
 def chosen_channels(raw: mne.io.BaseRaw, chosen: Sequence[str]) -> dict[str, str]:
@@ -61,38 +65,66 @@ def chosen_channels(raw: mne.io.BaseRaw, chosen: Sequence[str]) -> dict[str, str
 def odd_channels(raw: mne.io.BaseRaw, known: Collection[str], outlying: float = 0) -> dict[str, str]:
     """Compare filtered channels second by second, after Bigdely-Shamlo et al. (2015). Medians let blinks pass."""
     picks = [pick for pick in signal_picks(raw) if raw.ch_names[pick] not in known]
-    if len(picks) < FEWEST_CHANNELS or raw.n_times < (length := max(10, round(raw.info["sfreq"]))):
+    length = max(10, round(raw.info["sfreq"]))
+    if len(picks) < FEWEST_CHANNELS or raw.n_times < length:
         return {}
+    size, likeness = _size_and_likeness(raw, picks, length)
+    usual_size = np.median(size)
+    # A depth contact is unlike the others by nature.
+    should_be_alike = np.median(likeness) > _RELATED and kinds_in(raw.info)[0].name != "ieeg"
+
+    faults = {}
+    for pick, own_size, own_likeness in zip(picks, size, likeness, strict=True):
+        name = raw.ch_names[pick]
+        is_loud_enough = own_size > usual_size / 2  # a quiet channel beside the reference is unlike the others too
+        if own_size > _NOISY_RATIO * usual_size:
+            faults[name] = NOISY
+        elif should_be_alike and is_loud_enough and own_likeness < _UNRELATED:
+            faults[name] = UNRELATED
+        elif outlying and abs(own_size - usual_size) > outlying * size.std():
+            faults[name] = f"over {outlying:g} SD from the median"
+    return faults
+
+
+def _size_and_likeness(raw: mne.io.BaseRaw, picks: list[int], length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give each channel's SD and its largest correlation with another, as medians over stretches of `length`."""
+    starts = length * np.unique(np.linspace(0, raw.n_times // length - 1, _SECONDS_COMPARED).astype(int))
     sizes, likenesses = [], []
-    for start in length * np.unique(np.linspace(0, raw.n_times // length - 1, _SECONDS_COMPARED).astype(int)):
+    for start in starts:
         second = raw.get_data(picks, start, start + length)
-        sizes.append(second.std(axis=1))
-        standard = (second - second.mean(axis=1, keepdims=True)) / np.where(sizes[-1], sizes[-1], 1)[:, None]
-        likenesses.append(np.abs(standard @ standard.T / length * (1 - np.eye(len(picks)))).max(axis=1))
-    size, likeness = np.median(sizes, axis=0), np.median(likenesses, axis=0)
-    noisy = size > _NOISY_RATIO * np.median(size)
-    # A quiet channel beside the reference is unlike the others too, and so is a depth contact by nature.
-    unrelated = (likeness < _UNRELATED) & (size > np.median(size) / 2) & (np.median(likeness) > _RELATED)
-    unrelated &= kinds_in(raw.info)[0].name != "ieeg"
-    outliers = np.abs(size - np.median(size)) > (outlying * size.std() if outlying else np.inf)
-    reasons = np.select([noisy, unrelated, outliers], [NOISY, UNRELATED, f"over {outlying:g} SD from the median"], "")
-    return {raw.ch_names[pick]: str(reason) for pick, reason in zip(picks, reasons, strict=True) if reason}
+        size = second.std(axis=1)
+        standardized = (second - second.mean(axis=1, keepdims=True)) / np.where(size, size, 1)[:, None]
+        correlations = standardized @ standardized.T / length
+        with_others = correlations * (1 - np.eye(len(picks)))
+        sizes.append(size)
+        likenesses.append(np.abs(with_others).max(axis=1))
+    return np.median(sizes, axis=0), np.median(likenesses, axis=0)
 
 
 def repair(raw: mne.io.BaseRaw, faults: Mapping[str, str], *, interpolate: bool) -> pd.DataFrame:
     """Interpolate the bad channels that can be, drop the rest, and tabulate `channel`, `reason` and `action`."""
-    names, positions = signal_names(raw), known_positions(raw.info)
+    names = signal_names(raw)
     if all(name in faults for name in names):
         found = "; ".join(f"{name} is {faults[name]}" for name in names[:5])
         raise InputError(f"No EEG channel can be used: {found}. Check the recording with stimsys info.")
     is_meg = kinds_in(raw.info)[0].signal == "MEG"
-    placed = names if is_meg and raw.info["dev_head_t"] else [] if is_meg else [n for n in names if n in positions]
-    enough = interpolate and sum(name not in faults for name in placed) >= FEWEST_CHANNELS
-    filled = [name for name in placed if name in faults and enough]
+    positions = known_positions(raw.info)
+    if not is_meg:
+        placed = [name for name in names if name in positions]
+    elif raw.info["dev_head_t"]:
+        placed = names
+    else:
+        placed = []
+    good = [name for name in placed if name not in faults]
+    filled = []
+    if interpolate and len(good) >= FEWEST_CHANNELS:
+        filled = [name for name in placed if name in faults]
+
     raw.drop_channels([name for name in faults if name not in filled])
     raw.info["bads"] = filled
     if filled:
         origin = MEG_ORIGIN if is_meg else scalp.centre(positions)
-        raw.interpolate_bads(origin=origin, exclude=[n for n in raw.ch_names if n not in placed], verbose="error")
+        unplaced = [name for name in raw.ch_names if name not in placed]
+        raw.interpolate_bads(origin=origin, exclude=unplaced, verbose="error")
     rows = [(name, reason, INTERPOLATED if name in filled else LEFT_OUT) for name, reason in faults.items()]
     return pd.DataFrame(rows, columns=["channel", "reason", "action"], dtype=str)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import signal, stats
 
 from stimsys.preprocessing import scalp
+from stimsys.preprocessing.filters import butterworth_band_pass
 from stimsys.preprocessing.ica.decomposition import IcaOutcome, subtract
 from stimsys.preprocessing.ica.ocular import BLINKS, nearest_the_eyes
 from stimsys.preprocessing.sensors import signal_names, signal_picks
@@ -23,22 +24,15 @@ _FEWEST_CHANNELS = 8
 
 def project_out_blinks(raw: mne.io.BaseRaw) -> IcaOutcome:
     """Find the blinks, and take the first principal component of their average out of `raw`, in place."""
-    names, sfreq = signal_names(raw), raw.info["sfreq"]
+    names = signal_names(raw)
     if len(names) < _FEWEST_CHANNELS:
         return _skipped(f"it needs {_FEWEST_CHANNELS} EEG channels, and there are {len(names)}")
-    front = nearest_the_eyes(scalp.directions(known_positions(raw.info)))
-    candidates = [
-        *(raw.get_data("eog") if "eog" in raw else ()),
-        *([raw.get_data(front).mean(axis=0)] if front else ()),
-    ]
-    if not candidates:
+    traces = _traces_near_the_eyes(raw)
+    if not traces:
         return _skipped("there is no EOG channel, and no electrode is known to be near the eyes")
 
-    band = signal.butter(2, [_BAND[0], min(_BAND[1], 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
-    # Blinks all point one way, so the channel that shows them best is the most skewed.
-    trace = max(signal.sosfiltfilt(band, candidates), key=lambda each: abs(stats.skew(each)))
-    height, reach = _HEIGHT * stats.median_abs_deviation(trace, scale="normal"), round(_REACH * sfreq)
-    peaks, _ = signal.find_peaks(np.sign(stats.skew(trace)) * trace, height, distance=_APART * sfreq)
+    reach = round(_REACH * raw.info["sfreq"])
+    peaks = _find_blinks(traces, raw.info["sfreq"])
     peaks = peaks[(reach <= peaks) & (peaks < raw.n_times - reach)]
     if len(peaks) < _FEWEST:
         return _skipped(f"only {len(peaks)} blinks were found")
@@ -51,9 +45,28 @@ def project_out_blinks(raw: mne.io.BaseRaw) -> IcaOutcome:
 
     share = 100 * course.var() / eeg.var(axis=1).sum()
     found = {"component": [0], "variance_percent": share, "blinks": len(peaks), "reason": BLINKS, "removed": True}
-    return IcaOutcome.of_removing(
-        partial(subtract, pattern[:, None], pattern[None]), raw, pd.DataFrame(found), course.std() * pattern[None]
-    )
+    remove = partial(subtract, pattern[:, None], pattern[None])
+    return IcaOutcome.of_removing(remove, raw, pd.DataFrame(found), course.std() * pattern[None])
+
+
+def _traces_near_the_eyes(raw: mne.io.BaseRaw) -> list[np.ndarray]:
+    """Give the EOG channels, and the mean of the front row of electrodes."""
+    traces: list[np.ndarray] = []
+    if "eog" in raw:
+        traces.extend(raw.get_data("eog"))
+    if front := nearest_the_eyes(scalp.directions(known_positions(raw.info))):
+        traces.append(raw.get_data(front).mean(axis=0))
+    return traces
+
+
+def _find_blinks(traces: list[np.ndarray], sfreq: float) -> np.ndarray:
+    """Give the samples at which blinks peak. All point one way, so the most skewed trace shows them best."""
+    filtered = butterworth_band_pass(traces, _BAND, sfreq)
+    trace = max(filtered, key=lambda each: abs(stats.skew(each)))
+    upright = np.sign(stats.skew(trace)) * trace
+    height = _HEIGHT * stats.median_abs_deviation(trace, scale="normal")
+    peaks, _ = signal.find_peaks(upright, height, distance=_APART * sfreq)
+    return peaks
 
 
 def _skipped(why: str) -> IcaOutcome:

@@ -35,12 +35,16 @@ class Cache:
         *,
         holds: Callable[[Result], bool] = lambda _: True,
     ) -> Result:
-        """Do `work`, unless it was done on the same `inputs` (arrays, frames, dataclasses, values) and that `holds`."""
+        """Do `work`, unless a result for the same `inputs` is kept, and `holds` says that it is still valid.
+
+        The inputs can be arrays, data frames, dataclasses and plain values.
+        """
         if not self.folder:
             return work()
         path = self.folder / f"{name}-{_digest([_software(), *inputs])[:32]}.npz"
         with suppress(Exception):  # a file that is missing or damaged in whatever way is made again
-            if holds(kept := unpack(path.read_bytes())):
+            kept = unpack(path.read_bytes())
+            if holds(kept):
                 return kept
         result = work()
         try:
@@ -54,23 +58,24 @@ class Cache:
 def _digest(inputs: list[Any]) -> str:
     digest = hashlib.sha256()
     for each in inputs:
-        is_array = isinstance(each, np.ndarray)
-        digest.update(json.dumps([each.shape, str(each.dtype)] if is_array else each, default=_as_text).encode())
-        digest.update(np.ascontiguousarray(each).data if is_array else b"\n")
+        if isinstance(each, np.ndarray):
+            digest.update(json.dumps([each.shape, str(each.dtype)]).encode())
+            digest.update(np.ascontiguousarray(each).data)
+        else:
+            digest.update(json.dumps(each, default=_as_text).encode())
+            digest.update(b"\n")
     return digest.hexdigest()
 
 
 def _as_text(value: Any) -> str:
-    return (
-        hashlib.sha256(pack(value)).hexdigest()
-        if is_dataclass(value) or isinstance(value, pd.DataFrame)
-        else str(value)
-    )
+    if is_dataclass(value) or isinstance(value, pd.DataFrame):
+        return hashlib.sha256(pack(value)).hexdigest()
+    return str(value)
 
 
 @cache
 def _software() -> str:
-    """A version number would miss a change to a checkout."""
+    """Digest the libraries' versions and this package's source, which can change under one version number."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     libraries = {name: version for name, version in software_versions().items() if name != "platform"}
     return _digest([libraries, *(np.frombuffer(path.read_bytes(), np.uint8) for path in sources)])

@@ -1,4 +1,4 @@
-"""Cutting trials out of a recording and choosing among them, with a reason kept for each that goes."""
+"""Epoching and artifact rejection. Each trial that is rejected keeps its reason."""
 
 import math
 from dataclasses import dataclass, replace
@@ -32,7 +32,9 @@ class Epochs:
 
     def kept(self, condition: str | None = None) -> np.ndarray:
         """Give the indices of the trials that are still in, of one condition or of all."""
-        wanted = self.events["dropped"].eq("") & (condition is None or self.events["condition"].eq(condition))
+        wanted = self.events["dropped"].eq("")
+        if condition is not None:
+            wanted &= self.events["condition"].eq(condition)
         return np.flatnonzero(wanted)
 
     def without(self, indices: np.ndarray, reason: str) -> Self:
@@ -70,12 +72,15 @@ def cut_epochs(
     samples = events["sample"].to_numpy()
     windows = samples[:, None] + round(offset * sfreq) + lags
     inside = np.clip(windows, 0, raw.n_times - 1)
-    data = raw.get_data(signal_picks(raw), inside.min(), inside.max() + 1)[:, inside - inside.min()].swapaxes(0, 1)
+    stretch = raw.get_data(signal_picks(raw), inside.min(), inside.max() + 1)
+    data = stretch[:, inside - inside.min()].swapaxes(0, 1)
     times = lags / sfreq
     subtract_baseline(data, times, baseline)
 
-    dropped = spoilers(raw, samples, np.minimum(samples, windows[:, 0]), np.maximum(samples, windows[:, -1]))
-    dropped[(dropped == "") & ((windows[:, 0] < 0) | (windows[:, -1] >= raw.n_times))] = OUTSIDE
+    firsts, lasts = windows[:, 0], windows[:, -1]
+    dropped = spoilers(raw, samples, np.minimum(samples, firsts), np.maximum(samples, lasts))
+    is_outside = (firsts < 0) | (lasts >= raw.n_times)
+    dropped[is_outside & (dropped == "")] = OUTSIDE
     table = events.assign(onset=samples / sfreq, dropped=dropped)[["onset", "label", "condition", "dropped"]]
     return Epochs(data, times, table)
 
@@ -95,32 +100,33 @@ def usable_samples(raw: mne.io.BaseRaw, data: np.ndarray, step: int, limit: floa
     usable = ~ndimage.maximum_filter1d(is_wild, 2 * length + 1)
     for mark in marks_of(raw):
         if mark.label.upper().startswith(("BAD", "EDGE")):
-            usable[
-                max(0, mark.sample // step - length) : mark.sample // step + round(mark.duration * sfreq) + length
-            ] = False
+            start = mark.sample // step
+            stop = start + round(mark.duration * sfreq)
+            usable[max(0, start - length) : stop + length] = False
     return usable
 
 
 def drop_large_amplitudes(epochs: Epochs, limit: float, sensors: Sensors = EEG) -> Epochs:
     """Drop the trials in which any channel spans more than the limit, in the sensors' unit. A limit of 0 drops none."""
     kept = epochs.kept()
-    spans = np.ptp(epochs.data, axis=-1).max(axis=-1)[kept]
-    return epochs.without(
-        kept[sensors.scale * spans > (limit or math.inf)], f"over {limit:g} {sensors.symbol} peak to peak"
-    )
+    spans = sensors.scale * np.ptp(epochs.data, axis=-1).max(axis=-1)[kept]
+    too_large = kept[spans > (limit or math.inf)]
+    return epochs.without(too_large, f"over {limit:g} {sensors.symbol} peak to peak")
 
 
 def drop_beyond(epochs: Epochs, limit: float, sensors: Sensors) -> Epochs:
     """Drop the trials in which any channel goes beyond ± the limit, in the sensors' unit. A limit of 0 drops none."""
     kept = epochs.kept()
     sizes = sensors.scale * np.abs(epochs.data).max(axis=(1, 2))[kept]
-    return epochs.without(kept[sizes > (limit or math.inf)], f"{BEYOND}{limit:g} {sensors.symbol}")
+    too_large = kept[sizes > (limit or math.inf)]
+    return epochs.without(too_large, f"{BEYOND}{limit:g} {sensors.symbol}")
 
 
 def equalize_counts(epochs: Epochs, rng: np.random.Generator) -> Epochs:
     """Draw from each condition, at random, as many trials as the rarest has."""
     kept = [epochs.kept(condition) for condition in epochs.conditions]
-    surplus = [rng.permutation(indices)[min(map(len, kept)) :] for indices in kept]
+    fewest = min(len(indices) for indices in kept)
+    surplus = [rng.permutation(indices)[fewest:] for indices in kept]
     return epochs.without(np.concatenate(surplus), "not drawn when matching the counts")
 
 
@@ -129,8 +135,10 @@ def drop_largest_excursions(epochs: Epochs, fraction: float, *, by_channel: bool
     if not fraction:
         return epochs
     worst = []
-    for kept in map(epochs.kept, epochs.conditions):
-        by_ratio = kept[np.argsort(-excursion_ratios(epochs.data[kept], by_channel=by_channel), kind="stable")]
+    for condition in epochs.conditions:
+        kept = epochs.kept(condition)
+        ratios = excursion_ratios(epochs.data[kept], by_channel=by_channel)
+        by_ratio = kept[np.argsort(-ratios, kind="stable")]
         worst.append(by_ratio[: round(fraction * len(kept))])
     return epochs.without(np.concatenate(worst), f"among the {100 * fraction:g}% largest excursions")
 
@@ -149,14 +157,17 @@ def excursion_ratios(data: np.ndarray, *, by_channel: bool = False) -> np.ndarra
 
 def spoilers(raw: mne.io.BaseRaw, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
     """Name the bad stretch or seam that touches each range of samples. One at the event itself has the last word."""
-    reasons, at_event = np.full(len(samples), "", object), np.zeros(len(samples), bool)
+    sfreq = raw.info["sfreq"]
+    reasons = np.full(len(samples), "", object)
+    at_event = np.zeros(len(samples), bool)
     for annotation in raw.annotations:
         label = annotation["description"]
         kind = next((kind for kind in ("BAD", "EDGE") if label.upper().startswith(kind)), None)
         if kind is None:
             continue
-        start = round((annotation["onset"] - raw.first_time) * raw.info["sfreq"])
-        touched = (start <= lasts) & (start + round(annotation["duration"] * raw.info["sfreq"]) >= firsts)
+        start = round((annotation["onset"] - raw.first_time) * sfreq)
+        stop = start + round(annotation["duration"] * sfreq)
+        touched = (start <= lasts) & (stop >= firsts)
         reason = label[len(kind) :].strip(" _")
         if reason.lower() in _FOREIGN_SEAMS or kind == "EDGE":
             reasons[touched & (reasons == "")] = "break in the recording" if reason else "marked bad"

@@ -24,7 +24,7 @@ class Flags:
     """The reasons for which no trial was left out."""
     total: int = 0
     noun: str = "trials"
-    """Or ``passages``, where sync triggers divide long trials."""
+    """What is counted: ``trials``, or ``passages`` where sync triggers divide long trials."""
 
     @classmethod
     def of(cls, recording: Recording) -> Self:
@@ -35,11 +35,13 @@ class Flags:
         at_sample = Counter(trials["sample"])
         counts: Counter[str] = Counter()
         marks = [*marks_of(recording.raw), *recording.lifted_flags]
-        for sample, reason in dict.fromkeys((mark.sample, _reason(mark)) for mark in marks):
+        flags = dict.fromkeys((mark.sample, _reason(mark)) for mark in marks)  # each once, in order
+        for sample, reason in flags:
             if reason and sample in at_sample:
                 counts[reason] += at_sample[sample]
         kept = tuple(dict.fromkeys(_reason(mark) for mark in recording.lifted_flags))
-        return cls(dict(counts), kept, len(trials), "passages" if "position" in trials else "trials")
+        noun = "passages" if "position" in trials else "trials"
+        return cls(dict(counts), kept, len(trials), noun)
 
 
 def keep_flagged(recording: Recording, recipe: Preprocessing) -> Recording:
@@ -52,7 +54,8 @@ def keep_flagged(recording: Recording, recipe: Preprocessing) -> Recording:
     if not (recipe.keep_flagged and lifted):
         return recording
     recording.raw.annotations.delete(lifted)
-    left_out, kept = f"are left out ({UNDERRUN})", f"are flagged ({UNDERRUN}) but kept"
+    left_out = f"are left out ({UNDERRUN})"
+    kept = f"are flagged ({UNDERRUN}) but kept"
     warnings = tuple(warning.replace(left_out, kept) for warning in recording.warnings)
     return replace(recording, warnings=warnings, lifted_flags=tuple(marks[index] for index in lifted))
 

@@ -29,22 +29,26 @@ def pack(value: Any) -> bytes:
             case np.generic():
                 return item.item()
             case pd.DataFrame():
-                return {"frame": [[name, str(each.dtype), plain(_cells(each))] for name, each in item.items()]}
+                columns = [[name, str(column.dtype), plain(_cells(column))] for name, column in item.items()]
+                return {"frame": columns}
             case mne.Evoked():
                 return {"evoked": [plain(item.data), item.info.to_json_dict(), item.times[0], item.comment, item.nave]}
             case Path():
                 return {"path": str(item)}
             case dict():
                 return {"dict": [[plain(key), plain(each)] for key, each in item.items()]}
-            case list() | tuple():
-                return {"list" if isinstance(item, list) else "tuple": list(map(plain, item))}
+            case list():
+                return {"list": list(map(plain, item))}
+            case tuple():
+                return {"tuple": list(map(plain, item))}
             case _ if is_dataclass(item):
                 values = [plain(getattr(item, field.name)) for field in fields(item)]
                 return {"dataclass": [type(item).__module__, type(item).__name__, values]}
         return item
 
     text = json.dumps(plain(value)).encode()
-    np.savez(content := io.BytesIO(), *arrays, np.frombuffer(text, np.uint8), allow_pickle=False)
+    content = io.BytesIO()
+    np.savez(content, *arrays, np.frombuffer(text, np.uint8), allow_pickle=False)
     return content.getvalue()
 
 
@@ -80,4 +84,6 @@ def unpack(content: bytes) -> Any:
 
 
 def _cells(column: pd.Series) -> np.ndarray | list[Any]:
-    return column.to_numpy() if isinstance(column.dtype, np.dtype) and column.dtype != object else column.tolist()
+    if isinstance(column.dtype, np.dtype) and column.dtype != object:
+        return column.to_numpy()
+    return column.tolist()

@@ -13,7 +13,8 @@ _FEWEST_FOR_A_SPHERE = 8
 
 def centre(positions: Mapping[str, Position]) -> np.ndarray:
     """Find the centre of the sphere that fits the electrodes best."""
-    if len(points := np.reshape(list(positions.values()), (-1, 3))) < _FEWEST_FOR_A_SPHERE:
+    points = np.reshape(list(positions.values()), (-1, 3))
+    if len(points) < _FEWEST_FOR_A_SPHERE:
         return np.zeros(3)
     design = np.column_stack([2 * points, np.ones(len(points))])
     return np.linalg.lstsq(design, (points**2).sum(axis=1), rcond=1e-4)[0][:3]
@@ -39,8 +40,10 @@ def neighbours(channels: Sequence[str], positions: Mapping[str, Position]) -> np
     points = np.reshape([pointing[channels[index]] for index in placed], (-1, 3))
     try:
         triangles = Delaunay(flatten(points)).simplices
-        pairs = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
+        sides = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+        pairs = np.unique(np.sort(sides), axis=0)
     except (QhullError, ValueError):  # too few electrodes, or all in one line
         pairs = np.column_stack(np.triu_indices(len(points), 1))
-    near = (points[pairs[:, 0]] * points[pairs[:, 1]]).sum(axis=1) > np.cos(_FURTHEST_NEIGHBOUR)
+    cosines = (points[pairs[:, 0]] * points[pairs[:, 1]]).sum(axis=1)
+    near = cosines > np.cos(_FURTHEST_NEIGHBOUR)
     return placed[pairs[near]]

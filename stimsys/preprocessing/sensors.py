@@ -66,5 +66,5 @@ def signal_picks(raw: mne.io.BaseRaw) -> np.ndarray:
 
 
 def signal_names(raw: mne.io.BaseRaw) -> list[str]:
-    """Name those channels."""
+    """Name the channels of the kind that is analysed."""
     return [raw.ch_names[pick] for pick in signal_picks(raw)]

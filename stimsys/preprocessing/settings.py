@@ -34,11 +34,11 @@ class Ica(Settings):
     """Removal of eye artifacts by independent component analysis."""
 
     enabled: bool = True
-    """Whether to do it at all."""
+    """Whether to run ICA."""
     min_channels: int = Field(12, ge=2)
-    """With fewer EEG channels it is skipped, since it would take brain activity out with the blinks."""
+    """With fewer EEG channels ICA is skipped, since it would take brain activity out with the blinks."""
     max_components: int = Field(32, ge=2)
-    """Fewer are fitted if the channels or the length of the recording allow no more."""
+    """Fewer components are fitted if the channels or the length of the recording allow no more."""
     heartbeat: bool = False
     """Whether to remove the heart's components too."""
     exclude: dict[str, Several[Annotated[int, Field(ge=0)]]] = Field(default_factory=dict)
@@ -51,11 +51,11 @@ class BadChannels(Settings):
     find: bool = True
     """Whether to look also for channels that are far noisier than the others, or unrelated to them."""
     outlying: Positive | Off = False
-    """Also finds those whose size lies this many standard deviations from the median channel's."""
+    """Also finds channels whose size lies this many standard deviations from the median channel's."""
     interpolate: bool = True
     """Whether to fill bad channels in from the others. If not, or if they have no position, they are left out."""
     chosen: dict[str, Several[str]] = Field(default_factory=dict)
-    """By participant, the bad channels in place of that search."""
+    """By participant, the bad channels in place of the automatic search."""
 
 
 class Span(Settings):

@@ -38,7 +38,7 @@ def test_a_gap_between_trigger_and_epoch_drops_the_trial_and_says_why():
     assert late.events["dropped"].iloc[-1] == "beyond the recording's ends"
 
 
-def test_fast_recordings_are_thinned_without_moving_anything():
+def test_fast_recordings_are_downsampled_without_moving_anything():
     raw = oddball_raw(sfreq=2000.0, effect=1e-3).filter(None, 30, verbose="error")
     epochs = cut_epochs(raw, events_of(raw), -0.2, 0.8, baseline=(-0.2, 0))
     assert np.diff(epochs.times)[0] == pytest.approx(0.002)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal, stats
 
+from stimsys.preprocessing.filters import butterworth_band_pass
 from stimsys.preprocessing.ica.ocular import strongest_correlation
 
 HEARTBEAT = "heartbeat"
@@ -12,7 +13,7 @@ HEARTBEAT = "heartbeat"
 _BAND = (8.0, 25.0)  # where the QRS complex stands out
 _LEAST_CORRELATION = 0.5
 _HEIGHT = 4  # robust standard deviations, which no response to a single note reaches
-_INTERVALS = (0.4, 1.5)
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.4, 1.5
 _STEADY, _MOSTLY = 0.2, 0.75
 
 
@@ -20,16 +21,24 @@ def find_heartbeat(sources: np.ndarray, ecg: Sequence[np.ndarray], sfreq: float)
     """Give each of (components, samples) `sources` its correlation with the ECG, and say whether it is the heart's."""
     if sfreq < 2.5 * _BAND[1]:
         return np.full(len(sources), np.nan), np.zeros(len(sources), bool)
-    band = signal.butter(2, _BAND, "bandpass", fs=sfreq, output="sos")
-    sharp, references = signal.sosfiltfilt(band, sources), [signal.sosfiltfilt(band, each) for each in ecg]
-    correlation = strongest_correlation(sharp, references) if references else np.full(len(sources), np.nan)
-    return correlation, (correlation > _LEAST_CORRELATION) | [_beats_throughout(each, sfreq) for each in sharp]
+    sharp = butterworth_band_pass(sources, _BAND, sfreq)
+    correlation = np.full(len(sources), np.nan)
+    if len(ecg):
+        correlation = strongest_correlation(sharp, [butterworth_band_pass(each, _BAND, sfreq) for each in ecg])
+    follows_ecg = correlation > _LEAST_CORRELATION
+    beats = [_beats_throughout(each, sfreq) for each in sharp]
+    return correlation, follows_ecg | beats
 
 
 def _beats_throughout(course: np.ndarray, sfreq: float) -> bool:
     """Whether sharp peaks follow each other at a steady pulse for most of the recording."""
     height = _HEIGHT * stats.median_abs_deviation(course, scale="normal")
-    intervals = np.diff(signal.find_peaks(np.abs(course), height, distance=_INTERVALS[0] * sfreq)[0]) / sfreq
-    if not len(intervals) or (usual := np.median(intervals)) > _INTERVALS[1]:
+    peaks, _ = signal.find_peaks(np.abs(course), height, distance=_SHORTEST_INTERVAL * sfreq)
+    intervals = np.diff(peaks) / sfreq
+    if not len(intervals):
         return False
-    return bool(intervals[np.abs(intervals / usual - 1) < _STEADY].sum() > _MOSTLY * len(course) / sfreq)
+    usual = np.median(intervals)
+    if usual > _LONGEST_INTERVAL:
+        return False
+    steady = intervals[np.abs(intervals / usual - 1) < _STEADY]
+    return bool(steady.sum() > _MOSTLY * len(course) / sfreq)

@@ -60,61 +60,73 @@ class IcaOutcome:
         notes: tuple[str, ...] = (),
     ) -> Self:
         """Clean `raw` in place with `remove`, and describe that. `maps` have the shape (components, channels)."""
-        sensors, names, removed = kinds_in(raw.info)[0], signal_names(raw), components["removed"].to_numpy()
-        channel = names[int((maps[removed] ** 2).sum(axis=0).argmax())]
-        before = raw.get_data([channel])[0]
+        sensors = kinds_in(raw.info)[0]
+        names = signal_names(raw)
+        removed = components["removed"].to_numpy()
+        removed_power = (maps[removed] ** 2).sum(axis=0)
+        most_changed = names[int(removed_power.argmax())]
+
+        before = raw.get_data([most_changed])[0]
         remove(raw)
-        example = (
-            _example(channel, before, raw.get_data([channel])[0], raw.info["sfreq"], sensors)
-            if removed.any()
-            else pd.DataFrame()
-        )
+        example = pd.DataFrame()
+        if removed.any():
+            after = raw.get_data([most_changed])[0]
+            example = _example(most_changed, before, after, raw.info["sfreq"], sensors)
+
         wide = pd.DataFrame(sensors.scale * maps, columns=pd.Index(names, name="channel")).rename_axis("component")
-        return cls(components, wide.stack().rename(sensors.column("weight")).reset_index(), example, notes)
+        weights = wide.stack().rename(sensors.column("weight")).reset_index()
+        return cls(components, weights, example, notes)
 
 
 def remove_artifacts(
     raw: mne.io.BaseRaw, settings: Ica, *, chosen: Sequence[int] | None, seed: int, cache: Cache
 ) -> IcaOutcome:
     """Remove from `raw`, in place, the `chosen` components or else those of the eyes and, if asked, the heart."""
-    training = _training_copy(raw) if settings.enabled else None
-    count, obstacle = _component_count(training, settings)
-    if training is None or obstacle:
-        if chosen:
-            raise InputError(f"ica.exclude names components, but ICA was skipped: {obstacle}. Remove that entry.")
-        return IcaOutcome(notes=(f"ICA was skipped: {obstacle}.",) if settings.enabled else ())
+    if not settings.enabled:
+        _refuse_chosen(chosen, "ica.enabled is false")
+        return IcaOutcome()
+    training = _training_copy(raw)
+    data = training.get_data(signal_picks(training))
+    count, obstacle = _component_count(data, settings)
+    if obstacle:
+        _refuse_chosen(chosen, obstacle)
+        return IcaOutcome(notes=(f"ICA was skipped: {obstacle}.",))
     if beyond := [component for component in chosen or () if component >= count]:
         raise InputError(
             f"ica.exclude names component {beyond[0]}, but they run from 0 to {count - 1}. See the report."
         )
 
-    data = training.get_data(signal_picks(training))
-    sample = data[:, :: math.ceil(training.n_times / (_AMPLE_PER_WEIGHT * count**2))]
+    step = math.ceil(training.n_times / (_AMPLE_PER_WEIGHT * count**2))
+    sample = data[:, ::step]
     unmixing = cache.step("ica", [sample, count, seed], partial(_fit, sample, count, seed))
-    sources, mixing = unmixing @ data, np.linalg.pinv(unmixing)
+    mixing = np.linalg.pinv(unmixing)
+    sources = unmixing @ data
     maps = mixing.T * sources.std(axis=1, keepdims=True)
-    components = _judge(training, sources, maps)
-    if settings.heartbeat:
-        ecg = list(training.get_data("ecg")) if "ecg" in training else []
-        components["heart_correlation"], is_heart = find_heartbeat(sources, ecg, training.info["sfreq"])
-        components["reason"] = components["reason"].mask(is_heart, HEARTBEAT)
-    if chosen is not None:
-        components["reason"] = np.where(components["component"].isin(chosen), "chosen in the recipe", "")
-    components["removed"] = components["reason"] != ""
 
+    components = _choose_components(training, sources, maps, settings, chosen)
     removed = components["component"][components["removed"]].tolist()
-    notes = () if removed or chosen is not None else ("ICA found no component that looks ocular, so none was removed.",)
     remove = partial(subtract, mixing[:, removed], unmixing[removed])
+    notes: tuple[str, ...] = ()
+    if chosen is None and not removed:
+        notes = ("ICA found no component that looks ocular, so none was removed.",)
     outcome = IcaOutcome.of_removing(remove, raw, components, maps, notes)
     return replace(outcome, courses=_courses(sources, training.info["sfreq"]))
 
 
 def subtract(patterns: np.ndarray, filters: np.ndarray, raw: mne.io.BaseRaw) -> None:
     """Take sources out of `raw`. `filters` (sources, channels) find them, and `patterns` spread them over the scalp."""
+    if not len(filters):
+        return
     picks = signal_picks(raw)
-    for start in range(0, raw.n_times if len(filters) else 0, _SAMPLES_AT_ONCE):
-        block = raw.get_data(picks, start, stop := min(raw.n_times, start + _SAMPLES_AT_ONCE))
+    for start in range(0, raw.n_times, _SAMPLES_AT_ONCE):
+        stop = min(raw.n_times, start + _SAMPLES_AT_ONCE)
+        block = raw.get_data(picks, start, stop)
         raw[picks, start:stop] = block - patterns @ (filters @ block)
+
+
+def _refuse_chosen(chosen: Sequence[int] | None, obstacle: str) -> None:
+    if chosen:
+        raise InputError(f"ica.exclude names components, but ICA was skipped: {obstacle}. Remove that entry.")
 
 
 def _fit(data: np.ndarray, count: int, seed: int) -> np.ndarray:
@@ -126,7 +138,8 @@ def _fit(data: np.ndarray, count: int, seed: int) -> np.ndarray:
         options = {"ortho": True, "extended": True, "max_iter": _ITERATIONS, "tol": 1e-4, "random_state": seed}
         whitening, rotation, _ = picard(data / data.std(), _LogCosh(), count, check_fun=False, **options)
     unmixing = rotation @ whitening / data.std()
-    return unmixing[np.argsort(-(np.linalg.pinv(unmixing) ** 2).sum(axis=0))]
+    strengths = (np.linalg.pinv(unmixing) ** 2).sum(axis=0)
+    return unmixing[np.argsort(-strengths)]
 
 
 class _LogCosh:
@@ -147,18 +160,16 @@ def _training_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     if step > 1 and raw.info["lowpass"] > FIT_BAND[1]:
         raw = raw.copy().filter(None, FIT_BAND[1], picks="all", verbose="error")
     training = downsampled(raw, step).filter(FIT_BAND[0], None, picks="all", verbose="error")
-    data, info = training.get_data(), info_at_rate(raw.info, training.info["sfreq"])
+    data = training.get_data()
+    info = info_at_rate(raw.info, training.info["sfreq"])
     seconds = np.array_split(data, max(1, round(data.shape[1] / info["sfreq"])), axis=1)
     sizes = np.array([np.median(second.std(axis=1)) for second in seconds])  # the median channel ignores blinks
     calm = [second for second, size in zip(seconds, sizes, strict=True) if size <= _WILD * np.median(sizes)]
     return mne.io.RawArray(np.concatenate(calm, axis=1), info, verbose="error")
 
 
-def _component_count(training: mne.io.BaseRaw | None, settings: Ica) -> tuple[int, str]:
-    """Decide how many components to fit, or say why there can be none."""
-    if training is None:
-        return 0, "ica.enabled is false"
-    eeg = training.get_data(signal_picks(training))
+def _component_count(eeg: np.ndarray, settings: Ica) -> tuple[int, str]:
+    """Decide how many components to fit to (channels, samples) `eeg`, or say why there can be none."""
     if len(eeg) < settings.min_channels:
         return 0, f"it needs {settings.min_channels} EEG channels, and there are {len(eeg)}"
     variances = np.linalg.eigvalsh(np.cov(eeg))
@@ -169,22 +180,44 @@ def _component_count(training: mne.io.BaseRaw | None, settings: Ica) -> tuple[in
     return min(rank, affordable, settings.max_components), ""
 
 
-def _judge(training: mne.io.BaseRaw, sources: np.ndarray, maps: np.ndarray) -> pd.DataFrame:
+def _choose_components(
+    training: mne.io.BaseRaw, sources: np.ndarray, maps: np.ndarray, settings: Ica, chosen: Sequence[int] | None
+) -> pd.DataFrame:
+    """Score every component, and say whether it is `removed`, and for which `reason`."""
+    components = _score_as_ocular(training, sources, maps)
+    if settings.heartbeat:
+        ecg = list(training.get_data("ecg")) if "ecg" in training else []
+        correlation, is_heart = find_heartbeat(sources, ecg, training.info["sfreq"])
+        components["heart_correlation"] = correlation
+        components["reason"] = components["reason"].mask(is_heart, HEARTBEAT)
+    if chosen is not None:
+        components["reason"] = np.where(components["component"].isin(chosen), "chosen in the recipe", "")
+    components["removed"] = components["reason"] != ""
+    return components
+
+
+def _score_as_ocular(training: mne.io.BaseRaw, sources: np.ndarray, maps: np.ndarray) -> pd.DataFrame:
     eeg = dict(zip(signal_names(training), training.get_data(signal_picks(training)), strict=True))
     eog = list(training.get_data("eog")) if "eog" in training else []
     # The rule on maps is one for potentials. In MEG, the EOG alone decides.
     directions = scalp.directions(known_positions(training.info) if "eeg" in training else {})
     scores = judge_components(sources, maps, eeg, eog, directions, training.info["sfreq"])
-    scores.insert(0, "variance_percent", 100 * (maps**2).sum(axis=1) / sum(each.var() for each in eeg.values()))
+    total_variance = sum(each.var() for each in eeg.values())
+    scores.insert(0, "variance_percent", 100 * (maps**2).sum(axis=1) / total_variance)
     return scores.rename(columns={"source": "reason"}).rename_axis("component").reset_index()
 
 
 def _example(channel: str, before: np.ndarray, after: np.ndarray, sfreq: float, sensors: Sensors) -> pd.DataFrame:
-    samples = _lively_stretch(before - after, sfreq)[:: max(1, int(sfreq // _FIT_SFREQ))]
-    traces = {
-        sensors.column(when): sensors.scale * trace[samples] for when, trace in (("before", before), ("after", after))
-    }
-    return pd.DataFrame({"channel": channel, "time": samples / sfreq, **traces})
+    step = max(1, int(sfreq // _FIT_SFREQ))
+    samples = _lively_stretch(before - after, sfreq)[::step]
+    return pd.DataFrame(
+        {
+            "channel": channel,
+            "time": samples / sfreq,
+            sensors.column("before"): sensors.scale * before[samples],
+            sensors.column("after"): sensors.scale * after[samples],
+        }
+    )
 
 
 def _courses(sources: np.ndarray, sfreq: float) -> pd.DataFrame:
@@ -192,7 +225,8 @@ def _courses(sources: np.ndarray, sfreq: float) -> pd.DataFrame:
     for component, source in enumerate(sources):
         samples = _lively_stretch(source, sfreq)
         samples = samples[:: max(1, len(samples) // _COURSE_POINTS)]
-        times, values = (samples - samples[0]) / sfreq, source[samples] / source.std()
+        times = (samples - samples[0]) / sfreq
+        values = source[samples] / source.std()
         tables.append(pd.DataFrame({"component": component, "time": times.round(3), "value": values.round(2)}))
     return pd.concat(tables, ignore_index=True)
 
@@ -200,4 +234,5 @@ def _courses(sources: np.ndarray, sfreq: float) -> pd.DataFrame:
 def _lively_stretch(trace: np.ndarray, sfreq: float) -> np.ndarray:
     """Give the samples of a stretch that varies more than usual, but is not the most extreme."""
     stretches = np.array_split(np.arange(len(trace)), max(1, round(len(trace) / sfreq / _EXAMPLE)))
-    return sorted(stretches, key=lambda samples: trace[samples].std())[int(0.8 * len(stretches))]
+    stretches.sort(key=lambda samples: trace[samples].std())
+    return stretches[int(0.8 * len(stretches))]

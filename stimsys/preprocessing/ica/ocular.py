@@ -7,7 +7,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import signal, stats
+from scipy import stats
+
+from stimsys.preprocessing.filters import butterworth_band_pass
 
 BLINKS, EYE_MOVEMENTS = "blinks", "eye movements"
 
@@ -41,27 +43,28 @@ def judge_components(
     front = angles < _NEAR_THE_EYES
     signals = np.array(list(eeg.values()))[placed]
 
-    band = signal.butter(2, [_BAND[0], min(_BAND[1], 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
-    slow = signal.sosfiltfilt(band, sources)
+    slow = butterworth_band_pass(sources, _BAND, sfreq)
     kurtosis = stats.kurtosis(slow, axis=1)
-    by_eog = strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in eog])
-    if not front.any() or front.all():
-        ocular, frontal, correlation = by_eog > _SURE_CORRELATION, np.nan, by_eog
+    by_eog = strongest_correlation(slow, [butterworth_band_pass(each, _BAND, sfreq) for each in eog])
+    if not front.any() or front.all():  # the maps cannot tell, so the EOG alone decides
+        frontal = np.full(len(maps), np.nan)
+        correlation = by_eog
+        ocular = by_eog > _SURE_CORRELATION
         sideways = np.zeros(len(maps), bool)
     else:
-        left, right = np.flatnonzero(front)[[pointing[front, 0].argmin(), pointing[front, 0].argmax()]]
-        derived = [
-            np.mean([eeg[name] for name in nearest_the_eyes(directions)], axis=0),
-            signals[right] - signals[left],
-        ]
-        by_eeg = strongest_correlation(slow, [signal.sosfiltfilt(band, each) for each in derived])
+        in_front = np.flatnonzero(front)
+        left = in_front[pointing[front, 0].argmin()]
+        right = in_front[pointing[front, 0].argmax()]
+        vertical = np.mean([eeg[name] for name in nearest_the_eyes(directions)], axis=0)
+        horizontal = signals[right] - signals[left]
+        derived = [butterworth_band_pass(each, _BAND, sfreq) for each in (vertical, horizontal)]
+        by_eeg = strongest_correlation(slow, derived)
         weights = maps[:, placed]
         frontal = (weights[:, front] ** 2).sum(axis=1) / (weights**2).sum(axis=1)
         correlation = np.maximum(by_eog, by_eeg)
         # Electrodes near the eyes pick up the brain too, so the eyes' rare, large deflections must show as well.
-        follows_eyes = (by_eog > _SURE_CORRELATION) | (
-            (correlation > _LEAST_CORRELATION) & (kurtosis > _LEAST_KURTOSIS)
-        )
+        looks_like_eyes = (correlation > _LEAST_CORRELATION) & (kurtosis > _LEAST_KURTOSIS)
+        follows_eyes = (by_eog > _SURE_CORRELATION) | looks_like_eyes
         ocular = follows_eyes & (frontal > _LEAST_FRONTAL)
         sideways = weights[:, left] * weights[:, right] < 0
     source = np.select([ocular & sideways, ocular], [EYE_MOVEMENTS, BLINKS], "")
@@ -71,11 +74,16 @@ def judge_components(
 def nearest_the_eyes(directions: Mapping[str, np.ndarray]) -> list[str]:
     """Name the front row of electrodes, if any lie near the eyes."""
     angles = {name: np.arccos(np.clip(direction @ _EYES, -1, 1)) for name, direction in directions.items()}
-    return [name for name, angle in angles.items() if angle < min(_NEAR_THE_EYES, min(angles.values()) + _FRONT_ROW)]
+    if not angles:
+        return []
+    limit = min(_NEAR_THE_EYES, min(angles.values()) + _FRONT_ROW)
+    return [name for name, angle in angles.items() if angle < limit]
 
 
 def strongest_correlation(sources: np.ndarray, references: Sequence[np.ndarray]) -> np.ndarray:
     """Give each source's largest absolute correlation with any of `references`."""
-    if not (references := [each for each in references if each.any()]):
+    live = [each for each in references if each.any()]
+    if not live:
         return np.zeros(len(sources))
-    return np.abs(np.corrcoef(sources, references)[: len(sources), len(sources) :]).max(axis=1)
+    correlations = np.corrcoef(sources, live)[: len(sources), len(sources) :]
+    return np.abs(correlations).max(axis=1)

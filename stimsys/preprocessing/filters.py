@@ -1,0 +1,59 @@
+"""Zero-phase filters: of a whole recording in place, and of single traces in which artifacts are looked for."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from scipy import signal
+
+from stimsys.base.errors import InputError
+from stimsys.preprocessing.settings import Filter
+
+_HUM_EXCERPT = 60.0
+
+
+def band_pass(raw: mne.io.BaseRaw, settings: Filter) -> None:
+    """Filter each unbroken stretch by itself, so that nothing is smeared across a gap."""
+    nyquist = raw.info["sfreq"] / 2
+    highest_edge = settings.high or settings.low
+    if highest_edge >= nyquist:
+        raise InputError(
+            f"A filter edge of {highest_edge:g} Hz needs a rate above {2 * nyquist:g} Hz. Lower it under [filter]."
+        )
+    if settings.low or settings.high:
+        raw.filter(settings.low or None, settings.high or None, picks="all", verbose="error")
+
+
+def notch(raw: mne.io.BaseRaw, settings: Filter, stated: float | None = None) -> float:
+    """Remove the hum and those of its harmonics that the filter lets through. Say at which frequency, or 0."""
+    mains = settings.notch
+    if mains == "auto":
+        mains = stated or _stronger_hum(raw)
+    if not mains:
+        return 0.0
+    sfreq = raw.info["sfreq"]
+    low_pass = settings.high or sfreq
+    highest = min(sfreq / 2 - 3, 1.25 * low_pass)
+    harmonics = np.arange(mains, highest, mains)
+    if not len(harmonics):
+        return 0.0
+    raw.notch_filter(harmonics, picks="all", verbose="error")
+    return float(mains)
+
+
+def butterworth_band_pass(
+    traces: np.ndarray | Sequence[np.ndarray], band: tuple[float, float], sfreq: float
+) -> np.ndarray:
+    """Filter (..., samples) `traces` forwards and backwards. The upper edge is kept below the Nyquist frequency."""
+    low, high = band
+    sections = signal.butter(2, [low, min(high, 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
+    return signal.sosfiltfilt(sections, traces)
+
+
+def _stronger_hum(raw: mne.io.BaseRaw) -> float:
+    """Choose 50 or 60 Hz. Power is weighted by frequency, since the background falls as 1/f."""
+    sfreq = raw.info["sfreq"]
+    excerpt = raw.get_data(stop=round(_HUM_EXCERPT * sfreq))
+    frequencies, power = signal.welch(excerpt, sfreq, nperseg=min(excerpt.shape[1], round(sfreq)))
+    total = power.sum(axis=0)
+    return max((50.0, 60.0), key=lambda mains: np.interp(mains, frequencies, total, right=0) * mains)
