@@ -17,26 +17,13 @@ def assign_conditions(recording: Recording, conditions: Mapping[str, Sequence[st
 
     Where events are labelled by name, as in a session, a trigger code stands for its label.
     """
-    counts = recording.event_counts
     condition_of: dict[str, str] = {}
-    notes = []
+    notes: list[str] = []
     for condition, labels in conditions.items():
-        found = {label: meant for label in labels if (meant := _meant(label, counts, recording))}
-        if not found and recording.trials is not None and any(_meant(e, recording.codes, recording) for e in labels):
-            raise InputError(
-                f'The session ended before any "{condition}" trial. Resume it, or leave it out by giving the other '
-                "participants' folders."
-            )
-        if not found:
-            raise InputError(
-                f'No event is labelled {quoted(labels)}, which the condition "{condition}" needs. '
-                f"Found: {_list(counts)}.\nSay which labels make each condition: --condition {condition}=LABEL[,LABEL]"
-            )
-        if absent := [label for label in labels if label not in found]:
-            notes.append(f'No event is labelled {quoted(absent)}, so "{condition}" has only {quoted(found)}.')
-        meant = [label for each in found.values() for label in each]
-        if shared := [label for label in meant if condition_of.setdefault(label, condition) != condition]:
+        meant = _event_labels(condition, labels, recording, notes)
+        if shared := [label for label in meant if label in condition_of]:
             raise InputError(f"The events {quoted(shared)} are in both conditions. Give them to one.")
+        condition_of |= dict.fromkeys(meant, condition)
     events = recording.events.assign(condition=lambda table: table["label"].map(condition_of))
     events = events.dropna().reset_index(drop=True)
     if recording.trials is None:  # in a session, each trial is one event
@@ -50,22 +37,47 @@ def events_labelled(recording: Recording, labels: Sequence[str]) -> np.ndarray:
     return np.unique(recording.events["sample"][recording.events["label"].isin(meant)])
 
 
+def _event_labels(condition: str, labels: Sequence[str], recording: Recording, notes: list[str]) -> list[str]:
+    """Give the recording's labels for one condition. Add to `notes` those of the `labels` that never occur."""
+    counts = recording.event_counts
+    meant = {label: _meant(label, counts, recording) for label in labels}
+    found = [label for label in meant if meant[label]]
+    if not found:
+        is_session = recording.trials is not None
+        if is_session and any(_meant(label, recording.codes, recording) for label in labels):
+            raise InputError(
+                f'The session ended before any "{condition}" trial. Resume it, or leave it out by giving the other '
+                "participants' folders."
+            )
+        raise InputError(
+            f'No event is labelled {quoted(labels)}, which the condition "{condition}" needs. '
+            f"Found: {_list(counts)}.\nSay which labels make each condition: --condition {condition}=LABEL[,LABEL]"
+        )
+    if absent := [label for label in labels if label not in found]:
+        notes.append(f'No event is labelled {quoted(absent)}, so "{condition}" has only {quoted(found)}.')
+    return [label for each in meant.values() for label in each]
+
+
 def _meant(wanted: str, present: Collection[str], recording: Recording) -> list[str]:
+    """Find what `wanted` means among the labels that are `present`. A number is first taken as a trigger code."""
     codes = labels_meant(wanted, set(recording.codes.values()))
     by_code = [label for label, code in recording.codes.items() if code in codes and label in present]
-    return by_code if by_code and code_of(wanted) is not None else labels_meant(wanted, present) or by_code
+    if by_code and code_of(wanted) is not None:
+        return by_code
+    return labels_meant(wanted, present) or by_code
 
 
 def _once_each(events: pd.DataFrame, recording: Recording) -> pd.DataFrame:
     """Count a moment once if two of a condition's labels mark it, and refuse one that is in both conditions."""
     marks = recording.raw.annotations
-    bad = np.char.startswith(np.char.upper(np.array(list(marks.description), str)), "BAD")
+    is_bad = np.array([label.upper().startswith("BAD") for label in marks.description], bool)
+    bad_starts = np.rint((marks.onset[is_bad] - recording.raw.first_time) * recording.raw.info["sfreq"])
     # Events that fell into a gap all sit at its edge, and are dropped there.
-    recorded = ~events["sample"].isin(
-        np.rint((marks.onset[bad] - recording.raw.first_time) * recording.raw.info["sfreq"])
-    )
-    events = events[~(recorded & events.duplicated(["sample", "condition"]))]
-    if (both := recorded & events["sample"].duplicated()).any():
+    recorded = ~events["sample"].isin(bad_starts)
+    repeated = recorded & events.duplicated(["sample", "condition"])
+    events = events[~repeated]
+    both = recorded & events["sample"].duplicated()
+    if both.any():
         raise InputError(
             f"{both.sum()} moment(s) have an event of each condition. Give each "
             "condition labels that only its trials have."
@@ -88,5 +100,9 @@ def parse_conditions(assignments: Sequence[str]) -> dict[str, list[str]]:
 
 
 def _list(counts: Mapping[str, int]) -> str:
+    if not counts:
+        return "no events at all"
     listed = [f'"{label}" ({count})' for label, count in counts.items()]
-    return ", ".join(listed[:_LABELS_LISTED]) + ", ..." * (len(listed) > _LABELS_LISTED) or "no events at all"
+    if len(listed) > _LABELS_LISTED:
+        listed = [*listed[:_LABELS_LISTED], "..."]
+    return ", ".join(listed)

@@ -53,12 +53,19 @@ def each_participant(
         progress=execution.progress,
         if_killed=_killed,
     )
-    pairs = list(zip(participants, outcomes, strict=True))
-    errors = {files.subject: outcome for files, outcome in pairs if isinstance(outcome, StimsysError)}
+    results = []
+    errors = {}
+    for files, outcome in zip(participants, outcomes, strict=True):
+        if isinstance(outcome, StimsysError):
+            errors[files.subject] = outcome
+        else:
+            results.append(outcome)
     if len(errors) == len(participants):
         first, *others = errors.values()
-        raise type(first)(f"{first}" + f"\nNone of the other {len(others)} can be analysed either." * bool(others))
-    results = [outcome for outcome in outcomes if not isinstance(outcome, StimsysError)]
+        message = str(first)
+        if others:
+            message += f"\nNone of the other {len(others)} can be analysed either."
+        raise type(first)(message)
     return results, {subject: str(error) for subject, error in errors.items()}
 
 
@@ -81,7 +88,7 @@ def _attempt(
             "participant",
             [files.subject, _places(files, recipe), recipe.for_participant(files.subject), options],
             partial(work, files, recipe, cache, **options),
-            holds=lambda result: all(checksum(Path(name)) == then for name, then in result.origin.checksums.items()),
+            holds=_inputs_are_unchanged,
         )
     except InputError as error:
         message = str(error)
@@ -95,11 +102,17 @@ def _attempt(
         return StimsysError(f"{_named(files)}: the analysis failed with {type(error).__name__}: {error}")
 
 
+def _inputs_are_unchanged(result: _HasOrigin) -> bool:
+    return all(checksum(Path(name)) == then for name, then in result.origin.checksums.items())
+
+
 def _places(files: ParticipantFiles, recipe: Recipe) -> list[Any]:
-    """Name what is there to be read. Whether what was read has changed, its checksums show."""
+    """Name the files that are there to be read, for the cache's key. Their checksums are compared separately."""
+    listed = []
+    for path in files.paths:
+        listed += [each.resolve() for each in (path, *related_files(path))]
     positions = Path(recipe.input.positions or "")
-    listed = [each.resolve() for path in files.paths for each in (path, *related_files(path))]
-    return [files.paths, listed, positions.is_file() and checksum(positions)]
+    return [files.paths, listed, checksum(positions) if positions.is_file() else None]
 
 
 def _killed(files: ParticipantFiles) -> StimsysError:

@@ -17,9 +17,9 @@ class ClusterStatistics(Settings):
     alpha: float = Field(0.05, gt=0, lt=1)
     """The level at which a result is called significant."""
     cluster_alpha: float = Field(0.05, gt=0, lt=1)
-    """Points whose own p-value is below this form clusters."""
+    """Points whose own p-value is below this level form clusters."""
     permutations: int = Field(1000, ge=100, le=1_000_000)
-    """The most to try. With few participants, every sign pattern is tried."""
+    """The most permutations to try. With few participants, every sign pattern is tried."""
 
 
 class Recipe(Preprocessing):

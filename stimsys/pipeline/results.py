@@ -25,20 +25,20 @@ class Origin:
     checksums: Mapping[str, str]
     """The SHA-256 of each file that was read."""
     signals: tuple[str, ...]
-    """Those of the files that hold the samples."""
+    """The files that hold the samples."""
     sfreq: float
     stage: str
     simulated: bool
     stimulation: str
     examples: Mapping[str, Path]
     reference: str = ""
-    """This and the next three are those of the recording's `Acquisition`."""
+    """The reference, `unreferenced`, `ground` and `mains` come from the recording's `Acquisition`."""
     unreferenced: bool = False
     ground: str = ""
     mains: float | None = None
     timing: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    """Those of the reader."""
+    """What the file's reader found doubtful."""
     flags: Flags = field(default_factory=lambda: Flags({}))
 
     @classmethod
@@ -90,9 +90,12 @@ def stack(
     `others` names the rest of the columns, in case there is no table.
     """
     columns = [column] if isinstance(column, str) else column
-    if not (filled := {name: table for name, table in tables.items() if not table.empty}):
-        return pd.DataFrame(columns=[*columns, *next(iter(tables.values()), others)])
-    return pd.concat(filled, names=columns).reset_index(level=columns).reset_index(drop=True)
+    filled = {name: table for name, table in tables.items() if not table.empty}
+    if not filled:
+        rest = next(iter(tables.values())).columns if tables else others
+        return pd.DataFrame(columns=[*columns, *rest])
+    joined = pd.concat(filled, names=columns)
+    return joined.reset_index(level=columns).reset_index(drop=True)
 
 
 def _checksums(paths: Iterable[Path]) -> dict[str, str]:

@@ -31,20 +31,30 @@ def cluster_records(
     test: ClusterTest | None, channels: Sequence[str], axis: np.ndarray, letter: str
 ) -> list[dict[str, Any]]:
     """Describe the clusters, the heaviest first. Their extent along `axis` is named after `letter`, as in ``tmin``."""
+    if not test:
+        return []
     records = []
-    for number, cluster in enumerate(test.clusters if test else (), start=1):
+    for number, cluster in enumerate(test.clusters, start=1):
         span = axis[cluster.mask.any(axis=0)].round(6).tolist()
         members = [name for name, row in zip(channels, cluster.mask, strict=True) if row.any()]
-        values = number, cluster.p, int(np.sign(cluster.mass)), round(cluster.mass, 2), span[0], span[-1], members
-        records.append(dict(zip(_cluster_keys(letter), values, strict=True)))
+        records.append(
+            {
+                "cluster": number,
+                "p": cluster.p,
+                "sign": int(np.sign(cluster.mass)),
+                "mass": round(cluster.mass, 2),
+                f"{letter}min": span[0],
+                f"{letter}max": span[-1],
+                "channels": members,
+            }
+        )
     return records
 
 
 def cluster_table(records: list[dict[str, Any]], letter: str) -> pd.DataFrame:
     """Tabulate `cluster_records`."""
-    return pd.DataFrame(
-        [each | {"channels": ",".join(each["channels"])} for each in records], columns=_cluster_keys(letter)
-    )
+    rows = [record | {"channels": ",".join(record["channels"])} for record in records]
+    return pd.DataFrame(rows, columns=["cluster", "p", "sign", "mass", f"{letter}min", f"{letter}max", "channels"])
 
 
 def cluster_settings(test: ClusterTest) -> dict[str, Any]:
@@ -54,10 +64,13 @@ def cluster_settings(test: ClusterTest) -> dict[str, Any]:
 
 def cleaning_tables(cleanings: Mapping[str, Cleaning]) -> dict[str, pd.DataFrame]:
     """Tabulate what was repaired in each participant's data, and what was removed."""
-    parts = {"ica_components": "components", "ica_maps": "maps", "ica_courses": "courses", "ica_examples": "example"}
-    return {"bad_channels": stack({subject: each.bad_channels for subject, each in cleanings.items()})} | {
-        name: stack({subject: getattr(each.ica, part) for subject, each in cleanings.items()})
-        for name, part in parts.items()
+    icas = {subject: cleaning.ica for subject, cleaning in cleanings.items()}
+    return {
+        "bad_channels": stack({subject: cleaning.bad_channels for subject, cleaning in cleanings.items()}),
+        "ica_components": stack({subject: ica.components for subject, ica in icas.items()}),
+        "ica_maps": stack({subject: ica.maps for subject, ica in icas.items()}),
+        "ica_courses": stack({subject: ica.courses for subject, ica in icas.items()}),
+        "ica_examples": stack({subject: ica.example for subject, ica in icas.items()}),
     }
 
 
@@ -85,12 +98,9 @@ def layout(channels: Sequence[str], positions: Mapping[str, Position]) -> pd.Dat
 
 
 def trial_counts(trials: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
-    """Count each participant's trials by condition and `fate`: ``kept``, or the reason for dropping them."""
-    fates = trials.assign(fate=trials["dropped"].replace("", "kept"))
-    counts = fates.groupby(["subject", "condition", "fate"], sort=False).size().rename("trials").reset_index()
+    """Count each participant's kept and rejected trials by condition. `fate` is ``kept``, or the reason to reject."""
+    labelled = trials.assign(fate=trials["dropped"].replace("", "kept"))
+    groups = labelled.groupby(["subject", "condition", "fate"], sort=False)
+    counts = groups.size().rename("trials").reset_index()
     order = {"subject": list(trials["subject"].unique()), "condition": list(conditions)}
     return counts.sort_values(list(order), key=lambda column: column.map(order[column.name].index), ignore_index=True)
-
-
-def _cluster_keys(letter: str) -> list[str]:
-    return ["cluster", "p", "sign", "mass", f"{letter}min", f"{letter}max", "channels"]

@@ -17,10 +17,14 @@ from stimsys.music.pieces import LONGEST, open_sound
 from stimsys.music.score import Score
 from stimsys.storage.score_marks import read_markers, read_marks
 
-_PATH_ROWS, _PATH_STEP = 2000, 0.1
+_PATH_ROWS = 2000
+_PATH_STEP = 0.1
 _NARROWLY = 0.05
-_ON_A_NOTE, _SNAP = 0.01, 0.06
-_OTHER_SOUND, _SHORTEST_DOUBT, _DOUBTS_NAMED = 8.0, 1.5, 5
+_ON_A_NOTE = 0.01
+_SNAP = 0.06
+_OTHER_SOUND = 8.0
+_SHORTEST_DOUBT = 1.5
+_DOUBTS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -43,18 +47,20 @@ def align_marks(score: Path, audio: Path, marks: Path | None) -> AlignedMarks:
     if not score.is_file():
         raise InputError(f"There is no MIDI file {score}. Check the path.")
     file = open_midi(score)
-    notes = _notes(music := from_midi(file), score)
-    table, warnings = read_marks(marks, file, music) if marks else (read_markers(score, file), [])
+    music = from_midi(file)
+    notes = _notes(music, score)
+    if marks:
+        table, warnings = read_marks(marks, file, music)
+    else:
+        table, warnings = read_markers(score, file), []
     sound = open_sound(audio)
-    alignment = _believed(align_notes(notes, sound), score, audio)
-    onsets = alignment.carry(table["score_time"].to_numpy())
-    is_note = np.abs(_to_nearest(table["score_time"].to_numpy(), notes.starts)) <= _ON_A_NOTE
-    # Chroma needs long frames, which hear a note that follows a rest up to 50 ms early.
-    steps = _to_nearest(onsets, detect_onsets(sound)["onset"].to_numpy())
-    onsets += np.where(is_note & (np.abs(steps) <= _SNAP), steps, 0)
+    alignment = _require_match(align_notes(notes, sound), score, audio)
+    onsets = _carry(table["score_time"].to_numpy(), alignment, notes, sound)
     table.insert(0, "onset", onsets)
     table["match"] = _match_at(onsets, alignment)
-    warnings += [f"{sound.flaw} It is aligned up to there."] * bool(sound.flaw)
+
+    if sound.flaw:
+        warnings.append(f"{sound.flaw} It is aligned up to there.")
     warnings += [f"{audio.name} {each}" for each in (*_coverage(alignment, onsets), *_doubts(alignment, onsets))]
     if alignment.match.overall < alignment.match.needed + _NARROWLY:
         warnings.append(f"{audio.name} only just matches {score.name}. Check that both are the same piece.")
@@ -63,10 +69,20 @@ def align_marks(score: Path, audio: Path, marks: Path | None) -> AlignedMarks:
     return AlignedMarks(table.round(digits), path, warnings, alignment.match.overall, alignment.semitones)
 
 
+def _carry(score_times: np.ndarray, alignment: Alignment, notes: Notes, sound: Sound) -> np.ndarray:
+    """Turn times of the score into times of the recording. A mark on a note moves to the onset that is heard there."""
+    onsets = alignment.carry(score_times)
+    is_on_a_note = np.abs(_to_nearest(score_times, notes.starts)) <= _ON_A_NOTE
+    # Chroma needs long frames, which hear a note that follows a rest up to 50 ms early.
+    steps = _to_nearest(onsets, detect_onsets(sound)["onset"].to_numpy())
+    return onsets + np.where(is_on_a_note & (np.abs(steps) <= _SNAP), steps, 0)
+
+
 def _notes(score: Score, path: Path) -> Notes:
     if not score.notes:
         raise InputError(f"{path} holds no notes, or only drums. Check that it is the right file.")
-    if (count := len({note.start for note in score.notes})) < FEWEST_ONSETS:
+    count = len({note.start for note in score.notes})
+    if count < FEWEST_ONSETS:
         raise InputError(
             f"{path} has only {count} notes or chords, and {FEWEST_ONSETS} are needed to find it in a recording. "
             "Give a longer score."
@@ -82,11 +98,12 @@ def _to_nearest(times: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Give the step from each time to the nearest of the `others`."""
     padded = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
     later = np.searchsorted(padded, times).clip(1, len(padded) - 1)
-    back, on = padded[later - 1] - times, padded[later] - times
+    back = padded[later - 1] - times
+    on = padded[later] - times
     return np.where(-back < on, back, on)
 
 
-def _believed(alignment: Alignment | None, score: Path, audio: Path) -> Alignment:
+def _require_match(alignment: Alignment | None, score: Path, audio: Path) -> Alignment:
     if alignment is None or np.isinf(alignment.match.needed):
         cause = f"fewer than {FEWEST_ONSETS} of its notes were found"
     elif alignment.match.overall < alignment.match.needed:
@@ -105,7 +122,8 @@ def _match_at(times: np.ndarray, alignment: Alignment) -> np.ndarray:
 
 
 def _path(alignment: Alignment, sound: Sound) -> pd.DataFrame:
-    times = np.arange(0, sound.duration, step := max(_PATH_STEP, sound.duration / _PATH_ROWS))
+    step = max(_PATH_STEP, sound.duration / _PATH_ROWS)
+    times = np.arange(0, sound.duration, step)
     power = np.diff(np.interp([*times, sound.duration], sound.times, sound.energy)) / step
     score_times = np.interp(times, alignment.warp.times, alignment.warp.score_times, left=np.nan, right=np.nan)
     match = alignment.match.local[np.minimum(times / HOP, len(alignment.audible) - 1).astype(int)]
@@ -115,14 +133,16 @@ def _path(alignment: Alignment, sound: Sound) -> pd.DataFrame:
 def _coverage(alignment: Alignment, onsets: np.ndarray) -> list[str]:
     """Say what the recording lacks of the score, and what it has besides."""
     first, last = alignment.warp.score_times[[0, -1]]
-    lost, notes = f"{np.isnan(onsets).sum()} of {len(onsets)} marks lie outside it and get n/a.", []
+    lost = f"{np.isnan(onsets).sum()} of {len(onsets)} marks lie outside it and get n/a."
+    notes = []
     if alignment.begins_late or alignment.ends_early:
         notes.append(f"plays only {first:.1f} to {last:.1f} s of the score. {lost}")
     elif np.isnan(onsets).any():
         notes.append(f"leaves out a rest at the beginning or end of the score. {lost}")
     before, _, after = np.split(alignment.audible, [round(alignment.start / HOP), round(alignment.end / HOP)])
     for where, frames in {f"before {alignment.start:.1f} s": before, f"after {alignment.end:.1f} s": after}.items():
-        if (seconds := frames.sum() * HOP) > _OTHER_SOUND:
+        seconds = frames.sum() * HOP
+        if seconds > _OTHER_SOUND:
             notes.append(f"has {seconds:.0f} s of other sound {where}. If that is a repeat, write it out in the score.")
     return notes
 
@@ -134,8 +154,10 @@ def _doubts(alignment: Alignment, onsets: np.ndarray) -> list[str]:
     if not spans:
         return []
     named = ", ".join(f"{start:.0f} to {end:.0f} s" for start, end in spans[:_DOUBTS_NAMED])
-    count = sum(((start <= onsets) & (onsets <= end)).sum() for start, end in spans)
+    if len(spans) > _DOUBTS_NAMED:
+        named += " and later"
+    count = sum(np.count_nonzero((start <= onsets) & (onsets <= end)) for start, end in spans)
     return [
-        f"fits the score poorly at {named}{' and later' * (len(spans) > _DOUBTS_NAMED)}, with {count} mark(s). "
+        f"fits the score poorly at {named}, with {count} mark(s). "
         "Check the marks there by ear, and whether a repeat or a cut differs from the score."
     ]

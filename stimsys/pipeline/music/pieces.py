@@ -64,20 +64,27 @@ def sessions_of(files: ParticipantFiles, recipe: Recipe) -> list[Behaviour]:
     sessions = []
     for path in files.paths:
         with suppress(InputError, OSError):
-            sessions.append(read_behaviour(path if is_folder_of_runs(path) else path.parent.parent, recipe.input.task))
+            folder = path if is_folder_of_runs(path) else path.parent.parent
+            sessions.append(read_behaviour(folder, recipe.input.task))
     return sessions
 
 
 def sounds_by_piece(sessions: Sequence[Behaviour], pieces: Mapping[str, Piece]) -> dict[str, list[Path]]:
     """Name the pieces of the `sessions`, and those whose audio a recipe gives. Each study has its own copy of one."""
     sounds = {name: [piece.audio] for name, piece in pieces.items() if piece.audio}
-    for path in sorted({path.resolve() for session in sessions for path in session.plan["sound"]}):
+    played = {path.resolve() for session in sessions for path in session.plan["sound"]}
+    for path in sorted(played):
         name = path.stem
-        while name in sounds and not (path.is_file() and checksum(sounds[name][0]) == checksum(path)):
-            name += "'"
+        while name in sounds and not _is_copy(path, sounds[name][0]):
+            name += "'"  # another piece has the same file name
         sounds.setdefault(name, []).append(path)
     if not sounds:
         raise InputError(_FROM_ANOTHER_LAB)
-    for name in pieces.keys() - sounds.keys():
+    if unknown := [name for name in pieces if name not in sounds]:
+        name = unknown[0]
         raise InputError(f"The recipe has [pieces.{name}], but no piece has that name. {suggestion(name, sounds)}")
     return sounds
+
+
+def _is_copy(path: Path, original: Path) -> bool:
+    return path.is_file() and checksum(original) == checksum(path)

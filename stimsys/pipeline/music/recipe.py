@@ -20,13 +20,13 @@ class Piece(Settings):
     audio: ExistingFile | None = None
     """The file that was played."""
     event: Several[str] = ()
-    """The labels of the event at which it starts."""
+    """The labels of the event at which the piece starts."""
     delay: float = Field(0.0, ge=-60, le=60)
-    """From that event to the file's first sample."""
+    """From the starting event to the file's first sample."""
     sync: Several[str] = ()
-    """The labels of triggers that were sent at regular times while it played."""
+    """The labels of triggers that were sent at regular times while the piece played."""
     sync_interval: float | None = Field(None, ge=0.5)
-    """From the event to the first of them, and from each to the next."""
+    """From the starting event to the first sync trigger, and from each to the next."""
 
     @model_validator(mode="after")
     def _must_be_whole(self) -> Self:
@@ -52,43 +52,77 @@ class MusicRecipe(Recipe, Generic[P]):
     @model_validator(mode="before")
     @classmethod
     def _gather_the_pieces(cls, values: Any, info: ValidationInfo) -> Any:
-        """``--condition tango=11`` is short for ``pieces.tango.event``."""
-        if not (
-            isinstance(values, Mapping) and isinstance(given := values.get(respelled("pieces", values), {}), Mapping)
-        ):
+        """Merge `music`, `pieces` and `conditions`: ``--condition tango=11`` is short for ``pieces.tango.event``."""
+        if not isinstance(values, Mapping):
             return values
-        music, conditions = values.get(respelled("music", values)), values.get("conditions")
-        keys = get_args(cls.model_fields["pieces"].annotation)[1].model_fields
-        pieces = _listed(Path(music).expanduser(), keys, info) if isinstance(music, str | Path) else {}
-        events = {name: {"event": each} for name, each in conditions.items()} if isinstance(conditions, Mapping) else {}
-        for name, piece in (*given.items(), *events.items()):
-            known = pieces.get(name, {})
-            pieces[name] = {**known, **piece} if isinstance(piece, Mapping) and isinstance(known, Mapping) else piece
-        taken = (respelled("pieces", values), "conditions" * bool(events))
-        return {key: value for key, value in values.items() if key not in taken} | {"pieces": pieces}
+        pieces_key = respelled("pieces", values)
+        given = values.get(pieces_key, {})
+        if not isinstance(given, Mapping):
+            return values
+
+        pieces: dict[str, Any] = {}
+        music = values.get(respelled("music", values))
+        if isinstance(music, str | Path):
+            _, piece_model = get_args(cls.model_fields["pieces"].annotation)
+            pieces = _pieces_in(Path(music).expanduser(), piece_model.model_fields, info)
+        for name, piece in given.items():
+            _merge(pieces, name, piece)
+
+        rest = {key: value for key, value in values.items() if key != pieces_key}
+        conditions = values.get("conditions")
+        if isinstance(conditions, Mapping) and conditions:
+            for name, labels in conditions.items():
+                _merge(pieces, name, {"event": labels})
+            del rest["conditions"]
+        return rest | {"pieces": pieces}
 
 
-def _listed(music: Path, keys: Iterable[str], info: ValidationInfo) -> dict[str, Any]:
-    beside = (info.context or {}).get("folder", Path()) / music
-    if (music := beside if beside.exists() else music).is_dir():
-        sounds = [path for path in sorted(music.iterdir(), reverse=True) if path.suffix.lower() in _SOUNDS]
-        sounds.sort(key=lambda path: not path.suffix.lower().startswith(".mid"))  # beside a recording, it is its score
-        if not sounds:
-            raise ValueError(f'music: "{music}" holds no WAV, FLAC, MP3, OGG or MIDI file. Check the path.')
-        by_name = {path.stem: {"audio": path.resolve(), "event": [path.stem, path.name]} for path in sounds}
-        return dict(sorted(by_name.items()))
-    table, pieces = read_table(music, required=["event", "audio"]), dict[str, Any]()
+def _merge(pieces: dict[str, Any], name: str, piece: Any) -> None:
+    """Add settings to a piece. What is no table of settings replaces it, for validation to judge."""
+    known = pieces.get(name, {})
+    if isinstance(piece, Mapping) and isinstance(known, Mapping):
+        pieces[name] = {**known, **piece}
+    else:
+        pieces[name] = piece
+
+
+def _pieces_in(music: Path, keys: Iterable[str], info: ValidationInfo) -> dict[str, Any]:
+    """Read a folder or a table of pieces, which is looked for beside the recipe first."""
+    context = info.context or {}
+    beside_the_recipe = context.get("folder", Path()) / music
+    if beside_the_recipe.exists():
+        music = beside_the_recipe
+    if music.is_dir():
+        return _pieces_in_folder(music)
+    return _pieces_in_table(music, keys)
+
+
+def _pieces_in_folder(music: Path) -> dict[str, Any]:
+    sounds = [path for path in sorted(music.iterdir(), reverse=True) if path.suffix.lower() in _SOUNDS]
+    if not sounds:
+        raise ValueError(f'music: "{music}" holds no WAV, FLAC, MP3, OGG or MIDI file. Check the path.')
+    # Of files with one stem the last counts. MIDI goes first, since beside a recording it is only the score.
+    sounds.sort(key=lambda path: not path.suffix.lower().startswith(".mid"))
+    by_name = {path.stem: {"audio": path.resolve(), "event": [path.stem, path.name]} for path in sounds}
+    return dict(sorted(by_name.items()))
+
+
+def _pieces_in_table(music: Path, keys: Iterable[str]) -> dict[str, Any]:
+    table = read_table(music, required=["event", "audio"])
     # A column that is nearly a key is kept, to be refused as misspelt. Any other is a remark.
-    table = table[[name for name in table if get_close_matches(name.lower(), [*keys, "name"], cutoff=0.75)]]
-    for line, row in table.iterrows():
-        cells = {key.lower(): _value(key.lower(), cell, music) for key, cell in row[~is_blank(row)].items()}
-        if {"audio", "event"} - cells.keys():
+    columns = [name for name in table if get_close_matches(name.lower(), [*keys, "name"], cutoff=0.75)]
+    pieces: dict[str, Any] = {}
+    for line, row in table[columns].iterrows():
+        filled = row[~is_blank(row)]
+        cells = {key.lower(): _value(key.lower(), cell, music) for key, cell in filled.items()}
+        if "audio" not in cells or "event" not in cells:
             raise ValueError(f"{music}, line {line}: the event or the audio file is missing. Fill it in.")
         name = cells.pop("name", Path(cells["audio"]).stem)
-        earlier = pieces.setdefault(name, cells | {"event": []})
-        if earlier | {"event": None} != cells | {"event": None}:
+        # Several rows may give one piece several events, if they agree in all else.
+        piece = pieces.setdefault(name, cells | {"event": []})
+        if piece != cells | {"event": piece["event"]}:
             raise ValueError(f'{music}, line {line}: another piece is named "{name}" too. Add a column "name".')
-        earlier["event"].append(cells["event"])
+        piece["event"].append(cells["event"])
     return pieces
 
 

@@ -39,19 +39,28 @@ def localise(
     went into them.
     """
     info = averages[0].info
-    is_eeg, placed = "eeg" in info.get_channel_types(), known_positions(info)
-    picks = [index for index, name in enumerate(info["ch_names"]) if name in placed or not is_eeg]
-    few = f"{len(picks)} {'electrodes with a position' if is_eeg else 'sensors'} are too few to localise sources"
+    is_eeg = "eeg" in info.get_channel_types()
+    if is_eeg:
+        placed = known_positions(info)
+        picks = [index for index, name in enumerate(info["ch_names"]) if name in placed]
+        few = f"{len(picks)} electrodes with a position are too few to localise sources"
+    else:
+        picks = list(range(len(info["ch_names"])))
+        few = f"{len(picks)} sensors are too few to localise sources"
+        heads = [head for head in heads if head["dev_head_t"] is not None]
     if len(picks) < min_sensors:
         return [], [f"{few}, so none were estimated. With fewer than {ENOUGH_SENSORS}, errors are several centimetres."]
-    if not is_eeg and not (heads := [head for head in heads if head["dev_head_t"] is not None]):
+    if not is_eeg and not heads:
         return [], ["The head's place in the helmet is not known, so no sources were estimated."]
     forward, to_template = template_forward(mne.pick_info(info, picks), heads)
     tables = [
         _solve(average.copy().pick(picks), covariance[np.ix_(picks, picks)], window, forward, to_template)
         for average, covariance in zip(averages, covariances, strict=True)
     ]
-    return tables, [f"{few} well. Expect errors of several centimetres."] * (len(picks) < ENOUGH_SENSORS)
+    notes = []
+    if len(picks) < ENOUGH_SENSORS:
+        notes.append(f"{few} well. Expect errors of several centimetres.")
+    return tables, notes
 
 
 def localise_averages(
@@ -64,21 +73,15 @@ def localise_averages(
         raise InputError(
             f"{path} holds no averages. Give a FIF file such as averages/grand-ave.fif of stimsys analyze."
         )
-    by_label = {each.comment: each for each in averages}
-    meant = {wanted: labels_meant(wanted, by_label) for wanted in labels}
-    for wanted in (wanted for wanted, found in meant.items() if not found):
-        raise InputError(f'{path} has no average "{wanted}". {suggestion(wanted, by_label)}')
-    chosen = {label: by_label[label] for found in meant.values() or [by_label] for label in found}
+    chosen = _choose_averages(path, averages, labels)
 
     info, times = averages[0].info, averages[0].times
     if not times[0] <= window[0] < window[1] <= times[-1]:
         raise InputError(f"{path}: the window must run forwards between {times[0]:.3f} and {times[-1]:.3f} s.")
-    picks = max(
-        mne.pick_types(info, meg=True, ref_meg=False), mne.pick_types(info, eeg=True), key=lambda each: each.size > 0
-    )
-    if not len(picks) or not all(
-        np.isfinite(each.data[picks]).all() and each.data[picks].any() for each in chosen.values()
-    ):
+    picks = mne.pick_types(info, meg=True, ref_meg=False)
+    if not len(picks):
+        picks = mne.pick_types(info, eeg=True)
+    if not all(_is_usable(each.data[picks]) for each in chosen.values()):
         raise InputError(f"{path} has no usable MEG or EEG channels. Check it with stimsys info.")
     for each in chosen.values():
         each.pick(picks).apply_baseline((None, 0) if times[0] < 0 else None, verbose="error")
@@ -89,6 +92,25 @@ def localise_averages(
     return stack(dict(zip(chosen, tables, strict=True)), "condition"), notes
 
 
+def _choose_averages(path: Path, averages: Sequence[mne.Evoked], labels: Sequence[str]) -> dict[str, mne.Evoked]:
+    """Take the averages that `labels` mean, or all if there are no labels."""
+    by_label = {each.comment: each for each in averages}
+    if not labels:
+        return by_label
+    chosen = {}
+    for wanted in labels:
+        meant = labels_meant(wanted, by_label)
+        if not meant:
+            raise InputError(f'{path} has no average "{wanted}". {suggestion(wanted, by_label)}')
+        for label in meant:
+            chosen[label] = by_label[label]
+    return chosen
+
+
+def _is_usable(data: np.ndarray) -> bool:
+    return bool(data.any() and np.isfinite(data).all())
+
+
 def _noise(path: Path, average: mne.Evoked, covariance: Path | None) -> np.ndarray:
     if covariance:
         with blaming(covariance):
@@ -96,8 +118,10 @@ def _noise(path: Path, average: mne.Evoked, covariance: Path | None) -> np.ndarr
         if missing := [name for name in average.ch_names if name not in read.ch_names]:
             raise InputError(f'{covariance} lacks the channel "{missing[0]}". Give the covariance of this recording.')
         rows = [read.ch_names.index(name) for name in average.ch_names]
-        return (np.diag(read.data) if read["diag"] else read.data)[np.ix_(rows, rows)] / max(1, average.nave)
-    if (before := average.data[:, average.times < 0]).shape[1] < _FEWEST_BASELINE_SAMPLES or not before.any():
+        matrix = np.diag(read.data) if read["diag"] else read.data
+        return matrix[np.ix_(rows, rows)] / max(1, average.nave)
+    before = average.data[:, average.times < 0]
+    if before.shape[1] < _FEWEST_BASELINE_SAMPLES or not before.any():
         raise InputError(f"{path} has too little before time 0 to measure the noise in. Give --covariance.")
     measured = np.cov(before)  # so few samples say little of how the channels' noise goes together
     return _TRUST * measured + (1 - _TRUST) * _white(measured, average)
@@ -105,7 +129,8 @@ def _noise(path: Path, average: mne.Evoked, covariance: Path | None) -> np.ndarr
 
 def _white(noise: np.ndarray, average: mne.Evoked) -> np.ndarray:
     """Give independent noise of each kind of sensor's mean variance."""
-    return np.diag(pd.Series(noise.diagonal()).groupby(average.get_channel_types()).transform("mean"))
+    variances = pd.Series(noise.diagonal())
+    return np.diag(variances.groupby(average.get_channel_types()).transform("mean"))
 
 
 def _solve(
@@ -118,16 +143,20 @@ def _solve(
     """Fit a few dipoles to the window's mean, ordered by their `share` of it. Moments would favour the deep ones."""
     loaded = mne.Covariance(noise + _LOADING * _white(noise, average), average.ch_names, [], [], len(noise))
     mean = mean_around(average.data, average.times, (window[0] + window[1]) / 2, window[1] - window[0])
+    is_eeg = "eeg" in average
     with mne.use_log_level("error"):
-        if is_eeg := "eeg" in average:
+        if is_eeg:
             average.set_eeg_reference(projection=True)
         average.info["proc_history"].clear()  # or else MNE expects the rank that SSS left
         whitener = mne.cov.compute_whitener(loaded, average.info)[0]
     gains = (whitener @ forward["sol"]["data"]).reshape(len(noise), -1, 3).swapaxes(0, 1)
-    # MEG hardly sees a current that points at the skull, so it keeps each place's two strongest directions.
-    gains = gains @ np.linalg.eigh(gains.mT @ gains)[1][..., 0 if is_eeg else 1 :]
+    _, directions = np.linalg.eigh(gains.mT @ gains)  # the weakest first
+    if not is_eeg:  # MEG hardly sees a current that points at the skull
+        directions = directions[..., 1:]
+    gains = gains @ directions
 
-    sizes, measured = np.linalg.norm(gains, axis=(1, 2)), whitener @ mean
+    measured = whitener @ mean
+    sizes = np.linalg.norm(gains, axis=(1, 2))
     visible = np.flatnonzero(sizes > _FAINTEST * np.median(sizes))
     chosen = visible[choose_few(gains[visible], measured, least_share=_LEAST_SHARE, most=_MOST_SOURCES)]
     moments = np.linalg.lstsq(np.hstack(list(gains[chosen])), measured)[0].reshape(len(chosen), -1)

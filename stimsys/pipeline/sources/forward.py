@@ -31,15 +31,17 @@ def template_forward(info: mne.Info, heads: Sequence[mne.Info]) -> tuple[mne.For
     if "eeg" in info.get_channel_types():
         directions = scalp.directions(known_positions(info))
         for channel in info["chs"]:
-            channel["loc"][:6] = *(SPHERE_CENTRE + _HEAD_RADIUS * directions[channel["ch_name"]]), 0, 0, 0
+            channel["loc"][:3] = SPHERE_CENTRE + _HEAD_RADIUS * directions[channel["ch_name"]]
+            channel["loc"][3:6] = 0  # the place of its reference
         spheres = mne.make_sphere_model(SPHERE_CENTRE, _HEAD_RADIUS, verbose="error")
-        return mne.make_forward_solution(info, head_to_mri(), _cortex(1), spheres, verbose="error"), head_to_mri()[
-            "trans"
-        ]
-    fits, scales = zip(*map(_fit_to_head_shape, heads), strict=True)
-    info["dev_head_t"] = mean_transform(
-        [fit @ head["dev_head_t"]["trans"] for fit, head in zip(fits, heads, strict=True)]
-    )
+        forward = mne.make_forward_solution(info, head_to_mri(), _cortex(1), spheres, verbose="error")
+        return forward, head_to_mri()["trans"]
+    placements, scales = [], []
+    for head in heads:
+        to_template, head_scale = _fit_to_head_shape(head)
+        placements.append(to_template @ head["dev_head_t"]["trans"])
+        scales.append(head_scale)
+    info["dev_head_t"] = mean_transform(placements)
     scale = float(np.mean(scales))
     forward = mne.make_forward_solution(info, None, _cortex(scale), _skull(scale), verbose="error")
     return forward, np.diag([1 / scale] * 3 + [1])
@@ -70,7 +72,8 @@ def _cortex(scale: float) -> mne.SourceSpaces:
 
 def _skull(scale: float) -> mne.bem.ConductorModel:
     points = mne.read_bem_surfaces(FOLDER / "fsaverage-inner_skull-bem.fif", verbose="error")[0]["rr"][:_SKULL_POINTS]
-    outwards = (centred := points - points.mean(axis=0)) / np.linalg.norm(centred, axis=1, keepdims=True)
+    centred = points - points.mean(axis=0)
+    outwards = centred / np.linalg.norm(centred, axis=1, keepdims=True)
     triangles = ConvexHull(outwards).simplices
     is_inside_out = np.linalg.det(outwards[triangles]) < 0
     triangles[is_inside_out] = triangles[is_inside_out, ::-1]

@@ -16,7 +16,8 @@ def choose_few(gains: np.ndarray, measured: np.ndarray, *, least_share: float, m
     After each addition, every choice is made again given the others, until none changes. Unlike a penalty, that does
     not pull the solution towards the strongest candidates.
     """
-    bases, least = np.linalg.qr(gains)[0], least_share * (measured @ measured)
+    bases, _ = np.linalg.qr(gains)
+    least = least_share * (measured @ measured)
     explained = partial(_explained, bases=bases, measured=measured)
     chosen = [_best_beside([], bases, measured)]
     while len(chosen) < most:
@@ -25,9 +26,8 @@ def choose_few(gains: np.ndarray, measured: np.ndarray, *, least_share: float, m
             break
         chosen = larger
     while len(chosen) > 1:  # a later choice may have made an earlier one needless
-        smaller = max(
-            (_settled(list(rest), bases, measured) for rest in combinations(chosen, len(chosen) - 1)), key=explained
-        )
+        with_one_fewer = [_settled(list(rest), bases, measured) for rest in combinations(chosen, len(chosen) - 1)]
+        smaller = max(with_one_fewer, key=explained)
         if explained(chosen) - explained(smaller) >= least:
             break
         chosen = smaller
@@ -53,7 +53,12 @@ def _explained(chosen: list[int], bases: np.ndarray, measured: np.ndarray) -> fl
 
 
 def _best_beside(others: list[int], bases: np.ndarray, measured: np.ndarray) -> int:
+    """Find the candidate that explains most of what the `others` leave."""
     span = _span(others, bases)
-    shared, fits = span.T @ bases, (measured - span @ (span.T @ measured)) @ bases
+    residual = measured - span @ (span.T @ measured)
+    fits = residual @ bases
+    shared = span.T @ bases
     overlaps = (1 + _DISTINCT) * np.eye(bases.shape[2]) - shared.mT @ shared
-    return int((fits * np.linalg.solve(overlaps, fits[..., None])[..., 0]).sum(axis=1).argmax())
+    weights = np.linalg.solve(overlaps, fits[..., None])[..., 0]
+    explained = (fits * weights).sum(axis=1)
+    return int(explained.argmax())
