@@ -44,16 +44,20 @@ def alignment_figure(marks: pd.DataFrame, path: pd.DataFrame) -> Figure:
 
 
 def _tempo(path: pd.DataFrame) -> pd.Series:
-    speeds = path["score_time"].diff() / (steps := path["time"].diff())
+    steps = path["time"].diff()
+    speeds = path["score_time"].diff() / steps
     rows = max(1, round(_TEMPO_SPAN / np.nanmedian(steps)))
-    return speeds.rolling(rows, center=True, min_periods=rows // 2).mean().where(speeds.notna())
+    smoothed = speeds.rolling(rows, center=True, min_periods=rows // 2).mean()
+    return smoothed.where(speeds.notna())
 
 
 def _name_marks(axes: Axes, marks: pd.DataFrame, duration: float) -> None:
     """Write as many labels as have room, or for marks with none their bars."""
     bars = marks["bar"].astype(str) if "bar" in marks else ""
-    labels, free = marks["label"].fillna("").astype(str), -np.inf
-    for onset, label in zip(marks["onset"], labels.mask(labels == "", bars).str[:_LONGEST_LABEL], strict=True):
+    labels = marks["label"].fillna("").astype(str)
+    labels = labels.mask(labels == "", bars).str[:_LONGEST_LABEL]
+    free = -np.inf  # the time from which there is room
+    for onset, label in zip(marks["onset"], labels, strict=True):
         if label and onset >= free:
             axes.text(onset, 1.03, label, transform=axes.get_xaxis_transform(), fontsize=8)
             free = onset + (len(label) + 1) * duration / _LETTERS_ACROSS

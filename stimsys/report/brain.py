@@ -27,13 +27,14 @@ def sources_on_the_brain(sources: pd.DataFrame) -> Figure:
     """Show all sources in a glass brain, with areas by their shares, above slices through the strongest."""
     from nilearn import datasets, plotting  # it takes seconds to import
 
-    figure, points = new_figure(5.2, managed=False), sources[MNI].to_numpy()
-    sizes, peak = 130 * (sources["share"] / sources["share"].max()).to_numpy(), points[0]
+    figure = new_figure(5.2, managed=False)
+    points = sources[MNI].to_numpy()
+    sizes = 130 * (sources["share"] / sources["share"].max()).to_numpy()
     glass = plotting.plot_glass_brain(None, display_mode="lyrz", figure=figure, axes=(0, 0.52, 1, 0.48))
     glass.add_markers(points, CONDITION_COLOURS[1], sizes, alpha=0.8)
     slices = plotting.plot_anat(
         datasets.load_mni152_template(2),
-        cut_coords=np.round(peak),
+        cut_coords=np.round(points[0]),
         figure=figure,
         axes=(0.1, 0, 0.8, 0.5),
         black_bg=False,
@@ -48,7 +49,8 @@ def sources_on_the_brain(sources: pd.DataFrame) -> Figure:
 
 def contacts_by_region(contacts: pd.DataFrame) -> Figure:
     """Show contacts in a glass brain, in a colour for each of the largest regions."""
-    regions, palette = contacts["region"].value_counts().index[:_COLOURED_REGIONS], matplotlib.colormaps["tab20"]
+    regions = contacts["region"].value_counts().index[:_COLOURED_REGIONS]
+    palette = matplotlib.colormaps["tab20"]  # dark and light alternate, and the dark ones are used first
     colours = {region: to_hex(palette(2 * number % 20 + number // 10)) for number, region in enumerate(regions)}
     figure = new_figure(3.3, managed=False)
     _glass_brain(
@@ -63,7 +65,8 @@ def contacts_by_region(contacts: pd.DataFrame) -> Figure:
 
 def contacts_by_value(contacts: pd.DataFrame, values: Mapping[str, pd.Series], most: int, label: str) -> Figure:
     """Show the contacts from the side, once for each named set of counts."""
-    scale, width = ScalarMappable(Normalize(-0.4 * most, most), "Purples"), 0.9 / max(3, len(values))
+    scale = ScalarMappable(Normalize(-0.4 * most, most), "Purples")
+    width = 0.9 / max(3, len(values))
     figure = new_figure(0.3 + 8.2 * width, managed=False)
     for number, (title, counts) in enumerate(values.items()):
         order = np.argsort(counts.to_numpy(), kind="stable")
@@ -80,7 +83,8 @@ def contacts_by_value(contacts: pd.DataFrame, values: Mapping[str, pd.Series], m
 def _glass_brain(figure: Figure, place: tuple[float, ...], views: str, contacts: pd.DataFrame, colours: Any) -> None:
     """Draw views side by side: from the ``l``eft and ``r``ight, or along the axes ``x``, ``y`` and ``z``."""
     left, bottom, width, height = place
-    (x, y, z), colours = contacts[MNI].to_numpy(float).T, to_rgba_array(colours)
+    x, y, z = contacts[MNI].to_numpy(float).T
+    colours = to_rgba_array(colours)
     for number, view in enumerate(views):
         axes = figure.add_axes((left + number * width / len(views), bottom, width / len(views), height), aspect=1)
         across, up = {"y": (x, z), "z": (x, y)}.get(view, (y, z))

@@ -11,18 +11,17 @@ from stimsys.report.style import DIVERGING
 
 def draw_t_values(axes: Axes, t: pd.DataFrame, significant: pd.DataFrame, layout: pd.DataFrame) -> None:
     """Draw frames that have a column per channel, from front to back, in full colour only where `significant`."""
-    rows = layout.assign(row=-(layout["y"] / 0.3).round()).sort_values(["row", "x"], kind="stable")["channel"]
-    values, inside, steps = t[rows].to_numpy().T, significant[rows].to_numpy().T, t.index.to_numpy()
+    front_to_back = -(layout["y"] / 0.3).round()
+    rows = layout.assign(row=front_to_back).sort_values(["row", "x"], kind="stable")["channel"]
+    values = t[rows].to_numpy().T
+    inside = significant[rows].to_numpy().T
+    steps = t.index.to_numpy()
     limit = max(float(np.percentile(np.abs(values), 99.5)), 1.0)
     scale = ScalarMappable(Normalize(-limit, limit), DIVERGING)
     colours = scale.to_rgba(values)[..., :3]
     half = np.ptp(steps) / (2 * (len(steps) - 1)) if len(steps) > 1 else 0.5
     extent = (steps[0] - half, steps[-1] + half, len(rows) - 0.5, -0.5)
-    axes.imshow(
-        np.where(inside[..., None], colours, 1 - 0.3 * (1 - colours)),
-        extent=extent,
-        aspect="auto",
-        interpolation="nearest",
-    )
+    faded = 1 - 0.3 * (1 - colours)
+    axes.imshow(np.where(inside[..., None], colours, faded), extent=extent, aspect="auto", interpolation="nearest")
     axes.set_yticks(range(len(rows)), rows, fontsize=7.5)
     axes.figure.colorbar(scale, ax=axes, label="t", shrink=0.8, pad=0.02)

@@ -23,9 +23,10 @@ def require_writable(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder to --out.")
     patterns = (REPORT, SUMMARY, "*.tsv", "figures/*", "averages/*")
-    if not _earlier_files(folder) and (others := [path for pattern in patterns for path in folder.glob(pattern)]):
+    present = [path for pattern in patterns for path in folder.glob(pattern)]
+    if present and not _earlier_files(folder):
         raise InputError(
-            f"{folder} holds files that are not stimsys results, such as {others[0].name}. Give another --out."
+            f"{folder} holds files that are not stimsys results, such as {present[0].name}. Give another --out."
         )
     require_closed([folder / SUMMARY, *_earlier_files(folder)])
 
@@ -37,7 +38,8 @@ def write_results(folder: Path, results: Results, report: Report) -> None:
         contents[folder / f"{name}.tsv"] = partial(write_table, table=table)
     for stem, svg in zip(distinct_stems(report.figures), report.figures.values(), strict=True):
         contents[folder / "figures" / f"{stem}.svg"] = svg.encode()
-    for stem, evokeds in zip(distinct_stems(map(file_stem, results.averages)), results.averages.values(), strict=True):
+    stems = distinct_stems(file_stem(subject) for subject in results.averages)
+    for stem, evokeds in zip(stems, results.averages.values(), strict=True):
         contents[folder / "averages" / f"{stem}-ave.fif"] = partial(mne.write_evokeds, evoked=evokeds, verbose="error")
 
     about = {

@@ -20,8 +20,9 @@ def components(
     scalp: Scalp, scores: pd.DataFrame, weights: pd.DataFrame, example: pd.DataFrame, sensors: Sensors
 ) -> Figure | None:
     """Show every component's map, with the removed ones marked, and some EEG before and after their removal."""
-    maps_height = _ROW_HEIGHT * math.ceil(len(scores) / _COLUMNS) * scalp.can_draw
-    height = maps_height + _TRACE_HEIGHT * bool(len(example))
+    maps_height = _ROW_HEIGHT * math.ceil(len(scores) / _COLUMNS) if scalp.can_draw else 0.0
+    trace_height = _TRACE_HEIGHT if len(example) else 0.0
+    height = maps_height + trace_height
     if not height:
         return None
     figure = new_figure(height, managed=False)
@@ -42,8 +43,10 @@ def _draw_maps(axes: Axes, scalp: Scalp, scores: pd.DataFrame, maps: pd.DataFram
     centres = np.column_stack([_ACROSS * (columns + 0.5), 1.1 - _DOWN * (rows + 1)])
     scalp.sketch(axes, maps[scores["component"]], centres)
     for score, (x, y) in zip(scores.itertuples(), centres, strict=True):
-        colour, weight = (CONDITION_COLOURS[1], "bold") if score.removed else (INK, "normal")
-        label = f"{score.component}{' removed' * score.removed}"
+        if score.removed:
+            label, colour, weight = f"{score.component} removed", CONDITION_COLOURS[1], "bold"
+        else:
+            label, colour, weight = f"{score.component}", INK, "normal"
         axes.text(x, y + 1.3, label, ha="center", size=8.5, color=colour, weight=weight)
     axes.set(xlim=(0, _ACROSS * _COLUMNS), ylim=(-_DOWN * (rows[-1] + 1), 0))
     axes.set_axis_off()

@@ -46,7 +46,8 @@ def render(template: Path, figures: dict[str, str], **values: Any) -> str:
 def embed_sound(path: Path) -> str:
     """Make the source of an audio element that holds the start of a sound file."""
     with soundfile.SoundFile(path) as file:
-        sound, rate = file.read(round(_LONGEST_EXAMPLE * file.samplerate)), file.samplerate
+        rate = file.samplerate
+        sound = file.read(round(_LONGEST_EXAMPLE * rate))
     content = io.BytesIO()
     soundfile.write(content, sound, rate, format="WAV", subtype="PCM_16")
     return _data_uri("audio/wav", content.getvalue())

@@ -15,7 +15,8 @@ def methods(origins: Sequence[Origin]) -> str:
     """Describe the acquisition and the timing, once for all participants who share a sentence."""
     recorded = [origin for origin in origins if origin.signals]
     sentences = []
-    for sentence, subjects in _shared(recorded, lambda origin: [*_acquisition(origin), *origin.timing]).items():
+    shared = _shared(recorded, lambda origin: [*_acquisition(origin), *origin.timing])
+    for sentence, subjects in shared.items():
         if len(subjects) == len(recorded):
             sentences.append(sentence)
         else:
@@ -35,7 +36,8 @@ def warnings(origins: Sequence[Origin]) -> list[tuple[str, str]]:
 
 def flagged(table: pd.DataFrame, origins: Sequence[Origin]) -> str:
     """Count the flagged trials, and say what became of them."""
-    if not (total := sum(origin.flags.total for origin in origins)):
+    total = sum(origin.flags.total for origin in origins)
+    if not total:
         return ""
     if table.empty:
         return "No trial was flagged for a fault in its sound, its trigger or the recording."

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from stimsys.pipeline.recipe import Recipe
 from stimsys.pipeline.results import Results
 from stimsys.preprocessing.sensors import SENSORS, Sensors
-from stimsys.report import ica_figures
-from stimsys.report import recording_text as recording_prose
+from stimsys.report import ica_figures, recording_text
 from stimsys.report.page import Report, embed_sound, render
 from stimsys.report.style import to_svg
 from stimsys.report.topomap import Scalp
@@ -23,9 +22,10 @@ class Gallery(dict[str, str]):
 
     def keep(self, name: str, figure: Figure | None) -> str | None:
         """Save a figure, if there is one, and return its name."""
-        if figure:
-            self[name] = to_svg(figure)
-        return name if figure else None
+        if not figure:
+            return None
+        self[name] = to_svg(figure)
+        return name
 
 
 def analysis_report(
@@ -42,11 +42,12 @@ def analysis_report(
     **values: Any,
 ) -> Report:
     """Fill a template that extends analysis.html. `values` are those that only it knows."""
-    tables, findings = results.tables, list(findings)
+    tables = results.tables
+    findings = list(findings)
     examples = next((origin.examples for origin in results.origins if origin.examples), {})
     stimulation = dict.fromkeys(origin.stimulation for origin in results.origins)
-    flagged = recording_prose.flagged(tables["flagged_trials"], results.origins)
-    recording = f"{recording_prose.methods(results.origins)} {flagged}".strip()
+    flagged = recording_text.flagged(tables["flagged_trials"], results.origins)
+    recording = f"{recording_text.methods(results.origins)} {flagged}".strip()
     of_the_readers = tuple(warning for origin in results.origins for warning in origin.warnings)
     html = render(
         template,
@@ -58,7 +59,7 @@ def analysis_report(
         headline=headline,
         findings=findings,
         caveats=caveats,
-        reader_warnings=recording_prose.warnings(results.origins),
+        reader_warnings=recording_text.warnings(results.origins),
         warnings=[note for note in results.warnings if not note.endswith(of_the_readers)],
         flagged=flagged,
         flagged_rows=list(tables["flagged_trials"].itertuples()),
@@ -83,24 +84,34 @@ def removed_components(
     sensors: Sensors | None = None,
 ) -> list[dict[str, Any]]:
     """Draw what was removed from each participant's signals, or from those of some `subjects` at other `sensors`."""
-    tables, sensors, shown = results.tables, sensors or SENSORS[results.summary.get("sensors", "eeg")], []
-    for subject, scores in tables["ica_components"].groupby("subject", sort=False):
-        if subjects is None or subject in subjects:
-            weights, example = (
-                each[each["subject"] == subject] for each in (tables["ica_maps"], tables["ica_examples"])
-            )
-            figure = ica_figures.components(scalp, scores, weights, example, sensors)
-            name, removed = gallery.keep(f"ica-{file_stem(subject)}", figure), scores[scores["removed"]]
-            shown.append({"subject": subject, "figure": name, "removed": list(removed.itertuples())})
+    sensors = sensors or SENSORS[results.summary.get("sensors", "eeg")]
+    maps, examples = results.tables["ica_maps"], results.tables["ica_examples"]
+    shown = []
+    for subject, scores in results.tables["ica_components"].groupby("subject", sort=False):
+        if subjects is not None and subject not in subjects:
+            continue
+        weights = maps[maps["subject"] == subject]
+        example = examples[examples["subject"] == subject]
+        figure = ica_figures.components(scalp, scores, weights, example, sensors)
+        name = gallery.keep(f"ica-{file_stem(subject)}", figure)
+        removed = scores[scores["removed"]]
+        shown.append({"subject": subject, "figure": name, "removed": list(removed.itertuples())})
     return shown
 
 
 def _counts(trial_counts: pd.DataFrame) -> dict[str, list[Any]]:
-    """Give each fate a column, with the kept trials last."""
+    """Give the `reasons` for rejection, and for each participant and condition a row of counts."""
     wide = trial_counts.pivot_table("trials", ["subject", "condition"], "fate", "sum", fill_value=0, sort=False)
-    reasons = [fate for fate in wide.columns if fate != "kept"]
-    rows = [
-        (*key, int(row.sum()), [int(row[fate]) for fate in reasons], int(row.get("kept", 0)))
-        for key, row in wide.iterrows()
-    ]
+    reasons = [reason for reason in wide.columns if reason != "kept"]
+    rows = []
+    for (subject, condition), counts in wide.iterrows():
+        rows.append(
+            {
+                "subject": subject,
+                "condition": condition,
+                "total": int(counts.sum()),
+                "dropped": [int(counts[reason]) for reason in reasons],
+                "kept": int(counts.get("kept", 0)),
+            }
+        )
     return {"reasons": reasons, "rows": rows}

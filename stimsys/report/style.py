@@ -58,11 +58,9 @@ def mark_zero(axes: Axes) -> None:
 
 def draw_band(axes: Axes, mean: pd.Series, error: pd.Series, colour: str, label: str = "") -> None:
     """Draw a curve against its index, with a band of one `error` each way."""
-    low, high = mean.to_numpy() - error.to_numpy(), mean.to_numpy() + error.to_numpy()
-    axes.fill_between(mean.index.to_numpy(), low, high, color=colour, alpha=0.16, linewidth=0)
-    axes.plot(
-        mean.index.to_numpy(), mean.to_numpy(), color=colour, label=f" {label}"
-    )  # the space keeps a name that begins with "_" in the legend
+    x, y = mean.index.to_numpy(), mean.to_numpy()
+    axes.fill_between(x, y - error.to_numpy(), y + error.to_numpy(), color=colour, alpha=0.16, linewidth=0)
+    axes.plot(x, y, color=colour, label=f" {label}")  # the space keeps a name that begins with "_" in the legend
 
 
 def draw_mean(axes: Axes, curves: pd.DataFrame, colour: str, label: str = "") -> None:
@@ -96,7 +94,11 @@ def correlation(r: float) -> str:
 
 def p_value(p: float) -> str:
     """Write a p-value with as many digits as it needs."""
-    return f"{p:.3f}" if p >= 0.01 else f"{p:.2g}" if p >= 1e-4 else f"{p:.1e}"
+    if p >= 0.01:
+        return f"{p:.3f}"
+    if p >= 1e-4:
+        return f"{p:.2g}"
+    return f"{p:.1e}"
 
 
 def to_svg(figure: Figure) -> str:

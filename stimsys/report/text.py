@@ -5,12 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from stimsys.base.wording import counted, plural
 from stimsys.pipeline.recipe import Recipe
 from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.bad_channels import INTERPOLATED
 from stimsys.preprocessing.ica.decomposition import FIT_BAND
 from stimsys.preprocessing.referencing import chosen_reference
 from stimsys.preprocessing.sensors import EEG, Sensors
+from stimsys.preprocessing.settings import Filter
 from stimsys.storage.files import software_versions
 
 _CHANNELS_NAMED = 6
@@ -24,8 +26,7 @@ def listed(items: Iterable[str]) -> str:
 
 def whom(subjects: Sequence[str]) -> str:
     """Name some participants."""
-    noun = "participant" if len(subjects) == 1 else "participants"
-    return f"{noun} {listed(subjects)}"
+    return f"{plural(len(subjects), 'participant')} {listed(subjects)}"
 
 
 def span(counts: Iterable[float]) -> str:
@@ -42,7 +43,8 @@ def where(channels: str, total: int) -> str:
 
 def too_few(participants: int, alpha: float) -> list[str]:
     """Say so if a paired test of this many participants cannot be significant."""
-    if participants < 2 or (smallest := 2.0 ** (1 - participants)) < alpha:
+    smallest = 2.0 ** (1 - participants)
+    if participants < 2 or smallest < alpha:
         return []
     return [
         f"With {participants} participants no p-value can be below {smallest:g}, so "
@@ -60,29 +62,50 @@ def recording(
     noun: str = "participant",
 ) -> Iterator[str]:
     """Describe the data, the filter and the bad channels."""
-    who = f"{len(people)} {'simulated ' * bool(people['simulated'].all())}{noun}{'s' * (len(people) > 1)}"
+    simulated = people["simulated"].all()
+    who = counted(len(people), f"simulated {noun}" if simulated else noun)
     rates = listed(f"{rate:g}" for rate in sorted(set(people["sfreq"])))
     channels = f"{channels or len(tables['channels'])} {sensors.noun}"
     yield f"The {sensors.signal} of {who} was analysed at {channels}, sampled at {rates} Hz."
+    yield from _filtering(people, recipe.filter)
+    yield from _bad_channels(tables["bad_channels"], sensors, noun)
+
+
+def _filtering(people: pd.DataFrame, settings: Filter) -> Iterator[str]:
     cut = [stage for stage in people.get("stage", ()) if stage != "continuous"]
     if cut:
         whose = "It" if len(cut) == len(people) else f"For {len(cut)} of them it"
         yield f"{whose} came as {listed(sorted(set(cut)))}, which were not filtered again."
     if len(cut) < len(people):
-        low, high, subject = recipe.filter.low, recipe.filter.high, "The rest" if cut else "It"
-        band = f"from {low:g} to {high:g} Hz" if low and high else f"above {low:g} Hz" if low else f"below {high:g} Hz"
-        yield f"{subject} was {f'filtered {band} with a zero-phase FIR filter' if low or high else 'not filtered'}."
-    if recipe.filter.notch and (mains := sorted(set(people.get("notch", ())) - {0})):
-        yield f"Hum was notched out at {' or '.join(f'{each:g}' for each in mains)} Hz and its harmonics."
-    elif recipe.filter.notch:
+        whose = "The rest" if cut else "It"
+        if settings.low or settings.high:
+            yield f"{whose} was filtered {_passband(settings)} with a zero-phase FIR filter."
+        else:
+            yield f"{whose} was not filtered."
+    if not settings.notch:
+        return
+    if mains := sorted(set(people.get("notch", ())) - {0}):
+        frequencies = " or ".join(f"{each:g}" for each in mains)
+        yield f"Hum was notched out at {frequencies} Hz and its harmonics."
+    else:
         yield "Any mains hum within that band was notched out."
-    for action, rows in tables["bad_channels"].groupby("action"):
-        how = " by spherical splines" * (action == INTERPOLATED and sensors == EEG)
-        counts, reasons = rows.groupby("subject").size(), "; ".join(rows["reason"].unique())
-        yield (
-            f"In {len(counts)} {noun}{'s' * (len(counts) > 1)}, {span(counts)} bad "
-            f"{'channels were' if counts.max() > 1 else 'channel was'} {action}{how} ({reasons})."
-        )
+
+
+def _passband(settings: Filter) -> str:
+    if settings.low and settings.high:
+        return f"from {settings.low:g} to {settings.high:g} Hz"
+    if settings.low:
+        return f"above {settings.low:g} Hz"
+    return f"below {settings.high:g} Hz"
+
+
+def _bad_channels(table: pd.DataFrame, sensors: Sensors, noun: str) -> Iterator[str]:
+    for action, rows in table.groupby("action"):
+        counts = rows.groupby("subject").size()
+        were = "channels were" if counts.max() > 1 else "channel was"
+        how = " by spherical splines" if action == INTERPOLATED and sensors == EEG else ""
+        reasons = "; ".join(rows["reason"].unique())
+        yield f"In {counted(len(counts), noun)}, {span(counts)} bad {were} {action}{how} ({reasons})."
 
 
 def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe, sensors: Sensors = EEG) -> Iterator[str]:
@@ -95,10 +118,15 @@ def decomposition(components: pd.DataFrame, participants: int, recipe: Recipe, s
         f"Independent component analysis (Picard, fitted on a copy high-passed at {FIT_BAND[0]:g} Hz) gave "
         f"{span(removed.size())} components{whose}, of which {span(removed.sum())} were removed."
     )
-    if len(named := recipe.ica.exclude) < removed.ngroups:
-        ocular = "its map was frontal and its time course followed the signal at the eyes"
-        cardiac = ", or if it followed the ECG or beat steadily throughout" * recipe.ica.heartbeat
-        yield f"A component was removed if {ocular if sensors == EEG else 'it followed the EOG'}{cardiac}."
+    named = recipe.ica.exclude
+    if len(named) < removed.ngroups:
+        if sensors == EEG:
+            rule = "its map was frontal and its time course followed the signal at the eyes"
+        else:
+            rule = "it followed the EOG"
+        if recipe.ica.heartbeat:
+            rule += ", or if it followed the ECG or beat steadily throughout"
+        yield f"A component was removed if {rule}."
     if named:
         yield f"For {listed(named)}, the components to remove were named in the recipe."
 
@@ -134,11 +162,13 @@ def kept_trials(trial_counts: pd.DataFrame) -> str:
 
 def cluster_test(test: Mapping[str, Any], cluster_alpha: float, alpha: float, *, paired: bool) -> str:
     """Give a cluster test's settings, for a parenthesis."""
-    shuffles = (
-        f"{'all ' * test['exhaustive']}{test['permutations']:,} {'sign flips' if paired else 'label permutations'}"
-    )
+    statistic = "paired t" if paired else "Welch t"
+    kind = "sign flips" if paired else "label permutations"
+    shuffles = f"{test['permutations']:,} {kind}"
+    if test["exhaustive"]:
+        shuffles = f"all {shuffles}"
     return (
-        f"{'paired' if paired else 'Welch'} t, cluster-forming threshold p < {cluster_alpha:g}, summed t as the "
+        f"{statistic}, cluster-forming threshold p < {cluster_alpha:g}, summed t as the "
         f"cluster statistic, {shuffles}, alpha = {alpha:g}"
     )
 

@@ -46,7 +46,7 @@ class Scalp:
             sphere=1.0,
             axes=axes,
             cmap=DIVERGING if signed else RISING,
-            vlim=(-limit * signed, limit),
+            vlim=(-limit if signed else 0, limit),
             show=False,
         )
         if marked is not None:
@@ -59,12 +59,14 @@ class Scalp:
     def images(self, maps: pd.DataFrame) -> np.ndarray:
         """Spread each column over the square around the head: (columns, y, x), scaled to reach 1 at an electrode."""
         places = self.places[self.places.index.isin(maps.index)]
-        grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, _SKETCH_PIXELS)] * 2), axis=-1).reshape(-1, 2)
+        steps = np.linspace(-1, 1, _SKETCH_PIXELS)
+        pixels = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         values = maps.loc[places.index] / maps.abs().max()
-        return RBFInterpolator(places, values)(grid).T.reshape(-1, _SKETCH_PIXELS, _SKETCH_PIXELS)
+        interpolated = RBFInterpolator(places, values)(pixels)
+        return interpolated.T.reshape(-1, _SKETCH_PIXELS, _SKETCH_PIXELS)
 
     def sketch(self, axes: Axes, maps: pd.DataFrame, centres: np.ndarray) -> None:
-        """Draw each column as a plain head of radius 1, on a scale of its own. It is far quicker than `draw`."""
+        """Draw each column as a plain head of radius 1, on a scale of its own, far faster than `draw`."""
         for image, (x, y) in zip(self.images(maps), centres, strict=True):
             head = axes.add_patch(Circle((x, y), 1, fill=False, color=INK, linewidth=0.9))
             extent = (x - 1, x + 1, y - 1, y + 1)
