@@ -38,19 +38,33 @@ def contrast(
     paired: bool,
 ) -> Contrast:
     """Compare two `samples` of shape (observations, channels, times) on their sliding means."""
-    if settings.window >= (span := times[-1] - times[0]):
+    span = times[-1] - times[0]
+    if settings.window >= span:
         raise InputError(f"The epochs last {span:.3f} s. Set statistics.window to less than that.")
     first, second = samples
-    (before, centres), (after, _) = (sliding_means(sample, times, settings.window) for sample in samples)
+    first_means, centres = sliding_means(first, times, settings.window)
+    second_means, _ = sliding_means(second, times, settings.window)
     alpha, permutations = settings.cluster_alpha, settings.permutations
     if len(first) < 2:  # one participant's averages leave nothing to test
-        error, p = np.full(first.shape[1:], np.nan), np.full(before.shape[1:], np.nan)
+        error = np.full(first.shape[1:], np.nan)
+        p = np.full(first_means.shape[1:], np.nan)
         test = ClusterTest(p, (), np.nan, 0, False)
     elif paired:
-        error, p = stats.sem(second - first), signed_rank_p(after - before)
-        test = paired_cluster_test(after - before, neighbours, rng, alpha=alpha, permutations=permutations)
+        differences = second_means - first_means
+        error = stats.sem(second - first)
+        p = signed_rank_p(differences)
+        test = paired_cluster_test(differences, neighbours, rng, alpha=alpha, permutations=permutations)
     else:
-        error, p = np.hypot(stats.sem(first), stats.sem(second)), rank_sum_p(before, after)
-        test = independent_cluster_test(before, after, neighbours, rng, alpha=alpha, permutations=permutations)
-    smoothed = after.mean(axis=0) - before.mean(axis=0)
-    return Contrast(second.mean(axis=0) - first.mean(axis=0), error, centres, smoothed, p, test)
+        error = np.hypot(stats.sem(first), stats.sem(second))
+        p = rank_sum_p(first_means, second_means)
+        test = independent_cluster_test(
+            first_means, second_means, neighbours, rng, alpha=alpha, permutations=permutations
+        )
+    return Contrast(
+        difference=second.mean(axis=0) - first.mean(axis=0),
+        error=error,
+        test_times=centres,
+        smoothed=second_means.mean(axis=0) - first_means.mean(axis=0),
+        wilcoxon_p=p,
+        cluster_test=test,
+    )

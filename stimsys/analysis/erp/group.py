@@ -1,18 +1,19 @@
 """The ERP recipe as a whole: participants, grand average, statistics, and the tables that hold them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 from scipy import stats
-from scipy.interpolate import CubicSpline
 
-from stimsys.analysis.erp import tables as erp_tables
-from stimsys.analysis.erp.contrast import contrast
+from stimsys.analysis.erp import tables
+from stimsys.analysis.erp.contrast import Contrast, contrast
+from stimsys.analysis.erp.grand_average import GroupAverages, on_common_grid
 from stimsys.analysis.erp.participant import ParticipantErp, participant_erp
 from stimsys.analysis.erp.recipe import ErpRecipe, Figures
-from stimsys.base.errors import InputError
-from stimsys.pipeline.group import common_spellings, origin_notes, participant_notes, shared_channels, unplaced_notes
+from stimsys.pipeline.group import origin_notes, participant_notes, unplaced_notes
 from stimsys.pipeline.participants import Execution, each_participant
 from stimsys.pipeline.results import GRAND, Results, stack
 from stimsys.pipeline.tables import (
@@ -26,7 +27,6 @@ from stimsys.pipeline.tables import (
     trial_counts,
 )
 from stimsys.preprocessing import scalp
-from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.channels.names import named_channel
 from stimsys.storage.inputs import ParticipantFiles
 
@@ -37,103 +37,124 @@ _GRADIOMETERS = (
 
 
 def analyse_erps(participants: Sequence[ParticipantFiles], recipe: ErpRecipe, execution: Execution) -> Results:
-    """Run an ERP recipe."""
-    erps, failures = each_participant(
-        participant_erp, participants, recipe, execution, keep_trials=len(participants) == 1
+    """Average each participant's epochs, bring the averages onto one grid, and test the conditions' difference."""
+    erps, failures = _average_each_participant(participants, recipe, execution)
+    group = on_common_grid(erps, recipe.conditions)
+    compared = _compare_conditions(erps, group, recipe)
+
+    return Results(
+        tables=_tables(erps, group, compared, failures),
+        averages=_evokeds(erps, group),
+        summary=_summary(erps, group, compared, recipe),
+        origins=tuple(erp.origin for erp in erps),
+        warnings=_warnings(erps, group, recipe),
     )
-    if len(erps) == 1 and failures:  # the tests then run across this one's trials
-        (only,) = (each for each in participants if each.subject not in failures)
+
+
+def _average_each_participant(
+    participants: Sequence[ParticipantFiles], recipe: ErpRecipe, execution: Execution
+) -> tuple[list[ParticipantErp], dict[str, str]]:
+    """Give the averages, and why any are missing. A lone participant keeps single trials, for the tests."""
+    is_alone = len(participants) == 1
+    erps, failures = each_participant(participant_erp, participants, recipe, execution, keep_trials=is_alone)
+    if len(erps) == 1 and failures:
+        only = next(each for each in participants if each.subject not in failures)
         erps = [participant_erp(only, recipe, execution.cache, keep_trials=True)]
-    sensors = erps[0].cleaning.sensors
+    return erps, failures
 
-    spellings = common_spellings({erp.origin.subject: next(iter(erp.averages.values())).ch_names for erp in erps})
-    for erp in erps:
-        for average in erp.averages.values():
-            average.rename_channels(spellings[erp.origin.subject])
-    template, notes = _common_ground(erps)
-    channels, times, positions = template.ch_names, template.times, known_positions(template.info)
-    averages = {
-        condition: np.array([_on_grid(erp.averages[condition], template) for erp in erps])
-        for condition in recipe.conditions
-    }
-    observations = erps[0].single_trials or averages
-    neighbours = scalp.neighbours(channels, positions)
+
+def _compare_conditions(erps: Sequence[ParticipantErp], group: GroupAverages, recipe: ErpRecipe) -> Contrast:
+    samples = list(_observations(erps, group).values())
+    neighbours = scalp.neighbours(group.channels, group.positions)
     rng = np.random.default_rng(recipe.seed)
-    compared = contrast(list(observations.values()), times, neighbours, recipe.statistics, rng, paired=len(erps) > 1)
+    return contrast(samples, group.times, neighbours, recipe.statistics, rng, paired=len(erps) > 1)
 
+
+def _observations(erps: Sequence[ParticipantErp], group: GroupAverages) -> dict[str, np.ndarray]:
+    """Give what the tests run across, by condition: a lone participant's trials, or else the averages."""
+    return erps[0].single_trials or group.by_condition
+
+
+def _tested_across(erps: Sequence[ParticipantErp]) -> str | None:
+    if len(erps) > 1:
+        return "participants"
+    if erps[0].single_trials:
+        return "trials"
+    return None
+
+
+def _tables(
+    erps: Sequence[ParticipantErp], group: GroupAverages, compared: Contrast, failures: Mapping[str, str]
+) -> dict[str, pd.DataFrame]:
+    channels, times = group.channels, group.times
+    sensors = erps[0].cleaning.sensors
     subjects = [erp.origin.subject for erp in erps]
-    tested = len(erps) > 1 or bool(erps[0].single_trials)
-    errors = {condition: stats.sem(sample) if tested else compared.error for condition, sample in observations.items()}
-    waves = erp_tables.averages(averages, errors, subjects, channels, times, sensors)
-    clusters = cluster_records(compared.cluster_test, channels, compared.test_times, "t")
+    if _tested_across(erps):
+        errors = {condition: stats.sem(sample) for condition, sample in _observations(erps, group).items()}
+    else:
+        errors = dict.fromkeys(group.by_condition, np.full((len(channels), len(times)), np.nan))
+    waves = tables.averages(group.by_condition, errors, subjects, channels, times, sensors)
     trials = stack({erp.origin.subject: erp.trials for erp in erps})
-    tables = {
+    return {
         "erp": waves,
-        "response_peaks": erp_tables.response_peaks(waves, sensors),
-        "difference": erp_tables.difference(compared, channels, times, sensors),
-        "difference_peaks": erp_tables.difference_peaks(compared, channels, times, sensors),
-        "significance": erp_tables.significance(compared, channels),
-        "clusters": cluster_table(clusters, "t"),
-        "channels": layout(channels, positions),
+        "response_peaks": tables.response_peaks(waves, sensors),
+        "difference": tables.difference(compared, channels, times, sensors),
+        "difference_peaks": tables.difference_peaks(compared, channels, times, sensors),
+        "significance": tables.significance(compared, channels),
+        "clusters": cluster_table(_clusters(compared, group), "t"),
+        "channels": layout(channels, group.positions),
         "trials": trials,
-        "trial_counts": trial_counts(trials, list(recipe.conditions)),
-        "participants": erp_tables.participants(erps),
+        "trial_counts": trial_counts(trials, list(group.by_condition)),
+        "participants": tables.participants(erps),
         "flagged_trials": flagged_trials(erp.origin for erp in erps),
         "left_out": left_out(failures),
         **cleaning_tables({erp.origin.subject: erp.cleaning for erp in erps}),
     }
-    summary = {
+
+
+def _clusters(compared: Contrast, group: GroupAverages) -> list[dict[str, Any]]:
+    return cluster_records(compared.cluster_test, group.channels, compared.test_times, "t")
+
+
+def _evokeds(erps: Sequence[ParticipantErp], group: GroupAverages) -> dict[str, list[mne.Evoked]]:
+    evokeds = {erp.origin.subject: list(erp.averages.values()) for erp in erps}
+    evokeds[GRAND] = group.grand_averages()
+    return evokeds
+
+
+def _summary(
+    erps: Sequence[ParticipantErp], group: GroupAverages, compared: Contrast, recipe: ErpRecipe
+) -> dict[str, Any]:
+    tested_across = _tested_across(erps)
+    return {
         "recipe": recipe.model_dump(mode="json"),
         "seeds": {"recipe": recipe.seed},
         "contrast": list(reversed(recipe.conditions)),
-        "tested_across": "participants" if len(erps) > 1 else "trials" if tested else None,
-        "sensors": sensors.name,
-        "cluster_test": cluster_settings(compared.cluster_test) if tested else None,
-        "clusters": clusters,
+        "tested_across": tested_across,
+        "sensors": erps[0].cleaning.sensors.name,
+        "cluster_test": cluster_settings(compared.cluster_test) if tested_across else None,
+        "clusters": _clusters(compared, group),
     }
-    evokeds = {erp.origin.subject: list(erp.averages.values()) for erp in erps}
-    evokeds[GRAND] = [
-        mne.EvokedArray(data.mean(axis=0), template.info, times[0], condition, len(data), verbose="error")
-        for condition, data in averages.items()
-    ]
-    notes += [_GRADIOMETERS] if sensors.name == "grad" else unplaced_notes(channels, positions)
+
+
+def _warnings(erps: Sequence[ParticipantErp], group: GroupAverages, recipe: ErpRecipe) -> tuple[str, ...]:
+    notes = list(group.notes)
+    if erps[0].cleaning.sensors.name == "grad":
+        notes.append(_GRADIOMETERS)
+    else:
+        notes += unplaced_notes(group.channels, group.positions)
     notes += origin_notes([erp.origin for erp in erps])
-    notes += _unmet_wishes(recipe.figures, channels, times)
+    notes += _figure_notes(recipe.figures, group)
     notes += participant_notes({erp.origin.subject: erp.notes for erp in erps})
-    return Results(tables, evokeds, summary, tuple(erp.origin for erp in erps), tuple(notes))
+    return tuple(notes)
 
 
-def _common_ground(erps: Sequence[ParticipantErp]) -> tuple[mne.Evoked, list[str]]:
-    """Make an average with the channels and times that everybody has, at the lowest of their rates."""
-    evokeds = {erp.origin.subject: next(iter(erp.averages.values())) for erp in erps}
-    channels, notes = shared_channels({subject: evoked.ch_names for subject, evoked in evokeds.items()})
-    slowest = min(evokeds.values(), key=lambda evoked: evoked.info["sfreq"])
-    if any(evoked.info["sfreq"] != slowest.info["sfreq"] for evoked in evokeds.values()):
-        notes.append(
-            f"The participants' rates differ, so their averages were resampled to {slowest.info['sfreq']:g} Hz."
-        )
-    slack = 0.5 / slowest.info["sfreq"]
-    first, last = max(each.times[0] for each in evokeds.values()), min(each.times[-1] for each in evokeds.values())
-    if len(shared := slowest.times[(first - slack <= slowest.times) & (slowest.times <= last + slack)]) < 2:
-        raise InputError("The participants' epochs have no time in common. Analyse them apart.")
-    picks = [slowest.ch_names.index(name) for name in channels]
-    return slowest.copy().pick(picks).crop(shared[0], shared[-1], verbose="error"), notes
-
-
-def _unmet_wishes(figures: Figures, channels: Sequence[str], times: np.ndarray) -> list[str]:
-    absent = [name for name in figures.channels if not named_channel(name, channels)]
-    outside = [f"{time:g}" for time in figures.map_times if time not in figures.times_within(times)]
-    unmet = {
-        "figures.channels names channels that are not in the data": absent,
-        "figures.map_times has seconds outside the epoch": outside,
-    }
-    return [f"{what}: {', '.join(items)}." for what, items in unmet.items() if items]
-
-
-def _on_grid(evoked: mne.Evoked, template: mne.Evoked) -> np.ndarray:
-    data = evoked.data[[evoked.ch_names.index(name) for name in template.ch_names]]
-    return (
-        data
-        if np.array_equal(evoked.times, template.times)
-        else CubicSpline(evoked.times, data, axis=1)(template.times)
-    )
+def _figure_notes(figures: Figures, group: GroupAverages) -> list[str]:
+    """Say what the recipe wants drawn that the data do not have."""
+    notes = []
+    if absent := [name for name in figures.channels if not named_channel(name, group.channels)]:
+        notes.append(f"figures.channels names channels that are not in the data: {', '.join(absent)}.")
+    inside = figures.times_within(group.times)
+    if outside := [f"{time:g}" for time in figures.map_times if time not in inside]:
+        notes.append(f"figures.map_times has seconds outside the epoch: {', '.join(outside)}.")
+    return notes

@@ -1,13 +1,13 @@
 """One participant's event-related potentials."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import mne
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.erp.recipe import Epoch, ErpRecipe, Rejection
+from stimsys.analysis.erp.recipe import ErpRecipe
+from stimsys.analysis.erp.window import epoch_window
 from stimsys.base.errors import InputError
 from stimsys.pipeline.conditions import assign_conditions
 from stimsys.pipeline.group import participant_rng
@@ -16,7 +16,6 @@ from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.cleaning import Cleaning, preprocess
 from stimsys.preprocessing.epochs import (
     Epochs,
-    cut_epochs,
     drop_large_amplitudes,
     drop_largest_excursions,
     equalize_counts,
@@ -29,7 +28,6 @@ from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import Recording
 
 _FEWEST_TRIALS = 2
-_NEARLY = 0.01
 
 
 @dataclass(frozen=True)
@@ -47,90 +45,98 @@ class ParticipantErp:
     baselined: bool
     notes: tuple[str, ...]
 
+    @property
+    def first_average(self) -> mne.Evoked:
+        """The first condition's average, whose channels and times the other shares."""
+        return next(iter(self.averages.values()))
+
 
 def participant_erp(
     files: ParticipantFiles, recipe: ErpRecipe, cache: Cache, *, keep_trials: bool = False
 ) -> ParticipantErp:
     """Read, clean, epoch and average one participant's recordings, beginning at the stage that they have reached."""
-    subject, recording = files.subject, keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
-    origin, (offset, offset_notes) = Origin.of(subject, recording), _offset(recipe.epoch, recording)
+    recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
+    origin = Origin.of(files.subject, recording)
+    window = epoch_window(recording, recipe.epoch)
     events, label_notes = assign_conditions(recording, recipe.conditions)
 
-    cleaning = preprocess(recording, subject, recipe, cache)
-    epochs, baselined, span_notes = _epochs(recording, events, recipe.epoch, offset)
-    if counts := recording.cut and recording.cut.trials:
-        weights = np.maximum(counts, 1)[events["sample"] // len(recording.cut.times)]
-        epochs = _require_trials(epochs, fewest=1)
-    else:
-        weights = np.ones(len(events), int)
-        epochs = _reject(epochs, recipe.rejection, cleaning.sensors, participant_rng(subject, recipe))
+    cleaning = preprocess(recording, files.subject, recipe, cache)
+    epochs = window.cut(recording.raw, events)
+    epochs = _reject_artifacts(recording, epochs, recipe, cleaning.sensors, participant_rng(files.subject, recipe))
+    weights = _trials_per_epoch(recording, events)
 
-    kept = {condition: epochs.kept(condition) for condition in recipe.conditions}
-    averages = {name: _average(recording.raw, epochs, rows, weights[rows], name) for name, rows in kept.items()}
-    singles = {name: epochs.data[rows] for name, rows in kept.items()} if keep_trials and not counts else None
-    trials = epochs.events.loc[epochs.events.index.repeat(weights)].reset_index(drop=True)
-    trials["onset"] = trials["onset"].mask(np.full(len(trials), bool(recording.cut)))
-    notes = (*recording.warnings, *label_notes, *offset_notes, *cleaning.notes, *span_notes)
-    return ParticipantErp(origin, averages, trials, singles, cleaning, offset, baselined, notes)
-
-
-def _offset(epoch: Epoch, recording: Recording) -> tuple[float, list[str]]:
-    planned = recording.target_onset
-    if epoch.offset == "plan":
-        if planned is None and recording.trials is not None:
-            raise InputError(
-                'epoch.offset is "plan", but the sound of interest does not come equally long after every trigger. '
-                "Give epoch.offset in seconds."
-            )
-        return (0.0 if recording.cut else epoch.offset_without_plan if planned is None else planned), []
-    note = (
-        f"Time 0 is {epoch.offset:g} s after the trigger, but the sound of interest comes after {planned or 0:g} s. "
-        'To lock to that, set epoch.offset = "plan".'
+    return ParticipantErp(
+        origin=origin,
+        averages={name: _average(recording.raw, epochs, weights, name) for name in recipe.conditions},
+        trials=_trial_table(recording, epochs, weights),
+        single_trials=_single_trials(recording, epochs, recipe) if keep_trials else None,
+        cleaning=cleaning,
+        offset=window.offset,
+        baselined=window.baseline is not None,
+        notes=(*recording.warnings, *label_notes, *window.offset_notes, *cleaning.notes, *window.span_notes),
     )
-    return epoch.offset, [note] * bool(planned and abs(planned - epoch.offset) > 1e-6)
 
 
-def _epochs(recording: Recording, events: pd.DataFrame, epoch: Epoch, offset: float) -> tuple[Epochs, bool, list[str]]:
-    """Cut the epochs, or take what a file's own have of them. Also say whether the baseline could be subtracted."""
-    cut = partial(cut_epochs, recording.raw, events, epoch.tmin, epoch.tmax)
-    if not recording.cut:
-        return cut(offset=offset, baseline=epoch.baseline or None), bool(epoch.baseline), []
-    times = recording.cut.times - offset
-    span = f"The file's {recording.stage} run from {times[0]:.3f} to {times[-1]:.3f} s"
-    if ((epoch.tmin <= times) & (times <= epoch.tmax)).sum() < 2:
-        raise InputError(f"{span}, outside the recipe's epoch. Set epoch.tmin and epoch.tmax within that.")
-    baseline = epoch.baseline if epoch.baseline and times[0] < epoch.baseline[1] <= times[-1] + _NEARLY else None
-    notes = [f"{span}, which is less than the recipe's epoch."] * bool(
-        times[0] > epoch.tmin + _NEARLY or times[-1] < epoch.tmax - _NEARLY
-    )
-    notes += ["They do not reach the baseline, so none is subtracted."] * bool(epoch.baseline and not baseline)
-    at_event = times[np.abs(recording.cut.times).argmin()]
-    return cut(offset=-at_event, baseline=baseline, within=(times[0], times[-1])), bool(baseline), notes
-
-
-def _reject(epochs: Epochs, rejection: Rejection, sensors: Sensors, rng: np.random.Generator) -> Epochs:
-    epochs = _require_trials(drop_large_amplitudes(epochs, rejection.peak_to_peak(sensors), sensors))
+def _reject_artifacts(
+    recording: Recording, epochs: Epochs, recipe: ErpRecipe, sensors: Sensors, rng: np.random.Generator
+) -> Epochs:
+    """Apply the recipe's artifact rejection. A file of averages has no single trials to reject."""
+    if recording.cut and recording.cut.trials:
+        _require_trials(epochs, fewest=1)
+        return epochs
+    rejection = recipe.rejection
+    epochs = drop_large_amplitudes(epochs, rejection.peak_to_peak(sensors), sensors)
+    _require_trials(epochs)
     if rejection.equalize:
         epochs = equalize_counts(epochs, rng)
-    return _require_trials(
-        drop_largest_excursions(epochs, rejection.worst_fraction, by_channel=rejection.excursion == "channel")
-    )
-
-
-def _require_trials(epochs: Epochs, fewest: int = _FEWEST_TRIALS) -> Epochs:
-    for condition in epochs.conditions:
-        if (left := len(epochs.kept(condition))) < fewest:
-            fates = epochs.events["dropped"][epochs.events["condition"] == condition]
-            reasons = ", ".join(f"{count} {reason}" for reason, count in fates[fates != ""].value_counts().items())
-            raise InputError(
-                f'Only {left} of {len(fates)} "{condition}" trials are left, and {fewest} are the least. '
-                f"Dropped: {reasons or 'none'}. Loosen [rejection] in the recipe, or leave this participant out."
-            )
+    epochs = drop_largest_excursions(epochs, rejection.worst_fraction, by_channel=rejection.excursion == "channel")
+    _require_trials(epochs)
     return epochs
 
 
-def _average(raw: mne.io.BaseRaw, epochs: Epochs, rows: np.ndarray, weights: np.ndarray, condition: str) -> mne.Evoked:
-    times, sfreq = epochs.times, raw.info["sfreq"]
-    info = info_at_rate(mne.pick_info(raw.info, signal_picks(raw)), sfreq / round((times[1] - times[0]) * sfreq))
-    mean = np.tensordot(weights / weights.sum(), epochs.data[rows], 1)
-    return mne.EvokedArray(mean, info, times[0], condition, int(weights.sum()), verbose="error")
+def _require_trials(epochs: Epochs, fewest: int = _FEWEST_TRIALS) -> None:
+    for condition in epochs.conditions:
+        left = len(epochs.kept(condition))
+        if left >= fewest:
+            continue
+        dropped = epochs.events["dropped"][epochs.events["condition"] == condition]
+        counts = dropped[dropped != ""].value_counts()
+        reasons = ", ".join(f"{count} {reason}" for reason, count in counts.items())
+        raise InputError(
+            f'Only {left} of {len(dropped)} "{condition}" trials are left, and {fewest} are the least. '
+            f"Dropped: {reasons or 'none'}. Loosen [rejection] in the recipe, or leave this participant out."
+        )
+
+
+def _trials_per_epoch(recording: Recording, events: pd.DataFrame) -> np.ndarray:
+    """Count the trials that each epoch stands for: one, unless the file holds averages."""
+    if recording.cut and recording.cut.trials:
+        which_average = events["sample"] // len(recording.cut.times)
+        return np.maximum(recording.cut.trials, 1)[which_average]
+    return np.ones(len(events), int)
+
+
+def _average(raw: mne.io.BaseRaw, epochs: Epochs, weights: np.ndarray, condition: str) -> mne.Evoked:
+    kept = epochs.kept(condition)
+    trials = weights[kept].sum()
+    mean = np.tensordot(weights[kept] / trials, epochs.data[kept], 1)
+
+    sfreq = raw.info["sfreq"]
+    downsampling = round((epochs.times[1] - epochs.times[0]) * sfreq)
+    info = info_at_rate(mne.pick_info(raw.info, signal_picks(raw)), sfreq / downsampling)
+    return mne.EvokedArray(mean, info, epochs.times[0], condition, int(trials), verbose="error")
+
+
+def _trial_table(recording: Recording, epochs: Epochs, weights: np.ndarray) -> pd.DataFrame:
+    """Give each trial a row, also those that a file's average stands for."""
+    rows = epochs.events.index.repeat(weights)
+    trials = epochs.events.loc[rows].reset_index(drop=True)
+    if recording.cut:  # its epochs were laid end to end, so their onsets mean nothing
+        trials["onset"] = np.nan
+    return trials
+
+
+def _single_trials(recording: Recording, epochs: Epochs, recipe: ErpRecipe) -> dict[str, np.ndarray] | None:
+    if recording.cut and recording.cut.trials:
+        return None
+    return {condition: epochs.data[epochs.kept(condition)] for condition in recipe.conditions}

@@ -23,20 +23,20 @@ class Epoch(Span):
 
 
 class Rejection(Settings):
-    """Which trials enter the averages. The steps apply in this order."""
+    """Artifact rejection: which trials enter the averages. The steps apply in this order."""
 
     peak_to_peak_uv: Limit = 150.0
     """Drops trials in which any EEG channel spans more, or false."""
     peak_to_peak_ft: Limit = 4000.0
-    """The same for magnetometers."""
+    """The peak-to-peak limit for magnetometers."""
     peak_to_peak_ft_cm: Limit = 4000.0
-    """The same for gradiometers."""
+    """The peak-to-peak limit for gradiometers."""
     equalize: bool = False
     """Whether to draw trials of the commoner condition at random, to match the number of the rarer."""
     worst_fraction: float = Field(0.0, ge=0, lt=1)
     """The share of each condition's trials to drop for having the largest excursion ratio."""
     excursion: Literal["pooled", "channel"] = "pooled"
-    """Whether that ratio is taken over all channels together, or is that of the worst single channel."""
+    """Whether the excursion ratio is taken over all channels together, or is that of the worst single channel."""
 
     def peak_to_peak(self, sensors: Sensors) -> float:
         """Give the limit for a kind of sensor in its unit, or 0 for none."""

@@ -46,24 +46,23 @@ def significance(compared: Contrast, channels: Sequence[str]) -> pd.DataFrame:
 def difference_peaks(compared: Contrast, channels: Sequence[str], times: np.ndarray, sensors: Sensors) -> pd.DataFrame:
     """Tabulate where the difference peaks within each cluster. A long cluster can hold several components."""
     tested = np.isin(times, compared.test_times)
+    reach = max(1, int(np.argmax(tested)))  # half a window
     rows = []
     for number, cluster in enumerate(compared.cluster_test.clusters, start=1):
         sign = np.sign(cluster.mass)
-        smooth = np.pad(np.where(cluster.mask, sign * compared.smoothed, 0).max(axis=0), 1)
-        humps, _ = signal.find_peaks(smooth, prominence=_PROMINENCE * smooth.max())
-        reach = max(1, int(np.argmax(tested)))  # half a window
-        for hump in humps - 1:
-            near = cluster.mask & (np.abs(np.arange(tested.sum()) - hump) <= reach)
-            heights = np.where(near, sign * compared.difference[:, tested], -np.inf)
-            channel, time = divmod(int(heights.argmax()), heights.shape[1])
-            peak = channels[channel], compared.test_times[time].round(6), sensors.scaled(sign * heights[channel, time])
-            rows.append((number, *peak))
+        for hump in _humps(cluster.mask, sign * compared.smoothed):
+            is_near = np.abs(np.arange(len(compared.test_times)) - hump) <= reach
+            heights = np.where(cluster.mask & is_near, sign * compared.difference[:, tested], -np.inf)
+            channel, sample = np.unravel_index(heights.argmax(), heights.shape)
+            amplitude = sensors.scaled(sign * heights[channel, sample])
+            rows.append((number, channels[int(channel)], compared.test_times[sample].round(6), amplitude))
     return pd.DataFrame(rows, columns=["cluster", "channel", "time", sensors.column("amplitude")]).drop_duplicates()
 
 
 def response_peaks(erp: pd.DataFrame, sensors: Sensors) -> pd.DataFrame:
     """Pick from `erp` the lowest and the highest point after time 0 of each condition's grand average."""
-    after = erp[erp["subject"].eq(GRAND) & erp["time"].ge(min(0, erp["time"].max()))]
+    start = min(0, erp["time"].max())  # an epoch may end before time 0
+    after = erp[erp["subject"].eq(GRAND) & erp["time"].ge(start)]
     amplitudes = after.groupby("condition", sort=False)[sensors.column("amplitude")]
     rows = np.column_stack([amplitudes.idxmin(), amplitudes.idxmax()]).ravel()
     return erp.loc[rows, ["condition", "channel", "time", sensors.column("amplitude")]].reset_index(drop=True)
@@ -75,7 +74,7 @@ def participants(erps: Sequence[ParticipantErp]) -> pd.DataFrame:
         {
             "subject": erp.origin.subject,
             "sfreq": erp.origin.sfreq,
-            "channels": len(next(iter(erp.averages.values())).ch_names),
+            "channels": len(erp.first_average.ch_names),
             "epoch_offset": erp.offset,
             "ica_components": len(erp.cleaning.ica.components),
             "ica_removed": int(sum(erp.cleaning.ica.components.get("removed", ()))),
@@ -85,6 +84,14 @@ def participants(erps: Sequence[ParticipantErp]) -> pd.DataFrame:
         }
         for erp in erps
     )
+
+
+def _humps(mask: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Give the samples at which the highest of a cluster's channels peaks."""
+    highest = np.where(mask, heights, 0).max(axis=0)
+    padded = np.pad(highest, 1)  # so that the first and the last sample can be peaks
+    peaks, _ = signal.find_peaks(padded, prominence=_PROMINENCE * padded.max())
+    return peaks - 1
 
 
 def _with_error(amplitude: np.ndarray, error: np.ndarray, sensors: Sensors) -> dict[str, np.ndarray]:

@@ -12,10 +12,12 @@ from stimsys.report.style import (
 def maps(view: ErpView) -> Figure:
     """Show each condition and their difference on the scalp."""
     times = view.map_times()
-    rows = {**{f"{name} ": means for name, means in view.means.items()}, "difference": view.difference}
+    rows = {f"{name} ": means for name, means in view.means.items()}  # the space lets a condition be named "difference"
+    rows["difference"] = view.difference
     values = {name: [at_time(waves, time) for time in times] for name, waves in rows.items()}
-    limits = [max(each.abs().max() for each in row) for row in values.values()]
-    limits[:2] = [max(limits[:2])] * 2
+    first, second, difference = (max(each.abs().max() for each in row) for row in values.values())
+    limits = [max(first, second), max(first, second), difference]  # the conditions share a scale
+
     figure = new_figure(3 * min(1.75, 8 / len(times)) + 0.3)
     figure.set_figwidth(min(figure.get_figwidth(), 1.9 * len(times) + 1.3))
     grid = figure.subplots(3, len(times), squeeze=False)

@@ -13,13 +13,17 @@ _FEATURED = 4
 
 
 class ErpView:
-    """Waves are frames with a row per time and a column per channel."""
+    """An ERP's results for its report. Waves are frames with a row per time and a column per channel."""
 
     def __init__(self, results: Results, recipe: ErpRecipe) -> None:
         self.origins = results.origins
-        self.tables, self.summary, self.recipe = results.tables, results.summary, recipe
-        self.sensors, self.tested = SENSORS[self.summary["sensors"]], self.summary["tested_across"]
-        self.amplitude, error = self.sensors.column("amplitude"), self.sensors.column("sem")
+        self.tables = results.tables
+        self.summary = results.summary
+        self.recipe = recipe
+        self.sensors = SENSORS[self.summary["sensors"]]
+        self.tested = self.summary["tested_across"]
+        self.amplitude = self.sensors.column("amplitude")
+        error = self.sensors.column("sem")
         self.conditions = list(recipe.conditions)
         self.contrast = " minus ".join(reversed(self.conditions))
         self.subjects = list(self.tables["participants"]["subject"])
@@ -30,12 +34,11 @@ class ErpView:
         grand = {name: erp[erp["subject"].eq(GRAND) & erp["condition"].eq(name)] for name in self.conditions}
         self.means = {name: self._wide(rows, self.amplitude) for name, rows in grand.items()}
         self.errors = {name: self._wide(rows, error) for name, rows in grand.items()}
-        self.difference, self.difference_error = (
-            self._wide(self.tables["difference"], c) for c in (self.amplitude, error)
-        )
-        self.p, self.t, self.cluster_numbers = (
-            self._wide(self.tables["significance"], c) for c in ("p", "t", "cluster")
-        )
+        self.difference = self._wide(self.tables["difference"], self.amplitude)
+        self.difference_error = self._wide(self.tables["difference"], error)
+        self.p = self._wide(self.tables["significance"], "p")
+        self.t = self._wide(self.tables["significance"], "t")
+        self.cluster_numbers = self._wide(self.tables["significance"], "cluster")
 
         clusters = self.tables["clusters"]
         self.found = clusters[clusters["p"] < recipe.statistics.alpha].sort_values("tmin")
@@ -43,7 +46,8 @@ class ErpView:
 
     def featured(self) -> list[str]:
         """Choose the channels to draw large: the recipe's, or else those where the responses and differences peak."""
-        asked = [found for name in self.recipe.figures.channels if (found := named_channel(name, self.channels))]
+        found = [named_channel(name, self.channels) for name in self.recipe.figures.channels]
+        asked = [name for name in found if name]
         if self.difference[asked].to_numpy().any():  # and not only the reference, which is flat
             return asked
         peaks = self.tables["difference_peaks"]

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from scipy.optimize import linear_sum_assignment
 
 from stimsys.analysis.erp.report.panels import (
     TIME,
+    add_legend,
     amplitude_label,
     channel_panels,
     draw_conditions,
@@ -18,7 +18,6 @@ from stimsys.analysis.erp.report.panels import (
 from stimsys.analysis.erp.report.view import ErpView
 from stimsys.report.style import (
     CONDITION_COLOURS,
-    SHADE,
     mark_zero,
     new_figure,
 )
@@ -29,8 +28,8 @@ def waveforms(view: ErpView) -> Figure:
     figure, panels = channel_panels(view.featured(), 2.3)
     for channel, axes in panels.items():
         draw_conditions(axes, view, channel, view.significant)
-    handles = [*axes.get_legend_handles_labels()[0], Patch(color=SHADE, label="in a significant cluster")]
-    figure.legend(handles=handles[: 2 + bool(len(view.found))], loc="outside upper right", ncols=3)
+    curves, _ = axes.get_legend_handles_labels()
+    add_legend(figure, view, curves)
     figure.supylabel(amplitude_label(view), fontsize=9)
     return figure
 
@@ -38,8 +37,9 @@ def waveforms(view: ErpView) -> Figure:
 def all_channels(view: ErpView) -> Figure:
     """Show the grand averages at every channel, arranged like the electrodes."""
     cells = _grid_cells(view.tables["channels"])
-    rows, columns = (max(cell[axis] for cell in cells.values()) + 1 for axis in (0, 1))
-    labelled = max(cells, key=lambda channel: (cells[channel][0], -cells[channel][1]))
+    rows = 1 + max(row for row, _ in cells.values())
+    columns = 1 + max(column for _, column in cells.values())
+    bottom_left = max(cells, key=lambda channel: (cells[channel][0], -cells[channel][1]))
     height = 1.15 * rows + 0.5
     figure = new_figure(height, managed=False)
     spacing = {
@@ -60,7 +60,7 @@ def all_channels(view: ErpView) -> Figure:
         mark_zero(axes)
         axes.set_ylim(-limit, limit)
         axes.text(0.03, 1.0, channel, transform=axes.transAxes, va="top", fontweight="bold")
-        if channel == labelled:
+        if channel == bottom_left:
             axes.set(xlabel=TIME, ylabel=view.sensors.symbol)
         else:
             axes.set_axis_off()
@@ -71,9 +71,18 @@ def _grid_cells(layout: pd.DataFrame) -> dict[str, tuple[int, int]]:
     """Give each channel the (row, column) of a square grid that is nearest to its place on the head."""
     side = math.ceil(math.sqrt(1.25 * len(layout)))
     rows, columns = np.divmod(np.arange(side**2), side)
-    x, y = (layout[axis].to_numpy()[:, None] / layout[["x", "y"]].abs().max().max() for axis in "xy")
+    radius = layout[["x", "y"]].abs().max().max()
+    x = layout["x"].to_numpy()[:, None] / radius
+    y = layout["y"].to_numpy()[:, None] / radius
     centres = np.linspace(-1, 1, side)
     distances = (x - centres[columns]) ** 2 + (y + centres[rows]) ** 2
-    _, chosen = linear_sum_assignment(np.where(np.isnan(distances), 1e-6 * np.arange(side**2), distances))
-    used = [np.unique(axis[chosen], return_inverse=True)[1].tolist() for axis in (rows, columns)]  # without empty lines
-    return dict(zip(layout["channel"], zip(*used, strict=True), strict=True))
+    first_free = 1e-6 * np.arange(side**2)  # for channels with no position
+    _, chosen = linear_sum_assignment(np.where(np.isnan(distances), first_free, distances))
+    cells = zip(_without_gaps(rows[chosen]), _without_gaps(columns[chosen]), strict=True)
+    return dict(zip(layout["channel"], cells, strict=True))
+
+
+def _without_gaps(lines: np.ndarray) -> list[int]:
+    """Number rows or columns anew, so that none is empty."""
+    _, ranks = np.unique(lines, return_inverse=True)
+    return ranks.tolist()

@@ -1,9 +1,9 @@
 """The uncorrected Wilcoxon test over time."""
 
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from stimsys.analysis.erp.report.panels import (
+    add_legend,
     channel_panels,
     shade_clusters,
 )
@@ -11,7 +11,6 @@ from stimsys.analysis.erp.report.view import ErpView
 from stimsys.report.style import (
     CONDITION_COLOURS,
     INK,
-    SHADE,
 )
 
 
@@ -24,7 +23,6 @@ def significance_curves(view: ErpView) -> Figure:
         line = axes.axhline(level, color=CONDITION_COLOURS[1], linewidth=0.8, linestyle="--", label=f"{level:g}%")
         shade_clusters(axes, view.significant[channel])
         axes.set(ylim=(0, 102), xlim=1000 * view.difference.index[[0, -1]])
-    handles = [*curve, line, Patch(color=SHADE, label="in a significant cluster")]
-    figure.legend(handles=handles[: 2 + bool(len(view.found))], loc="outside upper right", ncols=3)
+    add_legend(figure, view, [*curve, line])
     figure.supylabel("100% − p", fontsize=9)
     return figure
