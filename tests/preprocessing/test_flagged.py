@@ -1,10 +1,11 @@
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from stimsys import InputError
 from stimsys.analysis.table import load_recipe
-from stimsys.report import recording_text as recording_prose
+from stimsys.report import recording_text
 from stimsys.report.sections import Gallery, analysis_report
 from stimsys.storage.study.rows import UNDERRUN, LogEntry
 from stimsys.storage.study.session import Session
@@ -51,8 +52,9 @@ def test_a_report_shows_flags_timing_and_the_readers_warnings(session_copy, tmp_
         replace(one, subject="02", timing=("Timed by pulses.", "Some were late."), warnings=("None came back.",)),
     )
     results = replace(results, origins=origins, warnings=tuple(f"Note {number}" for number in range(20)))
+    template = Path(recording_text.__file__).with_name("templates") / "analysis.html"
     html = analysis_report(
-        "analysis.html", results, load_recipe("oddball"), Gallery(), headline="", findings=[], methods=[], ica=[]
+        template, results, load_recipe("oddball"), Gallery(), headline="", findings=[], methods=[], ica=[]
     ).html
     top, _, methods = html.partition('<section id="findings">')
     assert "None came back." in top
@@ -60,5 +62,5 @@ def test_a_report_shows_flags_timing_and_the_readers_warnings(session_copy, tmp_
     assert methods.count("Timed by pulses.") == 1
     assert "For participant 02: Some were late." in methods
     assert "The ground was &lt;AFz&gt;." in methods
-    words = recording_prose.flagged(results.tables["flagged_trials"], [one])
+    words = recording_text.flagged(results.tables["flagged_trials"], [one])
     assert words == "Of 40 trials, 1 was flagged (audio underrun) and kept."

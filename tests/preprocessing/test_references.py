@@ -8,7 +8,7 @@ from stimsys.analysis.table import load_recipe
 from stimsys.console.signals.traces import Traces
 from stimsys.live.checks.stream import check_signal
 from stimsys.live.recording.messages import Excerpt
-from stimsys.report import text as prose
+from stimsys.report import text
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import marker_header
@@ -59,7 +59,7 @@ def test_unreferenced_data_get_a_reference_and_their_loose_electrode_is_found(bi
     assert effect_at_cz(results) == pytest.approx(8.5, abs=1.5)
     assert results.tables["bad_channels"]["channel"].tolist() == ["FC1"]
     assert results.tables["trials"]["dropped"].eq("").all()
-    assert words in next(prose.reference(load_recipe("oddball", {"reference": reference}), results.origins))
+    assert words in next(text.reference(load_recipe("oddball", {"reference": reference}), results.origins))
 
 
 def test_data_that_are_said_to_be_referenced_are_left_as_they_are(biosemi_file):
