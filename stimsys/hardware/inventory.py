@@ -10,7 +10,7 @@ from stimsys.hardware.lsl.streams import FoundStream, StreamQuery, describe_stre
 from stimsys.hardware.midi.synthesizer import midi_outputs
 from stimsys.hardware.rig.settings import VIRTUAL, Scope
 from stimsys.hardware.rig_lines import audio_lines, eeg_lines, midi_lines, trigger_lines
-from stimsys.hardware.sound.devices import Device, sound_devices
+from stimsys.hardware.sound.drivers import Device, sound_devices
 from stimsys.hardware.triggers.parallel_port import parallel_ports
 from stimsys.hardware.triggers.ports import serial_ports
 

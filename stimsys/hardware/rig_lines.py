@@ -7,7 +7,7 @@ import pylsl
 import tomlkit
 
 from stimsys.hardware.lsl.streams import full_header_of, header_of
-from stimsys.hardware.sound.devices import Device
+from stimsys.hardware.sound.drivers import Device
 from stimsys.storage.channels.electrodes import standard_positions
 from stimsys.storage.channels.names import settle_channels
 from stimsys.storage.events.marker_streams import belongs_to

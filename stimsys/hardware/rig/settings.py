@@ -1,23 +1,29 @@
 """The rig schema: what a session is played on and recorded with."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from stimsys.base.errors import InputError, suggestion
-from stimsys.base.settings import Overrides, Settings, SettingsFile, Several, read_document, respelled
+from stimsys.base.settings import Overrides, Settings, SettingsFile, Several, read_document
 from stimsys.hardware.rig.eeg import Eeg
 from stimsys.hardware.rig.simulation import Simulation
-from stimsys.hardware.triggers.boxes import BOXES, PARALLEL_PORT, SETTABLE_RESET, Box, check_text_format
-from stimsys.hardware.triggers.parallel_port import checked_name
+from stimsys.hardware.rig.triggers import (
+    TRIGGER_KINDS,
+    AudioTrigger,
+    LslTrigger,
+    OutputChannel,
+    ParallelTrigger,
+    SerialTrigger,
+    Trigger,
+)
+from stimsys.hardware.triggers.boxes import Box
 
 VIRTUAL = "virtual"
 SIMULATED = "simulated"
 
 Scope = Literal["machine", "lan"]
-OutputChannel = Annotated[int, Field(ge=1, le=256)]
 T = TypeVar("T")
 
 
@@ -45,116 +51,6 @@ class Midi(Settings):
     """Part of a MIDI output's name as `stimsys devices` lists it."""
     api: Literal["default", "jack"] = "default"
     """The system's own MIDI, or JACK's."""
-
-
-class SerialTrigger(Settings):
-    """A trigger box on a serial port."""
-
-    kind: Literal["serial"]
-    port: str = Field(min_length=1)
-    """Such as "COM3", "/dev/ttyACM0" or a pyserial URL; "simulated" is the mock amplifier's input."""
-    box: str = "generic"
-    """Which box's rules to follow."""
-    baud: int | None = Field(None, gt=0)
-    """In place of the box's usual rate."""
-    pulse: float | None = Field(None, ge=0.001, le=1)
-    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
-    reset: bool | None = None
-    """Whether to write 0 after each code. For the boxes "generic" and "micromed" only."""
-    text: str | None = None
-    """How a "generic" box wants a code spelt, such as "{code:03d}". By default it gets one byte."""
-    amplifier_sfreq: float | None = Field(None, gt=0)
-    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
-
-    @model_validator(mode="after")
-    def _must_suit_the_box(self) -> Self:
-        if self.box not in BOXES:
-            raise ValueError(f'Unknown box "{self.box}". {suggestion(self.box, BOXES)}')
-        box = BOXES[self.box]
-        if self.baud is not None and self.baud == box.forbidden_baud:
-            raise ValueError(f"{self.baud} baud would start the bootloader of this box. Remove baud.")
-        if self.box not in SETTABLE_RESET:
-            if self.reset is not None:
-                raise ValueError(f'The box "{self.box}" has its own rule for resetting. Remove reset.')
-            if self.pulse is not None and box.ending == "fixed":
-                raise ValueError(f'The box "{self.box}" always pulses for {box.pulse} s. Remove pulse.')
-        if self.text is not None:
-            if self.box != "generic":
-                raise ValueError(f'The box "{self.box}" has its own format. Remove text, or set box = "generic".')
-            check_text_format(self.text)
-        return self
-
-    @property
-    def label(self) -> str:
-        """What to call it in a message."""
-        return f'the box "{self.box}"'
-
-    def rules(self, sfreq: float | None = None) -> Box:
-        """Give the box's rules as this rig adjusts them, for an amplifier that streams at `sfreq`."""
-        box = replace(BOXES[self.box], baud=self.baud or BOXES[self.box].baud)
-        if self.reset is not None:
-            box = replace(box, ending="reset" if self.reset else "fixed")
-        if self.text is not None:
-            box = replace(box, text=self.text)
-        return _with_pulse(box, self.pulse, self.amplifier_sfreq or sfreq)
-
-
-class ParallelTrigger(Settings):
-    """A parallel port, whose pins 2 to 9 carry the code."""
-
-    kind: Literal["parallel"]
-    port: str
-    """Its address on Windows, such as "0x378", or its device on Linux, such as "/dev/parport0"."""
-    pulse: float | None = Field(None, ge=0.001, le=1)
-    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
-    amplifier_sfreq: float | None = Field(None, gt=0)
-    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
-
-    @field_validator("port", mode="before")
-    @classmethod
-    def _must_name_a_port(cls, port: Any) -> str:
-        return checked_name(hex(port) if isinstance(port, int) else str(port))  # TOML reads a bare 0x378 as a number
-
-    @property
-    def label(self) -> str:
-        """What to call it in a message."""
-        return "the parallel port"
-
-    def rules(self, sfreq: float | None = None) -> Box:
-        """Give the port's rules, for an amplifier that streams at `sfreq`."""
-        return _with_pulse(PARALLEL_PORT, self.pulse, self.amplifier_sfreq or sfreq)
-
-
-def _with_pulse(box: Box, pulse: float | None, sfreq: float | None) -> Box:
-    if pulse is not None:
-        return replace(box, pulse=pulse)
-    return box.stretched_for(sfreq) if sfreq else box
-
-
-class LslTrigger(Settings):
-    """Markers on the LSL streams "stimsys-markers" and "stimsys-trials"."""
-
-    kind: Literal["lsl"]
-
-
-class AudioTrigger(Settings):
-    """A pulse on a spare output, which begins on the stimulus's first sample. It carries no code."""
-
-    kind: Literal["audio"]
-    channel: OutputChannel
-    """The output, counted from 1."""
-    pulse: float = Field(0.01, ge=0.0005, le=1)
-    """The length of the pulse."""
-    level: float = Field(0.9, ge=-1, le=1)
-    """Its height, as a fraction of full scale."""
-
-
-_TRIGGERS: dict[str, type[Settings]] = {
-    "serial": SerialTrigger,
-    "parallel": ParallelTrigger,
-    "lsl": LslTrigger,
-    "audio": AudioTrigger,
-}
 
 
 class Screen(Settings):
@@ -190,26 +86,12 @@ class Calibration(Settings):
     """The sound settings for which it holds."""
 
 
-def _lower_kind(table: Any) -> Any:
-    """The kind chooses the schema, so it is read before that can forgive its letter case."""
-    if isinstance(table, dict) and (key := respelled("kind", table)) in table:
-        return {name: value for name, value in table.items() if name != key} | {"kind": str(table[key]).lower()}
-    return table
-
-
-_Trigger = Annotated[
-    SerialTrigger | ParallelTrigger | LslTrigger | AudioTrigger,
-    Field(discriminator="kind"),
-    BeforeValidator(_lower_kind),
-]
-
-
 class Rig(SettingsFile):
     """A lab's equipment."""
 
     audio: Audio
     midi: Midi | None = None
-    triggers: tuple[_Trigger, ...] = ()
+    triggers: tuple[Trigger, ...] = ()
     eeg: Eeg | None = None
     screen: Screen | None = None
     lsl: Lsl = Lsl()
@@ -222,9 +104,9 @@ class Rig(SettingsFile):
         if isinstance(triggers, dict):
             raise ValueError("Write [[triggers]], with double brackets, above each trigger.")
         for trigger in triggers if isinstance(triggers, list) else ():
-            if isinstance(trigger, dict) and (kind := str(trigger.get("kind", ""))) not in _TRIGGERS:
+            if isinstance(trigger, dict) and (kind := str(trigger.get("kind", ""))) not in TRIGGER_KINDS:
                 raise ValueError(
-                    f'Each trigger needs a known kind, and one has "{kind}". {suggestion(kind, _TRIGGERS)}'
+                    f'Each trigger needs a known kind, and one has "{kind}". {suggestion(kind, TRIGGER_KINDS)}'
                 )
         return triggers
 

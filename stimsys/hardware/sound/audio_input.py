@@ -8,7 +8,8 @@ from pylsl import local_clock
 
 from stimsys.base.errors import InputError
 from stimsys.hardware.sound.audio_clock import AudioClock
-from stimsys.hardware.sound.devices import LINGER, driver_delay, find_device, open_stream, portaudio
+from stimsys.hardware.sound.devices import LINGER, driver_delay
+from stimsys.hardware.sound.drivers import find_device, open_stream, portaudio
 
 
 class AudioInput:

@@ -1,19 +1,18 @@
-"""Sound devices: a real one through PortAudio, or a silent one that only keeps time."""
+"""Playing on a sound device: a real one through PortAudio, or a silent one that only keeps time."""
 
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from itertools import product
-from types import ModuleType
-from typing import Any, Literal, Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from pylsl import local_clock
 
 from stimsys.base.errors import InputError
 from stimsys.hardware.rig.settings import VIRTUAL, Audio
+from stimsys.hardware.sound.drivers import Device, find_device, open_stream, portaudio, restart_portaudio
+from stimsys.hardware.sound.drivers import sound_devices as sound_devices
 from stimsys.hardware.sound.sound_server import SinkWatch, our_sink
 
 Fill = Callable[[np.ndarray, float, bool], None]
@@ -23,7 +22,6 @@ _VIRTUAL_BLOCK = 0.01
 _VIRTUAL_BUFFER = 0.15  # it makes no sound, so nothing is gained by risking an underrun
 _LONGEST_LATENCY = 2.0
 _TIME_TO_CLOSE = 1.0
-_STEADY_DRIVERS = ("JACK", "ALSA", "Core Audio", "ASIO")
 _SERVER_DRIVERS = ("ALSA", "PulseAudio")
 
 LINGER = 0.0003
@@ -57,110 +55,23 @@ class Output(Protocol):
         """Stop at once."""
 
 
-@dataclass(frozen=True)
-class Device:
-    """A sound device under one of its drivers."""
-
-    index: int
-    name: str
-    inputs: int
-    outputs: int
-    sample_rate: float
-    driver: str = ""
-
-    @property
-    def is_wasapi(self) -> bool:
-        """Whether its driver is WASAPI."""
-        return "WASAPI" in self.driver
-
-    def is_polled(self, *, exclusive: bool = False) -> bool | None:
-        """Tell whether the driver's times form a sawtooth, or give None if only they can show it."""
-        if self.is_wasapi:
-            return not exclusive
-        return False if self.driver.startswith(_STEADY_DRIVERS) else None
-
-
 def open_output(audio: Audio, channels: int, fill: Fill) -> Output:
     """Start the one stream of a session, at the device's own rate and channel count if it refuses these."""
     return (_VirtualOutput if audio.device == VIRTUAL else _PortAudioOutput)(audio, channels, fill)
-
-
-def open_stream(kind: Any, device: Device, sample_rate: int, channels: Iterable[int], **options: Any) -> Any:
-    """Open a sounddevice stream in the first format that the device takes, or raise its first refusal.
-
-    Every error leads to the next format, because WASAPI's do not say whether the rate or the channels are at fault.
-    Its own conversion is never asked for, since that may blend a pulse into the sound.
-    """
-    refusals = []
-    for rate, count in dict.fromkeys(product((sample_rate, round(device.sample_rate)), channels)):
-        try:
-            return kind(samplerate=rate, blocksize=0, device=device.index, channels=count, dtype="float32", **options)
-        except portaudio().PortAudioError as error:
-            refusals.append(error)
-    raise refusals[0]
 
 
 def is_back(audio: Audio) -> bool:
     """Look for a rig's device anew. Only a process that has lost no device can do so safely."""
     if audio.device == VIRTUAL:
         return True
-    _restart_portaudio()
+    restart_portaudio()
     try:
         find_device(audio.device, "outputs", way_out="")
     except InputError:
         return False
     # The first client of a new JACK server inherits the lost client's semaphore, and would never be woken in time.
-    _restart_portaudio()
+    restart_portaudio()
     return True
-
-
-def _restart_portaudio() -> None:
-    """Renew the list of devices, which PortAudio makes only as it starts."""
-    library = portaudio()
-    library._terminate()
-    library._initialize()
-
-
-def sound_devices() -> list[Device]:
-    """List the sound devices. A name ends in the driver's, because Windows offers each device under several."""
-    library = portaudio()
-    drivers = [api["name"] for api in library.query_hostapis()]
-    return [
-        Device(
-            found["index"],
-            f"{found['name']}, {drivers[found['hostapi']]}",
-            found["max_input_channels"],
-            found["max_output_channels"],
-            found["default_samplerate"],
-            drivers[found["hostapi"]],
-        )
-        for found in library.query_devices()
-    ]
-
-
-def find_device(wanted: str, direction: Literal["inputs", "outputs"], *, way_out: str) -> Device:
-    """Find the one device whose name is `wanted`, or else contains all its words."""
-    devices = [device for device in sound_devices() if getattr(device, direction)]
-    words = wanted.lower().replace(",", " ").split()
-    exact = [
-        device for device in devices if wanted.lower() in (device.name.lower(), device.name.lower().split(", ")[0])
-    ]
-    found = exact or [device for device in devices if all(word in device.name.lower() for word in words)]
-    if len(found) != 1:
-        names = "".join(f'\n  "{device.name}"' for device in found or devices) or " none."
-        raise InputError(f'{len(found) or "No"} sound {direction} match "{wanted}". Found:{names}\n{way_out}')
-    return found[0]
-
-
-def portaudio() -> ModuleType:
-    """Load sounddevice, which on Linux needs a system library."""
-    try:
-        import sounddevice
-    except OSError:
-        raise InputError(
-            "Real sound devices need the PortAudio library. On Debian or Ubuntu: sudo apt install libportaudio2"
-        ) from None
-    return sounddevice
 
 
 def driver_delay(later: float, earlier: float, otherwise: float) -> float:

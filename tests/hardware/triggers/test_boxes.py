@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
-from stimsys.hardware.rig.settings import Rig, SerialTrigger
+from stimsys.hardware.rig.settings import Rig
+from stimsys.hardware.rig.triggers import SerialTrigger
 from stimsys.hardware.triggers.ports import TriggerPort
 from stimsys.simulation.amplifier.boxes import Cedrus, Latch, Pulser, TextReader, emulator_of
 

@@ -1,0 +1,137 @@
+"""The ``[[triggers]]`` tables of a rig: a box on a serial port, a parallel port, LSL markers or an audio pulse."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from stimsys.base.errors import suggestion
+from stimsys.base.settings import Settings, respelled
+from stimsys.hardware.triggers.boxes import BOXES, PARALLEL_PORT, SETTABLE_RESET, Box, check_text_format
+from stimsys.hardware.triggers.parallel_port import checked_name
+
+OutputChannel = Annotated[int, Field(ge=1, le=256)]
+
+
+class SerialTrigger(Settings):
+    """A trigger box on a serial port."""
+
+    kind: Literal["serial"]
+    port: str = Field(min_length=1)
+    """Such as "COM3", "/dev/ttyACM0" or a pyserial URL; "simulated" is the mock amplifier's input."""
+    box: str = "generic"
+    """Which box's rules to follow."""
+    baud: int | None = Field(None, gt=0)
+    """In place of the box's usual rate."""
+    pulse: float | None = Field(None, ge=0.001, le=1)
+    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
+    reset: bool | None = None
+    """Whether to write 0 after each code. For the boxes "generic" and "micromed" only."""
+    text: str | None = None
+    """How a "generic" box wants a code spelt, such as "{code:03d}". By default it gets one byte."""
+    amplifier_sfreq: float | None = Field(None, gt=0)
+    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
+
+    @model_validator(mode="after")
+    def _must_suit_the_box(self) -> Self:
+        if self.box not in BOXES:
+            raise ValueError(f'Unknown box "{self.box}". {suggestion(self.box, BOXES)}')
+        box = BOXES[self.box]
+        if self.baud is not None and self.baud == box.forbidden_baud:
+            raise ValueError(f"{self.baud} baud would start the bootloader of this box. Remove baud.")
+        if self.box not in SETTABLE_RESET:
+            if self.reset is not None:
+                raise ValueError(f'The box "{self.box}" has its own rule for resetting. Remove reset.')
+            if self.pulse is not None and box.ending == "fixed":
+                raise ValueError(f'The box "{self.box}" always pulses for {box.pulse} s. Remove pulse.')
+        if self.text is not None:
+            if self.box != "generic":
+                raise ValueError(f'The box "{self.box}" has its own format. Remove text, or set box = "generic".')
+            check_text_format(self.text)
+        return self
+
+    @property
+    def label(self) -> str:
+        """What to call it in a message."""
+        return f'the box "{self.box}"'
+
+    def rules(self, sfreq: float | None = None) -> Box:
+        """Give the box's rules as this rig adjusts them, for an amplifier that streams at `sfreq`."""
+        box = replace(BOXES[self.box], baud=self.baud or BOXES[self.box].baud)
+        if self.reset is not None:
+            box = replace(box, ending="reset" if self.reset else "fixed")
+        if self.text is not None:
+            box = replace(box, text=self.text)
+        return _with_pulse(box, self.pulse, self.amplifier_sfreq or sfreq)
+
+
+class ParallelTrigger(Settings):
+    """A parallel port, whose pins 2 to 9 carry the code."""
+
+    kind: Literal["parallel"]
+    port: str
+    """Its address on Windows, such as "0x378", or its device on Linux, such as "/dev/parport0"."""
+    pulse: float | None = Field(None, ge=0.001, le=1)
+    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
+    amplifier_sfreq: float | None = Field(None, gt=0)
+    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _must_name_a_port(cls, port: Any) -> str:
+        return checked_name(hex(port) if isinstance(port, int) else str(port))  # TOML reads a bare 0x378 as a number
+
+    @property
+    def label(self) -> str:
+        """What to call it in a message."""
+        return "the parallel port"
+
+    def rules(self, sfreq: float | None = None) -> Box:
+        """Give the port's rules, for an amplifier that streams at `sfreq`."""
+        return _with_pulse(PARALLEL_PORT, self.pulse, self.amplifier_sfreq or sfreq)
+
+
+def _with_pulse(box: Box, pulse: float | None, sfreq: float | None) -> Box:
+    if pulse is not None:
+        return replace(box, pulse=pulse)
+    return box.stretched_for(sfreq) if sfreq else box
+
+
+class LslTrigger(Settings):
+    """Markers on the LSL streams "stimsys-markers" and "stimsys-trials"."""
+
+    kind: Literal["lsl"]
+
+
+class AudioTrigger(Settings):
+    """A pulse on a spare output, which begins on the stimulus's first sample. It carries no code."""
+
+    kind: Literal["audio"]
+    channel: OutputChannel
+    """The output, counted from 1."""
+    pulse: float = Field(0.01, ge=0.0005, le=1)
+    """The length of the pulse."""
+    level: float = Field(0.9, ge=-1, le=1)
+    """Its height, as a fraction of full scale."""
+
+
+TRIGGER_KINDS: dict[str, type[Settings]] = {
+    "serial": SerialTrigger,
+    "parallel": ParallelTrigger,
+    "lsl": LslTrigger,
+    "audio": AudioTrigger,
+}
+
+
+def _lower_kind(table: Any) -> Any:
+    """The kind chooses the schema, so it is read before that can forgive its letter case."""
+    if isinstance(table, dict) and (key := respelled("kind", table)) in table:
+        return {name: value for name, value in table.items() if name != key} | {"kind": str(table[key]).lower()}
+    return table
+
+
+Trigger = Annotated[
+    SerialTrigger | ParallelTrigger | LslTrigger | AudioTrigger,
+    Field(discriminator="kind"),
+    BeforeValidator(_lower_kind),
+]
