@@ -14,6 +14,8 @@ from stimsys.storage.streams.header import Position
 
 # Files of positions list these too, although they have no channel.
 _NO_CHANNEL = r"(?i)nasion|nas|nz|inion|[lr]pa|fid.*|gnd|ground|ref|cms|drl"
+# A spreadsheet may close with a row that counts or adds up the others.
+_CLOSING_ROW = r"(?i)(grand |sub-?)?totals?\b.*|sum:?"
 _SYSTEMS_OF_SITES = r"(standard|colin27|fsaverage|spherical)_.*|easycap-M1"
 _WITH_THEIR_REFERENCE = {
     "GSN-HydroCel-64_1.0": "GSN-HydroCel-65_1.0",
@@ -93,7 +95,7 @@ def _read_table(path: Path) -> Electrodes:
         line = names.index[names.str.lower() == twice[0]][1]
         raise InputError(f'{path}, line {line}: "{names[line]}" is there twice. Give each electrode its own name.')
     positions = read_positions(path) if column_of(table, "x|y|z") else {}
-    return {name: positions.get(name) for name in names}
+    return {name: positions.get(name) for name in names if not re.fullmatch(_CLOSING_ROW, name)}
 
 
 def _with_a_channel(electrodes: Mapping[str, Position | None]) -> Electrodes:

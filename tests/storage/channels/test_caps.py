@@ -213,6 +213,8 @@ def test_the_operators_bad_channel_is_found_under_the_recipes_names(tmp_path):
         ("name\nCz\ncz\n", "line 3.*twice"),
         ("name,x,y,z\n,1,2,3\n", "line 2.*no name"),
         ("name\n", "no electrode"),
+        ("name\nTotal\n", "no electrode"),
+        ("name,x,y,z\nCz,0,0,95\nTotal,1\n", "line 3.*remove that line"),
         ("name\nFz\x1b[0m\n", "line 2.*control"),
     ],
 )
@@ -220,6 +222,15 @@ def test_a_cap_file_that_could_shift_the_names_is_refused(tmp_path, text, messag
     (tmp_path / "cap.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_cap("cap.csv", tmp_path)
+
+
+@pytest.mark.parametrize("closing_row", ["Total,,,", "TOTAL: 3 electrodes,,,", "Grand total,3,,", "Sum,-67,67,229"])
+def test_a_cap_files_closing_row_is_no_electrode(tmp_path, closing_row):
+    path = tmp_path / "cap.csv"
+    path.write_text(f"name,x,y,z\nFz,0,67,67\nCz,0,0,95\nC3,-67,0,67\n{closing_row}\n")
+    reading = Reading(cap=str(path))
+    assert names_of(biosemi(), reading) == ["Fz", "Cz", "C3"]
+    assert reading.cap.electrodes["Cz"] == pytest.approx((0, 0, 0.095))
 
 
 CELLS = st.sampled_from(["", "name", "x", "y", "z", "Cz", "Fz", "1", "0", "-2,5", "1e400", "n/a", '"', "音"])
