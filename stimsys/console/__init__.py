@@ -1,1 +1,1 @@
-"""The operator's window. It shows and asks; the session itself runs in other processes."""
+"""The operator's window. The session itself runs in other processes."""

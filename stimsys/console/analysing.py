@@ -1,6 +1,7 @@
 """Running a recipe for the window, in a process of its own."""
 
 import json
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -31,23 +32,37 @@ def analyse(session: Session, recipe: str | Path, overrides: Overrides, whole_st
     from stimsys.report.folder import REPORT, SUMMARY
 
     participant, study = session.folder.parents[:2]
-    settings, out = load_recipe(recipe, overrides), study / RESULTS / ("study" if whole_study else participant.name)
-    by_subject: dict[str, dict[str, Any]] = {
-        "ica.exclude": settings.ica.exclude,
-        "bad_channels.chosen": settings.bad_channels.chosen,
-    }
-    own = {
-        key: {name: each for name, each in table.items() if name in settings.names_of(session.subject)}
-        for key, table in by_subject.items()
-    }
-    inputs, changes = (study, overrides) if whole_study else (participant, {**overrides, **own})
-    tables = analyze(inputs, out, recipe=recipe, overrides=changes, cache=study / RESULTS / ".cache")
+    settings = load_recipe(recipe, overrides)
+    if whole_study:
+        inputs = study
+        out = study / RESULTS / "study"
+    else:
+        inputs = participant
+        out = study / RESULTS / participant.name
+        names = settings.names_of(session.subject)
+        overrides = {
+            **overrides,
+            "ica.exclude": _entries_for(names, settings.ica.exclude),
+            "bad_channels.chosen": _entries_for(names, settings.bad_channels.chosen),
+        }
+    tables = analyze(inputs, out, recipe=recipe, overrides=overrides, cache=study / RESULTS / ".cache")
 
     findings = json.loads((out / SUMMARY).read_bytes())["findings"]
     findings += [f"{name} is left out. {why}" for name, why in tables["left_out"].itertuples(index=False)]
-    ica = {
-        name: table[table["subject"] == session.subject] for name, table in tables.items() if name.startswith("ica_")
-    }
-    if getattr(settings, "blinks", "ica") != "ica" or not len(ica.get("ica_components", ())):
-        return Analysed(recipe, out / REPORT, findings, {})
-    return Analysed(recipe, out / REPORT, findings, ica | {"channels": tables["channels"]})
+    uses_ica = getattr(settings, "blinks", "ica") == "ica"
+    ica = _ica_tables(tables, session.subject) if uses_ica else {}
+    return Analysed(recipe, out / REPORT, findings, ica)
+
+
+def _entries_for(names: Collection[str], by_subject: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: entry for name, entry in by_subject.items() if name in names}
+
+
+def _ica_tables(tables: Mapping[str, pd.DataFrame], subject: str) -> dict[str, pd.DataFrame]:
+    own = {}
+    for name, table in tables.items():
+        if name.startswith("ica_"):
+            own[name] = table[table["subject"] == subject]
+    if "ica_components" not in own or own["ica_components"].empty:
+        return {}
+    return own | {"channels": tables["channels"]}

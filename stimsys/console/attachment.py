@@ -15,14 +15,17 @@ _POLL = 0.1
 
 
 class Attachment:
-    """Passes requests to a session and its status to `show`. When it is over, `ended` is told what went wrong."""
+    """Passes requests to a session and its status to `show`. Afterwards, `ended` is told what went wrong."""
 
     def __init__(
         self, session: Launch | Remote, tasks: Tasks, show: Callable[[Status], None], ended: Callable[[str], None]
     ) -> None:
-        self._session, self._tasks, self._show = session, tasks, show
+        self._session = session
+        self._tasks = tasks
+        self._show = show
         self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
-        self._leaving, self._left = threading.Event(), threading.Event()
+        self._leaving = threading.Event()
+        self._left = threading.Event()
         tasks.run(self._follow, ended, ended)
 
     def send(self, request: Request) -> None:
@@ -38,9 +41,14 @@ class Attachment:
         if not self._leaving.is_set():  # a closed window must not begin to watch the EEG again
             self._show(status)
 
+    def _connect(self) -> Remote:
+        if isinstance(self._session, Launch):
+            return self._session.connect()
+        return self._session
+
     def _follow(self) -> str:
         session = self._session
-        with suppress(SessionGone), closing(session.connect() if isinstance(session, Launch) else session) as remote:
+        with suppress(SessionGone), closing(self._connect()) as remote:
             while not (self._leaving.is_set() and self._requests.empty()):
                 request = None
                 with suppress(queue.Empty):

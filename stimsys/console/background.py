@@ -19,7 +19,10 @@ def sentence_for(error: BaseException) -> str:
     """Put any error into plain words, with no traceback."""
     if isinstance(error, StimsysError):
         what, traceback, rest = str(error).partition("Traceback (most recent call last):")
-        return f"{what.strip()} {rest.strip().splitlines()[-1]}" if traceback else what
+        if not traceback:
+            return what
+        last_line = rest.strip().splitlines()[-1]
+        return f"{what.strip()} {last_line}"
     if isinstance(error, OSError) and error.filename:
         return f"Cannot use {error.filename}: {error.strerror}. Check the path, or choose another."
     return f"The console met an unexpected error ({type(error).__name__}: {error}). A running session is not affected."
@@ -40,13 +43,19 @@ class Tasks(QObject):
     ) -> None:
         """Start `work`. An error goes to `failed`, or else to the signal of that name."""
 
+        def report(sentence: str) -> None:
+            if failed:
+                failed(sentence)
+            else:
+                self.failed.emit(sentence)
+
         def attempt() -> None:
             try:
                 result = work()
                 self.post(lambda: done(result))
             except Exception as error:
                 sentence = sentence_for(error)
-                self.post(lambda: (failed or self.failed.emit)(sentence))
+                self.post(lambda: report(sentence))
 
         threading.Thread(target=attempt, daemon=True).start()
 

@@ -105,7 +105,8 @@ class Choice(QComboBox):
     def __init__(self, options: Mapping[str, Any] | None = None, chosen: str = "") -> None:
         super().__init__()
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.setMinimumContentsLength(min(14, max(map(len, options or ["some words"]))))
+        longest = max((len(text) for text in options or ()), default=10)
+        self.setMinimumContentsLength(min(14, longest))
         self.offer(options or {}, chosen)
 
     def offer(self, options: Mapping[str, Any], chosen: str = "") -> None:
@@ -137,7 +138,8 @@ def column(*items: Item) -> QBoxLayout:
 
 def card(*items: Item, into: QFrame | None = None) -> QFrame:
     """Make a white panel, or make one of the frame given."""
-    frame, layout = into or QFrame(), column(*items)
+    frame = into or QFrame()
+    layout = column(*items)
     frame.setProperty("role", "card")
     layout.setContentsMargins(12, 10, 12, 10)
     frame.setLayout(layout)
@@ -151,7 +153,8 @@ class Sheet(QScrollArea):
         """Show these items, from the top."""
         content = QWidget()
         content.setProperty("role", "sheet")
-        content.setLayout(layout := column(*items, None))
+        layout = column(*items, None)
+        content.setLayout(layout)
         layout.setContentsMargins(0, 0, 8, 0)
         self.setWidgetResizable(True)
         if earlier := self.takeWidget():
@@ -180,7 +183,8 @@ def ask_for_toml(parent: QWidget, title: str, *, save_as: str | None = None) -> 
 
 def minutes(seconds: float) -> str:
     """Write a duration as a clock would."""
-    return "{}:{:02d}".format(*divmod(max(0, round(seconds)), 60))
+    whole_minutes, rest = divmod(max(0, round(seconds)), 60)
+    return f"{whole_minutes}:{rest:02d}"
 
 
 def _fill(layout: QBoxLayout, items: tuple[Item, ...]) -> QBoxLayout:

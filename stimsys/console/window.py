@@ -34,14 +34,17 @@ class Window(QWidget):
     def __init__(self, protocol: str | None = None, rig: str | None = None, study: Path | None = None) -> None:
         super().__init__()
         self.setWindowTitle("stimsys")
-        self._tasks, self._pages = Tasks(self), QStackedWidget()
+        self._tasks = Tasks(self)
+        self._pages = QStackedWidget()
         self._attachment: Attachment | None = None
         self._watcher: Watcher | None = None
         self._status: Status | None = None
         self._may_close = False
         self._steps = {kind: label(title, "step") for kind, title in _STEPS.items()}
-        self._whose, self._rehearsal = label(role="strong"), label(role="notice")
-        self.error, self._banner = label(wrap=True), QFrame()
+        self._whose = label(role="strong")
+        self._rehearsal = label(role="notice")
+        self.error = label(wrap=True)
+        self._banner = QFrame()
         self._lay_out()
         self._tasks.failed.connect(self.complain)
 
@@ -84,7 +87,8 @@ class Window(QWidget):
 
     def _lay_out(self) -> None:
         self._banner.setProperty("role", "banner")
-        self._banner.setLayout(message := row((self.error, 1), button("Dismiss", partial(self.complain, ""))))
+        message = row((self.error, 1), button("Dismiss", partial(self.complain, "")))
+        self._banner.setLayout(message)
         message.setContentsMargins(12, 6, 6, 6)
         self.error.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         layout = column(row(*self._steps.values(), None, self._whose, self._rehearsal), self._banner, (self._pages, 1))
@@ -106,15 +110,23 @@ class Window(QWidget):
         self._name_the_session()
 
     def _name_the_session(self) -> None:
-        status, rig = self._status, self.setup.rig.rig
+        status = self._status
         self._whose.setText(f"{status.folder.parent.name} / {status.folder.name}" if status else "")
-        is_simulated = status.simulated if status else self.page is self.setup and rig and rig.simulation
+        if status:
+            is_simulated = status.simulated
+        else:
+            rig = self.setup.rig.rig
+            is_simulated = self.page is self.setup and bool(rig and rig.simulation)
         say(self._rehearsal, "Rehearsal: the participant is simulated" if is_simulated else "")
 
     def _launch(self, order: Order) -> None:
         self.complain("")
-        chosen = self.setup.protocol.picker.source, self.setup.rig.picker.source, self.setup.study.folder
-        for key, value in zip(_FIRST_CHOICES, chosen, strict=True):
+        chosen = {
+            "protocol": self.setup.protocol.picker.source,
+            "rig": self.setup.rig.picker.source,
+            "study": self.setup.study.folder,
+        }
+        for key, value in chosen.items():
             self._memory.setValue(key, str(value))
         self._memory.sync()
         self._attach(Launch(order))
@@ -140,18 +152,22 @@ class Window(QWidget):
         self._name_the_session()
 
     def _ended(self, trouble: str) -> None:
-        status, self._status, self._attachment = self._status, None, None
+        status = self._status
+        self._status = None
+        self._attachment = None
         self._set_up()  # first, so that a folder which cannot be read leaves no dead page on show
         if status and status.stage in ("starting", "running") and (status.folder / DESCRIPTION).exists():
-            self._conclude(session := Session(status.folder))
-            trouble = "" if session.description().get("error") else trouble  # the page shows that one
+            session = Session(status.folder)
+            self._conclude(session)
+            if session.description().get("error"):  # the page shows that one
+                return
         if trouble:
             self.complain(trouble)
 
     def _conclude(self, session: Session) -> None:
-        self._turn_to(
-            AfterPage(session, self._tasks, partial(self._go_on, session, None), partial(self._go_on, session, session))
-        )
+        next_participant = partial(self._go_on, session, None)
+        resume = partial(self._go_on, session, session)
+        self._turn_to(AfterPage(session, self._tasks, next_participant, resume))
         self._whose.setText(f"{session.folder.parent.name} / {session.folder.name}")
 
     def _go_on(self, last: Session, again: Session | None) -> None:
@@ -166,11 +182,13 @@ class Window(QWidget):
         self.setup.study.refresh()
 
     def _watch(self) -> None:
-        self._turn_to(page := WatchPage(self._tasks, self._follow, self._set_up))
+        page = WatchPage(self._tasks, self._follow, self._set_up)
+        self._turn_to(page)
         page.look()
 
     def _follow(self, feed: Feed | None) -> None:
-        if feed != (self._watcher and self._watcher.feed):
+        followed = self._watcher.feed if self._watcher else None
+        if feed != followed:
             if self._watcher:
                 self._watcher.close()
             self._watcher = Watcher(feed, self._tasks, self._show_frame) if feed else None

@@ -38,12 +38,17 @@ def kinds_of(annotation: Any) -> list[Any]:
 
 def item_kinds(annotation: Any) -> list[Any]:
     """List what the items can be, if the type is a list."""
-    return [item for kind in kinds_of(annotation) if get_origin(kind) is tuple for item in kinds_of(get_args(kind)[0])]
+    items = []
+    for kind in kinds_of(annotation):
+        if get_origin(kind) is tuple:
+            items += kinds_of(get_args(kind)[0])
+    return items
 
 
 def editor_for(annotation: Any, value: Any) -> Editor:
-    """Choose by the type. One that has no editor of its own is typed as text."""
-    kinds, items = kinds_of(annotation), item_kinds(annotation)
+    """Choose an editor by the setting's type. A type that has no editor of its own is typed as text."""
+    kinds = kinds_of(annotation)
+    items = item_kinds(annotation)
     if kinds == [bool]:
         return _Tick(value)
     if all(get_origin(kind) is Literal for kind in kinds):
@@ -84,26 +89,41 @@ class _Line(Editor):
     def __init__(self, value: Any, kinds: list[Any]) -> None:
         super().__init__()
         self._kinds = kinds
-        self._line = QLineEdit(
-            ", ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
-        )
+        self._line = QLineEdit(_as_text(value))
         self._line.setCursorPosition(0)
         self._line.textChanged.connect(self.changed)
-        self.setLayout(row(self._line, *([button("…", self._browse)] if Path in kinds else [])))
+        layout = row(self._line)
+        if Path in kinds:
+            layout.addWidget(button("…", self._browse))
+        self.setLayout(layout)
 
     def value(self) -> Any:
         text = self._line.text()
         if not text.strip() and type(None) in self._kinds:
             return None
-        is_decimal = re.fullmatch(r"\s*-?\d*,\d+\s*", text) and not re.fullmatch(r"\s*-?[1-9]\d{0,2},\d{3}\s*", text)
-        return text.replace(",", ".") if float in self._kinds and is_decimal else text
+        if float in self._kinds and _has_decimal_comma(text):
+            return text.replace(",", ".")
+        return text
 
     def flag(self, wrong: bool) -> None:
-        set_role(self._line, "problem" * wrong)
+        set_role(self._line, "problem" if wrong else "")
 
     def _browse(self) -> None:
         if path := QFileDialog.getOpenFileName(self)[0]:
             self._line.setText(path)
+
+
+def _as_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return str(value)
+
+
+def _has_decimal_comma(text: str) -> bool:
+    could_be_thousands = re.fullmatch(r"\s*-?[1-9]\d{0,2},\d{3}\s*", text)
+    return bool(re.fullmatch(r"\s*-?\d*,\d+\s*", text)) and not could_be_thousands
 
 
 class _Paragraphs(Editor):
@@ -125,11 +145,14 @@ class _Pages(_Paragraphs):
 
     def __init__(self, value: str | list[str]) -> None:
         super().__init__(value if isinstance(value, str) else f"\n{_PAGE_BREAK}\n".join(value))
-        self._given, self._shown = value, super().value()
+        self._given = value
+        self._shown = super().value()
 
     def value(self) -> Any:
         text = super().value()
-        return self._given if text == self._shown else re.split(rf"\n[ \t]*{_PAGE_BREAK}[ \t]*\n", text)
+        if text == self._shown:
+            return self._given
+        return re.split(rf"\n[ \t]*{_PAGE_BREAK}[ \t]*\n", text)
 
 
 class _Files(_Paragraphs):
@@ -142,4 +165,5 @@ class _Files(_Paragraphs):
         return [line.strip().strip('"') for line in super().value().splitlines() if line.strip()]
 
     def _browse(self) -> None:
-        self._text.setPlainText("\n".join([*self.value(), *QFileDialog.getOpenFileNames(self)[0]]))
+        chosen, _ = QFileDialog.getOpenFileNames(self)
+        self._text.setPlainText("\n".join([*self.value(), *chosen]))

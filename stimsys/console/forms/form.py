@@ -23,7 +23,8 @@ class Form(Editor):
 
     def __init__(self, schema: type[Settings], values: Mapping[str, Any]) -> None:
         super().__init__()
-        self._schema, self._fixed = schema, {key: values[key] for key in _FIXED if key in values}
+        self._schema = schema
+        self._fixed = {key: values[key] for key in _FIXED if key in values}
         self.editors: dict[str, Editor] = {}
         self.problems: dict[str, QLabel] = {}
         """By key, with those of the table as a whole under the empty one."""
@@ -49,8 +50,10 @@ class Form(Editor):
             return self._schema.model_validate(self.value())
         except ValidationError as error:
             for problem in error.errors():
-                is_ours = problem["type"] == "value_error"
-                self.complain(problem["loc"], str(problem["ctx"]["error"]) if is_ours else _plain(problem["msg"]))
+                message = _plain(problem["msg"])
+                if problem["type"] == "value_error":  # from a validator of ours, and so in plain words already
+                    message = str(problem["ctx"]["error"])
+                self.complain(problem["loc"], message)
         except InputError as error:  # a mistake in a paradigm's own validator
             say(self.problems[""], str(error))
         return None
@@ -65,12 +68,18 @@ class Form(Editor):
         for problem in self.problems.values():
             say(problem, "")
         for editor in self.editors.values():
-            editor.clear() if isinstance(editor, Form | _Tables) else editor.flag(False)
+            if isinstance(editor, Form | _Tables):
+                editor.clear()
+            else:
+                editor.flag(False)
 
     def complain(self, place: Sequence[str | int], message: str) -> None:
         """Show a message at a place. One about the whole table goes to the first setting that it names."""
-        named = (word for word in re.findall(r"\w+", message) if word in self.editors)
-        key = str(place[0]) if place and place[0] in self.editors else next(named, "")
+        if place and place[0] in self.editors:
+            key = str(place[0])
+        else:
+            named = (word for word in re.findall(r"\w+", message) if word in self.editors)
+            key = next(named, "")
         editor = self.editors.get(key)
         if isinstance(editor, Form | _Tables) and place:
             editor.complain(place[1:], message)
@@ -80,12 +89,16 @@ class Form(Editor):
                 editor.flag(True)
 
     def _add(self, key: str, value: Any) -> None:
-        field, grid, line = self._schema.model_fields[key], self._grid, self._grid.rowCount()
+        field = self._schema.model_fields[key]
+        grid = self._grid
+        line = self._grid.rowCount()
         name = key.replace("_", " ").capitalize()
         editor: Editor
         if table := _table_of(field.annotation):
-            editor = (Form if table is field.annotation else _Tables)(table, value)
-            grid.addWidget(heading := label(name, "heading"), line, 0, 1, 3)
+            is_single = table is field.annotation
+            editor = Form(table, value) if is_single else _Tables(table, value)
+            heading = label(name, "heading")
+            grid.addWidget(heading, line, 0, 1, 3)
             heading.setContentsMargins(0, 10, 0, 0)
             grid.addWidget(editor, line + 1, 0, 1, 3)
         else:
@@ -93,16 +106,19 @@ class Form(Editor):
             editor.setFixedWidth(_EDITOR_WIDTH)
             editor.setAccessibleName(name)
             about = f"{field.description or ''} {editor.hint}".replace("`", "").strip()
-            for place, widget in enumerate((label(name), editor, label(about, "hint", wrap=True))):
-                grid.addWidget(widget, line, place)
+            grid.addWidget(label(name), line, 0)
+            grid.addWidget(editor, line, 1)
+            grid.addWidget(label(about, "hint", wrap=True), line, 2)
         self.editors[key] = editor
         editor.changed.connect(self.changed)
-        self._add_problem(key, 0 if table else 1)
+        self._add_problem(key, first_column=0 if table else 1)
 
     def _add_side_by_side(self, numbers: Mapping[str, Any]) -> None:
-        self._grid.addLayout(line := row(), self._grid.rowCount(), 0, 1, 3)
+        line = row()
+        self._grid.addLayout(line, self._grid.rowCount(), 0, 1, 3)
         for key in self._schema.model_fields:
-            editor = self.editors[key] = editor_for(float, numbers.get(key))
+            editor = editor_for(float, numbers.get(key))
+            self.editors[key] = editor
             editor.changed.connect(self.changed)
             line.addWidget(label(key.capitalize()))
             line.addWidget(editor)
@@ -119,7 +135,9 @@ class _Tables(Editor):
 
     def __init__(self, schema: type[Settings], values: Sequence[Mapping[str, Any]]) -> None:
         super().__init__()
-        self._schema, self._items, self._problem = schema, column(), label(role="problem", wrap=True)
+        self._schema = schema
+        self._items = column()
+        self._problem = label(role="problem", wrap=True)
         self.forms: list[Form] = []
         fields = schema.model_fields
         blank = {key: "" if field.is_required() else field.default for key, field in fields.items()}
@@ -144,8 +162,10 @@ class _Tables(Editor):
             say(self._problem, message)
 
     def _add(self, values: Mapping[str, Any]) -> None:
-        form, holder = Form(self._schema, values), QWidget()
-        layout = row((form, 1), remove := button("Remove", partial(self._remove, form, holder)))
+        form = Form(self._schema, values)
+        holder = QWidget()
+        remove = button("Remove", partial(self._remove, form, holder))
+        layout = row((form, 1), remove)
         layout.setAlignment(remove, Qt.AlignmentFlag.AlignTop)
         layout.setContentsMargins(0, 0, 0, 2)
         holder.setLayout(layout)
@@ -162,18 +182,21 @@ class _Tables(Editor):
 
 
 def _table_of(annotation: Any) -> type[Settings] | None:
-    kinds = (kind for kind in (annotation, *item_kinds(annotation)) if isinstance(kind, type))
-    return next((kind for kind in kinds if issubclass(kind, Settings)), None)
+    for kind in (annotation, *item_kinds(annotation)):
+        if isinstance(kind, type) and issubclass(kind, Settings):
+            return kind
+    return None
 
 
 def _in_order(schema: type[Settings]) -> list[str]:
     """Put what is a paradigm's own before what all have, and tables last."""
     inherited = getattr(schema.__base__, "model_fields", {})
     keys = [key for key in schema.model_fields if key not in _FIXED]
-    is_own = any(key not in inherited for key in keys)
-    return sorted(
-        keys, key=lambda key: (bool(_table_of(schema.model_fields[key].annotation)), is_own and key in inherited)
-    )
+    own = [key for key in keys if key not in inherited]
+    shared = [key for key in keys if key in inherited]
+    ordered = own + shared
+    tables = [key for key in ordered if _table_of(schema.model_fields[key].annotation)]
+    return [key for key in ordered if key not in tables] + tables
 
 
 def _plain(message: str) -> str:

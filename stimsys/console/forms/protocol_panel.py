@@ -10,6 +10,7 @@ from PyQt6.QtCore import QTimer, pyqtSignal
 from PyQt6.QtWidgets import QFrame
 
 from stimsys.base.errors import InputError
+from stimsys.base.wording import counted
 from stimsys.console.background import Tasks, in_process
 from stimsys.console.forms.form import Form
 from stimsys.console.forms.saving import save_settings
@@ -26,20 +27,26 @@ _UNLISTED = ("format_version", "questions", "texts")
 
 
 class ProtocolPanel(QFrame):
-    """Its `protocol` is None while the form has errors, or has not been planned since it changed."""
+    """Edits a `protocol`, which is None while the form has errors or has not been planned since it changed."""
 
     changed = pyqtSignal()
 
     def __init__(self, tasks: Tasks, rig: Callable[[], Rig | None]) -> None:
         super().__init__()
-        self._tasks, self._rig, self._edits = tasks, rig, 0
+        self._tasks = tasks
+        self._rig = rig
+        self._edits = 0
         self.protocol: Protocol | None = None
         self.form: Form | None = None
         self._plan: Plan | None = None
         self._is_stored = False
-        self.picker, self._sheet, self._conditions = SourcePicker("protocol"), Sheet(), Choice()
-        self.summary, self._remark = label(role="strong", wrap=True), label(role="hint", wrap=True)
-        self._hear, self._save = button("Hear an example", self._play), button("Save as…", self._save_as)
+        self.picker = SourcePicker("protocol")
+        self._sheet = Sheet()
+        self._conditions = Choice()
+        self.summary = label(role="strong", wrap=True)
+        self._remark = label(role="hint", wrap=True)
+        self._hear = button("Hear an example", self._play)
+        self._save = button("Save as…", self._save_as)
         self._typing = QTimer(self)
         self._typing.setSingleShot(True)
         self._typing.timeout.connect(self._judge)
@@ -66,7 +73,7 @@ class ProtocolPanel(QFrame):
             self._withdraw("Correct the file and choose it again, or choose another.", "problem")
 
     def edit(self, protocol: Protocol, *, locked: bool = False) -> None:
-        """Fill the form. That of a session to be resumed is `locked`."""
+        """Fill the form. The protocol of a session to be resumed is `locked`."""
         self.form = Form(type(protocol), protocol.model_dump(mode="json"))
         self.form.changed.connect(self._await_typing)
         self.form.setEnabled(not locked)
@@ -78,8 +85,11 @@ class ProtocolPanel(QFrame):
         """List the settings of a session to be resumed, where a form would need its module."""
         self.form = None
         self.picker.setEnabled(False)
-        plain = {key: value for key, value in settings.items() if value not in (None, "", []) and key not in _UNLISTED}
-        self._sheet.fill(*(label(f"{key} = {value}", wrap=True) for key, value in plain.items()))
+        lines = []
+        for key, value in settings.items():
+            if key not in _UNLISTED and value not in (None, "", []):
+                lines.append(label(f"{key} = {value}", wrap=True))
+        self._sheet.fill(*lines)
         self._withdraw("It goes on from its stored plan and sounds.", "strong", is_stored=True)
 
     def _await_typing(self) -> None:
@@ -87,7 +97,8 @@ class ProtocolPanel(QFrame):
         self._typing.start(_TYPING_MS)
 
     def _withdraw(self, why: str, role: str, *, is_stored: bool = False) -> None:
-        self._edits, self._is_stored = self._edits + 1, is_stored
+        self._edits += 1
+        self._is_stored = is_stored
         self._adopt(None, None, why, role)
 
     def _judge(self) -> None:
@@ -102,20 +113,25 @@ class ProtocolPanel(QFrame):
         self._tasks.run(plan, partial(self._planned, self._edits, protocol), partial(self._refused, self._edits))
 
     def _planned(self, edits: int, protocol: Protocol, plan: Plan) -> None:
-        if edits == self._edits:
-            counts = Counter(trial.condition for trial in sorted(plan.trials, key=lambda trial: trial.code))
-            self._conditions.offer({name: name for name in counts}, self._conditions.currentText())
-            each = ", ".join(f"{count} {name}" for name, count in counts.items())
-            blocks = f"{len(plan.blocks)} block{'s' * (len(plan.blocks) > 1)}"
-            length = f"{minutes(plan.duration)} min{', plus the time for answers' * bool(plan.questions)}"
-            self._adopt(protocol, plan, f"{len(plan.trials)} trials ({each}) in {blocks}: {length}.", "strong")
+        if edits != self._edits:
+            return
+        by_code = sorted(plan.trials, key=lambda trial: trial.code)
+        counts = Counter(trial.condition for trial in by_code)
+        self._conditions.offer({name: name for name in counts}, self._conditions.currentText())
+        each = ", ".join(f"{count} {name}" for name, count in counts.items())
+        blocks = counted(len(plan.blocks), "block")
+        length = f"{minutes(plan.duration)} min"
+        if plan.questions:
+            length += ", plus the time for answers"
+        self._adopt(protocol, plan, f"{len(plan.trials)} trials ({each}) in {blocks}: {length}.", "strong")
 
     def _refused(self, edits: int, why: str) -> None:
         if edits == self._edits:
             self._adopt(None, None, why, "problem")
 
     def _adopt(self, protocol: Protocol | None, plan: Plan | None, summary: str, role: str) -> None:
-        self.protocol, self._plan = protocol, plan
+        self.protocol = protocol
+        self._plan = plan
         self.summary.setText(summary)
         set_role(self.summary, role)
         self._hear.setEnabled(bool(plan))
@@ -141,7 +157,8 @@ class ProtocolPanel(QFrame):
         self._tasks.failed.emit(why)
 
     def _save_as(self) -> None:
-        if (protocol := self.protocol) and (path := self.picker.ask_where_to_save()):
+        protocol = self.protocol
+        if protocol and (path := self.picker.ask_where_to_save()):
             save_settings(path, protocol)
             self.picker.choose(path)
             say(self._remark, f"Saved as {path}.")

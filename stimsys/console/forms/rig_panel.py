@@ -1,4 +1,4 @@
-"""What it is played on: a rig, with its devices picked from those that are connected."""
+"""What a session is played on: a rig, with its devices picked from those that are connected."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -21,19 +21,23 @@ from stimsys.hardware.triggers.parallel_port import address_in, parallel_ports
 
 
 class RigPanel(QFrame):
-    """Its `rig` is None while the choices do not make one."""
+    """Edits a `rig`, which is None while the choices do not make one."""
 
     changed = pyqtSignal()
 
     def __init__(self, tasks: Tasks) -> None:
         super().__init__()
-        self._tasks, self._values = tasks, dict[str, Any]()
+        self._tasks = tasks
+        self._values: dict[str, Any] = {}
         self._found: Connected | None = None
         self.rig: Rig | None = None
         self.choices: dict[str, Choice] = {}
-        self.picker, self._rows = SourcePicker("rig"), QFormLayout()
-        self._about, self._problem = label(role="hint", wrap=True), label(role="problem", wrap=True)
-        self._look, self._save = button("Look for devices", self.look), button("Save as…", self._save_as)
+        self.picker = SourcePicker("rig")
+        self._rows = QFormLayout()
+        self._about = label(role="hint", wrap=True)
+        self._problem = label(role="problem", wrap=True)
+        self._look = button("Look for devices", self.look)
+        self._save = button("Save as…", self._save_as)
         self.picker.picked.connect(self.load)
         heading = row(label("Rig", "heading"), (self.picker, 1))
         card(heading, self._about, self._rows, self._problem, row(self._look, self._save, None), into=self)
@@ -74,7 +78,8 @@ class RigPanel(QFrame):
         self.choices.clear()
         while self._rows.rowCount():
             self._rows.removeRow(0)
-        values, found = self._values, self._found or Connected()
+        values = self._values
+        found = self._found or Connected()
         if not values:
             return
         self._add("Sound", values["audio"], "device", {f"{VIRTUAL} (silent)": VIRTUAL} | found.sound_outputs)
@@ -95,13 +100,24 @@ class RigPanel(QFrame):
     def _add(self, title: str, table: dict[str, Any], key: str, options: Mapping[str, str]) -> None:
         """Offer `options` for a key. What the rig says stays on offer, since it may be part of a name, or a URL."""
         now = table[key]
-        if not (shown := next((text for text, value in options.items() if value == now), None)):
-            words = now.lower().replace(",", " ").split()
-            is_there = not self._found or "://" in now or any(all(w in e.lower() for w in words) for e in options)
-            shown = now if is_there else f"{now} (not found)"
-        choice = self.choices[title] = Choice({shown: now, **options}, shown)
+        shown = self._text_for(now, options)
+        choice = Choice({shown: now, **options}, shown)
+        self.choices[title] = choice
         choice.activated.connect(lambda: self._set(table, key, choice.value))
         self._rows.addRow(title, choice)
+
+    def _text_for(self, setting: str, options: Mapping[str, str]) -> str:
+        """Give the text under which the rig's own setting is offered."""
+        for text, value in options.items():
+            if value == setting:
+                return text
+        if not self._found or "://" in setting:
+            return setting
+        words = setting.lower().replace(",", " ").split()
+        for text in options:
+            if all(word in text.lower() for word in words):
+                return setting
+        return f"{setting} (not found)"
 
     def _set(self, table: dict[str, Any], key: str, value: str) -> None:
         table[key] = value
@@ -117,7 +133,8 @@ class RigPanel(QFrame):
         self.changed.emit()
 
     def _save_as(self) -> None:
-        if (rig := self.rig) and (path := self.picker.ask_where_to_save()):
+        rig = self.rig
+        if rig and (path := self.picker.ask_where_to_save()):
             save_settings(path, rig)
             self.picker.choose(path)
 

@@ -22,8 +22,11 @@ def save_settings(path: Path, settings: Settings) -> None:
     if isinstance(settings, Rig) and settings.eeg and settings.eeg.cap:
         values["eeg"]["cap"] = _cap_from(path.resolve().parent, settings.eeg.cap)
     if isinstance(settings, Paradigm):
-        module, folder = module_of(type(settings)).path, path.resolve().parent
-        values["paradigm"] = (module.relative_to(folder) if module.is_relative_to(folder) else module).as_posix()
+        module = module_of(type(settings)).path
+        folder = path.resolve().parent
+        if module.is_relative_to(folder):
+            module = module.relative_to(folder)
+        values["paradigm"] = module.as_posix()
     write_atomically(path, tomlkit.dumps(values).encode())
 
 
@@ -40,20 +43,22 @@ def save_components(
 
     A built-in recipe is first copied into the study, with the paradigm's `overrides`.
     """
-    source, target = (
-        (builtin_files("recipe")[recipe], study / STUDY_RECIPE) if isinstance(recipe, str) else (recipe,) * 2
-    )
+    if isinstance(recipe, str):
+        source = builtin_files("recipe")[recipe]
+        target = study / STUDY_RECIPE
+    else:
+        source = target = recipe
     if source != target and target.exists():
         raise InputError(f"The study has a recipe of its own, {target}. Choose that one, and analyse again.")
     load_recipe(source)
     try:
-        table = document = tomlkit.parse(read_text(source))
+        document = tomlkit.parse(read_text(source))
     except ValueError as error:
         raise InputError(f"{source} is not quite TOML ({error}). Correct that line, and save again.") from None
     for key, value in (overrides or {}).items():
         override(document, current_key("recipe", key), value)
-    for name in ("ica", "exclude"):
-        table = table.setdefault(respelled(name, table), {})
-    table[subject] = list(components)
+    ica = document.setdefault(respelled("ica", document), {})
+    exclude = ica.setdefault(respelled("exclude", ica), {})
+    exclude[subject] = list(components)
     write_atomically(target, tomlkit.dumps(document).encode())
     return target

@@ -10,13 +10,14 @@ from stimsys.console.parts import Choice, ask_for_toml, button, row
 
 
 class SourcePicker(QWidget):
-    """Its `source` is a built-in file's name, or a path."""
+    """Picks a `source`, which is a built-in file's name, or a path."""
 
     picked = pyqtSignal()
 
     def __init__(self, kind: Kind) -> None:
         super().__init__()
-        self._kind, self.choice = kind, Choice()
+        self._kind = kind
+        self.choice = Choice()
         self._options: dict[str, str | Path] = {name: name for name in builtin_files(kind)}
         self.choice.offer(self._options)
         self.choice.activated.connect(self.picked)

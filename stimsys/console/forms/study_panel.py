@@ -1,7 +1,6 @@
-"""Where it goes: the study, the participant, and the sessions that are there already."""
+"""Where a session is saved: the study, the participant, and the sessions that are there already."""
 
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ def state_of(description: dict[str, Any]) -> str:
 
 
 class StudyPanel(QFrame):
-    """Its `session` is None while the entries name none. If that exists, its `description` is at hand."""
+    """Names a `session`, which is None while the entries are wrong. A session that exists has a `description`."""
 
     changed = pyqtSignal()
 
@@ -30,9 +29,13 @@ class StudyPanel(QFrame):
         super().__init__()
         self.session: Session | None = None
         self.description: dict[str, Any] = {}
-        self.study, self.subject, self.visit, self.sessions = QLineEdit(), QLineEdit(), QLineEdit("01"), QListWidget()
+        self.study = QLineEdit()
+        self.subject = QLineEdit()
+        self.visit = QLineEdit("01")
+        self.sessions = QListWidget()
         self._listed: list[Session] = []
-        self._problem, self._offer = label(role="problem", wrap=True), label(role="notice", wrap=True)
+        self._problem = label(role="problem", wrap=True)
+        self._offer = label(role="notice", wrap=True)
         self._resume = button("Resume it", lambda: self.choose(self._unfinished))
         self._unfinished: Session | None = None
         self.sessions.setMinimumHeight(50)
@@ -44,10 +47,9 @@ class StudyPanel(QFrame):
         entries.addRow("Folder", row(self.study, button("Browse…", self._browse)))
         entries.addRow("Participant", row((self.subject, 2), label("Visit"), (self.visit, 1)))
         self._about_the_list = label(role="hint", wrap=True)
-        listing = self._about_the_list, (self.sessions, 1)
-        card(
-            label("Study", "heading"), entries, self._problem, row((self._offer, 1), self._resume), *listing, into=self
-        )
+        offer = row((self._offer, 1), self._resume)
+        heading = label("Study", "heading")
+        card(heading, entries, self._problem, offer, self._about_the_list, (self.sessions, 1), into=self)
 
     @property
     def folder(self) -> Path:
@@ -58,7 +60,10 @@ class StudyPanel(QFrame):
         """Show a study, with the next free number for its participant."""
         self.study.setText(str(study.absolute()))
         self.visit.setText("01")
-        self.subject.setText(next(f"{n:02d}" for n in count(1) if not (study / f"sub-{n:02d}").exists()))
+        number = 1
+        while (study / f"sub-{number:02d}").exists():
+            number += 1
+        self.subject.setText(f"{number:02d}")
         self.refresh()
 
     def choose(self, session: Session | None) -> None:
@@ -89,9 +94,11 @@ class StudyPanel(QFrame):
         self._judge()
 
     def _judge(self) -> None:
-        self.session, self.description, problem = None, {}, ""
+        self.session = None
+        self.description = {}
+        problem = ""
         try:
-            if not self.study.text().strip() or any(map(Path.is_file, (self.folder, *self.folder.parents))):
+            if not self.study.text().strip() or _is_blocked_by_a_file(self.folder):
                 raise InputError("Give the study a folder. A new one is made when the first session starts.")
             session = Session.in_study(self.folder, self.subject.text().strip(), self.visit.text().strip())
             if (session.folder / DESCRIPTION).exists():
@@ -108,6 +115,10 @@ class StudyPanel(QFrame):
     def _browse(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, "The study's folder", str(self.folder.parent)):
             self.open(Path(folder))
+
+
+def _is_blocked_by_a_file(folder: Path) -> bool:
+    return any(path.is_file() for path in (folder, *folder.parents))
 
 
 def _describe(session: Session) -> dict[str, Any]:

@@ -34,46 +34,56 @@ class AfterPage(QWidget):
         self, session: Session, tasks: Tasks, next_one: Callable[[], None], resume: Callable[[], None]
     ) -> None:
         super().__init__()
-        self._session, self._tasks, self._study = session, tasks, session.folder.parents[1]
+        self._session = session
+        self._tasks = tasks
+        self._study = session.folder.parents[1]
         self.analysed: Analysed | None = None
         description = session.description()
         is_complete = description["status"] == "complete"
-        self.headline = label(f"The session {'is' if is_complete else 'was'} {state_of(description)}", wrap=True)
+        verb = "is" if is_complete else "was"
+        self.headline = label(f"The session {verb} {state_of(description)}", wrap=True)
         set_role(self.headline, "headline" if description["status"] in ("complete", "stopped") else "alarm")
         self.summary = Sheet()
         self.summary.fill(*self._facts())
         left = card(self.headline, (self.summary, 1))
         left.setFixedWidth(_SIDE_WIDTH)
 
-        self._recipe, self._whom = SourcePicker("recipe"), Choice({"This participant": False, "The whole study": True})
-        own, self._asked_for = self._study / STUDY_RECIPE, StudyRecipe.of_session(session)
+        self._recipe = SourcePicker("recipe")
+        self._whom = Choice({"This participant": False, "The whole study": True})
+        own = self._study / STUDY_RECIPE
+        self._asked_for = StudyRecipe.of_session(session)
         self._recipe.choose(own if own.exists() else self._asked_for.name)
         self._analyse = button("Analyse and open the report", self._start, "primary")
         self.findings = label("The report opens in your browser.", "hint", wrap=True)
         choices = row(label("Recipe"), (self._recipe, 1), self._whom, self._analyse)
         analysis = card(label("Analysis", "heading"), choices, self.findings)
 
-        self.review, self._about = IcaReview(), label("They are shown here after the analysis.", "hint", wrap=True)
+        self.review = IcaReview()
+        self._about = label("They are shown here after the analysis.", "hint", wrap=True)
         self._save = button("Save the ticks and analyse again", self._save_ticks)
         self._save.setEnabled(False)
         self.review.ticks_changed.connect(partial(self._save.setEnabled, True))
         components = card(row(label("ICA components", "heading"), None, self._save), self._about, (self.review, 1))
-        actions = row(
-            *[button("Resume this session", resume)] * (not is_complete), None, button("Next participant", next_one)
-        )
-        self.setLayout(column((row(left, (column(analysis, (components, 1)), 1)), 1), actions))
+        actions = row(None, button("Next participant", next_one))
+        if not is_complete:
+            actions.insertWidget(0, button("Resume this session", resume))
+        right = column(analysis, (components, 1))
+        panels = row(left, (right, 1))
+        self.setLayout(column((panels, 1), actions))
 
     def _facts(self) -> Iterator[QLabel]:
-        session, description = self._session, self._session.description()
+        session = self._session
+        description = self._session.description()
         yield label(f"Saved in {session.folder}", "hint", wrap=True)
         if error := description.get("error"):
             yield label(error, "problem", wrap=True)
         timing = description.get("timing") if description["status"] != "running" else None
         counted = [f"{session.events()['trial'].nunique()} of {len(session.plan())} trials sounded."]
+        bad = session.bad_channels()
         sections = {
             "Timing": list(timing_sentences(timing)) if timing else counted,
             "Warnings": timing["warnings"] if timing else [],
-            "Marked as bad": [", ".join(bad)] if (bad := session.bad_channels()) else [],
+            "Marked as bad": [", ".join(bad)] if bad else [],
             "Notes": session.notes(),
         }
         for title, sentences in sections.items():
@@ -92,7 +102,8 @@ class AfterPage(QWidget):
 
     def _show(self, analysed: Analysed) -> None:
         self.analysed = analysed
-        self._set_busy(False, f"{' '.join(analysed.findings[:1])}\nThe report is {analysed.report}")
+        first_finding = analysed.findings[0] if analysed.findings else ""
+        self._set_busy(False, f"{first_finding}\nThe report is {analysed.report}")
         self.review.show_tables(analysed.ica)
         self._about.setText(_HOW_TO_REVIEW if analysed.ica else "This analysis used no ICA. The report says why.")
         if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(analysed.report))):
@@ -110,7 +121,8 @@ class AfterPage(QWidget):
 
     def _save_ticks(self) -> None:
         if self.analysed:
-            recipe, subject = self.analysed.recipe, self._session.subject
+            recipe = self.analysed.recipe
+            subject = self._session.subject
             saved = save_components(recipe, self._study, subject, self.review.ticked, self._changes(recipe))
             self._recipe.choose(saved)
             self._start()

@@ -6,6 +6,7 @@ from functools import partial
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
+from stimsys.base.wording import counted
 from stimsys.console.parts import Sheet, button, card, column, confirm, label, row, set_role
 from stimsys.console.signals.frames import Frame, Look
 from stimsys.console.signals.head_map import HeadMap
@@ -14,6 +15,7 @@ from stimsys.live.checks.findings import Finding
 from stimsys.live.remote.status import Decide, Decision, MarkChannel, Request, Status
 
 _SIGNS = {"ok": "✓", "warning": "!", "failure": "✗"}
+_WORST_FIRST = ("failure", "warning", "ok")
 _HOW_TO_START = "Press Start when the participant is ready."
 
 
@@ -22,10 +24,14 @@ class CheckPage(QWidget):
 
     def __init__(self, send: Callable[[Request], None]) -> None:
         super().__init__()
-        self._send, self._bad = send, frozenset[str]()
+        self._send = send
+        self._bad: frozenset[str] = frozenset()
         self._findings: tuple[Finding, ...] = ()
-        self.headline, self._next, self._sheet = label("Opening the rig…", "headline"), label(role="hint"), Sheet()
-        self.head, self.traces = HeadMap(), TraceView()
+        self.headline = label("Opening the rig…", "headline")
+        self._next = label(role="hint")
+        self._sheet = Sheet()
+        self.head = HeadMap()
+        self.traces = TraceView()
         self.head.clicked.connect(lambda name: send(MarkChannel(name, name not in self._bad)))
         self._back = button("Back to set-up", partial(self._decide, "cancel"))
         self._again = button("Check again", partial(self._decide, "check again"))
@@ -35,12 +41,14 @@ class CheckPage(QWidget):
         self._electrodes = card(label("Electrodes, live", "heading"), (self.head, 1), hint)
         findings = card(self.headline, (self._sheet, 1))
         actions = row(self._back, (self._next, 1), self._again, self._start)
-        self.setLayout(column((row((findings, 5), (self._electrodes, 4), (self.traces, 5)), 1), actions))
+        panels = row((findings, 5), (self._electrodes, 4), (self.traces, 5))
+        self.setLayout(column((panels, 1), actions))
         self._enable(False)
 
     def show_status(self, status: Status) -> None:
         """Show the findings, once there are any."""
-        self._bad, is_ready = status.bad_channels, status.stage == "checked"
+        self._bad = status.bad_channels
+        is_ready = status.stage == "checked"
         if status.findings != self._findings:
             self._findings = status.findings
             self._list()
@@ -51,9 +59,7 @@ class CheckPage(QWidget):
         self._start.setText("Start anyway…" if self._count("failure") else "Start")
         self.headline.setText(self._verdict() if is_ready else f"{status.stage.capitalize()}…")
         set_role(self.headline, "alarm" if is_ready and self._count("failure") else "headline")
-        advice = "Mend what is marked ✗, and check again." if self._count("failure") else _HOW_TO_START
-        where = advice if status.attended else "Start it in its terminal."
-        self._next.setText(where if is_ready else "This takes a few seconds.")
+        self._next.setText(self._advice(status))
 
     def show_frame(self, frame: Frame) -> Look:
         """Draw the EEG."""
@@ -64,8 +70,18 @@ class CheckPage(QWidget):
     def _verdict(self) -> str:
         if self._count("failure"):
             return "The rig failed its check"
-        warnings = self._count("warning")
-        return f"Ready, with {warnings} warning{'s' * (warnings > 1)}" if warnings else "The rig is ready"
+        if warnings := self._count("warning"):
+            return f"Ready, with {counted(warnings, 'warning')}"
+        return "The rig is ready"
+
+    def _advice(self, status: Status) -> str:
+        if status.stage != "checked":
+            return "This takes a few seconds."
+        if not status.attended:
+            return "Start it in its terminal."
+        if self._count("failure"):
+            return "Mend what is marked ✗, and check again."
+        return _HOW_TO_START
 
     def _count(self, verdict: str) -> int:
         return sum(finding.verdict == verdict for finding in self._findings)
@@ -73,7 +89,8 @@ class CheckPage(QWidget):
     def _list(self) -> None:
         grid = QGridLayout()
         grid.setColumnStretch(1, 1)
-        for line, finding in enumerate(sorted(self._findings, key=lambda each: -list(_SIGNS).index(each.verdict))):
+        worst_first = sorted(self._findings, key=lambda each: _WORST_FIRST.index(each.verdict))
+        for line, finding in enumerate(worst_first):
             topic = label(f"{_SIGNS[finding.verdict]} {finding.topic}", finding.verdict)
             for place, widget in enumerate((topic, label(finding.message, wrap=True))):
                 widget.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -92,8 +109,6 @@ class CheckPage(QWidget):
         if not self._count("failure"):
             self._decide("start")
             return
-        detail, start = (
-            "The recording may be of no use. The failures are kept with it.",
-            partial(self._decide, "start anyway"),
-        )
+        detail = "The recording may be of no use. The failures are kept with it."
+        start = partial(self._decide, "start anyway")
         confirm(self, "Start although the check failed?", detail, yes="Start anyway", no="Do not start", then=start)

@@ -44,13 +44,15 @@ class IcaReview(QListWidget):
         self.clear()
         if not tables:
             return
-        scalp, weights = Scalp(tables["channels"]), tables["ica_maps"]
+        scalp = Scalp(tables["channels"])
+        weights = tables["ica_maps"]
         maps = weights.pivot(index="channel", columns="component", values=weights.columns[-1])
         images = scalp.images(maps) if scalp.can_draw else [None] * maps.shape[1]
         courses = tables["ica_courses"].groupby("component")["value"]
         for score, image in zip(tables["ica_components"].itertuples(), images, strict=True):
             picture = _picture(image, courses.get_group(score.component).to_numpy())
-            text = f"{score.component}: {score.reason}{', ' * bool(score.reason)}{score.variance_percent:.1f}%"
+            reason = f"{score.reason}, " if score.reason else ""
+            text = f"{score.component}: {reason}{score.variance_percent:.1f}%"
             item = QListWidgetItem(QIcon(picture), text, self)
             item.setFlags(Qt.ItemFlag.ItemIsEnabled)
             item.setCheckState(Qt.CheckState.Checked if score.removed else Qt.CheckState.Unchecked)
@@ -62,23 +64,36 @@ class IcaReview(QListWidget):
 
 
 def _picture(image: np.ndarray | None, course: np.ndarray) -> QPixmap:
-    picture, head = QPixmap(_PICTURE), QRectF(1, 7, _HEAD, _HEAD)
+    picture = QPixmap(_PICTURE)
+    head = QRectF(1, 7, _HEAD, _HEAD)
     picture.fill(QColor("white"))
     with QPainter(picture) as painter:
         painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
         painter.setPen(QColor(INK))
-        xs = np.linspace(_HEAD + 10, _HEAD + 10 + _TRACE, len(course))
-        ys = head.center().y() - course * min(_HEAD / 12, _HEAD / 2 / max(np.abs(course).max(), 1e-9))
-        painter.setOpacity(0.8)
-        painter.drawPolyline(QPolygonF(map(QPointF, xs, ys)))
-        painter.setOpacity(1)
+        _draw_course(painter, course, head.center().y())
         if image is not None:
-            pixels = colormaps[DIVERGING]((image[::-1] + 1) / 2, bytes=True).tobytes()
-            (outline := QPainterPath()).addEllipse(head)
-            painter.setClipPath(outline)
-            painter.drawImage(head, QImage(pixels, *image.shape, QImage.Format.Format_RGBA8888))
-            painter.setClipping(False)
-            painter.drawEllipse(head)
-            top = QPointF(head.center().x(), head.top())
-            painter.drawPolyline(QPolygonF([top + QPointF(-6, 0), top - QPointF(0, 6), top + QPointF(6, 0)]))
+            _draw_map(painter, image, head)
     return picture
+
+
+def _draw_course(painter: QPainter, course: np.ndarray, middle: float) -> None:
+    peak = max(np.abs(course).max(), 1e-9)
+    pixels_per_unit = min(_HEAD / 12, _HEAD / 2 / peak)
+    xs = np.linspace(_HEAD + 10, _HEAD + 10 + _TRACE, len(course))
+    ys = middle - course * pixels_per_unit
+    painter.setOpacity(0.8)
+    painter.drawPolyline(QPolygonF(map(QPointF, xs, ys)))
+    painter.setOpacity(1)
+
+
+def _draw_map(painter: QPainter, image: np.ndarray, head: QRectF) -> None:
+    pixels = colormaps[DIVERGING]((image[::-1] + 1) / 2, bytes=True).tobytes()
+    outline = QPainterPath()
+    outline.addEllipse(head)
+    painter.setClipPath(outline)
+    painter.drawImage(head, QImage(pixels, *image.shape, QImage.Format.Format_RGBA8888))
+    painter.setClipping(False)
+    painter.drawEllipse(head)
+    top = QPointF(head.center().x(), head.top())
+    nose = QPolygonF([top + QPointF(-6, 0), top - QPointF(0, 6), top + QPointF(6, 0)])
+    painter.drawPolyline(nose)

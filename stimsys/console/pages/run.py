@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from pylsl import local_clock
-from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit, QProgressBar, QWidget
+from PyQt6.QtWidgets import QLabel, QLineEdit, QPlainTextEdit, QProgressBar, QWidget
 
 from stimsys.console.parts import button, card, column, confirm, label, minutes, row, say, set_role
 from stimsys.console.signals.frames import Frame, Look
@@ -34,17 +34,26 @@ class RunPage(QWidget):
 
     def __init__(self, send: Callable[[Request], None]) -> None:
         super().__init__()
-        self._send, self._bad, self._state = send, frozenset[str](), State("playing", 0, 1, 0.0)
-        self._lateness, self._kinds = list[float](), Counter[str]()
-        self.headline, self.where, self._bar = label(role="headline"), label(), QProgressBar()
-        self.lateness, self.underruns, self.gaps = label(), label(), label()
+        self._send = send
+        self._bad: frozenset[str] = frozenset()
+        self._state = State("playing", 0, 1, 0.0)
+        self._lateness: list[float] = []
+        self._kinds: Counter[str] = Counter()
+        self.headline = label(role="headline")
+        self.where = label()
+        self._bar = QProgressBar()
+        self.lateness = label()
+        self.underruns = label()
+        self.gaps = label()
         self._fault = label(role="problem", wrap=True)
         self._bar.setTextVisible(False)
         self._pause = button("Pause", lambda: send(Steer("proceed" if self._state.paused else "pause")))
         self._pause.setMinimumWidth(100)
         self._next = button("Next block", partial(send, Steer("end_break")), "primary")
         self._stop = button("Stop…", self._ask_to_stop)
-        self.log, self.note, self.signals = QPlainTextEdit(), QLineEdit(), SignalsPanel(markable=True)
+        self.log = QPlainTextEdit()
+        self.note = QLineEdit()
+        self.signals = SignalsPanel(markable=True)
         self.log.setReadOnly(True)
         self.log.setMaximumBlockCount(_LINES_KEPT)
         self.log.setFixedHeight(4 * self.log.fontMetrics().lineSpacing() + 12)
@@ -79,27 +88,26 @@ class RunPage(QWidget):
         elif item.kind != IDLE:
             self._kinds[item.kind] += 1
             when = datetime.now() - timedelta(seconds=local_clock() - item.lsl_time)
-            self.log.appendPlainText(f"{when:%H:%M:%S}  {_REMARKS.get(item.kind, '{}').format(item.message)}")
-            if item.kind in ("fault", "recovery"):
-                say(self._fault, item.message if item.kind == "fault" else "")
+            remark = _REMARKS.get(item.kind, "{}").format(item.message)
+            self.log.appendPlainText(f"{when:%H:%M:%S}  {remark}")
+            if item.kind == "fault":
+                say(self._fault, item.message)
+            elif item.kind == "recovery":
+                say(self._fault, "")
 
     def _show_timing(self) -> None:
-        lateness = self._lateness
-        usual = (
-            f"median {1000 * statistics.median(lateness):.2f} ms, worst {1000 * max(lateness):.2f} ms"
-            if lateness
-            else "none sent"
-        )
-        for target, text, is_amiss in (
-            (self.lateness, f"Trigger lateness: {usual}", max(lateness, default=0) > _LATE),
-            (self.underruns, f"Audio underruns: {self._kinds[UNDERRUN]}", self._kinds[UNDERRUN]),
-            (self.gaps, f"EEG gaps: {self._kinds[GAP]}", self._kinds[GAP]),
-        ):
-            target.setText(text)
-            set_role(target, "warning" if is_amiss else "hint")
+        worst = max(self._lateness, default=0)
+        if self._lateness:
+            lateness = f"median {1000 * statistics.median(self._lateness):.2f} ms, worst {1000 * worst:.2f} ms"
+        else:
+            lateness = "none sent"
+        _show_fact(self.lateness, f"Trigger lateness: {lateness}", is_amiss=worst > _LATE)
+        _show_fact(self.underruns, f"Audio underruns: {self._kinds[UNDERRUN]}", is_amiss=self._kinds[UNDERRUN] > 0)
+        _show_fact(self.gaps, f"EEG gaps: {self._kinds[GAP]}", is_amiss=self._kinds[GAP] > 0)
 
     def _show_state(self, state: State, status: Status) -> None:
-        on_break, headline = state.phase == "break", _PHASES[state.phase]
+        on_break = state.phase == "break"
+        headline = _PHASES[state.phase]
         if on_break and state.rest_left:
             headline += f": at least {math.ceil(state.rest_left)} s more"
         self.headline.setText(headline)
@@ -121,13 +129,14 @@ class RunPage(QWidget):
 
     def _ask_to_stop(self) -> None:
         if self._kinds["stop"]:
-            question, detail = (
-                "Stop at once?",
-                "The current trial is cut off, and data that wait for the disk are lost.",
-            )
+            question = "Stop at once?"
+            detail = "The current trial is cut off, and data that wait for the disk are lost."
         else:
-            question, detail = (
-                "Stop the session?",
-                "The current trial is finished. All is kept, and you can resume later.",
-            )
+            question = "Stop the session?"
+            detail = "The current trial is finished. All is kept, and you can resume later."
         confirm(self, question, detail, yes="Stop", no="Keep going", then=partial(self._send, Steer("stop")))
+
+
+def _show_fact(target: QLabel, text: str, *, is_amiss: bool) -> None:
+    target.setText(text)
+    set_role(target, "warning" if is_amiss else "hint")

@@ -31,9 +31,11 @@ class SetupPage(QWidget):
     def __init__(self, tasks: Tasks) -> None:
         super().__init__()
         self._tasks = tasks
-        self.study, self.rig = StudyPanel(), RigPanel(tasks)
+        self.study = StudyPanel()
+        self.rig = RigPanel(tasks)
         self.protocol = ProtocolPanel(tasks, lambda: self.rig.rig)
-        self._go, self._next = button("", self._order, "primary"), label(role="hint", wrap=True)
+        self._go = button("", self._order, "primary")
+        self._next = label(role="hint", wrap=True)
         self._open = button("Open its summary", lambda: self.opened.emit(self.study.session))
         self._resuming: Session | None = None
         self._put_aside: tuple[Protocol | None, Rig | None] = None, None
@@ -55,15 +57,20 @@ class SetupPage(QWidget):
 
     def _follow_the_session(self) -> None:
         is_unfinished = self.study.description.get("status", "complete") != "complete"
-        if (resuming := self.study.session if is_unfinished else None) != self._resuming:
+        resuming = self.study.session if is_unfinished else None
+        if resuming != self._resuming:
             if not self._resuming:
                 self._put_aside = self.protocol.protocol, self.rig.rig
             self._resuming = resuming
-            self._show_stored(resuming) if resuming else self._bring_back()
+            if resuming:
+                self._show_stored(resuming)
+            else:
+                self._bring_back()
         self._say_what_is_next()
 
     def _show_stored(self, session: Session) -> None:
-        origin, description = str(session.folder / DESCRIPTION), self.study.description
+        origin = str(session.folder / DESCRIPTION)
+        description = self.study.description
         try:
             stored = Document(origin, session.folder, description["protocol"])
             if str(stored.values.get("paradigm")).lower().endswith(MODULE_ENDING):
@@ -77,16 +84,22 @@ class SetupPage(QWidget):
 
     def _bring_back(self) -> None:
         protocol, rig = self._put_aside
-        self.protocol.edit(protocol) if protocol else self.protocol.load()
-        self.rig.edit(rig) if rig else self.rig.load()
+        if protocol:
+            self.protocol.edit(protocol)
+        else:
+            self.protocol.load()
+        if rig:
+            self.rig.edit(rig)
+        else:
+            self.rig.load()
 
     def _say_what_is_next(self) -> None:
-        exists, rig = bool(self.study.description), self.rig.rig
+        exists = bool(self.study.description)
         self._open.setVisible(exists)
         self._go.setText("Check the rig and resume" if self._resuming else "Check the rig")
-        self._go.setEnabled(
-            bool(self.study.session and rig and self.protocol.is_ready and (self._resuming or not exists))
-        )
+        is_filled_in = bool(self.study.session and self.rig.rig and self.protocol.is_ready)
+        would_overwrite = exists and not self._resuming
+        self._go.setEnabled(is_filled_in and not would_overwrite)
         if self._resuming:
             words = f"This session was {state_of(self.study.description)}. It goes on with its own protocol."
         elif exists:

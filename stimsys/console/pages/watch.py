@@ -20,12 +20,11 @@ class WatchPage(QWidget):
 
     def __init__(self, tasks: Tasks, follow: Callable[[Feed | None], None], back: Callable[[], None]) -> None:
         super().__init__()
-        self._tasks, self._follow = tasks, follow
-        self.streams, self._lan, self.signals = (
-            Choice(),
-            QCheckBox("On other computers too"),
-            SignalsPanel(markable=False),
-        )
+        self._tasks = tasks
+        self._follow = follow
+        self.streams = Choice()
+        self._lan = QCheckBox("On other computers too")
+        self.signals = SignalsPanel(markable=False)
         self._look = button("Look again", self.look)
         self.streams.activated.connect(self._choose)
         self._lan.toggled.connect(self.look)
@@ -53,5 +52,8 @@ class WatchPage(QWidget):
 
     def _choose(self) -> None:
         self._follow(self.streams.value)
-        none = "There is no EEG stream. Start the amplifier's LSL program, and look again."
-        self.signals.show_frame(Frame("Connecting to the EEG stream…" if self.streams.value else none))
+        if self.streams.value:
+            trouble = "Connecting to the EEG stream…"
+        else:
+            trouble = "There is no EEG stream. Start the amplifier's LSL program, and look again."
+        self.signals.show_frame(Frame(trouble))

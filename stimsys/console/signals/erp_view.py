@@ -16,13 +16,15 @@ class ErpView(QFrame):
 
     def __init__(self) -> None:
         super().__init__()
-        self.channel, self.counts, self._plot = Choice(), QLabel(), plot()
+        self.channel = Choice()
+        self.counts = QLabel()
+        self._plot = plot()
         self.counts.setWordWrap(True)
         self._plot.setLabels(bottom="ms from the sound of interest", left="µV")
         self._plot.setXRange(-1000 * BEFORE, 1000 * AFTER, padding=0.02)
         self._plot.setMinimumHeight(130)
-        for axis in ({"x": 0}, {"y": 0}):
-            self._plot.addLine(**axis, pen=FAINT)
+        self._plot.addLine(x=0, pen=FAINT)
+        self._plot.addLine(y=0, pen=FAINT)
         self._curves = [self._plot.plot(pen=pg.mkPen(colour, width=2)) for colour in SERIES]
         self._channels: tuple[str, ...] = ()
         self._shown: object = None
@@ -34,9 +36,11 @@ class ErpView(QFrame):
             self._channels = frame.channels
             self.channel.offer({name: name for name in frame.channels}, "Cz")
         averages = list(frame.erps.items())[: len(SERIES)]
-        if (state := [(name, each.trials, each.microvolts.tobytes()) for name, each in averages]) == self._shown:
+        state = [(name, each.trials, each.microvolts.tobytes()) for name, each in averages]
+        if state == self._shown:
             return
-        self._shown, legend = state, []
+        self._shown = state
+        legend = []
         for curve in self._curves:
             curve.setData([], [])
         for curve, colour, (name, average) in zip(self._curves, SERIES, averages, strict=False):
@@ -44,6 +48,7 @@ class ErpView(QFrame):
                 curve.setData(1000 * frame.erp_times, average.microvolts)
             counts = f"{average.kept} of {average.trials} trials".replace(" ", "&nbsp;")
             legend.append(f'<b style="color: {colour}">{html.escape(name)}</b>:&nbsp;{counts}')
-        limit = max([5, *(np.abs(average.microvolts).max() for _, average in averages)])
+        peaks = [np.abs(average.microvolts).max() for _, average in averages]
+        limit = max([5, *peaks])
         self._plot.setYRange(-limit, limit)
         self.counts.setText(" &nbsp; ".join(legend) or "No trial yet.")

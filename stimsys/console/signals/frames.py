@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-Band = tuple[float, float] | None
+Passband = tuple[float, float] | None
+"""The edges of the display's filter in hertz, or None for no filter."""
 
 LONGEST_SPAN = 20.0
 BEFORE, AFTER = 0.2, 0.8
@@ -16,7 +17,7 @@ BEFORE, AFTER = 0.2, 0.8
 class Look:
     """A request for the next frame."""
 
-    band: Band = (1.0, 40.0)
+    passband: Passband = (1.0, 40.0)
     span: float = 5.0
     columns: int = 400
     """How many steps of time the view can show apart."""
@@ -44,7 +45,7 @@ class Frame:
     microvolts: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     """Of shape (channels, times)."""
     newest: float = 0.0
-    """That sample's time stamp."""
+    """The newest sample's time stamp."""
     marks: tuple[tuple[float, str], ...] = ()
     """The time and label of each trigger."""
     quality: Mapping[str, str] = field(default_factory=dict)

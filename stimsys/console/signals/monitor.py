@@ -1,4 +1,4 @@
-"""The process that watches an EEG stream for the window. It is one more LSL client, apart from the recorder."""
+"""The process that watches an EEG stream for the window, as one more LSL client apart from the recorder."""
 
 import math
 import time
@@ -23,7 +23,8 @@ from stimsys.live.remote.status import Feed
 from stimsys.preprocessing import scalp
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.channels.electrodes import known_positions
-from stimsys.storage.channels.names import ELECTRODE_TYPES, settle_channels
+from stimsys.storage.channels.names import settle_channels
+from stimsys.storage.channels.types import ELECTRODE_TYPES
 from stimsys.storage.channels.units import make_raw, unit_scales
 from stimsys.storage.events.trigger_channel import SIXTEEN_LINES
 from stimsys.storage.streams.header import StreamHeader
@@ -43,7 +44,8 @@ def watch(link: Link, feed: Feed) -> None:
     monitor: Monitor | None = None
     digest_due = -math.inf
     while True:
-        look, trouble = link.receive(_SLOW_WORK_EVERY), ""
+        look = link.receive(_SLOW_WORK_EVERY)
+        trouble = ""
         try:
             if not monitor or monitor.is_lost:
                 monitor = Monitor(feed, monitor)
@@ -58,7 +60,7 @@ def watch(link: Link, feed: Feed) -> None:
 
 
 class Monitor:
-    """A connection to the streams of a feed. It takes the averages over from the one `before` it."""
+    """A connection to the streams of a feed, which takes the averages over from the monitor `before` it."""
 
     def __init__(self, feed: Feed, before: "Monitor | None" = None) -> None:
         if before:
@@ -77,16 +79,22 @@ class Monitor:
         self._trigger = next((row for row, each in enumerate(channels) if each.type == "stim"), None)
         self._traces = Traces(len(self._rows), self._header.sfreq, unreferenced=unreferenced)
         self._scales = np.zeros(len(self._rows))
-        self._places, self._quality = _places(self._header, feed), dict[str, str]()
+        self._places = _places(self._header, feed)
+        self._quality: dict[str, str] = {}
         self._marks: deque[tuple[float, int]] = deque(maxlen=_MOST_MARKS)
-        self._newest, self._level, self._always_high = 0.0, 0, -1
-        self._heard_at, self._unix_offset = time.monotonic(), 0.0
+        self._newest = 0.0
+        self._level = 0
+        self._always_high = -1
+        self._heard_at = time.monotonic()
+        self._unix_offset = 0.0
 
         if before and before._header.shape == self._header.shape:
             self._erps: RunningErps = before._erps
         else:
             self._erps = RunningErps(feed.conditions, feed.target_onset, self._rows, unreferenced=unreferenced)
-        self._events = _connect(feed.trials, _MOST_MARKS).add_callback(self._take_markers) if feed.trials else None
+        self._events: StreamLSL | None = None
+        if feed.trials:
+            self._events = _connect(feed.trials, _MOST_MARKS).add_callback(self._take_markers)
         if self._events:
             self._erps.listen(self._eeg, "code", self._events)
         elif self._trigger is not None:
@@ -116,20 +124,25 @@ class Monitor:
         """Prepare what the window is to draw."""
         if not self._scales.any():
             return Frame("Waiting for the first second of EEG.", newest=self._newest)
-        times, values = self._traces.outline(look.band, look.span, look.columns)
+        times, values = self._traces.outline(look.passband, look.span, look.columns)
         is_silent = time.monotonic() - self._heard_at > _SILENCE
-        marks = ((stamp - self._newest, self._feed.conditions.get(code, str(code))) for stamp, code in self._marks)
+        trouble = ""
+        if is_silent:
+            trouble = f'The stream "{self._header.name}" sends no data. Check the amplifier and its program.'
+        erps = {}
+        if look.erp_channel in self._names:
+            erps = self._erps.at(self._names.index(look.erp_channel))
         return Frame(
-            trouble=f'The stream "{self._header.name}" sends no data. Check the amplifier and its program.' * is_silent,
+            trouble=trouble,
             channels=self._names,
             times=times,
             microvolts=values * (1e6 * self._scales[:, None]).astype(np.float32),
             newest=self._newest,
-            marks=tuple(mark for mark in marks if -look.span <= mark[0] <= 0),
+            marks=self._marks_within(look.span),
             quality={} if is_silent else self._quality,
             places=self._places,
             erp_times=self._erps.times,
-            erps=self._erps.at(self._names.index(look.erp_channel)) if look.erp_channel in self._names else {},
+            erps=erps,
         )
 
     def close(self) -> None:
@@ -139,29 +152,44 @@ class Monitor:
             if stream and stream.connected:
                 stream.disconnect()
 
+    def _marks_within(self, span: float) -> tuple[tuple[float, str], ...]:
+        marks = []
+        for stamp, code in self._marks:
+            seconds = stamp - self._newest
+            if -span <= seconds <= 0:
+                marks.append((seconds, self._feed.conditions.get(code, str(code))))
+        return tuple(marks)
+
     def _take_samples(self, values: np.ndarray, stamps: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
         if is_unix_time(stamps[-1], 0.0):  # the markers are on the LSL clock
             self._unix_offset = self._unix_offset or unix_offset()
             stamps = stamps + self._unix_offset
         self._traces.add(values[:, self._rows].T)
-        self._newest, self._heard_at = float(stamps[-1]), time.monotonic()
+        self._newest = float(stamps[-1])
+        self._heard_at = time.monotonic()
         if self._trigger is not None and not self._events:
-            levels = np.nan_to_num(values[:, self._trigger]).astype(np.int64)
-            levels[levels == -1] = 0  # Brain Products' trigger channels rest there
-            levels &= self._feed.reading.trigger_mask or SIXTEEN_LINES
-            self._always_high &= int(np.bitwise_and.reduce(levels))
-            values[:, self._trigger] = levels = levels & ~self._always_high
-            onsets = (np.diff(levels, prepend=self._level) != 0) & (levels != 0)
-            self._marks.extend(zip(stamps[onsets].tolist(), levels[onsets].tolist(), strict=True))
-            self._level = int(levels[-1])
+            values[:, self._trigger] = self._take_triggers(values[:, self._trigger], stamps)
         return values, stamps
+
+    def _take_triggers(self, channel: np.ndarray, stamps: np.ndarray) -> np.ndarray:
+        """Note where codes begin in the trigger channel, and give the channel with nothing but the codes."""
+        levels = np.nan_to_num(channel).astype(np.int64)
+        levels[levels == -1] = 0  # Brain Products' trigger channels rest there
+        levels &= self._feed.reading.trigger_mask or SIXTEEN_LINES
+        self._always_high &= int(np.bitwise_and.reduce(levels))
+        levels &= ~self._always_high
+        onsets = (np.diff(levels, prepend=self._level) != 0) & (levels != 0)
+        self._marks.extend(zip(stamps[onsets].tolist(), levels[onsets].tolist(), strict=True))
+        self._level = int(levels[-1])
+        return levels
 
     def _take_markers(self, values: np.ndarray, stamps: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
         self._marks.extend(zip(stamps.tolist(), values[:, 0].tolist(), strict=True))
         return values, stamps
 
     def _judge(self) -> None:
-        recent, sfreq = self._traces.unfiltered(_JUDGED), self._traces.sfreq
+        recent = self._traces.unfiltered(_JUDGED)
+        sfreq = self._traces.sfreq
         self._scales, _ = unit_scales(self._channels, recent, sfreq, self._feed.reading)
         rows = [row for row, each in enumerate(self._channels) if each.type in ("eeg", "ecog", "seeg")]
         if rows and recent.shape[1] >= _LEAST_JUDGED:

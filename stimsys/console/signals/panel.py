@@ -12,15 +12,18 @@ from stimsys.console.signals.trace_view import TraceView
 
 
 class SignalsPanel(QWidget):
-    """The same during a session as for a stream that is only watched."""
+    """The live view, both of a session and of a stream that is only watched."""
 
     def __init__(self, *, markable: bool) -> None:
         super().__init__()
-        self.traces, self.erps, self.head = TraceView(), ErpView(), HeadMap()
-        hint = label("Click one to mark it as bad." * markable, "hint")
+        self.traces = TraceView()
+        self.erps = ErpView()
+        self.head = HeadMap()
+        hint = label("Click one to mark it as bad." if markable else "", "hint")
         self._electrodes = card(row(label("Electrodes", "heading"), None, hint), (self.head, 1))
         self._left = column((self.traces, 1))
-        self.setLayout(row((self._left, 7), (column((self.erps, 4), (self._electrodes, 5)), 3)))
+        right = column((self.erps, 4), (self._electrodes, 5))
+        self.setLayout(row((self._left, 7), (right, 3)))
 
     def add_below(self, widget: QWidget) -> None:
         """Put a widget under the traces."""

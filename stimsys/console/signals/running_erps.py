@@ -22,7 +22,8 @@ class RunningErps:
     ) -> None:
         self._unreferenced = unreferenced
         self._labels = dict(conditions) or {code: str(code) for code in range(1, 256)}
-        self._target_onset, self._rows = target_onset, rows
+        self._target_onset = target_onset
+        self._rows = rows
         self._sums: dict[int, np.ndarray] = {}
         self._kept: dict[int, np.ndarray] = {}
         self._trials = Counter[int]()
@@ -31,13 +32,12 @@ class RunningErps:
 
     def listen(self, eeg: StreamLSL, channel: str, events: StreamLSL | None) -> None:
         """Take the codes from a `channel` of the `events` stream, or else of the EEG itself."""
-        ids, span = (
-            {str(code): code for code in self._labels},
-            (self._target_onset - BEFORE, self._target_onset + AFTER),
-        )
+        ids = {str(code): code for code in self._labels}
+        span = (self._target_onset - BEFORE, self._target_onset + AFTER)
         self._epochs = EpochsStream(eeg, _EPOCHS_AT_ONCE, ids, channel, events, *span, baseline=None, picks="all")
         self._epochs.connect(acquisition_delay=None)
-        self.times, sfreq = self._epochs.times - self._target_onset, eeg.info["sfreq"]
+        self.times = self._epochs.times - self._target_onset
+        sfreq = eeg.info["sfreq"]
         self._low_pass = signal.butter(2, min(_LOW_PASS, 0.4 * sfreq), fs=sfreq, output="sos")
 
     def update(self, microvolts_per_unit: np.ndarray) -> None:
@@ -47,7 +47,8 @@ class RunningErps:
         self._epochs.acquire()
         if not self._epochs.connected:  # mne-lsl logs its errors, and gives up
             return
-        if not (count := min(self._epochs.n_new_epochs, _EPOCHS_AT_ONCE)):
+        count = min(self._epochs.n_new_epochs, _EPOCHS_AT_ONCE)
+        if not count:
             return
         epochs = self._epochs.get_data(count)[:, self._rows] * microvolts_per_unit[:, None]
         epochs = signal.sosfiltfilt(self._low_pass, epochs, padlen=len(self.times) // 4)

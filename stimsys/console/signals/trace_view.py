@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QFrame, QScrollBar
 from stimsys.console.parts import BLUE, GREY, INK, RED, Choice, card, label, row, say
 from stimsys.console.signals.frames import LONGEST_SPAN, Frame, Look
 
-_BANDS = {"1–40 Hz": (1.0, 40.0), "0.1–30 Hz": (0.1, 30.0), "1–100 Hz": (1.0, 100.0), "None": None}
+_FILTERS = {"1–40 Hz": (1.0, 40.0), "0.1–30 Hz": (0.1, 30.0), "1–100 Hz": (1.0, 100.0), "None": None}
 _ROW_PIXELS, _COLUMN_PIXELS = 16, 2
 _FURTHEST = 3  # rows from its own that a trace may reach
 _LABELLED_MARKS = 16
@@ -34,23 +34,25 @@ class TraceView(QFrame):
 
     def __init__(self) -> None:
         super().__init__()
-        self.band = Choice(_BANDS)
+        self.filter = Choice(_FILTERS)
         self.scale = Choice({f"{each} µV": each for each in (10, 20, 50, 100, 200, 500, 2000)}, "100 µV")
         self.span = Choice({f"{each:g} s": each for each in (2, 5, 10, LONGEST_SPAN)}, "5 s")
-        self.plot, self._scroll = plot(), QScrollBar(Qt.Orientation.Vertical)
+        self.plot = plot()
+        self._scroll = QScrollBar(Qt.Orientation.Vertical)
         self._trouble = label(role="notice", wrap=True)
         self.plot.setLabel("bottom", "Seconds before now")
         self.plot.getAxis("left").setStyle(tickLength=0, hideOverlappingLabels=False)
         self.plot.disableAutoRange()
-        self._good, self._bad = pg.PlotCurveItem(pen=INK), pg.PlotCurveItem(pen=RED)
+        self._good = pg.PlotCurveItem(pen=INK)
+        self._bad = pg.PlotCurveItem(pen=RED)
         self._lines = pg.PlotCurveItem(pen=BLUE, connect="pairs")
         self._labels = [pg.TextItem(color=BLUE) for _ in range(_LABELLED_MARKS)]
         for item in (self._lines, self._good, self._bad, *self._labels):
             self.plot.addItem(item, ignoreBounds=True)
         self._axes: object = None
         self.frame = Frame()
-        """The one on show."""
-        controls = label("Filter"), self.band, label("Between traces"), self.scale, label("Show"), self.span
+        """The frame on show."""
+        controls = label("Filter"), self.filter, label("Between traces"), self.scale, label("Show"), self.span
         card(
             row(label("EEG", "heading"), None, *controls),
             self._trouble,
@@ -61,17 +63,21 @@ class TraceView(QFrame):
 
     def look(self, erp_channel: str) -> Look:
         """Say what the next frame should hold."""
-        return Look(self.band.value, self.span.value, max(100, self.plot.width() // _COLUMN_PIXELS), erp_channel)
+        columns = max(100, self.plot.width() // _COLUMN_PIXELS)
+        return Look(self.filter.value, self.span.value, columns, erp_channel)
 
     def show_frame(self, frame: Frame, bad: Collection[str] = ()) -> None:
         """Draw a frame, with the `bad` channels in red."""
         say(self._trouble, frame.trouble)
-        self.frame, count = frame, min(len(frame.channels), max(4, (self.plot.height() - 70) // _ROW_PIXELS))
+        self.frame = frame
+        room = max(4, (self.plot.height() - 70) // _ROW_PIXELS)
+        count = min(len(frame.channels), room)
         self._scroll.setRange(0, len(frame.channels) - count)
         self._scroll.setPageStep(count)
         self._scroll.setVisible(count < len(frame.channels))
         rows = slice(self._scroll.value(), self._scroll.value() + count)
-        names, top = frame.channels[rows], 1 + count / 30
+        names = frame.channels[rows]
+        top = 1 + count / 30
         if self._axes != (names, self.span.value):
             self._axes = names, self.span.value
             self.plot.getAxis("left").setTicks([[(-index, name) for index, name in enumerate(names)]])
@@ -79,8 +85,9 @@ class TraceView(QFrame):
 
         heights = np.clip(frame.microvolts[rows] / self.scale.value, -_FURTHEST, _FURTHEST) - np.arange(count)[:, None]
         is_bad = np.array([name in bad for name in names], bool)
+        joins_the_next = np.arange(len(frame.times)) < len(frame.times) - 1  # one curve draws many traces
         for curve, chosen in ((self._good, heights[~is_bad]), (self._bad, heights[is_bad])):
-            joined = np.tile(np.arange(len(frame.times)) < len(frame.times) - 1, len(chosen))
+            joined = np.tile(joins_the_next, len(chosen))
             curve.setData(np.tile(frame.times, len(chosen)), chosen.ravel(), connect=joined, skipFiniteCheck=True)
         self._draw_marks(frame, -count, top)
 

@@ -18,8 +18,12 @@ class Watcher:
     """Asks for a frame only when the last has been drawn, so a slow window skips frames and never falls behind."""
 
     def __init__(self, feed: Feed, tasks: Tasks, show: Callable[[Frame], Look]) -> None:
-        self.feed, self._tasks, self._show = feed, tasks, show
-        self._look, self._drawn, self._closed = Look(), threading.Event(), threading.Event()
+        self.feed = feed
+        self._tasks = tasks
+        self._show = show
+        self._look = Look()
+        self._drawn = threading.Event()
+        self._closed = threading.Event()
         threading.Thread(target=self._run, daemon=True).start()
 
     def close(self) -> None:

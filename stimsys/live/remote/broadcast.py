@@ -20,12 +20,15 @@ from stimsys.storage.study.rows import BAD_CHANNEL, GOOD_CHANNEL, NOTE, Event, L
 
 log = logging.getLogger(__name__)
 
+_STAGE_AFTER = {"start": "starting", "start anyway": "starting", "check again": "checking", "cancel": "leaving"}
+
 
 class Broadcast(Operator):
     """Passes everything on to `operator`, and keeps it for consoles, which may come and go at any time."""
 
     def __init__(self, operator: Operator, folder: Path, *, simulated: bool) -> None:
-        self.attended, self._operator = operator.attended, operator
+        self.attended = operator.attended
+        self._operator = operator
         self._status = Status(folder.absolute(), simulated, attended=bool(operator.card))
         self._news: list[Event | LogEntry] = []
         self._conductor: Conductor | None = None
@@ -86,11 +89,11 @@ class Broadcast(Operator):
         def answer(request: Request) -> Status:
             nonlocal told
             with self._lock:
-                refusal, news = self._carry_out(request), tuple(self._news[told:])
+                refusal = self._carry_out(request)
+                news = tuple(self._news[told:])
                 told += len(news)
-                return replace(
-                    self._status, state=self._conductor.state if self._conductor else None, news=news, refusal=refusal
-                )
+                state = self._conductor.state if self._conductor else None
+                return replace(self._status, state=state, news=news, refusal=refusal)
 
         return answer
 
@@ -123,7 +126,7 @@ class Broadcast(Operator):
             return "The check is still under way."
         if decision == "start" and any(finding.verdict == "failure" for finding in status.findings):
             return "The rig failed its check. Mend that and check again."
-        self.publish(stage={"cancel": "leaving", "check again": "checking"}.get(decision, "starting"))
+        self.publish(stage=_STAGE_AFTER[decision])
         self._operator.decide(decision)
         return ""
 

@@ -1,7 +1,7 @@
 """The line between a session and a console.
 
-It is a Unix socket or a Windows named pipe, and never the network. Both ends must prove that they know a key, which
-lies in a folder that only this user can open. Each console has a thread of its own, so a frozen one holds up nothing.
+The line is a Unix socket or a Windows named pipe, and never the network. Both ends must prove that they know a key,
+which lies in a folder that only this user can open. Each console has its own thread, so a frozen one holds up nothing.
 """
 
 import json
@@ -32,9 +32,11 @@ class SessionGone(StimsysError):
 def private_folder() -> Path:
     """Make the folder in which this user's running sessions leave their addresses."""
     if sys.platform == "win32":  # where each user has a temporary folder of their own
-        (folder := Path(tempfile.gettempdir()) / "stimsys").mkdir(0o700, exist_ok=True)
+        folder = Path(tempfile.gettempdir()) / "stimsys"
+        folder.mkdir(0o700, exist_ok=True)
         return folder
-    (folder := Path(tempfile.gettempdir()) / f"stimsys-{os.getuid()}").mkdir(0o700, exist_ok=True)
+    folder = Path(tempfile.gettempdir()) / f"stimsys-{os.getuid()}"
+    folder.mkdir(0o700, exist_ok=True)
     found = folder.lstat()
     if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
         raise StimsysError(f"{folder} is not yours alone, so a console cannot safely reach a session. Remove it.")
@@ -50,8 +52,11 @@ class Host:
     """A session's end. `greet` is called for each console, and gives the function that answers it."""
 
     def __init__(self, greet: Callable[[], Answerer], card: Path) -> None:
-        self._greet, self._card, self._key = greet, card, secrets.token_bytes(32)
-        self._listener, self._closed = Listener(), threading.Event()
+        self._greet = greet
+        self._card = card
+        self._key = secrets.token_bytes(32)
+        self._listener = Listener()
+        self._closed = threading.Event()
         draft = card.with_suffix(".part")
         draft.write_text(json.dumps({"address": self._listener.address, "key": self._key.hex()}), encoding="utf-8")
         move_patiently(draft, card)
@@ -69,7 +74,8 @@ class Host:
     def _accept(self) -> None:
         while not self._closed.is_set():
             with suppress(OSError):
-                threading.Thread(target=self._serve, args=(self._listener.accept(),), daemon=True).start()
+                connection = self._listener.accept()
+                threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
 
     def _serve(self, connection: Any) -> None:
         with connection, suppress(OSError, EOFError, AuthenticationError):

@@ -39,7 +39,7 @@ class Order:
 
 
 class Launch:
-    """Starts the process. It prints to a file, because a pipe would break with the console."""
+    """Starts the session's process, which prints to a file because a pipe would break with the console."""
 
     def __init__(self, order: Order) -> None:
         self._card = private_folder() / f"{uuid.uuid4().hex}.json"
@@ -68,10 +68,13 @@ class Launch:
         with self._output:
             self._output.seek(0)
             printed = self._output.read().decode(errors="replace").strip()
-        if status and _REFUSED not in printed:
-            why = "".join(_EXCEPTION.findall(printed)[-1:])  # the rest is the chatter of libraries
-            return f"The session's process ended unexpectedly (exit status {status}). {why}".strip()
-        return printed.partition(_REFUSED)[2] if status else ""
+        if status == 0:
+            return ""
+        if _REFUSED in printed:
+            return printed.partition(_REFUSED)[2]
+        exceptions = _EXCEPTION.findall(printed)  # the rest is the chatter of libraries
+        why = exceptions[-1] if exceptions else ""
+        return f"The session's process ended unexpectedly (exit status {status}). {why}".strip()
 
 
 class _Cancelled(Exception):

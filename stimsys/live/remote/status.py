@@ -27,7 +27,7 @@ class State:
     seconds_left: float
     """Of playing, without breaks."""
     paused: bool = False
-    """Whether it waits for the operator."""
+    """Whether the session waits for the operator."""
     rest_left: float = 0.0
     """Of the shortest break."""
 
