@@ -55,13 +55,14 @@ def inventory(scope: Scope) -> dict[str, list[Listed]]:
     """List the devices under headings. A kind that cannot be listed says why."""
     use_scope(scope)
     virtual = Listed(f'"{VIRTUAL}": silent, keeps time', ["[audio]", f'device = "{VIRTUAL}"'])
+    where = "computer" if scope == "machine" else "network"
     return {
         "Sound outputs": [*_or_reason(_sound_outputs), virtual],
         "Sound inputs, for calibrate --input": _or_reason(_sound_inputs),
         "Serial ports": [Listed(text, trigger_lines("serial", port)) for port, text in serial_ports().items()],
         "Parallel ports": [Listed(text, trigger_lines("parallel", port)) for port, text in parallel_ports().items()],
         "MIDI outputs": _or_reason(lambda: [Listed(f'"{name}"', midi_lines(name)) for name in midi_outputs()]),
-        f"LSL streams on this {'computer' if scope == 'machine' else 'network'}": _streams(),
+        f"LSL streams on this {where}": _streams(),
     }
 
 

@@ -10,6 +10,7 @@ import time
 from pylsl import local_clock
 
 _FIFO_PRIORITY = 60  # above the kernel's interrupt threads (50), below a JACK server
+_THIS_PROCESS, _THIS_THREAD = -1, -2  # Windows's pseudo-handles
 _HIGH_PRIORITY_CLASS = 0x80
 _THREAD_PRIORITY_TIME_CRITICAL = 15
 _THREAD_SET_INFORMATION = 0x20
@@ -20,7 +21,9 @@ _SPIN = 0.002
 def request_realtime() -> bool:
     """Ask for real-time scheduling of the calling thread, and say whether it was granted."""
     if sys.platform == "win32":
-        kernel, process, thread = ctypes.windll.kernel32, ctypes.c_void_p(-1), ctypes.c_void_p(-2)  # pseudo-handles
+        kernel = ctypes.windll.kernel32
+        process = ctypes.c_void_p(_THIS_PROCESS)
+        thread = ctypes.c_void_p(_THIS_THREAD)
         raised = kernel.SetPriorityClass(process, _HIGH_PRIORITY_CLASS)
         return bool(raised and kernel.SetThreadPriority(thread, _THREAD_PRIORITY_TIME_CRITICAL))
     if sys.platform == "linux":
@@ -38,7 +41,7 @@ def start_at_own_priority(thread: threading.Thread) -> None:
     if sys.platform == "win32":
         kernel = ctypes.windll.kernel32
         handle = ctypes.c_void_p(kernel.OpenThread(_THREAD_SET_INFORMATION, False, thread.native_id))
-        kernel.SetThreadPriority(handle, kernel.GetThreadPriority(ctypes.c_void_p(-2)))
+        kernel.SetThreadPriority(handle, kernel.GetThreadPriority(ctypes.c_void_p(_THIS_THREAD)))
         kernel.CloseHandle(handle)
 
 
@@ -57,7 +60,8 @@ def quieten_interpreter() -> None:
 
 def wait_until(deadline: float) -> None:
     """Return at `deadline` on the LSL clock: sleep until just before it, then spin."""
-    if (rest := deadline - local_clock() - _SPIN) > 0:
+    rest = deadline - local_clock() - _SPIN
+    if rest > 0:
         time.sleep(rest)
     while local_clock() < deadline:
         pass

@@ -26,7 +26,9 @@ class Synthesizer:
 
     def __init__(self, midi: Midi) -> None:
         names = midi_outputs(midi.api)
-        found = [name for name in names if name == midi.port] or [n for n in names if midi.port.lower() in n.lower()]
+        found = [name for name in names if name == midi.port]
+        if not found:
+            found = [name for name in names if midi.port.lower() in name.lower()]
         if len(found) != 1:
             raise InputError(
                 f'{len(found) or "No"} MIDI outputs match "{midi.port}". Found: {quoted(names)}.\n'
@@ -39,7 +41,7 @@ class Synthesizer:
         self._api = midi.api
         self._jack: JackWatch | None = None
         self._down: set[tuple[int, int]] = set()
-        self._twins = len(_namesakes(found[0], names))
+        self._namesakes_at_start = len(_namesakes(found[0], names))
         try:
             self._open(found[0])
         except OSError as error:
@@ -72,7 +74,7 @@ class Synthesizer:
         except _DRIVER_ERRORS as error:
             self.failure = str(error)
             return
-        if len(_namesakes(self.name, names)) < self._twins:
+        if len(_namesakes(self.name, names)) < self._namesakes_at_start:
             self.failure = "it is no longer listed"
         else:
             self.confirmed_at = asked_at
@@ -82,9 +84,9 @@ class Synthesizer:
         self._close_port()
         with suppress(InputError, *_DRIVER_ERRORS):
             namesakes = _namesakes(self.name, midi_outputs(self._api))
-            if len(namesakes) == self._twins == 1:
+            if len(namesakes) == self._namesakes_at_start == 1:
                 self._open(namesakes[0])
-            elif len(namesakes) >= self._twins and self.name in namesakes:
+            elif len(namesakes) >= self._namesakes_at_start and self.name in namesakes:
                 self._open(self.name)
 
     def release_all(self) -> None:
@@ -105,7 +107,8 @@ class Synthesizer:
         if self._api == "jack":
             self._jack = JackWatch()
         self.name = name
-        self.failure, self.confirmed_at = None, local_clock()
+        self.failure = None
+        self.confirmed_at = local_clock()
         self.release_all()  # the last chord may have been cut off, in this run or an earlier one
 
     def _close_port(self) -> None:

@@ -18,7 +18,7 @@ class Eeg(ChannelSettings):
     trigger_stream: str | Literal[False] | None = None
     """The stream in which the amplifier's program sends the triggers that it receives. By default it is looked for."""
     host: str | None = None
-    """The computer that it comes from, if several streams share the name."""
+    """The computer that the stream comes from, if several streams share the name."""
     other_streams: Several[str] = ()
     """Further streams to record into the same file."""
     channels: int | None = Field(None, ge=1)

@@ -83,7 +83,7 @@ class Calibration(Settings):
     measured: str = ""
     """When and how."""
     output: str = ""
-    """The sound settings for which it holds."""
+    """The sound settings for which the latency holds."""
 
 
 class Rig(SettingsFile):
@@ -103,8 +103,11 @@ class Rig(SettingsFile):
     def _name_the_kinds(cls, triggers: Any) -> Any:
         if isinstance(triggers, dict):
             raise ValueError("Write [[triggers]], with double brackets, above each trigger.")
-        for trigger in triggers if isinstance(triggers, list) else ():
-            if isinstance(trigger, dict) and (kind := str(trigger.get("kind", ""))) not in TRIGGER_KINDS:
+        if not isinstance(triggers, list):
+            return triggers
+        kinds = [str(trigger.get("kind", "")) for trigger in triggers if isinstance(trigger, dict)]
+        for kind in kinds:
+            if kind not in TRIGGER_KINDS:
                 raise ValueError(
                     f'Each trigger needs a known kind, and one has "{kind}". {suggestion(kind, TRIGGER_KINDS)}'
                 )
@@ -122,7 +125,7 @@ class Rig(SettingsFile):
             raise ValueError(
                 f'port = "{SIMULATED}" needs the mock amplifier. Add [simulation] and [eeg], or remove it.'
             )
-        if self.simulation and self.simulation.meg + self.simulation.depth + bool(self.eeg) > 1:
+        if self.simulation and [self.simulation.meg, self.simulation.depth, bool(self.eeg)].count(True) > 1:
             raise ValueError(
                 "Simulated MEG or depth electrodes write their own file, and have no stream. Remove [eeg]."
             )
@@ -137,32 +140,27 @@ class Rig(SettingsFile):
     def simulated_box(self) -> Box | None:
         """Give the rules of the box that is wired to the mock amplifier, if one is."""
         sfreq = self.simulation.sfreq if self.simulation else None
-        return next((each.rules(sfreq) for each in self.triggers_of(SerialTrigger) if each.port == SIMULATED), None)
+        for trigger in self.triggers_of(SerialTrigger):
+            if trigger.port == SIMULATED:
+                return trigger.rules(sfreq)
+        return None
 
     def boxes(self, sfreq: float | None, simulated_port: str | None) -> dict[str, Box]:
         """Give the rules for each port that is sent codes, for an amplifier that streams at `sfreq`."""
-        return {
-            simulated_port if simulated_port and trigger.port == SIMULATED else trigger.port: trigger.rules(sfreq)
-            for trigger in self.coded_triggers
-        }
+        boxes = {}
+        for trigger in self.coded_triggers:
+            port = trigger.port
+            if port == SIMULATED and simulated_port:
+                port = simulated_port
+            boxes[port] = trigger.rules(sfreq)
+        return boxes
 
     def require_room_for_triggers(self, interval: float, sfreq: float | None) -> None:
         """Refuse triggers `interval` apart if an amplifier that streams at `sfreq` could miss or merge them."""
-        pulses = [
-            (trigger.label, trigger.rules(sfreq), trigger.amplifier_sfreq or sfreq) for trigger in self.coded_triggers
-        ]
-        pulses += [("the audio trigger", Box(0, "fixed", each.pulse), sfreq) for each in self.triggers_of(AudioTrigger)]
-        for name, box, rate in pulses:
-            if rate and not box.is_seen_at(rate):
-                raise InputError(
-                    f"The {1000 * box.pulse:g} ms pulse of {name} lasts under two samples at {rate:g} Hz, so triggers "
-                    "could be missed. Raise the amplifier's rate or, where the box allows, pulse in the rig."
-                )
-            if interval < (needed := box.least_interval(rate)):
-                raise InputError(
-                    f"The plan has triggers {1000 * interval:g} ms apart, but {name} needs {1000 * needed:g} ms for "
-                    "its pulse and a rest. Slow the protocol, shorten the pulse or raise the amplifier's rate."
-                )
+        for trigger in self.coded_triggers:
+            _require_room(trigger.label, trigger.rules(sfreq), interval, trigger.amplifier_sfreq or sfreq)
+        for audio in self.triggers_of(AudioTrigger):
+            _require_room("the audio trigger", Box(0, "fixed", audio.pulse), interval, sfreq)
 
     @property
     def coded_triggers(self) -> list[SerialTrigger | ParallelTrigger]:
@@ -191,6 +189,20 @@ class Rig(SettingsFile):
             return f"MIDI port {self.midi.port}"
         output = f"{self.audio.device} at {self.audio.sample_rate} Hz with a buffer of {self.audio.buffer:g} s"
         return f"{output} in exclusive mode" if self.audio.exclusive else output
+
+
+def _require_room(name: str, box: Box, interval: float, sfreq: float | None) -> None:
+    if sfreq and not box.is_seen_at(sfreq):
+        raise InputError(
+            f"The {1000 * box.pulse:g} ms pulse of {name} lasts under two samples at {sfreq:g} Hz, so triggers "
+            "could be missed. Raise the amplifier's rate or, where the box allows, pulse in the rig."
+        )
+    needed = box.least_interval(sfreq)
+    if interval < needed:
+        raise InputError(
+            f"The plan has triggers {1000 * interval:g} ms apart, but {name} needs {1000 * needed:g} ms for "
+            "its pulse and a rest. Slow the protocol, shorten the pulse or raise the amplifier's rate."
+        )
 
 
 def load_rig(source: str | Path, overrides: Overrides | None = None) -> Rig:

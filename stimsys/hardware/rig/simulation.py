@@ -41,9 +41,9 @@ class Simulation(Settings):
     meg: bool = False
     """Whether `stimsys simulate` records with a 306-sensor MEG system too, to a FIF file as its own program would."""
     depth: bool = False
-    """Whether it records with depth electrodes in place of a cap, likewise."""
+    """Whether `stimsys simulate` records with depth electrodes in place of a cap, likewise."""
     discharges: float = Field(4.0, ge=0, le=120)
-    """How many interictal discharges those see in a minute, on average over patients."""
+    """How many interictal discharges the depth electrodes see in a minute, on average over patients."""
     microphone: bool = False
     """Whether to add a channel, AUX, that picks up the sound, for trying `stimsys calibrate`."""
     sound_delay: float = Field(0.0, ge=0, le=1)

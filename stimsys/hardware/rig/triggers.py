@@ -52,7 +52,7 @@ class SerialTrigger(Settings):
 
     @property
     def label(self) -> str:
-        """What to call it in a message."""
+        """What to call the box in a message."""
         return f'the box "{self.box}"'
 
     def rules(self, sfreq: float | None = None) -> Box:
@@ -70,7 +70,7 @@ class ParallelTrigger(Settings):
 
     kind: Literal["parallel"]
     port: str
-    """Its address on Windows, such as "0x378", or its device on Linux, such as "/dev/parport0"."""
+    """The port's address on Windows, such as "0x378", or its device on Linux, such as "/dev/parport0"."""
     pulse: float | None = Field(None, ge=0.001, le=1)
     """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
     amplifier_sfreq: float | None = Field(None, gt=0)
@@ -83,7 +83,7 @@ class ParallelTrigger(Settings):
 
     @property
     def label(self) -> str:
-        """What to call it in a message."""
+        """What to call the port in a message."""
         return "the parallel port"
 
     def rules(self, sfreq: float | None = None) -> Box:
@@ -112,7 +112,7 @@ class AudioTrigger(Settings):
     pulse: float = Field(0.01, ge=0.0005, le=1)
     """The length of the pulse."""
     level: float = Field(0.9, ge=-1, le=1)
-    """Its height, as a fraction of full scale."""
+    """The pulse's height, as a fraction of full scale."""
 
 
 TRIGGER_KINDS: dict[str, type[Settings]] = {
@@ -126,7 +126,8 @@ TRIGGER_KINDS: dict[str, type[Settings]] = {
 def _lower_kind(table: Any) -> Any:
     """The kind chooses the schema, so it is read before that can forgive its letter case."""
     if isinstance(table, dict) and (key := respelled("kind", table)) in table:
-        return {name: value for name, value in table.items() if name != key} | {"kind": str(table[key]).lower()}
+        others = {name: value for name, value in table.items() if name != key}
+        return others | {"kind": str(table[key]).lower()}
     return table
 
 

@@ -13,34 +13,44 @@ _USUAL_FONTS = ("DejaVu Sans", "Segoe UI", "Arial")
 
 def choose_font(texts: Iterable[str], wanted: str | None) -> tuple[str, Path]:
     """Find a font that has every character of `texts`, so that a participant never faces empty boxes."""
-    needed = {ord(letter) for text in texts for letter in text if letter.isprintable() and not letter.isspace()}
-    installed = font_manager.FontManager().ttflist  # not matplotlib's saved list, which misses new fonts
-    fonts = sorted(installed, key=lambda font: (font.style != "normal", abs(_weight(font) - 400), font.name))
-    if wanted:
-        if not (candidates := [font for font in fonts if font.name.lower() == wanted.lower()]):
-            raise InputError(
-                f'screen.font names "{wanted}", which is not installed. {suggestion(wanted, {f.name for f in fonts})}'
-            )
-    else:
-        candidates = sorted(fonts, key=lambda font: font.name not in _USUAL_FONTS)
+    needed = {ord(letter) for letter in "".join(texts) if letter.isprintable() and not letter.isspace()}
     fewest_missing = needed
-    for font in candidates:
+    for font in _candidates(wanted):
         if font.name.startswith("Last Resort"):  # it has a box for everything
             continue
-        if not (missing := needed - set(ft2font.FT2Font(font.fname).get_charmap())):
+        missing = needed - set(ft2font.FT2Font(font.fname).get_charmap())
+        if not missing:
             return font.name, Path(font.fname)
         fewest_missing = min(fewest_missing, missing, key=len)
     letters = "".join(map(chr, sorted(fewest_missing)[:10]))
+    which = f"The font {wanted}" if wanted else "Every installed font"
     raise InputError(
-        f"{f'The font {wanted}' if wanted else 'Every installed font'} lacks some of the protocol's characters "
+        f"{which} lacks some of the protocol's characters "
         f"({letters}). Install a font for that script, or set screen.font in the rig to one that has them."
     )
+
+
+def _candidates(wanted: str | None) -> list[font_manager.FontEntry]:
+    """List the fonts to try, with upright ones of normal weight first."""
+    installed = font_manager.FontManager().ttflist  # not matplotlib's saved list, which misses new fonts
+    fonts = sorted(installed, key=lambda font: (font.style != "normal", abs(_weight(font) - 400), font.name))
+    if not wanted:
+        return sorted(fonts, key=lambda font: font.name not in _USUAL_FONTS)
+    named = [font for font in fonts if font.name.lower() == wanted.lower()]
+    if not named:
+        hint = suggestion(wanted, {font.name for font in fonts})
+        raise InputError(f'screen.font names "{wanted}", which is not installed. {hint}')
+    return named
 
 
 def direction(text: str) -> str:
     """Give PsychoPy's name for the way in which `text` runs."""
     kinds = {unicodedata.bidirectional(letter) for letter in text}
-    return "Arabic" if "AL" in kinds else "RTL" if "R" in kinds else "LTR"
+    if "AL" in kinds:
+        return "Arabic"
+    if "R" in kinds:
+        return "RTL"
+    return "LTR"
 
 
 def wrap(text: str, columns: int) -> str:
@@ -62,18 +72,25 @@ def wrap(text: str, columns: int) -> str:
 
 def _pieces(paragraph: str) -> list[str]:
     pieces = [""]
-    for before, letter in zip(f"a{paragraph}", paragraph, strict=False):
+    before = ""
+    for letter in paragraph:
         may_break = before == " " or _width(before) == 2
         if may_break and letter != " " and not unicodedata.category(letter).startswith("P"):
             pieces.append("")
         pieces[-1] += letter
+        before = letter
     return pieces
 
 
 def _width(text: str) -> int:
-    return sum(
-        2 if unicodedata.east_asian_width(letter) in "WF" else not unicodedata.combining(letter) for letter in text
-    )
+    """Count the columns that a text takes up."""
+    width = 0
+    for letter in text:
+        if unicodedata.east_asian_width(letter) in ("W", "F"):
+            width += 2
+        elif not unicodedata.combining(letter):
+            width += 1
+    return width
 
 
 def _weight(font: font_manager.FontEntry) -> int:

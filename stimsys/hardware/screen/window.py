@@ -40,7 +40,8 @@ class Window:
             raise InputError(
                 "There is no display for the participant's screen. Run on a desktop, or remove [screen] from the rig."
             )
-        self._screen, self._letters = screen, " ".join(sorted(set("".join(texts))))
+        self._screen = screen
+        self._letters = " ".join(sorted(set("".join(texts))))
         self._font, font_file = lettering.choose_font(texts, screen.font)
         with _in_plain_words():
             self._load(str(font_file))
@@ -74,7 +75,7 @@ class Window:
 
     def show_cross(self) -> float:
         """Show the fixation cross."""
-        return self._show([self._box((0, 0), size, _INK) for size in ((0.05, 0.005), (0.005, 0.05))], pointer=False)
+        return self._show(self._cross(0.05, 0.005), pointer=False)
 
     def show_scale(self, question: Question, confirm: str) -> float:
         """Show a question with none of its steps chosen, and return when it appeared."""
@@ -84,9 +85,9 @@ class Window:
             for step in range(question.steps)
         ]
         self._button = self._box((0, BUTTON_Y), BUTTON_SIZE, _DIM)
-        ends = {"left": (question.low, -SCALE_WIDTH / 2), "right": (question.high, SCALE_WIDTH / 2)}
         labels = [
-            self._text(text, (x, SCALE_Y - 0.1), size=0.03, columns=26, anchor=side) for side, (text, x) in ends.items()
+            self._text(question.low, (-SCALE_WIDTH / 2, SCALE_Y - 0.1), size=0.03, columns=26, anchor="left"),
+            self._text(question.high, (SCALE_WIDTH / 2, SCALE_Y - 0.1), size=0.03, columns=26, anchor="right"),
         ]
         texts = [
             self._text(question.text, (0, 0.2)),
@@ -97,13 +98,13 @@ class Window:
     def task_pictures(self, reminder: str) -> list[list[Any]]:
         """Make the mask and the digits from 1 to 9 beforehand, since that takes longer than a frame."""
         ring = self._visual.Circle(self._window, 0.07, lineColor=_INK, lineWidth=4, fillColor=None)
-        cross = [self._box((0, 0), (0.14, 0.008), _INK), self._box((0, 0), (0.008, 0.14), _INK)]
+        cross = self._cross(0.14, 0.008)
         digits = [[self._text(str(digit), (0, 0), size=0.14)] for digit in range(1, 10)]
         hint = self._text(reminder, (0, -0.42), size=0.8 * _LETTER, colour=_DIM)
         return [[*picture, hint] for picture in ([ring, *cross], *digits)]
 
     def swap(self, picture: list[Any]) -> float:
-        """Show one of those without losing a press, and return when it appeared."""
+        """Show one of the `task_pictures` without losing a press, and return when it appeared."""
         self._picture = picture
         return self.redraw()
 
@@ -124,7 +125,8 @@ class Window:
     def presses(self) -> list[Press]:
         """Hand over the presses since the last call, or since the picture appeared."""
         self._window.winHandle.dispatch_events()
-        presses, self._presses = self._presses, []
+        presses = self._presses
+        self._presses = []
         return presses
 
     def close(self) -> None:
@@ -137,15 +139,18 @@ class Window:
         logging.console.setLevel(logging.CRITICAL)
         import pyglet
 
-        if self._screen.monitor > (count := len(pyglet.canvas.get_display().get_screens())):
+        count = len(pyglet.canvas.get_display().get_screens())
+        if self._screen.monitor > count:
             raise InputError(
                 f"screen.monitor is {self._screen.monitor}, but there are {count}. Connect it, or choose another."
             )
         pyglet.font.add_file(font_file)
-        self._visual, self._key_name = visual, pyglet.window.key.symbol_string
+        self._visual = visual
+        self._key_name = pyglet.window.key.symbol_string
 
     def _show(self, picture: list[Any], *, pointer: bool) -> float:
-        self._picture, self._window.mouseVisible = picture, pointer
+        self._picture = picture
+        self._window.mouseVisible = pointer
         shown = self.redraw()
         # A press meant for the picture before must not answer this one.
         self._presses = [press for press in self.presses() if press.key == "escape"]
@@ -163,7 +168,8 @@ class Window:
     ) -> Any:
         wrapped = lettering.wrap(text, columns)
         while wrapped.count("\n") >= _LINES * _LETTER / size:  # a long page gets smaller letters
-            size, columns = size / 1.1, round(columns * 1.1)
+            size = size / 1.1
+            columns = round(columns * 1.1)
             wrapped = lettering.wrap(text, columns)
         layout = {
             "anchorHoriz": anchor,
@@ -178,13 +184,17 @@ class Window:
     def _box(self, position: tuple[float, float], size: tuple[float, float], colour: str) -> Any:
         return self._visual.Rect(self._window, *size, pos=position, fillColor=colour, lineColor=None)
 
+    def _cross(self, length: float, thickness: float) -> list[Any]:
+        return [self._box((0, 0), (length, thickness), _INK), self._box((0, 0), (thickness, length), _INK)]
+
     def _on_key(self, symbol: int, _modifiers: int) -> bool:
         self._presses.append(Press(local_clock(), self._key_name(symbol).lower()))
         return True
 
     def _on_click(self, x: int, y: int, _button: int, _modifiers: int) -> bool:
         width, height = self._window.winHandle.get_size()
-        self._presses.append(Press(local_clock(), None, ((x - width / 2) / height, (y - height / 2) / height)))
+        position = ((x - width / 2) / height, (y - height / 2) / height)
+        self._presses.append(Press(local_clock(), None, position))
         return True
 
     def _on_close(self) -> bool:

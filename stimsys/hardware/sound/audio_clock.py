@@ -34,7 +34,8 @@ class AudioClock:
     """
 
     def __init__(self, sample_rate: int, *, polled: bool | None = None) -> None:
-        self._rate, self._polled = sample_rate, polled
+        self._rate = sample_rate
+        self._polled = polled
         self.settled = False
         """Whether enough has been seen to tell the time."""
         self._recent: deque[Report] = deque(maxlen=_RECENT)
@@ -85,7 +86,9 @@ class AudioClock:
         slip = 0.0
         if played >= self._bin_end and self._earliest:
             slip = self._close_bin(self._earliest)
-            self._earliest, self._falls, self._bin_end = None, [], played + BIN
+            self._earliest = None
+            self._falls = []
+            self._bin_end = played + BIN
         if self._earliest is None or report.offset < self._earliest.offset:
             self._earliest = report
         if self._ends_a_tooth(report):
@@ -139,7 +142,10 @@ class AudioClock:
         if self._polled is False or len(self._recent) < _REPORTS_ON_A_TOOTH:
             return False
         fall = self._recent[-1].offset - report.offset
-        if fall < LEAST_SLIP or fall < 0.7 * (block := self._block()):
+        if fall < LEAST_SLIP:
+            return False
+        block = self._block()
+        if fall < 0.7 * block:
             return False
         offsets = np.array([each.offset for each in self._recent])
         steps = np.diff(offsets[-_REPORTS_ON_A_TOOTH:])
@@ -187,7 +193,8 @@ class _SteadyLine:
         slip = low.offset - (self.offset + self.drift * low.played)
         if len(self._points) >= _BINS_TO_SETTLE and abs(slip) > max(LEAST_SLIP, 8 * self.scatter):
             # Frames were lost, but the two clocks tick as before: the history still tells the drift.
-            self._points = deque(((x, y + slip) for x, y in self._points), _HISTORY)
+            shifted = [(played, offset + slip) for played, offset in self._points]
+            self._points = deque(shifted, maxlen=_HISTORY)
             self.slipped_after = self._points[-1][0]
         else:
             slip = 0.0

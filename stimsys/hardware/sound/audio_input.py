@@ -17,7 +17,8 @@ class AudioInput:
 
     def __init__(self, wanted: str, channel: int, sample_rate: int) -> None:
         library = portaudio()
-        device = self._device = find_device(wanted, "inputs", way_out="Give one of these names to --input.")
+        device = find_device(wanted, "inputs", way_out="Give one of these names to --input.")
+        self._device = device
         if not 1 <= channel <= device.inputs:
             raise InputError(
                 f'Cannot record channel {channel} of "{device.name}". It has {device.inputs} input(s). '
@@ -38,12 +39,16 @@ class AudioInput:
 
     def take(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the times and values of the samples so far, less the first moments, in which the clock settles."""
-        clock, frame = AudioClock(self.sample_rate, polled=self._device.is_polled()), 0
-        times, values = [np.empty(0)], [np.empty(0)]
+        clock = AudioClock(self.sample_rate, polled=self._device.is_polled())
+        frame = 0
+        times = [np.empty(0)]
+        values = [np.empty(0)]
         for taken_at, buffer in list(self._buffers):
             clock.observe(frame, taken_at)
             if clock.settled:
-                times.append(np.linspace(clock.time_of(frame), clock.time_of(frame + len(buffer)), len(buffer), False))
+                start = clock.time_of(frame)
+                end = clock.time_of(frame + len(buffer))
+                times.append(np.linspace(start, end, len(buffer), endpoint=False))
                 values.append(buffer)
             frame += len(buffer)
         if not clock.settled:
@@ -62,9 +67,11 @@ class AudioInput:
 
     def _callback(self, buffer: np.ndarray, _frames: int, times: Any, _status: Any) -> None:
         now = local_clock()
-        later, earlier = times.currentTime, times.inputBufferAdcTime
+        later = times.currentTime
+        earlier = times.inputBufferAdcTime
         if self._device.is_wasapi and earlier > later:  # PortAudio 19.7.0 adds the queue, and should subtract it
             later, earlier = earlier, later
-        self._buffers.append((now - driver_delay(later, earlier, self._latency), buffer[:, self._column].copy()))
+        taken_at = now - driver_delay(later, earlier, self._latency)
+        self._buffers.append((taken_at, buffer[:, self._column].copy()))
         if self._device.is_wasapi:
             time.sleep(LINGER)

@@ -57,7 +57,9 @@ class Output(Protocol):
 
 def open_output(audio: Audio, channels: int, fill: Fill) -> Output:
     """Start the one stream of a session, at the device's own rate and channel count if it refuses these."""
-    return (_VirtualOutput if audio.device == VIRTUAL else _PortAudioOutput)(audio, channels, fill)
+    if audio.device == VIRTUAL:
+        return _VirtualOutput(audio, channels, fill)
+    return _PortAudioOutput(audio, channels, fill)
 
 
 def is_back(audio: Audio) -> bool:
@@ -76,7 +78,10 @@ def is_back(audio: Audio) -> bool:
 
 def driver_delay(later: float, earlier: float, otherwise: float) -> float:
     """Subtract two of a driver's times, unless it left either unset, as several drivers do."""
-    return later - earlier if later and earlier and 0 <= later - earlier < _LONGEST_LATENCY else otherwise
+    delay = later - earlier
+    if later and earlier and 0 <= delay < _LONGEST_LATENCY:
+        return delay
+    return otherwise
 
 
 class _PortAudioOutput:
@@ -84,9 +89,11 @@ class _PortAudioOutput:
         library = portaudio()
         way_out = f'Set audio.device in the rig to one of these names, or to "{VIRTUAL}" for a silent rehearsal.'
         device = find_device(audio.device, "outputs", way_out=way_out)
-        self.name, self._fill = device.name, fill
+        self.name = device.name
+        self._fill = fill
         self._is_jack = device.driver.startswith("JACK")
-        self.polled, self.lingers = device.is_polled(exclusive=audio.exclusive), False
+        self.polled = device.is_polled(exclusive=audio.exclusive)
+        self.lingers = False
         if channels > device.outputs:
             raise InputError(
                 f'"{device.name}" has {device.outputs} output(s), but the rig uses output {channels}. Change '
@@ -101,7 +108,8 @@ class _PortAudioOutput:
         try:
             self._stream = open_stream(library.OutputStream, device, audio.sample_rate, counts, **options)
             self.latency = float(self._stream.latency)
-            self.sample_rate, self.channels = round(self._stream.samplerate), int(self._stream.channels)
+            self.sample_rate = round(self._stream.samplerate)
+            self.channels = int(self._stream.channels)
             self._stream.start()
         except library.PortAudioError as error:
             raise InputError(_cannot_open(device, audio, error)) from None
@@ -173,7 +181,8 @@ class _VirtualOutput:
     def __init__(self, audio: Audio, channels: int, fill: Fill) -> None:
         if audio.exclusive:
             raise InputError(_only_for_wasapi(VIRTUAL))
-        self.sample_rate, self.channels = audio.sample_rate, channels
+        self.sample_rate = audio.sample_rate
+        self.channels = channels
         self.latency = max(audio.buffer, _VIRTUAL_BUFFER)
         self._closing = threading.Event()
         buffer = np.zeros((round(_VIRTUAL_BLOCK * audio.sample_rate), channels), np.float32)
@@ -193,7 +202,8 @@ class _VirtualOutput:
         heard_at = local_clock() + self.latency
         while not self._closing.is_set():
             time.sleep(max(0.0, heard_at - self.latency - local_clock()))
-            if ran_dry := local_clock() > heard_at:
+            ran_dry = local_clock() > heard_at
+            if ran_dry:
                 heard_at = local_clock() + self.latency
             fill(buffer, heard_at, ran_dry)
             heard_at += period

@@ -24,7 +24,7 @@ class Device:
 
     @property
     def is_wasapi(self) -> bool:
-        """Whether its driver is WASAPI."""
+        """Whether the device's driver is WASAPI."""
         return "WASAPI" in self.driver
 
     def is_polled(self, *, exclusive: bool = False) -> bool | None:
@@ -62,14 +62,23 @@ def find_device(wanted: str, direction: Literal["inputs", "outputs"], *, way_out
     """Find the one device whose name is `wanted`, or else contains all its words."""
     devices = [device for device in sound_devices() if getattr(device, direction)]
     words = wanted.lower().replace(",", " ").split()
-    exact = [
-        device for device in devices if wanted.lower() in (device.name.lower(), device.name.lower().split(", ")[0])
-    ]
-    found = exact or [device for device in devices if all(word in device.name.lower() for word in words)]
+    found = [device for device in devices if _is_called(device, wanted)]
+    if not found:
+        found = [device for device in devices if _has_words(device, words)]
     if len(found) != 1:
         names = "".join(f'\n  "{device.name}"' for device in found or devices) or " none."
         raise InputError(f'{len(found) or "No"} sound {direction} match "{wanted}". Found:{names}\n{way_out}')
     return found[0]
+
+
+def _is_called(device: Device, wanted: str) -> bool:
+    name = device.name.lower()
+    without_driver = name.split(", ")[0]
+    return wanted.lower() in (name, without_driver)
+
+
+def _has_words(device: Device, words: list[str]) -> bool:
+    return all(word in device.name.lower() for word in words)
 
 
 def portaudio() -> ModuleType:

@@ -33,7 +33,7 @@ class Report:
     played: float
     """The seconds of sound before the buffer."""
     offset: float
-    """When it is said to sound on the LSL clock, less `played`."""
+    """When the buffer is said to sound on the LSL clock, less `played`."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ class Sawtooth:
     """A line under the reports, which touches the bottoms of the teeth."""
 
     def __init__(self, first: Fall, block: float) -> None:
-        self.offset, self.drift = first.bottom, 0.0
+        self.offset = first.bottom
+        self.drift = 0.0
         self.slipped_after = 0.0
         """The seconds of sound that had surely been played before the last slip."""
         self._block = block

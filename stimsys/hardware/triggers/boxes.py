@@ -24,7 +24,7 @@ class Box:
     text: str | None = None
     """How a code is spelt, for a box that wants text in place of a byte."""
     is_parallel: bool = False
-    """Whether it is no box, but a parallel port's own pins."""
+    """Whether the rules are for no box, but for a parallel port's own pins."""
 
     def opening(self) -> bytes:
         """What to write once the port is open."""
@@ -51,7 +51,10 @@ class Box:
 
     def least_interval(self, sfreq: float | None) -> float:
         """The shortest time between triggers that leaves the lines visibly at rest."""
-        return self.pulse + max(_LEAST_REST, _SAMPLES_TO_BE_SEEN / sfreq if sfreq else 0)
+        rest = _LEAST_REST
+        if sfreq:
+            rest = max(rest, _SAMPLES_TO_BE_SEEN / sfreq)
+        return self.pulse + rest
 
 
 BOXES = {

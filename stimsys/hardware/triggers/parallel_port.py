@@ -74,8 +74,10 @@ class InpOutPort:
     """A port's registers on Windows."""
 
     def __init__(self, dll: Any, address: int) -> None:
-        self._dll, self._address = dll, address
-        if (extended := address + _EXTENDED_CONTROL) <= _HIGHEST_ADDRESS:
+        self._dll = dll
+        self._address = address
+        extended = address + _EXTENDED_CONTROL
+        if extended <= _HIGHEST_ADDRESS:
             dll.Out32(extended, self._read(extended) & ~_MODE | _BYTE_MODE)
         dll.Out32(address + _CONTROL, self._read(address + _CONTROL) & ~_AS_INPUT)
         self.write(b"\0")

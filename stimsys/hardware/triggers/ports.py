@@ -20,7 +20,8 @@ class TriggerPort:
     """A serial box or a parallel port. One that fails is remembered as down until `reopen` brings it back."""
 
     def __init__(self, name: str, box: Box) -> None:
-        self.name, self.box = name, box
+        self.name = name
+        self.box = box
         self.failure: str | None = None
         try:
             self._port = self._open()
@@ -75,7 +76,8 @@ class MarkerOutlets:
 
     def __init__(self, source_id: str, *, responses: bool) -> None:
         self.headers = [marker_header(source_id=f"{source_id}-markers"), trial_header(f"{source_id}-trials")]
-        self.headers += [marker_header(RESPONSE_STREAM, f"{source_id}-responses")] * responses
+        if responses:
+            self.headers.append(marker_header(RESPONSE_STREAM, f"{source_id}-responses"))
         self._text, self._numbers, *self._responses = (open_outlet(header) for header in self.headers)
 
     def send_response(self, text: str, time: float) -> None:
