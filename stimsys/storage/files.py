@@ -25,7 +25,7 @@ _WAITS = (0.01, 0.05, 0.2, 0.5, 1.0)
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Create or replace a file in one step, with its content already on the disk."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    draft = hidden_beside(path, "part")
     try:
         with draft.open("wb") as file:
             file.write(content)
@@ -37,6 +37,11 @@ def write_atomically(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def hidden_beside(path: Path, ending: str) -> Path:
+    """Make up a name for a hidden file in the same folder as `path`."""
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.{ending}")
+
+
 def move_patiently(source: Path, target: Path) -> None:
     """Move a file, in place of any at `target`."""
     patiently(partial(source.replace, target))
@@ -44,7 +49,8 @@ def move_patiently(source: Path, target: Path) -> None:
 
 def patiently(action: Callable[[], object]) -> None:
     """Try again for a moment: Windows refuses to move a file that a console or a virus scanner is reading."""
-    for wait in _WAITS if sys.platform == "win32" else ():
+    waits = _WAITS if sys.platform == "win32" else ()
+    for wait in waits:
         with suppress(PermissionError):
             action()
             return
@@ -87,10 +93,12 @@ def sync_folder(folder: Path) -> None:
 
 def append_whole(file: io.FileIO, content: bytes | memoryview) -> None:
     """Append to an unbuffered file. If the disk fills on the way, take back the part that fitted."""
-    end, rest = file.tell(), memoryview(content)
+    end = file.tell()
+    rest = memoryview(content)
     try:
         while rest:
-            rest = rest[file.write(rest) :]
+            written = file.write(rest)
+            rest = rest[written:]
     except OSError:
         file.truncate(end)
         file.seek(end)

@@ -1,6 +1,5 @@
 """Sorting whatever a user points at by participant."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from stimsys.base.errors import InputError, quoted
-from stimsys.storage.bids import layout as bids
+from stimsys.storage.bids import layout
 from stimsys.storage.formats.registry import header_of, is_recording, recordings_in, stem_of
 from stimsys.storage.reading import Reading
 from stimsys.storage.study.session import DESCRIPTION, Session, find_sessions
@@ -30,36 +29,48 @@ def find_participants(
     inputs: Sequence[Path], reading: Reading | None = None, *, subject: str | None = None
 ) -> list[ParticipantFiles]:
     """A file is one participant, and so are a participant's sessions. A `subject` pools them all."""
-    found = [pair for path in inputs for pair in _expand(path, (reading or Reading()).task)]
-    if twice := [path for path, count in Counter(path.resolve() for _, path in found).items() if count > 1]:
+    task = reading.task if reading else None
+    found = []
+    for path in inputs:
+        found += _expand(path, task)
+    counts = Counter(path.resolve() for _, path in found)
+    if twice := [path for path, count in counts.items() if count > 1]:
         raise InputError(f"{twice[0]} is given twice, which would count its trials twice. Give it once.")
     paths = tuple(path for _, path in found)
     if waiting := session_to_join(paths):
         subject = subject or waiting.subject
     if subject is not None:
         return [ParticipantFiles(subject, paths)]
+    return _by_participant(found)
+
+
+def _by_participant(found: Sequence[tuple[str, Path]]) -> list[ParticipantFiles]:
+    """Pool the sessions in one participant's folder. Different participants of one name are numbered."""
     by_owner: dict[tuple[str, Path], list[Path]] = {}
     for name, path in found:
-        by_owner.setdefault((name, path if is_recording(path) or path.is_file() else path.resolve().parent), []).append(
-            path
-        )
-    totals, seen = Counter(name for name, _ in by_owner), Counter[str]()
+        stands_alone = is_recording(path) or path.is_file()
+        owner = path if stands_alone else path.resolve().parent
+        by_owner.setdefault((name, owner), []).append(path)
+    totals = Counter(name for name, _ in by_owner)
+    seen: Counter[str] = Counter()
     participants = []
-    for (name, _), own in by_owner.items():
+    for (name, _), paths in by_owner.items():
         seen[name] += 1
-        participants.append(ParticipantFiles(name if totals[name] == 1 else f"{name}_{seen[name]}", tuple(own)))
+        subject = name if totals[name] == 1 else f"{name}_{seen[name]}"
+        participants.append(ParticipantFiles(subject, tuple(paths)))
     return participants
 
 
 def by_session(files: ParticipantFiles) -> list[ParticipantFiles]:
     """Part a participant who has several sessions, naming each as ``01_ses-02``."""
-    if len(files.paths) == 1 or len({path.name for path in files.paths if is_folder_of_runs(path)}) < len(files.paths):
+    session_names = {path.name for path in files.paths if is_folder_of_runs(path)}
+    if len(files.paths) == 1 or len(session_names) < len(files.paths):
         return [files]
     return [ParticipantFiles(f"{files.subject}_{path.name}", (path,)) for path in files.paths]
 
 
 def participant_of(name: str) -> str:
-    """Undo that naming."""
+    """Give the participant's own ID from a name that `by_session` has made."""
     return name.partition("_ses-")[0]
 
 
@@ -94,10 +105,10 @@ def _expand(path: Path, task: str | None) -> list[tuple[str, Path]]:
         return [(stem_of(path), header_of(path))]
     if sessions := find_sessions(path):
         return [(session.subject, session.folder) for session in sessions]
-    if folders := bids.find_sessions(path, task):
-        return [(bids.subject_of(folder), folder) for folder in folders]
+    if folders := layout.find_sessions(path, task):
+        return [(layout.subject_of(folder), folder) for folder in folders]
     if files := recordings_in(path):
         return [(stem_of(file), file) for file in files]
-    inner = sorted(each.name for each in path.iterdir() if each.is_dir() and not re.match(r"\.", each.name))
+    inner = sorted(each.name for each in path.iterdir() if each.is_dir() and not each.name.startswith("."))
     way_out = f"Give the folders in it, such as {quoted(inner[:2])}." if inner else "Check the path."
     raise InputError(f"{path} is no study, session or BIDS folder, and holds no recording. {way_out}")

@@ -19,24 +19,32 @@ def overview(sources: list[Path], reading: Reading) -> dict[str, Any]:
     then hold the totals, and the rate and channels of the first.
     """
     participants = find_participants(sources, reading)
-    each, errors = [], {}
-    for one in participants:
+    described = []
+    errors = {}
+    for participant in participants:
         try:
-            recording = read_recording(*one.paths, reading=reading)
-            each.append({"subject": one.subject, **_facts(recording, _regions(recording, reading, one.subject))})
+            recording = read_recording(*participant.paths, reading=reading)
+            regions = _regions(recording, reading, participant.subject)
+            described.append({"subject": participant.subject, **_facts(recording, regions)})
         except InputError as error:
-            errors[one.subject] = error
-    if not each:
+            errors[participant.subject] = error
+    if not described:
         raise next(iter(errors.values()))
+    first = described[0]
     if len(participants) == 1:
-        return {key: value for key, value in each[0].items() if key != "subject"}
+        return {key: value for key, value in first.items() if key != "subject"}
+    events: Counter[str] = Counter()
+    warnings = []
+    for facts in described:
+        events += Counter(facts["events"])
+        warnings += [f"{facts['subject']}: {warning}" for warning in facts["warnings"]]
     return {
-        "sfreq": each[0]["sfreq"],
-        "n_samples": sum(facts["n_samples"] for facts in each),
-        "channels": each[0]["channels"],
-        "events": dict(sum((Counter(facts["events"]) for facts in each), Counter[str]())),
-        "warnings": [f"{facts['subject']}: {warning}" for facts in each for warning in facts["warnings"]],
-        "participants": each,
+        "sfreq": first["sfreq"],
+        "n_samples": sum(facts["n_samples"] for facts in described),
+        "channels": first["channels"],
+        "events": dict(events),
+        "warnings": warnings,
+        "participants": described,
         "unreadable": {subject: str(error) for subject, error in errors.items()},
     }
 
@@ -48,16 +56,15 @@ def _regions(recording: Recording, reading: Reading, subject: str) -> dict[str, 
         if reading.electrodes or reading.segmentation:
             raise
         return {}  # nobody asked for this table
-    return (
-        {row.channel: {"region": row.region} for row in contacts.table.itertuples()}
-        if contacts and contacts.has_regions
-        else {}
-    )
+    if not contacts or not contacts.has_regions:
+        return {}
+    return {row.channel: {"region": row.region} for row in contacts.table.itertuples()}
 
 
 def _facts(recording: Recording, regions: dict[str, dict[str, str]]) -> dict[str, Any]:
-    raw, cut = recording.raw, recording.cut
-    return {
+    raw = recording.raw
+    cut = recording.cut
+    facts = {
         "sfreq": float(raw.info["sfreq"]),
         "n_samples": len(cut.times) if cut else int(raw.n_times),
         "channels": [
@@ -73,5 +80,8 @@ def _facts(recording: Recording, regions: dict[str, dict[str, str]]) -> dict[str
         "ground": recording.acquisition.ground or None,
         "mains": recording.acquisition.mains,
         "timing": list(recording.timing),
-        **({"tmin": float(cut.times[0]), "n_segments": len(recording.events)} if cut else {}),
     }
+    if cut:
+        facts["tmin"] = float(cut.times[0])
+        facts["n_segments"] = len(recording.events)
+    return facts

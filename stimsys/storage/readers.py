@@ -34,30 +34,41 @@ def read_recording(*paths: Path, reading: Reading | None = None) -> Recording:
         recording = read_session(session, reading, [path for path in paths if path != session.folder])
     else:
         recording = _read_all(paths, reading)
-    raw, sfreq = recording.raw, recording.raw.info["sfreq"]
+    return _with_amplitude_warnings(recording)
+
+
+def _with_amplitude_warnings(recording: Recording) -> Recording:
+    raw = recording.raw
+    sfreq = raw.info["sfreq"]
     if "eeg" not in raw:
         return recording
-    gain = max(recording.cut.trials or [1]) ** 0.5 if recording.cut else 1.0  # averaging makes EEG smaller
+    gain = 1.0
+    if recording.cut and recording.cut.trials:  # averaging makes EEG smaller
+        gain = max(recording.cut.trials) ** 0.5
     excerpt = raw.get_data("eeg", stop=min(raw.n_times, 1 + round(_EXCERPT * sfreq)))
     if recording.acquisition.unreferenced and len(excerpt) > 1:  # what all electrodes share can be millivolts
         excerpt = np.diff(excerpt, axis=0)
-    doubts = amplitude_warnings(excerpt, sfreq, gain=gain)
-    return replace(recording, warnings=(*recording.warnings, *(f"{each} If so, set input.unit." for each in doubts)))
+    warnings = [f"{each} If so, set input.unit." for each in amplitude_warnings(excerpt, sfreq, gain=gain)]
+    return replace(recording, warnings=(*recording.warnings, *warnings))
 
 
 def related_files(path: Path) -> list[Path]:
     """List the files that could bear on how `path` is read, so that a new one among them can be noticed."""
     if is_folder_of_runs(path):
-        near = [*path.rglob("*"), *([] if is_session(path) else layout.files_above(path))]
+        near = list(path.rglob("*"))
+        if not is_session(path):
+            near += layout.files_above(path)
     else:
         near = [each for each in path.parent.iterdir() if each.name.lower().startswith(stem_of(path).lower())]
-        near += [*path.parent.iterdir(), *layout.files_above(path.parent)] if layout.is_run(path) else []
+        if layout.is_run(path):
+            near += [*path.parent.iterdir(), *layout.files_above(path.parent)]
     return sorted({each for each in near if each.is_file() and not each.name.startswith(".")})
 
 
 def _read_all(paths: tuple[Path, ...], reading: Reading) -> Recording:
-    """A participant may also have come for a session with no EEG."""
-    recordings, errors = [], []
+    """Read and join recordings. A participant may also have come for a session with no EEG."""
+    recordings = []
+    errors = []
     for path in paths:
         try:
             recordings.append(_read(path, reading))

@@ -72,7 +72,7 @@ class Reading(ChannelSettings):
     electrodes: PathPattern | None = None
     """For intracranial data: a BIDS table of the contacts. ``{subject}`` in its path stands for the participant."""
     region_column: str | None = None
-    """Its column of regions, if that is not recognised or if there are several."""
+    """The electrode table's column of regions, if that is not recognised or if there are several."""
     segmentation: PathPattern | None = None
     """A FreeSurfer volume in which to look the contacts up, in place of that column."""
     coordinates: Literal["auto", "mni", "scanner", "surface"] = "auto"
@@ -103,8 +103,12 @@ class Reading(ChannelSettings):
     def _look_beside_the_recipe(cls, positions: str | None, info: ValidationInfo) -> str | None:
         if positions is None:
             return None
-        folder, path = (info.context or {}).get("folder", Path()), Path(positions).expanduser()
-        return next((str(each.resolve()) for each in (folder / path, path) if each.is_file()), positions)
+        folder = (info.context or {}).get("folder", Path())
+        path = Path(positions).expanduser()
+        for candidate in (folder / path, path):
+            if candidate.is_file():
+                return str(candidate.resolve())
+        return positions
 
     @classmethod
     def of_overrides(cls, overrides: Overrides | None) -> Self:
@@ -112,7 +116,8 @@ class Reading(ChannelSettings):
         values: dict[str, Any] = {}
         for key, value in (overrides or {}).items():
             override(values, key.removeprefix("input."), value)
-        if not isinstance(table := values.pop("input", {}), dict):
+        table = values.pop("input", {})
+        if not isinstance(table, dict):
             raise InputError("input is a table of settings. Set one of its keys, such as input.unit=uV.")
         return Document("The input settings", Path(), table | values).validate(cls)
 

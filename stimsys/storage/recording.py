@@ -86,7 +86,10 @@ class Recording:
         """The `events`, indexed by their place among all annotations."""
         table = pd.DataFrame(marks_of(self.raw), columns=Mark._fields)[["sample", "label"]]
         table = table.astype({"sample": int, "label": str})
-        return table if self.cut else table[~table["label"].str.upper().str.startswith(("BAD", "EDGE"))]
+        if self.cut:
+            return table
+        is_no_event = table["label"].str.upper().str.startswith(("BAD", "EDGE"))
+        return table[~is_no_event]
 
     @property
     def stage(self) -> str:
@@ -97,13 +100,15 @@ class Recording:
     def event_counts(self) -> dict[str, int]:
         """How often each label occurs, with numbers in numerical order."""
         counts = Counter(self.events["label"])
-        return {label: counts[label] for label in sorted(counts, key=lambda label: label.rjust(12 * label.isdecimal()))}
+        return {label: counts[label] for label in sorted(counts, key=_numbers_padded)}
 
     def as_mne(self) -> mne.io.BaseRaw | mne.BaseEpochs | list[mne.Evoked]:
         """Give the data in MNE's class for their stage."""
         if not self.cut:
             return self.raw
-        labels, info, tmin = self.events["label"], self.raw.info, self.cut.times[0]
+        labels = self.events["label"]
+        info = self.raw.info
+        tmin = self.cut.times[0]
         data = self.raw.get_data().reshape(len(info["chs"]), len(labels), -1).swapaxes(0, 1)
         if self.cut.trials:
             pieces = zip(data, labels, self.cut.trials, strict=True)
@@ -113,9 +118,14 @@ class Recording:
         return mne.EpochsArray(data, info, events, tmin, ids, verbose="error")
 
 
+def _numbers_padded(label: str) -> str:
+    return label.rjust(12) if label.isdecimal() else label
+
+
 def with_plan(recording: Recording, plan: pd.DataFrame) -> Recording:
     """Add what a session's plan, with its `sound` files, says of the whole recording."""
-    coded = plan[plan.groupby("condition")["code"].transform("nunique") == 1]  # or a code would stand for others too
+    codes_in_condition = plan.groupby("condition")["code"].transform("nunique")
+    coded = plan[codes_in_condition == 1]  # or a code would stand for others too
     return replace(
         recording,
         codes=dict(zip(coded["condition"], coded["code"].astype(str), strict=True)),
@@ -136,7 +146,8 @@ def without_repeated_events(recording: Recording) -> Recording:
     Counted twice, they would pass for independent trials, and make noise significant.
     """
     events = recording.event_annotations
-    repeated = events.groupby("label")["sample"].diff() <= max(1, _SAME_MOMENT * recording.raw.info["sfreq"])
+    since_the_last = events.groupby("label")["sample"].diff()
+    repeated = since_the_last <= max(1, _SAME_MOMENT * recording.raw.info["sfreq"])
     if not repeated.any():
         return recording
     recording.raw.annotations.delete(events.index[repeated].to_numpy())
@@ -156,20 +167,24 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
     sfreq = max(recordings, key=lambda recording: recording.raw.n_times).raw.info["sfreq"]
     starts = np.cumsum([0, *(recording.raw.n_times for recording in recordings)])
     data = np.empty((len(first.raw.ch_names), starts[-1]))
-    marks, tables = [] if first.cut else seam_marks(starts[1:-1]), []
+    marks = [] if first.cut else seam_marks(starts[1:-1])
+    tables = []
+    counts: list[int] = []
     for each, start in zip(recordings, starts, strict=False):
         order = [each.raw.ch_names.index(name) for name in first.raw.ch_names]
         data[:, start : start + each.raw.n_times] = each.raw.get_data(order)
         marks += [mark._replace(sample=mark.sample + start) for mark in marks_of(each.raw)]
-        tables += [] if each.trials is None else [each.trials.assign(sample=each.trials["sample"] + start)]
+        if each.trials is not None:
+            tables.append(each.trials.assign(sample=each.trials["sample"] + start))
+        if each.cut and each.cut.trials:
+            counts += each.cut.trials
     raw = mne.io.RawArray(data, info_at_rate(first.raw.info, sfreq), verbose="error")
     raw.info["bads"] = sorted({name for each in recordings for name in each.raw.info["bads"]})
     annotate(raw, marks)
-    counts = tuple(count for each in recordings if each.cut for count in each.cut.trials or ())
     return replace(
         first,
         raw=raw,
-        cut=first.cut and Cut(first.cut.times, counts or None),
+        cut=Cut(first.cut.times, tuple(counts) or None) if first.cut else None,
         codes={label: code for each in recordings for label, code in each.codes.items()},
         trials=pd.concat(tables, ignore_index=True) if len(tables) == len(recordings) else None,
         files=tuple(path for each in recordings for path in each.files),

@@ -1,14 +1,13 @@
 """Replacing a set of files wholly or not at all. Windows refuses to touch one that Excel or a player has open."""
 
 import logging
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 from stimsys.base.errors import InputError
-from stimsys.storage.files import describe_os_error, move_patiently, patiently, sync_file, sync_folder
+from stimsys.storage.files import describe_os_error, hidden_beside, move_patiently, patiently, sync_file, sync_folder
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +27,10 @@ def replace_files(contents: Mapping[Path, Content], *, obsolete: Iterable[Path] 
 
     The first of `contents` is the last to go and the first to come, so it can list the others in case of a crash.
     """
-    for path in filter(Path.is_dir, contents):
-        raise InputError(f"{path} is a folder, where a file is to be written. Move it away, or give another --out.")
-    drafts = {path: _hidden(path, "part") for path in contents}
+    for path in contents:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, where a file is to be written. Move it away, or give another --out.")
+    drafts = {path: hidden_beside(path, "part") for path in contents}
     try:
         for path, content in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -68,7 +68,7 @@ def _swap(drafts: Mapping[Path, Path], leaving: Iterable[Path]) -> list[Path]:
     earlier = []
     with ExitStack() as undo:
         for path in filter(Path.is_file, leaving):
-            aside = _hidden(path, "old")
+            aside = hidden_beside(path, "old")
             move_patiently(path, aside)
             undo.callback(partial(move_patiently, aside, path))
             earlier.append(aside)
@@ -86,10 +86,6 @@ def _write(draft: Path, content: Content) -> None:
         content(draft)
     with draft.open("r+b") as file:
         sync_file(file)
-
-
-def _hidden(path: Path, ending: str) -> Path:
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.{ending}")
 
 
 @contextmanager

@@ -23,32 +23,34 @@ def read_markers(path: Path, file: mido.MidiFile) -> pd.DataFrame:
     """Tabulate the `score_time` and `label` of a MIDI file's marker events."""
     messages = list(file)
     timed = zip(accumulate(message.time for message in messages), messages, strict=True)
-    if not (rows := [(float(time), _text(message.text)) for time, message in timed if message.type == "marker"]):
+    rows = [(float(time), _text(message.text)) for time, message in timed if message.type == "marker"]
+    if not rows:
         raise InputError(f"{path} holds no markers. Add some in a sequencer, or give times or bars with --marks FILE.")
     return pd.DataFrame(rows, columns=["score_time", "label"])
 
 
 def read_marks(path: Path, file: mido.MidiFile, score: Score) -> tuple[pd.DataFrame, list[str]]:
-    """Read `score_time` and `label` in the file's order, and any `bar` and `beat`, with notes on the bars."""
-    notes: list[str] = []
+    """Read `score_time` and `label` in the file's order, and any `bar` and `beat`, with warnings about the bars."""
+    warnings: list[str] = []
     if _has_column(path, _TIMES):
         table = read_table(path, required=[_TIMES])
         times = numbers(table, column_of(table, _TIMES) or "", path)
         marks = pd.DataFrame({"score_time": times, "label": _labels(table)})
     elif _has_column(path, _BARS):
-        marks, notes = _read_bars(path, file, score)
+        marks = _read_bars(path, file, score, warnings)
     else:
         marks = read_labels(path).rename(columns={"onset": "score_time"})[["score_time", "label"]]
     if marks.empty:
         raise InputError(f'{path} holds no marks. Give a time in seconds on each line, or bars under a header "bar".')
     end = max(score.duration, file.length)
-    if (outside := ~marks["score_time"].between(0, end + _SLACK)).any():
+    outside = ~marks["score_time"].between(0, end + _SLACK)
+    if outside.any():
         raise InputError(
             f"{path}, line {outside.idxmax()}: {marks['score_time'][outside].iloc[0]:g} s lies outside the score, "
             f"which lasts {end:.2f} s ({outside.sum()} of {len(marks)} marks do). Give seconds of the MIDI file, not "
             'of the recording, or put a header "bar" above bar numbers.'
         )
-    return marks.reset_index(drop=True), notes
+    return marks.reset_index(drop=True), warnings
 
 
 def _text(latin: str) -> str:
@@ -60,27 +62,47 @@ def _text(latin: str) -> str:
 
 def _has_column(path: Path, names: str) -> bool:
     lines = read_text(path).lower().split("\n")[:LINES_ABOVE_HEADER]
-    rows = (cells_of(line, delimiter) for line in lines for delimiter in DELIMITERS)
-    return any(set(names.split("|")) & set(row) and not any(map(is_number, row[0].split()[:1])) for row in rows if row)
+    wanted = set(names.split("|"))
+    for line in lines:
+        for delimiter in DELIMITERS:
+            cells = cells_of(line, delimiter)
+            if wanted & set(cells) and not _begins_with_a_number(cells[0]):
+                return True
+    return False
+
+
+def _begins_with_a_number(cell: str) -> bool:
+    words = cell.split()
+    return bool(words) and is_number(words[0])
 
 
 def _labels(table: pd.DataFrame) -> pd.Series | str:
-    return table[column] if (column := column_of(table, _LABELS)) else ""
+    column = column_of(table, _LABELS)
+    return table[column] if column else ""
 
 
-def _read_bars(path: Path, file: mido.MidiFile, score: Score) -> tuple[pd.DataFrame, list[str]]:
-    table, grid = read_table(path, required=[_BARS]), midi_beats(file)
-    notes = _doubts(grid, score, has_pickup := _has_pickup_bar(file) and grid["bar"].max() > 1)
-    grid = _with_pickup(grid) if has_pickup else grid
+def _read_bars(path: Path, file: mido.MidiFile, score: Score, warnings: list[str]) -> pd.DataFrame:
+    table = read_table(path, required=[_BARS])
+    grid = midi_beats(file)
+    has_pickup = _has_pickup_bar(file) and grid["bar"].max() > 1
+    warnings += _bar_warnings(grid, score, has_pickup)
+    if has_pickup:
+        grid = _with_pickup(grid)
+
     bars = numbers(table, column_of(table, _BARS) or "", path)
-    beats = numbers(table, column, path, blanks=True) if (column := column_of(table, "beat")) else bars * np.nan
+    beat_column = column_of(table, "beat")
+    beats = numbers(table, beat_column, path, blanks=True) if beat_column else pd.Series(np.nan, table.index)
     onsets = grid["onset"].to_numpy()
-    onsets = np.append(onsets, 2 * onsets[-1] - onsets[-2] if len(onsets) > 1 else score.duration)
+    end_of_last_beat = 2 * onsets[-1] - onsets[-2] if len(onsets) > 1 else score.duration
+    onsets = np.append(onsets, end_of_last_beat)
     places = grid["bar"].searchsorted(bars) + beats.fillna(1) - 1
     times = pd.Series(np.interp(places, np.arange(len(onsets)), onsets), table.index)
     _require_in_score(path, bars, beats, times, grid["bar"].value_counts())
-    marks = {"score_time": times.clip(lower=0), "label": _labels(table), "bar": bars.astype(int), "beat": beats}
-    return pd.DataFrame(marks).drop(columns=[] if column else ["beat"]), notes
+
+    marks = pd.DataFrame({"score_time": times.clip(lower=0), "label": _labels(table), "bar": bars.astype(int)})
+    if beat_column:
+        marks["beat"] = beats
+    return marks
 
 
 def _require_in_score(path: Path, bars: pd.Series, beats: pd.Series, times: pd.Series, counts: pd.Series) -> None:
@@ -106,30 +128,45 @@ def _require_in_score(path: Path, bars: pd.Series, beats: pd.Series, times: pd.S
 
 def _has_pickup_bar(file: mido.MidiFile) -> bool:
     """Notation programs give a pickup a time signature of its own, which lasts for that one bar."""
-    lengths = {
-        tick: 4 * file.ticks_per_beat * message.numerator / message.denominator
-        for track in file.tracks
-        for tick, message in zip(accumulate(message.time for message in track), track, strict=True)
-        if message.type == "time_signature"
-    }
-    return 0 in lengths and lengths.get(round(lengths[0]), 0) > lengths[0]
+    bar_lengths = {}  # in ticks, by the tick of the time signature
+    for track in file.tracks:
+        tick = 0
+        for message in track:
+            tick += message.time
+            if message.type == "time_signature":
+                bar_lengths[tick] = 4 * file.ticks_per_beat * message.numerator / message.denominator
+    if 0 not in bar_lengths:
+        return False
+    first = bar_lengths[0]
+    second = bar_lengths.get(round(first), 0)
+    return second > first
 
 
 def _with_pickup(grid: pd.DataFrame) -> pd.DataFrame:
     """Make the first bar a whole bar 0, which begins before the file does."""
     rest = grid[grid["bar"] > 1].assign(bar=grid["bar"] - 1)
-    model, line = rest[rest["bar"] == 1], rest["onset"].iloc[0]
-    beat = rest["onset"].iloc[1] - line if len(rest) > 1 else line
-    return pd.concat([model.assign(bar=0, onset=line - beat * np.arange(len(model), 0, -1)), rest], ignore_index=True)
+    bar_one = rest[rest["bar"] == 1]
+    bar_line = rest["onset"].iloc[0]
+    beat = rest["onset"].iloc[1] - bar_line if len(rest) > 1 else bar_line
+    beats_to_go = np.arange(len(bar_one), 0, -1)
+    bar_zero = bar_one.assign(bar=0, onset=bar_line - beat * beats_to_go)
+    return pd.concat([bar_zero, rest], ignore_index=True)
 
 
-def _doubts(grid: pd.DataFrame, score: Score, has_pickup: bool) -> list[str]:
-    starts, lines = np.array([note.start for note in score.notes]), grid["onset"][grid["beat"] == 1].to_numpy()
-    doubts = {
-        "The score begins with a short bar. It is taken for a pickup and counted as bar 0.": has_pickup,
-        "The score's first bar is at least half empty, and is counted as bar 1. If your edition takes it for a pickup, "
-        "add 1 to your bar numbers.": not has_pickup and len(lines) > 1 and starts.min() >= lines[1] / 2 - 1e-6,
-        "The score's notes do not keep to its beats, so its bars may not be those of the music. Check the marks, or "
-        "give them in seconds.": not keeps_to(grid["onset"].to_numpy(), starts),
-    }
-    return [doubt for doubt, applies in doubts.items() if applies]
+def _bar_warnings(grid: pd.DataFrame, score: Score, has_pickup: bool) -> list[str]:
+    starts = np.array([note.start for note in score.notes])
+    bar_lines = grid["onset"][grid["beat"] == 1].to_numpy()
+    warnings = []
+    if has_pickup:
+        warnings.append("The score begins with a short bar. It is taken for a pickup and counted as bar 0.")
+    elif len(bar_lines) > 1 and starts.min() >= bar_lines[1] / 2 - 1e-6:
+        warnings.append(
+            "The score's first bar is at least half empty, and is counted as bar 1. If your edition takes it for a "
+            "pickup, add 1 to your bar numbers."
+        )
+    if not keeps_to(grid["onset"].to_numpy(), starts):
+        warnings.append(
+            "The score's notes do not keep to its beats, so its bars may not be those of the music. Check the marks, "
+            "or give them in seconds."
+        )
+    return warnings

@@ -36,7 +36,8 @@ class Acquisition:
             # The labels that such a stream suggests as its reference may have nothing plugged in.
             declared = cls.of_biosemi() if is_biosemi else cls(unreferenced=True)
             return declared.corrected(reading)
-        declared = cls(" and ".join(header.reference) or net_reference(labels)).corrected(reading)
+        reference = " and ".join(header.reference) or net_reference(labels)
+        declared = cls(reference).corrected(reading)
         if declared.reference not in labels:
             return declared
         names = [channel.name for channel in settle_channels(header.channels, reading)]
@@ -51,7 +52,8 @@ class Acquisition:
 
     def corrected(self, reading: Reading) -> Self:
         """Put what the rig or the user says in place of what the recording does."""
-        reference, unreferenced = reading.reference or self.reference, self.unreferenced
+        reference = reading.reference or self.reference
+        unreferenced = self.unreferenced
         if reading.reference and re.search(_NO_REFERENCE, reading.reference):
             unreferenced = True
             reference = _electrode_in(reading.reference) or self.reference
@@ -59,7 +61,8 @@ class Acquisition:
             unreferenced = not reading.referenced
         if self.unreferenced and not unreferenced:
             reference = reading.reference or ""
-        ground, mains = reading.ground or self.ground, reading.mains or self.mains
+        ground = reading.ground or self.ground
+        mains = reading.mains or self.mains
         return replace(self, reference=reference, ground=ground, mains=mains, unreferenced=unreferenced)
 
     @property

@@ -38,7 +38,7 @@ class Cap:
 
     @property
     def is_in_socket_order(self) -> bool:
-        """Whether the order means anything. It does not in a list of all the sites of a system."""
+        """Whether the order is that of the sockets. A list of all the sites of a system has no such order."""
         return not (self.is_montage and re.fullmatch(_SYSTEMS_OF_SITES, self.source))
 
 
@@ -92,7 +92,7 @@ def _read_table(path: Path) -> Electrodes:
     if garbled := [line for line, name in names.items() if re.search(r"[\x00-\x1f]", name)]:
         raise InputError(f"{path}, line {garbled[0]}: the name holds a control character. Type it again.")
     if twice := [name for name, count in Counter(names.str.lower()).items() if count > 1]:
-        line = names.index[names.str.lower() == twice[0]][1]
+        line = names.index[names.str.lower() == twice[0]][1]  # the second mention
         raise InputError(f'{path}, line {line}: "{names[line]}" is there twice. Give each electrode its own name.')
     positions = read_positions(path) if column_of(table, "x|y|z") else {}
     return {name: positions.get(name) for name in names if not re.fullmatch(_CLOSING_ROW, name)}
@@ -113,7 +113,8 @@ def _validated(value: Any, info: ValidationInfo) -> Cap:
                 raise ValueError(str(error)) from None
         case {"file": str(source), "electrodes": list(rows)} if rows:
             try:
-                return Cap(source, dict(TypeAdapter(list[tuple[str, Position | None]]).validate_python(rows)))
+                electrodes = TypeAdapter(list[tuple[str, Position | None]]).validate_python(rows)
+                return Cap(source, dict(electrodes))
             except ValidationError:
                 raise ValueError("The copy of the cap's file is damaged. Give the file's path in its place.") from None
     raise ValueError('Give the name of a montage, such as "biosemi32", or the path of a file.')

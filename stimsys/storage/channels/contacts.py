@@ -27,6 +27,7 @@ _Needs = Literal["positions", "regions"] | None
 _NAMES = "name|channel|contact|label"
 _REGION_COLUMN = re.compile(r"region|roi|atlas|aparc|desikan|destrieux|anat|label|location|^dkt?$", re.IGNORECASE)
 _SIDE = re.compile(r"^(ctx[-_])?(lh|rh|left|right)[-_. ]", re.IGNORECASE)
+_SAYS_MNI = re.compile(r'space-(mni|fsaverage|ixi549)|CoordinateSystem\w*"\s*:\s*"(mni|fsaverage)', re.IGNORECASE)
 _NOT_GREY = re.compile(
     r"white|^wm|unknown|ventricle|-vent$|^csf|^cc_|callosum|choroid|vessel|^none$|^out", re.IGNORECASE
 )
@@ -44,7 +45,7 @@ class Contacts:
 
     @property
     def has_regions(self) -> bool:
-        """A table that nobody asked for need not have any."""
+        """Whether any contact has a label. A table that nobody asked for need not have labels."""
         return bool(self.table["label"].ne("").any())
 
 
@@ -55,21 +56,32 @@ def locate_contacts(recording: Recording, reading: Reading, subject: str) -> Con
     inside = [name for name, kind in kinds.items() if kind in INTRACRANIAL]
     path = file_for("input.electrodes", reading.electrodes, subject=subject) if reading.electrodes else None
     volume = file_for("input.segmentation", reading.segmentation, subject=subject) if reading.segmentation else None
-    if not (path := path or (_table_with(recording.files[0]) if inside else None)) and not volume:
+    if not path and inside:
+        path = _table_with(recording.files[0])
+    if not path and not volume:
         return None
     names = inside or [name for name, kind in kinds.items() if kind == "eeg"]
     table = pd.DataFrame({"label": "", **dict.fromkeys(MNI, np.nan)}, pd.Index(names, name="channel"))
-    space, files = reading.coordinates, [each for each in (path, volume) if each]
+    space = reading.coordinates
+    files = [each for each in (path, volume) if each]
     if path:
-        needs: _Needs = "positions" if volume else "regions" if reading.electrodes or reading.region_column else None
-        table.update(_matched(read_electrodes(path, reading.region_column, needs=needs), names, reading, path))
-        space = "mni" if space == "auto" and _is_mni(path) else space
+        needs: _Needs = None
+        if volume:
+            needs = "positions"
+        elif reading.electrodes or reading.region_column:
+            needs = "regions"
+        electrodes = read_electrodes(path, reading.region_column, needs=needs)
+        table.update(_matched(electrodes, names, reading, path))
+        if space == "auto" and _is_mni(path):
+            space = "mni"
     listed = table[MNI].to_numpy(copy=True)
     if volume:
         brain = Segmentation(volume)
         points = brain.from_space(listed, space) if path else brain.from_montage(raw.info, names)
         table["label"] = brain.labels_at(points, lambda label: bool(region_of(label)))
-        table[MNI], files = brain.to_mni(points) if space != "mni" else table[MNI], [*files, *brain.transforms]
+        if space != "mni":
+            table[MNI] = brain.to_mni(points)
+        files += brain.transforms
     elif space != "mni":
         table[MNI] = np.nan
     table.insert(1, "region", table["label"].map(region_of))
@@ -78,23 +90,21 @@ def locate_contacts(recording: Recording, reading: Reading, subject: str) -> Con
 
 def read_electrodes(path: Path, region_column: str | None = None, *, needs: _Needs = None) -> pd.DataFrame:
     """Read each contact's `label`, and its coordinates in millimetres in the table's own space, by its name."""
-    table = read_table(path, required=[_NAMES, *"xyz" * (needs == "positions")])
+    required = [_NAMES, "x", "y", "z"] if needs == "positions" else [_NAMES]
+    table = read_table(path, required=required)
     names = table.pop(column_of(table, _NAMES))
     if (twice := names.duplicated()).any():
         raise InputError(f'{path}, line {twice.idxmax()}: "{names[twice.idxmax()]}" is there twice. Keep one row.')
-    axes = [column_of(table, axis) for axis in "xyz"]
-    points = (
-        np.column_stack([numbers(table, axis, path, blanks=True) for axis in axes if axis]) if all(axes) else np.nan
-    )
-    found = pd.DataFrame(points, table.index, MNI)
-    found *= 1000 if found.abs().max().max() < 1 else 1  # metres
-    if not (column := _region_column(table, region_column, path)) and needs == "regions":
+    found = _millimetres(table, path)
+    column = _region_column(table, region_column, path)
+    if not column and needs == "regions":
         raise InputError(
             f'{path} has no column of regions. Add one named "region", name yours in input.region_column, or give '
             "input.segmentation."
         )
     labels = table[column] if column else pd.Series("", table.index, str)
-    return found.assign(label=labels.mask(is_blank(labels), "")).set_axis(names)
+    found["label"] = labels.mask(is_blank(labels), "")
+    return found.set_axis(names)
 
 
 def region_of(label: str) -> str:
@@ -103,12 +113,24 @@ def region_of(label: str) -> str:
     return "" if _NOT_GREY.search(region) else region
 
 
+def _millimetres(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Read the coordinates, which are NaN unless the table has all three."""
+    axes = [column_of(table, axis) for axis in "xyz"]
+    if not all(axes):
+        return pd.DataFrame(np.nan, table.index, MNI)
+    points = np.column_stack([numbers(table, axis, path, blanks=True) for axis in axes if axis])
+    coordinates = pd.DataFrame(points, table.index, MNI)
+    is_in_metres = coordinates.abs().max().max() < 1
+    return coordinates * 1000 if is_in_metres else coordinates
+
+
 def _region_column(table: pd.DataFrame, wanted: str | None, path: Path) -> str | None:
     if wanted:
         if not (column := column_of(table, wanted.lower())):
             raise InputError(f'{path} has no column "{wanted}". {suggestion(wanted, table.columns)}')
         return column
     columns = [name for name in table if _REGION_COLUMN.search(name) and not is_blank(table[name]).all()]
+    # Names come before an atlas's numbers, and then "region" before any other heading.
     return min(columns, key=lambda name: (table[name].map(is_number).any(), name.lower() != "region"), default=None)
 
 
@@ -136,12 +158,13 @@ def _table_with(recording: Path) -> Path | None:
         found = sorted(recording.parent.glob("*electrodes.tsv"))
         own = [path for path in found if path.name.startswith(f"{stem_of(recording)}_")]
         found = own or [path for path in found if re.fullmatch(r"(space-[^_]+_)?electrodes.tsv", path.name)]
-    return next((path for path in found if _is_mni(path)), next(iter(found), None))
+    for path in found:
+        if _is_mni(path):
+            return path
+    return found[0] if found else None
 
 
 def _is_mni(table: Path) -> bool:
     described = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
     said = read_text(described) if described != table and described.is_file() else ""
-    return bool(
-        re.search(r'space-(mni|fsaverage|ixi549)|CoordinateSystem\w*"\s*:\s*"(mni|fsaverage)', table.name + said, re.I)
-    )
+    return bool(_SAYS_MNI.search(table.name + said))

@@ -57,8 +57,9 @@ def read_positions(path: Path) -> dict[str, Position]:
     points = np.column_stack([numbers(table, axis, path, blanks=True) for axis in "xyz"])
     names = table.filter(["name", "label", "channel"]).iloc[:, 0]
     known = {name: xyz for name, xyz in zip(names, points, strict=True) if is_known(xyz)}
-    radius = np.median([float(np.linalg.norm(xyz)) for xyz in known.values()] or [_HEAD_RADIUS])
-    scale = 10.0 ** np.round(np.log10(_HEAD_RADIUS / radius))
+    distances = [float(np.linalg.norm(xyz)) for xyz in known.values()]
+    radius = np.median(distances) if distances else _HEAD_RADIUS
+    scale = 10.0 ** np.round(np.log10(_HEAD_RADIUS / radius))  # the power of ten that gives a head's size
     return {name: tuple((scale * xyz).tolist()) for name, xyz in known.items()}
 
 
@@ -95,7 +96,7 @@ def montage_names() -> list[str]:
 
 
 def montage_named(wanted: str) -> str | None:
-    """Find one of MNE's montages in any letter case. Those that it called ``standard`` are now ``colin27``."""
+    """Find one of MNE's montages in any letter case. Those once called ``standard`` are now ``colin27``."""
     spellings = (wanted.lower(), wanted.lower().replace("standard_", "colin27_"))
     return next((name for name in montage_names() if name.lower() in spellings), None)
 

@@ -44,9 +44,9 @@ class _Draft:
 
     declared: Channel
     label: str
-    """Its plain name before any correction, or the number of its socket."""
+    """The channel's plain name before any correction, or the number of its socket."""
     names: list[str]
-    """All that it has been called, with the present name last."""
+    """All that the channel has been called, with the present name last."""
     type: str
     position: Position | None
     is_socket: bool = False
@@ -58,7 +58,7 @@ class _Draft:
         return self.names[-1]
 
     def call(self, name: str) -> None:
-        """The new name may imply another type, as ``HEOG`` does."""
+        """Rename the channel. The new name may imply another type, as ``HEOG`` does."""
         self.names.append(name)
         self.is_socket = False
         if not self.is_retyped and not is_housekeeping(self.declared.name):
@@ -89,14 +89,16 @@ class _Settling:
         if settings.cap:
             self._put_on(settings.cap, settings, table)
         self._rename(settings.rename, f"{table}.rename")
-        if twice := [name for name, count in Counter(draft.name for draft in self.drafts).items() if count > 1]:
+        counts = Counter(draft.name for draft in self.drafts)
+        if twice := [name for name, count in counts.items() if count > 1]:
             key = "rename" if settings.rename else "cap"
             self.problems.append(
                 f'With {table}.{key}, two channels would be named "{twice[0]}". Give each its own name.'
             )
         for wanted, kind in settings.types.items():
             for draft in self._require(wanted, f"{table}.types"):
-                draft.type, draft.is_retyped = kind, True
+                draft.type = kind
+                draft.is_retyped = True
         if settings.trigger_channel is False or settings.trigger_channel:
             self._choose_trigger(settings.trigger_channel, f"{table}.trigger_channel")
 
@@ -125,24 +127,28 @@ class _Settling:
             elif draft.label in fitting.spare:
                 looks_like_a_site = standard_spelling(draft.label) or draft.label in cap.electrodes
                 draft.names.append(f"{draft.label}-spare" if looks_like_a_site else draft.label)
-                draft.type = draft.type if draft.is_retyped else "misc"
+                if not draft.is_retyped:
+                    draft.type = "misc"
 
     def _rename(self, renamings: dict[str, str], key: str) -> None:
         found = [(self._require(old, key), new) for old, new in renamings.items()]  # all first, so that two can swap
         for drafts, new in found:
-            for draft in drafts[:1]:
-                if _is_another_site(draft, new):
-                    draft.position = None
-                draft.call(new)
-                draft.is_renamed = True
+            if not drafts:
+                continue
+            draft = drafts[0]
+            if _is_another_site(draft, new):
+                draft.position = None
+            draft.call(new)
+            draft.is_renamed = True
 
     def _choose_trigger(self, wanted: str | bool, key: str) -> None:
         for draft in self.drafts:
             if draft.type == "stim":
-                draft.type, draft.is_retyped = "misc", True
-        if isinstance(wanted, str):
-            for draft in self._require(wanted, key)[:1]:
-                draft.type, draft.is_retyped = "stim", True
+                draft.type = "misc"
+                draft.is_retyped = True
+        if isinstance(wanted, str) and (found := self._require(wanted, key)):
+            found[0].type = "stim"
+            found[0].is_retyped = True
 
     def _find(self, wanted: str) -> list[_Draft]:
         """A present name counts before a former one: under a cap, C3 is the site and not BioSemi's socket."""
@@ -173,7 +179,9 @@ def _is_another_site(draft: _Draft, name: str) -> bool:
 def plain_name(name: str) -> str:
     """Reduce ``EEG FP1-REF`` and ``Fp1.`` to ``Fp1``. A name that holds no 10-5 site stays as it is."""
     parts = re.fullmatch(rf"(?i)(?:eeg[\s._-]*|pol\s+)?([a-z]+\d*h?)\.*(?:{_REFERENCE})?", name.strip())
-    return (parts and standard_spelling(parts[1])) or name.strip()
+    if parts and (site := standard_spelling(parts[1])):
+        return site
+    return name.strip()
 
 
 def fits(pattern: str, *names: str) -> bool:
@@ -183,8 +191,10 @@ def fits(pattern: str, *names: str) -> bool:
 
 def named_channel(wanted: str, names: Collection[str]) -> str | None:
     """Find the channel that a user means, whatever the spelling of its site."""
-    alike = (name for name in names if site_of(name) == site_of(plain_name(wanted)))
-    return wanted if wanted in names else next(alike, None)
+    if wanted in names:
+        return wanted
+    site = site_of(plain_name(wanted))
+    return next((name for name in names if site_of(name) == site), None)
 
 
 def _distinct(names: Sequence[str], written: Sequence[str]) -> list[str]:
@@ -192,7 +202,9 @@ def _distinct(names: Sequence[str], written: Sequence[str]) -> list[str]:
     counts = Counter(names)
     distinct: dict[str, None] = {}
     for number, (name, fallback) in enumerate(zip(names, written, strict=True), start=1):
-        name = (name if counts[name] == 1 else fallback) or str(number)
+        if counts[name] > 1:
+            name = fallback
+        name = name or str(number)
         while name in distinct:
             name += f"-{number}"
         distinct[name] = None

@@ -35,7 +35,8 @@ def place_electrodes(raw: mne.io.BaseRaw, reading: Reading, channels: Sequence[C
     if reading.positions and eeg:
         positions = _chosen_positions(reading.positions, eeg)
     elif reading.has_cap:
-        positions = _on_the_same_head({name: xyz for name, xyz in standard.items() if name not in own}, own) | own
+        not_in_cap = {name: xyz for name, xyz in standard.items() if name not in own}
+        positions = _on_the_same_head(not_in_cap, own) | own
     elif known_positions(raw.info):
         return
     elif len(own) > 2 * len(standard):
@@ -48,13 +49,14 @@ def place_electrodes(raw: mne.io.BaseRaw, reading: Reading, channels: Sequence[C
 
 def socket_warnings(raw: mne.io.BaseRaw, channels: Sequence[Channel], reading: Reading) -> list[str]:
     """Say so if most of the EEG is labelled by socket and has no position."""
-    eeg, placed = [each for each in channels if each.type == "eeg"], known_positions(raw.info)
+    eeg = [each for each in channels if each.type == "eeg"]
+    placed = known_positions(raw.info)
     sockets = [each.name for each in eeg if each.is_socket and each.name not in placed]
     if 2 * len(sockets) <= len(eeg) or reading.electrodes:
         return []
-    keys = (
-        "eeg.cap in the rig, or input.cap for a finished recording" if reading.rig else "input.cap (eeg.cap in a rig)"
-    )
+    keys = "input.cap (eeg.cap in a rig)"
+    if reading.rig:
+        keys = "eeg.cap in the rig, or input.cap for a finished recording"
     return [f"The EEG channels {sockets[0]} to {sockets[-1]} {BY_SOCKET}. To name and place them, set {keys}."]
 
 

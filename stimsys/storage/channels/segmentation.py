@@ -11,6 +11,7 @@ from mne.transforms import apply_trans
 
 from stimsys.base.errors import InputError
 from stimsys.base.text import read_text
+from stimsys.storage.channels import template
 
 _REACH = 2.0  # a contact records from about this far
 _NEEDS_TRANSFORM = "FreeSurfer's talairach.xfm is needed, beside it or in transforms/"
@@ -27,29 +28,30 @@ class Segmentation:
             self._voxels = np.asarray(image.dataobj).reshape(image.shape[:3])
         except Exception as error:  # nibabel meets a damaged file with errors of many kinds
             raise InputError(f"{path} cannot be read as a segmentation ({error}). Give aparc+aseg.mgz.") from None
-        self._path, self._affine = path, image.affine
+        self._path = path
+        self._affine = image.affine
         self._from_surface = image.affine @ np.linalg.inv(image.header.get_vox2ras_tkr())
         places = (path.parent / folder / "talairach.xfm" for folder in ("", "transforms"))
         self.transforms = [each for each in places if each.is_file()][:1]
         self._to_mni = _read_transform(self.transforms[0]) if self.transforms else None
 
     def from_space(self, points: np.ndarray, space: str) -> np.ndarray:
-        """Take (contacts, 3) points of a table."""
+        """Convert a table's (contacts, 3) points from its `space` to the scanner's."""
         if space == "mni":
             return apply_trans(np.linalg.inv(self._talairach()), points)
         return apply_trans(self._from_surface, points) if space == "surface" else points
 
     def from_montage(self, info: mne.Info, names: Sequence[str]) -> np.ndarray:
-        """Take the positions in a recording. Its landmarks are placed from the template's, as MNE places them."""
+        """Convert a recording's positions to the scanner's space. As in MNE, the template gives the landmarks."""
         points = np.array([info["chs"][info["ch_names"].index(name)]["loc"][:3] for name in names])
         if not np.abs(np.nan_to_num(points)).any():
             raise InputError(f"The recording has no positions to look up in {self._path}. Give input.electrodes too.")
-        template, _ = mne.io.read_fiducials(
-            Path(mne.__file__).parent / "data/fsaverage/fsaverage-fiducials.fif", verbose="error"
-        )
-        left, nasion, right = apply_trans(np.linalg.inv(self._talairach()), [1000 * each["r"] for each in template])
+        fiducials, _ = mne.io.read_fiducials(template.FOLDER / "fsaverage-fiducials.fif", verbose="error")
+        landmarks_mm = [1000 * each["r"] for each in fiducials]
+        left, nasion, right = apply_trans(np.linalg.inv(self._talairach()), landmarks_mm)
         to_head = mne.transforms.get_ras_to_neuromag_trans(nasion, left, right)
-        return apply_trans(np.linalg.inv(to_head), 1000 * np.where(points.any(axis=1, keepdims=True), points, np.nan))
+        points_mm = 1000 * np.where(points.any(axis=1, keepdims=True), points, np.nan)
+        return apply_trans(np.linalg.inv(to_head), points_mm)
 
     def to_mni(self, points: np.ndarray) -> np.ndarray:
         """Give MNI coordinates, or NaN if there is no transform."""
@@ -59,12 +61,15 @@ class Segmentation:
         """Give each point the nearest wanted label within reach, or else the one that it lies in."""
         names = {number: name for name, number in mne.read_freesurfer_lut()[0].items()}
         steps = sorted(product(np.arange(-_REACH, _REACH + 1), repeat=3), key=np.linalg.norm)
-        nearby, labels = np.array([step for step in steps if np.linalg.norm(step) <= _REACH]), []
+        nearby = np.array([step for step in steps if np.linalg.norm(step) <= _REACH])
+        labels = []
         for point in np.nan_to_num(points, nan=1e6):
             voxels = np.rint(apply_trans(np.linalg.inv(self._affine), point + nearby)).astype(int)
-            voxels = voxels[((voxels >= 0) & (voxels < self._voxels.shape)).all(axis=1)]
-            found = [names.get(int(number), f"label {number:g}") for number in self._voxels[tuple(voxels.T)]]
-            labels.append(next(filter(is_wanted, found), next(iter(found), "")))
+            is_inside = ((voxels >= 0) & (voxels < self._voxels.shape)).all(axis=1)
+            numbers = self._voxels[tuple(voxels[is_inside].T)]
+            found = [names.get(int(number), f"label {number:g}") for number in numbers]
+            nearest = found[0] if found else ""
+            labels.append(next(filter(is_wanted, found), nearest))
         return labels
 
     def _talairach(self) -> np.ndarray:

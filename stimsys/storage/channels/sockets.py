@@ -11,7 +11,6 @@ from stimsys.storage.channels.electrodes import site_of
 _NUMBERED = r"(?i)(?:ch|chan|channel|e|eeg|electrode)?[ _-]?(\d{1,5})"
 _LETTERED = r"(?:1-)?([A-H])([1-9]|[12]\d|3[0-2])"  # ActiView puts the box's number first if boxes are chained
 _BANK = 32
-_FEWEST_BIOSEMI = 16
 _MOST_NAMED = 2  # beside sockets, as a reference or the mastoids
 
 
@@ -39,20 +38,26 @@ def find_sockets(labels: Sequence[str]) -> Sockets:
 
     A1, A2, C3 and F4 are sites, and depth electrodes have lettered shafts too. So BioSemi's must run on from A1.
     """
+    if banks := _biosemi_sockets(labels):
+        return Sockets(tuple(banks), is_biosemi=True)
+    numbered = {}
+    for label in labels:
+        if parts := re.fullmatch(_NUMBERED, label):
+            numbered[label] = int(parts[1])
+    return Sockets(tuple(sorted(numbered, key=lambda label: numbered[label])))
+
+
+def _biosemi_sockets(labels: Sequence[str]) -> list[str]:
     lettered = {}
     for label in labels:
         if parts := re.fullmatch(_LETTERED, label):
             lettered[_BANK * (ord(parts[1]) - ord("A")) + int(parts[2])] = label
-    if all(number in lettered for number in range(1, _FEWEST_BIOSEMI + 1)):
-        in_order: list[str] = []
-        while label := lettered.get(len(in_order) + 1, ""):
-            in_order.append(label)
-        if len(in_order) >= _BANK or len(in_order) == len(lettered):
-            return Sockets(tuple(in_order), is_biosemi=True)
-    if len(lettered) > _MOST_NAMED and set(lettered) == set(range(1, len(lettered) + 1)):
-        return Sockets(tuple(lettered[number] for number in sorted(lettered)), is_biosemi=True)
-    numbered = {label: int(parts[1]) for label in labels if (parts := re.fullmatch(_NUMBERED, label))}
-    return Sockets(tuple(sorted(numbered, key=numbered.__getitem__)))
+    from_a1: list[str] = []
+    while len(from_a1) + 1 in lettered:
+        from_a1.append(lettered[len(from_a1) + 1])
+    fills_a_bank = len(from_a1) >= _BANK
+    are_all_in_order = len(from_a1) == len(lettered) and len(from_a1) > _MOST_NAMED
+    return from_a1 if fills_a_bank or are_all_in_order else []
 
 
 def fit_cap(cap: Cap, eeg: Sequence[str], others: Sequence[str], set_aside: Collection[str], table: str) -> Fitting:
@@ -81,7 +86,8 @@ def fit_cap(cap: Cap, eeg: Sequence[str], others: Sequence[str], set_aside: Coll
     labels = list(sockets.labels)
     spare: list[str] = []
     if sockets.is_biosemi and (not cap.is_montage or cap.source.startswith("biosemi")):
-        labels, spare = labels[: len(electrodes)], labels[len(electrodes) :]
+        spare = labels[len(electrodes) :]
+        labels = labels[: len(electrodes)]
     elif len(labels) > len(electrodes):
         labels = [label for label in labels if label not in set_aside]
 

@@ -7,8 +7,9 @@ import mne
 import numpy as np
 
 from stimsys.base.errors import quoted
-from stimsys.storage.channels.names import ELECTRODE_TYPES, settle_channels
+from stimsys.storage.channels.names import settle_channels
 from stimsys.storage.channels.positions import place_electrodes, socket_warnings
+from stimsys.storage.channels.types import ELECTRODE_TYPES
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import Channel
 
@@ -24,7 +25,17 @@ _SMALLEST_USUAL_VOLTS = 1e-6
 
 def volts_per_unit(unit: str) -> float | None:
     """Interpret a declared unit, if it is a unit of voltage."""
-    return next((volts for pattern, volts in _VOLTS.items() if re.fullmatch(pattern, unit.strip().lower())), None)
+    for pattern, volts in _VOLTS.items():
+        if re.fullmatch(pattern, unit.strip().lower()):
+            return volts
+    return None
+
+
+def declared_scale(channel: Channel) -> float | None:
+    """Give the volts per unit that a channel declares. A trigger channel's codes are never scaled."""
+    if channel.type == "stim":
+        return 1.0
+    return volts_per_unit(channel.unit)
 
 
 def make_raw(
@@ -36,7 +47,8 @@ def make_raw(
         data = np.array(values.T, dtype=float, order="C")
         scales, warnings = unit_scales(channels, data, sfreq, reading)
         data *= scales[:, None]
-    names, types = [channel.name for channel in channels], [channel.type for channel in channels]
+    names = [channel.name for channel in channels]
+    types = [channel.type for channel in channels]
     raw = mne.io.RawArray(data, mne.create_info(names, sfreq, types, verbose="error"), verbose="error")
     place_electrodes(raw, reading, channels)
     return raw, warnings + socket_warnings(raw, channels, reading)
@@ -47,21 +59,23 @@ def unit_scales(
 ) -> tuple[np.ndarray, list[str]]:
     """Find the volts per unit of each settled channel. The size of the `data` decides where nothing is declared."""
     electrodes = np.array([channel.type in ELECTRODE_TYPES for channel in channels])
-    scales = np.array([1.0 if each.type == "stim" else volts_per_unit(each.unit) or np.nan for each in channels])
+    scales = np.array([declared_scale(channel) or np.nan for channel in channels])
     if reading.unit:
         scales[electrodes] = volts_per_unit(reading.unit)
     warnings = []
-    if (undeclared := electrodes & np.isnan(scales)).any():
+    undeclared = electrodes & np.isnan(scales)
+    if undeclared.any():
         amplitude = typical_amplitude(data if undeclared.all() else data[undeclared], sfreq)
         unit = _guess_unit(amplitude, channels[int(undeclared.argmax())].likely_unit)
         scales[undeclared] = volts_per_unit(unit)
-        found = sorted({channel.unit for channel, unknown in zip(channels, undeclared, strict=True) if unknown} - {""})
+        found = sorted({channels[index].unit for index in np.flatnonzero(undeclared)} - {""})
         warnings.append(f"No unit of voltage is declared (found {quoted(found)}); the values were taken as {unit}.")
     return np.nan_to_num(scales, nan=1.0), warnings
 
 
 def _guess_unit(amplitude: float, likely: str) -> str:
-    if likely and amplitude * (volts_per_unit(likely) or 0) >= _SMALLEST_USUAL_VOLTS:
+    scale = volts_per_unit(likely)
+    if scale and amplitude * scale >= _SMALLEST_USUAL_VOLTS:
         return likely
     return "volts" if 0 < amplitude < _PLAUSIBLE_VOLTS[1] else "microvolts"
 
@@ -70,7 +84,8 @@ def info_at_rate(info: mne.Info, sfreq: float) -> mne.Info:
     """Describe the same channels at another rate."""
     other = info.copy()
     with other._unlock():  # MNE's public ways to another rate all resample
-        other["sfreq"], other["lowpass"] = sfreq, min(info["lowpass"], sfreq / 2)
+        other["sfreq"] = sfreq
+        other["lowpass"] = min(info["lowpass"], sfreq / 2)
     return other
 
 
@@ -80,12 +95,15 @@ def typical_amplitude(data: np.ndarray, sfreq: float) -> float:
     starts = np.unique(np.linspace(0, data.shape[1] - length, 30).astype(int))
     with np.errstate(invalid="ignore", over="ignore"):
         spreads = np.array([data[:, start : start + length].std(axis=1) for start in starts])
-    return float(np.median(spreads[np.isfinite(spreads)])) if np.isfinite(spreads).any() else 0.0
+    finite = spreads[np.isfinite(spreads)]
+    return float(np.median(finite)) if finite.size else 0.0
 
 
 def amplitude_warnings(eeg: np.ndarray, sfreq: float, *, gain: float = 1.0) -> list[str]:
     """Say so if (channels, samples) data in volts are too large or too small to be EEG, once multiplied by `gain`."""
-    amplitude = typical_amplitude(eeg, sfreq) if eeg.size else None
-    if amplitude is None or _PLAUSIBLE_VOLTS[0] <= gain * amplitude <= _PLAUSIBLE_VOLTS[1]:
+    if not eeg.size:
+        return []
+    amplitude = typical_amplitude(eeg, sfreq)
+    if _PLAUSIBLE_VOLTS[0] <= gain * amplitude <= _PLAUSIBLE_VOLTS[1]:
         return []
     return [f"The EEG varies by about {amplitude * 1e6:.3g} µV, which is not plausible. Its unit may be wrong."]

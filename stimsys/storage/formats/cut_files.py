@@ -38,7 +38,8 @@ def read_eeglab(path: Path, reading: Reading) -> Recording:
         fields = read_mat(path, variable_names=["EEG", "trials", "epoch"])
         fields = fields.get("EEG", fields)
         if int(fields.get("trials", 1)) > 1:
-            epochs, described = mne.read_epochs_eeglab(path), fields.get("epoch") or {}
+            epochs = mne.read_epochs_eeglab(path)
+            described = fields.get("epoch") or {}
             types = described.get("eventtype", ["epoch"] * len(epochs))
             labels = list(map(_event_at_zero, types, described.get("eventlatency", [0] * len(epochs))))
             return _of_epochs(path, epochs, labels, reading, unit="uV")
@@ -49,7 +50,10 @@ def read_eeglab(path: Path, reading: Reading) -> Recording:
 def _event_at_zero(types: object, latencies: object) -> str:
     """MNE joins the names of all events in an epoch, so the epoch of one trial would also count for the next."""
     names = list(types) if isinstance(types, list | np.ndarray) else [types]
-    name = names[int(np.abs(np.ravel(np.array(latencies, float))).argmin())] if names else "epoch"
+    if not names:
+        return "epoch"
+    distances = np.abs(np.ravel(np.array(latencies, float)))
+    name = names[int(distances.argmin())]
     return name if isinstance(name, str) else f"{name:g}"
 
 
@@ -64,7 +68,8 @@ def _of_averages(path: Path, found: Sequence[mne.Evoked], reading: Reading) -> R
         raise InputError(f"{path} holds no averages, or averages of different lengths. Save them with one time span.")
     cut = Cut(averages[0].times, tuple(int(each.nave) for each in averages))
     labels = [_label_of(each.comment or f"average {number}") for number, each in enumerate(averages, start=1)]
-    return _laid_end_to_end(path, averages[0].info, np.array([e.data for e in averages]), labels, cut, reading, "V")
+    data = np.array([each.data for each in averages])
+    return _laid_end_to_end(path, averages[0].info, data, labels, cut, reading, "V")
 
 
 def _label_of(comment: str) -> str:
@@ -74,7 +79,8 @@ def _label_of(comment: str) -> str:
     if " - " in comment:
         return "difference"
     terms = [re.sub(_WEIGHT, "", term).strip("()").split("/") for term in comment.split(" + ")]
-    shared = [tag for tag in terms[0] if all(tag in term for term in terms)]
+    in_all = set(terms[0]).intersection(*terms)
+    shared = [tag for tag in terms[0] if tag in in_all]
     return "/".join(shared) or "+".join("/".join(term) for term in terms)
 
 
@@ -85,5 +91,7 @@ def _laid_end_to_end(
     notes = settle(raw, reading, unit=unit)
     zero = int(np.abs(cut.times).argmin())
     annotate(raw, [Mark(index * len(cut.times) + zero, label) for index, label in enumerate(labels)])
-    beside = [each for each in [path.with_suffix(".fdt")] if path.suffix.lower() == ".set" and each.exists()]
-    return Recording(raw, (path, *beside), tuple(notes), cut=cut)
+    files = [path]
+    if path.suffix.lower() == ".set" and path.with_suffix(".fdt").exists():
+        files.append(path.with_suffix(".fdt"))
+    return Recording(raw, tuple(files), tuple(notes), cut=cut)

@@ -1,6 +1,7 @@
 """What MNE leaves undone in EDF and BDF files."""
 
 import re
+from itertools import chain
 from pathlib import Path
 
 import mne
@@ -32,12 +33,16 @@ def close_up_pauses(path: Path, raw: mne.io.BaseRaw) -> list[str]:
     """
     if path.suffix.lower() not in (".edf", ".bdf") or not (records := _annotation_lists(path)):
         return []
-    length, sfreq = raw.n_times // len(records), raw.info["sfreq"]
+    length = raw.n_times // len(records)
+    sfreq = raw.info["sfreq"]
     starts = sfreq * np.array([float(lists[0][0]) for lists in records])
-    if not len(pauses := np.flatnonzero(np.abs(np.diff(starts) - length) > 0.5) + 1):
+    jumps = np.abs(np.diff(starts) - length) > 0.5
+    pauses = np.flatnonzero(jumps) + 1
+    if not len(pauses):
         return []
-    marks, lost = seam_marks(length * pauses), 0
-    for onset, duration, texts in (each for lists in records for each in lists):
+    marks = seam_marks(length * pauses)
+    lost = 0
+    for onset, duration, texts in chain.from_iterable(records):
         record = max(0, int(np.searchsorted(starts, sfreq * float(onset) + 0.5, "right")) - 1)
         within = round(sfreq * float(onset) - starts[record])
         labels = [text.decode("utf-8", "replace") for text in texts.split(b"\x14") if text]
@@ -53,14 +58,19 @@ def close_up_pauses(path: Path, raw: mne.io.BaseRaw) -> list[str]:
 def _annotation_lists(path: Path) -> list[list[tuple[bytes, bytes, bytes]]]:
     """Give each record's onsets, durations and texts if the file is discontinuous. The first onset is the record's."""
     with path.open("rb") as file:
-        if (header := file.read(256))[192:197] not in (b"EDF+D", b"BDF+D"):
+        header = file.read(256)
+        if header[192:197] not in (b"EDF+D", b"BDF+D"):
             return []
         count = int(header[252:])
         signals = file.read(256 * count)
         width = 3 if header[192:195] == b"BDF" else 2
         sizes = [width * int(signals[216 * count + 8 * index :][:8]) for index in range(count)]
         textual = [index for index in range(count) if b"DF Annotations" in signals[16 * index :][:16]]
-        edges, records = np.cumsum([0, *sizes]), []
+        edges = np.cumsum([0, *sizes])
+        records = []
         while len(record := file.read(edges[-1])) == edges[-1]:
-            records.append([each for i in textual for each in _LIST.findall(record[edges[i] : edges[i + 1]] + b"\0")])
+            lists = []
+            for index in textual:
+                lists += _LIST.findall(record[edges[index] : edges[index + 1]] + b"\0")
+            records.append(lists)
     return records if all(records) else []

@@ -23,7 +23,8 @@ def read_trc(path: Path, reading: Reading) -> Recording:
     with blaming(path):
         file = MicromedRawIO(filename=str(path))
         file.parse_header()
-        signals, sfreq = file.header["signal_channels"], float(file.get_signal_sampling_rate(0))
+        signals = file.header["signal_channels"]
+        sfreq = float(file.get_signal_sampling_rate(0))
         segments = range(file.segment_count(0))
         parts = [file.get_analogsignal_chunk(0, segment, stream_index=0) for segment in segments]
         values = np.concatenate(parts) * signals["gain"] + signals["offset"]
@@ -32,7 +33,8 @@ def read_trc(path: Path, reading: Reading) -> Recording:
         for segment in segments:
             for kind in (_TRIGGERS, _NOTES):
                 samples, _, labels = file.get_event_timestamps(0, segment, kind)
-                marks += [Mark(int(s) - first, str(label).strip()) for s, label in zip(samples, labels, strict=True)]
+                for sample, label in zip(samples, labels, strict=True):
+                    marks.append(Mark(int(sample) - first, str(label).strip()))
     if not values.size or not sfreq:
         raise InputError(f"{path} holds no samples, or no rate. Check that it is whole.")
 

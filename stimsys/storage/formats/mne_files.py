@@ -12,10 +12,11 @@ import numpy as np
 
 from stimsys.base.errors import InputError, StimsysError
 from stimsys.storage.channels.acquisition import Acquisition, net_reference
-from stimsys.storage.channels.names import ELECTRODE_TYPES, settle_channels
+from stimsys.storage.channels.names import settle_channels
 from stimsys.storage.channels.positions import place_electrodes, socket_warnings
 from stimsys.storage.channels.sockets import find_sockets
-from stimsys.storage.channels.units import unit_scales, volts_per_unit
+from stimsys.storage.channels.types import ELECTRODE_TYPES
+from stimsys.storage.channels.units import declared_scale, unit_scales
 from stimsys.storage.events.marks import Mark, annotate, pulse_marks, seam_marks
 from stimsys.storage.events.trigger_channel import busiest_pulses
 from stimsys.storage.formats import edf
@@ -39,23 +40,24 @@ def read_continuous(path: Path, reading: Reading) -> Recording:
         _require_believable(path, raw, data_files)
         raw.load_data(verbose="error")
     files = [path, *sorted(each for each in data_files if each.resolve() != path.resolve())]
+    if path.is_dir():
+        files = sorted(each for each in path.rglob("*") if each.is_file())
+    ending = path.suffix.lower()
     labels = list(raw.ch_names)
-    notes = settle(raw, reading, unit="uV" if path.suffix.lower() == ".set" else "V")
-    notes += edf.close_up_pauses(path, raw) + _mark_seams(raw)
+    notes = settle(raw, reading, unit="uV" if ending == ".set" else "V")
+    notes += edf.close_up_pauses(path, raw)
+    notes += _mark_seams(raw)
     acquisition = Acquisition()
-    if path.suffix.lower() == ".bdf" and _is_biosemi(labels, raw.info["sfreq"]):
+    if ending == ".bdf" and _is_biosemi(labels, raw.info["sfreq"]):
         acquisition = Acquisition.of_biosemi()
-    elif path.suffix.lower() == ".bdf" and reading.referenced is None:
+    elif ending == ".bdf" and reading.referenced is None:
         notes.append("BioSemi records without a reference. If this file has none yet, set input.referenced = false.")
     elif reference := net_reference(labels):
         acquisition = Acquisition(raw.ch_names[labels.index(reference)])
-    notes += add_pulses(raw, reading, mask=edf.ALL_BITS if path.suffix.lower() == ".edf" else None)
-    if path.is_dir():
-        files = sorted(each for each in path.rglob("*") if each.is_file())
-    texts = [
-        each for ending in _TEXT_BESIDE.get(path.suffix.lower(), ()) if (each := path.with_suffix(ending)).exists()
-    ]
-    return Recording(raw, tuple(files), tuple(notes), sidecars=tuple(texts), acquisition=acquisition)
+    notes += add_pulses(raw, reading, mask=edf.ALL_BITS if ending == ".edf" else None)
+    texts = [path.with_suffix(each) for each in _TEXT_BESIDE.get(ending, ())]
+    sidecars = tuple(each for each in texts if each.exists())
+    return Recording(raw, tuple(files), tuple(notes), sidecars=sidecars, acquisition=acquisition)
 
 
 @contextmanager
@@ -76,7 +78,8 @@ def blaming(path: Path) -> Iterator[None]:
 
 def settle(raw: mne.io.BaseRaw, reading: Reading, *, unit: str) -> list[str]:
     """Correct names, types, units and positions in place. MNE has applied the declared units, or else `unit`."""
-    found, declared = raw.get_channel_types(), getattr(raw, "_orig_units", None) or {}
+    found = raw.get_channel_types()
+    declared = getattr(raw, "_orig_units", None) or {}
     units = [declared.get(name, unit) for name in raw.ch_names]
     before = [Channel(*each) for each in zip(raw.ch_names, found, units, strict=True)]
     after = settle_channels(before, reading)
@@ -86,11 +89,12 @@ def settle(raw: mne.io.BaseRaw, reading: Reading, *, unit: str) -> list[str]:
         if new.type != old.type and (new.type != "misc" or old.type in (*ELECTRODE_TYPES, "stim")):
             retyped[new.name] = new.type
     raw.rename_channels({old.name: new.name for old, new in zip(before, after, strict=True)}, verbose="error")
-    raw.del_proj(unapplied := [index for index, each in enumerate(raw.info["projs"]) if not each["active"]])
+    unapplied = [index for index, each in enumerate(raw.info["projs"]) if not each["active"]]
+    raw.del_proj(unapplied)
     with blaming(Path(raw.filenames[0] or "The recording")):
         raw.set_channel_types(retyped, on_unit_change="ignore")
 
-    applied = np.array([1.0 if each.type == "stim" else volts_per_unit(each.unit) or 1.0 for each in before])
+    applied = np.array([declared_scale(each) or 1.0 for each in before])
     excerpt = raw.get_data(stop=min(raw.n_times, round(60 * raw.info["sfreq"]))) / applied[:, None]
     scales, notes = unit_scales(after, excerpt, raw.info["sfreq"], reading)
     for index in np.flatnonzero(scales != applied):
@@ -98,7 +102,9 @@ def settle(raw: mne.io.BaseRaw, reading: Reading, *, unit: str) -> list[str]:
     place_electrodes(raw, reading, after)
     if find_sockets(raw.ch_names).is_biosemi:  # in other files, numbered channels are as often no scalp EEG
         notes += socket_warnings(raw, after, reading)
-    return notes + [f"The file's {len(unapplied)} unapplied projector(s) are ignored."] * bool(unapplied)
+    if unapplied:
+        notes.append(f"The file's {len(unapplied)} unapplied projector(s) are ignored.")
+    return notes
 
 
 def add_pulses(raw: mne.io.BaseRaw, reading: Reading, *, mask: int | None = None) -> list[str]:
@@ -106,8 +112,11 @@ def add_pulses(raw: mne.io.BaseRaw, reading: Reading, *, mask: int | None = None
     if reading.events == "triggers":
         raw.annotations.delete(Recording(raw, ()).event_annotations.index.to_numpy())
     names = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
-    channels = {name: raw.get_data([raw.ch_names.index(name)])[0] for name in names if reading.events != "annotations"}
-    if not (pulses := busiest_pulses(channels, reading.trigger_mask or mask, reading.trigger_codes)):
+    channels = {}
+    if reading.events != "annotations":
+        channels = {name: raw.get_data([raw.ch_names.index(name)])[0] for name in names}
+    pulses = busiest_pulses(channels, reading.trigger_mask or mask, reading.trigger_codes)
+    if not pulses:
         return []
     annotated = Recording(raw, ()).events["sample"].to_numpy()
     # An annotation at a pulse was made from that pulse, whatever it is called.
@@ -130,11 +139,14 @@ def _open(path: Path) -> mne.io.BaseRaw:
             raise InputError(f"{path} declares over {MOST_CHANNELS:,} channels, which is the limit. Check its header.")
     if ending in (".edf", ".bdf"):
         return edf.open_edf(path)
-    return mne.io.read_raw(path, **{"allow_maxshield": True} if ".fif" in path.name.lower() else {})
+    if ".fif" in path.name.lower():
+        return mne.io.read_raw(path, allow_maxshield=True)
+    return mne.io.read_raw(path)
 
 
 def _require_believable(path: Path, raw: mne.io.BaseRaw, files: set[Path]) -> None:
-    values, size = int(raw.n_times) * len(raw.ch_names), sum(each.stat().st_size for each in files | {path})
+    values = int(raw.n_times) * len(raw.ch_names)
+    size = sum(each.stat().st_size for each in files | {path})
     if not values or not 0 < raw.info["sfreq"] < 1e7:
         raise InputError(f"{path} holds no samples, or no valid rate. Check that it is whole.")
     if values > min(MOST_VALUES, max(10**7, _VALUES_PER_BYTE * size)):
@@ -151,5 +163,7 @@ def _mark_seams(raw: mne.io.BaseRaw) -> list[str]:
     raw.annotations.delete(seams.index.to_numpy())
     marks: list[Mark] = seam_marks(seams["sample"][seams["sample"] > 0])
     annotate(raw, marks)
+    if not marks:
+        return []
     labels = ", ".join(f'"{label}"' for label in seams["label"].unique())
-    return [f"{len(seams)} marker(s) {labels} are taken as breaks in the recording, and not as events."] * bool(marks)
+    return [f"{len(seams)} marker(s) {labels} are taken as breaks in the recording, and not as events."]

@@ -51,9 +51,11 @@ def is_recording(path: Path) -> bool:
 
 def recordings_in(folder: Path) -> list[Path]:
     """List the recordings in a folder, in the order in which a person would number them."""
-    return sorted(
-        filter(is_recording, folder.iterdir()), key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name)
-    )
+    return sorted(filter(is_recording, folder.iterdir()), key=_with_padded_numbers)
+
+
+def _with_padded_numbers(path: Path) -> str:
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), path.name)
 
 
 def header_of(path: Path) -> Path:
@@ -64,7 +66,8 @@ def header_of(path: Path) -> Path:
 
 def read_file(path: Path, reading: Reading, *, beside: bool = True) -> Recording:
     """Read one recording, with the events of the table `beside` it if there is one."""
-    if not (reader := (_READERS | _WHEN_GIVEN).get(_ending(path))):
+    reader = (_READERS | _WHEN_GIVEN).get(_ending(path))
+    if not reader:
         raise InputError(
             f"{path} is not in a format that stimsys reads. Give a study, a BIDS folder, or a recording that ends in "
             f"{', '.join(_READERS)}."
@@ -72,7 +75,9 @@ def read_file(path: Path, reading: Reading, *, beside: bool = True) -> Recording
     try:
         recording = reader(path, reading)
     except InputError as error:
-        raise error if str(path) in str(error) else type(error)(f"{path}: {error}") from None
+        if str(path) in str(error):
+            raise error from None
+        raise type(error)(f"{path}: {error}") from None
     except MemoryError:
         raise InputError(
             f"{path} does not fit into this computer's memory. Close other programs, or split it."
@@ -82,16 +87,21 @@ def read_file(path: Path, reading: Reading, *, beside: bool = True) -> Recording
     if recording.cut:
         return recording
     if beside and reading.events in ("auto", "table"):
-        if table := table_beside(path, stem_of(path)):
-            if own := len(recording.events) and reading.events == "auto":
-                note = f"The events of {table.name} are used, and not the file's own. Set input.events to choose."
-                recording = replace(recording, warnings=(*recording.warnings, *[note] * own))
-            recording = with_table_events(
-                recording, table, read_events(table, recording.raw.info["sfreq"], reading.label_column)
-            )
-        elif reading.events == "table":
-            raise InputError(f"{path} has no {stem_of(path)}_events.tsv beside it. Add one, or unset input.events.")
+        recording = _with_events_beside(recording, path, reading)
     return without_repeated_events(recording)
+
+
+def _with_events_beside(recording: Recording, path: Path, reading: Reading) -> Recording:
+    table = table_beside(path, stem_of(path))
+    if not table:
+        if reading.events == "table":
+            raise InputError(f"{path} has no {stem_of(path)}_events.tsv beside it. Add one, or unset input.events.")
+        return recording
+    if reading.events == "auto" and len(recording.events):
+        note = f"The events of {table.name} are used, and not the file's own. Set input.events to choose."
+        recording = replace(recording, warnings=(*recording.warnings, note))
+    events = read_events(table, recording.raw.info["sfreq"], reading.label_column)
+    return with_table_events(recording, table, events)
 
 
 def _ending(path: Path) -> str:

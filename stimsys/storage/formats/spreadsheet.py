@@ -1,7 +1,8 @@
 """Recordings as delimited text: a row per sample, a column per channel, and perhaps times and markers."""
 
 import re
-from itertools import pairwise, starmap, zip_longest
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from stimsys.base.tables import (
     read_rows,
 )
 from stimsys.base.text import MEGABYTE, read_text
-from stimsys.storage.channels.names import channel_type
+from stimsys.storage.channels.types import channel_type
 from stimsys.storage.channels.units import make_raw, volts_per_unit
 from stimsys.storage.events.marks import Mark, annotate, gap_marks, gap_warnings, pulse_marks
 from stimsys.storage.events.trigger_channel import SIXTEEN_LINES, find_pulses
@@ -38,6 +39,14 @@ _MUSE_SFREQ = 256.0  # muse-lsl's stamps are too rough to show it more closely t
 _SFREQS = (20.0, 1e6)
 
 
+@dataclass(frozen=True)
+class _Timing:
+    """What a table's times tell."""
+
+    sfreq: float
+    gaps: tuple[Mark, ...] = ()
+
+
 def read_spreadsheet(path: Path, reading: Reading) -> Recording:
     """Read a recording. A marker stands in the row of its sample, so the times only tell the rate and the gaps."""
     lines = read_text(path, limit=LARGEST).split("\n")
@@ -48,7 +57,8 @@ def read_spreadsheet(path: Path, reading: Reading) -> Recording:
     others = [name for name in names if name not in (time, *markers) and not re.fullmatch(_ROW_NUMBER, name)]
 
     numeric: list[str] = []
-    blocks, marker_blocks = [], []
+    blocks = []
+    marker_blocks = []
     for rows in read_rows(path, lines, layout):
         numeric = numeric or [name for name in others if any(map(is_number, rows[name]))]
         if not numeric:
@@ -58,11 +68,15 @@ def read_spreadsheet(path: Path, reading: Reading) -> Recording:
         marker_blocks.append(rows[markers])
     values = np.concatenate(blocks)
 
-    sfreq, marks, warnings = _timing(path, time, values[:, 0], reading)
+    warnings: list[str] = []
+    timing = _timing(path, time, values[:, 0], reading, warnings)
     warnings += [f'The column "{name}" holds no numbers, and is ignored.' for name in others if name not in numeric]
-    unit = "microvolts" if time and time.lower() == "timestamps" and sfreq == _MUSE_SFREQ else ""
+    is_muse = time and time.lower() == "timestamps" and timing.sfreq == _MUSE_SFREQ
+    unit = "microvolts" if is_muse else ""
+    channels = [_channel(name, unit) for name in numeric]
     of_channels = reading.model_copy(update={"trigger_channel": None}) if markers else reading
-    raw, unit_warnings = make_raw([_channel(name, unit) for name in numeric], values[:, 1:], sfreq, of_channels)
+    raw, unit_warnings = make_raw(channels, values[:, 1:], timing.sfreq, of_channels)
+    marks = list(timing.gaps)
     for _, cells in pd.concat(marker_blocks).items():
         marks += _events(cells, reading)
     annotate(raw, marks)
@@ -74,13 +88,14 @@ def _layout(path: Path, lines: list[str]) -> Layout:
     filled = [(number, line) for number, line in enumerate(lines[:LINES_ABOVE_HEADER]) if line.strip(f" {DELIMITERS}")]
     for (number, header), (_, row) in pairwise(filled):
         delimiter = max(DELIMITERS, key=lambda each: len(cells_of(header, each)))
-        names, cells = cells_of(header, delimiter), cells_of(row, delimiter)
+        names = cells_of(header, delimiter)
+        cells = cells_of(row, delimiter)
         is_header = len(names) > 1 and not is_number(names[0]) and sum(map(is_number, names)) < len(names) - 1
         if is_header and len(cells) > 1 and 2 * sum(map(is_number, cells)) >= len(cells):
             above = cells_of(lines[number - 1], delimiter) if number else []
             units = [name.strip("()[]") for name in names]
             if len(above) >= len(names) and any(volts_per_unit(unit) for unit in units if not is_number(unit)):
-                return Layout(list(starmap(_heading, zip_longest(above, units, fillvalue=""))), delimiter, number + 1)
+                names = [_heading(name, unit) for name, unit in zip_longest(above, units, fillvalue="")]
             return Layout(names, delimiter, number + 1)
     raise InputError(
         f"{path} is not a recording: that needs a line of channel names, and under it a row of numbers per sample. "
@@ -105,13 +120,15 @@ def _is_marker(name: str, reading: Reading) -> bool:
 
 def _channel(heading: str, unit: str) -> Channel:
     parts = re.fullmatch(_WITH_UNIT, heading)
-    return Channel(parts[1], unit=parts[2]) if parts and volts_per_unit(parts[2]) else Channel(heading, unit=unit)
+    if parts and volts_per_unit(parts[2]):
+        return Channel(parts[1], unit=parts[2])
+    return Channel(heading, unit=unit)
 
 
-def _timing(path: Path, time: str | None, stamps: np.ndarray, reading: Reading) -> tuple[float, list[Mark], list[str]]:
-    """Give the rate, the marks of any gaps, and warnings. A rate that the user gives is believed outright."""
+def _timing(path: Path, time: str | None, stamps: np.ndarray, reading: Reading, warnings: list[str]) -> _Timing:
+    """Find the rate and any gaps, and add to `warnings`. A rate that the user gives is believed outright."""
     if reading.sfreq:
-        return reading.sfreq, [], []
+        return _Timing(reading.sfreq)
     way_out = "Give the rate: --set input.sfreq=HZ"
     if not time:
         raise InputError(f'{path} has no column of times, such as "time" or "timestamps". {way_out}')
@@ -122,29 +139,38 @@ def _timing(path: Path, time: str | None, stamps: np.ndarray, reading: Reading) 
             f'The times under "{time}" in {path} start again and again, as in a table of epochs. '
             "Give the continuous recording, or the epochs as a FIF or EEGLAB file."
         )
-    rate, warnings = (len(stamps) - 1) / (stamps[-1] - stamps[0]), []
-    unit = (re.fullmatch(_TIME, time) or {"unit": ""})["unit"]
+    rate = (len(stamps) - 1) / (stamps[-1] - stamps[0])
+    heading = re.fullmatch(_TIME, time)
+    unit = heading["unit"] if heading else None
     if not unit and rate < _SFREQS[0]:
         if (np.diff(stamps) == 1).all():
             raise InputError(f'The times under "{time}" in {path} may be milliseconds, or count samples. {way_out}')
-        unit, warnings = "ms", [f'The times under "{time}" were taken as milliseconds.']
-    if (unit or "").lower() == "ms":
-        stamps, rate = stamps / 1000, rate * 1000
+        unit = "ms"
+        warnings.append(f'The times under "{time}" were taken as milliseconds.')
+    if unit and unit.lower() == "ms":
+        stamps = stamps / 1000
+        rate = rate * 1000
     clock = SampleClock.fit(stamps, min(rate, _SFREQS[1]))
     if not _SFREQS[0] <= clock.sfreq <= _SFREQS[1]:
         raise InputError(f'The times under "{time}" in {path} give {clock.sfreq:.3g} Hz, which is no EEG. {way_out}')
-    nominal, tolerance = round(clock.sfreq), 0.001
+    nominal = round(clock.sfreq)
+    tolerance = 0.001
     if time.lower() == "timestamps" and abs(clock.sfreq / _MUSE_SFREQ - 1) <= 0.01:
-        nominal, tolerance = round(_MUSE_SFREQ), 0.01
+        nominal = round(_MUSE_SFREQ)
+        tolerance = 0.01
     sfreq = float(nominal) if abs(clock.sfreq / nominal - 1) <= tolerance else round(clock.sfreq, 2)
-    return sfreq, gap_marks(clock), warnings + gap_warnings(clock)
+    warnings += gap_warnings(clock)
+    return _Timing(sfreq, tuple(gap_marks(clock)))
 
 
 def _events(cells: pd.Series, reading: Reading) -> list[Mark]:
-    """A label that is repeated down the rows is one event."""
-    labels = cells.mask(is_blank(cells), "0").str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True).to_numpy(object)
+    """Read a column of markers. A label that is repeated down the rows is one event."""
+    filled = cells.mask(is_blank(cells), "0")
+    without_decimals = filled.str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
+    labels = without_decimals.to_numpy(object)
     if (reading.trigger_mask or reading.trigger_codes != "auto") and all(map(str.isdecimal, set(labels))):
         mask = reading.trigger_mask or SIXTEEN_LINES
         return pulse_marks(find_pulses(labels.astype(float), mask, reading.trigger_codes).table)
-    onsets = np.flatnonzero((labels != "0") & (labels != np.append("0", labels[:-1])))
+    previous = np.append("0", labels[:-1])
+    onsets = np.flatnonzero((labels != "0") & (labels != previous))
     return [Mark(int(sample), labels[sample]) for sample in onsets]
