@@ -4,7 +4,6 @@ import pytest
 
 from stimsys.console.forms.saving import save_settings
 from stimsys.hardware.rig.settings import load_rig
-from tests.console.forms.test_setting_up import form_of  # noqa: F401 (it starts Qt)
 
 
 @pytest.mark.usefixtures("form_of")

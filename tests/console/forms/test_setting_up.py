@@ -18,19 +18,6 @@ from stimsys.storage.study.session import Session
 from tests.support.guides import Guide
 
 
-@pytest.fixture(scope="session")
-def form_of(require):
-    try:
-        from PyQt6.QtWidgets import QApplication
-
-        from stimsys.console.forms.form import Form
-    except ImportError as error:
-        require(False, f"needs Qt ({error}): see docs/console.md")
-    application = QApplication(["tests", "-platform", "offscreen"])
-    yield lambda protocol: Form(type(protocol), protocol.model_dump(mode="json"))
-    application.quit()
-
-
 def enter(editor, text):
     from PyQt6.QtWidgets import QLineEdit
 
