@@ -1,34 +1,31 @@
 """The plan: everything that a session will play, fixed before anything sounds."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from itertools import groupby, pairwise
 
 import pandas as pd
 
 from stimsys.music.pieces import Stimulus
 from stimsys.protocols.dialogue import Question, Texts
+from stimsys.protocols.events import TrialEvent
+from stimsys.protocols.stored_events import LISTED, format_events, later_events_in
 from stimsys.protocols.task import WITHHOLD, Task
 
 LEAD = 2.0
 """The silence that is recorded before the first trial and after the last, so that filters have settled."""
 
 
-def sync_positions(duration: float, interval: float) -> list[float]:
-    """Place the sync triggers of a stimulus. None comes within half an interval of the one at its end."""
-    regular = [number * interval for number in range(1, int(duration / interval + 0.5))] if interval else []
-    return [round(position, 6) for position in (*regular, duration)] if interval else []
-
-
 @dataclass(frozen=True)
 class Trial:
-    """One stimulus, its trigger and the silence after it."""
+    """One stimulus, its `events` and the silence after it."""
 
     trial: int
     """Counted from 1 through the whole session."""
     block: int
     condition: str
     code: int
+    """Of the trigger at the onset."""
     duration: float
     stimulus: str
     """The stem of the stimulus's files."""
@@ -37,14 +34,18 @@ class Trial:
     """The time from the trigger to the sound whose response the study is about."""
     baseline: float = 0.0
     """The silence before the trigger."""
-    sync_interval: float = 0.0
-    """If not 0, `sync_code` is sent this often while the stimulus sounds, and the next code at its end."""
-    sync_code: int = 0
-    task_start: float = 0.0
-    task_digits: str = ""
-    """When in the stimulus the plan's task begins, and the digits that it shows, with spaces between."""
+    later_events: tuple[TrialEvent, ...] = ()
+    """All that happens besides the trigger at the onset."""
     details: Mapping[str, str | float] = field(default_factory=dict)
     """Further columns for plan.tsv, chosen by the paradigm."""
+
+    def __post_init__(self) -> None:
+        for event in self.later_events:
+            event.require_storable()
+            if event.time > self.interval:
+                raise ValueError(f"{event} comes after the end of trial {self.trial}, at {self.interval:g} s.")
+        if any(earlier.time == later.time for earlier, later in pairwise(self.triggers)):
+            raise ValueError(f"Trial {self.trial} has two triggers at the same time.")
 
     @property
     def interval(self) -> float:
@@ -52,13 +53,25 @@ class Trial:
         return self.duration + self.pause
 
     @property
-    def syncs(self) -> list[float]:
-        """The times of its sync triggers, from its onset."""
-        return sync_positions(self.duration, self.sync_interval)
+    def events(self) -> list[TrialEvent]:
+        """All that happens in the trial, in order of time. The first is its onset, labelled with its condition."""
+        onset = TrialEvent(0.0, self.code, self.condition)
+        return [onset, *sorted(self.later_events, key=lambda event: event.time)]
 
-    def code_at(self, position: float) -> int:
-        """Give the code of the trigger at its onset, or at one of its `syncs`."""
-        return self.sync_code + (position == self.syncs[-1]) if position else self.code
+    @property
+    def triggers(self) -> list[TrialEvent]:
+        """The onset, and the later events that send a trigger."""
+        onset, *later = self.events
+        return [onset, *(event for event in later if event.code)]
+
+    @property
+    def digits(self) -> list[tuple[float, int]]:
+        """The time and the value of each digit that the plan's task shows."""
+        return [(event.time, event.digit) for event in self.events[1:] if event.digit]
+
+
+TRIAL_COLUMNS = [each.name for each in fields(Trial) if each.name not in ("later_events", "details")]
+"""The columns with which every plan.tsv begins."""
 
 
 @dataclass(frozen=True)
@@ -86,13 +99,22 @@ class Plan:
     @property
     def shortest_interval(self) -> float:
         """The least time between two triggers."""
-        times = ((0.0, *trial.syncs, trial.interval + trial.baseline) for trial in self.trials)
-        return min(later - earlier for each in times for earlier, later in pairwise(each))
+        intervals = []
+        for trial in self.trials:
+            times = [trigger.time for trigger in trial.triggers]
+            next_onset = trial.interval + trial.baseline
+            intervals += [later - earlier for earlier, later in pairwise([*times, next_onset])]
+        return min(intervals)
 
     @property
     def codes(self) -> set[int]:
         """Every trigger code that is sent."""
-        return {trial.code_at(position) for trial in self.trials for position in (0.0, *trial.syncs)}
+        return {trigger.code for trial in self.trials for trigger in trial.triggers}
+
+    @property
+    def has_later_triggers(self) -> bool:
+        """Whether any trial sends a trigger after the one at its onset."""
+        return any(len(trial.triggers) > 1 for trial in self.trials)
 
     @property
     def pages(self) -> tuple[str, ...]:
@@ -118,7 +140,10 @@ class Plan:
 
     def table(self) -> pd.DataFrame:
         """Lay the trials out as plan.tsv holds them."""
-        rows = [asdict(trial) | dict(trial.details) for trial in self.trials]
-        unused = [] if any(trial.syncs for trial in self.trials) else ["sync_interval", "sync_code"]
-        unused += [] if self.task else ["task_start", "task_digits"]
-        return pd.DataFrame(rows).drop(columns=["details", *unused]).round(6)
+        rows = [{name: getattr(trial, name) for name in TRIAL_COLUMNS} | dict(trial.details) for trial in self.trials]
+        table = pd.DataFrame(rows).round(6)
+        planned = [trial.later_events for trial in self.trials]
+        readable = [later_events_in(row, self.task) for row in table.to_dict("records")]
+        if readable != planned:
+            table[LISTED] = [format_events(events) for events in planned]
+        return table

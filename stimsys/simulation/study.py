@@ -106,9 +106,9 @@ def _simulate_session(visit: _Visit) -> None:
         for trial, onset in timeline
     ]
     triggers = [
-        (onset + position + rig.latency, trial.code_at(position), trial)
+        (onset + trigger.time + rig.latency, trigger.code, trial)
         for trial, onset in timeline
-        for position in (0.0, *trial.syncs)
+        for trigger in trial.triggers
     ]
     end = max([onsets[-1] + visit.plan.trials[-1].interval, *(each.lsl_time for each in responses)]) + LEAD
 
@@ -139,9 +139,9 @@ def _simulate_session(visit: _Visit) -> None:
     event = partial(Event.of, run=1, run_start=_CLOCK_START, trigger_lateness=0.0)
     events = [event(trial, lsl_time=onset + rig.latency) for trial, onset in timeline]
     syncs = [
-        Sync(1, trial.trial, position, trial.code_at(position), onset + position + rig.latency, 0.0)
+        Sync(1, trial.trial, trigger.time, trigger.code, onset + trigger.time + rig.latency, 0.0)
         for trial, onset in timeline
-        for position in trial.syncs
+        for trigger in trial.triggers[1:]
     ]
     session.append(*events)
     session.append(*syncs)
@@ -154,14 +154,15 @@ def _timeline(plan: Plan, scores: dict[str, Score], rater: Rater) -> tuple[list[
     onsets, responses, time = [], [], _CLOCK_START + LEAD
     for block in plan.blocks:
         for trial in block:
-            onsets.append(time + trial.baseline)
-            time = onsets[-1] + trial.interval
-            for number, digit in enumerate(map(int, trial.task_digits.split())):
-                assert plan.task
-                shown = onsets[-1] + trial.task_start + number * plan.task.interval
-                responses.append(
-                    Response.to_digit(trial, 1, plan.task, digit, shown, rater.react(plan.task, digit), "simulated")
-                )
+            onset = time + trial.baseline
+            onsets.append(onset)
+            time = onset + trial.interval
+            if plan.task:
+                for shown, digit in trial.digits:
+                    reaction = rater.react(plan.task, digit)
+                    responses.append(
+                        Response.to_digit(trial, 1, plan.task, digit, onset + shown, reaction, "simulated")
+                    )
             for question in plan.questions_after(trial.trial):
                 response, response_time = rater.rate(question, scores[trial.stimulus])
                 time += response_time

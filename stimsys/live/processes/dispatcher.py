@@ -109,7 +109,7 @@ class _Dispatcher:
         # The calibration is applied here and nowhere else: from here on, every time is that of the sound itself.
         began = onset.time + self._latency
         self._at(began, partial(self._trigger, onset.cue, began))
-        # Notes are timed from the last sync trigger, so that they keep to the same clock.
+        # Notes are timed from the last trigger, so that they keep to the same clock.
         for delay, send in self._notes.get(onset.cue.stimulus, ()):
             if onset.cue.position <= max(delay, 0) < onset.cue.until:
                 self._at(onset.time + delay - onset.cue.position, send)

@@ -90,9 +90,8 @@ def answer_by_simulation(link: Link, scores: Mapping[str, Score], seed: int) -> 
                 response, response_time = rater.rate(question, scores[stimulus])
                 time.sleep(response_time)
                 link.send(Answer(response, response_time, "simulated", local_clock()))
-            case Attend(task, trial, digits, start):
-                for number, digit in enumerate(digits):
-                    shown = start + number * task.interval
+            case Attend(task, trial, digits, times):
+                for digit, shown in zip(digits, times, strict=True):
                     reaction = Reaction(trial, digit, shown, rater.react(task, digit), "simulated")
                     coming.append((shown + task.interval, reaction))
         while coming and coming[0][0] <= local_clock():
@@ -149,7 +148,10 @@ class _Attending:
     def __init__(self, window: Window, attend: Attend) -> None:
         self._window, self._attend, self._task = window, attend, attend.task
         self._pictures = window.task_pictures(self._task.worded(self._task.reminder))
-        self._count, self._shown, self._is_masked = 0, 0.0, True
+        self._changes_due = [*attend.times, attend.times[-1] + self._task.interval]  # the last ends the task
+        self._count = 0
+        self._shown = 0.0
+        self._is_masked = True
         self._press: Press | None = None
         self.is_over = False
 
@@ -164,7 +166,7 @@ class _Attending:
     def step(self) -> Reaction | None:
         """Change the picture if that is due. Give the reaction to a digit whose time is up."""
         attend, now = self._attend, local_clock()
-        if now < attend.start + self._count * self._task.interval:
+        if now < self._changes_due[self._count]:
             if not self._is_masked and now >= self._shown + self._task.shown:
                 self._is_masked = True
                 self._window.swap(self._pictures[0])

@@ -6,7 +6,6 @@ conductor ──Play──► player ──Onset──► dispatcher ──Sent�
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -20,7 +19,7 @@ if TYPE_CHECKING:  # the workers can do without pandas
 
 @dataclass(frozen=True)
 class Cue:
-    """A trial, as far as the devices need to know it."""
+    """A trial from one of its triggers to the next, as far as the devices need to know it."""
 
     stimulus: str | None
     """None for silence."""
@@ -39,12 +38,22 @@ class Cue:
 
     @classmethod
     def of(cls, trial: "Trial") -> list[Self]:
-        """Cue a trial, and each of its sync triggers."""
+        """Make a cue for each of a trial's triggers."""
+        triggers = trial.triggers
+        ends = [*(trigger.time for trigger in triggers[1:]), math.inf]
         cues = []
-        for position, until in pairwise([0.0, *trial.syncs, math.inf]):
-            code, interval = trial.code_at(position), min(until, trial.interval) - position
-            baseline = 0.0 if position else trial.baseline
-            cues.append(cls(trial.stimulus, code, interval, trial.trial, trial.block, baseline, position, until))
+        for trigger, until in zip(triggers, ends, strict=True):
+            cue = cls(
+                stimulus=trial.stimulus,
+                code=trigger.code,
+                interval=min(until, trial.interval) - trigger.time,
+                trial=trial.trial,
+                block=trial.block,
+                baseline=0.0 if trigger.time else trial.baseline,
+                position=trigger.time,
+                until=until,
+            )
+            cues.append(cue)
         return cues
 
 
@@ -201,12 +210,12 @@ class Ask:
 
 @dataclass(frozen=True)
 class Attend:
-    """Show a trial's digits from the time `start` on, and reply with a `Reaction` to each."""
+    """Show a trial's digits, each at its time, and reply with a `Reaction` to each."""
 
     task: Task
     trial: int
     digits: tuple[int, ...]
-    start: float
+    times: tuple[float, ...]
 
 
 @dataclass(frozen=True)

@@ -41,8 +41,10 @@ class Dialogue:
 
     def set_task(self, trial: Trial, onset: float) -> None:
         """Have the task run in its part of a trial that began at `onset`."""
-        if self._screen and self._plan.task and (digits := tuple(map(int, trial.task_digits.split()))):
-            self._screen.send(messages.Attend(self._plan.task, trial.trial, digits, onset + trial.task_start))
+        if self._screen and self._plan.task and trial.digits:
+            digits = tuple(digit for _, digit in trial.digits)
+            times = tuple(onset + time for time, _ in trial.digits)
+            self._screen.send(messages.Attend(self._plan.task, trial.trial, digits, times))
 
     def rest(self, until: float) -> None:
         """Announce a break, which the participant may end from `until` on."""

@@ -11,6 +11,8 @@ from stimsys.base.errors import InputError, quoted
 from stimsys.pipeline.conditions import events_labelled
 from stimsys.pipeline.music.pieces import Catalogue
 from stimsys.pipeline.music.recipe import Piece
+from stimsys.protocols.events import SYNC
+from stimsys.protocols.stored_events import later_events_in
 from stimsys.storage.events.marks import marks_of
 from stimsys.storage.events.matching import keeps_step
 from stimsys.storage.recording import Recording
@@ -97,10 +99,14 @@ def place_moments(
 
 def _of_plan(recording: Recording, catalogue: Catalogue) -> list[Playing]:
     assert recording.trials is not None
-    trials, playings = recording.trials, []
-    for _, rows in trials.assign(position=trials.get("position", 0.0)).groupby(["session", "trial"], sort=False):
+    trials = recording.trials.assign(position=recording.trials.get("position", 0.0))
+    playings = []
+    for _, rows in trials.groupby(["session", "trial"], sort=False):
         rows = rows.sort_values("position")
-        until = rows["position"].iloc[-1] if "position" in trials else np.inf
+        planned = later_events_in(rows.iloc[0].dropna().to_dict())
+        # Sync triggers go on to the end of a piece, so the last that was recorded tells how far the piece got.
+        has_syncs = any(event.label == SYNC for event in planned)
+        until = rows["position"].iloc[-1] if has_syncs else np.inf
         if piece := catalogue.names.get(str(rows["sound"].iloc[0].resolve())):
             playings.append(Playing(piece, rows["position"].to_numpy(), rows["sample"].to_numpy(), until))
     if not playings:

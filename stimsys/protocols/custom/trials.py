@@ -8,12 +8,13 @@ from numbers import Integral, Real
 
 from stimsys.base.errors import InputError, suggestion
 from stimsys.music.pieces import Stimulus
-from stimsys.protocols import plan
+from stimsys.protocols import plan, stored_events
 
 _MOST_TRIALS = 100_000
 # Readers and the BIDS export put these columns beside those of the plan.
 _TAKEN = (
     *(each.name for each in fields(plan.Trial)),
+    *stored_events.MEANINGS,
     *("onset", "played", "position", "run", "sample", "session", "sound", "subject", "trial_type", "value"),
     *("question", "response", "response_time", "stim_duration", "stim_file"),
 )

@@ -14,7 +14,8 @@ from stimsys.music.label_files import phrases_beside
 from stimsys.music.pieces import Music, Stimulus, Waveform, open_pieces, render
 from stimsys.music.waveforms import BOOSTED_HZ, boosted, violet_noise
 from stimsys.protocols.dialogue import Texts
-from stimsys.protocols.paradigms.listening import Codes, require_room_for_triggers
+from stimsys.protocols.events import digit_events, sync_events
+from stimsys.protocols.paradigms.listening import Codes, require_room_for_triggers, sync_details
 from stimsys.protocols.plan import Plan, Trial
 from stimsys.protocols.protocol import Protocol
 from stimsys.protocols.task import Task
@@ -85,20 +86,24 @@ class ExposureProtocol(Protocol):
         trials: list[Trial] = []
         for index in rng.permutation(len(stimuli)).tolist():
             name, stimulus = list(stimuli.items())[index]
+            duration = round(stimulus.duration, 6)
+            events = sync_events(duration, self.sync_interval, self.codes.sync)
+            details = sync_details(self.codes, self.sync_interval)
             start, digits = self.task.draw(rng, stimulus.duration)
+            if self.task.duration:
+                events += digit_events(digits, start, self.task.interval)
+                details |= {"task_start": start, "task_digits": digits}
             trial = Trial(
                 trial=len(trials) + 1,
                 block=1,
                 condition=conditions[index],
                 code=self.codes.first_piece + index,
-                duration=round(stimulus.duration, 6),
+                duration=duration,
                 stimulus=name,
                 pause=self.pause,
                 baseline=0.0 if trials else self.baseline,
-                sync_interval=self.sync_interval,
-                sync_code=self.codes.sync,
-                task_start=start,
-                task_digits=digits,
+                later_events=events,
+                details=details,
             )
             trials.append(trial)
         return replace(self._plan_of(trials, stimuli), task=self.task if self.task.duration else None)

@@ -9,6 +9,7 @@ from stimsys.base.settings import ExistingFile, Settings, Several
 from stimsys.music.composition.suites import compose_suite
 from stimsys.music.pieces import Stimulus, open_pieces, render
 from stimsys.protocols.dialogue import Question, Texts
+from stimsys.protocols.events import sync_events
 from stimsys.protocols.plan import Plan, Trial
 from stimsys.protocols.protocol import Protocol, TriggerCode
 
@@ -47,6 +48,13 @@ def require_room_for_triggers(codes: Codes, pieces: int, sync_interval: float) -
             f"The pieces would take the codes {taken[0]} to {taken[-1]}, which must be at most 255 and leave out "
             f"the sync codes, {codes.sync} and {codes.sync + 1}. Change codes.first_piece or codes.sync."
         )
+
+
+def sync_details(codes: Codes, sync_interval: float) -> dict[str, str | float]:
+    """Give the columns of plan.tsv that describe the sync triggers, if there are any."""
+    if not sync_interval:
+        return {}
+    return {"sync_interval": sync_interval, "sync_code": codes.sync}
 
 
 class ListeningTexts(Texts):
@@ -101,25 +109,34 @@ class ListeningProtocol(Protocol):
 
     def plan(self, rng: np.random.Generator) -> Plan:
         """Put the pieces in order. They are the same whatever `rng` is."""
-        stimuli, square = self._stimuli(), latin_square(self._count)
+        stimuli = self._stimuli()
+        square = latin_square(self._count)
         row = ((self.row or 1) - 1) % len(square)
-        order = {"counterbalanced": square[row], "random": rng.permutation(self._count).tolist()}
+        orders = {
+            "counterbalanced": square[row],
+            "random": rng.permutation(self._count).tolist(),
+            "listed": list(range(self._count)),
+        }
         trials = []
-        for number, index in enumerate(order.get(self.order, range(self._count)), start=1):
+        for number, index in enumerate(orders[self.order], start=1):
             name = list(stimuli)[index]
-            details: dict[str, str | float] = {"file": self.files[index].name} if self.files else {}
+            duration = round(stimuli[name].duration, 6)
+            details = sync_details(self.codes, self.sync_interval)
+            if self.files:
+                details["file"] = self.files[index].name
+            if self.order == "counterbalanced":
+                details["row"] = row + 1
             trial = Trial(
                 trial=number,
                 block=number,
                 condition=f"piece_{index + 1}",  # a title could begin with "Bad", which in MNE spoils a trial
                 code=self.codes.first_piece + index,
-                duration=round(stimuli[name].duration, 6),
+                duration=duration,
                 stimulus=name,
                 pause=self.pause,
                 baseline=self.baseline,
-                sync_interval=self.sync_interval,
-                sync_code=self.codes.sync,
-                details=details | ({"row": row + 1} if self.order == "counterbalanced" else {}),
+                later_events=sync_events(duration, self.sync_interval, self.codes.sync),
+                details=details,
             )
             trials.append(trial)
         return self._plan_of(trials, stimuli)

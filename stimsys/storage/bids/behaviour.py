@@ -10,6 +10,7 @@ from stimsys.base.errors import InputError
 from stimsys.base.settings import FORMAT_VERSION
 from stimsys.base.tables import is_blank, numbers, read_table, write_table
 from stimsys.base.text import read_json
+from stimsys.protocols import stored_events
 from stimsys.storage.bids import layout
 from stimsys.storage.files import write_json
 from stimsys.storage.study.behaviour import Behaviour
@@ -29,11 +30,8 @@ _MEANINGS = {
     "pause": "The silence after the stimulus, in seconds",
     "target_onset": "From the trigger to the sound of interest, in seconds",
     "baseline": "The silence before the trigger, in seconds",
-    "sync_interval": "From one sync trigger to the next, in seconds",
-    "sync_code": "The code of the sync triggers; the one at the end of the stimulus has the next code",
+    **stored_events.MEANINGS,
     "position": "The seconds of the stimulus that had sounded at this trigger",
-    "task_start": "When in the stimulus the attention task began, in seconds",
-    "task_digits": "The digits that it showed",
     "task_go": "How many of them called for a press",
     "task_omissions": "How many of those got none",
     "task_no_go": "How many called for no press",

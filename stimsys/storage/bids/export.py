@@ -30,7 +30,6 @@ from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording
 from stimsys.storage.study.behaviour import Behaviour
 from stimsys.storage.study.reader import read_runs
-from stimsys.storage.study.rows import SYNC
 from stimsys.storage.study.session import Session
 from stimsys.storage.study.stimuli import companions, read_sound
 
@@ -179,9 +178,10 @@ def _events(recording: Recording, behaviour: Behaviour) -> pd.DataFrame:
     raw, sfreq = recording.raw, recording.raw.info["sfreq"]
     trials = recording.trials.filter(["sample", "trial", "position"]).merge(trial_table(behaviour.plan), on="trial")
     if "position" in trials:
-        is_sync = trials["position"] > 0
         trials["value"] = recording.trials["code"].to_numpy()
-        trials.loc[is_sync, ["trial_type", "stim_duration", "stim_file"]] = SYNC, 0.0, None
+        trials["trial_type"] = recording.trials["condition"].to_numpy()
+        is_later_trigger = trials["position"] > 0
+        trials.loc[is_later_trigger, ["stim_duration", "stim_file"]] = 0.0, None
     others = pd.DataFrame(marks_of(raw), columns=["sample", "trial_type", "duration"])
     others = others[~others["trial_type"].isin(trials["trial_type"])]
     table = pd.concat([trials.rename(columns={"stim_duration": "duration"}), *[others] * bool(len(others))])

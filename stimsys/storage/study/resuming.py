@@ -1,12 +1,13 @@
 """Picking an interrupted session up from its own files, so that it goes on exactly as it was planned."""
 
-from dataclasses import fields
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from stimsys.base.errors import InputError
 from stimsys.protocols.dialogue import Question, Texts
-from stimsys.protocols.plan import Plan, Trial
+from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol
 from stimsys.protocols.task import Task
 from stimsys.storage.streams.header import StreamHeader
@@ -48,18 +49,25 @@ def require_same_stream(session: Session, header: StreamHeader | None) -> None:
 
 def load_plan(session: Session) -> tuple[Plan, dict[str, np.ndarray]]:
     """Read the plan back, with the sound of each stimulus."""
-    table = session.plan()
-    columns = [field.name for field in fields(Trial) if field.name in table]
-    trials = tuple(Trial(**row) for row in table[columns].to_dict("records"))
+    protocol = session.description()["protocol"]
+    task = _task_of(protocol)
+    trials = session.planned_trials(task)
     if [trial.trial for trial in trials] != list(range(1, len(trials) + 1)):
         raise InputError(f"The trials of {session.folder / 'plan.tsv'} are no longer in order. Restore it from a copy.")
-    stimuli = {name: session.stimuli.load(name) for name in table["stimulus"].unique()}
-    scores = {name: score for name, (score, _) in stimuli.items()}
-    protocol = session.description()["protocol"]
+    stimuli, sounds = {}, {}
+    for name in dict.fromkeys(trial.stimulus for trial in trials):
+        stimuli[name], sounds[name] = session.stimuli.load(name)
     questions = tuple(map(Question.model_validate, protocol["questions"]))
-    task = Task.model_validate(protocol["task"]) if "task_digits" in table else None
-    plan = Plan(trials, scores, protocol["break_duration"], questions, Texts.model_validate(protocol["texts"]), task)
-    return plan, {name: sound for name, (_, sound) in stimuli.items()}
+    texts = Texts.model_validate(protocol["texts"])
+    return Plan(trials, stimuli, protocol["break_duration"], questions, texts, task), sounds
+
+
+def _task_of(protocol: Mapping[str, Any]) -> Task | None:
+    settings = protocol.get("task")
+    if not isinstance(settings, dict):  # a user's paradigm may have a plain setting of that name
+        return None
+    task = Task.model_validate(settings)
+    return task if task.duration else None
 
 
 def first_unfinished_trial(session: Session, plan: Plan) -> int:

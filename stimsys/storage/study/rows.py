@@ -47,7 +47,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Sync:
-    """A row of syncs.tsv: one trigger within a long stimulus."""
+    """A row of syncs.tsv: one trigger after a trial's onset, such as a sync trigger."""
 
     run: int
     trial: int
@@ -125,8 +125,6 @@ Row = Event | Sync | Response | LogEntry
 TASK = "task/"
 """How the `question` of a digit begins. No question's own name can."""
 TASK_SCORES = ["go", "omissions", "no_go", "commissions", "response_time"]
-SYNC = "sync"
-"""The label of a sync trigger among a recording's events."""
 UNDERRUN = "audio underrun"
 """The kind of log entry that spoils the trial in which it falls."""
 UNSENT = "trigger not sent"

@@ -16,8 +16,10 @@ from stimsys.base.file_names import spelling_among
 from stimsys.base.settings import FORMAT_VERSION, Settings
 from stimsys.base.tables import MISSING, format_table, numbers, read_table, without_torn_line
 from stimsys.base.text import read_json, read_text
-from stimsys.protocols.plan import Plan
+from stimsys.protocols.plan import TRIAL_COLUMNS, Plan, Trial
 from stimsys.protocols.protocol import Protocol
+from stimsys.protocols.stored_events import NUMERIC_COLUMNS, later_events_in
+from stimsys.protocols.task import Task
 from stimsys.storage.files import append_whole, software_versions, sync_file, sync_folder, write_atomically, write_json
 from stimsys.storage.replacing import require_closed
 from stimsys.storage.study.rows import (
@@ -43,7 +45,6 @@ PLAN_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("duration", "pause", "target_onset", "baseline"), float),
 }
 
-_OPTIONAL: dict[str, type] = {"sync_interval": float, "sync_code": int, "task_start": float}
 _ANOTHER_SESSION = "Add --resume to go on with it, or give another --subject, or another --session for a new visit."
 _TABLES: dict[type, str] = {Event: "events.tsv", LogEntry: "log.tsv", Response: "responses.tsv", Sync: "syncs.tsv"}
 
@@ -137,7 +138,7 @@ class Session:
     def _write_first_files(self, plan: Plan, about: dict[str, Any]) -> None:
         write_atomically(self.folder / "plan.tsv", format_table(plan.table()).encode())
         for row_type, name in _TABLES.items():
-            if row_type is Sync and not any(trial.syncs for trial in plan.trials):
+            if row_type is Sync and not plan.has_later_triggers:
                 continue
             header = pd.DataFrame(columns=[field.name for field in fields(row_type)])
             write_atomically(self.folder / name, format_table(header).encode())
@@ -188,13 +189,27 @@ class Session:
 
     def plan(self) -> pd.DataFrame:
         """Read plan.tsv."""
-        plan, path = self._read("plan.tsv", PLAN_COLUMNS), self.folder / "plan.tsv"
-        return plan.assign(
-            **{name: numbers(plan, name, path).astype(t) for name, t in _OPTIONAL.items() if name in plan}
-        )
+        plan = self._read("plan.tsv", PLAN_COLUMNS)
+        for name, kind in NUMERIC_COLUMNS.items():
+            if name in plan:
+                plan[name] = numbers(plan, name, self.folder / "plan.tsv").astype(kind)
+        return plan
+
+    def planned_trials(self, task: Task | None = None) -> tuple[Trial, ...]:
+        """Read plan.tsv as trials with their events, and without details. The digits of a task need that `task`."""
+        trials = []
+        for row in self.plan().to_dict("records"):
+            columns = {name: row[name] for name in TRIAL_COLUMNS}
+            try:
+                trials.append(Trial(**columns, later_events=later_events_in(row, task)))
+            except ValueError as error:
+                raise InputError(
+                    f"{self.folder / 'plan.tsv'} is damaged at trial {row['trial']}: {error} Restore it from a copy."
+                ) from None
+        return tuple(trials)
 
     def syncs(self) -> pd.DataFrame:
-        """Read syncs.tsv, which a session has if its plan has sync triggers."""
+        """Read syncs.tsv, which a session has if its plan has triggers after a trial's onset."""
         return self._read_rows(Sync)
 
     def events(self) -> pd.DataFrame:

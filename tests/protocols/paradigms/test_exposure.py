@@ -17,7 +17,7 @@ def test_the_default_plan_is_the_papers():
     plans = [load_protocol("exposure").plan(np.random.default_rng(seed)).trials for seed in (0, 1)]
     assert [trial.baseline for trial in plans[0]] == [120] + [0] * 8
     assert sorted(trial.duration for trial in plans[0]) == pytest.approx([90] + [120] * 8, abs=4)
-    assert {(trial.pause, round(trial.duration - trial.task_start)) for trial in plans[0]} == {(60, 30)}
+    assert {(trial.pause, round(trial.duration - trial.digits[0][0])) for trial in plans[0]} == {(60, 30)}
     first, second = ([trial.code for trial in each] for each in plans)
     assert (first != second, sorted(first)) == (True, list(range(1, 10)))
 

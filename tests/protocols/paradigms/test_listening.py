@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import stimsys
 from stimsys import InputError
 from stimsys.live.processes.messages import Cue
+from stimsys.protocols.events import sync_events
 from stimsys.protocols.paradigms.listening import latin_square
 from stimsys.protocols.paradigms.table import load_protocol
 from stimsys.protocols.plan import Trial
@@ -40,7 +41,8 @@ def test_participants_get_their_rows_by_their_ids(tmp_path):
 
 @given(st.floats(0.1, 900), st.floats(1, 60))
 def test_sync_triggers_span_a_piece_and_keep_apart(duration, interval):
-    trial = Trial(1, 1, "piece_1", 1, round(duration, 6), "a", 2.0, sync_interval=interval, sync_code=200)
+    syncs = sync_events(round(duration, 6), interval, 200)
+    trial = Trial(1, 1, "piece_1", 1, round(duration, 6), "a", 2.0, later_events=syncs)
     cues = Cue.of(trial)
     assert [cue.code for cue in cues] == [1, *[200] * (len(cues) - 2), 201]
     assert cues[-1].position == trial.duration
