@@ -11,7 +11,7 @@ class Question(Settings):
     """A rating scale."""
 
     name: str = Field(pattern=r"^[\w-]{1,40}$")
-    """What responses.tsv calls it."""
+    """The question's name in responses.tsv."""
     text: str = Field(min_length=1)
     """The question as the participant reads it."""
     low: str = ""
@@ -21,7 +21,7 @@ class Question(Settings):
     steps: int = Field(20, ge=2, le=30)
     """Responses run from 1 to this."""
     after: Literal["trial", "block"] = "trial"
-    """Whether it follows every trial, or the last of each block."""
+    """Whether the question follows every trial, or the last of each block."""
 
 
 class Texts(Settings):

@@ -26,7 +26,8 @@ class OddballDesign:
                 f"A deviant_probability of {self.deviant_probability} gives no deviant in {self.trials} trials. "
                 "Raise one of them."
             )
-        if self.deviants > (room := sum(self._capacities())):
+        room = sum(self._capacities())
+        if self.deviants > room:
             raise ValueError(
                 f"{self.deviants} deviants do not fit: with leading_standards = {self.leading_standards} and "
                 f"min_standards_between = {self.min_standards_between}, {self.trials} trials in {self.blocks} "
@@ -43,16 +44,18 @@ class OddballDesign:
         orders = []
         for block, (size, count) in enumerate(zip(self._sizes(), self._share_deviants(rng), strict=True)):
             # Choose among the places left once the obligatory standards are set aside, then put those back.
-            lead, padding = self._lead(block), self.min_standards_between * np.arange(count)
+            lead = self._lead(block)
+            padding = self.min_standards_between * np.arange(count)
             order = np.zeros(size, bool)
             if count:
-                order[lead + np.sort(rng.choice(size - lead - padding[-1], count, replace=False)) + padding] = True
+                places = np.sort(rng.choice(size - lead - padding[-1], count, replace=False))
+                order[lead + places + padding] = True
             orders.append(order)
         return orders
 
     def _sizes(self) -> list[int]:
         size, longer = divmod(self.trials, self.blocks)
-        return [size + (block < longer) for block in range(self.blocks)]
+        return [size + 1 if block < longer else size for block in range(self.blocks)]
 
     def _lead(self, block: int) -> int:
         """Later blocks open with enough standards for the least gap to hold across the break."""
@@ -83,7 +86,8 @@ def oddball_order(
 
     The options mean what they do in the cadence protocol.
     """
-    if min(trials - 1, blocks - 1, leading_standards, min_standards_between) < 0 or not 0 <= deviant_probability <= 1:
+    has_valid_counts = min(trials, blocks) >= 1 and min(leading_standards, min_standards_between) >= 0
+    if not (has_valid_counts and 0 <= deviant_probability <= 1):
         raise InputError(
             "An oddball needs trials and blocks from 1 up, counts of standards from 0 up, and a deviant_probability "
             "from 0 to 1. Correct the one that is not."
@@ -92,5 +96,7 @@ def oddball_order(
         design = OddballDesign(trials, blocks, deviant_probability, leading_standards, min_standards_between)
     except ValueError as error:
         raise InputError(str(error)) from None
-    orders = enumerate(design.draw(rng), start=1)
-    return [(block, "deviant" if is_deviant else "standard") for block, order in orders for is_deviant in order]
+    drawn = []
+    for block, order in enumerate(design.draw(rng), start=1):
+        drawn += [(block, "deviant" if is_deviant else "standard") for is_deviant in order]
+    return drawn

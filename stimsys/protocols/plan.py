@@ -131,7 +131,9 @@ class Plan:
     def questions_after(self, number: int) -> tuple[Question, ...]:
         """List what is asked after a trial."""
         ends_block = number == len(self.trials) or self.trials[number].block != self.trials[number - 1].block
-        return tuple(question for question in self.questions if ends_block or question.after == "trial")
+        if ends_block:
+            return self.questions
+        return tuple(question for question in self.questions if question.after == "trial")
 
     def renamed(self, names: Mapping[str, str]) -> "Plan":
         """Give every stimulus the name that `names` has for it."""

@@ -45,12 +45,13 @@ class Protocol(SettingsFile):
     recipe: ClassVar[str]
     """The built-in recipe that analyses this paradigm."""
     recipe_overrides: ClassVar[Overrides] = {}
-    """What it changes in that recipe."""
+    """What the paradigm changes in that recipe."""
     counted_setting: ClassVar[str] = "trials"
     """The setting that says how many trials there are, which a power analysis varies."""
     participants: ClassVar[int] = 8
+    """How many participants the demo simulates."""
     rig: ClassVar[str] = "simulated"
-    """How many the demo simulates, and on what."""
+    """The rig on which the demo simulates them."""
 
     paradigm: str
     """Which kind of study this is."""
@@ -101,11 +102,13 @@ class Protocol(SettingsFile):
         return f"{name}; SoundFont {self.soundfont.stem if self.soundfont else 'TimGM6mb'}"
 
     def _asked(self, noun: str | None = None) -> str:
-        return "".join(
-            f" After each {noun or each.after}, {each.name} was rated on {each.steps} steps"
-            + (f' from "{each.low}" to "{each.high}".' if each.low and each.high else ".")
-            for each in self.questions
-        )
+        text = ""
+        for question in self.questions:
+            text += f" After each {noun or question.after}, {question.name} was rated on {question.steps} steps"
+            if question.low and question.high:
+                text += f' from "{question.low}" to "{question.high}"'
+            text += "."
+        return text
 
 
 def choose_seed(seed: int | None) -> int:

@@ -16,7 +16,7 @@ class Task(Settings):
     """Digits appear one after another. The participant presses for each but one."""
 
     duration: float = Field(30.0, ge=0, le=600)
-    """How much of each piece's end it takes, or 0 for no task."""
+    """How much of each piece's end the task takes, or 0 for no task."""
     interval: float = Field(1.15, ge=0.3, le=10)
     """From one digit to the next. A press counts until then."""
     shown: float = Field(0.25, ge=0.05)
@@ -37,7 +37,10 @@ class Task(Settings):
         return text.replace(WITHHOLD, str(self.withhold))
 
     def draw(self, rng: np.random.Generator, within: float) -> tuple[float, str]:
-        """Say when it starts in a piece that lasts `within`, and list its digits. Each nine hold every digit once."""
-        count = int(min(self.duration, within) / self.interval + 1e-6)
-        digits = [digit for _ in range(count // len(_DIGITS) + 1) for digit in rng.permutation(_DIGITS)][:count]
-        return round(within - min(self.duration, within), 6), " ".join(map(str, digits))
+        """Say when the task starts in a piece that lasts `within`, and list its digits. Each nine hold 1 to 9 once."""
+        duration = min(self.duration, within)
+        count = int(duration / self.interval + 1e-6)
+        digits: list[int] = []
+        while len(digits) <= count:
+            digits += rng.permutation(_DIGITS).tolist()
+        return round(within - duration, 6), " ".join(map(str, digits[:count]))

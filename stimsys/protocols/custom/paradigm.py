@@ -47,7 +47,8 @@ class Paradigm(Protocol):
         """Describe the stimulation for the methods section of a report."""
         own = self.model_dump(mode="json", exclude=set(Paradigm.model_fields))
         settings = ", ".join(f"{key} = {value}" for key, value in own.items())
-        return f"The stimuli and their order came from {self.paradigm}{f', with {settings}' * bool(own)}."
+        origin = f"The stimuli and their order came from {self.paradigm}"
+        return f"{origin}, with {settings}." if own else f"{origin}."
 
     def plan(self, rng: np.random.Generator) -> Plan:
         """Call the module's methods, and check what they give."""
@@ -58,7 +59,8 @@ class Paradigm(Protocol):
             trials = planned_trials(self.draw(rng, self._participant), stimuli)
         if self._longest:
             ends = accumulate(trial.interval for trial in trials)
-            trials = trials[: max(1, sum(end <= self._longest for end in ends))]
+            fitting = [end for end in ends if end <= self._longest]
+            trials = trials[: max(1, len(fitting))]
         return self._plan_of(trials, stimuli)
 
     def shortened(self, duration: float) -> Self:
@@ -78,7 +80,9 @@ class Paradigm(Protocol):
         with self._blamed("describe"):
             if not isinstance(text := self.describe(), str):
                 raise InputError("describe() must return text.")
-        return text + (f" Only the first {self._longest:g} s were played." if self._longest else "") + self._asked()
+        if self._longest:
+            text += f" Only the first {self._longest:g} s were played."
+        return text + self._asked()
 
     def record(self) -> dict[str, Any]:
         """Add the module's text, for people to read."""
@@ -141,7 +145,8 @@ def _mistakes(kind: type[Paradigm]) -> Iterable[tuple[str, str]]:
     for name, field in own.items():
         if _holds_a_table(field.annotation):
             yield name, f"The setting {name} is a table. Use numbers, text, true or false, or lists of those."
-    if kind.recipe not in (recipes := list(builtin_files("recipe"))):
+    recipes = list(builtin_files("recipe"))
+    if kind.recipe not in recipes:
         yield "recipe", f'There is no built-in recipe "{kind.recipe}". {suggestion(str(kind.recipe), recipes)}'
     try:
         json.dumps({**kind.recipe_overrides}, allow_nan=False)
@@ -160,4 +165,8 @@ def _line_of(kind: type[Paradigm], attribute: str = "") -> int:
     lines = module_of(kind).source.split("\n")
     first = next((n for n, line in enumerate(lines, 1) if re.match(rf"\s*class {kind.__name__}\b", line)), 0)
     defines = re.compile(rf"\s+(def {attribute}\(|{attribute} *[:=])")
-    return next((n for n, line in enumerate(lines, 1) if n > first and attribute and defines.match(line)), first)
+    if attribute:
+        for number, line in enumerate(lines[first:], start=first + 1):
+            if defines.match(line):
+                return number
+    return first

@@ -70,9 +70,11 @@ def planned_trials(drawn: object, stimuli: Mapping[str, Stimulus]) -> list[plan.
         if trial.stimulus not in stimuli:
             hint = suggestion(trial.stimulus, stimuli)
             raise InputError(f'Trial {number} plays "{trial.stimulus}", which stimuli() does not give. {hint}')
-        if trial.block not in ((trials[-1].block, trials[-1].block + 1) if trials else (1,)):
+        allowed_blocks = (trials[-1].block, trials[-1].block + 1) if trials else (1,)
+        if trial.block not in allowed_blocks:
             raise InputError(f"Trial {number} is in block {trial.block}. Count the blocks from 1, in order of playing.")
-        if (owner := owners.setdefault(trial.code, trial.condition)) != trial.condition:
+        owner = owners.setdefault(trial.code, trial.condition)
+        if owner != trial.condition:
             raise InputError(f"{owner} and {trial.condition} both have the code {trial.code}. Give each its own.")
         planned = plan.Trial(
             trial=number,

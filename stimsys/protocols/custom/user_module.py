@@ -26,10 +26,11 @@ class UserModule:
     source: str
 
     def run(self) -> ModuleType:
-        """Import it, under a name that can hide no package. Nothing is written beside it."""
+        """Import the file, under a name that can hide no package. Nothing is written beside it."""
         name = "_stimsys_paradigm_" + hashlib.sha256(repr(self).encode()).hexdigest()[:16]
         if name not in sys.modules:
-            file, module = str(self.path), ModuleType(name)
+            file = str(self.path)
+            module = ModuleType(name)
             module.__file__ = file
             # Pydantic looks in these three for the settings' types and docstrings.
             sys.modules[name] = module
@@ -71,8 +72,7 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, StimsysError):
         return str(error)
     words = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n\n")[0]
-    is_missing = isinstance(error, ModuleNotFoundError)
-    way_out = "Install that beside stimsys; a paradigm cannot import files next to it." if is_missing else ""
-    return (
-        f"{type(error).__name__}: {words.rstrip('.')}. {way_out or 'Correct the module, or the settings it is given.'}"
-    )
+    way_out = "Correct the module, or the settings it is given."
+    if isinstance(error, ModuleNotFoundError):
+        way_out = "Install that beside stimsys; a paradigm cannot import files next to it."
+    return f"{type(error).__name__}: {words.rstrip('.')}. {way_out}"

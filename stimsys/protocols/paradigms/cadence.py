@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stimsys.base.wording import counted
 from stimsys.music.composition.cadences import chord_sequence
 from stimsys.music.score import PITCH_CLASSES, Score, pitch_class
 from stimsys.protocols.oddball import OddballDesign
@@ -105,9 +106,10 @@ class CadenceProtocol(Protocol):
         """Describe the sequences, their timing and their order."""
         keys = "all twelve major keys" if len(self.keys) == 12 else f"the major key(s) {', '.join(self.keys)}"
         jitter = f" ± {1000 * self.pause_jitter:g}" if self.pause_jitter else ""
-        standard, context = "-".join(_STANDARD), "-".join(_DEVIANTS[self.context][:2])
+        standard = "-".join(_STANDARD)
+        context = "-".join(_DEVIANTS[self.context][:2])
         text = (
-            f"A session had {self.trials} three-chord sequences in {self.blocks} block{'s' * (self.blocks > 1)}, "
+            f"A session had {self.trials} three-chord sequences in {counted(self.blocks, 'block')}, "
             f"{self._design().deviants} of them deviants, in random order. Standards were {standard} cadences, and "
             f"deviants were {context} followed by a cluster of four adjacent semitones, in {keys}. Each chord lasted "
             f"{1000 * self.chord_duration:g} ms, and each sequence was followed by a pause of "

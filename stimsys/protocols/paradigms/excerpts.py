@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from stimsys.base.errors import InputError
 from stimsys.base.settings import ExistingFile, Settings, Several
+from stimsys.base.wording import counted
 from stimsys.music.composition.emotions import manner_of
 from stimsys.music.composition.metrical import compose_in_meter, cued_piece, cued_score
 from stimsys.music.pieces import Stimulus, open_pieces
@@ -40,7 +41,7 @@ class ExcerptProtocol(Protocol):
     files: Several[ExistingFile] = ()
     """Your excerpts, as WAV, FLAC, MP3, OGG or MIDI. With none, excerpts are composed."""
     beats: Several[ExistingFile] = ()
-    """A file of beats for each of them. By default, ``STEM_beats.txt`` beside it, its MIDI beats, or tracked ones."""
+    """A file of beats for each excerpt. By default, ``STEM_beats.txt`` beside it, its MIDI beats, or tracked ones."""
     meters: Several[Annotated[int, Field(ge=2, le=12)]] = ()
     """The beats in a bar, which the excerpts take in turn. By default 3 and 4, or what your files have."""
     excerpts: int = Field(12, ge=1, le=200)
@@ -48,13 +49,13 @@ class ExcerptProtocol(Protocol):
     duration: float = Field(10.5, ge=4, le=120)
     """Of each composed excerpt, to the nearest bar."""
     tempo_bpm: tuple[Tempo, Tempo] = (100.0, 200.0)
-    """The slowest and the fastest of them."""
+    """The slowest and the fastest tempo of the composed excerpts."""
     stimulus_seed: int = Field(0, ge=0)
-    """Fixes them, so that all participants hear the same."""
+    """Fixes the composed excerpts, so that all participants hear the same."""
     cue_bars: int = Field(2, ge=0, le=8)
     """Bars of clicks before each excerpt."""
     blocks: int = Field(5, ge=1, le=100)
-    """How often each is heard."""
+    """How often each excerpt is heard."""
     baseline: float = Field(1.0, ge=0, le=60)
     """The silence before the clicks."""
     pause: float = Field(1.0, ge=0, le=60)
@@ -65,16 +66,19 @@ class ExcerptProtocol(Protocol):
     def _must_fit_together(self) -> Self:
         if (last := self.codes.first_excerpt + self._count - 1) > 255:
             raise ValueError(f"The last excerpt would take the code {last}, and 255 is the highest. Lower the first.")
-        for key, values, allowed in (("beats", self.beats, (0,)), ("meters", self.meters * bool(self.files), (0, 1))):
-            if len(values) not in (*allowed, len(self.files)):
-                raise ValueError(f"{key} has {len(values)} entries for {len(self.files)} files. Give one for each.")
+        files = len(self.files)
+        if len(self.beats) not in (0, files):
+            raise ValueError(f"beats has {len(self.beats)} entries for {files} files. Give one for each.")
+        if files and len(self.meters) not in (0, 1, files):
+            raise ValueError(f"meters has {len(self.meters)} entries for {files} files. Give one for each.")
         if not self.files and set(self.meters) - set(_COMPOSED_METERS):
             raise ValueError("Excerpts are composed with 3 or 4 beats to the bar. Change meters, or give files.")
         return self
 
     def plan(self, rng: np.random.Generator) -> Plan:
         """Shuffle each block. The excerpts are the same whatever `rng` is."""
-        stimuli, trials = self._own() if self.files else self._composed(), list[Trial]()
+        stimuli = self._own() if self.files else self._composed()
+        trials: list[Trial] = []
         for block in range(1, self.blocks + 1):
             for index in rng.permutation(len(stimuli)).tolist():
                 name, stimulus = list(stimuli.items())[index]
@@ -106,28 +110,31 @@ class ExcerptProtocol(Protocol):
     def methods(self) -> str:
         """Describe the excerpts, the cue and the blocks."""
         meters = " and ".join(f"{meter}/4" for meter in dict.fromkeys(self.meters or _COMPOSED_METERS))
-        what = (
-            f"({', '.join(path.name for path in self.files)})"
-            if self.files
-            else f"of about {self.duration:g} s, composed by rule in {meters} at {min(self.tempo_bpm):g} to "
-            f"{max(self.tempo_bpm):g} beats a minute ({self._instrument(0)})"
-        )
-        cue = f" Each followed {self.cue_bars} bar{'s' * (self.cue_bars > 1)} of clicks." * bool(self.cue_bars)
+        text = f"Participants listened to {counted(self._count, 'excerpt')} "
+        if self.files:
+            text += f"({', '.join(path.name for path in self.files)})."
+        else:
+            text += (
+                f"of about {self.duration:g} s, composed by rule in {meters} at {min(self.tempo_bpm):g} to "
+                f"{max(self.tempo_bpm):g} beats a minute ({self._instrument(0)})."
+            )
+        if self.cue_bars:
+            text += f" Each followed {counted(self.cue_bars, 'bar')} of clicks."
         blocks = f"each of {self.blocks} blocks" if self.blocks > 1 else "one block"
-        return (
-            f"Participants listened to {self._count} excerpt{'s' * (self._count > 1)} {what}.{cue} All were played "
-            f"once in {blocks}, in random order.{self._asked()}"
-        )
+        return f"{text} All were played once in {blocks}, in random order.{self._asked()}"
 
     @property
     def _count(self) -> int:
         return len(self.files) or self.excerpts
 
     def _composed(self) -> dict[str, Stimulus]:
-        meters, stimuli = self.meters or _COMPOSED_METERS, dict[str, Stimulus]()
+        meters = self.meters or _COMPOSED_METERS
+        stimuli: dict[str, Stimulus] = {}
         tempos = np.geomspace(*self.tempo_bpm, self.excerpts)
         for index, rng in enumerate(np.random.default_rng(self.stimulus_seed).spawn(self.excerpts)):
-            meter, beat, happy = meters[index % len(meters)], 0.002 * round(30_000 / tempos[index]), rng.uniform(0.3, 1)
+            meter = meters[index % len(meters)]
+            beat = 0.002 * round(30_000 / tempos[index])  # in seconds, to the nearest 2 ms
+            happy = rng.uniform(0.3, 1)
             bars = max(2, round(self.duration / (meter * beat)))
             manner = manner_of({"happy": happy, "sad": 1 - happy})
             melody = compose_in_meter(manner, int(rng.integers(12)), rng, meter=meter, beat=beat, bars=bars)

@@ -125,17 +125,26 @@ class ExposureProtocol(Protocol):
         if not self.files:
             music = f"composed by rule from phrases of about 10 s ({self._instrument(0)})"
         bands = ", ".join(f"{BOOSTED_HZ * (number + 1):g}" for number in range(self.boost_harmonics))
-        sentences = {
+        sentences = [
             f"After a baseline of {self.baseline:g} s, participants heard up to {self.duration:g} s of each of "
-            f"{self._count} piece(s) {music}.": True,
-            f"They heard {len(self.boosted)} of them also with {self.boost_db:g} dB more at {bands} Hz.": self.boosted,
-            f"They also heard {self.noise_duration:g} s of violet noise.": self.noise_duration,
+            f"{self._count} piece(s) {music}."
+        ]
+        if self.boosted:
+            sentences.append(
+                f"They heard {len(self.boosted)} of them also with {self.boost_db:g} dB more at {bands} Hz."
+            )
+        if self.noise_duration:
+            sentences.append(f"They also heard {self.noise_duration:g} s of violet noise.")
+        sentences.append(
             f"The sounds were matched in loudness and came in random order, each followed by {self.pause:g} s of "
-            "silence.": True,
-            f"In the last {self.task.duration:g} s of each, a digit appeared every {self.task.interval:g} s, and "
-            f"participants pressed for all but {self.task.withhold} (SART).": self.task.duration,
-        }
-        return " ".join(sentence for sentence, holds in sentences.items() if holds) + self._asked()
+            "silence."
+        )
+        if self.task.duration:
+            sentences.append(
+                f"In the last {self.task.duration:g} s of each, a digit appeared every {self.task.interval:g} s, and "
+                f"participants pressed for all but {self.task.withhold} (SART)."
+            )
+        return " ".join(sentences) + self._asked()
 
     @property
     def _count(self) -> int:
@@ -144,7 +153,8 @@ class ExposureProtocol(Protocol):
     def _stimuli(self) -> tuple[dict[str, Stimulus], list[str]]:
         """Give the stimuli by name, and the condition of each."""
         music = self._music()
-        stimuli, conditions = dict[str, Stimulus](music), [f"piece_{number + 1}" for number in range(len(music))]
+        stimuli: dict[str, Stimulus] = dict(music)
+        conditions = [f"piece_{number + 1}" for number in range(len(music))]
 
         def add(name: str, condition: str, waveform: Waveform) -> None:
             while name.casefold() in map(str.casefold, stimuli):
@@ -156,8 +166,9 @@ class ExposureProtocol(Protocol):
             name, source = list(music.items())[number - 1]
             make = partial(_with_boost, source, self.soundfont, self.boost_db, self.boost_harmonics)
             add(f"{name}_40hz", f"piece_{number}_40hz", Waveform(source.duration, make, source))
-        if length := self.noise_duration:
-            add(NOISE, NOISE, Waveform(length, partial(violet_noise, length, self.stimulus_seed)))
+        if self.noise_duration:
+            make_noise = partial(violet_noise, self.noise_duration, self.stimulus_seed)
+            add(NOISE, NOISE, Waveform(self.noise_duration, make_noise))
         return stimuli, conditions
 
     def _music(self) -> dict[str, Music]:

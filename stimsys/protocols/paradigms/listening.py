@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stimsys.base.settings import ExistingFile, Settings, Several
+from stimsys.base.wording import counted
 from stimsys.music.composition.suites import compose_suite
 from stimsys.music.pieces import Stimulus, open_pieces, render
 from stimsys.protocols.dialogue import Question, Texts
@@ -83,17 +84,17 @@ class ListeningProtocol(Protocol):
     order: Literal["counterbalanced", "random", "listed"] = "counterbalanced"
     """Counterbalanced orders are the rows of a balanced Latin square."""
     row: int | None = Field(None, ge=1)
-    """The row of that square. By default, the number in which the participant's ID ends."""
+    """The row of the Latin square. By default, the number in which the participant's ID ends."""
     match_loudness: bool = False
     """Whether to bring all pieces to the same loudness."""
     loudness_lufs: float = Field(-23.0, ge=-60, le=0)
-    """That loudness."""
+    """The loudness to which they are brought."""
     sync_interval: float = Field(10.0, ge=0, le=3600)
     """From one sync trigger to the next, or 0 for none."""
     baseline: float = Field(2.0, ge=0, le=60)
     """The silence before each piece."""
     pause: float = Field(2.0, ge=0.5, le=60)
-    """From its end to the first question."""
+    """From the end of a piece to the first question."""
     codes: Codes = Codes()
     questions: tuple[Question, ...] = _QUESTIONS
     texts: ListeningTexts = ListeningTexts()
@@ -105,13 +106,16 @@ class ListeningProtocol(Protocol):
 
     def for_participant(self, number: int) -> Self:
         """Choose the row of the Latin square, unless the protocol names one."""
-        return self if self.row else self.model_copy(update={"row": (number - 1) % len(latin_square(self._count)) + 1})
+        if self.row:
+            return self
+        rows = len(latin_square(self._count))
+        return self.model_copy(update={"row": (number - 1) % rows + 1})
 
     def plan(self, rng: np.random.Generator) -> Plan:
         """Put the pieces in order. They are the same whatever `rng` is."""
         stimuli = self._stimuli()
         square = latin_square(self._count)
-        row = ((self.row or 1) - 1) % len(square)
+        row = (self.row - 1) % len(square) if self.row else 0
         orders = {
             "counterbalanced": square[row],
             "random": rng.permutation(self._count).tolist(),
@@ -152,23 +156,26 @@ class ListeningProtocol(Protocol):
 
     def methods(self) -> str:
         """Describe the pieces, their order and the triggers."""
-        text = (
-            f"Participants listened to {self._count} piece{'s' * (self._count > 1)} "
-            f"({', '.join(path.name for path in self.files)})"
-            + (f", for at most {self.longest:g} s each." if self.longest else ".")
-            if self.files
-            else f"Participants listened to {self.pieces} piece{'s' * (self.pieces > 1)} of {self.duration:g} s, "
-            "composed by rule, in which sparse and dense passages alternated, first as a solo and then over a bass "
-            f"({self._instrument(0)})."
-        )
+        text = f"Participants listened to {counted(self._count, 'piece')} "
+        if self.files:
+            text += f"({', '.join(path.name for path in self.files)})"
+            text += f", for at most {self.longest:g} s each." if self.longest else "."
+        else:
+            text += (
+                f"of {self.duration:g} s, composed by rule, in which sparse and dense passages alternated, first as a "
+                f"solo and then over a bass ({self._instrument(0)})."
+            )
         orders = {
             "counterbalanced": "counterbalanced by a balanced Latin square",
             "random": "random",
             "listed": "fixed",
         }
-        text += f" Their order was {orders[self.order]}." * (self._count > 1)
-        text += " They were matched in loudness (ITU-R BS.1770)." * self.match_loudness
-        text += f" A trigger every {self.sync_interval:g} s tied the sound to the recording." * bool(self.sync_interval)
+        if self._count > 1:
+            text += f" Their order was {orders[self.order]}."
+        if self.match_loudness:
+            text += " They were matched in loudness (ITU-R BS.1770)."
+        if self.sync_interval:
+            text += f" A trigger every {self.sync_interval:g} s tied the sound to the recording."
         return text + self._asked("piece")
 
     @property
@@ -186,4 +193,6 @@ def latin_square(count: int) -> list[list[int]]:
     """List orders in which each item takes each place, and follows each other, equally often (Williams, 1949)."""
     first = [(place + 1) // 2 if place % 2 else -(place // 2) for place in range(count)]
     rows = [[(item + shift) % count for item in first] for shift in range(count)]
-    return rows + [row[::-1] for row in rows] if count % 2 and count > 1 else rows
+    if count % 2 and count > 1:  # an odd number is balanced only together with the mirrored orders
+        rows += [row[::-1] for row in rows]
+    return rows

@@ -118,7 +118,8 @@ class MelodyProtocol(Protocol):
 
     @model_validator(mode="after")
     def _must_fill_the_blocks(self) -> Self:
-        trials = 2 * (len(self.files) or self.excerpts)
+        pairs = len(self.files) or self.excerpts
+        trials = 2 * pairs
         if "blocks" in self.model_fields_set and self.blocks > trials:
             raise ValueError(f"{trials} trials cannot fill {self.blocks} blocks. Lower blocks, or add excerpts.")
         return self
@@ -132,7 +133,8 @@ class MelodyProtocol(Protocol):
         blocks = np.array_split(rng.permutation(len(items)), min(self.blocks, len(items)))
         for block, indices in enumerate(blocks, start=1):
             for number, condition in (items[index] for index in indices):
-                pair, stimulus = pairs[number - 1], f"{condition}_{number:02d}"
+                pair = pairs[number - 1]
+                stimulus = f"{condition}_{number:02d}"
                 stimuli[stimulus] = replace(getattr(pair, condition), program=self.program)
                 trial = Trial(
                     trial=len(trials) + 1,
@@ -177,21 +179,22 @@ class MelodyProtocol(Protocol):
         ]
 
     def _composed_pairs(self) -> list[_Pair]:
-        rng, cycle = np.random.default_rng(self.stimulus_seed), math.lcm(len(self.mixtures), len(self.keys))
+        rng = np.random.default_rng(self.stimulus_seed)
+        cycle = math.lcm(len(self.mixtures), len(self.keys))
         mixtures = [self.mixtures[number % len(self.mixtures)] for number in range(self.excerpts)]
         # Once mixtures and keys have both come round, the keys move on by one, so that all combinations occur.
         keys = [pitch_class(self.keys[(number + number // cycle) % len(self.keys)]) for number in range(self.excerpts)]
-        pools = [
-            [
-                compose(manner_of(mixture.shares), key, rng, duration=self.duration, speed=self.speed)
-                for _ in range(self.pool)
-            ]
-            for mixture, key in zip(mixtures, keys, strict=True)
-        ]
+        pools = []
+        for mixture, key in zip(mixtures, keys, strict=True):
+            manner = manner_of(mixture.shares)
+            pools.append(
+                [compose(manner, key, rng, duration=self.duration, speed=self.speed) for _ in range(self.pool)]
+            )
         pairs = []
         choices = most_varied([[melody.score for melody in pool] for pool in pools])
         for mixture, pool, choice in zip(mixtures, pools, choices, strict=True):
-            melody, shares = pool[choice], mixture.shares
+            melody = pool[choice]
+            shares = mixture.shares
             twin = neutralize(melody.score, tonic=melody.key if max(shares.values()) == 1 else None)
             details = {"key": PITCH_CLASSES[melody.key], "mode": melody.mode, "mixture": str(mixture)}
             pairs.append(_Pair(melody.score, twin, {**details, **shares}))

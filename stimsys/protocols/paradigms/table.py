@@ -33,11 +33,13 @@ def load_protocol(source: str | Path, overrides: Overrides | None = None) -> Pro
         raise InputError(f'{source} is a module. Give a TOML file beside it that has the line: paradigm = "{name}"')
     document = read_document("protocol", source, overrides)
     key = respelled("paradigm", document.values)
-    if not (named := str(document.values.get(key, "")).strip()).lower().endswith(MODULE_ENDING):
+    named = str(document.values.get(key, "")).strip()
+    if not named.lower().endswith(MODULE_ENDING):
         if named.lower() not in PARADIGMS and (document.folder / f"{named}{MODULE_ENDING}").is_file():
             raise InputError(f'{document.origin}: a module is named with its ending. Write paradigm = "{named}.py".')
         return document.validate(document.choose("paradigm", PARADIGMS))
-    if not (path := document.folder / Path(named).expanduser()).is_file():
+    path = document.folder / Path(named).expanduser()
+    if not path.is_file():
         raise InputError(
             f'{document.origin} names the paradigm "{named}", but there is no file {path.absolute()}. '
             "Give its path in full, or from the folder of the protocol."
