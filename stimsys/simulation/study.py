@@ -1,7 +1,6 @@
 """Whole studies, written as live sessions would write them but without the wait."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import fromstring
 
@@ -13,11 +12,12 @@ from stimsys.base.tables import write_table
 from stimsys.hardware.rig.settings import LslTrigger, Rig
 from stimsys.hardware.rig.simulation import Simulation
 from stimsys.music.score import Score
+from stimsys.protocols.events import TrialEvent
 from stimsys.protocols.plan import LEAD, Plan, Trial
 from stimsys.protocols.protocol import Protocol
 from stimsys.simulation.amplifier.offline import OfflineAmplifier, offline_amplifier
 from stimsys.simulation.participant.depth import record_depth
-from stimsys.simulation.participant.listening import as_notes, listen
+from stimsys.simulation.participant.listening import Heard, as_notes, listen
 from stimsys.simulation.participant.meg import record_meg
 from stimsys.simulation.participant.planting import Planting
 from stimsys.simulation.participant.rater import Rater
@@ -43,6 +43,24 @@ class _Visit:
     seed: int
     null: bool
     planting: Planting | None
+
+
+@dataclass(frozen=True)
+class _Trigger:
+    time: float
+    """On the LSL clock."""
+    trial: Trial
+    event: TrialEvent
+
+
+@dataclass(frozen=True)
+class _Course:
+    """All that happens in a session, at its times on the LSL clock."""
+
+    sounds: list[tuple[float, list[Heard]]]
+    triggers: list[_Trigger]
+    responses: list[Response]
+    end: float
 
 
 def simulate_study(
@@ -95,63 +113,78 @@ def _store_stimuli(protocol: Protocol, plans: list[Plan], session: Session) -> t
 
 
 def _simulate_session(visit: _Visit) -> None:
-    session, rig = visit.session, visit.rig
-    assert rig.simulation
-    session.create(visit.plan, seed=visit.seed, protocol=visit.protocol, rig=rig)
-    onsets, responses = _timeline(visit.plan, visit.scores, Rater.with_seed(visit.seed, null=visit.null))
-    timeline = list(zip(visit.plan.trials, onsets, strict=True))
-    heard = {name: listen(score) for name, score in visit.scores.items()}
-    sounds = [
-        (onset, visit.planting.applied(heard[trial.stimulus], trial) if visit.planting else heard[trial.stimulus])
-        for trial, onset in timeline
-    ]
-    triggers = [
-        (onset + trigger.time + rig.latency, trigger.code, trial)
-        for trial, onset in timeline
-        for trigger in trial.triggers
-    ]
-    end = max([onsets[-1] + visit.plan.trials[-1].interval, *(each.lsl_time for each in responses)]) + LEAD
+    session = visit.session
+    session.create(visit.plan, seed=visit.seed, protocol=visit.protocol, rig=visit.rig)
+    course = _course_of(visit)
+    _record(visit, course)
+    _write_tables(session, course)
+    session.update(status="complete", timing=summarize_timing(session))
 
-    recorded = rig.simulation, sounds, [(time, code) for time, code, _ in triggers], (_CLOCK_START, end)
-    if rig.simulation.meg:
-        raw, truth = record_meg(*recorded, seed=visit.seed, null=visit.null)
+
+def _course_of(visit: _Visit) -> _Course:
+    onsets, responses = _timeline(visit.plan, visit.scores, Rater.with_seed(visit.seed, null=visit.null))
+    heard_in = {name: listen(score) for name, score in visit.scores.items()}
+    sounds, triggers = [], []
+    for trial, onset in zip(visit.plan.trials, onsets, strict=True):
+        heard = heard_in[trial.stimulus]
+        if visit.planting:
+            heard = visit.planting.applied(heard, trial)
+        sounds.append((onset, heard))
+        triggers += [_Trigger(onset + event.time + visit.rig.latency, trial, event) for event in trial.triggers]
+    last_trial_end = onsets[-1] + visit.plan.trials[-1].interval
+    end = max([last_trial_end, *(each.lsl_time for each in responses)]) + LEAD
+    return _Course(sounds, triggers, responses, end)
+
+
+def _record(visit: _Visit, course: _Course) -> None:
+    """Write the recording, if the rig makes one, and what was planted in it."""
+    session, settings = visit.session, simulation_of(visit.rig)
+    pulses = [(trigger.time, trigger.event.code) for trigger in course.triggers]
+    span = _CLOCK_START, course.end
+    if settings.meg:
+        raw, truth = record_meg(settings, course.sounds, pulses, span, seed=visit.seed, null=visit.null)
         raw.save(session.folder / "meg_raw.fif", verbose="error")
         write_json(session.truth_file, truth)
-    elif rig.simulation.depth:
-        raw, contacts, truth = record_depth(*recorded, seed=visit.seed, null=visit.null)
-        raw.save(session.folder / "ieeg_raw.fif", fmt="short", verbose="error")
-        write_table(session.folder / "space-MNI152_electrodes.tsv", contacts)
-        write_json(session.truth_file, truth)
-    elif rig.eeg:
-        source = offline_amplifier(rig.simulation, rig.eeg.stream, visit.seed, null=visit.null)
-        amplifier = source.amplifier
-        amplifier.start = _CLOCK_START
-        for sound in sounds:
-            amplifier.sound(*sound)
-        with XdfWriter(session.run_file(1)) as file:
-            recorder = _Recorder(file, source, rig, responses)
-            for time, code, trial in triggers:
-                recorder.record_until(time - LEAD)
-                recorder.trigger(time, code, trial)
-            recorder.record_until(end, finish=True)
-        write_json(session.truth_file, amplifier.truth())
+    elif settings.depth:
+        depth = record_depth(settings, course.sounds, pulses, span, seed=visit.seed, null=visit.null)
+        depth.raw.save(session.folder / "ieeg_raw.fif", fmt="short", verbose="error")
+        write_table(session.folder / "space-MNI152_electrodes.tsv", depth.contacts)
+        write_json(session.truth_file, depth.truth)
+    elif visit.rig.eeg:
+        source = offline_amplifier(settings, visit.rig.eeg.stream, visit.seed, null=visit.null)
+        _record_streams(source, visit.rig, course, session.run_file(1))
+        write_json(session.truth_file, source.amplifier.truth())
 
-    event = partial(Event.of, run=1, run_start=_CLOCK_START, trigger_lateness=0.0)
-    events = [event(trial, lsl_time=onset + rig.latency) for trial, onset in timeline]
-    syncs = [
-        Sync(1, trial.trial, trigger.time, trigger.code, onset + trigger.time + rig.latency, 0.0)
-        for trial, onset in timeline
-        for trigger in trial.triggers[1:]
-    ]
+
+def _record_streams(source: OfflineAmplifier, rig: Rig, course: _Course, path: Path) -> None:
+    source.amplifier.start = _CLOCK_START
+    for onset, heard in course.sounds:
+        source.amplifier.sound(onset, heard)
+    with XdfWriter(path) as file:
+        recorder = _Recorder(file, source, rig, course.responses)
+        for trigger in course.triggers:
+            recorder.record_until(trigger.time - LEAD)
+            recorder.trigger(trigger.time, trigger.event.code, trigger.trial)
+        recorder.record_until(course.end, finish=True)
+
+
+def _write_tables(session: Session, course: _Course) -> None:
+    events, syncs = [], []
+    for trigger in course.triggers:
+        trial, event = trigger.trial, trigger.event
+        if event.time:
+            syncs.append(Sync(1, trial.trial, event.time, event.code, trigger.time, 0.0))
+        else:
+            events.append(Event.of(trial, run=1, lsl_time=trigger.time, run_start=_CLOCK_START, trigger_lateness=0.0))
     session.append(*events)
     session.append(*syncs)
-    session.append(*responses)
-    session.update(status="complete", timing=summarize_timing(session))
+    session.append(*course.responses)
 
 
 def _timeline(plan: Plan, scores: dict[str, Score], rater: Rater) -> tuple[list[float], list[Response]]:
     """Work out when each trial begins, which depends on how long the participant takes to answer."""
-    onsets, responses, time = [], [], _CLOCK_START + LEAD
+    onsets, responses = [], []
+    time = _CLOCK_START + LEAD
     for block in plan.blocks:
         for trial in block:
             onset = time + trial.baseline
@@ -175,7 +208,8 @@ class _Recorder:
     """Writes the streams that a live session on the same rig would record."""
 
     def __init__(self, file: XdfWriter, source: OfflineAmplifier, rig: Rig, responses: list[Response]) -> None:
-        self._file, self._source, self._box = file, source, rig.simulated_box()
+        self._file, self._source = file, source
+        self._box = rig.simulated_box()
         self._amplifier = source.amplifier
         self._amplifier_streams = [file.add_stream(header) for header in source.headers()]
         self._arrival_streams: dict[int, int] = {}

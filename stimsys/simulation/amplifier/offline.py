@@ -33,7 +33,7 @@ class OfflineAmplifier(Protocol):
     """An amplifier and its streams, of which the EEG is the first."""
 
     arrivals: list[Arrival]
-    """Those that have not been written yet."""
+    """The arrivals that have not been written yet."""
 
     @property
     def amplifier(self) -> Sampler: ...

@@ -29,7 +29,9 @@ class Amplifier(Sampler):
             Channel(label, "EEG" if label in positions else "EOG", "microvolts", positions.get(label))
             for label in self._head.names
         ]
-        channels += [Channel("AUX", "AUX", "microvolts")] * self.settings.microphone + [Channel("TRIG", "stim", "none")]
+        if self.settings.microphone:
+            channels.append(Channel("AUX", "AUX", "microvolts"))
+        channels.append(Channel("TRIG", "stim", "none"))
         return StreamHeader(name, "EEG", tuple(channels), self.settings.sfreq, "float32", source_id)
 
     def chunks_until(self, time: float) -> int:
@@ -45,9 +47,6 @@ class Amplifier(Sampler):
     def _stamps(self, first: int, chunks: int) -> np.ndarray:
         """Stamp like a driver: a chunk on arrival, less the mean delay, and its samples back at the nominal rate."""
         last_samples = first + self.chunk_length * np.arange(1, chunks + 1) - 1
-        arrivals = (
-            self.start
-            + last_samples / self._true_sfreq
-            + self.settings.jitter * (self._rng.exponential(size=chunks) - 1)
-        )
+        jitter = self.settings.jitter * (self._rng.exponential(size=chunks) - 1)
+        arrivals = self.start + last_samples / self._true_sfreq + jitter
         return (arrivals[:, None] - np.arange(self.chunk_length)[::-1] / self.settings.sfreq).ravel()

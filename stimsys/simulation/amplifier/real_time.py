@@ -57,9 +57,11 @@ class Mock(ABC):
         now = local_clock()
         for byte, arrival in self._input.arrivals():
             changes = self._box.receive(byte, arrival)
-            if not (changes and changes[0][1] and self.faults.take("lost_trigger", arrival)):
-                for change in changes:
-                    self.amplifier.set_lines(*change)
+            sets_a_code = bool(changes) and changes[0][1] != 0
+            if sets_a_code and self.faults.take("lost_trigger", arrival):
+                continue
+            for change in changes:
+                self.amplifier.set_lines(*change)
         if fault := self.faults.take("spurious_trigger", now):
             self.amplifier.set_lines(now, fault.code)
             self.amplifier.set_lines(now + _SPURIOUS_PULSE, 0)

@@ -27,7 +27,8 @@ class Replay:
     """Offers a recording as the stream `name`, and its events as text on a marker stream beside it."""
 
     def __init__(self, recording: Recording, name: str) -> None:
-        raw, source_id = recording.raw, uuid.uuid4().hex
+        raw = recording.raw
+        source_id = uuid.uuid4().hex
         positions = known_positions(raw.info)
         channels = [
             Channel(label, kind.upper(), "microvolts" if kind in ELECTRODE_TYPES else "none", positions.get(label))
@@ -48,7 +49,8 @@ class Replay:
         while not (self._outlet.wait_for_consumers(0.2) or stopping.is_set()):
             pass
         self._markers.wait_for_consumers(_GRACE)
-        sfreq, start = self.header.sfreq, local_clock()
+        sfreq = self.header.sfreq
+        start = local_clock()
         length = max(2, round(_CHUNK * sfreq))
         for first in range(0, len(self._values), length):
             if stopping.is_set() or first >= duration * sfreq:

@@ -26,9 +26,8 @@ class Artifacts:
     def between(self, first: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
         """Draw the artifacts that begin in a range of samples: each as its first sample and its signal."""
         for kind, (rate, make) in self._kinds.items():
-            for start in np.sort(
-                self._rng.integers(first, stop, self._rng.poisson(rate * (stop - first) / self._sfreq))
-            ):
+            count = self._rng.poisson(rate * (stop - first) / self._sfreq)
+            for start in np.sort(self._rng.integers(first, stop, count)):
                 self.times[kind].append(round(int(start) / self._sfreq, 4))
                 yield int(start), make()
 
@@ -44,7 +43,8 @@ class Artifacts:
 
     def _movement(self) -> np.ndarray:
         """Cables sway slowly, and neck and jaw muscles add fast noise."""
-        length, electrodes = self._samples(0.6, 1.6), len(self._head.names)
+        length = self._samples(0.6, 1.6)
+        electrodes = len(self._head.names)
         times = np.arange(length)[:, None] / self._sfreq
         sway = np.sin(2 * np.pi * (self._rng.uniform(1, 4, 3) * times + self._rng.random(3)))
         burst = sway @ self._rng.normal(0, 45e-6, (3, electrodes)) + self._rng.normal(0, 20e-6, (length, electrodes))

@@ -32,8 +32,7 @@ class Background:
         if 2.5 * self.alpha_frequency < sfreq:
             self._sources.append(Sources(_resonator(self.alpha_frequency, sfreq), np.array(alpha_maps), rng))
 
-        # An amplifier's anti-aliasing filter removes hum that lies above half its rate.
-        self._hum = _HUM * rng.lognormal(0, 0.5, electrodes) * (2 * mains < sfreq)
+        self._hum = hum_amplitudes(_HUM, electrodes, mains, sfreq, rng)
         self._offsets = rng.normal(0, 1e-4, electrodes)
         self._made = 0
 
@@ -56,12 +55,20 @@ class Sources:
 
     def block(self, length: int) -> np.ndarray:
         """Make the next samples, of shape (length, sensors)."""
-        previous, self._levels = self._levels, self._rng.lognormal(-(_WAXING**2), _WAXING, len(self._maps))
-        noise = self._rng.standard_normal((len(self._maps), length)) * np.linspace(
-            previous, self._levels, length, axis=1
-        )
+        previous = self._levels
+        self._levels = self._rng.lognormal(-(_WAXING**2), _WAXING, len(self._maps))
+        envelopes = np.linspace(previous, self._levels, length, axis=1)
+        noise = self._rng.standard_normal((len(self._maps), length)) * envelopes
         coloured, self._state = signal.sosfilt(self._sections, noise, zi=self._state)
         return coloured.T @ self._maps
+
+
+def hum_amplitudes(usual: float, channels: int, mains: float, sfreq: float, rng: np.random.Generator) -> np.ndarray:
+    """Draw how much mains hum each channel picks up."""
+    amplitudes = usual * rng.lognormal(0, 0.5, channels)
+    if 2 * mains >= sfreq:  # an amplifier's anti-aliasing filter removes what lies above half its rate
+        return np.zeros(channels)
+    return amplitudes
 
 
 def pink_filter(sfreq: float) -> np.ndarray:

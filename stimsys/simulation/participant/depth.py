@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import mne
@@ -11,7 +11,7 @@ import pandas as pd
 
 from stimsys.base.settings import FORMAT_VERSION
 from stimsys.hardware.rig.simulation import Simulation
-from stimsys.simulation.participant.background import Sources, pink_filter
+from stimsys.simulation.participant.background import Sources, hum_amplitudes, pink_filter
 from stimsys.simulation.participant.listening import Heard
 from stimsys.simulation.participant.responses import Component, Responses
 
@@ -50,6 +50,17 @@ _DISCHARGE, _DISCHARGE_SPREAD = 300e-6, 0.5
 _BLOCK, _PULSE = 2.0, 0.02
 
 
+@dataclass(frozen=True)
+class DepthRecording:
+    """What a patient's session leaves behind."""
+
+    raw: mne.io.RawArray
+    contacts: pd.DataFrame
+    """As BIDS tabulates electrodes."""
+    truth: dict[str, Any]
+    """What was planted."""
+
+
 def record_depth(
     settings: Simulation,
     sounds: Sequence[tuple[float, Sequence[Heard]]],
@@ -58,23 +69,26 @@ def record_depth(
     *,
     seed: int,
     null: bool,
-) -> tuple[mne.io.RawArray, pd.DataFrame, dict[str, Any]]:
-    """Record `sounds` and trigger `pulses` at their times within `span`. Give the electrodes, and what was planted.
+) -> DepthRecording:
+    """Record `sounds` and trigger `pulses` at their times within `span`.
 
     With `null`, nothing is evoked at all.
     """
     response_rng, discharge_rng, rng = np.random.default_rng(seed).spawn(1)[0].spawn(3)
     sfreq = settings.sfreq * (1 + 1e-6 * settings.drift_ppm)
-    length, (contacts, fields) = math.ceil((span[1] - span[0]) * sfreq), _implant(rng)
+    length = math.ceil((span[1] - span[0]) * sfreq)
+    contacts, fields = _implant(rng)
     data = _background(fields, length, sfreq, settings.mains, rng)
     loose = int(rng.integers(len(contacts)))
     data[:, loose] *= _LOOSE
 
     responses = Responses(PLANTED, lambda each, _: fields[each.site], response_rng, null=null)
-    for time, heard in () if null else sounds:
-        for each in heard:
-            first, courses, maps = responses.evoke(time + settings.sound_delay - span[0] + each.time, each, sfreq)
-            data[first : first + len(courses)] += (courses @ maps)[: length - first]
+    if not null:
+        for time, heard in sounds:
+            start = time + settings.sound_delay - span[0]
+            for each in heard:
+                evoked = responses.evoke(start + each.time, each, sfreq)
+                data[evoked.first : evoked.first + len(evoked.courses)] += evoked.at_sensors[: length - evoked.first]
     discharges = _add_discharges(data, fields, sfreq, settings.discharges, discharge_rng)
 
     lines = trigger_lines(pulses, span[0], length, sfreq)
@@ -84,14 +98,15 @@ def record_depth(
     raw = mne.io.RawArray(np.vstack([data.T.clip(-6.5e-3, 6.5e-3), lines]), info, verbose="error")
     planted = {"components": [] if null else [asdict(each) for each in responses.components], "discharges": discharges}
     about = {"format_version": FORMAT_VERSION, "null": null, "true_sfreq": sfreq, "loose": contacts["name"][loose]}
-    return raw, contacts, about | planted
+    return DepthRecording(raw, contacts, about | planted)
 
 
 def trigger_lines(pulses: Sequence[tuple[float, int]], start: float, length: int, sfreq: float) -> np.ndarray:
     """Make the trigger channel of a recording that began at `start`."""
     lines = np.zeros(length)
     for time, code in pulses:
-        lines[math.ceil((time - start) * sfreq) :][: math.ceil(_PULSE * sfreq)] = code
+        first = math.ceil((time - start) * sfreq)
+        lines[first : first + math.ceil(_PULSE * sfreq)] = code
     return lines
 
 
@@ -101,13 +116,14 @@ def _implant(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, np.ndarr
     rows, fields = [], {}
     for shaft, index in enumerate([*range(_ALWAYS), *sorted(others)]):
         region, (entry, way) = list(_SHAFTS.items())[index]
-        side, start = rng.choice(["L", "R"]), entry + rng.normal(0, 2.5, 3)
+        side = rng.choice(["L", "R"])
+        start = entry + rng.normal(0, 2.5, 3)
         for number in range(len(_FIELD)):
             x, y, z = (start + _SPACING_MM * number * np.array(way)).round(1)
             label = region if number < len(_FIELD) - 1 else _WHITE_MATTER
-            rows.append(
-                (f"{side}{chr(65 + shaft)}{number + 1}", abs(x) * (1 if side == "R" else -1), y, z, 5, side, label)
-            )
+            name = f"{side}{chr(ord('A') + shaft)}{number + 1}"
+            rightward = abs(x) if side == "R" else -abs(x)
+            rows.append((name, rightward, y, z, 5, side, label))
         fields[region] = np.kron(np.eye(_IMPLANTED)[shaft], _FIELD * rng.lognormal(0, 0.1, len(_FIELD)))
     return pd.DataFrame(rows, columns=["name", "x", "y", "z", "size", "hemisphere", "region"]), fields
 
@@ -118,13 +134,14 @@ def _background(
     """Give each contact and each region 1/f activity, and all of them that of the reference: (samples, contacts)."""
     count = _IMPLANTED * len(_FIELD)
     maps = _BACKGROUND * np.vstack([np.diag(rng.lognormal(0, 0.15, count)), *fields.values(), np.ones(count)])
-    sources, hum = Sources(pink_filter(sfreq), maps, rng), _HUM * rng.lognormal(0, 0.5, count) * (2 * mains < sfreq)
+    sources = Sources(pink_filter(sfreq), maps, rng)
+    hum = hum_amplitudes(_HUM, count, mains, sfreq, rng)
     data = rng.standard_normal((length, count), np.float32) * np.float32(_SENSOR_NOISE)
-    for first in range(0, length, step := round(_BLOCK * sfreq)):
+    step = round(_BLOCK * sfreq)
+    for first in range(0, length, step):
         block = data[first : first + step]
-        block += sources.block(len(block)) + np.outer(
-            np.sin(2 * np.pi * mains * (first + np.arange(len(block))) / sfreq), hum
-        )
+        mains_wave = np.sin(2 * np.pi * mains * (first + np.arange(len(block))) / sfreq)
+        block += sources.block(len(block)) + np.outer(mains_wave, hum)
     return data
 
 
@@ -132,14 +149,14 @@ def _add_discharges(
     data: np.ndarray, fields: dict[str, np.ndarray], sfreq: float, per_minute: float, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     """Add spikes and sharp waves of many sizes, each with a slow wave, in two regions."""
-    foci, lags, planted = rng.choice(list(fields), 2, replace=False), np.arange(-0.15, 0.6, 1 / sfreq), []
+    foci = rng.choice(list(fields), 2, replace=False)
+    lags = np.arange(-0.15, 0.6, 1 / sfreq)
+    planted = []
     count = rng.poisson(per_minute * rng.lognormal(-0.125, 0.5) * len(data) / sfreq / 60)
     for first in np.sort(rng.integers(0, max(1, len(data) - len(lags)), count)):
-        rise, size, region = (
-            rng.uniform(0.004, 0.016),
-            _DISCHARGE * rng.lognormal(0, _DISCHARGE_SPREAD),
-            rng.choice(foci),
-        )
+        rise = rng.uniform(0.004, 0.016)
+        size = _DISCHARGE * rng.lognormal(0, _DISCHARGE_SPREAD)
+        region = rng.choice(foci)
         spike = np.exp(-0.5 * (lags / np.where(lags < 0, rise, 1.6 * rise)) ** 2)
         wave = spike - rng.uniform(0.2, 0.6) * np.exp(-0.5 * ((lags - 0.16) / 0.06) ** 2)
         data[first : first + len(lags)] -= np.outer(size * wave, fields[region] / fields[region].max())[: len(data)]

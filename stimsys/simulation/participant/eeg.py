@@ -37,13 +37,15 @@ class Participant:
     def eeg(self, length: int) -> np.ndarray:
         """Read the next samples: volts, of shape (length, electrodes)."""
         while len(self._unread) < length:
-            first, block = self._read + len(self._unread), self._background.block(round(_BLOCK * self._sfreq))
+            first = self._read + len(self._unread)
+            block = self._background.block(round(_BLOCK * self._sfreq))
             for start, artifact in self._artifacts.between(first, first + len(block)):
                 self._overlay.place(start, artifact)
             self._unread = np.concatenate([self._unread, block])
         while self._coming and self._coming[0][0] * self._sfreq < self._read + length:
-            first, courses, maps = self._responses.evoke(*self._coming.popleft(), self._sfreq)
-            self._overlay.place(first, courses @ maps)
+            time, heard = self._coming.popleft()
+            evoked = self._responses.evoke(time, heard, self._sfreq)
+            self._overlay.place(evoked.first, evoked.at_sensors)
         eeg, self._unread = self._unread[:length], self._unread[length:]
         self._overlay.add_to(eeg, self._read)
         self._read += length

@@ -58,7 +58,8 @@ def as_notes(stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) 
 def _notes_of(music: Music | None, samples: np.ndarray) -> Score:
     if isinstance(music, Score):
         return music
-    return replace(_transcribe(samples), pulse=music.pulse, phrases=music.phrases) if music else _transcribe(samples)
+    score = _transcribe(samples)
+    return replace(score, pulse=music.pulse, phrases=music.phrases) if music else score
 
 
 def _transcribe(samples: np.ndarray) -> Score:
@@ -67,9 +68,8 @@ def _transcribe(samples: np.ndarray) -> Score:
     if not samples.any():
         return Score((Note(0.0, _ATTACK, 60, 0),))  # silence, as where a sound is omitted
     times = detect_onsets(Sound.of_array(samples))["onset"].tolist() or [0.0]
-    levels = np.array(
-        [samples[int(time * SAMPLE_RATE) : int((time + _ATTACK) * SAMPLE_RATE)].std() + 1e-9 for time in times]
-    )
+    attacks = [samples[int(time * SAMPLE_RATE) : int((time + _ATTACK) * SAMPLE_RATE)] for time in times]
+    levels = np.array([attack.std() + 1e-9 for attack in attacks])
     velocities = np.clip(_USUAL_VELOCITY * (levels / np.median(levels)) ** 0.5, 1, 127).astype(int).tolist()
     return Score(tuple(Note(time, _ATTACK, 60, velocity) for time, velocity in zip(times, velocities, strict=True)))
 

@@ -44,15 +44,20 @@ def record_meg(
 ) -> tuple[mne.io.RawArray, dict[str, Any]]:
     """Record `sounds` and trigger `pulses` at their times within `span`, and say what was planted."""
     eeg_rng, response_rng, rng = np.random.default_rng(seed).spawn(1)[0].spawn(3)
-    sfreq, head = settings.sfreq * (1 + 1e-6 * settings.drift_ppm), Head(settings.channels, eog=True)
-    length, info = math.ceil((span[1] - span[0]) * sfreq), _helmet(settings.sfreq, rng)
+    sfreq = settings.sfreq * (1 + 1e-6 * settings.drift_ppm)
+    length = math.ceil((span[1] - span[0]) * sfreq)
+    head = Head(settings.channels, eog=True)
+    info = _helmet(settings.sfreq, rng)
     participant = Participant(head, sfreq, eeg_rng, mains=settings.mains, null=null)
-    responses, cortex = on_the_scalp(head, response_rng, null=null), np.zeros(length)
+    responses = on_the_scalp(head, response_rng, null=null)
+    cortex = np.zeros(length)
     for time, onsets in sounds:
-        participant.hear(onsets, start := time + settings.sound_delay - span[0])
+        start = time + settings.sound_delay - span[0]
+        participant.hear(onsets, start)
         for onset in onsets:
-            first, courses, _ = responses.evoke(start + onset.time, onset, sfreq)
-            cortex[first : first + len(courses)] += courses.sum(axis=1)[: length - first]
+            evoked = responses.evoke(start + onset.time, onset, sfreq)
+            course = evoked.courses.sum(axis=1)
+            cortex[evoked.first : evoked.first + len(course)] += course[: length - evoked.first]
     seconds = [len(part) for part in np.array_split(cortex, math.ceil(length / sfreq))]
     eeg = np.concatenate([participant.eeg(samples) for samples in seconds])
 
@@ -97,7 +102,8 @@ def _fields(info: mne.Info, places: np.ndarray, currents: np.ndarray) -> np.ndar
 def _outside_field(info: mne.Info, places: np.ndarray) -> np.ndarray:
     """Give the field of upright magnetic dipoles beyond the brain, as a share of its largest at a magnetometer."""
     coils = np.array([channel["loc"] for channel in info["chs"]]).reshape(-1, 4, 3)
-    centres, across, normals = coils[:, 0] + info["dev_head_t"]["trans"][:3, 3], coils[:, 1], coils[:, 3]
+    centres = coils[:, 0] + info["dev_head_t"]["trans"][:3, 3]
+    across, normals = coils[:, 1], coils[:, 3]
 
     def flux(points: np.ndarray) -> np.ndarray:
         apart = points[:, None] - places
@@ -105,7 +111,8 @@ def _outside_field(info: mne.Info, places: np.ndarray) -> np.ndarray:
         field = 3 * apart * apart[..., 2:] / distances**5 - np.array([0, 0, 1]) / distances**3
         return np.einsum("sdx,sx->s", field, normals)
 
-    is_mag, step = np.array(info.get_channel_types()) == "mag", 0.0084 * across
+    is_mag = np.array(info.get_channel_types()) == "mag"
+    step = 0.0084 * across
     fields = np.where(is_mag, flux(centres), (flux(centres + step) - flux(centres - step)) / 0.0168)
     return fields / np.abs(fields[is_mag]).max()
 

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from stimsys.hardware.rig.simulation import Simulation
+from stimsys.music.pieces import Stimulus
 from stimsys.music.score import Score
 from stimsys.protocols.plan import Plan, Trial
 from stimsys.simulation.participant.depth import PLANTED
@@ -29,12 +30,12 @@ class Planting:
         """Give what is heard in a trial, with the effect at its size."""
         if not self.supposed_in:
             return [self._scaled(each) for each in heard]
-        onsets = [each for each in heard if isinstance(each, Onset) and _is_among(trial, self.supposed_in)]
-        target = min(onsets, key=lambda each: abs(each.time - trial.target_onset), default=None)
-        return [
-            replace(target, violation=target.violation + self.size) if target and each is target else each
-            for each in heard
-        ]
+        onsets = [each for each in heard if isinstance(each, Onset)]
+        if not onsets or not _is_among(trial, self.supposed_in):
+            return list(heard)
+        target = min(onsets, key=lambda each: abs(each.time - trial.target_onset))
+        violating = replace(target, violation=target.violation + self.size)
+        return [violating if each is target else each for each in heard]
 
     def components(self, settings: Simulation) -> list[Component]:
         """List the components that the cause bears on. Adaptation leaves their sizes at the usual rate as they are."""
@@ -45,7 +46,9 @@ class Planting:
 
     def _scaled(self, heard: Heard) -> Heard:
         if isinstance(heard, Felt):
-            drives = {cause: drive * (self.size if cause == self.cause else 1) for cause, drive in heard.drives.items()}
+            drives = dict(heard.drives)
+            if self.cause in drives:
+                drives[self.cause] *= self.size
             return replace(heard, drives=drives)
         if hasattr(heard, self.cause):
             return replace(heard, **{self.cause: self.size * getattr(heard, self.cause)})
@@ -54,13 +57,16 @@ class Planting:
 
 def violates_more(plan: Plan, labels: Sequence[str]) -> bool:
     """Whether the notes of the trials with these conditions or codes violate the key more than the others' do."""
-    violations = {
-        name: sum(onset.violation for onset in hear(stimulus)) if isinstance(stimulus, Score) else 0.0
-        for name, stimulus in plan.stimuli.items()
-    }
+    violations = {name: _violation_in(stimulus) for name, stimulus in plan.stimuli.items()}
     each = np.array([violations[trial.stimulus] for trial in plan.trials])
     chosen = np.array([_is_among(trial, labels) for trial in plan.trials])
     return bool(chosen.any() and each[chosen].mean() > each.mean() + 1e-9)
+
+
+def _violation_in(stimulus: Stimulus) -> float:
+    if not isinstance(stimulus, Score):
+        return 0.0
+    return sum(onset.violation for onset in hear(stimulus))
 
 
 def _is_among(trial: Trial, labels: Sequence[str]) -> bool:

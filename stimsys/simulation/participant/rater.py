@@ -29,10 +29,13 @@ class Rater:
         onsets = hear(score)
         energy = np.tanh(len(onsets) / score.duration - 1 + 2 * (np.mean([onset.loudness for onset in onsets]) - 0.95))
         variety = 0.5 if self._null else onsets[-1].variety
-        if question.name == "valence":
-            feeling = 0.15 * energy + (0 if self._null else 0.18 * _brightness(score) + 0.08 * (variety - 0.5))
+        if question.name != "valence":
+            from_pitch = 0.3 * (variety - 0.5)
+        elif self._null:
+            from_pitch = 0.0
         else:
-            feeling = 0.15 * energy + 0.3 * (variety - 0.5)
+            from_pitch = 0.18 * _brightness(score) + 0.08 * (variety - 0.5)
+        feeling = 0.15 * energy + from_pitch
         share = 0.5 + self._bias + self._gain * feeling + self._rng.normal(0, _NOISE)
         step = int(np.clip(np.ceil(share * question.steps), 1, question.steps))
         return step, min(4.0, float(self._rng.lognormal(0.3, 0.3)))
@@ -48,6 +51,6 @@ def _brightness(score: Score) -> int:
     """Tell major (1) from minor (-1) by the thirds and sixths above the last bass note; 0 if there are none."""
     tonic = max(score.notes, key=lambda note: (note.start, -note.pitch)).pitch
     degrees = [(note.pitch - tonic) % 12 for note in score.notes]
-    return int(
-        np.sign(sum(degree in (4, 9, 11) for degree in degrees) - sum(degree in (3, 8, 10) for degree in degrees))
-    )
+    major = sum(degree in (4, 9, 11) for degree in degrees)
+    minor = sum(degree in (3, 8, 10) for degree in degrees)
+    return int(np.sign(major - minor))

@@ -59,6 +59,23 @@ COMPONENTS = (
 )
 
 
+@dataclass(frozen=True)
+class Evoked:
+    """The response to one thing that was heard."""
+
+    first: int
+    """The sample at which it begins."""
+    courses: np.ndarray
+    """Volts, of shape (samples, components)."""
+    maps: np.ndarray
+    """Of shape (components, sensors)."""
+
+    @property
+    def at_sensors(self) -> np.ndarray:
+        """Volts, of shape (samples, sensors)."""
+        return self.courses @ self.maps
+
+
 Place = Callable[[Component, np.random.Generator], np.ndarray]
 """Gives a component's map in one person."""
 
@@ -80,18 +97,21 @@ class Responses:
         self.components = [*self._to_notes.components, *self._to_structure.components]
         self._null, self._last_onset = null, -math.inf
 
-    def evoke(self, time: float, heard: Heard, sfreq: float) -> tuple[int, np.ndarray, np.ndarray]:
-        """Respond to what comes next: the first sample, volts of shape (samples, components), and their maps."""
+    def evoke(self, time: float, heard: Heard, sfreq: float) -> Evoked:
+        """Respond to what comes next."""
         first = math.ceil(time * sfreq)
         times = (first + np.arange(round(LENGTH * sfreq))) / sfreq - time
         if isinstance(heard, Felt):
-            return first, self._to_structure.courses(times - heard.foreseen, heard.drives), self._to_structure.maps
-        silence, self._last_onset = max(0.0, time - self._last_onset), time
-        recovered, usual = (1 - np.exp(-each / _RECOVERY) for each in (silence, _USUAL_SILENCE))
+            courses = self._to_structure.courses(times - heard.foreseen, heard.drives)
+            return Evoked(first, courses, self._to_structure.maps)
+        silence = max(0.0, time - self._last_onset)
+        self._last_onset = time
+        recovered = 1 - np.exp(-silence / _RECOVERY)
+        usual = 1 - np.exp(-_USUAL_SILENCE / _RECOVERY)
         adaptation = 0 if self._null else heard.adaptation
         strength = heard.loudness * recovered**adaptation * usual ** (1 - adaptation)
         drives = {"onset": strength, "variety": strength * heard.variety, "violation": heard.violation}
-        return first, self._to_notes.courses(times, drives), self._to_notes.maps
+        return Evoked(first, self._to_notes.courses(times, drives), self._to_notes.maps)
 
     def maps(self) -> dict[str, np.ndarray]:
         """Give each component's map, by its name."""
@@ -108,15 +128,15 @@ class _Group:
     """Components with one person's sizes, latencies and sites, which also vary from one response to the next."""
 
     def __init__(self, usual: Sequence[Component], place: Place, rng: np.random.Generator, null: bool) -> None:
-        size, slowness = rng.lognormal(0, 0.2), rng.normal(1, 0.04)
-        self.components = [
-            replace(
-                each,
-                amplitude_uv=each.amplitude_uv * size * rng.lognormal(0, 0.2) * (each.cause == "onset" or not null),
-                latency=each.latency * slowness * rng.normal(1, 0.02),
-            )
-            for each in usual
-        ]
+        size = rng.lognormal(0, 0.2)
+        slowness = rng.normal(1, 0.04)
+        self.components: list[Component] = []
+        for each in usual:
+            amplitude = each.amplitude_uv * size * rng.lognormal(0, 0.2)
+            if null and each.cause != "onset":
+                amplitude *= 0
+            latency = each.latency * slowness * rng.normal(1, 0.02)
+            self.components.append(replace(each, amplitude_uv=amplitude, latency=latency))
         self.maps = np.array([place(each, rng) for each in usual])
         self._rng = rng
 

@@ -38,7 +38,8 @@ class BioSemi(Program):
         return scalp | at_sites(_MASTOIDS)
 
     def declare(self) -> None:
-        setup, sfreq, count = self.setup, self.setup.settings.sfreq, self.setup.settings.channels
+        setup = self.setup
+        sfreq, count = setup.settings.sfreq, setup.settings.channels
         scalp = [f"{'ABCDEFGH'[index // 32]}{index % 32 + 1}" for index in range(count)]
         channels = described(["Trig1"], "Trigger") + described(scalp)
         channels += described(_EXTERNAL, "EXG") + described(_AUXILIARY, "AUX")

@@ -67,10 +67,12 @@ class Muse(Program):
     def _motion(self, elapsed: float, now: float) -> list[Push]:
         """Send a head at rest. All samples of a packet get the time of its arrival."""
         taken = int(elapsed * _MOTION_HZ / _MOTION_PACKET) * _MOTION_PACKET
-        count, self._motion_sent = min(taken - self._motion_sent, _MOTION_PACKET), taken
+        count = min(taken - self._motion_sent, _MOTION_PACKET)
+        self._motion_sent = taken
         if not count:
             return []
-        stamps, rng = np.full(count, now), self.setup.rng
+        stamps = np.full(count, now)
+        rng = self.setup.rng
         return [
             Push(self.streams[1], stamps, rng.normal((0, 0, 1), 0.003, (count, 3))),
             Push(self.streams[2], stamps, rng.normal(0, 0.5, (count, 3))),
@@ -79,7 +81,8 @@ class Muse(Program):
     def _ppg(self, elapsed: float, origin: float) -> list[Push]:
         """Send a steady pulse, stamped at the nominal rate."""
         taken = int(elapsed * _PPG_HZ / _PPG_PACKET) * _PPG_PACKET
-        count, self._ppg_sent = min(taken - self._ppg_sent, _PPG_PACKET), taken
+        count = min(taken - self._ppg_sent, _PPG_PACKET)
+        self._ppg_sent = taken
         if not count:
             return []
         times = np.arange(taken - count, taken) / _PPG_HZ

@@ -35,7 +35,8 @@ class Rda(Program):
         self._lines, self._count = LineWatcher(), 0
 
     def receive(self, chunk: Chunk, now: float) -> list[Push]:
-        numbers, texts = np.full(len(chunk), -1), {}
+        numbers = np.full(len(chunk), -1)
+        texts = {}
         for change in self._lines.changes(chunk.lines):
             if change.code:
                 self._count += 1

@@ -8,6 +8,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
+from stimsys.base.wording import counted
+
 Description = Mapping[str, Any]
 """XML elements by tag. Each is text, a description in turn, or a list of those for a tag that repeats."""
 
@@ -55,7 +57,7 @@ class Stream:
         return '<?xml version="1.0"?>' + tostring(info, encoding="unicode")
 
     def __str__(self) -> str:
-        channels = "1 channel" if self.channel_count == 1 else f"{self.channel_count} channels"
+        channels = counted(self.channel_count, "channel")
         rate = f"{self.sfreq:g} Hz" if self.sfreq else self.format
         return f'"{self.name}" ({self.type}, {channels}, {rate})'
 

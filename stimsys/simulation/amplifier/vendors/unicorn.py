@@ -44,13 +44,17 @@ class Unicorn(Program):
         self._origin = first
 
     def measure(self, first: int, microvolts: np.ndarray) -> np.ndarray:
-        length, rng = len(microvolts), self.setup.rng
-        acceleration, rotation = rng.normal((0, 1, 0), 0.003, (length, 3)), rng.normal(0, 0.5, (length, 3))
-        battery, counter, validity = np.full(length, _BATTERY_PERCENT), first + np.arange(length), np.ones(length)
+        length = len(microvolts)
+        acceleration = self.setup.rng.normal((0, 1, 0), 0.003, (length, 3))
+        rotation = self.setup.rng.normal(0, 0.5, (length, 3))
+        battery = np.full(length, _BATTERY_PERCENT)
+        counter = first + np.arange(length)
+        validity = np.ones(length)
         return np.column_stack([microvolts + self._offsets, acceleration, rotation, battery, counter, validity])
 
     def receive(self, chunk: Chunk, now: float) -> list[Push]:
-        values, stamps = chunk.values.copy(), np.full(len(chunk), now)
+        values = chunk.values.copy()
+        stamps = np.full(len(chunk), now)
         values[:, _COUNTER] += 1 - self._origin  # each acquisition counts from 1
         parts = zip(self.streams, self._columns, strict=True)
         return [Push(stream, stamps, values[:, columns.start : columns.stop]) for stream, columns in parts]
