@@ -43,9 +43,8 @@ def dispatch(
         dispatcher = _Dispatcher(link, ports, markers, rig.latency)
         if synthesizer:
             dispatcher.play_notes_on(synthesizer, scores)
-        queries = (
-            [StreamQuery(header.name, source_id=header.source_id) for header in markers.headers] if markers else []
-        )
+        headers = markers.headers if markers else ()
+        queries = [StreamQuery(header.name, source_id=header.source_id) for header in headers]
         quieten_interpreter()
         link.send(DispatcherReady(tuple(queries), request_realtime()))
         dispatcher.run(onsets)
@@ -70,12 +69,11 @@ class _Dispatcher:
     def play_notes_on(self, synthesizer: Synthesizer, scores: Mapping[str, Score]) -> None:
         self._synthesizer = synthesizer
         for name, score in scores.items():
-            messages = timed_messages(to_midi(score))
-            # The instrument is chosen a moment early, so that its messages do not hold up the first chord.
-            self._notes[name] = [
-                (time if message.type.startswith("note") else time - 0.05, partial(self._play, message))
-                for time, message in messages
-            ]
+            self._notes[name] = []
+            for time, message in timed_messages(to_midi(score)):
+                # The instrument is chosen a moment early, so that its messages do not hold up the first chord.
+                delay = time if message.type.startswith("note") else time - 0.05
+                self._notes[name].append((delay, partial(self._play, message)))
 
     def run(self, onsets: Connection) -> None:
         while True:
@@ -115,7 +113,10 @@ class _Dispatcher:
                 self._at(onset.time + delay - onset.cue.position, send)
 
     def _trigger(self, cue: Cue, began: float) -> None:
-        ports = [port for port in self._ports if cue.code and port.send(cue.code)]
+        ports = []
+        for port in self._ports:
+            if cue.code and port.send(cue.code):
+                ports.append(port)
         left = local_clock()
         for port in ports:
             if port.box.ending == "reset":

@@ -1,5 +1,6 @@
 """The process behind the participant's screen or, on a simulated rig with none, a participant who answers."""
 
+import math
 import string
 import time
 from collections import deque
@@ -38,7 +39,9 @@ def display(link: Link, screen: Screen, texts: Texts, questions: tuple[Question,
     """Run the screen. Each picture stays until the conductor sends the next."""
     words = [*texts.pages, texts.proceed, texts.rest, texts.wait, texts.confirm, texts.goodbye]
     words += [text for question in questions for text in (question.text, question.low, question.high)]
-    window = Window(screen, [*words, task.reminder, string.digits] if task else words)
+    if task:
+        words += [task.reminder, string.digits]
+    window = Window(screen, words)
     link.send(ScreenReady())
     while not isinstance(link.receive(0.1), OpenWindow):
         pass
@@ -72,7 +75,8 @@ def display(link: Link, screen: Screen, texts: Texts, questions: tuple[Question,
             if attending:
                 if reaction := attending.step():
                     link.send(reaction)
-                attending = None if attending.is_over else attending
+                if attending.is_over:
+                    attending = None
             if time.monotonic() >= redraw_due and not (attending and attending.has_begun):
                 window.redraw()
                 redraw_due = time.monotonic() + _REDRAW
@@ -80,7 +84,8 @@ def display(link: Link, screen: Screen, texts: Texts, questions: tuple[Question,
 
 def answer_by_simulation(link: Link, scores: Mapping[str, Score], seed: int) -> None:
     """Stand in for the screen and for the participant before it."""
-    rater, coming = Rater.with_seed(seed), deque[tuple[float, Reaction]]()
+    rater = Rater.with_seed(seed)
+    coming: deque[tuple[float, Reaction]] = deque()
     link.send(ScreenReady())
     while True:
         match link.receive(0.1):
@@ -130,15 +135,21 @@ class _Rating:
         if self._chosen and (on_button or press.key in _CONFIRM):
             return Answer(self._chosen, press.time - self._shown, self._device, press.time)
         if press.key in _MOVES:
-            move = _MOVES[press.key]
-            # The first key lands on the middle step or, if there is none, just to its own side of the middle.
-            self._choose(self._chosen + move if self._chosen else (self._steps + 1 + (move > 0)) // 2, "keyboard")
+            self._choose(self._step_after(_MOVES[press.key]), "keyboard")
         elif press.key is None and abs(x) < SCALE_WIDTH / 2 and abs(y - SCALE_Y) < STEP_HEIGHT:
             self._choose(int((x / SCALE_WIDTH + 0.5) * self._steps) + 1, "mouse")
         return None
 
+    def _step_after(self, move: int) -> int:
+        if self._chosen:
+            return self._chosen + move
+        # The first key lands on the middle step or, if there is none, just to its own side of the middle.
+        middle = (self._steps + 1) / 2
+        return math.ceil(middle) if move > 0 else math.floor(middle)
+
     def _choose(self, step: int, device: str) -> None:
-        self._chosen, self._device = min(max(step, 1), self._steps), device
+        self._chosen = min(max(step, 1), self._steps)
+        self._device = device
         self._window.mark(self._chosen)
 
 
@@ -174,7 +185,9 @@ class _Attending:
         reaction = self._reaction() if self.has_begun else None
         if self._count < len(attend.digits):
             self._shown = self._window.swap(self._pictures[attend.digits[self._count]])
-            self._count, self._is_masked, self._press = self._count + 1, False, None
+            self._count += 1
+            self._is_masked = False
+            self._press = None
         else:
             self.is_over = True
             self._window.show_cross()

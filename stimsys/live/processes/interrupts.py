@@ -12,15 +12,14 @@ _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 @contextmanager
 def on_interrupt(action: Callable[[], object]) -> Iterator[None]:
     """Call `action` at each interrupt. Only the main thread gets signals, so elsewhere this does nothing."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name) and on_main_thread]
-    before = {
-        number: signal.signal(number, lambda *_: action())
-        for number in numbers
-        if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN  # respect nohup
-    }
-    if on_main_thread and sys.platform != "win32":  # Ctrl-Z would freeze a recording
-        before[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, signal.SIG_IGN)
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+        for number in numbers:
+            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+                before[number] = signal.signal(number, lambda *_: action())
+        if sys.platform != "win32":  # Ctrl-Z would freeze a recording
+            before[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, signal.SIG_IGN)
     try:
         yield
     finally:

@@ -43,7 +43,8 @@ def amplify(
                     write_json(message.path, amplifier.truth())
                 link.send(message)
             for onset in _heard(air):
-                cue, stimulus = onset.cue, onset.cue.stimulus or ""
+                cue = onset.cue
+                stimulus = cue.stimulus or ""
                 part = [each for each in heard.get(stimulus, ()) if cue.position <= each.time < cue.until]
                 amplifier.sound(onset.time - cue.position, part, None if cue.position else sounds.get(stimulus))
                 if cue.trial:

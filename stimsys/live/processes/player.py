@@ -179,16 +179,21 @@ class _Player:
     def _advance(self) -> None:
         if self._next_frame is None:
             return
-        while self._cues and (onset := self._next_frame + self._cues[0].baseline * self._mixer.rate) <= self._horizon:
-            self._fix(self._cues[0], round(onset))
-            self._next_frame = onset + self._cues.popleft().interval * self._mixer.rate
+        while self._cues:
+            onset = self._next_frame + self._cues[0].baseline * self._mixer.rate
+            if onset > self._horizon:
+                break
+            cue = self._cues.popleft()
+            self._fix(cue, round(onset))
+            self._next_frame = onset + cue.interval * self._mixer.rate
         # A device that has stopped in silence must not seem to have played to the end.
         is_over = self._filled >= self._next_frame and local_clock() >= self._clock.time_of(self._next_frame)
         if is_over and not self._cues:
             self._fall_idle()
 
     def _fall_idle(self) -> None:
-        self._next_frame, self._idle_since = None, local_clock()
+        self._next_frame = None
+        self._idle_since = local_clock()
         self._link.send(Idle(self._idle_since, self._last_trial))
 
     def _fix(self, cue: Cue, frame: int) -> None:
@@ -231,7 +236,8 @@ class _Player:
 
     def _report_loss(self) -> None:
         """Hold the session, and flag all from the last sign of life to the last trigger, which cannot be recalled."""
-        name, is_playing = self._output.name, self._next_frame is not None
+        name = self._output.name
+        is_playing = self._next_frame is not None
         if is_playing and self._is_rehearsing:
             raise rehearsal_failed(name)
         self._link.send(device_lost(name))

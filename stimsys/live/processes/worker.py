@@ -83,7 +83,7 @@ class Link:
 
 
 class Worker:
-    """The conductor's end. It runs ``target(link, *arguments)`` in a new process."""
+    """The conductor's end of the pipe. Making one runs ``target(link, *arguments)`` in a new process."""
 
     def __init__(self, name: str, target: Callable[..., None], *arguments: object) -> None:
         self.name = name

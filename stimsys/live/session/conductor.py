@@ -33,12 +33,16 @@ class Conductor:
     def __init__(self, equipment: Equipment, session: Session, plan: Plan, first: int, *, attended: bool) -> None:
         self.plan, self._equipment, self._attended = plan, equipment, attended
         self.journal = Journal(session)
-        self._runs, self._dialogue = Runs(equipment, self.journal), Dialogue(equipment, plan, on_escape=self.stop)
-        self._to_play, self._last_sounded = deque(plan.trials[first - 1 :]), first - 1
+        self._runs = Runs(equipment, self.journal)
+        self._dialogue = Dialogue(equipment, plan, on_escape=self.stop)
+        self._to_play = deque(plan.trials[first - 1 :])
+        self._last_sounded = first - 1
         self._seconds_left = sum(trial.baseline + trial.interval for trial in self._to_play)
         self.state = State("playing", first - 1, self._to_play[0].block, self._seconds_left)
         self._ended_block: int | None = None
-        self._paused, self._stopping, self._aborting = threading.Event(), threading.Event(), threading.Event()
+        self._paused = threading.Event()
+        self._stopping = threading.Event()
+        self._aborting = threading.Event()
         self._skipping_break = threading.Event()
         self._playing = self._holding = self._on_break = self._was_paused = self._was_stopping = False
         self._went_on_at = self._rest_until = self._idle_since = self._last_onset = -math.inf
@@ -68,7 +72,10 @@ class Conductor:
 
     def stop(self) -> None:
         """End after the trial that is under way and its questions or, if asked a second time, at once."""
-        (self._aborting if self._stopping.is_set() else self._stopping).set()
+        if self._stopping.is_set():
+            self._aborting.set()
+        else:
+            self._stopping.set()
 
     def conduct(self) -> Status:
         """Record and play until the plan is through or the session is stopped."""
@@ -177,12 +184,18 @@ class Conductor:
         if played:
             self._seconds_left = sum(trial.baseline + trial.interval for trial in self._to_play)  # it may be cut short
             self._dialogue.ask_about(played, was_heard=self._was_heard(played))
-            self._ended_block = played.block if self._to_play and self._to_play[0].block != played.block else None
+            is_before_a_break = self._to_play and self._to_play[0].block != played.block
+            self._ended_block = played.block if is_before_a_break else None
 
     def _announce_requests(self) -> None:
-        if (paused := self.paused) != self._was_paused:
-            self._was_paused, self._went_on_at = paused, local_clock()
-            self.journal.announce(*(("pause", "Paused by the operator.") if paused else ("proceed", "Going on.")))
+        paused = self.paused
+        if paused != self._was_paused:
+            self._was_paused = paused
+            self._went_on_at = local_clock()
+            if paused:
+                self.journal.announce("pause", "Paused by the operator.")
+            else:
+                self.journal.announce("proceed", "Going on.")
         if self._stopping.is_set() and not self._was_stopping:
             self._was_stopping = True
             message = "Stopping after the current trial. Ask again to stop at once."
@@ -209,9 +222,12 @@ class Conductor:
             self._play_on()
 
     def _begin_break(self) -> None:
-        self._on_break, self._rest_until = True, local_clock() + self.plan.break_duration
+        self._on_break = True
+        self._rest_until = local_clock() + self.plan.break_duration
         has_screen = self._equipment.rig.screen is not None
-        length = f"{'at least ' * (self._attended or has_screen)}{self.plan.break_duration:g} s"
+        length = f"{self.plan.break_duration:g} s"
+        if self._attended or has_screen:
+            length = f"at least {length}"
         self.journal.announce(
             "break", f"Block {self._ended_block} of {len(self.plan.blocks)} is done. Break of {length}."
         )

@@ -62,7 +62,9 @@ class Dialogue:
 
     def responses(self, run: int) -> Iterator[Response]:
         """Take in the participant's replies, and hand over each answer after sending its marker."""
-        for message in self._screen.messages() if self._screen else ():
+        if not self._screen:
+            return
+        for message in self._screen.messages():
             if isinstance(message, messages.Escape):
                 self._on_escape()
             elif response := self._response_in(message, run):

@@ -26,7 +26,8 @@ class Journal:
         """When the run began, or the last fault ended."""
         self.on_row: Callable[[Row], None] = lambda row: None
         self._remarks: deque[tuple[str, str, float]] = deque()
-        self._is_open, self._closing = True, threading.Lock()
+        self._is_open = True
+        self._closing = threading.Lock()
         self._unwritten: deque[Row] = deque()
         self._faults: dict[str, tuple[str, ...]] = {}
 

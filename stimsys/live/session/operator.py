@@ -25,9 +25,8 @@ class Operator:
     def review(self, findings: Sequence[Finding]) -> None:
         """Show the results of the pre-flight check."""
         for finding in findings:
-            log.log(
-                logging.INFO if finding.verdict == "ok" else logging.WARNING, "%s: %s", finding.topic, finding.message
-            )
+            level = logging.INFO if finding.verdict == "ok" else logging.WARNING
+            log.log(level, "%s: %s", finding.topic, finding.message)
 
     def confirm(self) -> bool:
         """Wait until the session may begin, or return False to have the rig checked again."""

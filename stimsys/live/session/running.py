@@ -50,7 +50,8 @@ def run_session(
         else:
             assert protocol
             session.require_new()
-            seed, first = choose_seed(seed), 1
+            seed = choose_seed(seed)
+            first = 1
             plan = protocol.for_participant(session.participant_number()).plan(np.random.default_rng(seed))
             operator.tell("Rendering the stimuli.")
             sounds = protocol.render(plan.stimuli)
@@ -85,7 +86,8 @@ def _check(equipment: Equipment, session: Session, plan: Plan, operator: Operato
     while True:
         findings = preflight(equipment, session.folder, plan)
         operator.review(findings)
-        if (failures := [finding for finding in findings if finding.verdict == "failure"]) and not force:
+        failures = [finding for finding in findings if finding.verdict == "failure"]
+        if failures and not force:
             listed = "".join(f"\n  {finding.topic}: {finding.message}" for finding in failures)
             raise InputError(
                 f"The rig failed its check, so nothing was started:{listed}\nTo start anyway, add --force."
