@@ -43,9 +43,8 @@ class Playing:
         usual = spans[in_step].sum() / lengths[in_step].sum() if in_step.any() else sfreq
         rates = np.append(np.where(in_step, spans / lengths, usual), usual)
         samples = self.samples[passage] + rates[passage] * (times - self.positions[passage])
-        beyond_a_seam = np.searchsorted(seams, self.samples[passage], "right") < np.searchsorted(
-            seams, samples, "right"
-        )
+        seams_before_trigger = np.searchsorted(seams, self.samples[passage], "right")
+        beyond_a_seam = seams_before_trigger < np.searchsorted(seams, samples, "right")
         problems = [~np.append(in_step, True)[passage], (times > self.until) | beyond_a_seam]
         return samples, np.select(problems, [OUT_OF_STEP, NOT_RECORDED], "")
 
@@ -56,8 +55,11 @@ def find_playings(
     """Find each time that a piece was played, by a session's plan or by the events that `pieces` name."""
     if recording.cut:
         raise InputError(f"This recipe needs a continuous recording, and not {recording.stage}. Try stimsys sources.")
-    is_session = recording.trials is not None
-    playings, notes = (_of_plan(recording, catalogue), []) if is_session else _of_labels(recording, catalogue, pieces)
+    notes: list[str] = []
+    if recording.trials is not None:
+        playings = _of_plan(recording, catalogue)
+    else:
+        playings = _of_labels(recording, catalogue, pieces, notes)
     for playing in playings:
         duration = catalogue.durations[playing.piece]
         if len(playing.samples) == 1 and _USUAL_DRIFT * duration > _NOTICEABLE:
@@ -81,13 +83,14 @@ def place_moments(
 
     `moments` has the columns `piece`, `onset` and `kind`.
     """
-    (playings, notes), seams, tables = find_playings(recording, catalogue, pieces), seams_of(recording.raw), []
+    playings, notes = find_playings(recording, catalogue, pieces)
+    seams = seams_of(recording.raw)
+    tables = []
     for playing in playings:
         own = moments[moments["piece"] == playing.piece]
         samples, dropped = playing.place(own["onset"].to_numpy(), recording.raw.info["sfreq"], seams)
-        tables.append(
-            own.rename_axis("moment").reset_index().assign(sample=np.rint(samples).astype(int), dropped=dropped)
-        )
+        numbered = own.rename_axis("moment").reset_index()
+        tables.append(numbered.assign(sample=np.rint(samples).astype(int), dropped=dropped))
     placed = pd.concat(tables, ignore_index=True)
     onsets = placed[placed["kind"].isin(["onset", "notes"])]
     for (piece, reason), count in onsets[onsets["dropped"] != ""].groupby(["piece", "dropped"]).size().items():
@@ -115,64 +118,80 @@ def _of_plan(recording: Recording, catalogue: Catalogue) -> list[Playing]:
 
 
 def _of_labels(
-    recording: Recording, catalogue: Catalogue, pieces: Mapping[str, Piece]
-) -> tuple[list[Playing], list[str]]:
+    recording: Recording, catalogue: Catalogue, pieces: Mapping[str, Piece], notes: list[str]
+) -> list[Playing]:
     named = {name: piece for name, piece in pieces.items() if piece.audio and name in catalogue.durations}
     starts = {name: events_labelled(recording, piece.event) for name, piece in named.items()}
     every_start = np.sort(np.concatenate([[], *starts.values()]))
     if not len(every_start):
         found = ", ".join(f'"{label}" ({count})' for label, count in list(recording.event_counts.items())[:30])
         wanted = quoted(label for piece in named.values() for label in piece.event)
+        lack = f"is labelled {wanted}" if named else "is known to start a piece"
         raise InputError(
-            f"No event {f'is labelled {wanted}' if named else 'is known to start a piece'}. Found: {found or 'none'}.\n"
+            f"No event {lack}. Found: {found or 'none'}.\n"
             "Say what was played, and from which event: --set pieces.NAME.audio=FILE --set pieces.NAME.event=LABEL"
         )
     if not np.diff(every_start).all():
         raise InputError("Two pieces start at the same event. Give each piece an event of its own.")
 
-    sfreq, seams, playings = recording.raw.info["sfreq"], seams_of(recording.raw), []
-    notes = [f"No event starts {name}." for name, samples in starts.items() if not len(samples)]
+    sfreq = recording.raw.info["sfreq"]
+    seams = seams_of(recording.raw)
+    playings = []
+    notes += [f"No event starts {name}." for name, samples in starts.items() if not len(samples)]
     for name, piece in named.items():
-        syncs, duration = events_labelled(recording, piece.sync), catalogue.durations[name]
+        syncs = events_labelled(recording, piece.sync)
+        duration = catalogue.durations[name]
         if piece.sync and not len(syncs):
             notes.append(f"No event is labelled {quoted(piece.sync)}, which should be the sync triggers of {name}.")
         for start in starts[name]:
             stop = min([np.inf, *every_start[every_start > start]])
-            if (until := (stop - start) / sfreq) < duration - 1:
+            until_next_start = (stop - start) / sfreq
+            if until_next_start < duration - 1:
                 notes.append(f"Something starts while {name} would still play, so the rest of it is left out.")
             seam = seams[np.searchsorted(seams, start, "right")]
             within = syncs[(start < syncs) & (syncs < min(stop, seam, start + (piece.delay + duration + 1) * sfreq))]
-            positions, samples, is_whole = _anchors(piece, duration, start, within, sfreq)
-            if not is_whole:
+            anchors = _anchors(piece, duration, start, within, sfreq)
+            if anchors.is_whole:
+                until = until_next_start - piece.delay
+            else:
+                until = anchors.positions[-1]
                 notes.append(
-                    f"The sync triggers of {name} fall out of step after {max(0, positions[-1]):g} s, so the rest is "
+                    f"The sync triggers of {name} fall out of step after {max(0, until):g} s, so the rest is "
                     "left out. If the recording has no break there, check its sync_interval and delay."
                 )
-            playings.append(Playing(name, positions, samples, until - piece.delay if is_whole else positions[-1]))
-    return playings, notes
+            playings.append(Playing(name, anchors.positions, anchors.samples, until))
+    return playings
 
 
-def _anchors(
-    piece: Piece, duration: float, start: int, syncs: np.ndarray, sfreq: float
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Give each sync trigger its position by counting intervals, and say whether all could be counted.
+@dataclass(frozen=True)
+class _Anchors:
+    positions: np.ndarray
+    samples: np.ndarray
+    is_whole: bool
+    """Whether every sync trigger could be given its position."""
+
+
+def _anchors(piece: Piece, duration: float, start: int, syncs: np.ndarray, sfreq: float) -> _Anchors:
+    """Give each sync trigger its position by counting intervals.
 
     They may count from the start event or from the sound's own start, and the last may mark its end. One that is lost
     shifts nothing. After one that is out of step, nobody can tell how many intervals are missing.
     """
-    positions, samples, origins = [-piece.delay], [start], np.array([-piece.delay, 0.0])
+    positions, samples = [-piece.delay], [start]
+    origins = np.array([-piece.delay, 0.0])
     for sample in syncs:
         assert piece.sync_interval
         elapsed = (sample - samples[-1]) / sfreq
         guess = positions[-1] + elapsed
         places = np.append(origins + piece.sync_interval * np.rint((guess - origins) / piece.sync_interval), duration)
-        if not _is_in_step(place := places[np.abs(places - guess).argmin()] - positions[-1], elapsed, sfreq):
-            return np.array(positions), np.array(samples), False
-        if place > _SLACK:
-            positions.append(positions[-1] + place)
+        step = places[np.abs(places - guess).argmin()] - positions[-1]
+        if not _is_in_step(step, elapsed, sfreq):
+            return _Anchors(np.array(positions), np.array(samples), is_whole=False)
+        if step > _SLACK:
+            positions.append(positions[-1] + step)
             samples.append(sample)
             origins = np.array(positions[-1:])
-    return np.array(positions), np.array(samples), True
+    return _Anchors(np.array(positions), np.array(samples), is_whole=True)
 
 
 def _is_in_step(lengths: np.ndarray | float, recorded: np.ndarray | float, sfreq: float) -> np.ndarray:

@@ -76,8 +76,10 @@ def write_bids_behaviour(path: Path, behaviour: Behaviour, task: str, notes: Map
 
 def exported_sidecar(session: Path, task: str | None) -> tuple[Path, dict[str, Any]] | None:
     """Find and read the sidecar of a session's table, if `write_bids_behaviour` wrote it."""
-    if not (path := layout.behaviour_in(session, task)) or not (sidecar := path.with_suffix(".json")).is_file():
+    path = layout.behaviour_in(session, task)
+    if not path or not path.with_suffix(".json").is_file():
         return None
+    sidecar = path.with_suffix(".json")
     about = read_json(sidecar, way_out="Export the study again.")
     return (sidecar, about) if isinstance(about.get(OURS), dict) else None
 
@@ -96,12 +98,7 @@ def read_bids_behaviour(session: Path, task: str | None) -> Behaviour | None:
     table = read_table(path, required=[*columns, "stim_file", *(name.lower() for name in answer_columns)])
     table = table.assign(**{name: numbers(table, name, path).astype(t) for name, t in columns.items() if t is not str})
 
-    answers = [pd.DataFrame({"trial": [], "question": [], "response": [], "response_time": []}, dtype=str)]
-    for question, (rating, time) in asked.items():
-        rows = table[~is_blank(table[rating.lower()])]
-        answered = {"response": rows[rating.lower()], "response_time": numbers(rows, time.lower(), path, blanks=True)}
-        answers.append(pd.DataFrame({"trial": rows["trial"], "question": question, **answered}))
-    responses = pd.concat(answers[1:] or answers).astype({"trial": int}).sort_values("trial", kind="stable")
+    responses = _responses_in(table, asked, path)
     scored = {f"task_{name}": name for name in TASK_SCORES if f"task_{name}" in table}
     scores = {name: numbers(table, column, path, blanks=True) for column, name in scored.items()}
     stimuli = layout.root_of(path) / "stimuli"
@@ -117,6 +114,18 @@ def read_bids_behaviour(session: Path, task: str | None) -> Behaviour | None:
         bool(ours.get("simulated")),
         (path, sidecar),
     )
+
+
+def _responses_in(table: pd.DataFrame, asked: Mapping[str, tuple[str, str]], path: Path) -> pd.DataFrame:
+    """Turn each question's two columns into a row for each answer."""
+    answers = []
+    for question, (rating, time) in asked.items():
+        rows = table[~is_blank(table[rating.lower()])]
+        answered = {"response": rows[rating.lower()], "response_time": numbers(rows, time.lower(), path, blanks=True)}
+        answers.append(pd.DataFrame({"trial": rows["trial"], "question": question, **answered}))
+    if not answers:
+        answers.append(pd.DataFrame({"trial": [], "question": [], "response": [], "response_time": []}, dtype=str))
+    return pd.concat(answers).astype({"trial": int}).sort_values("trial", kind="stable")
 
 
 def _columns_of(question: str) -> tuple[str, str]:

@@ -4,7 +4,6 @@ import re
 import shutil
 import uuid
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -50,14 +49,7 @@ def export_bids(sessions: Sequence[Session], root: Path, reading: Reading, progr
     """Write the sessions to `root`, which appears only when it is whole. Return the readers' warnings."""
     require_unused(root, "--bids")
     labels = [(_label(session.subject), _label(session.folder.resolve().name[4:])) for session in sessions]
-    folded = [(subject.lower(), visit.lower()) for subject, visit in labels]
-    people = {(subject, session.subject) for (subject, _), session in zip(folded, sessions, strict=True)}
-    if len(set(folded)) < len(folded) or len(dict(people)) < len(people) or not all(map(all, labels)):
-        raise InputError(
-            f"BIDS allows only the letters a to z and digits in an ID, and by those the IDs "
-            f"{quoted(dict.fromkeys(session.subject for session in sessions))} or their sessions cannot be told apart. "
-            "Rename the folders."
-        )
+    _require_distinct(labels, sessions)
     root.absolute().parent.mkdir(parents=True, exist_ok=True)
     notes, behaviours = [], []
     with _scratch_folder(root.absolute().parent) as scratch:
@@ -76,6 +68,20 @@ def export_bids(sessions: Sequence[Session], root: Path, reading: Reading, progr
     return notes
 
 
+def _require_distinct(labels: Sequence[tuple[str, str]], sessions: Sequence[Session]) -> None:
+    """Refuse IDs of which nothing is left as BIDS labels, or which become the same."""
+    folded = [(subject.lower(), visit.lower()) for subject, visit in labels]
+    has_empty_label = any("" in pair for pair in labels)
+    merges_sessions = len(set(folded)) < len(folded)
+    merges_people = len({subject for subject, _ in folded}) < len({session.subject for session in sessions})
+    if has_empty_label or merges_sessions or merges_people:
+        raise InputError(
+            f"BIDS allows only the letters a to z and digits in an ID, and by those the IDs "
+            f"{quoted(dict.fromkeys(session.subject for session in sessions))} or their sessions cannot be told apart. "
+            "Rename the folders."
+        )
+
+
 @contextmanager
 def _scratch_folder(parent: Path) -> Iterator[Path]:
     """Make a folder that inherits its rights. On Windows, what is moved out of one of tempfile's stays private."""
@@ -92,7 +98,8 @@ def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, re
     about = session.description()
     analysis = {"paradigm": about["protocol"]["paradigm"], "recipe": about.get("recipe")}
     write_bids_behaviour(table.directory / table.basename, behaviour, place.task, analysis)
-    (stimuli := place.root / "stimuli").mkdir(exist_ok=True)
+    stimuli = place.root / "stimuli"
+    stimuli.mkdir(exist_ok=True)
     for sound in set(behaviour.plan["sound"]):
         if not (stimuli / sound.name).exists():
             read_sound(sound)
@@ -119,7 +126,8 @@ def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, re
 
 
 def _acquisition(recording: Recording, kind: str) -> dict[str, str | float]:
-    acquisition, prefix = recording.acquisition, "iEEG" if kind == "ieeg" else "EEG"
+    acquisition = recording.acquisition
+    prefix = "iEEG" if kind == "ieeg" else "EEG"
     about: dict[str, str | float] = {
         f"{prefix}Reference": acquisition.stated_reference or MISSING,
         f"{prefix}Ground": acquisition.ground or MISSING,
@@ -162,7 +170,8 @@ def _write_contacts(contacts: Contacts, run: mne_bids.BIDSPath) -> None:
     stem = f"sub-{run.subject}_ses-{run.session}_space-Other"
     names = {"channel": "name", **dict(zip(MNI, "xyz", strict=True)), "size": "size", "label": "region"}
     table = contacts.table.assign(size=None, label=contacts.table["label"].replace("", None))
-    if not (is_mni := table[MNI].notna().any(axis=None)):
+    is_mni = table[MNI].notna().any(axis=None)
+    if not is_mni:
         table[MNI] = contacts.listed
     table = table[list(names)].rename(columns=names)
     write_table(run.directory / f"{stem}_electrodes.tsv", table)
@@ -184,7 +193,9 @@ def _events(recording: Recording, behaviour: Behaviour) -> pd.DataFrame:
         trials.loc[is_later_trigger, ["stim_duration", "stim_file"]] = 0.0, None
     others = pd.DataFrame(marks_of(raw), columns=["sample", "trial_type", "duration"])
     others = others[~others["trial_type"].isin(trials["trial_type"])]
-    table = pd.concat([trials.rename(columns={"stim_duration": "duration"}), *[others] * bool(len(others))])
+    table = trials.rename(columns={"stim_duration": "duration"})
+    if len(others):
+        table = pd.concat([table, others])
     table = table.astype(dict.fromkeys(("value", "trial", "block"), "Int64")).sort_values("sample", kind="stable")
     first = ["onset", "duration", "trial_type", "value", "sample", "stim_file"]
     table = table.assign(onset=(table["sample"] / sfreq).round(6))
@@ -195,8 +206,12 @@ def _describe(root: Path, name: str, behaviours: Sequence[Behaviour], subjects: 
     generator = {"Name": "stimsys", "Version": version("stimsys")}
     mne_bids.make_dataset_description(path=root, name=name, generated_by=[generator], overwrite=True, verbose="error")
     (root / "participants.json").unlink(missing_ok=True)  # it describes columns of which stimsys knows nothing
-    write_table(root / "participants.tsv", pd.DataFrame({"participant_id": [f"sub-{s}" for s in Counter(subjects)]}))
-    simulated = " The participants are computer models, and not people." * all(each.simulated for each in behaviours)
+    write_table(
+        root / "participants.tsv", pd.DataFrame({"participant_id": [f"sub-{s}" for s in dict.fromkeys(subjects)]})
+    )
+    simulated = ""
+    if all(each.simulated for each in behaviours):
+        simulated = " The participants are computer models, and not people."
     methods = "\n\n".join(dict.fromkeys(each.methods for each in behaviours))
     text = _README.format(name=name, version=generator["Version"], simulated=simulated, methods=methods)
     (root / "README").write_text(text, encoding="utf-8")

@@ -33,12 +33,15 @@ def is_run(path: Path) -> bool:
 
 def find_sessions(folder: Path, task: str | None) -> list[Path]:
     """Find the sessions' folders that have the task. With no sessions, those are the participants' folders."""
-    inner = [
-        folder,
-        *(each for pattern in ("ses-*/", "sub-*/", "sub-*/ses-*/") for each in sorted(folder.glob(pattern))),
-    ]
-    tasks = {each: {entities(path).get("task", "") for path in _signals(each) or _behaviours(each)} for each in inner}
-    tasks = {each: own for each, own in tasks.items() if own and "sub-" in "".join(each.resolve().parts[-2:])}
+    candidates = [folder]
+    for pattern in ("ses-*/", "sub-*/", "sub-*/ses-*/"):
+        candidates += sorted(folder.glob(pattern))
+    tasks = {}
+    for candidate in candidates:
+        files = _signals(candidate) or _behaviours(candidate)
+        is_of_a_participant = "sub-" in "".join(candidate.resolve().parts[-2:])
+        if files and is_of_a_participant:
+            tasks[candidate] = {entities(path).get("task", "") for path in files}
     every = sorted(set().union(*tasks.values()))
     if every and task and task not in every:
         raise InputError(f'{folder} has no task "{task}". {suggestion(task, every)}')
@@ -60,18 +63,26 @@ def behaviour_in(session: Path, task: str | None) -> Path | None:
 
 def sidecars(path: Path, ending: str) -> list[Path]:
     """Find the files such as ``events.tsv`` that apply to a recording, from the most general to the most specific."""
-    own = entities(path).items()
-    return [
-        each
-        for folder in reversed(list(_folders_up(path.parent)))
-        for each in sorted(folder.glob(f"*{ending}"), key=lambda each: (len(entities(each)), each.name))
-        if each.name.rpartition("_")[2] == ending and {e for e in entities(each).items() if e[0] != "space"} <= own
-    ]
+    found = []
+    for folder in reversed(list(_folders_up(path.parent))):
+        candidates = sorted(folder.glob(f"*{ending}"), key=lambda each: (len(entities(each)), each.name))
+        found += [each for each in candidates if each.name.rpartition("_")[2] == ending and _applies(each, path)]
+    return found
+
+
+def _applies(sidecar: Path, recording: Path) -> bool:
+    """Whether the recording has every entity that the sidecar names. No recording names a space."""
+    named = entities(sidecar)
+    named.pop("space", None)
+    return named.items() <= entities(recording).items()
 
 
 def files_above(folder: Path) -> list[Path]:
     """List the files that a folder could inherit from."""
-    return [path for each in _folders_up(folder) for path in each.glob("*.*") if path.suffix in (".json", ".tsv")]
+    files = []
+    for each in _folders_up(folder):
+        files += [path for path in each.glob("*.*") if path.suffix in (".json", ".tsv")]
+    return files
 
 
 def root_of(path: Path) -> Path:
@@ -82,13 +93,15 @@ def root_of(path: Path) -> Path:
 def _folders_up(folder: Path) -> Iterator[Path]:
     for _ in range(_LEVELS):
         yield folder
-        if not (name := folder.resolve().name).startswith(("sub-", "ses-")) and name not in (*_SIGNALS, "beh"):
+        name = folder.resolve().name
+        if not name.startswith(("sub-", "ses-")) and name not in (*_SIGNALS, "beh"):
             return
         folder = folder.parent if folder.name == name else folder.resolve().parent
 
 
 def _signals(session: Path) -> list[Path]:
-    found = [path for kind in _SIGNALS if (session / kind).is_dir() for path in recordings_in(session / kind)]
+    folders = [session / kind for kind in _SIGNALS if (session / kind).is_dir()]
+    found = [path for folder in folders for path in recordings_in(folder)]
     # MNE opens the later parts of a split file with the first. The other two calibrate a MEG system.
     passed_over = re.compile(r"_split-0*([2-9]|\d\d)_(?<!split-01_)|_acq-(calibration|crosstalk)_|^sub-emptyroom_")
     return [path for path in found if is_run(path) and not passed_over.search(path.name)]

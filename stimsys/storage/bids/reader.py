@@ -38,9 +38,11 @@ def read_bids_session(folder: Path, reading: Reading) -> Recording:
 def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> Recording:
     """Read one run with its events, channel types, bad channels and positions."""
     recording = read_file(path, reading, beside=False)
-    folder, task = session or path.absolute().parent.parent, layout.entities(path).get("task")
-    for channels in layout.sidecars(path, "channels.tsv")[-1:]:
-        recording = _with_channels(recording, channels, reading, is_ours=bool(exported_sidecar(folder, task)))
+    folder = session or path.absolute().parent.parent
+    task = layout.entities(path).get("task")
+    if channel_tables := layout.sidecars(path, "channels.tsv"):
+        is_ours = bool(exported_sidecar(folder, task))
+        recording = _with_channels(recording, channel_tables[-1], reading, is_ours=is_ours)
     recording = _with_acquisition(recording, path, reading)
     if "eeg" in recording.raw:
         recording = _with_positions(recording, path, reading)
@@ -85,11 +87,8 @@ def _with_channels(recording: Recording, path: Path, reading: Reading, *, is_our
         kind = "misc" if row["type"].lower() in _OTHER_TYPES else _TYPES.get(row["type"].lower(), "eeg")
         # Converters call whatever they do not know EEG, so that says less than the channel's name does.
         is_telling = kind != "eeg" or (is_ours and row["type"].lower() == "eeg")
-        if (
-            is_telling
-            and kind != found[name]
-            and not any(fits(pattern, row["name"], name) for pattern in reading.types)
-        ):
+        is_set_by_user = any(fits(pattern, row["name"], name) for pattern in reading.types)
+        if is_telling and kind != found[name] and not is_set_by_user:
             retyped[name] = kind
     raw.set_channel_types(retyped, on_unit_change="ignore", verbose="error")
     return replace(recording, sidecars=(*recording.sidecars, path))
@@ -132,11 +131,10 @@ def _with_positions(recording: Recording, path: Path, reading: Reading) -> Recor
             continue
         system = read_json(described, way_out="Correct or remove it.").get("EEGCoordinateSystem")
         if system in (*_RIGHT_FRONT_UP, *_FRONT_LEFT_UP):
-            positions: dict[str, Position] = {
-                name: (-y, x, z) if system in _FRONT_LEFT_UP else (x, y, z)
-                for written, (x, y, z) in read_positions(table).items()
-                if (name := named_channel(reading.rename.get(written, written), recording.raw.ch_names))
-            }
+            positions: dict[str, Position] = {}
+            for written, (x, y, z) in read_positions(table).items():
+                if name := named_channel(reading.rename.get(written, written), recording.raw.ch_names):
+                    positions[name] = (-y, x, z) if system in _FRONT_LEFT_UP else (x, y, z)
             if positions:
                 set_positions(recording.raw, positions)
                 return replace(recording, sidecars=(*recording.sidecars, table, described))

@@ -189,13 +189,12 @@ def time_trials(
     trials["problem"] = np.select(list(problems.values()), list(problems), "")
 
     kept = trials["problem"].eq("")
-    findings = {f"are left out ({problem})": trials["problem"].eq(problem) for problem in problems} | {
-        "have no LSL marker": marked & trials["marker_code"].eq(0),
-        f"have no pulse in {source}, and are timed by the LSL clock": (
-            (pulses is not None) & kept & trials["trigger_code"].eq(0)
-        ),
-        "have a trigger pulse out of step, and are timed by the LSL clock": kept & trials["displaced"],
-    }
+    findings = {f"are left out ({problem})": trials["problem"].eq(problem) for problem in problems}
+    if marked:
+        findings["have no LSL marker"] = trials["marker_code"].eq(0)
+    if pulses is not None:
+        findings[f"have no pulse in {source}, and are timed by the LSL clock"] = kept & trials["trigger_code"].eq(0)
+    findings["have a trigger pulse out of step, and are timed by the LSL clock"] = kept & trials["displaced"]
     sentences = [name_trials(trials[found], what) for what, found in findings.items() if found.any()]
     if strays:
         first = f"code {strays[0][1]} at {strays[0][0] / placement.sfreq:.2f} s"
@@ -223,10 +222,16 @@ def hit_by_underrun(trials: pd.DataFrame, log: pd.DataFrame) -> np.ndarray:
 
 def name_trials(trials: pd.DataFrame, what: str) -> str:
     """Make a sentence that counts trials, or their passages, and names the first few."""
-    in_passages = "position" in trials
-    names = [f"trial {row.trial} from {row.position:g} s" if in_passages else row.trial for row in trials.itertuples()]
-    named = ", ".join(map(str, names[:_TRIALS_NAMED])) + (", ..." if len(trials) > _TRIALS_NAMED else "")
-    return f"{len(trials)} {'passage' if in_passages else 'trial'}(s) {what}: {named}."
+    if "position" in trials:
+        unit = "passage"
+        names = [f"trial {row.trial} from {row.position:g} s" for row in trials.itertuples()]
+    else:
+        unit = "trial"
+        names = [str(number) for number in trials["trial"]]
+    named = ", ".join(names[:_TRIALS_NAMED])
+    if len(names) > _TRIALS_NAMED:
+        named += ", ..."
+    return f"{len(trials)} {unit}(s) {what}: {named}."
 
 
 def _place(
@@ -249,11 +254,11 @@ def _place(
         if pulses is None:
             continue
         # A trigger that left late says so in events.tsv, and its pulse is expected that much later.
-        lateness = trials["trigger_lateness"].to_numpy()[here] * sfreq * coded
+        lateness = trials["trigger_lateness"].to_numpy()[here] * sfreq if coded else np.zeros(here.sum())
         codes = trials["code"].to_numpy()[here]
         found = reconcile(positions[here] + lateness, codes, pulses[pulses["sample"].between(first, stop - 1)], sfreq)
         trials.loc[here, "sample"] = found.samples - np.rint(lateness).astype(int)
-        trials.loc[here, "trigger_code"] = found.pulse_codes if coded else codes * (found.pulse_codes > 0)
+        trials.loc[here, "trigger_code"] = found.pulse_codes if coded else np.where(found.pulse_codes > 0, codes, 0)
         trials.loc[here, "difference"] = found.differences + lateness / sfreq
         trials.loc[here, "displaced"] = found.displaced
         trials.loc[here, "unplaced"] = not found.pulse_codes.any() and found.unexplained["code"].isin(codes).any()

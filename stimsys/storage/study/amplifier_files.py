@@ -30,16 +30,15 @@ def join_amplifier_files(session: Session, paths: Sequence[Path], reading: Readi
     runs = session.events()["run"].unique().tolist() or [1]
     trials = pd.concat([sounded_trials(session, run) for run in runs], ignore_index=True)
     kinds = {trigger["kind"] for run in runs for trigger in session.rig_of(run).get("triggers", ())}
-    coded, sfreq = kinds != {"audio"}, recording.raw.info["sfreq"]  # a pulse in the sound carries no code
+    coded = kinds != {"audio"}  # a pulse in the sound carries no code
+    sfreq = recording.raw.info["sfreq"]
 
     events = recording.event_annotations
-    pulses = events.assign(code=events["label"].map(code_of)).dropna().astype({"code": int})[["sample", "code"]]
-    sent = Triggers(
-        (trials["lsl_time"] + trials["trigger_lateness"] * coded).to_numpy(),
-        trials["code"].to_numpy() * coded,
-        trials["run"].to_numpy(),
-    )
-    seen = Triggers(pulses["sample"].to_numpy() / sfreq, pulses["code"].to_numpy() * coded, np.zeros(len(pulses)))
+    numbered = events.assign(code=events["label"].map(code_of)).dropna()
+    pulses = numbered.astype({"code": int})[["sample", "code"]]
+    sent = _sent_triggers(trials, coded=coded)
+    seen_codes = pulses["code"].to_numpy() if coded else np.zeros(len(pulses), int)
+    seen = Triggers(pulses["sample"].to_numpy() / sfreq, seen_codes, np.zeros(len(pulses)))
     tolerance = max(_LEAST_TOLERANCE, _TOLERANCE_SAMPLES / sfreq)
     try:
         partners = match_triggers(sent, seen, tolerance)
@@ -53,6 +52,13 @@ def join_amplifier_files(session: Session, paths: Sequence[Path], reading: Readi
     recording.raw.annotations.delete(ours.index.to_numpy())
     annotate(recording.raw, marks)
     return replace(recording, trials=trials, warnings=(*recording.warnings, *summary, *disagreements))
+
+
+def _sent_triggers(trials: pd.DataFrame, *, coded: bool) -> Triggers:
+    runs = trials["run"].to_numpy()
+    if not coded:  # a pulse in the sound is never late
+        return Triggers(trials["lsl_time"].to_numpy(), np.zeros(len(trials), int), runs)
+    return Triggers((trials["lsl_time"] + trials["trigger_lateness"]).to_numpy(), trials["code"].to_numpy(), runs)
 
 
 def _near(positions: np.ndarray) -> np.ndarray:
@@ -69,16 +75,24 @@ def _place(
     in_step = same_run & keeps_step(np.diff(sent.times[matched]), np.diff(seen[partners[matched]]), tolerance)
     stretches = np.split(matched, np.flatnonzero(~in_step) + 1)
 
-    order, onsets = np.arange(len(trials)), trials["lsl_time"].to_numpy()
-    positions, drifts = np.full(len(trials), np.nan), []
+    order = np.arange(len(trials))
+    onsets = trials["lsl_time"].to_numpy()
+    positions = np.full(len(trials), np.nan)
+    drifts = []
     for stretch in stretches:
-        first = stretch[0] - _LONGEST_GUESS * (stretch is stretches[0])
-        last = stretch[-1] + _LONGEST_GUESS * (stretch is stretches[-1])
+        first, last = stretch[0], stretch[-1]
+        if stretch is stretches[0]:
+            first -= _LONGEST_GUESS
+        if stretch is stretches[-1]:
+            last += _LONGEST_GUESS
         here = (first <= order) & (order <= last) & (sent.runs == sent.runs[stretch[0]])
-        elapsed, offsets = sent.times[stretch] - sent.times[stretch[0]], seen[partners[stretch]] - sent.times[stretch]
-        drifts.append(np.clip(np.polyfit(elapsed, offsets, 1)[0], -MOST_DRIFT, MOST_DRIFT) if len(stretch) > 2 else 0)
-        offset = np.median(offsets - drifts[-1] * elapsed)
-        positions[here] = sfreq * (onsets[here] + offset + drifts[-1] * (onsets[here] - sent.times[stretch[0]]))
+        origin = sent.times[stretch[0]]
+        elapsed = sent.times[stretch] - origin
+        offsets = seen[partners[stretch]] - sent.times[stretch]
+        drift = np.clip(np.polyfit(elapsed, offsets, 1)[0], -MOST_DRIFT, MOST_DRIFT) if len(stretch) > 2 else 0
+        offset = np.median(offsets - drift * elapsed)
+        positions[here] = sfreq * (onsets[here] + offset + drift * (onsets[here] - origin))
+        drifts.append(drift)
 
     recorded = (positions >= 0) & (positions < count)
     # The amplifier was paused somewhere between two stretches, perhaps while the last trial of the first sounded.

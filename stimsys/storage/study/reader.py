@@ -55,7 +55,9 @@ def _mark_bad_channels(session: Session, runs: Sequence[Recording], reading: Rea
     warnings = []
     for marked in session.bad_channels():
         renamed = runs[0].live_names or reading.rename
-        if name := named_channel(renamed.get(named_channel(marked, renamed) or "", marked), runs[0].raw.ch_names):
+        name_then = named_channel(marked, renamed)
+        name_now = renamed.get(name_then or "", marked)
+        if name := named_channel(name_now, runs[0].raw.ch_names):
             for run in runs:
                 run.raw.info["bads"] = sorted({*run.raw.info["bads"], name} & set(run.raw.ch_names))
         else:

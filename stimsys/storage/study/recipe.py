@@ -28,7 +28,7 @@ class StudyRecipe:
 
     @classmethod
     def of_session(cls, session: Session) -> Self:
-        """Read it from session.json."""
+        """Read the recipe from session.json."""
         description = session.description()
         protocol = description.get("protocol")
         paradigm = protocol.get("paradigm") if isinstance(protocol, dict) else None
@@ -36,7 +36,7 @@ class StudyRecipe:
 
     @classmethod
     def of_export(cls, path: Path, task: str | None) -> Self | None:
-        """Read it from a BIDS session or run, if stimsys wrote that. Another lab's task may have any name."""
+        """Read the recipe from a BIDS session or run that stimsys wrote. Another lab's task may have any name."""
         if layout.is_run(path):
             path, task = path.absolute().parent.parent, layout.entities(path).get("task")
         if not (path.is_dir() and (found := exported_sidecar(path, task))):
@@ -55,7 +55,10 @@ class StudyRecipe:
 
     def __str__(self) -> str:
         changes = ", ".join(f"{key} = {value!r}" for key, value in self.overrides.items())
-        return f'the recipe "{self.name}"{f" with {changes}" * bool(changes)}, for the paradigm "{self.paradigm}"'
+        recipe = f'the recipe "{self.name}"'
+        if changes:
+            recipe += f" with {changes}"
+        return f'{recipe}, for the paradigm "{self.paradigm}"'
 
 
 def study_recipe(inputs: Sequence[Path], overrides: Overrides | None = None) -> StudyRecipe:

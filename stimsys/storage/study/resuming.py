@@ -25,10 +25,10 @@ def require_resumable(session: Session, protocol: Protocol | None, seed: int | N
     if description["status"] == "complete":
         raise InputError(f"The session {session.folder} is complete, so there is nothing to resume.")
     then = description["protocol"] | {"seed": description["seed"]}
-    now = (protocol.model_dump(mode="json") if protocol else then) | {
-        "seed": description["seed"] if seed is None else seed
-    }
-    if changed := [f"{key} = {then[key]}" for key in then if key != "description" and then[key] != now.get(key)]:
+    now = protocol.model_dump(mode="json") if protocol else dict(then)
+    now["seed"] = description["seed"] if seed is None else seed
+    changed = [f"{key} = {then[key]}" for key in then if key != "description" and then[key] != now.get(key)]
+    if changed:
         raise InputError(
             f"The session {session.folder} was begun with {', '.join(changed)}. "
             "Resume it with the same protocol and the same --set and --seed options."
@@ -39,7 +39,8 @@ def require_resumable(session: Session, protocol: Protocol | None, seed: int | N
 def require_same_stream(session: Session, header: StreamHeader | None) -> None:
     """Refuse to go on with EEG that could not be joined to what is there."""
     description = session.description()
-    then = next(filter(None, (each.get("stream") for each in (description, *description["resumptions"]))), None)
+    starts = [description, *description["resumptions"]]
+    then = next((each["stream"] for each in starts if each.get("stream")), None)
     if header and then and header.shape != then:
         raise InputError(
             f"The session {session.folder} was begun at {then['sfreq']:g} Hz with the {len(then['channels'])} channels "
@@ -79,4 +80,6 @@ def first_unfinished_trial(session: Session, plan: Plan) -> int:
     ended = log["kind"].eq(IDLE) & log["run"].eq(last["run"]) & log["lsl_time"].gt(last["lsl_time"])
     rig = session.rig_of(last["run"])
     asked = len(plan.questions_after(last["trial"])) if rig.get("screen") or rig.get("simulation") else 0
-    return int(last["trial"] + (ended.any() and session.responses()["trial"].eq(last["trial"]).sum() >= asked))
+    if ended.any() and session.responses()["trial"].eq(last["trial"]).sum() >= asked:
+        return int(last["trial"]) + 1
+    return int(last["trial"])

@@ -95,13 +95,11 @@ class Response:
         cls, trial: Trial, run: int, task: Task, digit: int, shown: float, response_time: float | None, device: str
     ) -> Self:
         """Describe what followed a digit of the task. With no press, its time is when the digit was `shown`."""
-        question = f"{TASK}{'no-go' if digit == task.withhold else 'go'}/{digit}"
-        answer = (
-            (0, math.nan, MISSING, shown)
-            if response_time is None
-            else (1, response_time, device, shown + response_time)
-        )
-        return cls(run, trial.trial, trial.block, trial.condition, trial.stimulus, question, *answer)
+        kind = "no-go" if digit == task.withhold else "go"
+        asked = run, trial.trial, trial.block, trial.condition, trial.stimulus, f"{TASK}{kind}/{digit}"
+        if response_time is None:
+            return cls(*asked, response=0, response_time=math.nan, device=MISSING, lsl_time=shown)
+        return cls(*asked, response=1, response_time=response_time, device=device, lsl_time=shown + response_time)
 
     @property
     def marker(self) -> str:

@@ -220,17 +220,25 @@ class Session:
         """Read the answers that count: not those left blank, and of a trial that was played again only the last."""
         table = self._answers()
         questions = self.description()["protocol"]["questions"]
-        return checked_responses(
-            table[~table["question"].str.startswith(TASK)], questions, self.folder / "responses.tsv"
-        )
+        ratings = table[~table["question"].str.startswith(TASK)]
+        return checked_responses(ratings, questions, self.folder / "responses.tsv")
 
     def task_scores(self) -> pd.DataFrame:
         """Score the attention task in each trial that had it: `trial` and `TASK_SCORES`."""
         rows = self._answers().query("question.str.startswith(@TASK)")
-        go, pressed = rows["question"].str.startswith(f"{TASK}go"), rows["response"].ne("0")
-        columns = go, go & ~pressed, ~go, ~go & pressed, rows["response_time"].where(go & pressed)
-        by_trial = pd.concat(columns, axis=1, keys=TASK_SCORES).groupby(rows["trial"])
-        return by_trial.agg(dict.fromkeys(TASK_SCORES[:-1], "sum") | {TASK_SCORES[-1]: "mean"}).round(4).reset_index()
+        go = rows["question"].str.startswith(f"{TASK}go")
+        pressed = rows["response"].ne("0")
+        digits = pd.DataFrame(
+            {
+                "go": go,
+                "omissions": go & ~pressed,
+                "no_go": ~go,
+                "commissions": ~go & pressed,
+                "response_time": rows["response_time"].where(go & pressed),
+            }
+        )
+        summaries = dict.fromkeys(TASK_SCORES, "sum") | {"response_time": "mean"}
+        return digits.groupby(rows["trial"]).agg(summaries).round(4).reset_index()
 
     def _answers(self) -> pd.DataFrame:
         last_runs = self.events().groupby("trial")["run"].max()

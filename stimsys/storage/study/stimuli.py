@@ -44,7 +44,8 @@ class StimulusFolder:
         """
         self.path.mkdir(parents=True, exist_ok=True)
         names: dict[str, str] = {}
-        stored, changed = {path.stem for path in self.path.glob("*.wav")}, []
+        stored = {path.stem for path in self.path.glob("*.wav")}
+        changed = []
         for name, stimulus in stimuli.items():
             stem = _portable_stem(name, stored, others={*stimuli, *names.values()} - {name})
             names[name] = self._store(stem, stimulus, sounds[name])
@@ -106,7 +107,8 @@ def sections_file(sound: Path) -> Path:
 
 def companions(sound: Path) -> list[Path]:
     """List the files that are stored with a sound."""
-    return [path for end in (".mid", _SECTIONS, BEATS, PHRASES) if (path := sound.with_name(sound.stem + end)).exists()]
+    paths = [sound.with_name(sound.stem + ending) for ending in (".mid", _SECTIONS, BEATS, PHRASES)]
+    return [path for path in paths if path.exists()]
 
 
 def _portable_stem(name: str, stored: Set[str], others: Set[str]) -> str:

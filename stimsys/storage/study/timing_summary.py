@@ -28,7 +28,8 @@ _COLUMNS = [
 
 def summarize_timing(session: Session) -> dict[str, Any]:
     """Write timing.tsv, with a row per trial, and return the summary for session.json."""
-    log, runs, unreadable = session.log(), [], []
+    log = session.log()
+    runs, unreadable = [], []
     for run in session.recorded_runs():
         try:
             runs.append(time_run(session, run, Reading(), triggers_only=True))
@@ -40,7 +41,8 @@ def summarize_timing(session: Session) -> dict[str, Any]:
     else:
         trials, warnings = _without_eeg(session, log)
     warnings += unreadable + log["message"][log["kind"] == UNSENT].tolist()
-    trials = trials.reindex(columns=[*_COLUMNS, *trials.filter(["position"])])
+    columns = [*_COLUMNS, "position"] if "position" in trials else _COLUMNS
+    trials = trials.reindex(columns=columns)
     write_atomically(session.folder / "timing.tsv", format_table(trials.round(6)).encode())
 
     triggers = trials[trials["problem"] != REPEATED]
@@ -87,7 +89,9 @@ def _without_eeg(session: Session, log: pd.DataFrame) -> tuple[pd.DataFrame, lis
     hit = hit_by_underrun(trials, log)
     trials.loc[hit, "problem"] = UNDERRUN
     trials.loc[trials["run"] < trials.groupby("trial")["run"].transform("max"), "problem"] = REPEATED
-    return trials, [name_trials(trials[hit], f"should be left out ({UNDERRUN})")] if hit.any() else []
+    if not hit.any():
+        return trials, []
+    return trials, [name_trials(trials[hit], f"should be left out ({UNDERRUN})")]
 
 
 def _spread(seconds: pd.Series) -> dict[str, float] | None:
