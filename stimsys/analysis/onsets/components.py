@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import mne
 import numpy as np
@@ -32,136 +33,182 @@ class Site:
     """Empty for EEG."""
     channel: str
     sign: int
-    """A field leaves the head on one side of its source and enters on the other. This makes P2 positive."""
+    """Makes P2 positive. A field leaves the head on one side of its source and enters on the other."""
 
 
 class Cohort:
     """The participants who count for one kind of sensor, on the channels that they share. Gradiometers are combined."""
 
     def __init__(self, sensors: Sensors, people: Mapping[str, Responses], groups: pd.DataFrame) -> None:
-        self.sensors, self.subjects, self.groups = sensors, list(people), groups
-        spellings = common_spellings({subject: each.template.ch_names for subject, each in people.items()})
-        names = {
-            subject: [spellings[subject].get(n, n) for n in each.template.ch_names] for subject, each in people.items()
-        }
-        shared, self.notes = shared_channels(names)
-        picks = [([names[subject].index(name) for name in shared], each) for subject, each in people.items()]
-        self.template: mne.Evoked = picks[0][1].template.copy().pick(picks[0][0])
-        self.heads = [each.template.info for each in people.values()]
-        if len(places := [head["dev_head_t"]["trans"] for head in self.heads if head["dev_head_t"] is not None]) > 1:
-            self.template.info["dev_head_t"] = mean_transform(places)
-            if sensors.signal == "MEG":
-                with self.template.info._unlock():  # the first participant's head shape is not the group's
-                    self.template.info["dig"] = None
-        self.times = self.template.times
-        self.counts = np.array([each.counts for each in people.values()])
-        self.recorded = np.array([each.averages[:, rows] for rows, each in picks])
-        """Of shape (participants, groups, channels, times), before gradiometers are combined."""
-        self.at_random = np.array([each.at_random[:, rows] for rows, each in picks])
-        self.covariance = np.mean([each.covariance[np.ix_(rows, rows)] for rows, each in picks], axis=0)
+        self.sensors = sensors
+        self.subjects = list(people)
+        self.groups = groups
+        self.slowest = np.flatnonzero(groups["rate"] == SLOWEST)
+        """The group of each section's slowest onsets."""
 
-        self.data, self.channels = self.recorded, shared
+        names = _channel_names(people)
+        self.channels, self.notes = shared_channels(names)
+        picks = {subject: [own.index(name) for name in self.channels] for subject, own in names.items()}
+        self.heads = [each.template.info for each in people.values()]
+        first = self.subjects[0]
+        self.template: mne.Evoked = people[first].template.copy().pick(picks[first])
+        self._use_mean_head_position()
+        self.times = self.template.times
+
+        self.counts = np.array([each.counts for each in people.values()])
+        self.recorded = np.array([each.averages[:, picks[subject]] for subject, each in people.items()])
+        """Of shape (participants, groups, channels, times), before gradiometers are combined."""
+        self.at_random = np.array([each.at_random[:, picks[subject]] for subject, each in people.items()])
+        covariances = [each.covariance[np.ix_(picks[subject], picks[subject])] for subject, each in people.items()]
+        self.covariance = np.mean(covariances, axis=0)
+
+        self.data = self.recorded
         self.positions: dict[str, Position] = known_positions(self.template.info)
         if sensors.name == "grad":
             self.data, self.positions = combine_gradiometers(self.recorded, self.template.info)
             self.channels = list(self.positions)
         self.grand = mean_of_known(self.data)
-        self.slowest = np.flatnonzero(groups["rate"] == SLOWEST)
 
     def sites(self, recipe: OnsetsRecipe) -> list[Site]:
         """Take the recipe's sites, or else the channels with the largest response to the slowest onsets."""
-        response = np.nan_to_num(mean_of_known(self.grand[self.slowest]))
-        n1, p2 = (response[:, self._within(window)] for window in (recipe.components.n1, recipe.components.p2))
-        swings = np.maximum(p2.max(axis=1) - n1.min(axis=1), 0), np.maximum(n1.max(axis=1) - p2.min(axis=1), 0)
-        signs = np.where((swings[0] >= swings[1]) | (self.sensors.name != "mag"), 1, -1)
-        sizes = np.maximum(*swings) if self.sensors.name != "grad" else np.maximum(n1.max(axis=1), p2.max(axis=1))
+        sizes, signs = self._sizes_and_signs(recipe)
+        hemispheres = HEMISPHERES if self.sensors.signal == "MEG" else ("",)
         sites = []
-        for number, hemisphere in enumerate(HEMISPHERES if self.sensors.signal == "MEG" else [""]):
-            wanted = getattr(recipe.sites, self.sensors.name)[number : number + 1]
-            name = self._named(*wanted) if wanted else None
-            if not name or not np.nan_to_num(self.grand[:, self.channels.index(name)]).any():
-                side = np.array([self.positions.get(each, (0.0,))[0] for each in self.channels]) * (2 * number - 1)
-                largest = self.channels[int(np.where((side > 0) | (not hemisphere), sizes, -1).argmax())]
-                if name:
-                    self.notes.append(
-                        f"{name} is the reference and has no signal, so {largest} is measured, where the peaks may be "
-                        f'inverted. To measure {name}, set reference = "average".'
-                    )
-                elif wanted:
-                    self.notes.append(f'There is no channel "{wanted[0]}", so {largest} is measured. See sites.eeg.')
-                name = largest
-            sites.append(Site(hemisphere, name, int(signs[self.channels.index(name)])))
+        for hemisphere, wanted in zip_longest(hemispheres, getattr(recipe.sites, self.sensors.name)):
+            channel = self._largest(sizes, hemisphere)
+            if wanted is not None:
+                channel = self._wanted_or_largest(wanted, channel)
+            sites.append(Site(hemisphere, channel, int(signs[self.channels.index(channel)])))
         return sites
 
     def waves(self, sites: Sequence[Site]) -> np.ndarray:
         """Give (participants, groups, sites, times), in the sensors' customary unit."""
         signs = np.array([site.sign for site in sites])[:, None]
-        return self.sensors.scale * signs * self.data[:, :, [self.channels.index(site.channel) for site in sites]]
+        picks = [self.channels.index(site.channel) for site in sites]
+        return self.sensors.scale * signs * self.data[:, :, picks]
 
     def peaks(self, waves: np.ndarray, recipe: OnsetsRecipe) -> pd.DataFrame:
         """Find the `latency` of each `component` for each `group`.
 
-        A section's peaks are those of its slowest onsets, and the picker's P2 is that of its slowest set.
+        A section's peaks are those of its slowest onsets, and the picker's P2 is that of its slowest set. The group in
+        which a peak was found `leads`.
         """
-        grand, groups, rows = mean_of_known(waves).mean(axis=1), self.groups, []
-        known = groups[np.isfinite(grand).all(axis=1)]
-        onsets = {name: getattr(recipe.components, name.lower()) for name in POLARITIES}
+        grand = mean_of_known(waves).mean(axis=1)
+        known = self.groups[np.isfinite(grand).all(axis=1)]
+        onset_windows = {name: getattr(recipe.components, name.lower()) for name in POLARITIES}
+        rows = []
         for (is_picked, *_), family in known.groupby([known["method"] == PICKER, "section", "feature"], sort=False):
-            leader = (
-                family.index[family["rate"].isin([SLOWEST, *SETS])].tolist()
-                or family.index[family["method"] == AVERAGING]
-            )
+            leader = _leading_group(family)
+            windows = {"P2": recipe.triggers.p2} if is_picked else onset_windows
             latency = -np.inf
-            for name, (first, last) in ({"P2": recipe.triggers.p2} if is_picked else onsets).items():
-                sign = 1 if self.sensors.name == "grad" else POLARITIES[name]
-                latency, is_peak = self._peak(sign * grand[leader[0]], first, last, after=latency)
-                rows += [(group, name, latency, is_peak, group == leader[0]) for group in family.index]
+            for name, window in windows.items():
+                wave = polarity(name, self.sensors.name) * grand[leader]
+                latency, is_peak = self._peak(wave, window, after=latency)
+                rows += [(group, name, latency, is_peak, group == leader) for group in family.index]
         table = pd.DataFrame(rows, columns=["group", "component", "latency", "is_peak", "leads"])
-        return groups.join(table.set_index("group"), how="inner")
+        return self.groups.join(table.set_index("group"), how="inner")
 
     def amplitudes(self, waves: np.ndarray, sites: Sequence[Site], peaks: pd.DataFrame, window: float) -> pd.DataFrame:
         """Tabulate each participant's mean around each of the `peaks`."""
-        rows = [
-            (
-                subject,
-                *(getattr(peak, key) for key in GROUP),
-                peak.component,
-                site.hemisphere,
-                site.channel,
-                count,
-                value,
-            )
-            for peak in peaks.itertuples()
-            for subject, count, values in zip(
-                self.subjects,
-                self.counts[:, peak.Index],
-                mean_around(waves[:, peak.Index].astype(float), self.times, peak.latency, window),
-                strict=True,
-            )
-            for site, value in zip(sites, values, strict=True)
-        ]
+        rows = []
+        for peak in peaks.itertuples():
+            group = [getattr(peak, column) for column in GROUP]
+            means = mean_around(waves[:, peak.Index].astype(float), self.times, peak.latency, window)
+            for subject, trials, at_sites in zip(self.subjects, self.counts[:, peak.Index], means, strict=True):
+                for site, amplitude in zip(sites, at_sites, strict=True):
+                    rows.append((subject, *group, peak.component, site.hemisphere, site.channel, trials, amplitude))
         columns = ["subject", *GROUP, "component", "hemisphere", "channel", "trials", "amplitude"]
         return pd.DataFrame(rows, columns=columns).dropna().round(6).assign(unit=self.sensors.symbol)
 
-    def _peak(self, wave: np.ndarray, first: float, last: float, *, after: float) -> tuple[float, bool]:
-        """Prefer a true peak that follows the last component's to a higher point on a slope."""
-        window = self._within((first, last))
-        humps = [index for index in signal.find_peaks(wave)[0] if index in window and self.times[index] > after]
-        return round(float(self.times[max(humps or window, key=wave.__getitem__)]), 6), bool(humps)
+    def _use_mean_head_position(self) -> None:
+        transforms = [head["dev_head_t"]["trans"] for head in self.heads if head["dev_head_t"] is not None]
+        if len(transforms) < 2:
+            return
+        self.template.info["dev_head_t"] = mean_transform(transforms)
+        if self.sensors.signal == "MEG":
+            with self.template.info._unlock():  # the first participant's head shape is not the group's
+                self.template.info["dig"] = None
+
+    def _sizes_and_signs(self, recipe: OnsetsRecipe) -> tuple[np.ndarray, np.ndarray]:
+        """Give the size of each channel's response to the slowest onsets, and the sign that makes its P2 positive."""
+        response = np.nan_to_num(mean_of_known(self.grand[self.slowest]))
+        n1 = response[:, self._within(recipe.components.n1)]
+        p2 = response[:, self._within(recipe.components.p2)]
+        signs = np.ones(len(response), int)
+        if self.sensors.name == "grad":  # a combined pair is never below 0
+            return np.maximum(n1.max(axis=1), p2.max(axis=1)), signs
+        rise = np.maximum(p2.max(axis=1) - n1.min(axis=1), 0)
+        fall = np.maximum(n1.max(axis=1) - p2.min(axis=1), 0)
+        if self.sensors.name == "mag":
+            signs = np.where(rise >= fall, 1, -1)
+        return np.maximum(rise, fall), signs
+
+    def _largest(self, sizes: np.ndarray, hemisphere: str) -> str:
+        if hemisphere:
+            x = np.array([self.positions[name][0] if name in self.positions else 0.0 for name in self.channels])
+            is_on_side = x < 0 if hemisphere == "left" else x > 0
+            sizes = np.where(is_on_side, sizes, -1)
+        return self.channels[int(sizes.argmax())]
+
+    def _wanted_or_largest(self, wanted: str, largest: str) -> str:
+        name = self._named(wanted)
+        if not name:
+            self.notes.append(f'There is no channel "{wanted}", so {largest} is measured. See sites.eeg.')
+            return largest
+        if not np.nan_to_num(self.grand[:, self.channels.index(name)]).any():
+            self.notes.append(
+                f"{name} is the reference and has no signal, so {largest} is measured, where the peaks may be "
+                f'inverted. To measure {name}, set reference = "average".'
+            )
+            return largest
+        return name
+
+    def _peak(self, wave: np.ndarray, window: tuple[float, float], *, after: float) -> tuple[float, bool]:
+        """Give the latency of the highest true peak that follows `after`, or else of the highest point, and which."""
+        samples = self._within(window)
+        peaks = [sample for sample in signal.find_peaks(wave)[0] if sample in samples and self.times[sample] > after]
+        highest = max(peaks or samples, key=lambda sample: wave[sample])
+        return round(float(self.times[highest]), 6), bool(peaks)
 
     def _within(self, window: tuple[float, float]) -> np.ndarray:
         return np.flatnonzero((window[0] - 1e-9 <= self.times) & (self.times <= window[1] + 1e-9))
 
     def _named(self, wanted: str) -> str | None:
-        parts = {part.replace(" ", ""): name for name in self.channels for part in (name, *name.split("+"))}
-        if not (found := named_channel(wanted.replace(" ", ""), parts)) and self.sensors.signal == "MEG":
+        """Find a channel by its name, or a combined pair of gradiometers by the name of either."""
+        by_part = {}
+        for name in self.channels:
+            for part in (name, *name.split("+")):
+                by_part[part.replace(" ", "")] = name
+        if found := named_channel(wanted.replace(" ", ""), by_part):
+            return by_part[found]
+        if self.sensors.signal == "MEG":
             raise InputError(
-                f'sites.{self.sensors.name} names "{wanted}", which is not there. {suggestion(wanted, parts)}'
+                f'sites.{self.sensors.name} names "{wanted}", which is not there. {suggestion(wanted, by_part)}'
             )
-        return parts.get(found or "")
+        return None
+
+
+def polarity(component: str, sensors: str) -> int:
+    """Give the sign of a component's peak. In combined gradiometers, every peak is positive."""
+    return 1 if sensors == "grad" else POLARITIES[component]
 
 
 def mean_of_known(values: np.ndarray) -> np.ndarray:
     """Average over the first axis, without NaNs. Where all are NaN, so is the mean."""
     counts = np.isfinite(values).sum(axis=0)
     return np.nansum(values, axis=0, dtype=float) / np.where(counts, counts, np.nan)
+
+
+def _channel_names(people: Mapping[str, Responses]) -> dict[str, list[str]]:
+    """List each participant's channels, spelt in the same way for all."""
+    recorded = {subject: each.template.ch_names for subject, each in people.items()}
+    spellings = common_spellings(recorded)
+    return {subject: [spellings[subject].get(name, name) for name in names] for subject, names in recorded.items()}
+
+
+def _leading_group(family: pd.DataFrame) -> int:
+    """Choose the group in which peaks are looked for: the slowest onsets or set, or else the slowest bin."""
+    candidates = family.index[family["rate"].isin([SLOWEST, *SETS])]
+    if candidates.empty:
+        candidates = family.index[family["method"] == AVERAGING]
+    return int(candidates[0])

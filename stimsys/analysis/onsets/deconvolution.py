@@ -4,16 +4,59 @@ import mne
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
-from scipy.interpolate import CubicSpline
 
 from stimsys.analysis.onsets.moments import DECONVOLUTION, Moments
 from stimsys.analysis.onsets.recipe import OnsetsRecipe
-from stimsys.preprocessing.downsampling import downsampled_data, downsampling_factor
+from stimsys.preprocessing.downsampling import downsampled_data, downsampling_factor, resampled
 from stimsys.preprocessing.epochs import subtract_baseline, usable_samples
 from stimsys.preprocessing.sensors import Sensors, signal_picks
 
 _EVEN = 0.03  # intervals that vary by less than the width of a peak
 _STABLE = 1e-8
+
+
+def deconvolve_sections(
+    raw: mne.io.BaseRaw,
+    placed: pd.DataFrame,
+    moments: Moments,
+    recipe: OnsetsRecipe,
+    kind: Sensors,
+    times: np.ndarray,
+    averages: np.ndarray,
+    notes: list[str],
+) -> np.ndarray:
+    """Give the (groups, channels, times) `averages`, with deconvolved responses in the groups of that method.
+
+    Each section has its own model, with one response for each bin of event rate.
+    """
+    groups = moments.groups[moments.groups["method"] == DECONVOLUTION]
+    if groups.empty:
+        return averages
+    factor = downsampling_factor(raw)
+    sfreq = raw.info["sfreq"] / factor
+    data = downsampled_data(raw, factor, signal_picks(raw))
+    usable = usable_samples(raw, data, factor, recipe.rejection.limit(kind) / kind.scale)
+    lags = _lags(times, recipe.deconvolution.margin, sfreq)
+    onsets = placed.query("kind == 'onset' and dropped == ''")
+    samples = np.rint(onsets["sample"].to_numpy() / factor).astype(int)
+
+    responses = averages.copy()
+    for section, own in groups.groupby("section", sort=False):
+        members = moments.members[moments.members["group"].isin(own.index)]
+        group_of_moment = members.set_index("moment")["group"]
+        in_model = onsets["moment"].isin(group_of_moment.index).to_numpy()
+        if not in_model.any():
+            continue
+        bins, rows = pd.factorize(onsets["moment"][in_model].map(group_of_moment))
+        clear = _without_responses(usable, samples[~in_model], lags)
+        weights = deconvolve(data, samples[in_model], bins, lags, clear, ridge=recipe.deconvolution.ridge)
+        fitted = resampled(weights, lags / sfreq, times)
+        subtract_baseline(fitted, times, recipe.epoch.baseline or None)
+        has_no_data = np.isnan(averages[rows]) | ~weights.any(axis=-1, keepdims=True)
+        responses[rows] = np.where(has_no_data, np.nan, fitted)
+        if _is_too_even(samples[in_model], sfreq, times):
+            notes.append(f"The rhythm of {section} is too even for its overlapping responses to be separated.")
+    return responses
 
 
 def deconvolve(
@@ -26,52 +69,37 @@ def deconvolve(
     plain average, and not towards 0, so that responses which do not overlap keep their size.
     """
     count = int(kinds.max()) + 1
-    rows, columns = samples[:, None] + lags, kinds[:, None] * len(lags) + np.arange(len(lags))
-    seen = (rows >= 0) & (rows < len(usable)) & usable[np.clip(rows, 0, len(usable) - 1)]
-    covered, places = np.unique(rows[seen], return_inverse=True)
-    design = sparse.csr_array((np.ones(len(places)), (columns[seen], places)), (count * len(lags), len(covered)))
+    # For each event and lag: the sample of the data, and the predictor that is 1 there.
+    at_sample = samples[:, None] + lags
+    predictors = kinds[:, None] * len(lags) + np.arange(len(lags))
+    is_recorded = (at_sample >= 0) & (at_sample < len(usable))
+    is_seen = is_recorded & usable[np.clip(at_sample, 0, len(usable) - 1)]
+    covered, columns = np.unique(at_sample[is_seen], return_inverse=True)
+    shape = count * len(lags), len(covered)
+    design = sparse.csr_array((np.ones(len(columns)), (predictors[is_seen], columns)), shape)
 
     normal = (design @ design.T).toarray()
-    factor = linalg.cho_factor((normal + np.diag(ridge * normal.diagonal() + _STABLE)) / (1 + ridge))
-    weights = linalg.cho_solve(factor, design @ data[:, covered].T)
+    penalty = np.diag(ridge * normal.diagonal() + _STABLE)
+    cholesky = linalg.cho_factor((normal + penalty) / (1 + ridge))
+    weights = linalg.cho_solve(cholesky, design @ data[:, covered].T)
     return weights.reshape(count, len(lags), -1).swapaxes(1, 2)
 
 
-def deconvolve_sections(
-    raw: mne.io.BaseRaw,
-    placed: pd.DataFrame,
-    moments: Moments,
-    recipe: OnsetsRecipe,
-    kind: Sensors,
-    times: np.ndarray,
-    *,
-    into: np.ndarray,
-) -> list[str]:
-    """Replace the averages of the groups that are meant for it, section by section."""
-    if (groups := moments.groups[moments.groups["method"] == DECONVOLUTION]).empty:
-        return []
-    step, settings, notes = downsampling_factor(raw), recipe.deconvolution, []
-    sfreq = raw.info["sfreq"] / step
-    data = downsampled_data(raw, step, signal_picks(raw))
-    usable = usable_samples(raw, data, step, recipe.rejection.limit(kind) / kind.scale)
-    lags = np.arange(np.floor((times[0] - settings.margin) * sfreq), (times[-1] + settings.margin) * sfreq + 1).astype(
-        int
-    )
-    onsets = placed.query("kind == 'onset' and dropped == ''")
-    samples = np.rint(onsets["sample"].to_numpy() / step).astype(int)
-    for section, own in groups.groupby("section", sort=False):
-        members = moments.members[moments.members["group"].isin(own.index)].set_index("moment")["group"]
-        is_member = onsets["moment"].isin(members.index).to_numpy()
-        if not is_member.any():
-            continue
-        kinds, indices = pd.factorize(onsets["moment"][is_member].map(members))
-        clear = usable.copy()  # of responses that the model does not know
-        clear[np.clip(samples[~is_member, None] + lags, 0, len(clear) - 1)] = False
-        found = deconvolve(data, samples[is_member], kinds, lags, clear, ridge=settings.ridge)
-        responses = CubicSpline(lags / sfreq, found, axis=-1)(times)
-        subtract_baseline(responses, times, recipe.epoch.baseline or None)
-        into[indices] = np.where(np.isnan(into[indices]) | ~found.any(axis=-1, keepdims=True), np.nan, responses)
-        low, usual, high = np.percentile(np.diff(np.sort(samples[is_member]), prepend=0) / sfreq, [5, 50, 95])
-        if high - low < _EVEN and usual < times[-1] - times[0]:
-            notes.append(f"The rhythm of {section} is too even for its overlapping responses to be separated.")
-    return notes
+def _lags(times: np.ndarray, margin: float, sfreq: float) -> np.ndarray:
+    first = np.floor((times[0] - margin) * sfreq)
+    last = (times[-1] + margin) * sfreq
+    return np.arange(first, last + 1).astype(int)
+
+
+def _without_responses(usable: np.ndarray, samples: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Leave out the stretches that hold responses to onsets which are not in the model."""
+    clear = usable.copy()
+    clear[np.clip(samples[:, None] + lags, 0, len(clear) - 1)] = False
+    return clear
+
+
+def _is_too_even(samples: np.ndarray, sfreq: float, times: np.ndarray) -> bool:
+    intervals = np.diff(np.sort(samples), prepend=0) / sfreq
+    short, usual, long = np.percentile(intervals, [5, 50, 95])
+    responses_overlap = usual < times[-1] - times[0]
+    return bool(responses_overlap and long - short < _EVEN)

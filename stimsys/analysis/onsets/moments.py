@@ -1,4 +1,4 @@
-"""The moments of the music to which responses are averaged. They are the same for every participant."""
+"""The moments of the music to which responses are averaged, which are the same for every participant."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ SLOWEST, POOLED = "slowest", "all pieces"
 GROUP = ["method", "section", "feature", "rate"]
 """The columns that name a group of moments."""
 
-_NAMED = 6
+_NAMED = 6  # the most sections or pieces that the notes name
 
 
 @dataclass(frozen=True)
@@ -36,38 +36,38 @@ class Moments:
     """Pairs of a `group` and a `moment`, as rows of those tables."""
 
 
-def rated_onsets(pieces: Sequence[HeardPiece], settings: Onsets) -> tuple[pd.DataFrame, list[str]]:
+def rated_onsets(pieces: Sequence[HeardPiece], settings: Onsets, notes: list[str]) -> pd.DataFrame:
     """Give each onset its `section`, its `bin` of event rate, whether it is `slowest`, and the sound before."""
-    table = stack({piece.name: _in_sections(piece, settings) for piece in pieces}, "piece")
-    if table.empty or (rated := table[table["section"].ne("") & table["rate"].notna()]).empty:
+    table = stack({piece.name: _described_onsets(piece, settings) for piece in pieces}, "piece")
+    rated = table[table["section"].ne("") & table["rate"].notna()]
+    if rated.empty:
         raise InputError(
             f"No section of {pieces[0].sounds[0]} has onsets to analyse. Lower onsets.threshold, or check the labels."
         )
     rates = rated.groupby("section", sort=False)["rate"]
     ranks = rates.rank(method="first")
-    bins = pd.cut(100 * (ranks - 0.5) / rates.transform("size"), settings.percentiles, labels=settings.bins)
-    table["bin"] = bins.astype(object).reindex(table.index).fillna("").astype(str)
+    percentiles = 100 * (ranks - 0.5) / rates.transform("size")
+    bins = pd.cut(percentiles, settings.percentiles, labels=settings.bins).astype(object)
+    table["bin"] = bins.reindex(table.index).fillna("").astype(str)
     table["slowest"] = ranks.reindex(table.index) <= settings.slowest
-
-    sections = dict.fromkeys(
-        _section_name(piece.name, each.label, settings) for piece in pieces for each in piece.sections
-    )
-    counts = rates.size().reindex(list(sections), fill_value=0)
-    few = [f"{name} has {count}" for name, count in counts.items() if count < settings.slowest]
-    listed = "; ".join(few[:_NAMED]) + "; ..." * (len(few) > _NAMED)
-    note = f"Fewer than the {settings.slowest} slowest onsets were found, so all are used: {listed}."
-    return table, [note + " To join pieces, set onsets.pool." * (len(pieces) > 1 and not settings.pool)] * bool(few)
+    notes += _small_section_notes(pieces, rates.size(), settings)
+    return table
 
 
-def picked_triggers(pieces: Sequence[HeardPiece], recipe: OnsetsRecipe) -> tuple[pd.DataFrame, list[str]]:
+def picked_triggers(pieces: Sequence[HeardPiece], recipe: OnsetsRecipe, notes: list[str]) -> pd.DataFrame:
     """Run the paper's picker on each piece."""
     picker = recipe.triggers.picker()
     picked = {piece.name: picker.pick(piece.frames, piece.onsets["onset"].to_numpy()) for piece in pieces}
     if not recipe.triggers.enabled:
-        return stack({name: table[:0] for name, table in picked.items()}, "piece"), []
-    notes = [f"{name}: {note}" for name, table in picked.items() if (note := picker.shortfall(table))]
-    more = [f"The picker also falls short in {len(notes) - _NAMED} more pieces."] * (len(notes) > _NAMED)
-    return stack(picked, "piece"), notes[:_NAMED] + more
+        return stack({name: table[:0] for name, table in picked.items()}, "piece")  # the columns, with no rows
+    shortfalls = []
+    for name, table in picked.items():
+        if shortfall := picker.shortfall(table):
+            shortfalls.append(f"{name}: {shortfall}")
+    notes += shortfalls[:_NAMED]
+    if len(shortfalls) > _NAMED:
+        notes.append(f"The picker also falls short in {len(shortfalls) - _NAMED} more pieces.")
+    return stack(picked, "piece")
 
 
 def gather_moments(
@@ -75,59 +75,91 @@ def gather_moments(
 ) -> Moments:
     """Sort onsets and triggers into groups, and draw the random moments."""
     triggers = triggers.assign(section=POOLED if recipe.onsets.pool else triggers["piece"])
-    parts = {"onset": onsets, "trigger": triggers, "random": _random_moments(pieces, recipe)}
-    table = stack(parts, "kind").reindex(
-        columns=["kind", "piece", "section", "onset", "bin", "slowest", "feature", "set"]
-    )
-    slowest, by_bin = table[table["slowest"].eq(True)], table[table["bin"].isin(recipe.onsets.bins)]
-    candidates = [
+    table = stack({"onset": onsets, "trigger": triggers, "random": _random_moments(pieces, recipe)}, "kind")
+    table = table.reindex(columns=["kind", "piece", "section", "onset", "bin", "slowest", "feature", "set"])
+    memberships = _memberships(table, recipe)
+    groups = _ordered_groups(memberships, recipe)
+    members = memberships.merge(groups.rename_axis("group").reset_index())
+    described = table[["piece", "onset", "kind", "section"]].astype({"onset": float}).fillna({"section": ""})
+    return Moments(Catalogue.of(pieces), described, groups, members[["group", "moment"]])
+
+
+def _memberships(moments: pd.DataFrame, recipe: OnsetsRecipe) -> pd.DataFrame:
+    """Give a row for each `moment` in each group that it belongs to, with the columns `GROUP`."""
+    slowest = moments[moments["slowest"].eq(True)]
+    binned = moments[moments["bin"].isin(recipe.onsets.bins)]
+    triggers = moments[moments["kind"] == "trigger"]
+    parts = [
         slowest.assign(method=AVERAGING, feature="", rate=SLOWEST),
-        by_bin.assign(method=AVERAGING, feature="", rate=by_bin["bin"]),
-        by_bin.assign(method=DECONVOLUTION, feature="", rate=by_bin["bin"])[
-            : None if recipe.deconvolution.enabled else 0
-        ],
-        table[table["kind"] == "trigger"].assign(method=PICKER, rate=lambda rows: rows["set"]),
+        binned.assign(method=AVERAGING, feature="", rate=binned["bin"]),
     ]
-    members = pd.concat([each[GROUP].astype(str) for each in candidates]).rename_axis("moment").reset_index()
-    order = [AVERAGING, DECONVOLUTION, PICKER, SLOWEST, *recipe.onsets.bins, "", *FEATURES, *SETS]
-    sections = list(members["section"].unique())
-    groups = members[GROUP].drop_duplicates()
-    groups = groups.sort_values(
-        GROUP, key=lambda names: names.map((sections if names.name == "section" else order).index)
-    )
-    groups = groups.reset_index(drop=True)
-    return Moments(
-        Catalogue.of(pieces),
-        table[["piece", "onset", "kind", "section"]].astype({"onset": float}).fillna({"section": ""}),
-        groups,
-        members.merge(groups.rename_axis("group").reset_index())[["group", "moment"]],
-    )
+    if recipe.deconvolution.enabled:
+        parts.append(binned.assign(method=DECONVOLUTION, feature="", rate=binned["bin"]))
+    parts.append(triggers.assign(method=PICKER, rate=triggers["set"]))
+    return pd.concat([each[GROUP].astype(str) for each in parts]).rename_axis("moment").reset_index()
 
 
-def _in_sections(piece: HeardPiece, settings: Onsets) -> pd.DataFrame:
-    times, table = piece.onsets["onset"], piece.onsets.assign(section="")
+def _ordered_groups(memberships: pd.DataFrame, recipe: OnsetsRecipe) -> pd.DataFrame:
+    orders = {
+        "method": [AVERAGING, DECONVOLUTION, PICKER],
+        "section": list(memberships["section"].unique()),
+        "feature": ["", *FEATURES],
+        "rate": [SLOWEST, *recipe.onsets.bins, *SETS],
+    }
+    groups = memberships[GROUP].drop_duplicates()
+    groups = groups.sort_values(GROUP, key=lambda column: column.map(orders[column.name].index))
+    return groups.reset_index(drop=True)
+
+
+def _described_onsets(piece: HeardPiece, settings: Onsets) -> pd.DataFrame:
+    table = piece.onsets.assign(section="")
     for section in piece.sections:
-        table.loc[times.between(section.start, section.end, "left"), "section"] = _section_name(
-            piece.name, section.label, settings
-        )
-    # The last frame that counts ends before the onset. Before the piece there is silence.
-    length = round(settings.before * FRAME_RATE)
-    stops = (
-        np.floor((times.to_numpy() - FRAME / SAMPLE_RATE / 2) * FRAME_RATE).astype(int).clip(-1, len(piece.frames) - 1)
-        + 1
-    )
+        is_inside = table["onset"].between(section.start, section.end, "left")
+        table.loc[is_inside, "section"] = _section_name(piece.name, section.label, settings)
     for feature in FEATURES:
-        sums = np.concatenate([[0], np.cumsum(piece.frames[feature].to_numpy(float))])
-        table[f"{feature}_before"] = (sums[stops] - sums[np.maximum(stops - length, 0)]) / length
+        frames = piece.frames[feature].to_numpy(float)
+        table[f"{feature}_before"] = _mean_before(frames, table["onset"].to_numpy(), settings.before)
     return table
 
 
+def _mean_before(frames: np.ndarray, onsets: np.ndarray, duration: float) -> np.ndarray:
+    """Average a feature over the frames that end within `duration` before each onset.
+
+    The time before the piece counts as silence.
+    """
+    length = round(duration * FRAME_RATE)
+    last_frames = np.floor((onsets - FRAME / SAMPLE_RATE / 2) * FRAME_RATE).astype(int)
+    stops = last_frames.clip(-1, len(frames) - 1) + 1
+    starts = np.maximum(stops - length, 0)
+    sums = np.concatenate([[0], np.cumsum(frames)])
+    return (sums[stops] - sums[starts]) / length
+
+
 def _section_name(piece: str, label: str, settings: Onsets) -> str:
-    return (label or POOLED) if settings.pool else f"{piece}: {label}" if label else piece
+    if settings.pool:
+        return label or POOLED
+    return f"{piece}: {label}" if label else piece
+
+
+def _small_section_notes(pieces: Sequence[HeardPiece], counts: pd.Series, settings: Onsets) -> list[str]:
+    """Name the sections that have too few onsets. `counts` has the number of each section that has any."""
+    names = [_section_name(piece.name, each.label, settings) for piece in pieces for each in piece.sections]
+    counts = counts.reindex(list(dict.fromkeys(names)), fill_value=0)
+    small = [f"{name} has {count}" for name, count in counts.items() if count < settings.slowest]
+    if not small:
+        return []
+    if len(small) > _NAMED:
+        small = [*small[:_NAMED], "..."]
+    note = f"Fewer than the {settings.slowest} slowest onsets were found, so all are used: {'; '.join(small)}."
+    if len(pieces) > 1 and not settings.pool:
+        note += " To join pieces, set onsets.pool."
+    return [note]
 
 
 def _random_moments(pieces: Sequence[HeardPiece], recipe: OnsetsRecipe) -> pd.DataFrame:
     starts = np.cumsum([0, *(piece.duration for piece in pieces)])
-    drawn = np.sort(np.random.default_rng(recipe.seed).uniform(0, starts[-1], recipe.statistics.random_triggers))
-    index = np.searchsorted(starts, drawn, "right") - 1
-    return pd.DataFrame({"piece": np.array([piece.name for piece in pieces])[index], "onset": drawn - starts[index]})
+    rng = np.random.default_rng(recipe.seed)
+    drawn = np.sort(rng.uniform(0, starts[-1], recipe.statistics.random_triggers))
+    in_piece = np.searchsorted(starts, drawn, "right") - 1
+    names = np.array([piece.name for piece in pieces])
+    return pd.DataFrame({"piece": names[in_piece], "onset": drawn - starts[in_piece]})

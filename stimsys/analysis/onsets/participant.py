@@ -1,12 +1,14 @@
 """One participant's responses to the moments of the music."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.onsets.averaging import Totals
+from stimsys.analysis.onsets.averaging import average_epochs
 from stimsys.analysis.onsets.deconvolution import deconvolve_sections
 from stimsys.analysis.onsets.moments import Moments
 from stimsys.analysis.onsets.recipe import OnsetsRecipe
@@ -41,6 +43,7 @@ class Responses:
     averages: np.ndarray
     """Of shape (groups, channels, times); NaN for a group with no trial."""
     counts: np.ndarray
+    """The number of trials in each group."""
     at_random: np.ndarray
     """The amplitude after each random moment, of shape (moments, channels)."""
     covariance: np.ndarray
@@ -50,6 +53,7 @@ class Responses:
     rejected: float
     """The share of the recorded onsets that were dropped for their amplitude."""
     cleaning: Cleaning
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -68,40 +72,16 @@ def participant_onsets(
 ) -> ParticipantOnsets:
     """Read and clean one participant's recordings, and average each kind of sensor by itself."""
     recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
-    maxwell_files = filter(None, (recipe.maxwell.calibration, recipe.maxwell.cross_talk))
-    origin = origin_of(files.subject, recording, maxwell_files)
+    origin = origin_of(files.subject, recording, _maxwell_files(recipe))
     placed, notes = place_moments(recording, moments.table, moments.catalogue, recipe.pieces)
-    kinds = _kinds(recording.raw.info, recipe)
-    names = dict(zip(kinds, [files.subject, *(f"{files.subject}-{kind.name}" for kind in kinds[1:])], strict=True))
-
-    tsss = False
-    if of_meg := [name for kind, name in names.items() if kind.signal == "MEG"]:
-        chosen = [
-            each for name in of_meg for each in chosen_channels(recording.raw, recipe.bad_channels.chosen.get(name, ()))
-        ]
-        find_bad = recipe.bad_channels.find and not recipe.bad_channels.chosen.keys() & of_meg
-        raw, tsss, maxwell_notes = separate_signal_space(recording.raw, recipe.maxwell, bad=chosen, find_bad=find_bad)
-        recording, notes = replace(recording, raw=raw), notes + maxwell_notes
-
-    responses = {}
-    for kind, name in names.items():
-        own = recording if kind == kinds[-1] else replace(recording, raw=recording.raw.copy())
-        responses[kind.name], own_notes = _respond(own, name, kind, placed, moments, recipe, cache)
-        notes += [f"{kind.noun.capitalize()}: " * (len(kinds) > 1) + note for note in own_notes]
-    if not any(each.counts.any() or each.rejected for each in responses.values()):
-        reasons = ", ".join(responses[kinds[0].name].onsets["dropped"].unique()) or "no piece with onsets was played"
-        raise InputError(f"No onset can be analysed ({reasons}). Check the recording and its events with stimsys info.")
+    names = _names_by_kind(files.subject, recording.raw.info, recipe)
+    recording, tsss = _apply_tsss(recording, names, recipe, notes)
+    responses = _responses_by_kind(recording, names, placed, moments, recipe, cache, notes)
+    _require_onsets(responses)
     return ParticipantOnsets(origin, responses, tsss, (*recording.warnings, *notes))
 
 
-def _kinds(info: mne.Info, recipe: OnsetsRecipe) -> list[Sensors]:
-    first = choose_sensors(info, recipe.sensors)
-    if first.name == "ieeg":
-        raise InputError("This recipe is for EEG and MEG, and these contacts lie inside the head. See input.types.")
-    return [kind for kind in kinds_in(info) if kind.name != "ieeg"] if recipe.sensors == "auto" else [first]
-
-
-def _respond(
+def _responses_of_kind(
     recording: Recording,
     name: str,
     kind: Sensors,
@@ -109,20 +89,111 @@ def _respond(
     moments: Moments,
     recipe: OnsetsRecipe,
     cache: Cache,
-) -> tuple[Responses, list[str]]:
-    own = recipe.model_copy(update={"sensors": kind.name} | ({"reference": "recorded"} if kind.signal == "MEG" else {}))
-    cleaning, raw = preprocess(recording, name, own, cache), recording.raw
+) -> Responses:
+    """Clean one kind of sensor in place, average its epochs, and separate the responses that overlap."""
+    cleaning = preprocess(recording, name, _recipe_for(kind, recipe), cache)
+    notes = list(cleaning.notes)
+    template = _empty_average(recording.raw, recipe)
+    averaged = average_epochs(recording.raw, placed, moments, recipe, kind, template)
+    averages = deconvolve_sections(recording.raw, placed, moments, recipe, kind, _times(recipe), averaged.data, notes)
+    onsets = _onsets_in_sections(placed, averaged.dropped)
+    return Responses(
+        name=name,
+        template=template,
+        averages=averages.astype(np.float32),
+        counts=averaged.counts,
+        at_random=averaged.at_random,
+        covariance=averaged.covariance,
+        onsets=onsets,
+        rejected=_share_rejected(onsets),
+        cleaning=cleaning,
+        notes=tuple(notes),
+    )
+
+
+def _maxwell_files(recipe: OnsetsRecipe) -> list[Path]:
+    return [path for path in (recipe.maxwell.calibration, recipe.maxwell.cross_talk) if path]
+
+
+def _names_by_kind(subject: str, info: mne.Info, recipe: OnsetsRecipe) -> dict[Sensors, str]:
+    """Choose the kinds of sensor to analyse. The first goes by the participant's ID, and the others by ``01-mag``."""
+    chosen = choose_sensors(info, recipe.sensors)
+    if chosen.name == "ieeg":
+        raise InputError("This recipe is for EEG and MEG, and these contacts lie inside the head. See input.types.")
+    if recipe.sensors != "auto":
+        return {chosen: subject}
+    first, *others = [kind for kind in kinds_in(info) if kind.name != "ieeg"]
+    return {first: subject} | {kind: f"{subject}-{kind.name}" for kind in others}
+
+
+def _apply_tsss(
+    recording: Recording, names: Mapping[Sensors, str], recipe: OnsetsRecipe, notes: list[str]
+) -> tuple[Recording, bool]:
+    """Clean the MEG, if any is analysed, by temporal signal space separation. Say whether that could be done."""
+    meg_names = [name for kind, name in names.items() if kind.signal == "MEG"]
+    if not meg_names:
+        return recording, False
+    chosen = recipe.bad_channels.chosen
+    bad: list[str] = []
+    for name in meg_names:
+        bad.extend(chosen_channels(recording.raw, chosen.get(name, ())))
+    find_bad = recipe.bad_channels.find and not any(name in chosen for name in meg_names)
+    raw, applied, maxwell_notes = separate_signal_space(recording.raw, recipe.maxwell, bad=bad, find_bad=find_bad)
+    notes += maxwell_notes
+    return replace(recording, raw=raw), applied
+
+
+def _responses_by_kind(
+    recording: Recording,
+    names: Mapping[Sensors, str],
+    placed: pd.DataFrame,
+    moments: Moments,
+    recipe: OnsetsRecipe,
+    cache: Cache,
+    notes: list[str],
+) -> dict[str, Responses]:
+    last_kind = list(names)[-1]
+    responses = {}
+    for kind, name in names.items():
+        # Cleaning drops the other kinds of sensor, so all but the last work on a copy.
+        own = recording if kind == last_kind else replace(recording, raw=recording.raw.copy())
+        responses[kind.name] = _responses_of_kind(own, name, kind, placed, moments, recipe, cache)
+        prefix = f"{kind.noun.capitalize()}: " if len(names) > 1 else ""
+        notes += [prefix + note for note in responses[kind.name].notes]
+    return responses
+
+
+def _require_onsets(responses: Mapping[str, Responses]) -> None:
+    if any(each.counts.any() or each.rejected for each in responses.values()):
+        return
+    first = next(iter(responses.values()))
+    reasons = ", ".join(first.onsets["dropped"].unique()) or "no piece with onsets was played"
+    raise InputError(f"No onset can be analysed ({reasons}). Check the recording and its events with stimsys info.")
+
+
+def _recipe_for(kind: Sensors, recipe: OnsetsRecipe) -> OnsetsRecipe:
+    changes = {"sensors": kind.name}
+    if kind.signal == "MEG":
+        changes["reference"] = "recorded"
+    return recipe.model_copy(update=changes)
+
+
+def _times(recipe: OnsetsRecipe) -> np.ndarray:
+    return np.arange(round(recipe.epoch.tmin * SFREQ), round(recipe.epoch.tmax * SFREQ) + 1) / SFREQ
+
+
+def _empty_average(raw: mne.io.BaseRaw, recipe: OnsetsRecipe) -> mne.Evoked:
     info = info_at_rate(mne.pick_info(raw.info, signal_picks(raw)), SFREQ)
-    times = np.arange(round(recipe.epoch.tmin * SFREQ), round(recipe.epoch.tmax * SFREQ) + 1) / SFREQ
-    template = mne.EvokedArray(np.zeros((len(info["chs"]), len(times))), info, times[0], verbose="error")
+    times = _times(recipe)
+    return mne.EvokedArray(np.zeros((len(info["chs"]), len(times))), info, times[0], verbose="error")
 
-    totals = Totals(moments, template, recipe)
-    dropped = totals.add(raw, placed, kind)
-    averages = totals.sums / np.where(totals.counts, totals.counts, np.nan)[:, None, None]
-    notes = deconvolve_sections(raw, placed, moments, recipe, kind, times, into=averages)
 
-    onsets = placed.assign(dropped=dropped).query("kind == 'onset' and section != ''")[["section", "dropped"]]
-    rejected, kept = onsets["dropped"].str.startswith(BEYOND).sum(), onsets["dropped"].eq("").sum()
-    measures = averages.astype(np.float32), totals.counts, totals.at_random, totals.products / max(1, totals.samples)
-    responses = Responses(name, template, *measures, onsets, float(rejected / max(1, rejected + kept)), cleaning)
-    return responses, [*cleaning.notes, *notes]
+def _onsets_in_sections(placed: pd.DataFrame, dropped: pd.Series) -> pd.DataFrame:
+    onsets = placed.assign(dropped=dropped).query("kind == 'onset' and section != ''")
+    return onsets[["section", "dropped"]]
+
+
+def _share_rejected(onsets: pd.DataFrame) -> float:
+    rejected = onsets["dropped"].str.startswith(BEYOND).sum()
+    kept = onsets["dropped"].eq("").sum()
+    return float(rejected / max(1, rejected + kept))

@@ -1,6 +1,6 @@
 """The onsets, features and sections of each piece, from its sound and its labels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,37 +38,53 @@ class HeardPiece:
     frames: pd.DataFrame
     onsets: pd.DataFrame
     sections: list[Section]
-    notes: list[str]
 
 
-def heard_pieces(sessions: Sequence[Behaviour], recipe: OnsetsRecipe, cache: Cache) -> list[HeardPiece]:
-    """Analyse the pieces of the `sessions`, and those whose audio the recipe names."""
-    sounds = sounds_by_piece(sessions, recipe.pieces)
-    return [_hear(name, paths, recipe.pieces.get(name, OnsetPiece()), recipe, cache) for name, paths in sounds.items()]
+def heard_pieces(
+    sessions: Mapping[str, Sequence[Behaviour]], recipe: OnsetsRecipe, cache: Cache, notes: list[str]
+) -> list[HeardPiece]:
+    """Analyse the pieces of every participant's `sessions`, and those whose audio the recipe names."""
+    all_sessions = [session for own in sessions.values() for session in own]
+    sounds = sounds_by_piece(all_sessions, recipe.pieces)
+    return [_analyse_piece(name, paths, recipe, cache, notes) for name, paths in sounds.items()]
 
 
-def _hear(name: str, paths: list[Path], given: OnsetPiece, recipe: OnsetsRecipe, cache: Cache) -> HeardPiece:
-    sound, threshold = open_sound(paths[0]), recipe.onsets.threshold
+def _analyse_piece(name: str, paths: list[Path], recipe: OnsetsRecipe, cache: Cache, notes: list[str]) -> HeardPiece:
+    given = recipe.pieces.get(name, OnsetPiece())
+    threshold = recipe.onsets.threshold
+    sound = open_sound(paths[0])
+    if sound.flaw:
+        notes.append(f"{sound.flaw} The piece is analysed up to there.")
     frames, onsets = cache.step(
         "sound", [checksum(paths[0]), threshold], lambda: (frame_features(sound), detect_onsets(sound, threshold))
     )
-    notes = [f"{sound.flaw} The piece is analysed up to there."] * bool(sound.flaw)
     if given.onsets:
         times, left_out = read_onsets(given.onsets, sound.duration)
-        notes += left_out + _doubts(given.onsets, times, onsets["onset"].to_numpy())
+        notes += left_out
+        notes += _disagreements(given.onsets, times, onsets["onset"].to_numpy())
         onsets = onset_table(times)
-    beside = sections_file(paths[0])
-    labelled = given.sections or (beside if beside.is_file() else None)
-    sections = read_sections(labelled, sound.duration) if labelled else [Section(0.0, sound.duration, "")]
-    labels = tuple(path for path in (given.onsets, labelled) if path)
-    return HeardPiece(name, tuple(paths), labels, sound.duration, frames, onsets, sections, notes)
+    section_labels = given.sections or _sections_beside(paths[0])
+    whole_piece = [Section(0.0, sound.duration, "")]
+    sections = read_sections(section_labels, sound.duration) if section_labels else whole_piece
+    labels = tuple(path for path in (given.onsets, section_labels) if path)
+    return HeardPiece(name, tuple(paths), labels, sound.duration, frames, onsets, sections)
 
 
-def _doubts(path: Path, given: np.ndarray, detected: np.ndarray) -> list[str]:
-    """Programs differ by 25 ms in where they take an MP3 file to begin, and labels can belong to another file."""
+def _sections_beside(sound: Path) -> Path | None:
+    path = sections_file(sound)
+    return path if path.is_file() else None
+
+
+def _disagreements(path: Path, given: np.ndarray, detected: np.ndarray) -> list[str]:
+    """Check the onsets of a file against the detector's.
+
+    Programs differ by 25 ms in where they take an MP3 file to begin, and labels can belong to another file.
+    """
     found = agreement(detected, given, _WIDE_TOLERANCE)
     if found["precision"] < _POOR_AGREEMENT:
         return [f"The detector finds only {found['precision']:.0%} of the onsets in {path.name}. Check that they fit."]
-    side = "later" if found["bias"] > 0 else "earlier"
-    note = f"The onsets in {path.name} are {1000 * abs(found['bias']):.0f} ms {side} than the detector's."
-    return [f"{note} Latencies differ by as much."] * (abs(found["bias"]) > _NOTICEABLE_BIAS)
+    if abs(found["bias"]) > _NOTICEABLE_BIAS:
+        side = "later" if found["bias"] > 0 else "earlier"
+        note = f"The onsets in {path.name} are {1000 * abs(found['bias']):.0f} ms {side} than the detector's."
+        return [f"{note} Latencies differ by as much."]
+    return []

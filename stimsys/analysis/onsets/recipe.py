@@ -1,4 +1,4 @@
-"""The settings of an analysis of responses to onsets in music. Their defaults are those of Haumann et al. (2021)."""
+"""The settings of an analysis of responses to onsets in music. The defaults are those of Haumann et al. (2021)."""
 
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -35,7 +35,7 @@ class Onsets(Settings):
     """Which onsets are averaged together."""
 
     threshold: Positive = 1.0
-    """The detector's. Raise it for fewer and clearer onsets."""
+    """The onset detector's threshold. Raise it for fewer and clearer onsets."""
     slowest: int = Field(100, ge=1)
     """How many of each section's onsets with the lowest event rate make the main average."""
     percentiles: Several[float] = Field((0, 4, 8, 12, 16, 20, 100), min_length=2, max_length=21)
@@ -47,7 +47,8 @@ class Onsets(Settings):
 
     @model_validator(mode="after")
     def _must_rise(self) -> Self:
-        if self.percentiles[0] < 0 or self.percentiles[-1] > 100 or any(a >= b for a, b in pairwise(self.percentiles)):
+        falls = any(low >= high for low, high in pairwise(self.percentiles))
+        if falls or self.percentiles[0] < 0 or self.percentiles[-1] > 100:
             raise ValueError("percentiles must rise, from 0 or more to at most 100.")
         return self
 
@@ -63,9 +64,9 @@ class Triggers(Settings):
     enabled: bool = True
     count: int = Field(Picker.count, ge=1, le=1000)
     percentile: float = Field(Picker.percentile, ge=0, le=100)
-    """Of the increases, from which on they are salient."""
+    """Increases above this percentile are salient."""
     slow_percentile: float = Field(Picker.slow_percentile, ge=0, le=100)
-    """The same for the slow set."""
+    """The percentile for the slow set."""
     low_phase: float = Field(Picker.low_phase, gt=0, le=60)
     """For how long before a trigger there must be no salient increase."""
     rise: float = Field(Picker.rise, gt=0, le=1)
@@ -100,14 +101,14 @@ class OnsetEpoch(Span):
 
 
 class OnsetRejection(Settings):
-    """Which trials and participants count."""
+    """Artifact rejection: which trials and participants are kept."""
 
     amplitude_uv: Limit = 100.0
-    """Drops trials in which any EEG channel goes further from its baseline, or false."""
+    """Rejects trials in which any EEG channel goes further from its baseline, or false."""
     amplitude_ft: Limit = 2000.0
-    """The same for magnetometers."""
+    """The limit for magnetometers."""
     amplitude_ft_cm: Limit = 400.0
-    """The same for gradiometers."""
+    """The limit for gradiometers."""
     most_rejected: float = Field(0.5, ge=0, le=1)
     """A participant who loses a larger share of trials is excluded, for that kind of sensor."""
 
@@ -137,7 +138,7 @@ class Sites(Settings):
 
     @model_validator(mode="after")
     def _must_be_left_and_right(self) -> Self:
-        if {len(self.mag), len(self.grad)} - {0, 2}:
+        if len(self.mag) not in (0, 2) or len(self.grad) not in (0, 2):
             raise ValueError("Name two sensors under mag or grad, the left one first, or none.")
         return self
 
@@ -160,7 +161,7 @@ class OnsetStatistics(Settings):
     random_triggers: int = Field(1000, ge=0, le=100_000)
     """Moments of the music that are drawn for the chance level, or 0."""
     draws: int = Field(10_000, ge=1, le=100_000)
-    """How many sets of `triggers.count` of those are averaged and tested."""
+    """How many sets of `triggers.count` random moments are averaged and tested."""
 
 
 class Sources(Settings):
@@ -169,7 +170,7 @@ class Sources(Settings):
     enabled: bool = True
     component: Literal["P1", "N1", "P2"] = "P2"
     min_sensors: int = Field(32, ge=8)
-    """With fewer, none is made."""
+    """With fewer sensors, no estimate is made."""
 
 
 class OnsetsRecipe(MusicRecipe[OnsetPiece]):
@@ -185,7 +186,7 @@ class OnsetsRecipe(MusicRecipe[OnsetPiece]):
     analysis: Literal["onsets"] = "onsets"
     title: str = "Responses to onsets in music"
     sensors: Literal["auto", "eeg", "mag", "grad"] = "auto"
-    """By default, each of these that the recording has."""
+    """By default, each kind of sensor that the recording has."""
     onsets: Onsets = Onsets()
     triggers: Triggers = Triggers()
     maxwell: Maxwell = Maxwell()
@@ -206,7 +207,8 @@ class OnsetsRecipe(MusicRecipe[OnsetPiece]):
     @model_validator(mode="after")
     def _must_fit_the_epoch(self) -> Self:
         windows = {f"components.{name}": getattr(self.components, name) for name in ("p1", "n1", "p2")}
-        for name, (first, last) in (windows | {"triggers.p2": self.triggers.p2}).items():
+        windows["triggers.p2"] = self.triggers.p2
+        for name, (first, last) in windows.items():
             if first < self.epoch.tmin or last > self.epoch.tmax or last - first < 0.005:
                 raise ValueError(f"{name} = [{first:g}, {last:g}] must span 5 ms or more of the epoch, in seconds.")
         if self.epoch.tmax - self.epoch.tmin > 3:

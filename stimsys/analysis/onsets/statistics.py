@@ -26,27 +26,29 @@ def t_tests(amplitudes: pd.DataFrame) -> pd.DataFrame:
     Bonferroni's correction runs over the `family`: all tests of the slowest onsets, or else all of one method.
     """
     by = ["sensors", *GROUP, "component", "hemisphere", "unit"]
-    table = (
-        amplitudes.groupby(by, sort=False)["amplitude"].agg(participants="size", mean="mean", sem="sem").reset_index()
-    )
+    measures = amplitudes.groupby(by, sort=False)["amplitude"]
+    table = measures.agg(participants="size", mean="mean", sem="sem").reset_index()
     is_tested = table["sensors"].ne("grad") & table["sem"].gt(0)
     table["t"] = table["mean"] / table["sem"].where(is_tested)
-    table["p"] = 2 * stats.t.sf(table["t"].abs(), (table["participants"] - 1).where(is_tested))
+    degrees_of_freedom = (table["participants"] - 1).where(is_tested)
+    table["p"] = 2 * stats.t.sf(table["t"].abs(), degrees_of_freedom)
     table["family"] = table["p"].groupby([table["method"], table["rate"] == SLOWEST]).transform("count")
     return table.assign(p_corrected=(table["p"] * table["family"]).clip(upper=1))
 
 
 def with_all_sections(amplitudes: pd.DataFrame) -> pd.DataFrame:
-    """Add each participant's mean over the sections, if there are several. One test of that is the most sensitive.
+    """Add each participant's mean over the sections, if there are several. That mean gives the most sensitive test.
 
     A section counts only where it has every bin, or else a difference between sections would pass for one of rate.
     """
-    binned = amplitudes[amplitudes["method"].ne(PICKER) & amplitudes["rate"].ne(SLOWEST)]
-    if amplitudes["section"][amplitudes["method"] != PICKER].nunique() < 2:
+    of_onsets = amplitudes[amplitudes["method"] != PICKER]
+    if of_onsets["section"].nunique() < 2:
         return amplitudes
-    bins = binned.groupby(["sensors", "subject", "method", "section"])["rate"].transform("nunique")
+    binned = of_onsets[of_onsets["rate"] != SLOWEST]
+    bins_in_section = binned.groupby(["sensors", "subject", "method", "section"])["rate"].transform("nunique")
+    complete = binned[bins_in_section == binned["rate"].nunique()]
     by = ["sensors", "subject", "method", "rate", "component", "hemisphere", "unit"]
-    means = binned[bins == binned["rate"].nunique()].groupby(by, sort=False, as_index=False)["amplitude"].mean()
+    means = complete.groupby(by, sort=False, as_index=False)["amplitude"].mean()
     return pd.concat([means.assign(section=ALL_SECTIONS, feature=""), amplitudes])
 
 
@@ -61,10 +63,11 @@ def rate_anovas(amplitudes: pd.DataFrame, levels: Sequence[str], alpha: float) -
         rates, values = _complete_cells(rows, factors, levels)
         if len(values) > 1 and len(rates) > 1:
             anovas[key] = repeated_anova(values, factors).assign(participants=len(values))
-            margins = values.reshape(len(values), len(rates), -1).mean(axis=-1)
-            pairs[key] = _quietly_compared(dict(zip(rates, margins.T, strict=True)), paired=True)
+            means_by_rate = values.reshape(len(values), len(rates), -1).mean(axis=-1)
+            pairs[key] = _quietly_compared(dict(zip(rates, means_by_rate.T, strict=True)), paired=True)
     anova = stack(anovas, MEASURE, others=[*COLUMNS, *SPHERICITY, "participants"])
-    anova["corrected"] = ~(anova["mauchly_p"] >= alpha)
+    is_spherical = anova["mauchly_p"] >= alpha  # false too where Mauchly's test could not be made
+    anova["corrected"] = ~is_spherical
     anova["p_reported"] = anova["p_greenhouse_geisser"].where(anova["corrected"], anova["p"])
     return anova, stack(pairs, MEASURE, others=_POST_HOC)
 
@@ -72,20 +75,20 @@ def rate_anovas(amplitudes: pd.DataFrame, levels: Sequence[str], alpha: float) -
 def feature_anovas(onsets: pd.DataFrame, recipe: OnsetsRecipe) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Test the sound before the onsets of each piece against their bin of event rate and their section."""
     anovas, pairs = {}, {}
-    binned = onsets[onsets["bin"] != ""].assign(**{"piece": POOLED} if recipe.onsets.pool else {})
-    for piece, rows in binned.drop(columns="rate").rename(columns={"bin": "rate"}).groupby("piece", sort=False):
-        cells = pd.crosstab(rows["rate"], rows["section"])
-        cells = cells.loc[:, (cells > 1).sum() > 1]
-        rates = [name for name in recipe.onsets.bins if name in cells.index and (cells.loc[name] > 1).all()]
-        if len(rates) < 2 or cells.empty:
+    binned = onsets[onsets["bin"] != ""].drop(columns="rate").rename(columns={"bin": "rate"})
+    if recipe.onsets.pool:
+        binned = binned.assign(piece=POOLED)
+    for piece, rows in binned.groupby("piece", sort=False):
+        rates, sections = _testable_cells(rows, recipe.onsets.bins)
+        if len(rates) < 2 or not sections:
             continue
-        rows = rows[rows["rate"].isin(rates) & rows["section"].isin(cells.columns)]
+        rows = rows[rows["rate"].isin(rates) & rows["section"].isin(sections)]
+        factors = ["rate", "section"] if len(sections) > 1 else ["rate"]
         for feature in FEATURES:
             values = rows[f"{feature}_before"].to_numpy()
-            anovas[piece, feature] = factorial_anova(values, rows[["rate", "section"][: cells.shape[1]]])
-            pairs[piece, feature] = _quietly_compared(
-                {name: values[rows["rate"] == name] for name in rates}, paired=False
-            )
+            anovas[piece, feature] = factorial_anova(values, rows[factors])
+            samples = {rate: values[rows["rate"] == rate] for rate in rates}
+            pairs[piece, feature] = _quietly_compared(samples, paired=False)
     return stack(anovas, ["piece", "feature"], others=COLUMNS), stack(pairs, ["piece", "feature"], others=_POST_HOC)
 
 
@@ -94,7 +97,7 @@ def density_tests(triggers: pd.DataFrame) -> pd.DataFrame:
     tests = {}
     for piece, rows in triggers.groupby("piece", sort=False):
         samples = {name: rows["event_density"][rows["set"] == name].to_numpy() for name in (SLOW, FAST)}
-        if min(map(len, samples.values())) > 1:
+        if all(len(each) > 1 for each in samples.values()):
             means = {f"{name}_density": each.mean() for name, each in samples.items()}
             tests[piece] = _quietly_compared(samples, paired=False).assign(**means)
     columns = ["slow_density", "fast_density", "t", "df", "p"]
@@ -106,32 +109,65 @@ def chance_level(at_random: np.ndarray, channels: Sequence[str], recipe: OnsetsR
 
     `at_random` has the shape (participants, moments, channels), with NaN where a trial was dropped.
     """
-    moments, draws, tables = at_random.shape[1], recipe.statistics.draws, []
-    rng, count = np.random.default_rng([recipe.seed, 1]), min(recipe.triggers.count, moments)
+    moments = at_random.shape[1]
+    count = min(recipe.triggers.count, moments)
+    sets = {1: sparse.eye_array(moments)}
+    if count > 1:
+        sets[count] = _random_sets(moments, count, recipe)
+    tables = [
+        _share_significant(at_random, members, channels, recipe.statistics.alpha, triggers=triggers)
+        for triggers, members in sets.items()
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _random_sets(moments: int, count: int, recipe: OnsetsRecipe) -> sparse.csr_array:
+    """Draw sets of `count` moments, as a matrix of shape (sets, moments) with 1 for each member."""
+    draws = recipe.statistics.draws
+    rng = np.random.default_rng([recipe.seed, 1])
     drawn = np.array([rng.choice(moments, count, replace=False) for _ in range(draws)])
-    sets = sparse.csr_array((np.ones(drawn.size), drawn.ravel(), count * np.arange(draws + 1)), (draws, moments))
-    for triggers, members in {count: sets, 1: sparse.eye_array(moments)}.items():
-        people, sums, squares = np.zeros((3, members.shape[0], len(channels)))
-        for values in at_random.astype(float):
-            trials = members @ np.isfinite(values)
-            means = members @ np.nan_to_num(values) / np.maximum(trials, 1)
-            people, sums, squares = people + (trials > 0), sums + means, squares + means**2
-        critical = stats.t.isf(recipe.statistics.alpha / 2, np.arange(-1, len(at_random)))[people.astype(int)]
-        tests = (people > 1).sum(axis=0)
-        significant = (sums**2 * (people - 1) > critical**2 * (people * squares - sums**2)).sum(axis=0)
-        shares = significant / np.where(tests, tests, np.nan)
-        tables.append(pd.DataFrame({"triggers": triggers, "channel": channels, "tests": tests, "share": shares}))
-    return pd.concat(tables[::-1], ignore_index=True)
+    row_starts = count * np.arange(draws + 1)
+    return sparse.csr_array((np.ones(drawn.size), drawn.ravel(), row_starts), (draws, moments))
+
+
+def _share_significant(
+    at_random: np.ndarray, members: sparse.sparray, channels: Sequence[str], alpha: float, *, triggers: int
+) -> pd.DataFrame:
+    """Average each set of `members`, test the participants' averages against 0, and count by channel."""
+    people, sums, squares = np.zeros((3, members.shape[0], len(channels)))
+    for values in at_random.astype(float):
+        trials = members @ np.isfinite(values)
+        means = members @ np.nan_to_num(values) / np.maximum(trials, 1)
+        people += np.where(trials > 0, 1, 0)
+        sums += means
+        squares += means**2
+    critical_by_people = stats.t.isf(alpha / 2, np.arange(len(at_random) + 1) - 1)
+    critical = critical_by_people[people.astype(int)]
+    # This is t² > critical², rearranged so that nothing is divided by 0.
+    is_significant = sums**2 * (people - 1) > critical**2 * (people * squares - sums**2)
+    tests = np.count_nonzero(people > 1, axis=0)
+    shares = np.count_nonzero(is_significant, axis=0) / np.where(tests, tests, np.nan)
+    return pd.DataFrame({"triggers": triggers, "channel": channels, "tests": tests, "share": shares})
+
+
+def _testable_cells(onsets: pd.DataFrame, bins: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Find the rates and sections whose cells all have two or more onsets. A section needs two such cells."""
+    is_filled = pd.crosstab(onsets["rate"], onsets["section"]) > 1
+    is_filled = is_filled.loc[:, is_filled.sum() > 1]
+    rates = [name for name in bins if name in is_filled.index and is_filled.loc[name].all()]
+    return rates, list(is_filled.columns)
 
 
 def _complete_cells(rows: pd.DataFrame, factors: list[str], levels: Sequence[str]) -> tuple[list[str], np.ndarray]:
     """Keep the rates that most participants have in every cell, and then the participants who have all of those."""
     others = [rows[name].unique() for name in factors[1:]]
     cells = pd.MultiIndex.from_product([rows["subject"].unique(), levels, *others])
-    values = rows.set_index(["subject", *factors])["amplitude"].reindex(cells).to_numpy().reshape(cells.levshape)
-    is_whole = np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=-1)
-    kept = is_whole.mean(axis=0) > 0.5
-    return np.array(levels)[kept].tolist(), values[is_whole[:, kept].all(axis=1)][:, kept]
+    amplitudes = rows.set_index(["subject", *factors])["amplitude"].reindex(cells)
+    values = amplitudes.to_numpy().reshape(cells.levshape)
+    is_complete = np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=-1)  # (participants, rates)
+    kept_rates = is_complete.mean(axis=0) > 0.5
+    kept_people = is_complete[:, kept_rates].all(axis=1)
+    return np.array(levels)[kept_rates].tolist(), values[kept_people][:, kept_rates]
 
 
 def _quietly_compared(samples: dict[str, np.ndarray], *, paired: bool) -> pd.DataFrame:

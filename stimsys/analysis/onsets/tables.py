@@ -1,6 +1,6 @@
 """The arrays of an onsets analysis, laid out as long tables. docs/onsets.md describes their columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,42 +13,43 @@ from stimsys.analysis.onsets.participant import ParticipantOnsets
 from stimsys.analysis.onsets.pieces import HeardPiece
 from stimsys.analysis.onsets.recipe import OnsetsRecipe
 from stimsys.pipeline.results import GRAND, stack
-from stimsys.pipeline.tables import long_table
+from stimsys.pipeline.tables import cleaning_tables, flagged_trials, left_out, long_table, trial_counts
 from stimsys.stats.windows import mean_around
 from stimsys.storage.study.behaviour import Behaviour
 
 _OUTLINE_POINTS = 800
 
 
-def conditions(groups: pd.DataFrame) -> list[str]:
+def condition_names(groups: pd.DataFrame) -> list[str]:
     """Name each group in one piece of text, with slashes between its parts as MNE has them."""
     return ["/".join(filter(None, row)) for row in groups[GROUP].to_numpy()]
 
 
-def erp(cohort: Cohort, sites: Sequence[Site], waves: np.ndarray) -> pd.DataFrame:
+def erp_table(cohort: Cohort, sites: Sequence[Site], waves: np.ndarray) -> pd.DataFrame:
     """Tabulate the waves at the sites. Only the grand average has a standard error: that of the sites' mean."""
-    known, at_sites = np.isfinite(waves).sum(axis=0), waves.mean(axis=2, keepdims=True)
-    squares = np.nansum((at_sites - mean_of_known(at_sites)) ** 2, axis=0)
-    sem = np.sqrt(squares / np.where(known > 1, known * (known - 1), np.nan))
     axes = {
         "subject": [*cohort.subjects, GRAND],
-        "condition": conditions(cohort.groups),
+        "condition": condition_names(cohort.groups),
         "channel": [site.channel for site in sites],
         "time": cohort.times.round(6),
     }
-    amplitude, error = cohort.sensors.column("amplitude"), cohort.sensors.column("sem")
-    columns = {amplitude: [*waves, mean_of_known(waves)], error: [*np.full(waves.shape, np.nan), sem]}
-    return long_table(axes, **{name: np.round(each, 4) for name, each in columns.items()}).dropna(subset=amplitude)
+    amplitude = cohort.sensors.column("amplitude")
+    no_errors = np.full(waves.shape, np.nan)
+    columns = {
+        amplitude: np.round([*waves, mean_of_known(waves)], 4),
+        cohort.sensors.column("sem"): np.round([*no_errors, _standard_error(waves)], 4),
+    }
+    return long_table(axes, **columns).dropna(subset=amplitude)
 
 
-def maps(cohort: Cohort, peaks: pd.DataFrame, window: float) -> pd.DataFrame:
+def maps_table(cohort: Cohort, peaks: pd.DataFrame, window: float) -> pd.DataFrame:
     """Tabulate the grand average at every channel around each of the `peaks`."""
     values = [mean_around(cohort.grand[peak.Index], cohort.times, peak.latency, window) for peak in peaks.itertuples()]
     table = peaks[[*GROUP, "component"]].merge(pd.DataFrame({"channel": cohort.channels}), how="cross")
     return table.assign(amplitude=cohort.sensors.scaled(np.ravel(values)), unit=cohort.sensors.symbol)
 
 
-def participants(people: Sequence[ParticipantOnsets], recipe: OnsetsRecipe) -> pd.DataFrame:
+def participants_table(people: Sequence[ParticipantOnsets], recipe: OnsetsRecipe) -> pd.DataFrame:
     """Give each participant a row for each kind of sensor."""
     return pd.DataFrame(
         {
@@ -67,37 +68,75 @@ def participants(people: Sequence[ParticipantOnsets], recipe: OnsetsRecipe) -> p
     )
 
 
-def ratings(sessions: Sequence[Behaviour], moments: Moments) -> pd.DataFrame:
-    """Tabulate one participant's answers by piece."""
-    rows = [
-        (moments.catalogue.names[str(answer.sound.resolve())], answer.question, answer.response)
-        for session in sessions
-        for answer in session.responses.merge(session.plan[["trial", "sound"]]).itertuples()
-    ]
-    return pd.DataFrame(rows, columns=["piece", "question", "response"])
+def trial_tables(
+    people: Sequence[ParticipantOnsets], failures: Mapping[str, str], onsets: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """Tabulate the trials that were kept or rejected, the participants who were left out, and the cleaning."""
+    responses = [each for one in people for each in one.responses.values()]
+    trials = stack({each.name: each.onsets.rename(columns={"section": "condition"}) for each in responses})
+    return {
+        "trial_counts": trial_counts(trials, list(onsets["section"].unique())),
+        "flagged_trials": flagged_trials(one.origin for one in people),
+        "left_out": left_out(failures),
+        **cleaning_tables({each.name: each.cleaning for each in responses}),
+    }
 
 
-def music(
+def ratings_table(sessions: Mapping[str, Sequence[Behaviour]], moments: Moments) -> pd.DataFrame:
+    """Tabulate each participant's answers by piece."""
+    return stack({subject: _own_ratings(own, moments) for subject, own in sessions.items()})
+
+
+def music_tables(
     pieces: Sequence[HeardPiece], onsets: pd.DataFrame, triggers: pd.DataFrame, recipe: OnsetsRecipe
 ) -> dict[str, pd.DataFrame]:
     """Tabulate the pieces, their onsets and bins, and their sound."""
-    grouped = pd.concat(
-        [onsets[onsets["slowest"]].assign(bin=SLOWEST), onsets[onsets["bin"] != ""].sort_values("rate")]
-    )
-    bins = grouped.groupby(["section", "bin"], sort=False)["rate"]
-    about = [(piece.name, piece.sounds[0].name, piece.duration, len(piece.onsets)) for piece in pieces]
-    own_onsets = [bool(piece.name in recipe.pieces and recipe.pieces[piece.name].onsets) for piece in pieces]
-    sections = {piece.name: pd.DataFrame(piece.sections) for piece in pieces}
+    slowest = onsets[onsets["slowest"]].assign(bin=SLOWEST)
+    binned = onsets[onsets["bin"] != ""].sort_values("rate")
+    grouped = pd.concat([slowest, binned])
+    rates = grouped.groupby(["section", "bin"], sort=False)["rate"]
     tables = {
-        "pieces": pd.DataFrame(about, columns=["piece", "file", "duration", "onsets"]).assign(given=own_onsets),
-        "sections": stack(sections, "piece"),
+        "pieces": _pieces_table(pieces, recipe),
+        "sections": stack({piece.name: pd.DataFrame(piece.sections) for piece in pieces}, "piece"),
         "onsets": onsets,
-        "bins": bins.agg(onsets="size", lowest_rate="min", median_rate="median", highest_rate="max").reset_index(),
+        "bins": rates.agg(onsets="size", lowest_rate="min", median_rate="median", highest_rate="max").reset_index(),
         "triggers": triggers,
         "outlines": stack({piece.name: _outline(piece) for piece in pieces}, "piece"),
         "feature_courses": _feature_courses(pieces, grouped, recipe),
     }
     return {name: table.round(6) for name, table in tables.items()}
+
+
+def _standard_error(waves: np.ndarray) -> np.ndarray:
+    """Give the standard error over participants of the sites' mean, repeated for each site."""
+    people = np.isfinite(waves).sum(axis=0)
+    over_sites = waves.mean(axis=2, keepdims=True)
+    squares = np.nansum((over_sites - mean_of_known(over_sites)) ** 2, axis=0)
+    return np.sqrt(squares / np.where(people > 1, people * (people - 1), np.nan))
+
+
+def _own_ratings(sessions: Sequence[Behaviour], moments: Moments) -> pd.DataFrame:
+    rows = []
+    for session in sessions:
+        answers = session.responses.merge(session.plan[["trial", "sound"]])
+        for answer in answers.itertuples():
+            piece = moments.catalogue.names[str(answer.sound.resolve())]
+            rows.append((piece, answer.question, answer.response))
+    return pd.DataFrame(rows, columns=["piece", "question", "response"])
+
+
+def _pieces_table(pieces: Sequence[HeardPiece], recipe: OnsetsRecipe) -> pd.DataFrame:
+    with_given_onsets = {name for name, piece in recipe.pieces.items() if piece.onsets}
+    return pd.DataFrame(
+        {
+            "piece": piece.name,
+            "file": piece.sounds[0].name,
+            "duration": piece.duration,
+            "onsets": len(piece.onsets),
+            "given": piece.name in with_given_onsets,
+        }
+        for piece in pieces
+    )
 
 
 def _outline(piece: HeardPiece) -> pd.DataFrame:
@@ -107,14 +146,22 @@ def _outline(piece: HeardPiece) -> pd.DataFrame:
 
 def _feature_courses(pieces: Sequence[HeardPiece], onsets: pd.DataFrame, recipe: OnsetsRecipe) -> pd.DataFrame:
     """Average each feature around the onsets of each bin."""
-    times = np.arange(-round(recipe.onsets.before * FRAME_RATE), round(recipe.epoch.tmax * FRAME_RATE) + 1) / FRAME_RATE
-    frames, tables = {piece.name: piece.frames for piece in pieces}, []
+    first = -round(recipe.onsets.before * FRAME_RATE)
+    last = round(recipe.epoch.tmax * FRAME_RATE)
+    times = np.arange(first, last + 1) / FRAME_RATE
+    frames = {piece.name: piece.frames for piece in pieces}
+    tables = []
     for (section, name), rows in onsets.groupby(["section", "bin"], sort=False):
-        sums = {feature: np.zeros(len(times)) for feature in FEATURES}
-        for piece, own in rows.groupby("piece")["onset"]:
-            for feature, total in sums.items():
-                around = own.to_numpy()[:, None] + times
-                total += np.interp(around, frames[piece]["time"], frames[piece][feature], 0, 0).sum(axis=0)
-        means = {feature: total / len(rows) for feature, total in sums.items()}
+        means = {feature: _mean_course(frames, feature, rows, times) for feature in FEATURES}
         tables.append(pd.DataFrame({"section": section, "bin": name, "time": times, **means}))
     return pd.concat(tables, ignore_index=True)
+
+
+def _mean_course(
+    frames: Mapping[str, pd.DataFrame], feature: str, onsets: pd.DataFrame, times: np.ndarray
+) -> np.ndarray:
+    total = np.zeros(len(times))
+    for piece, own in onsets.groupby("piece")["onset"]:
+        around = own.to_numpy()[:, None] + times
+        total += np.interp(around, frames[piece]["time"], frames[piece][feature], left=0, right=0).sum(axis=0)
+    return total / len(onsets)

@@ -115,7 +115,7 @@ def test_what_is_missing_or_doubtful_in_another_lab_s_study_is_said(foreign, tmp
 def test_a_participant_who_loses_most_trials_is_excluded(foreign, tmp_path):
     path, settings = foreign
     raw = mne.io.read_raw(path, preload=True, verbose="error")
-    raw.apply_function(lambda data: data + 2e-4 * np.sin(raw.times * 30) * (raw.times > 40), picks="Fz")
+    raw.apply_function(lambda data: data + np.where(raw.times > 40, 2e-4 * np.sin(raw.times * 30), 0), picks="Fz")
     raw.save(tmp_path / "p2_raw.fif", verbose="error")
     results = analyse(tmp_path, **settings)
     assert results.tables["participants"]["included"].tolist() == [True, False]
@@ -124,7 +124,8 @@ def test_a_participant_who_loses_most_trials_is_excluded(foreign, tmp_path):
 
 
 def test_a_session_and_its_bids_export_give_the_same_and_a_fault_costs_one_passage(lab, tmp_path):
-    files = [write_plucks(tmp_path / "Edge.wav", onsets := irregular(45, 0.5), 45, 8000)]
+    onsets = irregular(45, 0.5)
+    files = [write_plucks(tmp_path / "Edge.wav", onsets, 45, 8000)]
     rig = lab.simulated_rig(sfreq=200, drift_ppm=900)
     (session,) = stimsys.simulate("listening", tmp_path / "study", subjects=1, rig=rig, overrides={"files": files})
     syncs = read_tsv(session / "syncs.tsv")
@@ -156,11 +157,9 @@ def test_a_heartbeat_is_found_without_ecg_and_responses_to_a_steady_beat_are_not
     def train(peaks, width):
         return np.exp(-0.5 * ((times[:, None] - peaks) / width) ** 2).sum(axis=1)
 
-    heart, notes, blinks = (
-        train(beats, 0.012),
-        train(np.arange(0, 120, 0.6), 0.02),
-        train(rng.uniform(0, 120, 30), 0.06),
-    )
+    heart = train(beats, 0.012)
+    notes = train(np.arange(0, 120, 0.6), 0.02)
+    blinks = train(rng.uniform(0, 120, 30), 0.06)
     sources = np.array([12 * heart, 2 * notes, 30 * blinks, 4 * heart]) + rng.normal(size=(4, len(times)))
     assert find_heartbeat(sources, [], 100)[1].tolist() == [True, False, False, False]
     assert find_heartbeat(sources, [heart], 100)[1].tolist() == [True, False, False, True]
@@ -171,7 +170,7 @@ def test_syncs_may_count_from_the_sound_and_nothing_is_guessed_beyond_a_break(fo
     settings |= {"pieces.tango.sync": 99, "pieces.tango.sync_interval": 10, "pieces.tango.delay": 0.08}
     raw = mne.io.read_raw(path, preload=True, verbose="error")
     notes = raw.annotations
-    onsets = notes.onset - 0.08 * (notes.description == "S 11") - 7 * (notes.onset > 72)
+    onsets = notes.onset - np.where(notes.description == "S 11", 0.08, 0) - np.where(notes.onset > 72, 7, 0)
     cut = mne.io.RawArray(np.delete(raw.get_data(), np.s_[66 * SFREQ : 73 * SFREQ], axis=1), raw.info, verbose="error")
     cut.set_annotations(mne.Annotations(onsets, 0, notes.description)).save(tmp_path / "cut_raw.fif", verbose="error")
     results = analyse(tmp_path / "cut_raw.fif", **settings)

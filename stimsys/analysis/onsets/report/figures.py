@@ -1,15 +1,14 @@
 """The responses to onsets, after figures 2 and 3 of Haumann et al. (2021)."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from scipy import stats
 
 from stimsys.acoustics.increases import FEATURES, SETS
-from stimsys.analysis.onsets.components import POLARITIES
+from stimsys.analysis.onsets.components import POLARITIES, polarity
 from stimsys.analysis.onsets.moments import AVERAGING, DECONVOLUTION, PICKER, SLOWEST
 from stimsys.analysis.onsets.report.music_figures import FEATURE_NAMES, SET_COLOURS, rate_colours
 from stimsys.analysis.onsets.report.view import OnsetsView
@@ -18,6 +17,7 @@ from stimsys.preprocessing.sensors import Sensors
 from stimsys.report.style import CONDITION_COLOURS, FAINT, INK, draw_band, mark_zero, milliseconds, new_figure
 
 _TIME = "Time from the onset (ms)"
+_RATE_TICKS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20)
 _METHODS = {AVERAGING: "Averaged", DECONVOLUTION: "Deconvolved"}
 
 
@@ -26,27 +26,17 @@ def against_rate(view: OnsetsView) -> Figure | None:
     bins = view.tables["bins"].rename(columns={"bin": "rate"})
     pooled = bins.groupby("rate", as_index=False)["median_rate"].mean().assign(section=ALL_SECTIONS)
     means = view.tables["t_tests"].merge(pd.concat([bins, pooled]), on=["section", "rate"])
-    if (means := means[means["rate"] != SLOWEST]).empty:
+    means = means[means["rate"] != SLOWEST]
+    if means.empty:
         return None
     figure = new_figure(0.55 + 2.2 * len(view.kinds))
     grid = figure.subplots(len(view.kinds), len(POLARITIES), sharex=True, squeeze=False)
     for kind, row in zip(view.kinds, grid, strict=True):
         for component, axes in zip(POLARITIES, row, strict=True):
-            for method, colour in zip(view.methods, CONDITION_COLOURS, strict=False):
-                rows = means[
-                    means["sensors"].eq(kind.name) & means["component"].eq(component) & means["method"].eq(method)
-                ]
-                points = rows.groupby(["section", "rate"], sort=False)[["median_rate", "mean"]].mean()
-                for name, line in points.sort_values("median_rate").groupby("section"):
-                    bold = {"marker": "o", "markersize": 4, "label": _METHODS[method]}
-                    style: dict[str, Any] = bold if name == view.overall else {"linewidth": 0.6, "alpha": 0.3}
-                    axes.plot(*line.to_numpy().T, color=colour, **style)
+            _draw_rate_lines(axes, view, means[means["sensors"].eq(kind.name) & means["component"].eq(component)])
             axes.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
             axes.set(xscale="log", title=component if kind is view.kinds[0] else "", xmargin=0.05)
-            axes.set_xticks(
-                ticks := [each for each in (0.1, 0.2, 0.5, 1, 2, 5, 10, 20) if _shown(axes, each)], map(str, ticks)
-            )
-            axes.minorticks_off()
+            _set_rate_ticks(axes)
         row[0].set_ylabel(view.site_label(kind))
     for axes in grid[-1]:
         axes.set_xlabel("Event rate (Hz)")
@@ -59,7 +49,8 @@ def section(view: OnsetsView, name: str) -> Figure:
     figure = new_figure(0.45 + 2.25 * len(view.kinds))
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[6.4, 1])[0]
     grid = left.subplots(len(view.kinds), 1 + len(view.methods), sharex=True, sharey="row", squeeze=False)
-    bins, colours = view.rows("bins", section=name).set_index("bin"), rate_colours(view.recipe.onsets.bins)
+    bins = view.rows("bins", section=name).set_index("bin")
+    colours = rate_colours(view.recipe.onsets.bins)
     for kind, (first, *others) in zip(view.kinds, grid, strict=True):
         peaks = view.rows("peaks", sensors=kind.name, method=AVERAGING, section=name)
         if (wave := view.wave(kind, AVERAGING, name, SLOWEST)) is not None:
@@ -75,9 +66,9 @@ def section(view: OnsetsView, name: str) -> Figure:
         f"The {bins.loc[SLOWEST, 'onsets']} slowest onsets",
         *(f"{_METHODS[each]}, by event rate" for each in view.methods),
     ]
-    _finish(grid, titles)
+    _label_waves(grid, titles)
     left.legend(*grid[0, 1].get_legend_handles_labels(), loc="outside lower center", ncols=6, fontsize=8)
-    _maps(right, view, view.rows("maps", method=AVERAGING, section=name))
+    _draw_maps(right, view, view.rows("maps", method=AVERAGING, section=name))
     return figure
 
 
@@ -92,36 +83,56 @@ def picked(view: OnsetsView, piece: str) -> Figure:
                 if (wave := view.wave(kind, PICKER, piece, feature, name)) is not None:
                     _draw_with_interval(axes, view, kind, wave, SET_COLOURS[name], name)
         row[0].set_ylabel(view.site_label(kind))
-    _finish(grid, [f"Increases of {FEATURE_NAMES[feature]}" for feature in FEATURES])
-    entries = {label: line for axes in grid[0] for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    _label_waves(grid, [f"Increases of {FEATURE_NAMES[feature]}" for feature in FEATURES])
+    entries: dict[str, Artist] = {}  # a set can be missing for one feature
+    for axes in grid[0]:
+        lines, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, lines, strict=True))
     left.legend(entries.values(), entries, loc="outside lower center", ncols=3, fontsize=8)
-    _maps(right, view, view.rows("maps", method=PICKER, section=piece))
+    _draw_maps(right, view, view.rows("maps", method=PICKER, section=piece))
     return figure
 
 
-def _shown(axes: Axes, value: float) -> bool:
-    return bool(axes.get_xlim()[0] <= value <= axes.get_xlim()[1])
+def _draw_rate_lines(axes: Axes, view: OnsetsView, means: pd.DataFrame) -> None:
+    for method, colour in zip(view.methods, CONDITION_COLOURS, strict=False):
+        rows = means[means["method"] == method]
+        points = rows.groupby(["section", "rate"], sort=False)[["median_rate", "mean"]].mean()
+        for name, line in points.sort_values("median_rate").groupby("section"):
+            rates, amplitudes = line.to_numpy().T
+            if name == view.overall:
+                axes.plot(rates, amplitudes, color=colour, marker="o", markersize=4, label=_METHODS[method])
+            else:
+                axes.plot(rates, amplitudes, color=colour, linewidth=0.6, alpha=0.3)
+
+
+def _set_rate_ticks(axes: Axes) -> None:
+    low, high = axes.get_xlim()
+    ticks = [tick for tick in _RATE_TICKS if low <= tick <= high]
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.minorticks_off()
 
 
 def _draw_with_interval(
     axes: Axes, view: OnsetsView, kind: Sensors, wave: pd.DataFrame, colour: str, label: str = ""
 ) -> None:
-    critical = stats.t.ppf(0.975, max(1, view.people["sensors"].eq(kind.name).sum() - 1))
+    participants = view.people["sensors"].eq(kind.name).sum()
+    critical = stats.t.ppf(0.975, max(1, participants - 1))
     draw_band(axes, wave["mean"], critical * wave["sem"], colour, label)
 
 
 def _mark_peaks(axes: Axes, wave: pd.DataFrame, peaks: pd.DataFrame, kind: Sensors) -> None:
     axes.margins(y=0.15)
     for peak in peaks.itertuples():
-        point = 1000 * peak.latency, np.interp(1000 * peak.latency, wave.index, wave["mean"])
-        side = 1 if kind.name == "grad" else POLARITIES[peak.component]
+        latency_ms = 1000 * peak.latency
+        point = latency_ms, np.interp(latency_ms, wave.index, wave["mean"])
+        side = polarity(peak.component, kind.name)
         axes.plot(*point, "o", color=CONDITION_COLOURS[1], markersize=3.5, fillstyle="full" if peak.is_peak else "none")
         axes.annotate(
             peak.component, point, (0, 9 * side), textcoords="offset points", ha="center", va="center", size=8
         )
 
 
-def _finish(grid: np.ndarray, titles: list[str]) -> None:
+def _label_waves(grid: np.ndarray, titles: list[str]) -> None:
     for axes in grid.flat:
         mark_zero(axes)
     for top, bottom, title in zip(grid[0], grid[-1], titles, strict=True):
@@ -129,7 +140,7 @@ def _finish(grid: np.ndarray, titles: list[str]) -> None:
         bottom.set_xlabel(_TIME)
 
 
-def _maps(figure: SubFigure, view: OnsetsView, rows: pd.DataFrame) -> None:
+def _draw_maps(figure: SubFigure, view: OnsetsView, rows: pd.DataFrame) -> None:
     """Stack small maps beside each row of waves."""
     axes = figure.add_axes((0, 0.16 / len(view.kinds), 1, 1 - 0.2 / len(view.kinds)), aspect="equal", anchor="N")
     axes.set_axis_off()

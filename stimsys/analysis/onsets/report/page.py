@@ -4,8 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from stimsys.analysis.onsets.recipe import OnsetsRecipe
-from stimsys.analysis.onsets.report import figures, music_figures
-from stimsys.analysis.onsets.report import text as words
+from stimsys.analysis.onsets.report import figures, music_figures, text
 from stimsys.analysis.onsets.report.view import OnsetsView
 from stimsys.pipeline.results import Results
 from stimsys.preprocessing.sensors import SENSORS
@@ -18,7 +17,9 @@ from stimsys.report.topomap import Scalp
 
 def onsets_report(results: Results, recipe: OnsetsRecipe) -> Report:
     """Draw and write the whole report."""
-    view, gallery, tables = OnsetsView(results, recipe), Gallery(), results.tables
+    view = OnsetsView(results, recipe)
+    gallery = Gallery()
+    tables = results.tables
     with house_style():
         gallery.keep("event-rate", figures.against_rate(view))
         for number, name in enumerate(tables["pieces"]["piece"], start=1):
@@ -29,7 +30,8 @@ def onsets_report(results: Results, recipe: OnsetsRecipe) -> Report:
             gallery.keep(f"section-{number}-sound", music_figures.around_onsets(courses, recipe.onsets.bins))
         for number, name in enumerate(view.picked, start=1):
             gallery.keep(f"triggers-{number}", figures.picked(view, name))
-        gallery.keep("sources", sources_on_the_brain(tables["sources"]) if len(tables["sources"]) else None)
+        if len(tables["sources"]):
+            gallery.keep("sources", sources_on_the_brain(tables["sources"]))
         ica = _removed_components(results, view, gallery)
     return analysis_report(
         Path(__file__).with_name("template.html"),
@@ -38,21 +40,20 @@ def onsets_report(results: Results, recipe: OnsetsRecipe) -> Report:
         gallery,
         view=view,
         sensors=SENSORS,
-        headline=words.headline(view),
-        findings=words.findings(view),
+        headline=text.headline(view),
+        findings=text.findings(view),
         ica=ica,
-        methods=words.methods(view),
+        methods=text.methods(view),
     )
 
 
 def _removed_components(results: Results, view: OnsetsView, gallery: Gallery) -> list[dict[str, Any]]:
     shown = []
     for kind in view.kinds:
-        # Components are those of single gradiometers, which have no maps.
-        scalp = (
-            Scalp(results.tables["channels"][["channel", "x", "y"]][:0]) if kind.name == "grad" else view.scalps[kind]
-        )
-        shown += removed_components(
-            results, scalp, gallery, set(view.rows("participants", sensors=kind.name)["name"]), kind
-        )
+        scalp = view.scalps[kind]
+        if kind.name == "grad":  # components are those of single gradiometers, which have no maps
+            no_channels = results.tables["channels"][["channel", "x", "y"]][:0]
+            scalp = Scalp(no_channels)
+        names = set(view.rows("participants", sensors=kind.name)["name"])
+        shown += removed_components(results, scalp, gallery, names, kind)
     return shown

@@ -4,18 +4,20 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from stimsys.analysis.onsets.components import POLARITIES
+from stimsys.analysis.onsets.components import POLARITIES, polarity
 from stimsys.analysis.onsets.moments import AVERAGING, DECONVOLUTION, SLOWEST
 from stimsys.analysis.onsets.report.view import OnsetsView
 from stimsys.analysis.onsets.statistics import MEASURE
-from stimsys.preprocessing.sensors import SENSORS
-from stimsys.report import text as prose
+from stimsys.base.wording import counted
+from stimsys.preprocessing.sensors import SENSORS, Sensors
+from stimsys.report import text
 from stimsys.report.style import milliseconds, p_value, signed
 
 
 def headline(view: OnsetsView) -> str:
     """Say whether the responses depend on event rate."""
-    if (tests := rate_effects(view, AVERAGING)).empty:
+    tests = rate_effects(view, AVERAGING)
+    if tests.empty:
         why = "Comparing rates needs two or more participants, and a section with onsets in each of two or more bins"
         return f"The responses to the onsets were averaged. {why}."
     return _verdict(view, tests)
@@ -23,34 +25,14 @@ def headline(view: OnsetsView) -> str:
 
 def findings(view: OnsetsView) -> Iterator[str]:
     """Give the other main results."""
-    bins, alpha = view.recipe.onsets.bins, view.recipe.statistics.alpha
     for kind in view.kinds:
-        rows = view.rows("t_tests", sensors=kind.name, method=AVERAGING, section=view.overall)
-        means, count = rows.groupby(["component", "rate"])["mean"].mean(), rows["participants"].max()
-        latencies = view.rows("peaks", sensors=kind.name, method=AVERAGING).groupby("component")["latency"].median()
-        sizes = [
-            f"{name} ({milliseconds(latencies[name])} ms) went from {signed(means[name, bins[0]])} to "
-            f"{signed(means[name, bins[-1]])} {kind.symbol}"
-            for name in POLARITIES
-            if {(name, bins[0]), (name, bins[-1])} <= set(means.index)
-        ]
-        if sizes and len(bins) > 1:
-            whose = f" ({count} of the {view.count} participants{', so untested' * int(count < 2)})" * int(
-                count < view.count
-            )
-            yield f"At the {kind.noun}{whose}, from the slowest bin to the fastest, {prose.listed(sizes)}."
-    if len(slowest := view.rows("t_tests", rate=SLOWEST).dropna(subset="p")):
-        counts = (slowest["p_corrected"] < alpha).groupby(slowest["component"], sort=False)
-        each = prose.listed(f"{name} in {found.sum()} of {len(found)}" for name, found in counts)
-        yield f"After the slowest onsets, the amplitude differed from the baseline for {each} tests (Bonferroni)."
-    if len(deconvolved := rate_effects(view, DECONVOLUTION)):
-        yield f"With overlapping responses separated, {_verdict(view, deconvolved).replace('No comp', 'no comp')}"
-    if len(sources := view.tables["sources"]):
-        places = (
-            f"{row.x_mm:z.0f}, {row.y_mm:z.0f}, {row.z_mm:z.0f} on the {row.hemisphere}".replace("-", "−")
-            for row in sources.drop_duplicates("hemisphere").itertuples()
-        )
-        yield f"The strongest sources of {sources['component'].iloc[0]} lie at MNI {prose.listed(places)}."
+        yield from _change_with_rate(view, kind)
+    yield from _slowest_against_baseline(view)
+    deconvolved = rate_effects(view, DECONVOLUTION)
+    if len(deconvolved):
+        verdict = _verdict(view, deconvolved).replace("No component", "no component")
+        yield f"With overlapping responses separated, {verdict}"
+    yield from _strongest_sources(view)
 
 
 def rate_effects(view: OnsetsView, method: str) -> pd.DataFrame:
@@ -60,15 +42,14 @@ def rate_effects(view: OnsetsView, method: str) -> pd.DataFrame:
         return tests
     # Of the pairs that begin with the slowest bin, the last is the one with the fastest.
     pairs = view.rows("post_hoc", method=method)
-    ends = pairs[pairs["first"] == pairs.groupby(MEASURE)["first"].transform("first")].drop_duplicates(
-        MEASURE, keep="last"
-    )
-    tests = tests.merge(ends[[*MEASURE, "difference"]], on=MEASURE)
-    polarity = tests["component"].map(POLARITIES).mask(tests["sensors"] == "grad", 1)
-    p = tests["p_reported"] * len(tests)
-    return tests.assign(
-        p_corrected=p, significant=p < view.recipe.statistics.alpha, shrinks=polarity * tests["difference"] < 0
-    )
+    slowest_bin = pairs.groupby(MEASURE)["first"].transform("first")
+    slowest_to_fastest = pairs[pairs["first"] == slowest_bin].drop_duplicates(MEASURE, keep="last")
+    tests = tests.merge(slowest_to_fastest[[*MEASURE, "difference"]], on=MEASURE)
+    signs = [polarity(test.component, test.sensors) for test in tests.itertuples()]
+    tests["p_corrected"] = tests["p_reported"] * len(tests)
+    tests["significant"] = tests["p_corrected"] < view.recipe.statistics.alpha
+    tests["shrinks"] = tests["difference"] * signs < 0
+    return tests
 
 
 def methods(view: OnsetsView) -> list[str]:
@@ -77,30 +58,86 @@ def methods(view: OnsetsView) -> list[str]:
 
 
 def _verdict(view: OnsetsView, tests: pd.DataFrame) -> str:
-    if (found := tests[tests["significant"]]).empty:
+    found = tests[tests["significant"]]
+    if found.empty:
         return f"No component differed significantly with the event rate, corrected for {len(tests)} tests."
     clauses = []
-    for shrinks, rows in found.sort_values("shrinks", ascending=False, kind="stable").groupby("shrinks", sort=False):
-        at = rows.groupby("sensors", sort=False)["component"].agg(prose.listed)
-        names = [f"{names}{f' at the {SENSORS[kind].noun}' * (len(view.kinds) > 1)}" for kind, names in at.items()]
-        clauses.append(f"{', '.join(names)} {'shrank' if shrinks else 'grew'} as the event rate rose")
+    for verb, rows in (("shrank", found[found["shrinks"]]), ("grew", found[~found["shrinks"]])):
+        if len(rows):
+            clauses.append(f"{_components_by_sensors(view, rows)} {verb} as the event rate rose")
     return f"{'; '.join(clauses)} (p ≤ {p_value(found['p_corrected'].max())}, corrected for {len(tests)} tests)."
 
 
+def _components_by_sensors(view: OnsetsView, tests: pd.DataFrame) -> str:
+    parts = []
+    for kind, components in tests.groupby("sensors", sort=False)["component"]:
+        where = f" at the {SENSORS[kind].noun}" if len(view.kinds) > 1 else ""
+        parts.append(text.listed(components) + where)
+    return ", ".join(parts)
+
+
+def _change_with_rate(view: OnsetsView, kind: Sensors) -> Iterator[str]:
+    bins = view.recipe.onsets.bins
+    if len(bins) < 2:
+        return
+    rows = view.rows("t_tests", sensors=kind.name, method=AVERAGING, section=view.overall)
+    means = rows.groupby(["component", "rate"])["mean"].mean().to_dict()
+    latencies = view.rows("peaks", sensors=kind.name, method=AVERAGING).groupby("component")["latency"].median()
+    changes = []
+    for name in POLARITIES:
+        slow = means.get((name, bins[0]))
+        fast = means.get((name, bins[-1]))
+        if slow is not None and fast is not None:
+            latency = milliseconds(latencies[name])
+            changes.append(f"{name} ({latency} ms) went from {signed(slow)} to {signed(fast)} {kind.symbol}")
+    if not changes:
+        return
+    where = f"At the {kind.noun}"
+    count = rows["participants"].max()
+    if count < view.count:
+        untested = ", so untested" if count < 2 else ""
+        where += f" ({count} of the {view.count} participants{untested})"
+    yield f"{where}, from the slowest bin to the fastest, {text.listed(changes)}."
+
+
+def _slowest_against_baseline(view: OnsetsView) -> Iterator[str]:
+    tests = view.rows("t_tests", rate=SLOWEST).dropna(subset="p")
+    if tests.empty:
+        return
+    is_significant = tests["p_corrected"] < view.recipe.statistics.alpha
+    by_component = is_significant.groupby(tests["component"], sort=False)
+    counts = text.listed(f"{name} in {found.sum()} of {len(found)}" for name, found in by_component)
+    yield f"After the slowest onsets, the amplitude differed from the baseline for {counts} tests (Bonferroni)."
+
+
+def _strongest_sources(view: OnsetsView) -> Iterator[str]:
+    sources = view.tables["sources"]
+    if sources.empty:
+        return
+    places = (
+        f"{row.x_mm:z.0f}, {row.y_mm:z.0f}, {row.z_mm:z.0f} on the {row.hemisphere}".replace("-", "−")
+        for row in sources.drop_duplicates("hemisphere").itertuples()
+    )
+    yield f"The strongest sources of {sources['component'].iloc[0]} lie at MNI {text.listed(places)}."
+
+
 def _music(view: OnsetsView) -> Iterator[str]:
-    pieces, onsets, triggers = view.tables["pieces"], view.recipe.onsets, view.recipe.triggers
-    if len(detected := pieces[~pieces["given"]]):
-        yield (
-            f"{detected['onsets'].sum():,} onsets were detected from the spectral flux of the sound"
-            f"{f', at a threshold of {onsets.threshold:g}' * (onsets.threshold != 1)}."
-        )
-    if len(given := pieces[pieces["given"]]):
-        yield f"For {prose.listed(given['piece'])}, {given['onsets'].sum():,} onsets were read from a file."
-    has_fewer = bool(view.rows("bins", bin=SLOWEST)["onsets"].lt(onsets.slowest).any())
-    edges = prose.listed(f"{edge:g}" for edge in onsets.percentiles)
+    pieces = view.tables["pieces"]
+    onsets = view.recipe.onsets
+    triggers = view.recipe.triggers
+    detected = pieces[~pieces["given"]]
+    if len(detected):
+        threshold = "" if onsets.threshold == 1 else f", at a threshold of {onsets.threshold:g}"
+        yield f"{detected['onsets'].sum():,} onsets were detected from the spectral flux of the sound{threshold}."
+    given = pieces[pieces["given"]]
+    if len(given):
+        yield f"For {text.listed(given['piece'])}, {given['onsets'].sum():,} onsets were read from a file."
+    has_fewer = view.rows("bins", bin=SLOWEST)["onsets"].lt(onsets.slowest).any()
+    or_all = " (or all, if it had fewer)" if has_fewer else ""
+    edges = text.listed(f"{edge:g}" for edge in onsets.percentiles)
     yield (
         "An onset's event rate was the inverse of the time since the one before. Within each section, the "
-        f"{onsets.slowest} slowest were averaged{' (or all, if it had fewer)' * has_fewer}, and onsets were binned "
+        f"{onsets.slowest} slowest were averaged{or_all}, and onsets were binned "
         f"between the percentiles {edges} of event rate."
     )
     if view.picked:
@@ -112,23 +149,24 @@ def _music(view: OnsetsView) -> Iterator[str]:
 
 
 def _cleaning(view: OnsetsView) -> Iterator[str]:
-    recipe, tables, everybody = view.recipe, view.tables, view.tables["participants"]
+    recipe = view.recipe
+    everybody = view.tables["participants"]
     if tsss := everybody["subject"][everybody["tsss"]].nunique():
         maxwell = recipe.maxwell
         yield (
-            f"The MEG of {tsss} participant{'s' * (tsss > 1)} was cleaned by temporal signal space separation (orders "
+            f"The MEG of {counted(tsss, 'participant')} was cleaned by temporal signal space separation (orders "
             f"{maxwell.inside} and {maxwell.outside}, buffers of {maxwell.buffer:g} s, "
             f"correlation limit {maxwell.correlation:g})."
         )
     for kind in view.kinds:
         people = view.rows("participants", sensors=kind.name)
-        own = {
-            name: tables[name][tables[name]["subject"].isin(people["name"])]
-            for name in ("bad_channels", "ica_components")
-        }
-        yield from prose.recording(people, own, recipe, kind, channels=str(people["channels"].min()))
-        yield from prose.decomposition(own["ica_components"], len(people), recipe, kind)
-        yield from prose.reference(recipe, view.origins, kind)
+        own = {}
+        for name in ("bad_channels", "ica_components"):
+            table = view.tables[name]
+            own[name] = table[table["subject"].isin(people["name"])]
+        yield from text.recording(people, own, recipe, kind, channels=str(people["channels"].min()))
+        yield from text.decomposition(own["ica_components"], len(people), recipe, kind)
+        yield from text.reference(recipe, view.origins, kind)
         if limit := recipe.rejection.limit(kind):
             yield (
                 f"Trials that went beyond ±{limit:g} {kind.symbol} were rejected "
@@ -141,30 +179,37 @@ def _cleaning(view: OnsetsView) -> Iterator[str]:
 
 
 def _measuring(view: OnsetsView) -> Iterator[str]:
-    recipe, tables = view.recipe, view.tables
+    recipe = view.recipe
+    tables = view.tables
     if SENSORS["grad"] in view.kinds:
         yield "The averages of each pair of gradiometers were combined as the length of their vector."
     yield (
         f"P1, N1 and P2 were the means over {1000 * recipe.components.window:g} ms around the peaks of each section's "
-        f"grand average of the slowest onsets, at {prose.listed(tables['sites']['channel'])}."
+        f"grand average of the slowest onsets, at {text.listed(tables['sites']['channel'])}."
     )
-    if (flipped := view.rows("sites", sign=-1)["channel"]).size:
-        yield f"The sign of {prose.listed(flipped)} was reversed, so that P2 is positive."
+    flipped = view.rows("sites", sign=-1)["channel"]
+    if len(flipped):
+        yield f"The sign of {text.listed(flipped)} was reversed, so that P2 is positive."
     if DECONVOLUTION in view.methods:
         yield "Overlapping responses were also separated by linear regression, with one response for each bin."
     if len(tables["anova"]):
-        factors = "event rate" + " and hemisphere" * any(kind.signal == "MEG" for kind in view.kinds)
+        factors = "event rate"
+        if any(kind.signal == "MEG" for kind in view.kinds):
+            factors += " and hemisphere"
+        if view.picked:
+            factors += " (and feature, for the picked triggers)"
         yield (
             "Amplitudes were compared with 0 by one-sample t-tests with Bonferroni's correction, and across "
-            f"{factors}{' (and feature, for the picked triggers)' * bool(view.picked)} by "
-            "repeated-measures ANOVA, with Greenhouse and Geisser's correction unless Mauchly's test upheld sphericity."
+            f"{factors} by repeated-measures ANOVA, with Greenhouse and Geisser's correction unless Mauchly's test "
+            "upheld sphericity."
         )
     if len(tables["chance"]):
         yield f"The chance level came from {recipe.statistics.random_triggers:,} random moments of the music."
-    if len(sources := tables["sources"]):
+    sources = tables["sources"]
+    if len(sources):
         yield (
             f"The sources of {sources['component'].iloc[0]} were estimated from the grand average at the "
             f"{SENSORS[sources['sensors'].iloc[0]].noun}, as a few dipoles on the cortex of "
             "the fsaverage template."
         )
-    yield prose.software()
+    yield text.software()

@@ -11,11 +11,15 @@ from stimsys.report.topomap import Scalp
 
 
 class OnsetsView:
-    """Any part may be missing: the tests of one person, a bin with no trials, a set that the picker could not fill."""
+    """The results as the report reads them.
+
+    Any part may be missing: the tests of one person, a bin with no trials, a set that the picker could not fill.
+    """
 
     def __init__(self, results: Results, recipe: OnsetsRecipe) -> None:
         self.origins = results.origins
-        self.tables, self.recipe = results.tables, recipe
+        self.tables = results.tables
+        self.recipe = recipe
         self.kinds = [SENSORS[name] for name in results.summary["sensors"]]
         self.people = self.tables["participants"].query("included")
         self.count = self.people["subject"].nunique()
@@ -23,7 +27,7 @@ class OnsetsView:
         self.sections = list(peaks["section"][peaks["method"] == AVERAGING].unique())
         self.overall = self.sections[0] if len(self.sections) == 1 else ALL_SECTIONS
         self.picked = list(peaks["section"][peaks["method"] == PICKER].unique())
-        self.methods = [AVERAGING, *[DECONVOLUTION] * recipe.deconvolution.enabled]
+        self.methods = [AVERAGING, DECONVOLUTION] if recipe.deconvolution.enabled else [AVERAGING]
         self.scalps = {
             kind: Scalp(self.rows("channels", sensors=kind.name).drop(columns="sensors")) for kind in self.kinds
         }
@@ -32,18 +36,20 @@ class OnsetsView:
     def rows(self, name: str, **wanted: object) -> pd.DataFrame:
         """Pick the rows of a table that have the `wanted` values."""
         table = self.tables[name]
-        return table[table[list(wanted)].eq(pd.Series(wanted)).all(axis=1)]
+        matches = table[list(wanted)].eq(pd.Series(wanted))
+        return table[matches.all(axis=1)]
 
     def wave(self, kind: Sensors, *condition: str) -> pd.DataFrame | None:
         """Give a grand average's `mean` over the sites and its `sem`, by milliseconds."""
-        if (rows := self._grand.get((kind.name, "/".join(condition)))) is None:
+        rows = self._grand.get((kind.name, "/".join(condition)))
+        if rows is None:
             return None
         wave = rows.groupby(1000 * rows["time"])[[kind.column("amplitude"), kind.column("sem")]].mean()
         return wave.set_axis(["mean", "sem"], axis=1)
 
     def site_label(self, kind: Sensors) -> str:
         """Label an axis of amplitude."""
-        where = (
-            self.rows("sites", sensors=kind.name)["channel"].iloc[0] if kind.signal == "EEG" else kind.noun.capitalize()
-        )
-        return f"{where} ({kind.symbol})"
+        if kind.signal == "EEG":
+            channel = self.rows("sites", sensors=kind.name)["channel"].iloc[0]
+            return f"{channel} ({kind.symbol})"
+        return f"{kind.noun.capitalize()} ({kind.symbol})"
