@@ -1,5 +1,6 @@
 """One participant's ratings and stimulus-brain coherence."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pandas as pd
 from stimsys.analysis.entrainment.recipe import EntrainmentRecipe
 from stimsys.analysis.entrainment.twins import centred, envelopes_of
 from stimsys.base.errors import InputError
+from stimsys.base.wording import counted
 from stimsys.pipeline.conditions import assign_conditions
 from stimsys.pipeline.group import participant_rng
 from stimsys.pipeline.ratings import rated_trials, read_behaviour
@@ -20,12 +22,14 @@ from stimsys.preprocessing.cleaning import Cleaning, keep_eyes, preprocess
 from stimsys.preprocessing.downsampling import resampled
 from stimsys.preprocessing.epochs import cut_epochs
 from stimsys.preprocessing.flagged import keep_flagged
+from stimsys.preprocessing.ica.decomposition import IcaOutcome
 from stimsys.preprocessing.sensors import signal_names
-from stimsys.stats.wavelets import Spectra
+from stimsys.stats.wavelets import Morlet, Spectra
 from stimsys.storage.channels.electrodes import Position, known_positions
 from stimsys.storage.inputs import ParticipantFiles, session_to_join
 from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import NoEegError, Recording
+from stimsys.storage.study.behaviour import Behaviour
 
 EVERYTHING, HIGH_AROUSAL, LOW_AROUSAL = "all trials", "high arousal", "low arousal"
 
@@ -34,11 +38,11 @@ _MARGIN = 0.05  # for resampling at an epoch's ends
 
 
 class _TooFewPairs(Exception):
-    pass
+    """The recording has too few trials for coherence, so only the ratings count."""
 
 
 @dataclass(frozen=True)
-class Brain:
+class EegMeasures:
     """What the EEG shows. Arrays end in the axes (channels, frequencies)."""
 
     channels: list[str]
@@ -64,63 +68,114 @@ class ParticipantEntrainment:
     stimuli: pd.DataFrame
     """The plan's rows of the two conditions, with each one's `sound`."""
     ratings: pd.DataFrame
-    brain: Brain | None
+    eeg: EegMeasures | None
     """None for a behavioural session."""
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Segments:
+    """The EEG and the sound's envelope of each kept trial, at the wavelets' rate."""
+
+    trials: pd.DataFrame
+    eeg: np.ndarray
+    """Of shape (trials, channels, samples), beginning with the baseline."""
+    envelopes: np.ndarray
+    """Of shape (trials, samples), with no baseline."""
+    lengths: np.ndarray
+    """The samples of each trial's sound."""
+    baseline: int
+    """The samples before the sound."""
+
+
 def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe, cache: Cache) -> ParticipantEntrainment:
     """Read one participant's sessions, and analyse their EEG if they have any."""
-    folders = [session.folder] if (session := session_to_join(files.paths)) else files.paths
+    folders = _session_folders(files)
     sessions = [read_behaviour(folder, recipe.input.task) for folder in folders]
     stimuli, ratings, notes = rated_trials(sessions, recipe.conditions)
-    used = [*(path for each in sessions for path in each.files), *filter(Path.exists, stimuli["sound"])]
-    try:
-        recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
-    except NoEegError as error:
-        used += [path for folder in folders for path in folder.glob("*.xdf")]
-        origin = Origin.of_behaviour(files.subject, sessions[0], used)
-        return ParticipantEntrainment(origin, stimuli, ratings, None, (*notes, f"{error} Only the ratings count."))
-    origin = Origin.of(files.subject, recording, used)
-    try:
-        brain = _analyse(files.subject, recording, ratings, recipe, cache)
-    except _TooFewPairs as error:
-        notes = [*notes, *recording.warnings, f"{error} Only the ratings count."]
-        return ParticipantEntrainment(origin, stimuli, ratings, None, tuple(notes))
-    return ParticipantEntrainment(origin, stimuli, ratings, brain, (*notes, *recording.warnings, *brain.cleaning.notes))
+    used = _files_used(sessions, stimuli)
+    recording = _read_eeg(files, recipe, notes)
+    if recording is None:
+        origin = Origin.of_behaviour(files.subject, sessions[0], [*used, *_xdf_files(folders)])
+        eeg = None
+    else:
+        origin = Origin.of(files.subject, recording, used)
+        eeg = _measure_if_possible(files.subject, recording, ratings, recipe, cache, notes)
+    return ParticipantEntrainment(origin, stimuli, ratings, eeg, tuple(notes))
 
 
-def _analyse(
+def _measure_eeg(
     subject: str, recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe, cache: Cache
-) -> Brain:
-    raw, rng, morlet = recording.raw, participant_rng(subject, recipe), recipe.wavelets.morlet()
-    trials = _trials(recording, ratings, recipe)
-    envelopes, lengths = envelopes_of(trials, recipe.wavelets.sfreq)
+) -> EegMeasures:
+    """Clean the EEG, cut it into trials, and measure its coherence with the sounds' envelopes, and its power."""
+    rng = participant_rng(subject, recipe)
+    morlet = recipe.wavelets.morlet()
+    played = _played_trials(recording, ratings, recipe)
+    envelopes, lengths = envelopes_of(played, recipe.wavelets.sfreq)
+    cleaning = preprocess(recording, subject, recipe, cache, without_ica=_blink_removal(recipe))
+    trials, kept = _cut_trials(recording.raw, played, envelopes, lengths, recipe.wavelets.sfreq)
 
-    without_ica = None if recipe.blinks == "ica" else project_out_blinks if recipe.blinks == "projection" else keep_eyes
-    cleaning = preprocess(recording, subject, recipe, cache, without_ica=without_ica)
-    baseline = int(trials["baseline"].min() * recipe.wavelets.sfreq)
-    eeg, trials = _cut(raw, trials, baseline, lengths, recipe.wavelets.sfreq)
-    kept = trials["dropped"].eq("").to_numpy()
-    eeg, envelopes, lengths, used = eeg[kept], envelopes[kept], lengths[kept], trials[kept].reset_index(drop=True)
-
-    spectra = morlet.spectra(centred(eeg[..., baseline:], lengths), centred(envelopes, lengths), lengths)
-    groups = {name: np.flatnonzero(used["condition"] == name) for name in recipe.conditions}
-    power = morlet.log_power_change(centred(eeg, baseline + lengths), baseline, lengths) if baseline else None
-    pooled = groups | {EVERYTHING: np.arange(len(used))}
-    return Brain(
-        channels=signal_names(raw),
-        positions=known_positions(raw.info),
-        coherence={name: spectra.coherence(group) for name, group in (pooled | _median_split(used, rng)).items()},
-        chance={name: _chance(spectra, group, used["pair"], recipe, rng) for name, group in pooled.items()},
-        power={} if power is None else {name: power[group].mean(axis=0) for name, group in groups.items()},
+    spectra = _cross_spectra(kept, morlet)
+    conditions = {name: np.flatnonzero(kept.trials["condition"] == name) for name in recipe.conditions}
+    groups = conditions | {EVERYTHING: np.arange(len(kept.trials))}
+    halves = _median_split(kept.trials, rng)
+    return EegMeasures(
+        channels=signal_names(recording.raw),
+        positions=known_positions(recording.raw.info),
+        coherence={name: spectra.coherence(group) for name, group in (groups | halves).items()},
+        chance={name: _chance(spectra, group, kept.trials["pair"], recipe, rng) for name, group in groups.items()},
+        power=_power_change(kept, conditions, morlet),
         by_trial=spectra.leave_one_out(),
         trials=trials[["trial", "pair", "condition", "stimulus", "arousal", "dropped"]],
         cleaning=cleaning,
     )
 
 
-def _trials(recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe) -> pd.DataFrame:
+def _session_folders(files: ParticipantFiles) -> Sequence[Path]:
+    session = session_to_join(files.paths)
+    return [session.folder] if session else files.paths
+
+
+def _files_used(sessions: Sequence[Behaviour], stimuli: pd.DataFrame) -> list[Path]:
+    tables = [path for session in sessions for path in session.files]
+    sounds = [path for path in stimuli["sound"] if path.exists()]
+    return tables + sounds
+
+
+def _xdf_files(folders: Sequence[Path]) -> list[Path]:
+    return [path for folder in folders for path in folder.glob("*.xdf")]
+
+
+def _read_eeg(files: ParticipantFiles, recipe: EntrainmentRecipe, notes: list[str]) -> Recording | None:
+    try:
+        return keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
+    except NoEegError as error:
+        notes.append(f"{error} Only the ratings count.")
+        return None
+
+
+def _measure_if_possible(
+    subject: str, recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe, cache: Cache, notes: list[str]
+) -> EegMeasures | None:
+    try:
+        eeg = _measure_eeg(subject, recording, ratings, recipe, cache)
+    except _TooFewPairs as error:
+        notes += [*recording.warnings, f"{error} Only the ratings count."]
+        return None
+    notes += [*recording.warnings, *eeg.cleaning.notes]
+    return eeg
+
+
+def _blink_removal(recipe: EntrainmentRecipe) -> Callable[[mne.io.BaseRaw], IcaOutcome] | None:
+    """Give the step that takes the place of ICA, if any does."""
+    if recipe.blinks == "projection":
+        return project_out_blinks
+    if recipe.blinks == "keep":
+        return keep_eyes
+    return None
+
+
+def _played_trials(recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe) -> pd.DataFrame:
     """Join each played trial of the two conditions with its arousal rating."""
     assert recording.trials is not None
     if recording.trials["condition"].nunique() < len(recipe.conditions):
@@ -133,34 +188,59 @@ def _trials(recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentReci
     return trials.astype({"pair": int, "arousal": float})
 
 
-def _cut(
-    raw: mne.io.BaseRaw, trials: pd.DataFrame, baseline: int, lengths: np.ndarray, sfreq: int
-) -> tuple[np.ndarray, pd.DataFrame]:
-    """Cut each trial with its baseline and bring it to `sfreq`. A trial that is dropped takes its twin with it.
+def _cut_trials(
+    raw: mne.io.BaseRaw, trials: pd.DataFrame, envelopes: np.ndarray, lengths: np.ndarray, sfreq: int
+) -> tuple[pd.DataFrame, _Segments]:
+    """Cut each trial with its baseline and resample it. Give all trials, with why any was `dropped`, and those kept.
 
     Resampling after cutting keeps time 0 on the event, which a grid of 128 Hz could miss by 4 ms.
     """
+    baseline = int(trials["baseline"].min() * sfreq)
     eeg = np.zeros((len(trials), len(signal_names(raw)), baseline + lengths.max()))
     dropped = np.full(len(trials), "", object)
     for length in np.unique(lengths):
-        times, alike = np.arange(-baseline, length) / sfreq, lengths == length
+        times = np.arange(-baseline, length) / sfreq
+        alike = lengths == length
         epochs = cut_epochs(raw, trials[alike], times[0] - _MARGIN, times[-1] + _MARGIN)
         eeg[alike, :, : len(times)] = [resampled(each, epochs.times, times) for each in epochs.data]
         dropped[alike] = epochs.events["dropped"]
-    # Coherence is biased upwards by few trials, so the conditions must keep the same number, and the same rhythms.
-    whole = pd.Series(dropped == "").groupby([trials["session"], trials["pair"]]).transform("sum") == 2
-    dropped[(dropped == "") & ~whole] = "its twin is missing"
-    if (pairs := whole.sum() // 2) < _FEWEST_PAIRS:
-        raise _TooFewPairs(f"The EEG holds {pairs} whole pair(s) of trials, and {_FEWEST_PAIRS} are the least.")
-    return eeg, trials.assign(dropped=dropped)
+    trials = _drop_lone_twins(trials.assign(dropped=dropped))
+    kept = trials["dropped"].eq("").to_numpy()
+    return trials, _Segments(trials[kept].reset_index(drop=True), eeg[kept], envelopes[kept], lengths[kept], baseline)
+
+
+def _drop_lone_twins(trials: pd.DataFrame) -> pd.DataFrame:
+    """Keep whole pairs only, since few trials bias coherence upwards and the conditions must have the same rhythms."""
+    is_kept = trials["dropped"].eq("")
+    in_whole_pair = is_kept.groupby([trials["session"], trials["pair"]]).transform("sum") == 2
+    pairs = in_whole_pair.sum() // 2
+    if pairs < _FEWEST_PAIRS:
+        raise _TooFewPairs(f"The EEG holds {counted(pairs, 'whole pair')} of trials, and {_FEWEST_PAIRS} are needed.")
+    return trials.assign(dropped=trials["dropped"].mask(is_kept & ~in_whole_pair, "its twin is missing"))
+
+
+def _cross_spectra(segments: _Segments, morlet: Morlet) -> Spectra:
+    eeg = centred(segments.eeg[..., segments.baseline :], segments.lengths)
+    envelopes = centred(segments.envelopes, segments.lengths)
+    return morlet.spectra(eeg, envelopes, segments.lengths)
+
+
+def _power_change(segments: _Segments, conditions: Mapping[str, np.ndarray], morlet: Morlet) -> dict[str, np.ndarray]:
+    if not segments.baseline:
+        return {}
+    eeg = centred(segments.eeg, segments.baseline + segments.lengths)
+    by_trial = morlet.log_power_change(eeg, segments.baseline, segments.lengths)
+    return {name: by_trial[group].mean(axis=0) for name, group in conditions.items()}
 
 
 def _median_split(trials: pd.DataFrame, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Halve the rated trials by arousal. Ties go either way at random, so that both halves have the same bias."""
-    rated = trials["arousal"].dropna().sample(frac=1, random_state=rng).sort_values(kind="stable")
+    shuffled = trials["arousal"].dropna().sample(frac=1, random_state=rng)
+    rated = shuffled.sort_values(kind="stable")
     if rated.nunique() < 2:
         return {}
-    order, half = rated.index.to_numpy(), len(rated) // 2
+    order = rated.index.to_numpy()
+    half = len(rated) // 2
     return {LOW_AROUSAL: order[:half], HIGH_AROUSAL: order[-half:]}
 
 
@@ -170,7 +250,7 @@ def _chance(
     """Average the coherence of trials with stimuli of the same group that are neither their own nor its twin."""
     pair = pairs.to_numpy()[group]
     others = [group[pair != own] for own in pair]
-    if not all(map(len, others)):
+    if any(len(each) == 0 for each in others):
         raise InputError("All trials have the same stimulus pair, so there is no chance level. Use two or more pairs.")
-    deals = np.array([rng.choice(each, recipe.statistics.mismatches) for each in others]).T
-    return np.mean([spectra.coherence(group, dealt) for dealt in deals], axis=0)
+    assignments = np.array([rng.choice(each, recipe.statistics.mismatches) for each in others]).T
+    return np.mean([spectra.coherence(group, stimuli) for stimuli in assignments], axis=0)

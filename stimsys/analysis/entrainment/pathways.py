@@ -1,11 +1,11 @@
 """How condition, arousal and coherence bear on one another: mixed models and mediation on single trials."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from stimsys.stats.mixed import fit_mixed, likelihood_ratio, mediate
+from stimsys.stats.mixed import Fit, fit_mixed, likelihood_ratio, mediate
 
 _MODELS = {
     "null": (),
@@ -33,11 +33,12 @@ PATHS = (
 _FEWEST_LEVELS = 5  # fewer say too little about a variance
 
 
-def obstacle(trials: pd.DataFrame) -> str | None:
-    """Say why the rated `trials` cannot carry the models, if they cannot."""
+def why_no_models(trials: pd.DataFrame) -> str | None:
+    """Say why the models cannot be fitted to the rated `trials`, if they cannot."""
     if min(trials["subject"].nunique(), trials["pair"].nunique()) < _FEWEST_LEVELS:
         return f"they need rated trials of at least {_FEWEST_LEVELS} participants and {_FEWEST_LEVELS} pairs"
-    if (trials.groupby("condition")["arousal"].nunique() < 2).any() or trials["condition"].nunique() < 2:
+    arousal_levels = trials.groupby("condition")["arousal"].nunique()
+    if len(arousal_levels) < 2 or (arousal_levels < 2).any():
         return "arousal does not vary within each condition"
     return None
 
@@ -56,22 +57,30 @@ def pathway_tables(
         for name, terms in _MODELS.items()
     }
     models = [(name, len(trials), fit.log_likelihood, fit.converged) for name, fit in fits.items()]
-    tests = []
-    for label, smaller, larger in _COMPARISONS:
-        term = _MODELS[larger].index(label.split(",")[0])
-        slope = fits[larger].effects[term], fits[larger].errors[term]
-        tests.append((label, smaller, larger, *slope, *likelihood_ratio(fits[smaller], fits[larger])))
-    effects = []
-    for treatment, mediator, outcome in PATHS:
-        found = mediate(variables[treatment], variables[mediator], variables[outcome], groups, rng, draws=draws)
-        effects += [
-            (treatment, mediator, outcome, name, each.estimate, each.low, each.high, each.p)
-            for name, each in found.items()
-        ]
     return {
         "models": pd.DataFrame(models, columns=["model", "trials", "log_likelihood", "converged"]),
-        "model_tests": pd.DataFrame(tests, columns=["term", "without", "with", "slope", "error", "chi2", "df", "p"]),
-        "mediation": pd.DataFrame(
-            effects, columns=["treatment", "mediator", "outcome", "effect", "estimate", "low", "high", "p"]
-        ),
+        "model_tests": _likelihood_ratio_tests(fits),
+        "mediation": _mediation(variables, groups, rng, draws),
     }
+
+
+def _likelihood_ratio_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    rows = []
+    for label, smaller, larger in _COMPARISONS:
+        (added,) = set(_MODELS[larger]) - set(_MODELS[smaller])
+        term = _MODELS[larger].index(added)
+        fit = fits[larger]
+        chi2, df, p = likelihood_ratio(fits[smaller], fit)
+        rows.append((label, smaller, larger, fit.effects[term], fit.errors[term], chi2, df, p))
+    return pd.DataFrame(rows, columns=["term", "without", "with", "slope", "error", "chi2", "df", "p"])
+
+
+def _mediation(
+    variables: Mapping[str, np.ndarray], groups: Sequence[np.ndarray], rng: np.random.Generator, draws: int
+) -> pd.DataFrame:
+    rows = []
+    for treatment, mediator, outcome in PATHS:
+        effects = mediate(variables[treatment], variables[mediator], variables[outcome], groups, rng, draws=draws)
+        for name, effect in effects.items():
+            rows.append((treatment, mediator, outcome, name, effect.estimate, effect.low, effect.high, effect.p))
+    return pd.DataFrame(rows, columns=["treatment", "mediator", "outcome", "effect", "estimate", "low", "high", "p"])

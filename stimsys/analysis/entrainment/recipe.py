@@ -1,4 +1,4 @@
-"""The settings of an entrainment analysis. Their defaults are those of Wollman et al. (2020)."""
+"""The settings of an entrainment analysis. The defaults are those of Wollman et al. (2020)."""
 
 from typing import Any, ClassVar, Literal, Self
 
@@ -26,13 +26,13 @@ class Wavelets(Settings):
     low: float = Field(1.0, ge=0.1)
     """The lowest frequency."""
     high: float = 10.0
-    """The highest."""
+    """The highest frequency."""
     step: float = Field(0.5, ge=0.05)
-    """From one to the next."""
+    """From one frequency to the next."""
     fwhm: float = Field(3.0, ge=2, le=20)
     """The full width at half maximum of a 1 Hz wavelet. A narrower one would reach down to 0 Hz."""
     sfreq: int = Field(128, ge=16, le=1024)
-    """The rate to which EEG and envelope are brought first."""
+    """The rate to which EEG and envelope are resampled first."""
 
     @model_validator(mode="after")
     def _must_fit(self) -> Self:
@@ -42,7 +42,8 @@ class Wavelets(Settings):
 
     def morlet(self) -> Morlet:
         """Make the wavelets."""
-        return Morlet(np.arange(self.low, self.high + self.step / 1000, self.step).round(6), self.sfreq, self.fwhm)
+        frequencies = np.arange(self.low, self.high + self.step / 1000, self.step).round(6)
+        return Morlet(frequencies, self.sfreq, self.fwhm)
 
 
 class Tests(ClusterStatistics):
@@ -50,9 +51,9 @@ class Tests(ClusterStatistics):
 
     cluster_alpha: float = Field(0.005, gt=0, lt=1)
     mismatches: int = Field(100, ge=1, le=10_000)
-    """How often the stimuli are dealt to the wrong trials, for the chance level."""
+    """How often the stimuli are assigned at random to the wrong trials, for the chance level."""
     draws: int = Field(10_000, ge=100, le=10_000_000)
-    """For the intervals of mediation."""
+    """The quasi-Bayesian draws for the intervals of mediation."""
     arousal: str = "arousal"
     """The question whose answers enter the median split, the models and the mediation."""
 
@@ -61,9 +62,9 @@ class Region(Settings):
     """Channels and frequencies that are chosen before the data are seen."""
 
     channels: Several[str] = ("F3", "Fz", "F4", "FC1", "FCz", "FC2", "Cz")
-    """Those that the cap lacks are passed over."""
+    """Channels that the cap lacks are skipped."""
     frequencies: tuple[float, float] = (5.0, 6.0)
-    """The lowest and the highest."""
+    """The lowest and the highest frequency."""
 
 
 class Maps(Settings):

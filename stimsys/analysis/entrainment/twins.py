@@ -10,6 +10,7 @@ import pandas as pd
 
 from stimsys.acoustics.envelope import cochlear_envelope
 from stimsys.analysis.entrainment.recipe import Wavelets
+from stimsys.base.wording import plural
 from stimsys.music.midi.files import read_midi
 from stimsys.music.score import ACCOMPANIMENT, MELODY
 from stimsys.pipeline.tables import long_table
@@ -25,15 +26,18 @@ def envelopes_of(trials: pd.DataFrame, sfreq: int) -> tuple[np.ndarray, np.ndarr
     lengths = np.rint(trials["duration"].to_numpy() * sfreq).astype(int)
     envelopes = np.zeros((len(trials), lengths.max()))
     for row, path, length in zip(envelopes, trials["sound"], lengths, strict=True):
-        envelope = _envelope(path, path.stat().st_mtime_ns if path.exists() else 0, sfreq)[:length]
+        modified = path.stat().st_mtime_ns if path.exists() else 0
+        envelope = _envelope(path, modified, sfreq)[:length]
         row[: len(envelope)] = envelope
     return envelopes, lengths
 
 
 def centred(signals: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Remove each trial's mean and zero what lies beyond its length, so that the padding adds no step."""
-    within = np.arange(signals.shape[-1]) < lengths.reshape(-1, *[1] * (signals.ndim - 1))
-    return (signals - signals.mean(axis=-1, keepdims=True, where=within)) * within
+    ends = np.expand_dims(lengths, tuple(range(1, signals.ndim)))
+    within = np.arange(signals.shape[-1]) < ends
+    means = signals.mean(axis=-1, keepdims=True, where=within)
+    return np.where(within, signals - means, 0)
 
 
 def compare_twins(stimuli: pd.DataFrame, conditions: Sequence[str], wavelets: Wavelets) -> dict[str, pd.DataFrame]:
@@ -41,44 +45,57 @@ def compare_twins(stimuli: pd.DataFrame, conditions: Sequence[str], wavelets: Wa
 
     `stimuli` has the columns `pair`, `condition`, `stimulus`, `duration` and `sound`, and both twins of every pair.
     """
-    morlet, by_pair = wavelets.morlet(), stimuli.drop_duplicates(["pair", "condition"]).sort_values("pair")
-    sides = [by_pair[by_pair["condition"] == condition] for condition in conditions]
-    (first, lengths), (second, _) = (envelopes_of(side, wavelets.sfreq) for side in sides)
-    waves = [centred(each, lengths) for each in (first, second)]
-    spectra = [morlet.amplitude(each, lengths) for each in waves]
+    morlet = wavelets.morlet()
+    by_pair = stimuli.drop_duplicates(["pair", "condition"]).sort_values("pair")
+    first, second = (by_pair[by_pair["condition"] == condition] for condition in conditions)
+    first_envelopes, lengths = envelopes_of(first, wavelets.sfreq)
+    second_envelopes, _ = envelopes_of(second, wavelets.sfreq)
+    envelopes = np.array([first_envelopes, second_envelopes])
+    waves = [centred(each, lengths) for each in envelopes]
+    spectra = np.array([morlet.amplitude(each, lengths) for each in waves])
     crossed = morlet.spectra(waves[0][:, None], waves[1], lengths)
     coherence = np.concatenate([crossed.coherence(np.array([pair])) for pair in range(len(lengths))])
-
     notes = pd.concat([_notes(row.pair, row.condition, row.sound) for row in by_pair.itertuples()], ignore_index=True)
-    counts = notes[notes["condition"] == conditions[1]].groupby(["pair", "line"]).size().unstack(fill_value=0)
-    described = [column for column in ("pair", "key", "mode", "mixture", "file") if column in by_pair]
-    twins = sides[1][described].reset_index(drop=True)
-    twins["envelope_r2"] = [_r2(a[:length], b[:length]) for a, b, length in zip(first, second, lengths, strict=True)]
-    twins["spectrum_r2"] = [_r2(*pair) for pair in zip(*spectra, strict=True)]
-    twins["coherence"] = coherence.mean(axis=1)
-    for line in (MELODY, ACCOMPANIMENT):
-        twins[f"{line}_rate"] = np.asarray(counts.get(line, 0)) / sides[1]["duration"].to_numpy()
 
-    if len(poor := twins["pair"][twins["envelope_r2"] < _POOR_MATCH]):
-        log.warning(
-            "The envelopes of twins match poorly (r² below %g) in the pair(s) %s.",
-            _POOR_MATCH,
-            ", ".join(map(str, poor)),
-        )
-    pairs, frequencies = twins["pair"], morlet.frequencies
-    times = (np.arange(lengths.max()) / wavelets.sfreq).round(6)
-    envelopes = long_table(
-        {"condition": conditions, "pair": pairs, "time": times}, envelope=np.array([first, second]).round(6)
-    )
+    described = [column for column in ("pair", "key", "mode", "mixture", "file") if column in by_pair]
+    twins = second[described].reset_index(drop=True)
+    twins["envelope_r2"] = [_r2(*envelopes[:, pair, :length]) for pair, length in enumerate(lengths)]
+    twins["spectrum_r2"] = [_r2(*spectra[:, pair]) for pair in range(len(lengths))]
+    twins["coherence"] = coherence.mean(axis=1)
+    twins = twins.assign(**_note_rates(notes[notes["condition"] == conditions[1]], second["duration"].to_numpy()))
+    _warn_of_poor_matches(twins)
+
+    axes = {"pair": twins["pair"], "frequency": morlet.frequencies}
     return {
         "twins": twins.round(4),
-        "twin_coherence": long_table({"pair": pairs, "frequency": frequencies}, coherence=coherence.round(6)),
-        "modulation": long_table(
-            {"condition": conditions, "pair": pairs, "frequency": frequencies}, amplitude=np.array(spectra)
-        ),
-        "envelopes": envelopes[np.tile((np.arange(len(times)) < lengths[:, None]).ravel(), 2)],
+        "twin_coherence": long_table(axes, coherence=coherence.round(6)),
+        "modulation": long_table({"condition": conditions, **axes}, amplitude=spectra),
+        "envelopes": _envelope_table(envelopes, lengths, conditions, twins["pair"], wavelets.sfreq),
         "notes": notes,
     }
+
+
+def _note_rates(notes: pd.DataFrame, durations: np.ndarray) -> dict[str, np.ndarray]:
+    counts = notes.groupby(["pair", "line"]).size().unstack(fill_value=0)
+    return {f"{line}_rate": np.asarray(counts.get(line, 0)) / durations for line in (MELODY, ACCOMPANIMENT)}
+
+
+def _warn_of_poor_matches(twins: pd.DataFrame) -> None:
+    poor = [str(pair) for pair in twins["pair"][twins["envelope_r2"] < _POOR_MATCH]]
+    if poor:
+        named = f"{plural(len(poor), 'pair')} {', '.join(poor)}"
+        log.warning("The envelopes of twins match poorly (r² below %g) in the %s.", _POOR_MATCH, named)
+
+
+def _envelope_table(
+    envelopes: np.ndarray, lengths: np.ndarray, conditions: Sequence[str], pairs: pd.Series, sfreq: int
+) -> pd.DataFrame:
+    """Tabulate (conditions, pairs, samples) without the padding beyond each pair's length."""
+    samples = np.arange(lengths.max())
+    axes = {"condition": conditions, "pair": pairs, "time": (samples / sfreq).round(6)}
+    table = long_table(axes, envelope=envelopes.round(6))
+    within = np.broadcast_to(samples < lengths[:, None], envelopes.shape)
+    return table[within.ravel()]
 
 
 @lru_cache(maxsize=512)

@@ -155,11 +155,9 @@ def test_a_question_about_a_block_is_not_pinned_on_its_last_trial(tmp_path):
 
 def test_one_participant_is_described_without_tests(small_melodies, tmp_path):
     tables = stimsys.analyze(small_melodies / "sub-01", tmp_path, recipe="entrainment")
-    assert (tables["tests"].empty, tables["clusters"].empty, tables["coherence"]["coherence"].between(0, 1).all()) == (
-        1,
-        1,
-        1,
-    )
+    assert tables["tests"].empty
+    assert tables["clusters"].empty
+    assert tables["coherence"]["coherence"].between(0, 1).all()
 
 
 def test_a_behavioural_study_gets_a_report_of_its_ratings(tmp_path):

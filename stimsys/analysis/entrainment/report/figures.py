@@ -1,9 +1,12 @@
 """The figures of an entrainment report."""
 
-import numpy as np
+from collections.abc import Sequence
+from itertools import pairwise
+
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.text import Text
 
 from stimsys.analysis.entrainment.participant import HIGH_AROUSAL, LOW_AROUSAL
 from stimsys.analysis.entrainment.pathways import PATHS
@@ -21,8 +24,10 @@ from stimsys.report.style import (
     new_figure,
     p_value,
 )
+from stimsys.report.text import span
 
 _QUESTIONS_DRAWN = 6
+_CORNERS = ((0.12, 0.24), (0.5, 0.86), (0.88, 0.24))
 
 
 def ratings(view: EntrainmentView) -> Figure:
@@ -30,11 +35,12 @@ def ratings(view: EntrainmentView) -> Figure:
     by_question = list(view.tables["ratings"].groupby("question", sort=False))[:_QUESTIONS_DRAWN]
     mixtures = "mixture" in view.tables["ratings"]
     figure = new_figure(2.2 * len(by_question) + 0.3)
-    if not mixtures:
+    if mixtures:
+        widths = [1, 3]
+    else:
+        widths = [1]
         figure.set_figwidth(4)
-    grid = figure.subplots(
-        len(by_question), 1 + mixtures, sharey="row", squeeze=False, width_ratios=(1, 3)[: 1 + mixtures]
-    )
+    grid = figure.subplots(len(by_question), len(widths), sharey="row", squeeze=False, width_ratios=widths)
     for row, (question, answers) in zip(grid, by_question, strict=True):
         draw_pairs(row[0], answers.pivot_table("response", "subject", "condition").reindex(columns=view.conditions))
         row[0].set_ylabel(question, fontsize=10)
@@ -46,11 +52,10 @@ def ratings(view: EntrainmentView) -> Figure:
 def overall(view: EntrainmentView) -> Figure:
     """Show coherence over all trials against chance, the stimuli's modulation spectrum, and maps."""
     frequencies = view.map_frequencies() if view.scalp.can_draw else []
-    figure = new_figure(2.5 + 1.9 * bool(frequencies))
-    top, *bottom = figure.subfigures(
-        1 + bool(frequencies), height_ratios=(2.5, 1.9)[: 1 + bool(frequencies)], squeeze=False
-    )[:, 0]
-    coherence, modulation = top.subplots(1, 2)
+    heights = [2.5, 1.9] if frequencies else [2.5]
+    figure = new_figure(sum(heights))
+    rows = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    coherence, modulation = rows[0].subplots(1, 2)
     draw_mean(coherence, view.spectra("overall", "coherence"), INK, "with the sound that was heard")
     draw_mean(coherence, view.spectra("overall", "chance"), FAINT, "chance: with other sounds")
     coherence.set(title="Stimulus-brain coherence, all channels", xlabel=FREQUENCY, ylabel="Coherence", ylim=(0, None))
@@ -58,40 +63,17 @@ def overall(view: EntrainmentView) -> Figure:
     draw_modulation(modulation, view.tables["modulation"], INK)
     modulation.set(title="Modulation spectrum of the stimuli", xlabel=FREQUENCY, ylabel="Amplitude (a.u.)")
     if frequencies:
-        means = view.tables["overall"].pivot_table("coherence", "channel", "frequency")[frequencies]
-        heads = bottom[0].subplots(1, len(frequencies), squeeze=False)[0]
-        for axes, frequency in zip(heads, frequencies, strict=True):
-            image = view.scalp.draw(axes, means[frequency], means.max().max(), signed=False)
-            axes.set_title(f"{frequency:g} Hz")
-        bottom[0].colorbar(image, ax=heads, shrink=0.75, aspect=12, label="Coherence")
+        _draw_coherence_maps(rows[1], view, frequencies)
     return figure
 
 
 def contrast(view: EntrainmentView, region: str) -> Figure:
     """Show the conditions' coherence in a region: spectra, the map of their difference, and single participants."""
-    figure, points = new_figure(2.7), view.points(region)
+    figure = new_figure(2.7)
     spectra, head, people = figure.subplots(1, 3, width_ratios=(1.6, 1, 0.8))
-    for colour, condition in zip(CONDITION_COLOURS, view.conditions, strict=True):
-        draw_mean(
-            spectra,
-            view.spectra("coherence", "coherence", condition=condition, channels=points["channel"]),
-            colour,
-            condition,
-        )
-    chance = view.spectra("coherence", "chance", channels=points["channel"]).mean(axis=1)
-    spectra.plot(chance, color=FAINT, linestyle="--", label=" chance")
-    margin, band = view.recipe.wavelets.step / 2, points["frequency"].agg(["min", "max"])
-    spectra.axvspan(band["min"] - margin, band["max"] + margin, color=SHADE, alpha=0.6, linewidth=0, zorder=-1)
-    spectra.set(title="At the region's channels", xlabel=FREQUENCY, ylabel="Coherence", ylim=(0, None))
-    spectra.legend(fontsize=8, handlelength=1.4, ncols=3, loc="lower center", columnspacing=1)
-
+    _draw_region_spectra(spectra, view, view.points(region))
     if view.scalp.can_draw:
-        rows = view.tables["coherence"][view.tables["coherence"]["frequency"].isin(points["frequency"])]
-        means = rows.pivot_table("coherence", "channel", "condition")
-        difference = means[view.conditions[1]] - means[view.conditions[0]]
-        image = view.scalp.draw(head, difference, difference.abs().max(), marked=pd.Index(points["channel"]))
-        figure.colorbar(image, ax=head, shrink=0.7)
-        head.set_title(f"Difference, {' to '.join(f'{edge:g}' for edge in band.unique())} Hz")
+        _draw_difference_map(figure, head, view, view.points(region))
     else:
         head.set_axis_off()
     draw_pairs(people, _region_means(view, region, view.conditions))
@@ -101,17 +83,13 @@ def contrast(view: EntrainmentView, region: str) -> Figure:
 
 def t_values(view: EntrainmentView) -> Figure:
     """Show the tests of coherence and of power at every channel and frequency."""
-    tested = {
-        title: prefix
-        for title, prefix in (("Coherence", ""), ("Power", "power_"))
-        if f"{prefix}significance" in view.tables
-    }
+    tested = {"Coherence": view.tables["significance"]}
+    if "power_significance" in view.tables:
+        tested["Power"] = view.tables["power_significance"]
     figure = new_figure(1.2 + max(1.2, 0.135 * len(view.tables["channels"])))
-    for axes, (title, prefix) in zip(figure.subplots(1, len(tested), squeeze=False)[0], tested.items(), strict=True):
-        t, p = (
-            view.tables[f"{prefix}significance"].pivot(index="frequency", columns="channel", values=c)
-            for c in ("t", "p_corrected")
-        )
+    for axes, (title, table) in zip(figure.subplots(1, len(tested), squeeze=False)[0], tested.items(), strict=True):
+        t = table.pivot(index="frequency", columns="channel", values="t")
+        p = table.pivot(index="frequency", columns="channel", values="p_corrected")
         draw_t_values(axes, t, p < view.recipe.statistics.alpha, view.tables["channels"])
         axes.set(title=title, xlabel=FREQUENCY)
     return figure
@@ -148,33 +126,72 @@ def mediation(view: EntrainmentView, region: str) -> Figure:
     figure = new_figure(3.6, managed=False)
     effects = view.of_region("mediation", region).set_index(["treatment", "mediator", "effect"])
     grid = figure.subplots(2, 2, gridspec_kw={"left": 0.01, "right": 0.99, "top": 0.99, "bottom": 0.01, "hspace": 0.08})
-    corners = np.array([(0.12, 0.24), (0.5, 0.86), (0.88, 0.24)])
     for axes, path in zip(grid.ravel(), PATHS, strict=True):
-        axes.set(xlim=(0, 1), ylim=(0, 1))
-        axes.set_axis_off()
-        box = {"boxstyle": "round,pad=0.4", "facecolor": "white", "edgecolor": FAINT}
-        labels = [
-            axes.text(*corner, name, ha="center", va="center", bbox=box)
-            for corner, name in zip(corners, path, strict=True)
-        ]
-        for name, legs, height in (("ACME", ((0, 1), (1, 2)), 0.47), ("ADE", ((0, 2),), 0.1)):
-            effect = effects.loc[(*path[:2], name)]
-            colour, line = (INK, "-") if effect["p"] < view.recipe.statistics.alpha else (FAINT, "--")
-            for start, end in legs:
-                boxes = {"patchA": labels[start].get_bbox_patch(), "patchB": labels[end].get_bbox_patch()}
-                arrow = {"arrowstyle": "-|>", "color": colour, "linestyle": line, **boxes}
-                axes.annotate("", corners[end], corners[start], arrowprops=arrow, zorder=5)
-            text = f"{name} {effect['estimate']:.3g}{chr(10) if name == 'ACME' else ', '}p = {p_value(effect['p'])}"
-            axes.text(0.5, height, text, ha="center", va="center", color=INK if line == "-" else "#6b747d")
+        treatment, mediator, _ = path
+        through = effects.loc[(treatment, mediator, "ACME")]
+        direct = effects.loc[(treatment, mediator, "ADE")]
+        _draw_triangle(axes, path, through, direct, view.recipe.statistics.alpha)
     return figure
 
 
-def _region_means(view: EntrainmentView, region: str, groups: list[str]) -> pd.DataFrame:
-    return (
-        view.of_region("region_coherence", region)
-        .pivot(index="subject", columns="trials", values="coherence")
-        .reindex(columns=groups)
+def _draw_coherence_maps(figure: SubFigure, view: EntrainmentView, frequencies: list[float]) -> None:
+    means = view.tables["overall"].pivot_table("coherence", "channel", "frequency")[frequencies]
+    heads = figure.subplots(1, len(frequencies), squeeze=False)[0]
+    for axes, frequency in zip(heads, frequencies, strict=True):
+        image = view.scalp.draw(axes, means[frequency], means.max().max(), signed=False)
+        axes.set_title(f"{frequency:g} Hz")
+    figure.colorbar(image, ax=heads, shrink=0.75, aspect=12, label="Coherence")
+
+
+def _draw_region_spectra(axes: Axes, view: EntrainmentView, points: pd.DataFrame) -> None:
+    for colour, condition in zip(CONDITION_COLOURS, view.conditions, strict=True):
+        spectra = view.spectra("coherence", "coherence", condition=condition, channels=points["channel"])
+        draw_mean(axes, spectra, colour, condition)
+    chance = view.spectra("coherence", "chance", channels=points["channel"]).mean(axis=1)
+    axes.plot(chance, color=FAINT, linestyle="--", label=" chance")
+    margin = view.recipe.wavelets.step / 2
+    edges = points["frequency"].min() - margin, points["frequency"].max() + margin
+    axes.axvspan(*edges, color=SHADE, alpha=0.6, linewidth=0, zorder=-1)
+    axes.set(title="At the region's channels", xlabel=FREQUENCY, ylabel="Coherence", ylim=(0, None))
+    axes.legend(fontsize=8, handlelength=1.4, ncols=3, loc="lower center", columnspacing=1)
+
+
+def _draw_difference_map(figure: Figure, axes: Axes, view: EntrainmentView, points: pd.DataFrame) -> None:
+    coherence = view.tables["coherence"]
+    rows = coherence[coherence["frequency"].isin(points["frequency"])]
+    means = rows.pivot_table("coherence", "channel", "condition")
+    difference = means[view.conditions[1]] - means[view.conditions[0]]
+    image = view.scalp.draw(axes, difference, difference.abs().max(), marked=pd.Index(points["channel"]))
+    figure.colorbar(image, ax=axes, shrink=0.7)
+    axes.set_title(f"Difference, {span(points['frequency'])} Hz")
+
+
+def _draw_triangle(axes: Axes, path: Sequence[str], through: pd.Series, direct: pd.Series, alpha: float) -> None:
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    axes.set_axis_off()
+    box = {"boxstyle": "round,pad=0.4", "facecolor": "white", "edgecolor": FAINT}
+    treatment, mediator, outcome = (
+        axes.text(*corner, name, ha="center", va="center", bbox=box)
+        for corner, name in zip(_CORNERS, path, strict=True)
     )
+    label = f"ACME {through['estimate']:.3g}\np = {p_value(through['p'])}"
+    _draw_effect(axes, [treatment, mediator, outcome], label, height=0.47, significant=through["p"] < alpha)
+    label = f"ADE {direct['estimate']:.3g}, p = {p_value(direct['p'])}"
+    _draw_effect(axes, [treatment, outcome], label, height=0.1, significant=direct["p"] < alpha)
+
+
+def _draw_effect(axes: Axes, boxes: Sequence[Text], label: str, *, height: float, significant: bool) -> None:
+    """Draw arrows from each of the `boxes` to the next."""
+    style = {"color": INK, "linestyle": "-"} if significant else {"color": FAINT, "linestyle": "--"}
+    for start, end in pairwise(boxes):
+        arrow = {"arrowstyle": "-|>", "patchA": start.get_bbox_patch(), "patchB": end.get_bbox_patch(), **style}
+        axes.annotate("", end.get_position(), start.get_position(), arrowprops=arrow, zorder=5)
+    axes.text(0.5, height, label, ha="center", va="center", color=INK if significant else "#6b747d")
+
+
+def _region_means(view: EntrainmentView, region: str, groups: list[str]) -> pd.DataFrame:
+    rows = view.of_region("region_coherence", region)
+    return rows.pivot(index="subject", columns="trials", values="coherence").reindex(columns=groups)
 
 
 def _draw_mixtures(axes: Axes, answers: pd.DataFrame, conditions: list[str]) -> None:

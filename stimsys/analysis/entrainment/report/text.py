@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from stimsys.acoustics.envelope import BANDS, HIGHEST, LOWEST
 from stimsys.analysis.entrainment.group import CLUSTER
 from stimsys.analysis.entrainment.report.view import EntrainmentView
-from stimsys.report import text as prose
+from stimsys.base.wording import counted
+from stimsys.report import text
 from stimsys.report.style import p_value
 
 
@@ -13,11 +14,12 @@ def headline(view: EntrainmentView) -> str:
     """Say in a sentence whether the conditions differ in coherence."""
     first, second = view.conditions
     if not view.has_eeg:
-        return f"There is no usable EEG. These are the stimuli, and the ratings of {len(view.people)} participant(s)."
+        people = counted(len(view.people), "participant")
+        return f"There is no usable EEG. These are the stimuli, and the ratings of {people}."
     if len(view.recorded) == 1:
         return "With the EEG of one participant, coherence is described and not tested."
     if len(view.found):
-        count = f"{len(view.found)} significant cluster{'s' * (len(view.found) > 1)}"
+        count = counted(len(view.found), "significant cluster")
         return (
             f"Stimulus-brain coherence differs between {second} and {first}: "
             f"{count} across {len(view.recorded)} participants."
@@ -29,13 +31,18 @@ def headline(view: EntrainmentView) -> str:
 
 def cluster_sentences(view: EntrainmentView) -> list[str]:
     """Describe each significant cluster."""
-    return [
-        f"Coherence is {'higher' if cluster.sign > 0 else 'lower'} for {view.conditions[1]} at "
-        f"{prose.span((cluster.fmin, cluster.fmax))} Hz, at "
-        f"{prose.where(cluster.channels, len(view.tables['channels']))} "
-        f"(p = {p_value(cluster.p)})."
-        for cluster in (view.found.itertuples() if view.has_eeg else ())
-    ]
+    if not view.has_eeg:
+        return []
+    sentences = []
+    for cluster in view.found.itertuples():
+        direction = "higher" if cluster.sign > 0 else "lower"
+        frequencies = text.span((cluster.fmin, cluster.fmax))
+        channels = text.where(cluster.channels, len(view.tables["channels"]))
+        sentences.append(
+            f"Coherence is {direction} for {view.conditions[1]} at {frequencies} Hz, at {channels} "
+            f"(p = {p_value(cluster.p)})."
+        )
+    return sentences
 
 
 def other_findings(view: EntrainmentView) -> Iterator[str]:
@@ -51,14 +58,15 @@ def other_findings(view: EntrainmentView) -> Iterator[str]:
         )
     if "power_significance" in view.tables:
         count = len(view.significant("power_clusters"))
-        yield f"EEG power differs in {count} cluster(s)." if count else "EEG power does not differ significantly."
+        if count:
+            yield f"EEG power differs in {counted(count, 'cluster')}."
+        else:
+            yield "EEG power does not differ significantly."
     for region in view.modelled:
         through, direct, _ = view.of_region("mediation", region)["p"].iloc[:3]
         yield (
-            f"In the {region} region, the condition's direct effect on coherence "
-            f"is {'not ' * (direct >= alpha)}significant "
-            f"(p = {p_value(direct)}), and its effect through arousal is "
-            f"{'not ' * (through >= alpha)}significant (p = {p_value(through)})."
+            f"In the {region} region, the condition's direct effect on coherence is {_significance(direct, alpha)}, "
+            f"and its effect through arousal is {_significance(through, alpha)}."
         )
 
 
@@ -66,42 +74,50 @@ def region_text(view: EntrainmentView, region: str) -> str:
     """Say what a region consists of."""
     points = view.points(region)
     origin = "the strongest significant cluster" if region == CLUSTER else "set beforehand in the recipe"
-    return f"{', '.join(points['channel'].unique())} at {prose.span(points['frequency'])} Hz; {origin}"
+    return f"{', '.join(points['channel'].unique())} at {text.span(points['frequency'])} Hz; {origin}"
 
 
 def methods(view: EntrainmentView) -> str:
     """Write the methods of the analysis."""
-    return " ".join([*_acoustics(view), *(_eeg(view) if view.has_eeg else ()), *_statistics(view), prose.software()])
+    sentences = list(_acoustics(view))
+    if view.has_eeg:
+        sentences += _eeg(view)
+    sentences += _statistics(view)
+    sentences.append(text.software())
+    return " ".join(sentences)
+
+
+def _significance(p: float, alpha: float) -> str:
+    verdict = "not significant" if p >= alpha else "significant"
+    return f"{verdict} (p = {p_value(p)})"
 
 
 def _acoustics(view: EntrainmentView) -> Iterator[str]:
     wavelets = view.recipe.wavelets
     yield (
         f"Each sound's envelope was the sum of the Hilbert envelopes of {BANDS} gammatone bands from {LOWEST:g} to "
-        f"{HIGHEST:g} Hz, resampled to {wavelets.sfreq} Hz. Signals were "
-        "decomposed, with their means removed and zeros "
-        f"beyond their ends, by Morlet wavelets from {wavelets.low:g} to {wavelets.high:g} Hz in steps of "
+        f"{HIGHEST:g} Hz, resampled to {wavelets.sfreq} Hz. Signals were decomposed, with their means removed and "
+        f"zeros beyond their ends, by Morlet wavelets from {wavelets.low:g} to {wavelets.high:g} Hz in steps of "
         f"{wavelets.step:g} Hz (full width at half maximum {wavelets.fwhm:g} s at 1 Hz)."
     )
 
 
 def _eeg(view: EntrainmentView) -> Iterator[str]:
-    recipe, components = view.recipe, view.tables["ica_components"]
-    yield from prose.recording(view.recorded, view.tables, recipe)
+    recipe = view.recipe
+    components = view.tables["ica_components"]
+    yield from text.recording(view.recorded, view.tables, recipe)
     if recipe.blinks == "ica":
-        yield from prose.decomposition(components, len(view.recorded), recipe)
+        yield from text.decomposition(components, len(view.recorded), recipe)
     elif len(components):
         whose = "" if len(components) == len(view.recorded) else f" in {len(components)} of the participants"
         yield f"The first principal component of the median blink was projected out{whose}."
-    yield from prose.reference(recipe, view.origins)
+    yield from text.reference(recipe, view.origins)
     yield (
-        f"Each participant contributed {prose.kept_trials(view.tables['trial_counts'])} trials; a trial was dropped "
+        f"Each participant contributed {text.kept_trials(view.tables['trial_counts'])} trials; a trial was dropped "
         f"together with its twin. Coherence with the envelope was computed at {recipe.wavelets.sfreq} Hz over the "
-        "concatenated trials of each condition, as the modulus of the summed "
-        "cross-spectrum over the root of the product "
-        "of the summed powers. Its chance level was the mean over "
-        f"{recipe.statistics.mismatches} random assignments of "
-        "other pairs' sounds to the trials."
+        "concatenated trials of each condition, as the modulus of the summed cross-spectrum over the root of the "
+        f"product of the summed powers. Its chance level was the mean over {recipe.statistics.mismatches} random "
+        "assignments of other pairs' sounds to the trials."
     )
     if "power" in view.tables:
         yield "Log power was averaged over each trial, less its mean in the silence before."
@@ -110,7 +126,7 @@ def _eeg(view: EntrainmentView) -> Iterator[str]:
 def _statistics(view: EntrainmentView) -> Iterator[str]:
     settings = view.recipe.statistics
     if "cluster_test" in view.summary:
-        details = prose.cluster_test(view.summary["cluster_test"], settings.cluster_alpha, settings.alpha, paired=True)
+        details = text.cluster_test(view.summary["cluster_test"], settings.cluster_alpha, settings.alpha, paired=True)
         yield (
             "The conditions were compared by two-sided cluster permutation tests "
             f"over electrodes and frequencies ({details})."
@@ -121,13 +137,12 @@ def _statistics(view: EntrainmentView) -> Iterator[str]:
             "signed-rank tests, and between mixtures by Friedman tests."
         )
     if view.modelled:
-        regions = prose.listed(f"the {region} region ({region_text(view, region)})" for region in view.modelled)
+        regions = text.listed(f"the {region} region ({region_text(view, region)})" for region in view.modelled)
         yield (
             f"Coherence was averaged within {regions}. It was compared between the halves of each participant's trials "
-            f"that were rated lower and higher in {settings.arousal}. "
-            "Leave-one-trial-out estimates of it entered linear "
-            "mixed models with crossed random intercepts for participant and pair, fitted by maximum likelihood and "
-            "compared by likelihood-ratio tests; in the fixed region they were first centred within "
+            f"that were rated lower and higher in {settings.arousal}. Leave-one-trial-out estimates of it entered "
+            "linear mixed models with crossed random intercepts for participant and pair, fitted by maximum likelihood "
+            "and compared by likelihood-ratio tests; in the fixed region they were first centred within "
             "participants. Mediation was estimated from such models as a product of slopes, with "
             f"95% intervals from {settings.draws:,} quasi-Bayesian draws."
         )

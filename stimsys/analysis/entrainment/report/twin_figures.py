@@ -17,17 +17,16 @@ def one_pair(tables: Mapping[str, pd.DataFrame], conditions: Sequence[str], pair
     grid = {"left": 0.06, "right": 0.98, "top": 0.87, "bottom": 0.23, "wspace": 0.2}
     roll, envelope, spectrum = figure.subplots(1, 3, width_ratios=(1.3, 1.3, 0.8), gridspec_kw=grid)
     for colour, condition, thickness in zip(CONDITION_COLOURS, conditions, (4.5, 2.2), strict=True):
-        notes, wave, amplitudes = (
-            table[table["pair"].eq(pair) & table["condition"].eq(condition)]
-            for table in (tables["notes"], tables["envelopes"], tables["modulation"])
-        )
+        notes = _of_stimulus(tables["notes"], pair, condition)
+        wave = _of_stimulus(tables["envelopes"], pair, condition)
+        amplitudes = _of_stimulus(tables["modulation"], pair, condition)
         ends = notes["start"] + notes["duration"] - 0.04  # a little short, to show that a repeated note is struck again
-        roll.hlines(
-            notes["pitch"], notes["start"], np.maximum(ends, notes["start"] + 0.01), colour, linewidth=thickness
-        )
+        ends = np.maximum(ends, notes["start"] + 0.01)
+        roll.hlines(notes["pitch"], notes["start"], ends, colour, linewidth=thickness)
         envelope.plot(wave["time"], wave["envelope"], color=colour, linewidth=0.9)
         spectrum.plot(amplitudes["frequency"], amplitudes["amplitude"], color=colour, label=f" {condition}")
-    octaves = [pitch for pitch in range(0, 128, 12) if roll.get_ylim()[0] - 6 <= pitch <= roll.get_ylim()[1] + 6]
+    lowest, highest = roll.get_ylim()
+    octaves = [pitch for pitch in range(0, 128, 12) if lowest - 6 <= pitch <= highest + 6]
     roll.set_yticks(octaves, [f"C{pitch // 12 - 1}" for pitch in octaves])
     roll.margins(y=0.08)
     roll.set(title="Notes", xlabel="Time (s)")
@@ -41,10 +40,9 @@ def whole_set(tables: Mapping[str, pd.DataFrame], conditions: Sequence[str]) -> 
     """Show the mean modulation spectra, the coherence between twins, and the note rates."""
     figure = new_figure(2.5)
     spectrum, coherence, rates = figure.subplots(1, 3)
+    modulation = tables["modulation"]
     for colour, condition in zip(CONDITION_COLOURS, conditions, strict=True):
-        draw_modulation(
-            spectrum, tables["modulation"][tables["modulation"]["condition"] == condition], colour, condition
-        )
+        draw_modulation(spectrum, modulation[modulation["condition"] == condition], colour, condition)
     spectrum.set(title="Modulation spectrum", xlabel=FREQUENCY, ylabel="Amplitude (a.u.)")
     spectrum.legend(fontsize=8, handlelength=1.2)
 
@@ -54,9 +52,8 @@ def whole_set(tables: Mapping[str, pd.DataFrame], conditions: Sequence[str]) -> 
     coherence.set(title="Coherence between twins", xlabel=FREQUENCY, ylim=(0, 1.02))
 
     values = [tables["twins"][f"{line}_rate"] for line in (MELODY, ACCOMPANIMENT)]
-    rates.hist(
-        values, np.linspace(0, 1.12 * max(map(max, values)), 12), color=(INK, FAINT), label=(MELODY, ACCOMPANIMENT)
-    )
+    fastest = max(each.max() for each in values)
+    rates.hist(values, np.linspace(0, 1.12 * fastest, 12), color=(INK, FAINT), label=(MELODY, ACCOMPANIMENT))
     rates.set(title="Note rates", xlabel="Notes per second", ylabel="Excerpts")
     rates.margins(y=0.3)
     rates.yaxis.get_major_locator().set_params(integer=True)
@@ -68,3 +65,7 @@ def draw_modulation(axes: Axes, rows: pd.DataFrame, colour: str, label: str = ""
     """Draw the mean of modulation spectra."""
     draw_mean(axes, rows.pivot_table("amplitude", "frequency", "pair"), colour, label)
     axes.set_ylim(bottom=0, auto=None)
+
+
+def _of_stimulus(table: pd.DataFrame, pair: int, condition: str) -> pd.DataFrame:
+    return table[table["pair"].eq(pair) & table["condition"].eq(condition)]

@@ -18,8 +18,9 @@ PAGE = "validation.html"
 def write_validation(
     folder: Path, tables: Mapping[str, pd.DataFrame], plan: pd.DataFrame, conditions: Sequence[str], methods: str
 ) -> None:
-    """Write the page and its tables. It plays the files in ``stimuli/``, which are too many to embed."""
-    gallery, twins = Gallery(), tables["twins"]
+    """Write the page and its tables. The page plays the files in ``stimuli/``, which are too many to embed."""
+    gallery = Gallery()
+    twins = tables["twins"]
     with house_style():
         gallery.keep("set", twin_figures.whole_set(tables, conditions))
         for pair in twins["pair"]:

@@ -8,15 +8,22 @@ from stimsys.report.topomap import Scalp
 
 
 class EntrainmentView:
-    """Any part may be missing: the EEG of a behavioural study, the ratings of a silent one, the tests of one person."""
+    """The results as the report reads them.
+
+    Any part may be missing: the EEG of a behavioural study, the ratings of one with no questions, the tests of one
+    person.
+    """
 
     def __init__(self, results: Results, recipe: EntrainmentRecipe) -> None:
         self.origins = results.origins
-        self.tables, self.summary, self.recipe = results.tables, results.summary, recipe
+        self.tables = results.tables
+        self.summary = results.summary
+        self.recipe = recipe
         self.conditions = list(recipe.conditions)
         self.people = self.tables["participants"]
         self.recorded = self.people.dropna(subset="sfreq")
-        self.has_eeg, self.has_ratings = not self.recorded.empty, not self.tables["ratings"].empty
+        self.has_eeg = not self.recorded.empty
+        self.has_ratings = not self.tables["ratings"].empty
         self.regions = list(self.tables["regions"]["region"].unique()) if "regions" in self.tables else []
         self.modelled = list(self.tables["models"]["region"].unique()) if "models" in self.tables else []
         if self.has_eeg:
@@ -30,7 +37,7 @@ class EntrainmentView:
 
     def points(self, region: str) -> pd.DataFrame:
         """List a region's channels and frequencies."""
-        return self.tables["regions"][self.tables["regions"]["region"] == region]
+        return self.of_region("regions", region)
 
     def of_region(self, name: str, region: str) -> pd.DataFrame:
         """Pick a region's rows of a table."""
@@ -49,6 +56,5 @@ class EntrainmentView:
 
     def map_frequencies(self) -> list[float]:
         """Give the recipe's map frequencies that were analysed."""
-        return [
-            each for each in self.recipe.figures.map_frequencies if each in set(self.tables["overall"]["frequency"])
-        ]
+        analysed = set(self.tables["overall"]["frequency"])
+        return [each for each in self.recipe.figures.map_frequencies if each in analysed]
