@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from stimsys.acoustics.envelope import BANDS, HIGHEST, LOWEST
-from stimsys.analysis.entrainment.group import CLUSTER
+from stimsys.analysis.entrainment.regions import CLUSTER
 from stimsys.analysis.entrainment.report.view import EntrainmentView
 from stimsys.base.wording import counted
 from stimsys.report import text
