@@ -11,8 +11,6 @@ from tests.support.lab import PATIENCE, Lab, read_tsv
 from tests.support.results import files_in
 
 ROOT = Path(__file__).parent.parent.parent
-SIMULATION = {}
-"""Keys of the rig's [simulation], such as the vendor's program that the mock is `like`."""
 TRIALS = 20
 
 
@@ -38,13 +36,15 @@ def command(lab, *arguments, settings, status=0):
 
 
 def test_a_session_runs_and_is_analysed(lab):
-    run = "run", "cadence", "--rig", lab.simulated_rig(**SIMULATION), "--subject", "01", "--out", lab.study, "--seed", 1
+    rig = lab.simulated_rig(like="actichamp")
+    run = "run", "cadence", "--rig", rig, "--subject", "01", "--out", lab.study, "--seed", 1
     short = {"trials": TRIALS, "blocks": 1, "chord_duration": 0.05, "pause": 0.4, "deviant_probability": 0.3}
     printed = command(lab, *run, settings=short)
     assert f"The session is complete: {lab.session}" in printed
     assert "LSLAPICFG" not in printed  # liblsl's complaint, after which it takes to the network
     timing = lab.description()["timing"]
     assert [timing[key] for key in ("sounded", "markers", "pulses")] == [TRIALS] * 3
+    assert f'in the stream "actiCHampMarkers-{lab.stream}"' in timing["rests_on"][0]
 
     results = lab.folder / "wyniki źródłowe"
     analyze = "analyze", lab.study, "--out", results

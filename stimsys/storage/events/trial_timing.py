@@ -13,7 +13,7 @@ from stimsys.storage.events.amplifier_streams import TRIGGER_CHANNEL
 from stimsys.storage.events.marks import GAP, Mark, bad
 from stimsys.storage.events.timing_sources import RunRig, received_triggers, timing_sentence, timing_warnings
 from stimsys.storage.events.transport_delay import SentTriggers
-from stimsys.storage.formats.xdf.reader import XdfFile
+from stimsys.storage.formats.xdf.file import XdfFile
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import TRIAL_STREAM
 from stimsys.storage.streams.stream import Stream
@@ -25,6 +25,7 @@ _WRONG_CODE = "code differs from the plan"
 _CUT_OFF = "recording ends too early"
 _UNPLACED = "time stamps contradict the trigger channel"
 _TRIALS_NAMED = 10
+_NEAREST = 21
 _SAME_MARKER = 0.04
 
 
@@ -78,8 +79,24 @@ def time_run(session: Session, run: int, reading: Reading, *, triggers_only: boo
         return TimedRun(file, trials, disagreements)
     if not trials["trigger_code"].any():
         received = None
+    elif rig.knows_trigger_streams:
+        trials = _with_borrowed_delays(trials, placement, disagreements)
     warnings = timing_warnings(file.streams, received, rig)
     return TimedRun(file, trials, [*warnings, *disagreements], (timing_sentence(received, rig),))
+
+
+def _with_borrowed_delays(trials: pd.DataFrame, placement: Placement, warnings: list[str]) -> pd.DataFrame:
+    """Give a stretch in which no trigger came back the transport delay of the triggers nearest to it."""
+    stretch = np.searchsorted([first for first, _ in placement.stretches], placement.positions, "right")
+    has_pulses = trials["trigger_code"].gt(0).groupby(stretch).transform("any")
+    borrowing = ~has_pulses & placement.recorded
+    usual_delays = trials["difference"].dropna().rolling(_NEAREST, center=True, min_periods=1).median()
+    delays = usual_delays.reindex(trials.index).ffill().bfill()
+    shifted = np.rint(placement.positions + delays * placement.sfreq).astype(int)
+    if (kept := borrowing & trials["problem"].eq("")).any():
+        doubt = "take the transport delay from across a gap, although a restart may have changed it"
+        warnings.append(name_trials(trials[kept], doubt))
+    return trials.assign(sample=trials["sample"].mask(borrowing, shifted))
 
 
 def _sent(trials: pd.DataFrame, placement: Placement, *, coded: bool) -> SentTriggers:

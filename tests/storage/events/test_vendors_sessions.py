@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 import tomlkit
 
@@ -9,7 +10,8 @@ import stimsys
 from benchmarks.amplifiers import PROTOCOL, RECIPE, WITH_TRIGGER_INPUT, WITHOUT, compare, vendor_rig
 from stimsys.analysis.erp.group import analyse_erps
 from stimsys.base.errors import InputError
-from tests.support.recordings import events_of, read, results_of
+from stimsys.storage.formats.xdf.chunks import read_streams
+from tests.support.recordings import events_of, read, results_of, write_xdf
 
 SHORT = PROTOCOL | {"trials": 20, "pause_jitter": 0.03, "keys": ["C"]}
 
@@ -62,6 +64,24 @@ def test_the_trigger_channel_comes_before_the_marker_stream_unless_that_is_named
     assert "never came back" in read(session, trigger_stream=False, trigger_channel=False).warnings[0]
     with pytest.raises(InputError, match="no such marker stream was recorded"):
         read(session, trigger_stream="nowhere")
+
+
+def test_a_stretch_with_no_triggers_borrows_the_delay_and_says_so(tmp_path):
+    session = simulate(tmp_path, vendor_rig("rda"))
+    true_samples = read(session).events["sample"].to_numpy()
+    (eeg, markers, *ours), _ = read_streams(session / "run-01.xdf")
+    lost = slice(true_samples[11] + 100, true_samples[11] + 150)
+    before_the_gap = markers.stamps < eeg.stamps[lost.start]
+    (session / "run-01.xdf").unlink()
+    write_xdf(
+        session / "run-01.xdf",
+        (eeg.header, np.delete(eeg.stamps, lost), np.delete(eeg.values, lost, axis=0)),
+        (markers.header, markers.stamps[before_the_gap], markers.values[before_the_gap]),
+        *((each.header, each.stamps, each.values) for each in ours),
+    )
+    recording = read(session)
+    assert recording.events["sample"][12:].to_numpy() == pytest.approx(true_samples[12:] - 50, abs=1)
+    assert "take the transport delay from across a gap" in " ".join(recording.warnings)
 
 
 def test_a_session_of_the_first_release_keeps_its_events_and_says_how_to_do_better(tmp_path):
