@@ -11,6 +11,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from stimsys.base.errors import StimsysError
 from stimsys.live.processes.worker import Link, Worker
+from stimsys.storage.files import describe_os_error
 
 T = TypeVar("T")
 
@@ -24,7 +25,7 @@ def sentence_for(error: BaseException) -> str:
         last_line = rest.strip().splitlines()[-1]
         return f"{what.strip()} {last_line}"
     if isinstance(error, OSError) and error.filename:
-        return f"Cannot use {error.filename}: {error.strerror}. Check the path, or choose another."
+        return describe_os_error(error)
     return f"The console met an unexpected error ({type(error).__name__}: {error}). A running session is not affected."
 
 

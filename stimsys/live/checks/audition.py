@@ -5,7 +5,7 @@ from collections.abc import Callable
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.base.errors import InputError
 from stimsys.hardware.rig.settings import VIRTUAL, Audio, Rig
-from stimsys.hardware.sound.devices import portaudio, sound_devices
+from stimsys.hardware.sound.drivers import portaudio, sound_devices
 from stimsys.live.processes.messages import Cue
 from stimsys.live.session.equipment import Equipment
 from stimsys.protocols.plan import Plan

@@ -129,9 +129,9 @@ def test_stopping_twice_while_the_disk_refuses_says_what_is_lost(lab):
     lab.until_trial(session, 2)
     session.worker("recorder").rlimit(psutil.RLIMIT_FSIZE, (1000, 1000))
     session.until_it_says("Stimulation is held")
-    session.process.send_signal(signal.SIGINT)
+    session.interrupt()
     session.until_it_says("Stopping once the disk")
-    session.process.send_signal(signal.SIGINT)
+    session.interrupt()
     assert "last seconds are lost" in session.finish(1)
     assert lab.description()["status"] == "failed"
 
