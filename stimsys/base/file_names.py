@@ -22,7 +22,8 @@ def distinct_stems(stems: Iterable[str]) -> list[str]:
     """Number the stems that differ from an earlier one only in letter case: ``Tone``, ``tone~2``."""
     distinct: dict[str, str] = {}
     for stem in stems:
-        free, number = stem, 1
+        free = stem
+        number = 1
         while free.casefold() in distinct:
             number += 1
             free = f"{stem}~{number}"

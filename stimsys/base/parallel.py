@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from importlib.metadata import version
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -22,7 +22,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 Progress = Callable[[int, int], None]
-"""Is told how many jobs are done, and of how many."""
+"""A function that is told how many jobs are done, and of how many."""
 
 KILLED = "The process that worked on it died, perhaps for lack of memory."
 
@@ -41,23 +41,30 @@ def run_jobs(
 ) -> list[Result]:
     """Do `work` on each job, and return the results in order. `processes=None` chooses by the number of cores.
 
-    With `if_killed`, a job whose process dies is tried again. If it keeps killing them, that gives its result.
+    With `if_killed`, a job whose process dies is tried again. If it dies again, `if_killed` gives the job's result.
     """
-    tell, alone = progress or (lambda done, total: None), partial(_on_one_thread, work)
+    tell = progress or ignore_progress
     tell(0, len(jobs))
-    count = min(processes or min(os.cpu_count() or 1, _MOST_BY_DEFAULT), len(jobs))
+    single_threaded = partial(_on_one_thread, work)
+    if not processes:
+        processes = min(os.cpu_count() or 1, _MOST_BY_DEFAULT)
+    count = min(processes, len(jobs))
     finished: Iterator[tuple[int, Result]]
     if scheduler:
-        finished = _on_cluster(alone, jobs, scheduler, if_killed or _give_up)
+        finished = _on_cluster(single_threaded, jobs, scheduler, if_killed or _give_up)
     elif count > 1:
-        finished = _in_processes(alone, jobs, count, if_killed)
+        finished = _in_processes(single_threaded, jobs, count, if_killed)
     else:
-        finished = enumerate(map(alone, jobs))
+        finished = enumerate(map(single_threaded, jobs))
     results = {}
     for index, result in finished:
         results[index] = result
         tell(len(results), len(jobs))
     return [results[index] for index in range(len(jobs))]
+
+
+def ignore_progress(done: int, total: int) -> None:
+    """The `Progress` that shows nothing."""
 
 
 def _in_processes(
@@ -87,9 +94,11 @@ def _in_processes(
         yield from attempt(list(left))
         # One death breaks the whole pool. The jobs that were under way go again alone, which shows the culprit.
         for index in list(left)[:count]:
-            yield from attempt([index]) if if_killed else ()
+            if if_killed is None:
+                _give_up(left[index])
+            yield from attempt([index])
             if index in left:
-                yield index, (if_killed or _give_up)(left.pop(index))
+                yield index, if_killed(left.pop(index))
 
 
 def _on_cluster(
@@ -135,7 +144,7 @@ def _on_one_thread(work: Callable[[Job], Result], job: Job) -> Result:
         return work(job)
 
 
-def _give_up(_: object) -> Result:  # type: ignore[type-var]
+def _give_up(_: object) -> NoReturn:
     raise StimsysError("A worker process died, perhaps for lack of memory. Try again with --jobs 1.")
 
 

@@ -52,9 +52,11 @@ class Settings(BaseModel):
         """Let letter case and ``a,b`` pass. Pydantic would also suggest no key's spelling, and take ``true`` for 1."""
         if not isinstance(values, Mapping):
             return values
-        problems, tidied = [], {}
+        problems = []
+        tidied = {}
         for typed, value in values.items():
-            if (key := respelled(typed, cls.model_fields)) not in cls.model_fields:
+            key = respelled(typed, cls.model_fields)
+            if key not in cls.model_fields:
                 problems.append(f'Unknown key "{key}". {suggestion(key, cls.model_fields)}')
                 continue
             annotation = cls.model_fields[key].annotation
@@ -62,7 +64,10 @@ class Settings(BaseModel):
                 problems.append(f"{key} is given twice. Keep one.")
             elif isinstance(value, bool) and not re.search(f"bool|{value}", str(annotation)):
                 problems.append(f"{key} cannot be {str(value).lower()}. Give it a value.")
-            tidied[key] = _split_commas(value) if _is_list(annotation) else respelled(value, choices_of(annotation))
+            if _is_list(annotation):
+                tidied[key] = _split_commas(value)
+            else:
+                tidied[key] = respelled(value, choices_of(annotation))
         if problems:
             raise ValueError(" ".join(problems))
         return tidied
@@ -80,8 +85,9 @@ def choices_of(annotation: Any) -> list[str]:
     """List the words that a setting's type offers."""
     if get_origin(annotation) is Literal:
         return [choice for choice in get_args(annotation) if isinstance(choice, str)]
-    members = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else ()
-    return [choice for member in members for choice in choices_of(member)]
+    if get_origin(annotation) in (Union, UnionType):
+        return [choice for member in get_args(annotation) for choice in choices_of(member)]
+    return []
 
 
 def _is_list(annotation: Any) -> bool:
@@ -108,9 +114,12 @@ def _find_file(path: Path, info: ValidationInfo) -> Path:
 
 
 def _find_pattern(pattern: str, info: ValidationInfo) -> str:
-    folder, path = (info.context or {}).get("folder", Path()), Path(pattern).expanduser()
-    is_beside = not path.is_absolute() and any(folder.glob(re.sub(r"\{\w+\}", "*", glob.escape(path.as_posix()))))
-    return str((folder / path if is_beside else path).absolute())
+    folder = (info.context or {}).get("folder", Path())
+    path = Path(pattern).expanduser()
+    with_wildcards = re.sub(r"\{\w+\}", "*", glob.escape(path.as_posix()))
+    if not path.is_absolute() and any(folder.glob(with_wildcards)):
+        path = folder / path
+    return str(path.absolute())
 
 
 def file_for(key: str, pattern: str, way_out: str = "Check the path.", **names: str) -> Path:
@@ -131,7 +140,7 @@ ExistingFile = Annotated[Path, AfterValidator(_find_file)]
 """A path to a file, looked for beside the settings file and then in the working directory."""
 
 PathPattern = Annotated[str, Field(min_length=1), AfterValidator(_find_pattern)]
-"""Likewise, but it may hold placeholders such as ``{subject}``."""
+"""A path that is looked for like an `ExistingFile`, but may hold placeholders such as ``{subject}``."""
 
 Several = Annotated[tuple[T, ...], BeforeValidator(_split_commas)]
 """A list that may also be written ``a,b``, because shells eat the quotes of ``--set keys=["C","G"]``."""
@@ -148,7 +157,8 @@ class Document:
 
     def choose(self, key: str, options: Mapping[str, T]) -> T:
         """Pick the option that the top-level `key` names, such as the schema of the file's paradigm."""
-        if (typed := respelled(key, self.values)) not in self.values:
+        typed = respelled(key, self.values)
+        if typed not in self.values:
             raise InputError(f'{self.origin} has no "{key}" key. Add one, such as {key} = "{next(iter(options))}".')
         name = respelled(str(self.values[typed]), options)
         if name not in options:
@@ -171,34 +181,51 @@ def builtin_files(kind: Kind) -> dict[str, Path]:
     return {path.stem: path for path in sorted((root / FOLDERS[kind]).glob("*.toml"))}
 
 
-def copy_builtin(name: str, target: Path | None) -> tuple[Kind, Path, list[str]]:
-    """Copy the built-in file ``NAME`` or ``FOLDER/NAME``. Return its kind, the copy, and its namesakes' full names."""
-    files = {f"{FOLDERS[kind]}/{stem}": (kind, path) for kind in FOLDERS for stem, path in builtin_files(kind).items()}
+@dataclass(frozen=True)
+class BuiltinCopy:
+    """A copy that was made of a built-in file."""
+
+    kind: Kind
+    path: Path
+    namesakes: list[str]
+    """Other built-in files that the name could have meant, as ``FOLDER/NAME``."""
+
+
+def copy_builtin(name: str, target: Path | None) -> BuiltinCopy:
+    """Copy the built-in file ``NAME`` or ``FOLDER/NAME`` to a file or folder, by default the working directory."""
+    files: dict[str, tuple[Kind, Path]] = {}
+    for kind, folder in FOLDERS.items():
+        for stem, path in builtin_files(kind).items():
+            files[f"{folder}/{stem}"] = kind, path
+
     stem = Path(name).name.removesuffix(".toml")
     namesakes = [full for full in files if full.endswith(f"/{stem}")]
     meant = [full for full in namesakes if Path(name).parent in (Path(), Path(full).parent)]
     if not meant:
-        raise InputError(
-            f'There is no built-in file "{name}". {suggestion(stem, namesakes or [Path(full).name for full in files])}'
-        )
+        choices = namesakes or [Path(full).name for full in files]
+        raise InputError(f'There is no built-in file "{name}". {suggestion(stem, choices)}')
     kind, source = files[meant[0]]
-    if target is None or target.is_dir():
-        target = (target or Path()) / (f"{stem}.toml" if meant[0] == namesakes[0] else f"{stem}-{kind}.toml")
+
+    target = target or Path()
+    if target.is_dir():
+        target /= f"{stem}.toml" if meant[0] == namesakes[0] else f"{stem}-{kind}.toml"
     try:
         with target.open("xb") as copy:
             copy.write(source.read_bytes())
     except FileExistsError:
         raise InputError(f"{target} already exists, and is not overwritten. Give another name to --out.") from None
-    return kind, target, meant[1:]
+    return BuiltinCopy(kind, target, meant[1:])
 
 
 def read_document(kind: Kind, source: str | Path, overrides: Overrides | None = None) -> Document:
     """Read the built-in file or TOML path `source`, and apply `overrides` to it."""
     builtins = builtin_files(kind)
     if isinstance(source, str) and source in builtins:
-        path, origin = builtins[source], f'The built-in {kind} "{source}"'
+        path = builtins[source]
+        origin = f'The built-in {kind} "{source}"'
     elif Path(source).is_file():
-        path, origin = Path(source), f"The {kind} {source}"
+        path = Path(source)
+        origin = f"The {kind} {source}"
     else:
         raise InputError(
             f'"{source}" is neither a built-in {kind} nor a file. {suggestion(Path(source).stem, builtins)} '
@@ -211,7 +238,9 @@ def read_document(kind: Kind, source: str | Path, overrides: Overrides | None = 
     values = _with_current_names(kind, values, origin)
     for key, value in (overrides or {}).items():
         override(values, current_key(kind, key), value)
-    return Document(f"{origin}, with its overrides," if overrides else origin, path.parent, values)
+    if overrides:
+        origin = f"{origin}, with its overrides,"
+    return Document(origin, path.parent, values)
 
 
 def current_key(kind: Kind, key: str) -> str:

@@ -55,20 +55,16 @@ def read_table(
     The index is each row's line in the file. Use `numbers` on the columns that hold numbers.
     """
     text = read_text(path)
-    lines = (without_torn_line(text) if appended else text).split("\n")
-    if not (layout := _named_layout(lines, required) or _unnamed_layout(lines, unnamed)):
-        wanted = quoted(each.split("|")[0] for each in required)
-        raise InputError(f'{path} needs a header with the columns {wanted}, but it begins "{lines[0][:80]}".')
-    rows = filter(str.strip, lines[layout.skipped :])
-    if (
-        any(layout.names is each for each in unnamed)
-        and layout.delimiter == ","
-        and all(map(_DECIMALS_OR_COLUMNS.match, rows))
-    ):
-        raise InputError(
-            f'{path}, line {layout.skipped + 1}: the comma in "{lines[layout.skipped][:80]}" may mark decimals or part '
-            "two columns. Write decimals with a point, or add a header."
-        )
+    if appended:
+        text = without_torn_line(text)
+    lines = text.split("\n")
+    layout = _named_layout(lines, required)
+    if layout is None:
+        layout = _unnamed_layout(lines, unnamed)
+        if layout is None:
+            wanted = quoted(each.split("|")[0] for each in required)
+            raise InputError(f'{path} needs a header with the columns {wanted}, but it begins "{lines[0][:80]}".')
+        _require_unambiguous_commas(path, lines, layout)
     table = pd.concat(read_rows(path, lines, layout))
     table.attrs["delimiter"] = layout.delimiter
     return table
@@ -92,7 +88,8 @@ def read_rows(path: Path, lines: list[str], layout: Layout) -> Iterator[pd.DataF
     rows: dict[int, list[str]] = {}
     try:
         for row in reader:
-            cells, line = [cell.strip() for cell in row], layout.skipped + reader.line_num
+            cells = [cell.strip() for cell in row]
+            line = layout.skipped + reader.line_num
             if not any(cells):
                 continue
             if len(cells) < len(names) or any(cells[len(names) :]):
@@ -139,8 +136,10 @@ def column_of(table: pd.DataFrame, names: str) -> str | None:
 def without_torn_line(text: str) -> str:
     """Remove the last line of TSV if it has no end and lacks values."""
     whole, _, last = text.rstrip("\0").rpartition("\n")
-    is_torn = whole and (last.rstrip("\t").count("\t") < whole.partition("\n")[0].count("\t"))
-    return f"{whole}\n" if is_torn and "\t" in whole else text
+    header = whole.partition("\n")[0]
+    if last.rstrip("\t").count("\t") < header.count("\t"):
+        return f"{whole}\n"
+    return text
 
 
 def numbers(table: pd.DataFrame, column: str, path: Path, *, blanks: bool = False) -> pd.Series:
@@ -157,8 +156,10 @@ def numbers(table: pd.DataFrame, column: str, path: Path, *, blanks: bool = Fals
     except ValueError:
         _require_decimal_commas(cells, table.attrs.get("delimiter"), refuse)
         values = pd.to_numeric(cells.str.replace(",", ".").str.replace("−", "-"), errors="coerce").astype(float)
-    if (wrong := ~np.isfinite(values)).any():
-        refuse(wrong & ~is_blank(cells) if blanks else wrong, "is not a number. Correct it.")
+    wrong = ~np.isfinite(values)
+    if blanks and wrong.any():
+        wrong &= ~is_blank(cells)
+    refuse(wrong, "is not a number. Correct it.")
     return values
 
 
@@ -169,6 +170,16 @@ def require_no_thousands(table: pd.DataFrame, column: str, path: Path) -> None:
         raise InputError(
             f'{path}, line {parted.index[0]}: "{parted.iloc[0]}" under "{column}" may be decimals or thousands. '
             "Write thousands with no separator."
+        )
+
+
+def _require_unambiguous_commas(path: Path, lines: list[str], layout: Layout) -> None:
+    """Refuse a list with no header in which ``1,5`` may be one number or two."""
+    rows = filter(str.strip, lines[layout.skipped :])
+    if layout.delimiter == "," and all(map(_DECIMALS_OR_COLUMNS.match, rows)):
+        raise InputError(
+            f'{path}, line {layout.skipped + 1}: the comma in "{lines[layout.skipped][:80]}" may mark decimals or part '
+            "two columns. Write decimals with a point, or add a header."
         )
 
 
@@ -188,9 +199,8 @@ def _named_layout(lines: list[str], required: Collection[str]) -> Layout | None:
             names = cells_of(line, delimiter)
             if all(each & {name.lower() for name in names} for each in choices):
                 known = set().union(*choices)
-                return Layout(
-                    [name.lower() if name.lower() in known else name for name in names], delimiter, number + 1
-                )
+                names = [name.lower() if name.lower() in known else name for name in names]
+                return Layout(names, delimiter, number + 1)
     return None
 
 
@@ -199,10 +209,15 @@ def _unnamed_layout(lines: list[str], unnamed: Collection[Sequence[str]]) -> Lay
     for number, line in enumerate(lines[:LINES_ABOVE_HEADER]):
         for delimiter in f"{DELIMITERS} ":
             cells = cells_of(line, delimiter)
-            if len(cells) in by_width and is_number(cells[0]) and (len(cells) > 1 or line.strip('" \t;') == cells[0]):
-                # Under a header of unknown names, the first column may as well count trials.
-                above = cells_of(lines[number - 1], delimiter) if number and delimiter != " " else []
-                return None if len(above) == len(cells) > 1 else Layout(by_width[len(cells)], delimiter, number)
+            if len(cells) not in by_width or not is_number(cells[0]):
+                continue
+            if len(cells) == 1 and line.strip('" \t;') != cells[0]:
+                continue
+            if len(cells) > 1 and number > 0 and delimiter != " ":
+                above = cells_of(lines[number - 1], delimiter)
+                if len(above) == len(cells):
+                    return None  # under a header of unknown names, the first column may as well count trials
+            return Layout(by_width[len(cells)], delimiter, number)
     return None
 
 

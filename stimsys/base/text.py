@@ -31,7 +31,8 @@ def read_text(path: Path, *, limit: int = LARGEST_TABLE) -> str:
     try:
         if not path.is_file() and path.exists():  # a pipe or a device would never end
             raise InputError(f"{path} is not a file. Check the path.")
-        if (size := path.stat().st_size) > limit:
+        size = path.stat().st_size
+        if size > limit:
             raise InputError(
                 f"{path} has {size / MEGABYTE:,.1f} MB, and the limit for such a file is {limit // MEGABYTE:,} MB. "
                 "Check that it is the right file."
@@ -39,18 +40,7 @@ def read_text(path: Path, *, limit: int = LARGEST_TABLE) -> str:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError as error:
-        if error.encoding != "utf-8" or b"\0" in content:
-            raise InputError(f"{path} is not a text file, or is damaged. Save it again as UTF-8 text.") from None
-        if run := re.search(rb"[\x80-\xff]{4}", content):  # Western text has its accents far apart
-            line = content.count(b"\n", 0, run.start()) + 1
-            raise InputError(
-                f"{path}, line {line}: the text is in an unknown code page. Save the file as UTF-8."
-            ) from None
-        log.warning("%s is not UTF-8, so it was read as Western Windows text. Save it as UTF-8 to be sure.", path)
-        text = content.decode("cp1252", errors="replace")
+    text = _decode(content, path)
     # 0x1A is the end-of-file mark of DOS, which `copy` still appends.
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
@@ -73,8 +63,13 @@ def require_shallow(values: object, path: Path) -> None:
     """Refuse tables and lists that are nested beyond any real use."""
     level = [values]
     for _ in range(DEEPEST):
-        containers = (each for each in level if isinstance(each, dict | list))
-        level = [item for each in containers for item in (each.values() if isinstance(each, dict) else each)]
+        inner: list[object] = []
+        for each in level:
+            if isinstance(each, dict):
+                inner.extend(each.values())
+            elif isinstance(each, list):
+                inner.extend(each)
+        level = inner
     if level:
         raise too_deep(path)
 
@@ -82,6 +77,20 @@ def require_shallow(values: object, path: Path) -> None:
 def too_deep(origin: Path | str) -> InputError:
     """Make the refusal of endless nesting."""
     return InputError(f"{origin} nests tables or lists {DEEPEST} deep, which is the limit. Check its brackets.")
+
+
+def _decode(content: bytes, path: Path) -> str:
+    """Decode Unicode, or else Western Windows text, with a warning."""
+    try:
+        return content.decode(_encoding(content))
+    except UnicodeDecodeError as error:
+        if error.encoding != "utf-8" or b"\0" in content:
+            raise InputError(f"{path} is not a text file, or is damaged. Save it again as UTF-8 text.") from None
+    if run := re.search(rb"[\x80-\xff]{4}", content):  # Western text has its accents far apart
+        line = content.count(b"\n", 0, run.start()) + 1
+        raise InputError(f"{path}, line {line}: the text is in an unknown code page. Save the file as UTF-8.")
+    log.warning("%s is not UTF-8, so it was read as Western Windows text. Save it as UTF-8 to be sure.", path)
+    return content.decode("cp1252", errors="replace")
 
 
 def _encoding(content: bytes) -> str:

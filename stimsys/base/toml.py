@@ -29,8 +29,11 @@ def read_toml(path: Path) -> dict[str, Any]:
             raise too_deep(path) from None
         except ValueError as error:
             # Only the line that the parser stumbles on is touched, so that text in quotes stays as it is.
-            number = int(place[1]) if (place := re.search(r"at line (\d+)", str(error))) else len(lines)
-            if (repairs := repairs + 1) > _MOST_REPAIRS or not (mended := _mend(lines[number - 1])):
+            place = re.search(r"at line (\d+)", str(error))
+            number = int(place[1]) if place else len(lines)
+            mended = _mend(lines[number - 1])
+            repairs += 1
+            if not mended or repairs > _MOST_REPAIRS:
                 raise InputError(f"{path} is not valid TOML: {error}. {_hint(lines)}") from None
             log.warning('%s, line %d is not TOML, and was read as "%s".', path, number, mended.split("#")[0].strip())
             lines[number - 1] = mended
@@ -41,19 +44,27 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def parse_value(text: str) -> Any:
     """Read one value as TOML, or else take it as text."""
+    if _is_truth(text):
+        return text.lower() == "true"
     try:
-        return tomllib.loads(f"value = {text.lower() if _is_truth(text) else text}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text
 
 
 def _mend(line: str) -> str | None:
-    if not (parts := _ASSIGNMENT.fullmatch(line)):
+    parts = _ASSIGNMENT.fullmatch(line)
+    if not parts:
         return None
     value = parts["value"]
     is_decimal = re.fullmatch(r"[-+]?\d+,\d+", value) and not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value)
-    mended = value.lower().replace(",", ".") if is_decimal or _is_truth(value) else value
-    return None if mended == value else parts["key"] + mended + parts["rest"]
+    if is_decimal:
+        mended = value.replace(",", ".")
+    elif _is_truth(value) and not value.islower():
+        mended = value.lower()
+    else:
+        return None
+    return parts["key"] + mended + parts["rest"]
 
 
 def _is_truth(text: str) -> bool:

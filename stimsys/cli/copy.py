@@ -15,7 +15,7 @@ def command(
     """Copy a built-in file for editing."""
     from stimsys.base.settings import copy_builtin
 
-    kind, path, namesakes = copy_builtin(name, out)
-    console.print(f"Copied the {kind} to {path}. Give that path wherever you gave its name.")
-    for namesake in namesakes:
+    copy = copy_builtin(name, out)
+    console.print(f"Copied the {copy.kind} to {copy.path}. Give that path wherever you gave its name.")
+    for namesake in copy.namesakes:
         console.print(f"Another built-in file has this name too: stimsys copy {namesake}")
