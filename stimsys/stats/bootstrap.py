@@ -7,5 +7,6 @@ def mean_interval(values: np.ndarray, rng: np.random.Generator, *, draws: int) -
     """Give the 95% percentile interval of the mean. One value has none."""
     if len(values) < 2:
         return np.nan, np.nan
-    low, high = np.percentile(rng.choice(values, (draws, len(values))).mean(axis=1), [2.5, 97.5])
+    resamples = rng.choice(values, (draws, len(values)))
+    low, high = np.percentile(resamples.mean(axis=1), [2.5, 97.5])
     return float(low), float(high)

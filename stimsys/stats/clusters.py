@@ -61,8 +61,11 @@ def paired_cluster_test(
     count = len(differences)
     columns = differences.reshape(count, -1)
     scaled = columns / np.maximum(np.sqrt(count * (columns**2).sum(axis=0)), np.finfo(float).tiny)
-    if exhaustive := 2 ** (count - 1) <= permutations:  # flipping every sign changes nothing in a two-sided test
-        signs = 1.0 - 2 * (np.arange(2 ** (count - 1))[:, None] >> np.arange(count) & 1)
+    patterns = 2 ** (count - 1)  # flipping every sign changes nothing in a two-sided test
+    exhaustive = patterns <= permutations
+    if exhaustive:
+        bits = (np.arange(patterns)[:, None] >> np.arange(count)) & 1
+        signs = np.where(bits, -1.0, 1.0)
     else:
         signs = np.vstack([np.ones(count), rng.choice((-1.0, 1.0), (permutations - 1, count))])
 
@@ -100,7 +103,8 @@ def independent_cluster_test(
         return sums * (1 / n1 + 1 / n2) / np.sqrt(np.maximum(variances, 1e-12 * total / len(columns) ** 2 + 1e-300))
 
     threshold = stats.t.isf(alpha / 2, n1 + n2 - 2)
-    return _test(_Maps(welch, threshold, lambda t: t), labels, first.shape[1:], neighbours, threshold, exhaustive=False)
+    maps = _Maps(welch, threshold, lambda t: t)
+    return _test(maps, labels, first.shape[1:], neighbours, threshold, exhaustive=False)
 
 
 def rank_cluster_test(
@@ -113,12 +117,12 @@ def rank_cluster_test(
     n1, n2 = len(first), len(second)
     ranks = stats.rankdata(np.concatenate([first, second]), axis=0) - (n1 + n2 + 1) / 2
     spread = np.sqrt(n1 * n2 / (n1 + n2) / (n1 + n2 - 1) * np.square(ranks).sum(axis=0))
-    scaled, threshold = ranks / np.where(spread, spread, np.inf), stats.norm.isf(alpha / 2)
-    maps, labels = (
-        _Maps(lambda rows: rows @ scaled, threshold, lambda z: z, by_peak=True),
-        shuffled_labels(n1, n2, permutations, rng),
-    )
-    return _test(maps, labels, (1, ranks.shape[1]), np.empty((0, 2), int), threshold, exhaustive=False)
+    scaled = ranks / np.where(spread, spread, np.inf)
+    threshold = stats.norm.isf(alpha / 2)
+    maps = _Maps(lambda rows: rows @ scaled, threshold, lambda z: z, by_peak=True)
+    labels = shuffled_labels(n1, n2, permutations, rng)
+    no_neighbours = np.empty((0, 2), int)
+    return _test(maps, labels, (1, ranks.shape[1]), no_neighbours, threshold, exhaustive=False)
 
 
 def shuffled_labels(n1: int, n2: int, permutations: int, rng: np.random.Generator) -> np.ndarray:
@@ -138,6 +142,18 @@ class _Maps:
     by_peak: bool = False
 
 
+@dataclass(frozen=True)
+class _Labelled:
+    """The clusters of flattened maps."""
+
+    points: np.ndarray
+    """The indices that are beyond the threshold."""
+    labels: np.ndarray
+    """The cluster of each point."""
+    masses: np.ndarray
+    """The mass of each cluster."""
+
+
 def _test(
     maps: _Maps, rows: np.ndarray, shape: tuple[int, ...], neighbours: Neighbours, threshold: float, *, exhaustive: bool
 ) -> ClusterTest:
@@ -147,19 +163,20 @@ def _test(
     heaviest = np.zeros(len(rows))
     batch = max(1, _VALUES_AT_ONCE // size)
     for first in range(0, len(rows), batch):
-        points, labels, masses = _label(maps, maps.compute(rows[first : first + batch]).ravel(), shape, steps)
-        owners = np.empty(len(masses), int)
-        owners[labels] = first + points // size
-        np.maximum.at(heaviest, owners, np.abs(masses))
+        found = _label(maps, maps.compute(rows[first : first + batch]).ravel(), shape, steps)
+        permutation_of_cluster = np.empty(len(found.masses), int)
+        permutation_of_cluster[found.labels] = first + found.points // size
+        np.maximum.at(heaviest, permutation_of_cluster, np.abs(found.masses))
 
     observed = maps.compute(rows[:1]).ravel()
-    points, labels, masses = _label(maps, observed, shape, steps)
+    found = _label(maps, observed, shape, steps)
     clusters = []
-    for label in np.argsort(-np.abs(masses), kind="stable"):
+    for label in np.argsort(-np.abs(found.masses), kind="stable"):
         mask = np.zeros(size, bool)
-        mask[points[labels == label]] = True
-        p = (heaviest >= abs(masses[label]) * (1 - _SAME_MASS)).mean()
-        clusters.append(Cluster(mask.reshape(shape), float(masses[label]), float(p)))
+        mask[found.points[found.labels == label]] = True
+        mass = found.masses[label]
+        p = (heaviest >= abs(mass) * (1 - _SAME_MASS)).mean()
+        clusters.append(Cluster(mask.reshape(shape), float(mass), float(p)))
     return ClusterTest(maps.to_t(observed).reshape(shape), tuple(clusters), float(threshold), len(rows), exhaustive)
 
 
@@ -172,13 +189,11 @@ def _steps_to_neighbours(neighbours: Neighbours, shape: tuple[int, ...]) -> np.n
     return np.array([steps + [0] * (width - len(steps)) for steps in ahead], int)
 
 
-def _label(
-    maps: _Maps, values: np.ndarray, shape: tuple[int, ...], steps: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cluster flattened maps. Return the points beyond the threshold, each one's cluster, and each cluster's mass."""
+def _label(maps: _Maps, values: np.ndarray, shape: tuple[int, ...], steps: np.ndarray) -> _Labelled:
+    """Find the clusters in flattened maps."""
     points = np.flatnonzero(np.abs(values) > maps.threshold)
     if not len(points):
-        return points, points, np.empty(0)
+        return _Labelled(points, points, np.empty(0))
     beyond = values[points]
     positive = beyond > 0
     lines, times = np.divmod(points, shape[1])
@@ -188,18 +203,25 @@ def _label(
     starts[0] = True
     starts[1:] |= (np.diff(points) > 1) | (positive[1:] != positive[:-1])
     runs = np.cumsum(starts, dtype=np.int32)
+    own = np.where(positive, runs, -runs)
     signed_runs = np.zeros(len(values), np.int32)
-    signed_runs[points] = own = np.where(positive, runs, -runs)
+    signed_runs[points] = own
     across = signed_runs[points[:, None] + steps[lines % shape[0]]]
     joined = (across != own[:, None]) & (np.sign(across) == np.sign(own)[:, None])
     joined[1:] &= starts[1:, None] | (across[1:] != across[:-1])  # once per pair of runs is enough
-    ours, column = np.nonzero(joined)
+    point, neighbour = np.nonzero(joined)
 
-    edges = np.ones(len(ours), bool), (runs[ours] - 1, np.abs(across[ours, column]) - 1)
-    _, clusters = connected_components(sparse.csr_array(edges, shape=(runs[-1], runs[-1])), directed=False)
-    labels = clusters[runs - 1]
-    masses = np.bincount(labels, t := maps.to_t(beyond))
+    # The runs are the nodes of a graph, and its components are the clusters.
+    from_run = runs[point] - 1
+    to_run = np.abs(across[point, neighbour]) - 1
+    graph = sparse.csr_array((np.ones(len(point), bool), (from_run, to_run)), shape=(runs[-1], runs[-1]))
+    _, cluster_of_run = connected_components(graph, directed=False)
+    labels = cluster_of_run[runs - 1]
+
+    t = maps.to_t(beyond)
+    masses = np.bincount(labels, t)
     if maps.by_peak:
-        np.maximum.at(peaks := np.zeros(len(masses)), labels, np.abs(t))
+        peaks = np.zeros(len(masses))
+        np.maximum.at(peaks, labels, np.abs(t))
         masses = np.sign(masses) * peaks
-    return points, labels, masses
+    return _Labelled(points, labels, masses)

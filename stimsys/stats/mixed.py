@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import mixedlm
 import numpy as np
@@ -35,20 +36,28 @@ class Effect:
     p: float
 
 
+class LikelihoodRatio(NamedTuple):
+    """The test of a model against a smaller one that is nested in it."""
+
+    chi2: float
+    df: int
+    p: float
+
+
 def fit_mixed(outcome: np.ndarray, predictors: Sequence[np.ndarray], groups: Sequence[np.ndarray]) -> Fit:
     """Regress `outcome` on `predictors`, with a random intercept for each of the `groups`.
 
     Variables are standardised for the optimiser, and the results are given in their own units.
     """
-    scale, scales = outcome.std(), np.array([predictor.std() for predictor in predictors])
+    scale = outcome.std()
+    scales = np.array([predictor.std() for predictor in predictors])
     fixed = {f"x{index}": (each - each.mean()) / each.std() for index, each in enumerate(predictors)}
     random = {f"g{index}": pd.Categorical(group) for index, group in enumerate(groups)}
     formula = " + ".join(["y ~ 1", *fixed, *(f"(1 | {name})" for name in random)])
+    variables = pd.DataFrame({"y": (outcome - outcome.mean()) / scale, **fixed, **random})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(singular|converge)")  # a variance of 0 is a sound estimate
-        model = mixedlm.lmer(
-            formula, pd.DataFrame({"y": (outcome - outcome.mean()) / scale, **fixed, **random}), REML=False
-        )
+        model = mixedlm.lmer(formula, variables, REML=False)
     return Fit(
         log_likelihood=float(model.logLik()) - len(outcome) * float(np.log(scale)),
         effects=np.asarray(model.beta)[1:] * scale / scales,
@@ -57,13 +66,11 @@ def fit_mixed(outcome: np.ndarray, predictors: Sequence[np.ndarray], groups: Seq
     )
 
 
-def likelihood_ratio(smaller: Fit, larger: Fit) -> tuple[float, int, float]:
-    """Test nested models against each other: chi-squared, its degrees of freedom, and p."""
-    chi2, df = (
-        max(0.0, 2 * (larger.log_likelihood - smaller.log_likelihood)),
-        len(larger.effects) - len(smaller.effects),
-    )
-    return chi2, df, float(stats.chi2.sf(chi2, df))
+def likelihood_ratio(smaller: Fit, larger: Fit) -> LikelihoodRatio:
+    """Test nested models against each other."""
+    chi2 = max(0.0, 2 * (larger.log_likelihood - smaller.log_likelihood))
+    df = len(larger.effects) - len(smaller.effects)
+    return LikelihoodRatio(chi2, df, float(stats.chi2.sf(chi2, df)))
 
 
 def mediate(
@@ -95,4 +102,5 @@ def mediate(
 def _effect(estimate: float, draws: np.ndarray) -> Effect:
     low, high = np.percentile(draws, [2.5, 97.5])
     beyond = min((draws <= 0).sum(), (draws >= 0).sum())
-    return Effect(float(estimate), float(low), float(high), min(1.0, 2 * float(beyond + 1) / (len(draws) + 1)))
+    p = min(1.0, 2 * float(beyond + 1) / (len(draws) + 1))
+    return Effect(float(estimate), float(low), float(high), p)

@@ -31,7 +31,8 @@ def signed_rank_p(differences: np.ndarray) -> np.ndarray:
 
 def rank_sum_p(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Test two independent samples of shape (observations, ...) against each other, two-sided (Mann-Whitney)."""
-    left, right = first.reshape(len(first), -1), second.reshape(len(second), -1)
+    left = first.reshape(len(first), -1)
+    right = second.reshape(len(second), -1)
     p = np.ones(left.shape[1])
     for columns in np.array_split(np.arange(len(p)), 1 + len(p) // _COLUMNS_AT_ONCE):  # scipy makes many copies
         tied = _has_ties(np.concatenate([left[:, columns], right[:, columns]]))
@@ -47,6 +48,9 @@ def _has_ties(columns: np.ndarray) -> np.ndarray:
 
 def _enumerate_signs(columns: np.ndarray) -> np.ndarray:
     """Count the sign patterns whose sum of signed ranks is as extreme. Ranks are halves, so the sums are exact."""
-    ranks = (stats.rankdata(np.abs(columns), axis=0) - (columns == 0).sum(axis=0)) * (columns != 0)
+    is_zero = columns == 0
+    ranks_without_zeros = stats.rankdata(np.abs(columns), axis=0) - is_zero.sum(axis=0)
+    ranks = np.where(is_zero, 0.0, ranks_without_zeros)
+    observed = np.abs((np.sign(columns) * ranks).sum(axis=0))
     patterns = np.array(list(product((-1.0, 1.0), repeat=len(columns))))
-    return (np.abs(patterns @ ranks) >= np.abs((np.sign(columns) * ranks).sum(axis=0))).mean(axis=0)
+    return (np.abs(patterns @ ranks) >= observed).mean(axis=0)

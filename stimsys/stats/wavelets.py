@@ -16,6 +16,25 @@ _SIGMAS_PER_FWHM = 2 * np.sqrt(2 * np.log(2))
 
 
 @dataclass(frozen=True)
+class _Terms:
+    """What coherence is made of: the cross-spectrum, and the power of each of the two signals."""
+
+    cross: np.ndarray
+    brain: np.ndarray
+    stimulus: np.ndarray
+
+    def pooled(self) -> "_Terms":
+        """Sum over the trials, which are the first axis."""
+        return _Terms(self.cross.sum(axis=0), self.brain.sum(axis=0), self.stimulus.sum(axis=0))
+
+    def minus(self, other: "_Terms") -> "_Terms":
+        return _Terms(self.cross - other.cross, self.brain - other.brain, self.stimulus - other.stimulus)
+
+    def coherence(self) -> np.ndarray:
+        return np.abs(self.cross) / np.sqrt(np.maximum(self.brain * self.stimulus, np.finfo(float).tiny))
+
+
+@dataclass(frozen=True)
 class Spectra:
     """Sums over each trial's samples. The last axis is frequency."""
 
@@ -32,43 +51,53 @@ class Spectra:
         This is equation 1 of Wollman et al. (2020), of shape (channels, frequencies).
         """
         stimuli = trials if stimuli is None else stimuli
-        return _ratio(*(terms.sum(axis=0) for terms in self._terms(trials, stimuli)))
+        return self._terms(trials, stimuli).pooled().coherence()
 
     def leave_one_out(self) -> np.ndarray:
         """Estimate each trial's coherence as that of all trials, plus what is lost by leaving it out."""
         everyone = np.arange(len(self.brain))
-        without = _ratio(*(terms.sum(axis=0) - terms for terms in self._terms(everyone, everyone)))
+        each_trial = self._terms(everyone, everyone)
+        without = each_trial.pooled().minus(each_trial).coherence()
         return 2 * self.coherence(everyone) - without
 
-    def _terms(self, trials: np.ndarray, stimuli: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.cross[trials, stimuli], self.brain[trials], self.stimulus[trials, stimuli][:, None]
+    def _terms(self, trials: np.ndarray, stimuli: np.ndarray) -> _Terms:
+        return _Terms(self.cross[trials, stimuli], self.brain[trials], self.stimulus[trials, stimuli][:, None])
 
 
 class Morlet:
     """Wavelets whose envelope is `fwhm` seconds wide at 1 Hz, and narrower in proportion above."""
 
     def __init__(self, frequencies: Sequence[float] | np.ndarray, sfreq: float, fwhm: float) -> None:
-        self.frequencies, self._sfreq, self._sigma = np.asarray(frequencies, float), sfreq, fwhm / _SIGMAS_PER_FWHM
+        self.frequencies = np.asarray(frequencies, float)
+        self._sfreq = sfreq
+        self._sigma = fwhm / _SIGMAS_PER_FWHM
 
     def spectra(self, eeg: np.ndarray, stimuli: np.ndarray, lengths: np.ndarray) -> Spectra:
         """Cross (trials, channels, samples) `eeg` with (trials, samples) `stimuli`, over each trial's own length."""
         trials, channels, _ = eeg.shape
         windows = self._windows(eeg.shape[-1], 0, lengths)
         cross, brain, stimulus = [], [], []
-        for ours, theirs in zip(self._outputs(eeg), self._outputs(stimuli), strict=True):
-            weights = _thin(windows, ours.shape[-1])
-            weighted = ours.conj() * weights[:, None]
-            cross.append((weighted.reshape(trials * channels, -1) @ theirs.T).reshape(trials, channels, trials))
-            brain.append(np.einsum("tcm,tcm->tc", weighted, ours).real)
-            stimulus.append(weights @ (np.abs(theirs) ** 2).T)
-        stacked = np.stack(cross, axis=-1).swapaxes(1, 2)
-        return Spectra(stacked.astype(complex), np.stack(brain, -1).astype(float), np.stack(stimulus, -1).astype(float))
+        for eeg_output, stimulus_output in zip(self._outputs(eeg), self._outputs(stimuli), strict=True):
+            weights = _grid_weights(windows, eeg_output.shape[-1])
+            weighted = eeg_output.conj() * weights[:, None]
+            products = weighted.reshape(trials * channels, -1) @ stimulus_output.T
+            cross.append(products.reshape(trials, channels, trials))
+            brain.append(np.einsum("tcm,tcm->tc", weighted, eeg_output).real)
+            stimulus.append(weights @ (np.abs(stimulus_output) ** 2).T)
+        return Spectra(
+            cross=np.stack(cross, axis=-1).swapaxes(1, 2).astype(complex),
+            brain=np.stack(brain, axis=-1).astype(float),
+            stimulus=np.stack(stimulus, axis=-1).astype(float),
+        )
 
     def amplitude(self, signals: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """Average the modulus of (trials, samples) `signals` over time. A steady sine gives its own amplitude."""
         windows = self._windows(signals.shape[-1], 0, lengths)
-        means = [(np.abs(each) * _thin(windows, each.shape[-1])).sum(axis=-1) for each in self._outputs(signals)]
-        return np.stack(means, axis=-1) / lengths[:, None]
+        sums = []
+        for output in self._outputs(signals):
+            weights = _grid_weights(windows, output.shape[-1])
+            sums.append((np.abs(output) * weights).sum(axis=-1))
+        return np.stack(sums, axis=-1) / lengths[:, None]
 
     def log_power_change(self, eeg: np.ndarray, baseline: int, lengths: np.ndarray) -> np.ndarray:
         """Subtract the mean log10 power of the first `baseline` samples from that of the next `lengths`."""
@@ -78,7 +107,8 @@ class Morlet:
         changes = []
         for output in self._outputs(eeg):
             log_power = np.log10(np.maximum(np.abs(output).astype(float) ** 2, np.finfo(float).tiny))
-            changes.append(np.einsum("tcm,tm->tc", log_power, _thin(windows, output.shape[-1])))
+            weights = _grid_weights(windows, output.shape[-1])
+            changes.append(np.einsum("tcm,tm->tc", log_power, weights))
         return np.stack(changes, axis=-1)
 
     def _size(self, samples: int) -> int:
@@ -102,10 +132,6 @@ class Morlet:
             yield fft.ifft(spectrum[..., first:stop] * gains, count, norm="forward")
 
 
-def _thin(windows: np.ndarray, count: int) -> np.ndarray:
+def _grid_weights(windows: np.ndarray, count: int) -> np.ndarray:
     """Find the weights on a grid of `count` times that sum a band-limited signal as the windows would."""
     return fft.irfft(windows[:, : count // 2 + 1], count).astype(np.float32)
-
-
-def _ratio(cross: np.ndarray, brain: np.ndarray, stimulus: np.ndarray) -> np.ndarray:
-    return np.abs(cross) / np.sqrt(np.maximum(brain * stimulus, np.finfo(float).tiny))
