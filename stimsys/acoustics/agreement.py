@@ -1,8 +1,21 @@
 """How well two sets of onsets agree."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 TOLERANCE = 0.05
+
+
+class _Chain(NamedTuple):
+    """Pairs of onsets that do not cross, as the best pairs on a line never do."""
+
+    pairs: int
+    closeness: float
+    """Minus the summed distance within the pairs."""
+    last_pair: tuple[int, int] | None
+    before: int
+    """The index of the chain that the last pair extends."""
 
 
 def pair_onsets(reference: np.ndarray, found: np.ndarray, tolerance: float = TOLERANCE) -> np.ndarray:
@@ -11,29 +24,36 @@ def pair_onsets(reference: np.ndarray, found: np.ndarray, tolerance: float = TOL
     There are as many pairs as can be and, of all such pairings, the least summed distance.
     """
     reach = tolerance + 1e-9
-    firsts, stops = np.searchsorted(found, reference - reach), np.searchsorted(found, reference + reach, "right")
-    # On a line the best pairs never cross. A chain is (pairs, minus their distance, last pair, the chain before it).
-    Chain = tuple[int, float, tuple[int, int] | None, int]
-    chains: list[Chain] = [(0, 0.0, None, 0)]
+    firsts = np.searchsorted(found, reference - reach)
+    stops = np.searchsorted(found, reference + reach, "right")
+    chains = [_Chain(0, 0.0, None, 0)]
     best_before = [0]  # for each index of `found` so far, the best chain that uses only earlier ones
+
+    def merit(number: int) -> tuple[int, float]:
+        return chains[number].pairs, chains[number].closeness
+
     for index, (first, stop) in enumerate(zip(firsts.tolist(), stops.tolist(), strict=True)):
-        best_before += best_before[-1:] * (stop + 1 - len(best_before))
+        while len(best_before) <= stop:
+            best_before.append(best_before[-1])
         for other, before in enumerate(best_before[first:stop], start=first):
-            count, closeness, *_ = chains[before]
-            chains.append((count + 1, closeness - abs(found[other] - reference[index]), (index, other), before))
+            closeness = chains[before].closeness - abs(found[other] - reference[index])
+            chains.append(_Chain(chains[before].pairs + 1, closeness, (index, other), before))
             rivals = best_before[other + 1], best_before[other], len(chains) - 1
-            best_before[other + 1] = max(rivals, key=lambda chain: chains[chain][:2])
-    pairs, (*_, pair, before) = [], chains[best_before[-1]]
-    while pair:
-        pairs.append(pair)
-        *_, pair, before = chains[before]
+            best_before[other + 1] = max(rivals, key=merit)
+
+    pairs = []
+    chain = chains[best_before[-1]]
+    while chain.last_pair:
+        pairs.append(chain.last_pair)
+        chain = chains[chain.before]
     return np.array(pairs[::-1], int).reshape(-1, 2)
 
 
 def agreement(reference: np.ndarray, found: np.ndarray, tolerance: float = TOLERANCE) -> dict[str, float]:
     """Score `found` against `reference`. A positive `bias` means that it comes later."""
     pairs = pair_onsets(reference, found, tolerance)
-    errors, matched = found[pairs[:, 1]] - reference[pairs[:, 0]], len(pairs)
+    errors = found[pairs[:, 1]] - reference[pairs[:, 0]]
+    matched = len(pairs)
     return {
         "tolerance": tolerance,
         "reference": len(reference),

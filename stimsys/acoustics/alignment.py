@@ -50,7 +50,8 @@ class Warp:
         ends = self.score_times[[0, -1]]
         inward = np.array([1, -1]) * min(_TEMPO_SPAN, ends[1] - ends[0])
         slopes = (np.interp(ends + inward, self.score_times, self.times) - self.times[[0, -1]]) / inward
-        before, after = np.minimum(score_times - ends[0], 0), np.maximum(score_times - ends[1], 0)
+        before = np.minimum(score_times - ends[0], 0)
+        after = np.maximum(score_times - ends[1], 0)
         return np.interp(score_times, self.score_times, self.times) + slopes[0] * before + slopes[1] * after
 
     def played(self, notes: Notes) -> Notes:
@@ -63,7 +64,7 @@ class Alignment:
     """How a recording follows a score."""
 
     warp: Warp
-    """It has a point for each onset of the score that was found."""
+    """The warp has a point for each onset of the score that was found."""
     start: float
     end: float
     """The stretch of the recording that plays the score."""
@@ -71,14 +72,15 @@ class Alignment:
     ends_early: bool
     """Whether the recording lacks the score's beginning, or its end."""
     semitones: float
-    """How much higher it is than the score."""
+    """How much higher the recording is than the score."""
     match: Match
     audible: np.ndarray
     """Whether there is more than faint sound, every `HOP`."""
 
     def carry(self, score_times: np.ndarray) -> np.ndarray:
         """Give the recording's time for each time of the score, or NaN if it is not in the recording."""
-        times, duration = self.warp(score_times), len(self.audible) * HOP
+        times = self.warp(score_times)
+        duration = len(self.audible) * HOP
         earliest = self.start - HOP if self.begins_late else -_OVERHANG
         latest = self.end if self.ends_early else duration + _OVERHANG
         return np.where((earliest <= times) & (times <= latest), times.clip(0, duration), np.nan)
@@ -93,12 +95,16 @@ def align_notes(notes: Notes, sound: Sound) -> Alignment | None:
     warp = Warp(notes.starts.min() + np.array([0, 1]), np.array([0, stretch]))
     size = max(_COARSE, int(np.sqrt(len(heard) * warp(notes.ends).max() / HOP / _MOST_CELLS)) + 1)
     for each in (_Pass(size, None, 0.3), *_FINER):
-        if not (found := _improve(warp, notes, heard, each)):
+        found = _improve(warp, notes, heard, each)
+        if found is None:
             return None
         warp, end = found
-    played, start = warp.played(notes), max(0.0, float(warp.times[0]))
-    first, last = float(played.starts.min()), float(played.starts.max())
-    begins_late, ends_early = first < max(start - _FAINT_ENDS, -_SLACK), last > min(end + _FAINT_ENDS, sound.duration)
+    played = warp.played(notes)
+    start = max(0.0, float(warp.times[0]))
+    first = float(played.starts.min())
+    last = float(played.starts.max())
+    begins_late = first < max(start - _FAINT_ENDS, -_SLACK)
+    ends_early = last > min(end + _FAINT_ENDS, sound.duration)
     # Sound that goes on where the score does too, but was not matched with it, speaks against the pair.
     times = np.arange(len(heard)) * HOP
     is_judged = ((start <= times) & (times <= end)) | (audible & (first <= times) & (times <= last))
@@ -110,12 +116,12 @@ def align_notes(notes: Notes, sound: Sound) -> Alignment | None:
 def _key_and_stretch(notes: Notes, heard: np.ndarray, audible: np.ndarray) -> tuple[int, float]:
     """Look for a few parts of the sound anywhere in the score, in every key and at several tempi."""
     hop = _COARSE * HOP
-    rows = patterns(pooled(heard, _COARSE), hop).reshape(-1, 2, 12)[audible[::_COARSE] | ~audible.any()]
+    rows = patterns(pooled(heard, _COARSE), hop).reshape(-1, 2, 12)
+    if audible.any():
+        rows = rows[audible[::_COARSE]]
     parts = np.array_split(rows, max(1, round(len(rows) * hop / _PROBE)))
-    probes = [
-        np.stack([np.roll(parts[each], -shift, axis=2).reshape(-1, 24) for shift in _SHIFTS], axis=1)
-        for each in np.unique(np.linspace(0, len(parts), _PROBES + 2)[1:-1].astype(int))
-    ]
+    evenly_spread = np.unique(np.linspace(0, len(parts), _PROBES + 2)[1:-1].astype(int))
+    probes = [_in_every_key(parts[index]) for index in evenly_spread]
     worth = np.zeros((len(_STRETCHES), len(_SHIFTS)))
     for row, stretch in enumerate(_STRETCHES):
         stretched = Notes(notes.starts * stretch, notes.ends * stretch, notes.pitches)
@@ -125,21 +131,34 @@ def _key_and_stretch(notes: Notes, heard: np.ndarray, audible: np.ndarray) -> tu
     return int(_SHIFTS[best_shift]), float(_STRETCHES[best_stretch])
 
 
+def _in_every_key(part: np.ndarray) -> np.ndarray:
+    """Transpose (frames, 2, 12) patterns down by each of `_SHIFTS`: (frames, shifts, 24)."""
+    return np.stack([np.roll(part, -shift, axis=2).reshape(-1, 24) for shift in _SHIFTS], axis=1)
+
+
 def _improve(warp: Warp, notes: Notes, heard: np.ndarray, how: _Pass) -> tuple[Warp, float] | None:
     """Give a better warp, and the time at which the recording stops following the score."""
     hop = how.size * HOP
     margin = round((how.reach or 0) / hop)
     warp = replace(warp, times=warp.times + margin * hop)
-    played, recording = warp.played(notes), patterns(pooled(heard, how.size), hop)
-    count = len(recording) + 2 * margin if how.reach else int(played.ends.max() / hop) + 2
+    played = warp.played(notes)
+    recording = patterns(pooled(heard, how.size), hop)
+    if how.reach:
+        count = len(recording) + 2 * margin
+        late = 0.0
+        width = 2 * margin + 1
+    else:
+        count = int(played.ends.max() / hop) + 2
+        late = min(_LATE * len(recording), _LATEST / hop)
+        width = None
     score = patterns(pooled(written_chroma(played, count * how.size), how.size), hop)
-    late = 0 if how.reach else min(_LATE * len(recording), _LATEST / hop)
-    width = 2 * margin + 1 if how.reach else None
     rows, columns = best_path(recording, score, toll=_TOLL, least=_LEAST, late=late, width=width)
 
-    onsets, passed = np.unique(notes.starts), np.arange(columns[0], columns[-1] + 1)
+    onsets = np.unique(notes.starts)
+    passed = np.arange(columns[0], columns[-1] + 1)
     places = np.rint(warp(onsets) / hop)
-    if (is_found := (passed[0] - 1 <= places) & (places <= passed[-1])).sum() < 2:
+    is_found = (passed[0] - 1 <= places) & (places <= passed[-1])
+    if is_found.sum() < 2:
         return None
     reached, first = np.unique(columns, return_index=True)
     lags = np.interp(passed, reached, rows[first] - reached)

@@ -45,9 +45,11 @@ def written_chroma(notes: Notes, count: int, hop: float = HOP) -> np.ndarray:
     lasts = np.maximum(firsts + 1, np.rint((notes.ends + _RINGING) / hop).astype(int))
     fading = 0.4 + 0.6 * np.exp(-np.arange((lasts - firsts).max()) * hop / _DYING)
     inside = (firsts < count) & (lasts > 0)
-    for first, last, pitch in np.column_stack([firsts, np.minimum(lasts, count), notes.pitches % 12])[inside].tolist():
+    spans = np.column_stack([firsts, np.minimum(lasts, count), notes.pitches % 12])
+    for first, last, pitch in spans[inside].tolist():
         chroma[max(first, 0) : last, 0, pitch] += fading[max(-first, 0) : last - first]
-        chroma[max(first, 0), 1, pitch] += first >= 0
+        if first >= 0:
+            chroma[first, 1, pitch] += 1
     return np.sqrt(chroma) @ linalg.circulant(_PARTIALS).T
 
 
@@ -73,11 +75,16 @@ def _unit(frames: np.ndarray, floor: float) -> np.ndarray:
 
 def _fine_chroma(sound: Sound) -> np.ndarray:
     """Describe a sound in thirds of a semitone, as its tuning is not yet known: (frames, 2, 36)."""
-    long, short, middle = _Bands(_LONG), _Bands(_SHORT), slice((_LONG - _SHORT) // 2, (_LONG + _SHORT) // 2)
-    parts, count, earlier = [], 0, np.zeros((1, _OCTAVES * 12 * _PER_SEMITONE), np.float32)
+    long = _Bands(_LONG)
+    short = _Bands(_SHORT)
+    middle = slice((_LONG - _SHORT) // 2, (_LONG + _SHORT) // 2)
+    earlier = np.zeros((1, _OCTAVES * 12 * _PER_SEMITONE), np.float32)
+    parts = []
+    count = 0
     for frames in sound.frames(_LONG, round(HOP * SAMPLE_RATE)):
         gains = _COMPRESSION / sound.level((count + np.arange(len(frames))) * HOP, _CONTEXT)[:, None]
-        levels, quick = long.levels(frames, gains), short.levels(frames[:, middle], gains)
+        levels = long.levels(frames, gains)
+        quick = short.levels(frames[:, middle], gains)
         peaks = levels - ndimage.uniform_filter1d(levels, 7 * _PER_SEMITONE, axis=1)
         earlier = np.concatenate([earlier[-1:], ndimage.maximum_filter1d(quick, 3, axis=1)])  # vibrato is no onset
         both = np.maximum(0, np.stack([peaks, quick - earlier[:-1]], axis=1))

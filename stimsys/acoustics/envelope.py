@@ -17,12 +17,17 @@ _STRETCH, _POOLED = 10.0, 24
 
 def hilbert_envelope(sound: Sound, times: np.ndarray, sfreq: float) -> np.ndarray:
     """Give the magnitude of the analytic signal at `times`, smoothed without delay for sampling at `sfreq`."""
-    starts, parts = np.arange(0, sound.duration, _STRETCH), []
+    starts = np.arange(0, sound.duration, _STRETCH)
+    padding = round(_PADDING * SAMPLE_RATE)
+    parts = []
     for start, samples in zip(starts, sound.stretches(starts - _PADDING, starts + _STRETCH + _PADDING), strict=True):
-        magnitude = np.abs(signal.hilbert(samples, fft.next_fast_len(len(samples) + round(_PADDING * SAMPLE_RATE))))
-        parts.append(magnitude[round(_PADDING * SAMPLE_RATE) if start else 0 :][: round(_STRETCH * SAMPLE_RATE)])
-        parts[-1] = parts[-1][: len(parts[-1]) // _POOLED * _POOLED].reshape(-1, _POOLED).mean(axis=1)
-    rate, pooled = SAMPLE_RATE / _POOLED, np.concatenate(parts)
+        magnitude = np.abs(signal.hilbert(samples, fft.next_fast_len(len(samples) + padding)))
+        first = padding if start else 0  # there is no sound before the first stretch
+        magnitude = magnitude[first : first + round(_STRETCH * SAMPLE_RATE)]
+        whole_pools = magnitude[: len(magnitude) // _POOLED * _POOLED]
+        parts.append(whole_pools.reshape(-1, _POOLED).mean(axis=1))
+    pooled = np.concatenate(parts)
+    rate = SAMPLE_RATE / _POOLED
     taps = signal.firwin(2 * round(10 * rate / sfreq) + 1, 0.4 * sfreq, fs=rate)
     centres = (np.arange(len(pooled)) + 0.5) / rate - 0.5 / SAMPLE_RATE
     return np.interp(times, centres, signal.fftconvolve(pooled, taps, "same"))
@@ -42,7 +47,8 @@ def cochlear_envelope(sound: np.ndarray, rate: int, sfreq: float) -> np.ndarray:
         # Shifting a band down in frequency leaves its envelope as it is, so a short inverse transform will do.
         first = max(0, round(centre * seconds) - width // 2)
         bins = spectrum[first : first + width]
-        detuning = ((first + np.arange(len(bins))) / seconds - centre) / (1.019 * 24.7 * (1 + 0.00437 * centre))
+        bandwidth = 1.019 * 24.7 * (1 + 0.00437 * centre)
+        detuning = ((first + np.arange(len(bins))) / seconds - centre) / bandwidth
         envelope += np.abs(fft.ifft(bins / (1 + detuning**2) ** 2, width))
     ratio = Fraction(sfreq / _BAND_RATE).limit_denominator(4096)
     resampled = signal.resample_poly(2 * _BAND_RATE / rate * envelope, ratio.numerator, ratio.denominator)

@@ -21,18 +21,17 @@ def frame_features(sound: Sound) -> pd.DataFrame:
 
     Spectra are scaled so that a sine of amplitude 1 peaks at 1. The brightness of digital silence is NaN.
     """
-    batches, previous = [], np.zeros((1, len(_FREQUENCIES)), np.float32)
+    batches = []
+    previous = np.zeros((1, len(_FREQUENCIES)), np.float32)
     for frames in sound.frames(FRAME, HOP):
         spectra = np.abs(fft.rfft(frames * _WINDOW, 2048)) * (2 / _WINDOW.sum())
-        total, negative = spectra.sum(axis=1), frames < 0
-        columns = (
-            np.sqrt(np.square(frames).mean(axis=1)),
-            np.linalg.norm(np.diff(spectra, axis=0, prepend=previous), axis=1),
-            spectra[:, _FREQUENCIES > _BRIGHT_ABOVE].sum(axis=1) / np.where(total > 0, total, np.nan),
-            (negative[:, 1:] != negative[:, :-1]).mean(axis=1) * SAMPLE_RATE,
-            _roughness(spectra),
-        )
-        batches.append(np.column_stack(columns))
+        total = spectra.sum(axis=1)
+        negative = frames < 0
+        rms = np.sqrt(np.square(frames).mean(axis=1))
+        flux = np.linalg.norm(np.diff(spectra, axis=0, prepend=previous), axis=1)
+        brightness = spectra[:, _FREQUENCIES > _BRIGHT_ABOVE].sum(axis=1) / np.where(total > 0, total, np.nan)
+        zero_crossing_rate = (negative[:, 1:] != negative[:, :-1]).mean(axis=1) * SAMPLE_RATE
+        batches.append(np.column_stack([rms, flux, brightness, zero_crossing_rate, _roughness(spectra)]))
         previous = spectra[-1:]
     table = pd.DataFrame(
         np.concatenate(batches), columns=["rms", "flux", "brightness", "zero_crossing_rate", "roughness"]
@@ -43,7 +42,8 @@ def frame_features(sound: Sound) -> pd.DataFrame:
 
 def event_density(onsets: np.ndarray, times: np.ndarray, duration: float) -> np.ndarray:
     """Count the onsets per second in a window around each of `times`, which ends where the sound does."""
-    starts, ends = (np.clip(times + side * DENSITY_WINDOW / 2, 0, duration) for side in (-1, 1))
+    starts = np.clip(times - DENSITY_WINDOW / 2, 0, duration)
+    ends = np.clip(times + DENSITY_WINDOW / 2, 0, duration)
     return (np.searchsorted(onsets, ends, "right") - np.searchsorted(onsets, starts)) / (ends - starts)
 
 
@@ -52,7 +52,8 @@ def _roughness(spectra: np.ndarray) -> np.ndarray:
     inner = spectra[:, 1:-1]
     peaks = np.where((inner > spectra[:, :-2]) & (inner >= spectra[:, 2:]), inner, 0)
     strongest = np.sort(np.argpartition(peaks, -_PARTIALS, axis=1)[:, -_PARTIALS:], axis=1)
-    amplitudes, frequencies = np.take_along_axis(peaks, strongest, axis=1), _FREQUENCIES[strongest + 1]
+    amplitudes = np.take_along_axis(peaks, strongest, axis=1)
+    frequencies = _FREQUENCIES[strongest + 1]
     lower, upper = np.triu_indices(_PARTIALS, 1)
     apart = 0.24 * (frequencies[:, upper] - frequencies[:, lower]) / (0.021 * frequencies[:, lower] + 19)
     return (amplitudes[:, lower] * amplitudes[:, upper] * (np.exp(-3.5 * apart) - np.exp(-5.75 * apart))).sum(axis=1)

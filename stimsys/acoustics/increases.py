@@ -14,7 +14,7 @@ COLUMNS = ["feature", "set", "onset", "increase", "low_phase", "distance"]
 
 @dataclass(frozen=True)
 class Picker:
-    """The defaults are the paper's."""
+    """Picks triggers from a sound's features. The defaults are the paper's."""
 
     count: int = 10
     percentile: float = 70.0
@@ -24,34 +24,37 @@ class Picker:
 
     def pick(self, frames: pd.DataFrame, onsets: np.ndarray) -> pd.DataFrame:
         """Pick each set for each feature of `frame_features`, and give the `event_density` of `onsets` there."""
-        sets = [
-            self._pick(frames[feature].to_numpy(), name).assign(feature=feature, set=name)
-            for feature in FEATURES
-            for name in SETS
-        ]
+        sets = []
+        for feature in FEATURES:
+            for name in SETS:
+                picked = self._pick(frames[feature].to_numpy(), name)
+                sets.append(picked.assign(feature=feature, set=name))
         table = pd.concat(sets, ignore_index=True)[COLUMNS]
-        return table.assign(event_density=event_density(onsets, table["onset"].to_numpy(), len(frames) / FRAME_RATE))
+        duration = len(frames) / FRAME_RATE
+        return table.assign(event_density=event_density(onsets, table["onset"].to_numpy(), duration))
 
     def shortfall(self, triggers: pd.DataFrame) -> str:
         """Name the sets that have fewer triggers than were asked for, if any."""
         counts = triggers.groupby(["feature", "set"]).size()
-        short = [
-            f"{found} for {name} {feature}"
-            for feature in FEATURES
-            for name in SETS
-            if (found := counts.get((feature, name), 0)) < self.count
-        ]
-        return f"Fewer than {self.count} increases follow {self.low_phase:g} s of calm: {', '.join(short)}." * bool(
-            short
-        )
+        short = []
+        for feature in FEATURES:
+            for name in SETS:
+                found = counts.get((feature, name), 0)
+                if found < self.count:
+                    short.append(f"{found} for {name} {feature}")
+        if not short:
+            return ""
+        return f"Fewer than {self.count} increases follow {self.low_phase:g} s of calm: {', '.join(short)}."
 
     def _pick(self, feature: np.ndarray, name: str) -> pd.DataFrame:
-        candidates = self._candidates(feature, self.slow_percentile if name == SLOW else self.percentile)
-        return candidates.nlargest(self.count, "level" if name == FAST else "distance").sort_values("onset")
+        percentile = self.slow_percentile if name == SLOW else self.percentile
+        ranked_by = "level" if name == FAST else "distance"
+        return self._candidates(feature, percentile).nlargest(self.count, ranked_by).sort_values("onset")
 
     def _candidates(self, feature: np.ndarray, percentile: float) -> pd.DataFrame:
         """Find the salient increases that no other has preceded within the low phase."""
-        lag, phase = (max(1, round(seconds * FRAME_RATE)) for seconds in (self.rise, self.low_phase))
+        lag = max(1, round(self.rise * FRAME_RATE))
+        phase = max(1, round(self.low_phase * FRAME_RATE))
         increase = np.pad(feature[lag:] - feature[:-lag], 1)
         peaks = np.flatnonzero((increase[1:-1] > np.maximum(increase[:-2], 0)) & (increase[1:-1] >= increase[2:]))
         magnitudes = increase[peaks + 1]

@@ -45,7 +45,8 @@ def tonal_stability(strengths: np.ndarray) -> np.ndarray:
 
     With nothing to compare, as in the first row, it is 0, which is what their table 1 implies.
     """
-    now, before = _unit(strengths), _unit(np.cumsum(strengths, axis=0) - strengths)
+    now = _unit(strengths)
+    before = _unit(np.cumsum(strengths, axis=0) - strengths)
     similarity = 1 - np.arccos(np.clip((now * before).sum(axis=1), -1, 1)) / np.pi
     return np.where(now.any(axis=1) & before.any(axis=1), similarity, 0.0)
 
@@ -59,10 +60,8 @@ def _profiles() -> np.ndarray:
 def _chroma(samples: np.ndarray) -> np.ndarray:
     """Average the top of the spectrum, in decibels, within each semitone, and fold those into the pitch classes."""
     size = fft.next_fast_len(max(len(samples), _SHORTEST_TRANSFORM), real=True)
-    frequencies, spectrum = (
-        fft.rfftfreq(size, 1 / SAMPLE_RATE),
-        np.abs(fft.rfft(samples * np.hamming(len(samples)), size)),
-    )
+    frequencies = fft.rfftfreq(size, 1 / SAMPLE_RATE)
+    spectrum = np.abs(fft.rfft(samples * np.hamming(len(samples)), size))
     if spectrum.max() < 1e-5 * len(samples) + 1e-12:
         return np.zeros(12)
     heard = (frequencies >= _LOWEST) & (frequencies < _HIGHEST)

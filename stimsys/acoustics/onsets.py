@@ -24,10 +24,13 @@ def detect_onsets(sound: Sound, threshold: float = 1.0) -> pd.DataFrame:
     """Give an `onset_table`. A `strength` of 1 just passes the usual threshold."""
     flux = pd.Series(spectral_flux(sound))
     is_peak = flux == flux.rolling(2 * _APART + 1, center=True, min_periods=1).max()
-    strengths = (flux - flux.rolling(2 * _BACKGROUND + 1, center=True, min_periods=1).median()) / _THRESHOLD
+    background = flux.rolling(2 * _BACKGROUND + 1, center=True, min_periods=1).median()
+    strengths = (flux - background) / _THRESHOLD
     peaks = np.flatnonzero(is_peak & (strengths >= threshold))
     peaks = peaks[np.diff(peaks, prepend=-np.inf) > _APART]  # of two that are exactly equal
-    before, at, after = (np.pad(flux.to_numpy(float), 1)[peaks + shift] for shift in range(3))
+    # The vertex of the parabola through a peak and its two neighbours gives the time between frames.
+    padded = np.pad(flux.to_numpy(float), 1)
+    before, at, after = padded[peaks], padded[peaks + 1], padded[peaks + 2]
     vertex = 0.5 * (before - after) / np.minimum(before - 2 * at + after, -1e-12)
     return onset_table(np.maximum(0, (peaks + vertex) * _HOP / SAMPLE_RATE), strengths.to_numpy(float)[peaks])
 
@@ -39,13 +42,16 @@ def onset_table(times: np.ndarray, strengths: np.ndarray | float = np.nan) -> pd
 
 def spectral_flux(sound: Sound) -> np.ndarray:
     """Measure how far the bands of each frame rise above themselves and their neighbours a moment before."""
-    bands, parts, count = _bands(), [], 0
+    bands = _bands()
+    parts = []
+    count = 0
     earlier = np.zeros((_LAG, bands.shape[1]), np.float32)
     for frames in sound.frames(_FRAME, _HOP):
         gains = _COMPRESSION / sound.level((count + np.arange(len(frames))) * _HOP / SAMPLE_RATE, _CONTEXT)
         levels = np.log1p(np.abs(fft.rfft(frames * _WINDOW)) @ bands * gains[:, None].astype(np.float32))
         padded = np.pad(levels, ((0, 0), (1, 1)))
-        earlier = np.concatenate([earlier[-_LAG:], np.maximum(levels, np.maximum(padded[:, :-2], padded[:, 2:]))])
+        neighbours = np.maximum(padded[:, :-2], padded[:, 2:])
+        earlier = np.concatenate([earlier[-_LAG:], np.maximum(levels, neighbours)])
         parts.append(np.maximum(levels - earlier[:-_LAG], 0).mean(axis=1))
         count += len(frames)
     return np.concatenate(parts)
@@ -55,5 +61,7 @@ def _bands() -> np.ndarray:
     """Make triangles a quarter tone apart, or one bin where that is wider: (bins, bands)."""
     steps = np.arange(int(np.log2(_HIGHEST / _LOWEST) * _BANDS_PER_OCTAVE) + 1)
     centres = np.unique(np.rint(_LOWEST * 2 ** (steps / _BANDS_PER_OCTAVE) * _FRAME / SAMPLE_RATE))
-    bins, corners = np.arange(_FRAME // 2 + 1), np.lib.stride_tricks.sliding_window_view(centres, 3)
-    return (np.array([np.interp(bins, each, [0, 1, 0]) for each in corners]).T * 2 / _WINDOW.sum()).astype(np.float32)
+    bins = np.arange(_FRAME // 2 + 1)
+    corners = np.lib.stride_tricks.sliding_window_view(centres, 3)
+    triangles = np.array([np.interp(bins, each, [0, 1, 0]) for each in corners])
+    return (triangles.T * 2 / _WINDOW.sum()).astype(np.float32)

@@ -29,7 +29,7 @@ class Match:
     overall: float
     """The share of moments that vote for the score, less a deduction for sudden changes of tempo."""
     needed: float
-    """What it takes to be believed. A few notes are more easily matched by luck."""
+    """The `overall` value that a match needs to be believed. A few notes are more easily matched by luck."""
     local: np.ndarray
     """The share over a few seconds around each frame, and NaN where that was not judged."""
 
@@ -38,11 +38,12 @@ def match_of(
     heard: np.ndarray, written: np.ndarray, is_judged: np.ndarray, score_times: np.ndarray, times: np.ndarray
 ) -> Match:
     """Compare the `patterns` of a recording with those of a warped score whose onsets were found at `times`."""
-    heard, written = (_mean(each, _MOMENT) - _mean(each, _BACKGROUND) for each in (heard, written))
-    weights = (np.linalg.norm(heard, axis=1) + np.linalg.norm(written, axis=1) + 1e-3) * is_judged
-    heard, written = heard.reshape(-1, 2, 12), written.reshape(-1, 2, 12)
-    fits = np.array([np.einsum("fkp,fkp->f", heard, np.roll(written, shift, axis=2)) for shift in range(12)])
-    votes = weights * (fits[0] > fits[1:].max(axis=0))
+    heard = _mean(heard, _MOMENT) - _mean(heard, _BACKGROUND)
+    written = _mean(written, _MOMENT) - _mean(written, _BACKGROUND)
+    changes = np.linalg.norm(heard, axis=1) + np.linalg.norm(written, axis=1) + 1e-3
+    weights = np.where(is_judged, changes, 0)
+    fits = _fits_by_key(heard, written)
+    votes = np.where(fits[0] > fits[1:].max(axis=0), weights, 0)
     needed = _NEEDED + _LUCK / np.sqrt(len(times)) if len(times) >= FEWEST_ONSETS else np.inf
     share = votes.sum() / max(weights.sum(), 1e-9)
     prior = _PRIOR * weights.sum() / max(is_judged.sum(), 1) + 1e-9
@@ -51,10 +52,18 @@ def match_of(
     return Match(float(overall), float(needed), np.where(is_judged, local.clip(0, 1), np.nan))
 
 
+def _fits_by_key(heard: np.ndarray, written: np.ndarray) -> np.ndarray:
+    """Match each frame with the score transposed by 0 to 11 semitones: (12, frames)."""
+    heard = heard.reshape(-1, 2, 12)
+    written = written.reshape(-1, 2, 12)
+    return np.array([np.einsum("fkp,fkp->f", heard, np.roll(written, shift, axis=2)) for shift in range(12)])
+
+
 def _unsteadiness(score_times: np.ndarray, times: np.ndarray) -> float:
     """Give the mean change in the logarithm of the tempo from one moment to the next."""
     steps = np.linspace(score_times[0], score_times[-1], max(3, round(np.ptp(times) / _TEMPO_STEP)))
-    return float(np.abs(np.diff(np.log(np.diff(np.interp(steps, score_times, times)) + HOP))).mean())
+    lengths = np.diff(np.interp(steps, score_times, times))
+    return float(np.abs(np.diff(np.log(lengths + HOP))).mean())
 
 
 def _mean(frames: np.ndarray, span: float) -> np.ndarray:

@@ -23,21 +23,23 @@ _SOFTEST = 0.1  # of the whole sound's RMS
 _SLACK = 0.1  # an MP3 header may only estimate the length
 _UNKNOWN_SIZE = 0x7FFF0000  # what programs declare when they write to a pipe
 _LARGEST_PAGE = 2**17
+_PAGE_HEADER = 27  # bytes, of which the last counts the page's segments
+_END_OF_STREAM = 0b100
 _EXPORT = "Export it again as WAV, FLAC, MP3 or OGG."
 
 
 @dataclass(frozen=True)
 class Sound:
-    """Neither empty nor silent."""
+    """A sound that is neither empty nor silent."""
 
     times: np.ndarray
-    """From 0 to its end, a fraction of a second apart."""
+    """From 0 to the sound's end, a fraction of a second apart."""
     energy: np.ndarray
-    """The integral of its square up to each of those."""
+    """The integral of the squared sound up to each of the `times`."""
     blocks: Callable[[], Iterator[np.ndarray]]
-    """Goes through it from the start: float32 of shape (samples, 2), at `SAMPLE_RATE`."""
+    """Goes through the sound from the start: float32 of shape (samples, 2), at `SAMPLE_RATE`."""
     flaw: str = ""
-    """Says so if its file is cut off."""
+    """A sentence that says where the file is cut off, or nothing if it is whole."""
 
     @classmethod
     def of_array(cls, samples: np.ndarray) -> Self:
@@ -49,7 +51,7 @@ class Sound:
 
     @property
     def duration(self) -> float:
-        """Its length."""
+        """The length of the sound."""
         return float(self.times[-1])
 
     def level(self, times: np.ndarray, span: float) -> np.ndarray:
@@ -61,9 +63,11 @@ class Sound:
 
     def start(self, duration: float) -> np.ndarray:
         """Hold the first `duration` seconds in memory."""
-        samples, filled = np.zeros((round(duration * SAMPLE_RATE), 2), np.float32), 0
+        samples = np.zeros((round(duration * SAMPLE_RATE), 2), np.float32)
+        filled = 0
         for block in self.blocks():
-            if not len(part := block[: len(samples) - filled]):
+            part = block[: len(samples) - filled]
+            if not len(part):
                 break
             samples[filled : filled + len(part)] = part
             filled += len(part)
@@ -71,15 +75,21 @@ class Sound:
 
     def stretches(self, starts: np.ndarray, ends: np.ndarray) -> Iterator[np.ndarray]:
         """Cut the mean of the channels between times whose `starts` rise. What lies beyond the sound is left off."""
-        blocks, held, offset = self.blocks(), np.zeros(0, np.float32), 0
-        for first, stop in np.rint(np.column_stack([starts, ends]).clip(0) * SAMPLE_RATE).astype(int).tolist():
-            parts, count = [held], offset + len(held)
+        blocks = self.blocks()
+        held = np.zeros(0, np.float32)
+        offset = 0  # the sample at which `held` begins
+        spans = np.rint(np.column_stack([starts, ends]).clip(0) * SAMPLE_RATE).astype(int)
+        for first, stop in spans.tolist():
+            parts = [held]
+            count = offset + len(held)
             while count < stop and (block := next(blocks, None)) is not None:
                 parts.append(_mono(block))
                 count += len(block)
-                if count <= first:
-                    parts, offset = [held[:0]], count
-            held, offset = np.concatenate(parts)[first - offset :], min(first, count)
+                if count <= first:  # nothing that was read so far is needed
+                    parts = [held[:0]]
+                    offset = count
+            held = np.concatenate(parts)[first - offset :]
+            offset = min(first, count)
             yield held[: stop - first]
 
     def frames(self, size: int, hop: int) -> Iterator[np.ndarray]:
@@ -88,7 +98,8 @@ class Sound:
         for block in self.blocks():
             rest = np.concatenate([rest, _mono(block)])
             if len(rest) >= size:
-                yield (batch := np.lib.stride_tricks.sliding_window_view(rest, size)[::hop])
+                batch = np.lib.stride_tricks.sliding_window_view(rest, size)[::hop]
+                yield batch
                 rest = rest[len(batch) * hop :]
 
 
@@ -103,20 +114,28 @@ def open_audio(path: Path) -> Sound:
 @lru_cache(256)
 def _survey(path: Path, place: Path, size: int, _modified: int) -> Sound:
     with _opened(path) as file:
-        rate, declared, count, sums, peak = file.samplerate, file.frames, 0, [(0, 0.0)], 0.0
+        rate = file.samplerate
+        declared = file.frames
+        count = 0
+        peak = 0.0
+        sums = [(0, 0.0)]
         for block in _decoded(file):
             if not np.isfinite(block).all():
                 raise InputError(f"{path} holds values that are not numbers, near {count / rate:.0f} s. {_EXPORT}")
             mono = _mono(block).astype(float)
             sums.append((len(mono), mono @ mono))
-            count, peak = count + len(mono), max(peak, np.abs(mono).max())
+            count += len(mono)
+            peak = max(peak, np.abs(mono).max())
         is_cut = declared - count > _SLACK * rate or _ends_early(path, file)
-    if (duration := count / rate) < SHORTEST:
+    duration = count / rate
+    if duration < SHORTEST:
         state = f"holds only {duration:.3f} s of sound" if count else "holds no sound"
-        raise InputError(f"{path} {state}{' before it is cut off' * is_cut}. {_EXPORT}")
+        if is_cut:
+            state += " before it is cut off"
+        raise InputError(f"{path} {state}. {_EXPORT}")
     if peak < _SILENT:
         raise InputError(f"{path} is silent, or its channels cancel each other. Check that it is the right file.")
-    flaw = f"{path} is cut off or damaged after {duration:.2f} s." * is_cut
+    flaw = f"{path} is cut off or damaged after {duration:.2f} s." if is_cut else ""
     times, energy = np.cumsum(sums, axis=0).T / rate
     return Sound(times, energy, partial(_blocks, place), flaw)
 
@@ -155,21 +174,33 @@ def _decoded(file: soundfile.SoundFile) -> Iterator[np.ndarray]:
 def _ends_early(path: Path, file: soundfile.SoundFile) -> bool:
     """libsndfile shortens a cut WAV, AIFF or OGG file to what is there. Of the first two, its log tells."""
     if file.format == "OGG":
-        with path.open("rb") as content:
-            content.seek(max(0, path.stat().st_size - _LARGEST_PAGE))
-            page = b"OggS\0" + content.read().rpartition(b"OggS\0")[2]
-        ends_stream = len(page) > 27 and page[5] & 4
-        return not (ends_stream and len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]]))
+        return not _has_last_ogg_page(path)
     sizes = re.findall(r"^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)", file.extra_info, re.MULTILINE)
     return any(int(real) < int(declared) < _UNKNOWN_SIZE for declared, real in sizes)
+
+
+def _has_last_ogg_page(path: Path) -> bool:
+    """Whether an OGG file ends in a whole page that is marked as the end of the stream."""
+    with path.open("rb") as content:
+        content.seek(max(0, path.stat().st_size - _LARGEST_PAGE))
+        page = b"OggS\0" + content.read().rpartition(b"OggS\0")[2]
+    if len(page) <= _PAGE_HEADER or not page[5] & _END_OF_STREAM:
+        return False
+    segments = page[_PAGE_HEADER - 1]
+    segment_sizes = page[_PAGE_HEADER : _PAGE_HEADER + segments]
+    return len(page) >= _PAGE_HEADER + segments + sum(segment_sizes)
 
 
 def _blocks(path: Path) -> Iterator[np.ndarray]:
     with _opened(path) as file:
         converter = soxr.ResampleStream(file.samplerate, SAMPLE_RATE, 2, "float32")  # it adds no delay
         for block in _decoded(file):
-            stereo = block if file.channels == 2 else np.repeat(_mono(block)[:, None], 2, axis=1)
-            if len(converted := stereo if file.samplerate == SAMPLE_RATE else converter.resample_chunk(stereo)):
-                yield converted
-        if len(rest := converter.resample_chunk(np.zeros((0, 2), np.float32), last=True)):
+            if file.channels != 2:
+                block = np.repeat(_mono(block)[:, None], 2, axis=1)
+            if file.samplerate != SAMPLE_RATE:
+                block = converter.resample_chunk(block)
+            if len(block):
+                yield block
+        rest = converter.resample_chunk(np.zeros((0, 2), np.float32), last=True)
+        if len(rest):
             yield rest

@@ -21,20 +21,28 @@ def best_path(
     A pair adds what its product has above `least`, so ends that match less are left out. To begin after the first
     column costs `late`. With a `width`, row n may take only so many columns from column n on, which must all exist.
     """
-    slide, width = (0, len(columns)) if width is None else (1, width)
+    slide = 1  # how many columns each row's window begins after that of the row before
+    if width is None:
+        slide = 0
+        width = len(columns)
     steps = np.empty((len(rows), width), np.int8)
     padded = np.full(width + len(TOLLS), -np.inf, np.float32)
-    worth, tolls = padded[_BEGINS - 1 : -1], toll * TOLLS[:, None]
+    worth = padded[_BEGINS - 1 : -1]
+    tolls = toll * TOLLS[:, None]
     sources = np.lib.stride_tricks.sliding_window_view(padded, width)[slide : slide + _BEGINS][::-1]
     options = np.full((_BEGINS + 1, width), -late, np.float32)
-    best, end = -np.inf, (0, 0)
+    best = -np.inf
+    end = (0, 0)
     for row, frame in enumerate(rows):
+        first_column = slide * row
         np.subtract(sources, tolls, out=options[:_BEGINS])
-        options[_BEGINS, 0] = -late if slide * row else 0
+        options[_BEGINS, 0] = -late if first_column else 0
         steps[row] = options.argmax(axis=0)
-        np.add(options.max(axis=0), columns[slide * row :][:width] @ frame - least, out=worth)
-        if worth[place := int(worth.argmax())] > best:
-            best, end = worth[place], (row, place)
+        np.add(options.max(axis=0), columns[first_column:][:width] @ frame - least, out=worth)
+        place = int(worth.argmax())
+        if worth[place] > best:
+            best = worth[place]
+            end = (row, place)
     return _trace(steps, *end, slide)
 
 
@@ -54,7 +62,8 @@ def best_worth(rows: np.ndarray, columns: np.ndarray, *, toll: float) -> np.ndar
 def _trace(steps: np.ndarray, row: int, place: int, slide: int) -> tuple[np.ndarray, np.ndarray]:
     pairs = [(row, place + slide * row)]
     while (step := int(steps[row, place])) != _BEGINS:
-        row, place = row - 1, place + slide - step
+        row -= 1
+        place += slide - step
         pairs.append((row, place + slide * row))
     rows, columns = np.array(pairs[::-1]).T
     return rows, columns
