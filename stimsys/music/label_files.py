@@ -17,10 +17,15 @@ from stimsys.music.score import Section
 
 PHRASES = "_phrases.txt"
 
-_TIMES, _ENDS, _DURATIONS = (
-    "|".join(name + unit for name in names for unit in ("", "_s", " (s)", "_ms", " (ms)"))
-    for names in (("onset", "time", "start"), ("end", "stop"), ("duration",))
-)
+
+def _with_units(*names: str) -> str:
+    """Spell the headings that a column of times may have, as `column_of` takes them."""
+    return "|".join(name + unit for name in names for unit in ("", "_s", " (s)", "_ms", " (ms)"))
+
+
+_TIMES = _with_units("onset", "time", "start")
+_ENDS = _with_units("end", "stop")
+_DURATIONS = _with_units("duration")
 _SPOILT_TIME = re.compile(r"[\s\"]*([-+]?[.,]?\d+[.,]\S|\d\S*\s*$|#[A-Z/0]+[!?]|(nan|#?n/a)\b)", re.IGNORECASE)
 _UNNAMED = (("onset",), ("onset", "label"), ("onset", "end", "label"))
 _CLICK = np.sin(2 * np.pi * 2000 * np.arange(720) / SAMPLE_RATE) * np.exp(-np.arange(720) / 150)
@@ -41,7 +46,8 @@ def read_onsets(path: Path, duration: float) -> tuple[np.ndarray, list[str]]:
 def within_sound(table: pd.DataFrame, path: Path, duration: float, noun: str) -> tuple[pd.DataFrame, list[str]]:
     """Sort the labels of a file, and leave out those that are there twice or lie outside the sound, with notes."""
     table = table.sort_values("onset", kind="stable")
-    if not len(times := table["onset"].to_numpy()):
+    times = table["onset"].to_numpy()
+    if not len(times):
         raise InputError(f"{path} holds no {noun}s. Give a time in seconds on each line, or Audacity's labels.")
     inside = (times >= 0) & (times < duration)
     if 2 * inside.sum() <= len(times):
@@ -50,10 +56,14 @@ def within_sound(table: pd.DataFrame, path: Path, duration: float, noun: str) ->
             'Check that they belong to it and are in seconds, or head their column "onset_ms".'
         )
     distinct = np.diff(times[inside], prepend=-1) >= _SAME_MOMENT
-    left_out = {f"lie outside the sound, which lasts {duration:.2f} s,": ~inside, "are there twice,": ~distinct}
-    notes = [
-        f"{rows.sum()} {noun}(s) of {path.name} {why} and are left out." for why, rows in left_out.items() if rows.any()
-    ]
+    notes = []
+    if not inside.all():
+        notes.append(
+            f"{(~inside).sum()} {noun}(s) of {path.name} lie outside the sound, which lasts {duration:.2f} s, "
+            "and are left out."
+        )
+    if not distinct.all():
+        notes.append(f"{(~distinct).sum()} {noun}(s) of {path.name} are there twice, and are left out.")
     return table[inside][distinct], notes
 
 
@@ -64,7 +74,10 @@ def phrases_file(sound: Path) -> Path:
 
 def phrases_beside(sound: Path, until: float) -> tuple[float, ...]:
     """Read the boundaries beside a sound, as far as it is played."""
-    times = read_onsets(path, np.inf)[0] if (path := phrases_file(sound)).is_file() else ()
+    path = phrases_file(sound)
+    if not path.is_file():
+        return ()
+    times, _ = read_onsets(path, np.inf)
     return tuple(float(time) for time in times if time < until)
 
 
@@ -73,7 +86,8 @@ def read_sections(path: Path, duration: float) -> list[Section]:
     table = read_labels(path).sort_values("onset", kind="stable")
     if table.empty:
         raise InputError(f"{path} holds no sections. Export labels from Audacity, or give start, end and label.")
-    ends = table["end"].where(table["end"] > table["onset"], table["onset"].shift(-1, fill_value=duration))
+    next_onsets = table["onset"].shift(-1, fill_value=duration)
+    ends = table["end"].where(table["end"] > table["onset"], next_onsets)
     problems = {
         "ends before it begins": table["end"] < table["onset"],
         f"begins outside the sound, which lasts {duration:.2f} s": ~table["onset"].between(0, duration, "left"),
@@ -88,14 +102,17 @@ def read_sections(path: Path, duration: float) -> list[Section]:
 
 def write_click_track(path: Path, sound: Sound, onsets: np.ndarray) -> None:
     """Write the music to the left ear and to the right a click at each onset, over a little of the music."""
-    firsts, written, clicks = np.rint(onsets * SAMPLE_RATE).astype(int), 0, Overlay()
+    firsts = np.rint(onsets * SAMPLE_RATE).astype(int)
+    clicks = Overlay()
+    written = 0
     with soundfile.SoundFile(path, "w", SAMPLE_RATE, 2, "PCM_16", format="WAV") as file:
         for block in sound.blocks():
             here = firsts[(written <= firsts) & (firsts < written + len(block))]
             for first, level in zip(here, sound.level(here / SAMPLE_RATE, span=10.0), strict=True):
                 clicks.place(first, min(0.5, 4 * level) * _CLICK)
             music = block.mean(axis=1)
-            clicks.add_to(right := 0.3 * music, written)
+            right = 0.3 * music
+            clicks.add_to(right, written)
             file.write(np.column_stack([music, right]).clip(-1, 1))
             written += len(block)
 
@@ -103,12 +120,8 @@ def write_click_track(path: Path, sound: Sound, onsets: np.ndarray) -> None:
 def read_labels(path: Path, labels: str = "label|section|name") -> pd.DataFrame:
     """Give `onset`, `end` and `label`, indexed by line. Under a header, the label is the first of `labels`."""
     lines = {number: line for number, line in enumerate(read_text(path).split("\n"), start=1) if line.strip()}
-    # Audacity leaves labels unquoted and often empty, and puts a frequency range on a line of its own.
-    rows = {number: [*line.split("\t", 2), "", ""][:3] for number, line in lines.items() if not line.startswith("\\")}
-    if all(is_number(start.strip()) and is_number(end.strip()) for start, end, _ in rows.values()):
-        table = pd.DataFrame(list(rows.values()), list(rows), ["onset", "end", "label"], str).map(str.strip)
-        table.attrs["delimiter"] = "\t"
-    else:
+    table = _audacity_table(lines)
+    if table is None:
         table = _read_table(path, lines)
     onsets = _seconds(table, _TIMES, path)
     ends = _seconds(table, _ENDS, path).fillna(onsets + _seconds(table, _DURATIONS, path))
@@ -116,16 +129,35 @@ def read_labels(path: Path, labels: str = "label|section|name") -> pd.DataFrame:
     return pd.DataFrame({"onset": onsets, "end": ends, "label": table[label] if label else ""})
 
 
+def _audacity_table(lines: dict[int, str]) -> pd.DataFrame | None:
+    """Read lines as Audacity exports them, with labels unquoted and often empty. Other lines give None."""
+    rows = {}
+    for number, line in lines.items():
+        if line.startswith("\\"):  # the frequency range of the label above
+            continue
+        start, _, rest = line.partition("\t")
+        end, _, label = rest.partition("\t")
+        if not (is_number(start.strip()) and is_number(end.strip())):
+            return None
+        rows[number] = [start, end, label]
+    table = pd.DataFrame(list(rows.values()), list(rows), ["onset", "end", "label"], str).map(str.strip)
+    table.attrs["delimiter"] = "\t"
+    return table
+
+
 def _read_table(path: Path, lines: dict[int, str]) -> pd.DataFrame:
     try:
         table = read_table(path, required=[_TIMES], unnamed=_UNNAMED)
     except InputError as error:
-        way_out = " With no header, each line must be one time, or a label as Audacity exports it."
-        raise InputError(f"{error}{way_out * ('needs a header' in str(error))}") from None
+        if "needs a header" not in str(error):
+            raise
+        way_out = "With no header, each line must be one time, or a label as Audacity exports it."
+        raise InputError(f"{error} {way_out}") from None
     # A title may stand above a list, but what looks like a spoilt time must not pass for one.
-    for number in (number for number in lines if len(table) and number < table.index[0]):
-        if _SPOILT_TIME.match(lines[number]):
-            raise InputError(f'{path}, line {number}: "{lines[number][:80]}" is not a time. Correct or remove it.')
+    first_row = table.index[0] if len(table) else 0
+    for number, line in lines.items():
+        if number < first_row and _SPOILT_TIME.match(line):
+            raise InputError(f'{path}, line {number}: "{line[:80]}" is not a time. Correct or remove it.')
     if len(lines) == 1 and len(table) and "label" in table and is_number(table["label"].iloc[0]):
         raise InputError(f"{path} has all its times in one line. Put each on a line of its own.")
     return table
@@ -133,9 +165,13 @@ def _read_table(path: Path, lines: dict[int, str]) -> pd.DataFrame:
 
 def _seconds(table: pd.DataFrame, names: str, path: Path) -> pd.Series:
     """Convert the first of the columns that is there. One that names no unit has that of the times."""
-    if not (column := column_of(table, names)):
+    column = column_of(table, names)
+    if not column:
         return pd.Series(np.nan, table.index)
-    unit = column if re.search(r"[_(]m?s", column) else column_of(table, _TIMES) or ""
-    if in_milliseconds := bool(re.search(r"[_(]ms", unit.lower())):
+    names_unit = re.search(r"[_(]m?s", column)
+    heading = column if names_unit else column_of(table, _TIMES)
+    in_milliseconds = re.search(r"[_(]ms", (heading or "").lower())
+    if in_milliseconds:
         require_no_thousands(table, column, path)
-    return numbers(table, column, path, blanks=names != _TIMES) / (1000 if in_milliseconds else 1)
+    values = numbers(table, column, path, blanks=names != _TIMES)
+    return values / 1000 if in_milliseconds else values

@@ -17,7 +17,8 @@ class Overlay:
         """Add what overlaps `samples`, which begin at sample `first`, and forget what is then over."""
         stop = first + len(samples)
         for start, piece in self._pieces:
-            begin, end = max(start, first), min(start + len(piece), stop)
+            begin = max(start, first)
+            end = min(start + len(piece), stop)
             if begin < end:
                 samples[begin - first : end - first] += piece[begin - start : end - start]
         self._pieces = [(start, piece) for start, piece in self._pieces if start + len(piece) > stop]

@@ -46,13 +46,13 @@ Music = Score | Piece
 
 @dataclass(frozen=True)
 class Waveform:
-    """Sound that is computed when it is needed."""
+    """Sound that is computed when needed."""
 
     duration: float
     make: Callable[[], np.ndarray]
     """Gives samples at 48 kHz, within ±1, of shape (samples,) or (samples, 2)."""
     source: Music | None = None
-    """The music that is heard in it, if any."""
+    """The music that is heard in the sound, if any."""
 
 
 Stimulus = Music | Waveform
@@ -65,14 +65,16 @@ def music_in(stimulus: Stimulus) -> Music | None:
 
 def open_piece(path: Path, longest: float | None = None) -> Piece:
     """Check that a file can be played to a participant, and measure it."""
+    longest = longest or np.inf
     if is_midi(path):
         duration = _midi_length(path) + _RINGING
     else:
         sound = open_audio(path)
-        if sound.flaw and sound.duration < (longest or np.inf):
+        if sound.flaw and sound.duration < longest:
             raise InputError(f"{sound.flaw} Copy or export it again.")
         duration = sound.duration
-    if (duration := min(duration, longest or np.inf)) > LONGEST:
+    duration = min(duration, longest)
+    if duration > LONGEST:
         raise InputError(f"{path} lasts {duration / 3600:.1f} hours, and {LONGEST / 3600:g} are the limit. Split it.")
     return Piece(path, round(duration, 6))
 
@@ -90,14 +92,22 @@ def open_pieces(paths: Sequence[Path], longest: float | None = None) -> dict[str
 
 def open_sound(path: Path, soundfont: Path | None = None) -> Sound:
     """Open an audio file, or render a MIDI file."""
-    if not (is_midi(path) and path.is_file()):
-        return open_audio(path)
-    duration, file, content = open_piece(path).duration, open_midi(path), io.BytesIO()
-    for track in filter(None, file.tracks):  # the renderer stops with the last track, and would cut the last note off
-        track[-1].time += 16 * file.ticks_per_beat * (track[-1].type == "end_of_track")
+    if is_midi(path) and path.is_file():
+        return _render_midi(path, soundfont)
+    return open_audio(path)
+
+
+def _render_midi(path: Path, soundfont: Path | None) -> Sound:
+    duration = open_piece(path).duration
+    file = open_midi(path)
+    for track in file.tracks:  # the renderer stops with the last track, and would cut the last note off
+        if track and track[-1].type == "end_of_track":
+            track[-1].time += 16 * file.ticks_per_beat
+    content = io.BytesIO()
     file.save(file=content)
     samples = SoundFont(soundfont or default_soundfont()).render(content.getvalue())[: round(duration * SAMPLE_RATE)]
-    if not (peak := np.abs(samples).max(initial=0)):
+    peak = np.abs(samples).max(initial=0)
+    if not peak:
         raise InputError(f"{path} is silent when rendered. Check its volumes and instruments.")
     return Sound.of_array(_faded(samples * (_MIDI_PEAK / peak)))
 
@@ -116,17 +126,25 @@ def render(
     if loudness is not None:
         for name, sound in sounds.items():
             sound *= 10 ** ((loudness - _loudness(name, sound)) / 20)
-    if (peak := max(max(sound.max(), -sound.min()) for sound in sounds.values())) > _CEILING:
-        if (decibels := 20 * np.log10(peak / _CEILING)) > 0.1:
-            log.warning("All pieces are played %.1f dB softer, so that the loudest peak does not clip.", decibels)
-        for sound in sounds.values():
-            sound *= _CEILING / peak
+    _lower_below_clipping(list(sounds.values()))
     return sounds
+
+
+def _lower_below_clipping(sounds: Sequence[np.ndarray]) -> None:
+    """Scale all sounds alike, in place, if the loudest peak would clip."""
+    peak = max(max(sound.max(), -sound.min()) for sound in sounds)
+    if peak > _CEILING:
+        decibels = 20 * np.log10(peak / _CEILING)
+        if decibels > 0.1:
+            log.warning("All pieces are played %.1f dB softer, so that the loudest peak does not clip.", decibels)
+        for sound in sounds:
+            sound *= _CEILING / peak
 
 
 def _decode(piece: Piece, soundfont: Path | None) -> np.ndarray:
     sound = open_sound(piece.path, soundfont)
-    samples = sound.start(length := piece.duration - piece.delay)
+    length = piece.duration - piece.delay
+    samples = sound.start(length)
     if sound.duration > length + 1 / SAMPLE_RATE:
         samples = _faded(samples)
     if not piece.cue:
@@ -157,8 +175,10 @@ def _loudness(name: str, sound: np.ndarray) -> float:
     """Measure as ITU-R BS.1770 says, which leaves the rests out."""
     import pyloudnorm  # it is slow to import
 
-    is_long_enough = len(sound) > _LOUDNESS_BLOCK * SAMPLE_RATE
-    if not np.isfinite(lufs := pyloudnorm.Meter(SAMPLE_RATE).integrated_loudness(sound) if is_long_enough else np.nan):
+    lufs = np.nan
+    if len(sound) > _LOUDNESS_BLOCK * SAMPLE_RATE:
+        lufs = pyloudnorm.Meter(SAMPLE_RATE).integrated_loudness(sound)
+    if not np.isfinite(lufs):
         raise InputError(f'"{name}" is too short or too faint to have a loudness to match. Check that file.')
     return float(lufs)
 

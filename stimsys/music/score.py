@@ -1,6 +1,5 @@
 """Notes in seconds: the form in which music is composed, written to MIDI, rendered and heard."""
 
-import sys
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import mode
@@ -17,15 +16,32 @@ _ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
 
 @dataclass(frozen=True, order=True)
 class Note:
-    """One key press."""
+    """One key press.
+
+    Parameters
+    ----------
+    start : float
+        When the key is pressed, in seconds from the start of the score.
+    duration : float
+        For how many seconds the key is held. The sound rings on a little longer.
+    pitch : int
+        The MIDI note number, from 0 to 127. Middle C is 60.
+    velocity : int
+        How hard the key is struck, from 1 to 127.
+    line : str
+        The voice that the note belongs to, which is its track in a MIDI file.
+
+    Examples
+    --------
+    >>> from stimsys.paradigm import Note
+    >>> middle_c = Note(start=0.0, duration=0.5, pitch=60, velocity=90)
+    """
 
     start: float
     duration: float
     pitch: int
-    """The MIDI note number; 60 is middle C."""
     velocity: int
     line: str = ""
-    """The voice that it belongs to, which is its track in a MIDI file."""
 
 
 @dataclass(frozen=True)
@@ -56,29 +72,63 @@ class Pulse:
     @property
     def accents(self) -> list[str]:
         """A bar begins with a strong beat and, if it has an even number from four up, has a middle one half way."""
-        length, accents = max((self.meter, *self.counts[-1:])), []
-        for following, count in pairwise((sys.maxsize, *reversed(self.counts))):
-            length = count if following <= count else length
-            accents.append(STRONG if count == 1 else MIDDLE if length > 2 and count == length / 2 + 1 else WEAK)
-        return accents[::-1]
+        accents = []
+        for count, length in zip(self.counts, self._bar_lengths(), strict=True):
+            if count == 1:
+                accents.append(STRONG)
+            elif length > 2 and count == length / 2 + 1:
+                accents.append(MIDDLE)
+            else:
+                accents.append(WEAK)
+        return accents
+
+    def _bar_lengths(self) -> list[int]:
+        """Give the length of each beat's bar. The last bar may be cut short, so it counts as at least a usual one."""
+        if not self.counts:
+            return []
+        length = max(self.meter, self.counts[-1])
+        lengths = [length]
+        for following, count in pairwise(reversed(self.counts)):
+            if following <= count:  # this beat ends a bar
+                length = count
+            lengths.append(length)
+        return lengths[::-1]
 
     def delayed(self, delay: float) -> "Pulse":
-        """Move all of it later."""
+        """Move the beats and the start later."""
         return Pulse(tuple(round(time + delay, 6) for time in self.times), self.counts, round(self.start + delay, 6))
 
 
 @dataclass(frozen=True)
 class Score:
-    """Notes for one instrument, and any cue for a woodblock."""
+    """Notes for one instrument, and any cue for a woodblock.
+
+    Parameters
+    ----------
+    notes : tuple of Note
+        At least one note. Notes that start together make a chord.
+    program : int
+        The General MIDI program, counted from 0 (acoustic grand piano).
+    sections : tuple of Section
+        Labelled stretches of the piece. This and the next two are filled in by the built-in protocols.
+    pulse : Pulse or None
+        The beats, if they are steady and run back to time 0.
+    phrases : tuple of float
+        When each phrase but the first begins, in seconds.
+
+    Examples
+    --------
+    >>> from stimsys.paradigm import Note, Score
+    >>> triad = Score(tuple(Note(0.0, 0.5, pitch, 90) for pitch in (60, 64, 67)))
+    >>> triad.duration
+    0.5
+    """
 
     notes: tuple[Note, ...]
     program: int = 0
-    """The General MIDI program, counted from 0 (acoustic grand piano)."""
     sections: tuple[Section, ...] = ()
     pulse: Pulse | None = None
-    """Only if it is steady, and runs back to time 0."""
     phrases: tuple[float, ...] = ()
-    """When each phrase but the first begins."""
 
     @property
     def duration(self) -> float:
@@ -98,7 +148,8 @@ class Score:
 
 def pitch_class(name: str) -> int:
     """Count the semitones from C up to a note named like ``F#`` or ``Bb``."""
-    letter, accidental = name[:1].upper(), name[1:].lower()
+    letter = name[:1].upper()
+    accidental = name[1:].lower()
     if letter not in PITCH_CLASSES or accidental not in _ACCIDENTALS:
         raise ValueError(f'"{name}" is not a note name. Write a letter from A to G, with # or b after it if needed.')
     return (PITCH_CLASSES.index(letter) + _ACCIDENTALS[accidental]) % 12

@@ -71,9 +71,10 @@ class _Synthesizer:
         self._notes: dict[Score, np.ndarray] = {}
 
     def render(self, score: Score) -> np.ndarray:
-        placed = [
-            (round(note.start * SAMPLE_RATE), self._note(note, score.program_of(note.line))) for note in score.notes
-        ]
+        placed = []
+        for note in score.notes:
+            sound = self._note(note, score.program_of(note.line))
+            placed.append((round(note.start * SAMPLE_RATE), sound))
         length = max(round(score.duration * SAMPLE_RATE), *(start + len(sound) for start, sound in placed))
         mix = np.zeros((length, 2), np.float32)
         for start, sound in placed:

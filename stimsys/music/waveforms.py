@@ -15,11 +15,10 @@ def violet_noise(duration: float, seed: int) -> np.ndarray:
     """Make noise whose power rises by 6 dB an octave, up to 16 kHz."""
     length = round(duration * SAMPLE_RATE)
     size = fft.next_fast_len(length, real=True)
-    frequencies, white = (
-        fft.rfftfreq(size, 1 / SAMPLE_RATE),
-        np.random.default_rng(seed).standard_normal(size, np.float32),
-    )
-    noise = fft.irfft(fft.rfft(white) * (frequencies * (frequencies <= 16_000)).astype(np.float32), size)[:length]
+    frequencies = fft.rfftfreq(size, 1 / SAMPLE_RATE)
+    gains = np.where(frequencies <= 16_000, frequencies, 0).astype(np.float32)
+    white = np.random.default_rng(seed).standard_normal(size, np.float32)
+    noise = fft.irfft(fft.rfft(white) * gains, size)[:length]
     ramps = np.minimum(1, np.minimum(np.arange(length), np.arange(length)[::-1]) / (_RAMP * SAMPLE_RATE))
     return 0.05 * noise / noise.std() * ramps
 
@@ -27,7 +26,9 @@ def violet_noise(duration: float, seed: int) -> np.ndarray:
 def boosted(samples: np.ndarray, gain_db: float, harmonics: int) -> np.ndarray:
     """Raise (samples, 2) sound at 40 Hz and at its next multiples, `harmonics` in all. No onset moves."""
     size = fft.next_fast_len(len(samples) + SAMPLE_RATE, real=True)
-    spectrum, reach = fft.rfft(samples, size, axis=0), int((harmonics + 1) * BOOSTED_HZ * size / SAMPLE_RATE)
+    spectrum = fft.rfft(samples, size, axis=0)
+    reach = int((harmonics + 1) * BOOSTED_HZ * size / SAMPLE_RATE)
     away = fft.rfftfreq(size, 1 / SAMPLE_RATE)[:reach, None] - BOOSTED_HZ * np.arange(1, harmonics + 1)
-    spectrum[:reach] *= 10 ** (gain_db / 20 * np.exp(-0.5 * (away / _BOOST_WIDTH) ** 2).max(axis=1, keepdims=True))
+    bells = np.exp(-0.5 * (away / _BOOST_WIDTH) ** 2).max(axis=1, keepdims=True)
+    spectrum[:reach] *= 10 ** (gain_db / 20 * bells)
     return fft.irfft(spectrum, size, axis=0)[: len(samples)]

@@ -33,7 +33,7 @@ _BASS_SOFTER = 0.85
 @dataclass(frozen=True)
 class _Bar:
     chord: int
-    """The scale step of its root."""
+    """The scale step of the chord's root."""
     rhythm: tuple[float, ...]
     ends_phrase: bool
 
@@ -45,6 +45,10 @@ class _Key:
 
     def pitch(self, step: int) -> int:
         return self.tonic + 12 * (step // 7) + self.scale[step % 7]
+
+    def triad(self, root: int) -> tuple[int, ...]:
+        """Give the pitch classes of the chord on the scale step `root`."""
+        return tuple(self.pitch(root + step) % 12 for step in (0, 2, 4))
 
     def steps_near(self, centre: float, reach: float) -> list[int]:
         return [step for step in range(-7, 70) if abs(self.pitch(step) - centre) <= reach]
@@ -73,12 +77,14 @@ def compose(manner: Manner, key: int, rng: np.random.Generator, *, duration: flo
 
 def compose_bars(manner: Manner, key: int, rng: np.random.Generator, *, count: int, rhythms: Rhythms) -> Melody:
     """Compose `count` bars that last `manner.bar` each, in the given rhythms."""
-    scale, bars = _scale(manner, key, rng), _form(count, manner, rhythms, rng, most_notes=count * max(rhythms))
+    scale = _scale(manner, key, rng)
+    bars = _form(count, manner, rhythms, rng, most_notes=count * max(rhythms))
     return _arrange(bars, scale, manner, rng, length=manner.bar, duration=round(count * manner.bar, 3))
 
 
 def _scale(manner: Manner, key: int, rng: np.random.Generator) -> _Key:
-    major = rng.random() < 0.5 if math.isclose(manner.major, 0.5) else manner.major > 0.5
+    is_evenly_mixed = math.isclose(manner.major, 0.5)
+    major = rng.random() < 0.5 if is_evenly_mixed else manner.major > 0.5
     return _Key(key, MAJOR_SCALE if major else MINOR_SCALE)
 
 
@@ -88,14 +94,15 @@ def _arrange(
     bass = _bass(bars, scale, manner, rng)
     roots = [steps[0] for steps in bass]
     tune = _tune(bars, roots, scale, manner, rng)
-    places = [[(bar.rhythm[n], step) for n, step in enumerate(steps)] for bar, steps in zip(bars, tune, strict=True)]
+    places = [list(zip(bar.rhythm, steps, strict=True)) for bar, steps in zip(bars, tune, strict=True)]
     bass_places = [list(zip((0, 0.5), steps, strict=False)) for steps in bass]
     notes = [
         *_perform(MELODY, places, bars, scale, manner, rng, length=length, duration=duration),
         *_perform(ACCOMPANIMENT, bass_places, bars, scale, manner, rng, length=length, duration=duration),
     ]
-    chords = tuple(tuple(scale.pitch(bar.chord + step) % 12 for step in (0, 2, 4)) for bar in bars)
-    return Melody(Score(tuple(sorted(notes))), scale.tonic, "major" if scale.scale == MAJOR_SCALE else "minor", chords)
+    chords = tuple(scale.triad(bar.chord) for bar in bars)
+    mode = "major" if scale.scale == MAJOR_SCALE else "minor"
+    return Melody(Score(tuple(sorted(notes))), scale.tonic, mode, chords)
 
 
 def _form(count: int, manner: Manner, rhythms: Rhythms, rng: np.random.Generator, *, most_notes: int) -> list[_Bar]:
@@ -110,19 +117,21 @@ def _form(count: int, manner: Manner, rhythms: Rhythms, rng: np.random.Generator
         if (phrases - number) % 2 == 0:  # a short answer needs the dominant for itself
             ending = [_DOMINANT if sizes[number + 1] > 2 else _SUBDOMINANT]
         chords += _harmony(size, ending, rng, opens=number == 0)
-        positions += [*range(size - 1), None]
+        positions += [*range(size - 1), None]  # each bar's place in the motif; a phrase's last bar has none
     counts = [1 if position is None else motif[position] for position in positions]
     while sum(counts) > max(most_notes, count):
         counts[int(np.argmax(counts))] -= 1
-    return [
-        _Bar(chord, rhythms[notes][choices[position or 0] % len(rhythms[notes])], ends_phrase=position is None)
-        for chord, notes, position in zip(chords, counts, positions, strict=True)
-    ]
+    bars = []
+    for chord, notes, position in zip(chords, counts, positions, strict=True):
+        ways = rhythms[notes]
+        rhythm = ways[choices[position or 0] % len(ways)]
+        bars.append(_Bar(chord, rhythm, ends_phrase=position is None))
+    return bars
 
 
 def _harmony(size: int, ending: list[int], rng: np.random.Generator, *, opens: bool) -> list[int]:
     """Lead from the tonic through the subdominant's region to the chords that end a phrase."""
-    start = [_TONIC] * opens
+    start = [_TONIC] if opens else []
     if size <= len(start) + len(ending):
         return [*start, *ending[len(start) - size :]]
     approach = [chord for chord in (_TONIC, _SUBMEDIANT, _SUBDOMINANT) if chord not in (*start, ending[0])]
@@ -160,11 +169,14 @@ def _tune(bars: list[_Bar], roots: list[int], key: _Key, manner: Manner, rng: np
     def in_chord(chord: int) -> np.ndarray:
         return np.isin((steps - chord) % 7, (0, 2, 4))
 
-    downbeats = [draw((steps % 7 == _TONIC) * np.exp(-np.abs(pitches - manner.register) / 2))]
+    near_register = np.exp(-np.abs(pitches - manner.register) / 2)
+    downbeats = [draw(np.where(steps % 7 == _TONIC, near_register, 0))]
     for bar, (root, next_root) in reversed(list(zip(bars, pairwise(roots), strict=False))):
-        above = (downbeats[0] - next_root) % 7
-        parallel = ((steps - root) % 7 == above) & (above in (0, 4))  # octaves or fifths with the bass
-        downbeats.insert(0, draw(in_chord(bar.chord) * ease(downbeats[0]) * np.where(parallel, 0.02, 1)))
+        weights = np.where(in_chord(bar.chord), ease(downbeats[0]), 0)
+        above_bass = (downbeats[0] - next_root) % 7
+        if above_bass in (0, 4):  # avoid parallel octaves and fifths
+            weights[(steps - root) % 7 == above_bass] *= 0.02
+        downbeats.insert(0, draw(weights))
 
     lines = []
     for bar, first, goal in zip(bars, downbeats, [*downbeats[1:], 0], strict=True):
@@ -172,9 +184,9 @@ def _tune(bars: list[_Bar], roots: list[int], key: _Key, manner: Manner, rng: np
         for remaining in reversed(range(len(bar.rhythm) - 1)):
             # A note outside the chord must be reached by step and, unless it passes on, lead on by step.
             passing = (np.abs(steps - line[-1]) == 1) & (np.abs(steps - goal) <= 1 + remaining)
-            line.append(
-                draw((in_chord(bar.chord) | passing) * ease(line[-1]) * ease(goal) ** (0.5 if remaining else 1))
-            )
+            from_last = np.where(in_chord(bar.chord) | passing, ease(line[-1]), 0)
+            pull_of_goal = 0.5 if remaining else 1
+            line.append(draw(from_last * ease(goal) ** pull_of_goal))
         lines.append(line)
     return lines
 
@@ -191,14 +203,23 @@ def _perform(
     duration: float,
 ) -> list[Note]:
     """Time one line's notes, with stress on the downbeats and a breath after each phrase."""
-    events = [(number, place, step) for number, bar in enumerate(places) for place, step in bar]
+    events = []
+    for number, bar in enumerate(places):
+        events += [(number, place, step) for place, step in bar]
     starts = [round((number + place) * length, 3) for number, place, _ in events]
     notes = []
     for (number, place, step), start, end in zip(events, starts, [*starts[1:], duration], strict=True):
-        held = 1.0 if end == duration else min(manner.legato, _BREATH if bars[number].ends_phrase else 1)
-        stress = (0.5 if place == 0 else -0.5) + rng.normal(0, 0.7)
-        velocity = (manner.velocity + stress * manner.velocity_variation) * (1 if line == MELODY else _BASS_SOFTER)
-        notes.append(
-            Note(start, round(held * (end - start), 3), key.pitch(step), int(np.clip(velocity, 30, 127)), line)
-        )
+        if end == duration:
+            held = 1.0
+        elif bars[number].ends_phrase:
+            held = min(manner.legato, _BREATH)
+        else:
+            held = min(manner.legato, 1)
+        stress = 0.5 if place == 0 else -0.5
+        stress += rng.normal(0, 0.7)
+        velocity = manner.velocity + stress * manner.velocity_variation
+        if line != MELODY:
+            velocity *= _BASS_SOFTER
+        velocity = int(np.clip(velocity, 30, 127))
+        notes.append(Note(start, round(held * (end - start), 3), key.pitch(step), velocity, line))
     return notes

@@ -25,27 +25,24 @@ _IN_BEATS: dict[int, Rhythms] = {
 }
 _CHORDS, _LOWEST_CHORD_NOTE, _CHORD_VELOCITY = "chords", 52, 48
 _STRUCK = 0.6  # of the beats between downbeats have a chord, so that the beat is more than a list of the notes
-_CLICKS = {True: (84, 112), False: (77, 88)}  # pitch and velocity on a downbeat, and elsewhere
+_DOWNBEAT_CLICK, _OTHER_CLICK = (84, 112), (77, 88)  # pitch and velocity
 
 
 def compose_in_meter(
     manner: Manner, key: int, rng: np.random.Generator, *, meter: int, beat: float, bars: int
 ) -> Melody:
     """Compose a tune over a bass and chords. A `beat` of a whole even number of milliseconds keeps it exact."""
-    rhythms = {
-        notes: [tuple(place / meter for place in each) for each in ways] for notes, ways in _IN_BEATS[meter].items()
-    }
     lively = replace(manner, bar=meter * beat, notes_per_bar=rng.uniform(2.3, 3.6))
-    melody = compose_bars(lively, key, rng, count=bars, rhythms=rhythms)
+    melody = compose_bars(lively, key, rng, count=bars, rhythms=_rhythms(meter))
     notes = list(melody.score.notes)
     for number in range(meter * (bars - 1)):
         if number % meter and rng.random() < _STRUCK:
-            pitches = (_LOWEST_CHORD_NOTE + (each - _LOWEST_CHORD_NOTE) % 12 for each in melody.chords[number // meter])
-            notes += [
-                Note(round(number * beat, 3), round(0.8 * beat, 2), each, _CHORD_VELOCITY, _CHORDS) for each in pitches
-            ]
-    numbers = range(meter * bars)
-    pulse = Pulse(tuple(round(each * beat, 3) for each in numbers), tuple(each % meter + 1 for each in numbers))
+            for pitch_class in melody.chords[number // meter]:
+                pitch = _LOWEST_CHORD_NOTE + (pitch_class - _LOWEST_CHORD_NOTE) % 12
+                notes.append(Note(round(number * beat, 3), round(0.8 * beat, 2), pitch, _CHORD_VELOCITY, _CHORDS))
+    times = tuple(round(number * beat, 3) for number in range(meter * bars))
+    counts = tuple(number % meter + 1 for number in range(meter * bars))
+    pulse = Pulse(times, counts)
     return replace(melody, score=Score(tuple(sorted(notes)), pulse=pulse))
 
 
@@ -58,18 +55,31 @@ def cued_score(score: Score, bars: int) -> Score:
 
 
 def cued_piece(piece: Piece, pulse: Pulse, bars: int) -> Piece:
-    """Do the same for a file, unless it has a cue of its own."""
+    """Put bars of clicks before a file, unless the file has a cue of its own."""
     if pulse.start or not bars:
         return replace(piece, pulse=pulse)
     clicks, delay = _count_in(pulse, bars)
     return Piece(piece.path, round(piece.duration + delay, 6), pulse.delayed(delay), Score(clicks), delay)
 
 
+def _rhythms(meter: int) -> Rhythms:
+    """Give a meter's rhythms in fractions of a bar."""
+    rhythms: Rhythms = {}
+    for notes, ways in _IN_BEATS[meter].items():
+        rhythms[notes] = [tuple(beat / meter for beat in way) for way in ways]
+    return rhythms
+
+
 def _count_in(pulse: Pulse, bars: int) -> tuple[tuple[Note, ...], float]:
     """Make clicks that lead to the first beat at the opening tempo, and say how much later the music must start."""
-    beat, meter = float(np.median(np.diff(pulse.times[:9]))), pulse.meter
-    count = bars and bars * meter - (meter + 1 - pulse.counts[0]) % meter  # a pickup completes the last bar
+    beat = float(np.median(np.diff(pulse.times[:9])))
+    meter = pulse.meter
+    pickup = (meter + 1 - pulse.counts[0]) % meter  # these beats complete the last bar of clicks
+    count = bars * meter - pickup if bars else 0
     delay = round(max(0.0, count * beat - pulse.times[0]), 3)
     first = max(0.0, delay + pulse.times[0] - count * beat)
-    clicks = (Note(round(first + each * beat, 6), 0.05, *_CLICKS[each % meter == 0], CUE) for each in range(count))
+    clicks = []
+    for number in range(count):
+        pitch, velocity = _DOWNBEAT_CLICK if number % meter == 0 else _OTHER_CLICK
+        clicks.append(Note(round(first + number * beat, 6), 0.05, pitch, velocity, CUE))
     return tuple(clicks), delay

@@ -23,7 +23,7 @@ def neutralize(score: Score, *, tonic: int | None = None) -> Score:
     if tonic is not None:
         centre = round(mean(note.pitch for note in melody))
         pitch = centre + (tonic - centre + 6) % 12 - 6
-    notes = (replace(note, pitch=pitch - _TWO_OCTAVES * (note.line != MELODY)) for note in score.notes)
+    notes = [replace(note, pitch=pitch if note.line == MELODY else pitch - _TWO_OCTAVES) for note in score.notes]
     return replace(score, notes=tuple(sorted(notes)))
 
 
@@ -37,11 +37,10 @@ def read_two_lines(path: Path) -> Score:
             f"{path} has {len(lines)} lines ({quoted(lines)}). Keep a melody and at most one accompaniment."
         )
 
-    def rank(name: str) -> tuple[bool, bool, float]:
-        return name.lower() != MELODY, name.lower() == ACCOMPANIMENT, -mean(note.pitch for note in lines[name])
-
+    highest_first = sorted(lines, key=lambda name: -mean(note.pitch for note in lines[name]))
+    melody_first = sorted(highest_first, key=_rank_by_name)
     notes = []
-    for role, name in zip((MELODY, ACCOMPANIMENT), sorted(lines, key=rank), strict=False):
+    for role, name in zip((MELODY, ACCOMPANIMENT), melody_first, strict=False):
         notes += [replace(note, line=role) for note in _monophonic(lines[name], path)]
     first = min(note.start for note in notes)  # the trigger marks the first note, not an empty bar before it
     score = Score(tuple(sorted(replace(note, start=note.start - first) for note in notes)))
@@ -52,6 +51,11 @@ def read_two_lines(path: Path) -> Score:
             f"The melody of {path} begins too low for a piano to play two octaves below it. Transpose it up."
         )
     return score
+
+
+def _rank_by_name(name: str) -> int:
+    """Sort a track that is named as the melody first, and one that is named as the accompaniment last."""
+    return {MELODY: 0, ACCOMPANIMENT: 2}.get(name.lower(), 1)
 
 
 def _monophonic(notes: list[Note], path: Path) -> list[Note]:

@@ -16,16 +16,23 @@ _KEYS = (0, 0, 7, 5, 0)  # home, mostly
 
 def compose_phrased(duration: float, rng: np.random.Generator) -> Score:
     """Compose up to `duration` seconds. Each phrase ends in a cadence, and the next has a new theme and register."""
-    key, meter, beat = int(rng.integers(12)), int(rng.choice((3, 4))), 0.002 * round(500 * rng.uniform(*_BEATS))
-    happy, left, start = rng.choice((0.3, 0.7, 0.9)), max(2, int(duration / (meter * beat))), 0.0
+    key = int(rng.integers(12))
+    meter = int(rng.choice((3, 4)))
+    beat = 0.002 * round(500 * rng.uniform(*_BEATS))  # a whole even number of milliseconds
+    happy = rng.choice((0.3, 0.7, 0.9))
+    bars_left = max(2, int(duration / (meter * beat)))
+    start = 0.0
     notes, boundaries = [], []
-    while left:
+    while bars_left:
         bars = round(rng.uniform(*_PHRASE) / (meter * beat))
-        bars = left if left - bars < 2 else bars
+        if bars_left - bars < 2:
+            bars = bars_left
         manner = manner_of({"happy": happy, "sad": 1 - happy})
         manner = replace(manner, register=manner.register + rng.uniform(-4, 4))
-        phrase = compose_in_meter(manner, (key + rng.choice(_KEYS)) % 12, rng, meter=meter, beat=beat, bars=bars)
+        phrase_key = (key + rng.choice(_KEYS)) % 12
+        phrase = compose_in_meter(manner, phrase_key, rng, meter=meter, beat=beat, bars=bars)
         notes += [in_steps(note, start) for note in phrase.score.notes]
         boundaries.append(start)
-        left, start = left - bars, round(start + bars * meter * beat, 3)
+        bars_left -= bars
+        start = round(start + bars * meter * beat, 3)
     return Score(tuple(sorted(notes)), phrases=tuple(boundaries[1:]))

@@ -19,18 +19,23 @@ _VELOCITY_STEP = 16
 
 def compose_suite(duration: float, rng: np.random.Generator) -> Score:
     """Compose about `duration` seconds. Loudness and register do not depend on how dense a passage is."""
-    key, happy = int(rng.integers(12)), float(rng.choice([0.4, 0.8]))
-    manner, half = manner_of({"happy": happy, "sad": 1 - happy}), duration / 2
-    count = max(2, round(half / _PASSAGE))
+    key = int(rng.integers(12))
+    happy = float(rng.choice([0.4, 0.8]))
+    manner = manner_of({"happy": happy, "sad": 1 - happy})
+    half = duration / 2
+    count = max(2, round(half / _PASSAGE))  # of passages in each half
+    length = half / count - min(_REST, half / count / 3)
     notes = []
     for number in range(2 * count):
-        start, length = number * half / count, half / count - min(_REST, half / count / 3)
-        speed = rng.uniform(*_SPEEDS[number % count % 2])
-        passage = compose(manner, (key + 7 * (number // 2 % 2)) % 12, rng, duration=length, speed=speed).score
-        shifts = {time: start + _RUBATO * rng.uniform(0, 2) for time in sorted({note.start for note in passage.notes})}
-        notes += [
-            in_steps(note, shifts[note.start]) for note in passage.notes if number >= count or note.line == MELODY
-        ]
+        start = number * half / count
+        number_in_half = number % count
+        speed = rng.uniform(*_SPEEDS[number_in_half % 2])
+        passage_key = key if number % 4 < 2 else (key + 7) % 12  # two passages at home, two on the dominant
+        passage = compose(manner, passage_key, rng, duration=length, speed=speed).score
+        onsets = sorted({note.start for note in passage.notes})
+        shifts = {onset: start + _RUBATO * rng.uniform(0, 2) for onset in onsets}
+        has_bass = number >= count
+        notes += [in_steps(note, shifts[note.start]) for note in passage.notes if has_bass or note.line == MELODY]
     end = Score(tuple(notes)).duration
     return Score(tuple(sorted(notes)), sections=(Section(0.0, half, SOLO), Section(half, end, ENSEMBLE)))
 

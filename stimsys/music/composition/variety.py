@@ -21,8 +21,13 @@ def distances(scores: Sequence[Score]) -> np.ndarray:
         contour = pitches[np.searchsorted(starts, times, "right") - 1]
         contours.append(contour - contour.mean())
         rhythms.append(np.exp(-0.5 * ((times[:, None] - starts) / _NEAR) ** 2).sum(axis=1))
-    apart = [pdist(each) for each in (contours, rhythms)]
-    return squareform(np.hypot(*(each / (each.mean() or 1) for each in apart)))
+    return squareform(np.hypot(_relative_distances(contours), _relative_distances(rhythms)))
+
+
+def _relative_distances(curves: Sequence[np.ndarray]) -> np.ndarray:
+    """Give the distance of each pair of curves, in units of the mean distance."""
+    apart = pdist(curves)
+    return apart / (apart.mean() or 1)
 
 
 def most_varied(pools: Sequence[Sequence[Score]]) -> list[int]:

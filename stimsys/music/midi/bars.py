@@ -1,12 +1,10 @@
 """The beats and bars of a MIDI file, from its tempo map and time signatures."""
 
-from itertools import accumulate
-
 import mido
 import numpy as np
 import pandas as pd
 
-from stimsys.music.midi.files import tempo_map
+from stimsys.music.midi.files import tempo_map, with_ticks
 
 _MOST_BEATS = 200_000
 _ON_THE_BEAT, _QUANTISED = 0.02, 0.01
@@ -18,23 +16,25 @@ def midi_beats(file: mido.MidiFile) -> pd.DataFrame:
 
     A time signature begins a bar. In 6/8, 9/8 and 12/8 a beat is a dotted quarter.
     """
-    timed = [list(zip(accumulate(message.time for message in track), track, strict=True)) for track in file.tracks]
-    messages = [each for track in timed for each in track]
-    signatures = {0: (4, 4)} | {
-        tick: (each.numerator, each.denominator)
-        for tick, each in messages
-        if each.type == "time_signature" and each.numerator
-    }
-    end = max((tick for tick, each in messages if each.type in ("note_on", "note_off")), default=0)
-    seconds, starts, rows = tempo_map(timed, file.ticks_per_beat), sorted(signatures), []
+    messages = [each for track in file.tracks for each in with_ticks(track)]
+    signatures = {0: (4, 4)}
+    for tick, message in messages:
+        if message.type == "time_signature" and message.numerator:
+            signatures[tick] = message.numerator, message.denominator
+    end = max((tick for tick, message in messages if message.type in ("note_on", "note_off")), default=0)
+    seconds = tempo_map(file)
+    starts = sorted(signatures)
+    rows = []
     for start, stop in zip(starts, [*starts[1:], end + 1], strict=True):
         count, unit = signatures[start]
-        grouped = 3 if count > 3 and count % 3 == 0 and unit >= 8 else 1
+        is_compound = count > 3 and count % 3 == 0 and unit >= 8
+        grouped = 3 if is_compound else 1
         length = max(4 * grouped * file.ticks_per_beat / unit, end / _MOST_BEATS)
         ticks = np.arange(start, min(stop, end + 1) - 1e-6, length)
         rows += [(seconds(tick), number % (count // grouped) + 1) for number, tick in enumerate(ticks)]
     table = pd.DataFrame(rows, columns=["onset", "beat"])
-    return table.assign(bar=table["beat"].eq(1).cumsum())[["onset", "bar", "beat"]]
+    table.insert(1, "bar", table["beat"].eq(1).cumsum())
+    return table
 
 
 def keeps_to(beats: np.ndarray, onsets: np.ndarray) -> bool:
@@ -44,4 +44,5 @@ def keeps_to(beats: np.ndarray, onsets: np.ndarray) -> bool:
     onsets = np.unique(onsets)
     sounded = np.searchsorted(onsets, beats - _ON_THE_BEAT) < np.searchsorted(onsets, beats + _ON_THE_BEAT)
     places = _SUBDIVISIONS * np.interp(onsets, beats, np.arange(len(beats)))
-    return bool(sounded.mean() >= 0.5 or np.mean(np.abs(places - places.round()) < _QUANTISED) >= 0.8)
+    is_quantised = np.abs(places - places.round()) < _QUANTISED
+    return bool(sounded.mean() >= 0.5 or is_quantised.mean() >= 0.8)

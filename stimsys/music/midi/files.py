@@ -2,8 +2,9 @@
 
 import io
 import logging
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
@@ -23,10 +24,23 @@ _REVERB_SEND = 91
 _DRUMS = 9
 
 
+@dataclass(frozen=True)
+class _Press:
+    """A note as a track has it, from one tick to another."""
+
+    channel: int
+    first: int
+    last: int
+    pitch: int
+    velocity: int
+
+
 def to_midi(score: Score) -> mido.MidiFile:
     """Write a score at full volume and with no reverberation. Each line gets a track and a channel of its own."""
-    lines, ticks = enumerate(score.lines.items()), _TICKS_PER_BEAT
-    tracks = [_track(name, notes, channel, score.program_of(name)) for channel, (name, notes) in lines]
+    tracks = []
+    for channel, (name, notes) in enumerate(score.lines.items()):
+        tracks.append(_track(name, notes, channel, score.program_of(name)))
+    ticks = _TICKS_PER_BEAT
     if pulse := score.pulse:  # a tick stays a sample
         ticks = _tick(pulse.times[1] - pulse.times[0])
         tracks[0].insert(0, mido.MetaMessage("time_signature", numerator=pulse.meter, denominator=4))
@@ -34,7 +48,7 @@ def to_midi(score: Score) -> mido.MidiFile:
         steps = np.diff([0, *map(_tick, score.phrases)]).tolist()
         tracks.append(mido.MidiTrack(mido.MetaMessage("marker", text="phrase", time=step) for step in steps))
     tracks[0].insert(0, mido.MetaMessage("set_tempo", tempo=round(_TEMPO * ticks / _TICKS_PER_BEAT)))
-    return mido.MidiFile(type=int(len(tracks) > 1), ticks_per_beat=ticks, tracks=tracks)
+    return mido.MidiFile(type=1 if len(tracks) > 1 else 0, ticks_per_beat=ticks, tracks=tracks)
 
 
 def midi_bytes(score: Score, *, tail: float = 0.0) -> bytes:
@@ -68,16 +82,20 @@ def read_midi(path: Path) -> Score:
 
 def from_midi(file: mido.MidiFile) -> Score:
     """Collect a file's notes, following its tempo changes. Each track is a line, or several if it mixes channels."""
-    timed = [list(zip(accumulate(message.time for message in track), track, strict=True)) for track in file.tracks]
-    seconds = tempo_map(timed, file.ticks_per_beat)
-    presses = [_presses(track) for track in timed]
-    names = [track.name for track, found in zip(file.tracks, presses, strict=True) for _ in {each[0] for each in found}]
+    seconds = tempo_map(file)
+    presses = [_presses(track) for track in file.tracks]
+    lines_by_name: Counter[str] = Counter()
+    for track, found in zip(file.tracks, presses, strict=True):
+        lines_by_name[track.name] += len({press.channel for press in found})
+
     notes = []
     for number, (track, found) in enumerate(zip(file.tracks, presses, strict=True), start=1):
-        for channel, first, last, pitch, velocity in found:
-            line = track.name if names.count(track.name) == 1 else f"track {number}, channel {channel + 1}"
-            notes.append(Note(seconds(first), seconds(last) - seconds(first), pitch, velocity, line))
-    programs = [message.program for track in file.tracks for message in track if message.type == "program_change"]
+        for press in found:
+            line = track.name if lines_by_name[track.name] == 1 else f"track {number}, channel {press.channel + 1}"
+            start = seconds(press.first)
+            notes.append(Note(start, seconds(press.last) - start, press.pitch, press.velocity, line))
+    messages = [message for track in file.tracks for message in track]
+    programs = [message.program for message in messages if message.type == "program_change"]
     return Score(tuple(sorted(notes)), programs[0] if programs else 0)
 
 
@@ -108,11 +126,20 @@ def _tick(seconds: float) -> int:
     return round(round(seconds * 1e6 / _TEMPO * _TICKS_PER_BEAT, 3))  # so that a sum and its parts round alike
 
 
-def tempo_map(tracks: list[list[tuple[int, mido.Message]]], ticks_per_beat: int) -> Callable[[float], float]:
-    """Make the function from ticks to seconds, given each track's messages with their ticks."""
-    changes = {0: _TEMPO} | {tick: each.tempo for track in tracks for tick, each in track if each.type == "set_tempo"}
+def with_ticks(track: mido.MidiTrack) -> list[tuple[int, mido.Message]]:
+    """List a track's messages, each with its tick from the start."""
+    return list(zip(accumulate(message.time for message in track), track, strict=True))
+
+
+def tempo_map(file: mido.MidiFile) -> Callable[[float], float]:
+    """Make the function from a file's ticks to seconds."""
+    changes = {0: _TEMPO}
+    for track in file.tracks:
+        for tick, message in with_ticks(track):
+            if message.type == "set_tempo":
+                changes[tick] = message.tempo
     ticks = sorted(changes)
-    per_tick = np.array([changes[tick] for tick in ticks]) / 1e6 / ticks_per_beat
+    per_tick = np.array([changes[tick] for tick in ticks]) / 1e6 / file.ticks_per_beat
     starts = np.concatenate([[0], np.cumsum(np.diff(ticks) * per_tick[:-1])])
 
     def seconds(tick: float) -> float:
@@ -122,16 +149,17 @@ def tempo_map(tracks: list[list[tuple[int, mido.Message]]], ticks_per_beat: int)
     return seconds
 
 
-def _presses(track: list[tuple[int, mido.Message]]) -> list[tuple[int, int, int, int, int]]:
-    """Pair presses with releases, as (channel, first tick, last tick, pitch, velocity). The end releases all."""
+def _presses(track: mido.MidiTrack) -> list[_Press]:
+    """Pair a track's presses with their releases, leaving out drums. The track's end releases all keys."""
+    messages = with_ticks(track)
     down: dict[tuple[int, int], deque[tuple[int, int]]] = defaultdict(deque)
     found = []
-    for tick, message in track:
+    for tick, message in messages:
         if message.type == "note_on" and message.velocity:
             down[message.channel, message.note].append((tick, message.velocity))
         elif message.type in ("note_on", "note_off") and down[message.channel, message.note]:
             first, velocity = down[message.channel, message.note].popleft()
-            found.append((message.channel, first, tick, message.note, velocity))
+            found.append(_Press(message.channel, first, tick, message.note, velocity))
     for (channel, pitch), held in down.items():
-        found += [(channel, first, track[-1][0], pitch, velocity) for first, velocity in held]
-    return [press for press in found if press[2] > press[1] and press[0] != _DRUMS]
+        found += [_Press(channel, first, messages[-1][0], pitch, velocity) for first, velocity in held]
+    return [press for press in found if press.last > press.first and press.channel != _DRUMS]
