@@ -34,7 +34,7 @@ def command(
 ) -> None:
     """Offer a mock amplifier on LSL, for any client.
 
-    It has a trigger port of its own. All else about it, faults included, is set under [simulation] in the rig.
+    The amplifier has a trigger port of its own. All else, faults included, is set under [simulation] in the rig.
     """
     from stimsys.base.settings import parse_overrides
     from stimsys.hardware.lsl.scope import use_scope
@@ -52,7 +52,8 @@ def command(
     if settings and not replay:
         raise InputError("--set says how to read the file of --replay. Set all else in a copy of the rig.")
     reading = Reading.of_overrides(parse_overrides(settings))
-    loaded = load_rig(rig, {key: value for key, value in (options | {"eeg.stream": name}).items() if value is not None})
+    options["eeg.stream"] = name
+    loaded = load_rig(rig, {key: value for key, value in options.items() if value is not None})
     if not (loaded.simulation and loaded.eeg):
         raise InputError(f'The rig {rig} lacks [simulation] or [eeg]. Start from a copy of the rig "simulated".')
     if loaded.simulation.like and rig == "simulated" and name is None:

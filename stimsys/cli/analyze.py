@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stimsys.cli.options import JobsOption, SetOption
-from stimsys.cli.terminal import console, counting, errors, warn
+from stimsys.cli.terminal import console, counting, print_error, warn
 
 
 def command(
@@ -53,11 +53,13 @@ def command(
     from stimsys.report.folder import REPORT, SUMMARY
     from stimsys.storage.study.recipe import STUDY_RECIPE, study_recipe
 
-    labels, overrides = parse_conditions(conditions or []), parse_overrides(settings)
+    labels = parse_conditions(conditions or [])
+    overrides = parse_overrides(settings)
     if recipe is None:
         console.print(f"Using {study_recipe(inputs, overrides)}.")
-        for own in filter(Path.is_file, (path / STUDY_RECIPE for path in inputs)):
-            warn(f"The study's own recipe is not used. For that one, add: --recipe {own}")
+        for path in inputs:
+            if (path / STUDY_RECIPE).is_file():
+                warn(f"The study's own recipe is not used. For that one, add: --recipe {path / STUDY_RECIPE}")
     with counting("Analysing participants") as progress:
         tables = analyze(
             inputs,
@@ -71,8 +73,10 @@ def command(
             cache=cache,
             progress=progress,
         )
-    console.print("\n  ".join(json.loads((out / SUMMARY).read_bytes())["findings"]))
+    summary = json.loads((out / SUMMARY).read_bytes())
+    console.print("\n  ".join(summary["findings"]))
     console.print(f"Report: {out / REPORT}")
-    if len(left_out := tables["left_out"]):
-        errors.print(f"Error: Left out of the results: {', '.join(left_out['subject'])}. See above why.", style="red")
+    left_out = tables["left_out"]
+    if len(left_out):
+        print_error(f"Left out of the results: {', '.join(left_out['subject'])}. See above why.")
         raise typer.Exit(1)

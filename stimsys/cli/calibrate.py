@@ -39,15 +39,17 @@ def command(
     if loaded.simulation and eeg_channel in (None, "AUX") and not (device or level):
         eeg_channel = "AUX"
         loaded = load_rig(rig, {"simulation.microphone": True})
-    if sum(map(bool, (eeg_channel, device, level))) != 1:
+    chosen = [option for option in (eeg_channel, device, level) if option]
+    if len(chosen) != 1:
         raise InputError(
             "Give one of --eeg-channel NAME and --input DEVICE to say where the sound comes back, or --level."
         )
     if level:
-        tone = f"{signals.REFERENCE_HZ} Hz at {signals.REFERENCE_DB + loaded.audio.gain_db:g} dB RMS of full scale"
-        console.print(
-            f"Playing {'piano chords at velocity 90' if loaded.midi else tone} for {_REFERENCE_DURATION:g} s."
-        )
+        if loaded.midi:
+            sound = "piano chords at velocity 90"
+        else:
+            sound = f"{signals.REFERENCE_HZ} Hz at {signals.REFERENCE_DB + loaded.audio.gain_db:g} dB RMS of full scale"
+        console.print(f"Playing {sound} for {_REFERENCE_DURATION:g} s.")
         calibration.play_reference(loaded, _REFERENCE_DURATION)
         return
 
@@ -56,7 +58,8 @@ def command(
         found = calibration.measure_by_audio_input(loaded, device, channel, clicks=clicks)
     else:
         found = calibration.measure_by_amplifier(loaded, str(eeg_channel), clicks=clicks)
-    result, ms = found.calibration(loaded), 1000 * found.seconds
+    result = found.calibration(loaded)
+    ms = 1000 * found.seconds
     console.print(
         f"Latency {1000 * result.latency:.2f} ms, jitter {ms.std():.2f} ms (SD), from {ms.min():.2f} to {ms.max():.2f}."
     )

@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Test a rig: sound, triggers, stream, electrodes and disk.
 
-    It plays one piano chord and sends four test codes.
+    The test plays one piano chord and sends four test codes.
     """
     import numpy as np
 
@@ -29,7 +29,9 @@ def command(
 
     if settings and not protocol:
         raise InputError("--set overrides a protocol. Name one with --protocol.")
-    plan = load_protocol(protocol, parse_overrides(settings)).plan(np.random.default_rng(0)) if protocol else None
+    plan = None
+    if protocol:
+        plan = load_protocol(protocol, parse_overrides(settings)).plan(np.random.default_rng(0))
     findings = check_rig(load_rig(rig), out, plan)
     print_findings(findings)
     if failed := [finding.topic for finding in findings if finding.verdict == "failure"]:

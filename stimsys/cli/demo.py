@@ -1,6 +1,5 @@
 """``stimsys demo``"""
 
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +19,7 @@ def command(
 ) -> None:
     """See it all work: a short live session, a simulated study, its report.
 
-    It needs no sound card and no amplifier.
+    The demo needs no sound card and no amplifier.
     """
     from stimsys.cli.session_view import TerminalOperator, print_timing
     from stimsys.hardware.rig.settings import load_rig
@@ -30,8 +29,7 @@ def command(
     from stimsys.storage.study.session import Session
 
     loaded = load_protocol(protocol)
-    names = (Path("stimsys-demo" if number == 1 else f"stimsys-demo-{number}") for number in count(1))
-    out = out or next(name for name in names if not name.exists())
+    out = out or _unused_folder()
     require_unused(out)
 
     console.print("1. A live session on the simulated rig, over real LSL and a real serial link", style="bold")
@@ -48,3 +46,12 @@ def command(
     console.print("\n3. Its analysis", style="bold")
     analyze.command([out / "study"], None, out)
     console.print("A study of this size can miss a planted effect; stimsys power estimates how often.")
+
+
+def _unused_folder() -> Path:
+    folder = Path("stimsys-demo")
+    number = 1
+    while folder.exists():
+        number += 1
+        folder = Path(f"stimsys-demo-{number}")
+    return folder

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from stimsys.cli.options import InputOption
-from stimsys.cli.terminal import console, counts, errors, warn
+from stimsys.cli.terminal import console, counts, print_error, warn
 
 
 def command(
@@ -24,12 +24,14 @@ def command(
     facts = overview(sources, Reading.of_overrides(parse_overrides(settings)))
     if as_json:
         print(json.dumps(facts, indent=2))
-    for each in () if as_json else facts.get("participants", [facts]):
-        console.print(each.get("subject") or ", ".join(map(str, sources)), style="bold")
-        _print(each)
-    for reason in facts.get("unreadable", {}).values():
-        errors.print(f"Error: {reason}", style="red")
-    if facts.get("unreadable"):
+    else:
+        for each in facts.get("participants", [facts]):
+            console.print(each.get("subject") or ", ".join(map(str, sources)), style="bold")
+            _print_recording(each)
+    unreadable = facts.get("unreadable", {})
+    for reason in unreadable.values():
+        print_error(reason)
+    if unreadable:
         raise typer.Exit(1)
 
 
@@ -45,18 +47,23 @@ def _print_acquisition(facts: dict[str, Any]) -> None:
         console.print(f"  Mains: {facts['mains']:g} Hz")
 
 
-def _print(facts: dict[str, Any]) -> None:
-    sfreq, channels = facts["sfreq"], facts["channels"]
-    length = f"{facts['n_samples']} samples at {sfreq:g} Hz ({facts['n_samples'] / sfreq:.1f} s)"
-    if "tmin" in facts:
-        length = f"{facts['n_segments']} {facts['stage']}, each {length} from {facts['tmin']:.3f} s"
-    console.print(f"  {length}")
+def _print_channels(channels: list[dict[str, Any]]) -> None:
     kinds = Counter(channel["type"] for channel in channels)
     usual = "eeg" if "eeg" in kinds else kinds.most_common(1)[0][0]
     names = (each["name"] if each["type"] == usual else f"{each['name']} [{each['type']}]" for each in channels)
     console.print(f"  Channels ({counts(kinds)}): {', '.join(names)}")
-    if regions := Counter(c["region"] or "in no region" for c in channels if "region" in c):
+    regions = Counter(channel["region"] or "in no region" for channel in channels if "region" in channel)
+    if regions:
         console.print(f"  Contacts: {counts(dict(regions.most_common()))}")
+
+
+def _print_recording(facts: dict[str, Any]) -> None:
+    sfreq = facts["sfreq"]
+    length = f"{facts['n_samples']} samples at {sfreq:g} Hz ({facts['n_samples'] / sfreq:.1f} s)"
+    if "tmin" in facts:
+        length = f"{facts['n_segments']} {facts['stage']}, each {length} from {facts['tmin']:.3f} s"
+    console.print(f"  {length}")
+    _print_channels(facts["channels"])
     if facts["bad_channels"]:
         console.print(f"  Marked bad: {', '.join(facts['bad_channels'])}")
     _print_acquisition(facts)

@@ -9,7 +9,7 @@ import typer
 
 from stimsys import __version__
 from stimsys.base.errors import InputError, StimsysError
-from stimsys.cli.terminal import WarningPrinter, console, errors, prepare_output
+from stimsys.cli.terminal import WarningPrinter, console, prepare_output, print_error
 from stimsys.storage.files import describe_os_error
 
 COMMANDS = (
@@ -62,8 +62,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="stimsys")
     except StimsysError as error:
-        errors.print(f"Error: {error}", style="red")
+        print_error(error)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except OSError as error:
-        errors.print(f"Error: {describe_os_error(error)}", style="red")
+        print_error(describe_os_error(error))
         sys.exit(1 if error.filename is None else 2)

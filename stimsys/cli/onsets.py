@@ -2,13 +2,13 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from stimsys.base.errors import InputError
 from stimsys.cli.options import OverwriteOption
-from stimsys.cli.terminal import console, errors
+from stimsys.cli.terminal import console, print_error
 
 
 def command(
@@ -55,13 +55,18 @@ def command(
                 overwrite=overwrite,
             )
         except InputError as error:
-            errors.print(f"Error: {error}", style="red")
+            print_error(error)
             failed += 1
             continue
         console.print(f"{path.name}: {len(tables['onsets'])} onsets, in {out / f'{path.stem}_onsets.tsv'}")
-        for row in tables["agreement"].itertuples() if compare else ():
-            console.print(f"  {row.matched} matched, {row.missed} missed, {row.extra} extra: F = {row.f_measure:.3f}.")
-            if row.matched:
-                console.print(f"  Median error {1000 * row.median_error:.1f} ms, bias {1000 * row.bias:+.1f} ms.")
+        if compare:
+            (agreement,) = tables["agreement"].itertuples()
+            _print_agreement(agreement)
     if failed:
         raise typer.Exit(2)
+
+
+def _print_agreement(row: Any) -> None:
+    console.print(f"  {row.matched} matched, {row.missed} missed, {row.extra} extra: F = {row.f_measure:.3f}.")
+    if row.matched:
+        console.print(f"  Median error {1000 * row.median_error:.1f} ms, bias {1000 * row.bias:+.1f} ms.")

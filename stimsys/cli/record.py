@@ -21,6 +21,7 @@ def command(
     """
     from stimsys.live.recording.standalone import record_streams
 
-    for name, count in record_streams(streams, out, duration=duration, scope=scope.value, tell=console.print).items():
+    samples = record_streams(streams, out, duration=duration, scope=scope.value, tell=console.print)
+    for name, count in samples.items():
         console.print(f"{name}: {count} samples")
     console.print(f"Saved {out}")

@@ -32,9 +32,10 @@ def command(
     from stimsys.storage.study.session import Session
 
     target = Session.in_study(out, subject, session)
-    loaded = load_protocol(protocol, parse_overrides(settings)), load_rig(rig)
+    loaded_protocol = load_protocol(protocol, parse_overrides(settings))
+    loaded_rig = load_rig(rig)
     with TerminalOperator() as operator:
-        status = run_session(*loaded, target, operator, seed=seed, resume=resume, force=force)
+        status = run_session(loaded_protocol, loaded_rig, target, operator, seed=seed, resume=resume, force=force)
     print_timing(target.description()["timing"])
     if status != "complete":
         console.print(f"Stopped. What was recorded is in {target.folder}. To go on, repeat the command with --resume.")

@@ -59,7 +59,8 @@ class TerminalOperator(Operator):
     def attend(self, conductor: Conductor) -> None:
         if self.attended:
             self._take_keys(conductor)
-        state, plan = conductor.state, conductor.plan
+        state = conductor.state
+        plan = conductor.plan
         minutes, seconds = divmod(round(state.seconds_left), 60)
         where = f"Block {state.block} of {len(plan.blocks)}, {minutes}:{seconds:02d} left"
         if console.is_terminal:
@@ -81,7 +82,10 @@ class TerminalOperator(Operator):
             threading.Thread(target=_read_keys, args=(self._presses,), daemon=True).start()
         while not self._presses.empty():
             self._presses.get()
-            (conductor.proceed if conductor.paused else conductor.pause)()
+            if conductor.paused:
+                conductor.proceed()
+            else:
+                conductor.pause()
 
 
 def print_timing(timing: Mapping[str, Any]) -> None:

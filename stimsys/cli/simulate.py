@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from stimsys.base.wording import counted
 from stimsys.cli.options import JobsOption, ProtocolArgument, SeedOption, SetOption
 from stimsys.cli.terminal import console, counting
 
@@ -27,7 +28,8 @@ def command(
     from stimsys.base.settings import parse_overrides
     from stimsys.protocols.protocol import choose_seed
 
-    seed, overrides = choose_seed(seed), parse_overrides(settings)
+    seed = choose_seed(seed)
+    overrides = parse_overrides(settings)
     with counting("Simulating participants") as progress:
         simulate(
             protocol,
@@ -40,4 +42,7 @@ def command(
             jobs=jobs,
             progress=progress,
         )
-    console.print(f"Simulated {subjects} participant(s){', with no effect planted,' * null} in {out}. Seed {seed}.")
+    simulated = counted(subjects, "participant")
+    if null:
+        simulated += ", with no effect planted,"
+    console.print(f"Simulated {simulated} in {out}. Seed {seed}.")

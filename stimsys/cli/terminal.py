@@ -49,6 +49,11 @@ def warn(message: str) -> None:
     errors.print(f"Warning: {message}", style="yellow")
 
 
+def print_error(message: object) -> None:
+    """Print an error."""
+    errors.print(f"Error: {message}", style="red")
+
+
 def counts(by_label: Mapping[str, int]) -> str:
     """Put counts into words: ``400 standard, 100 deviant``."""
     return ", ".join(f"{count} {label}" for label, count in by_label.items())
@@ -61,7 +66,7 @@ def print_findings(findings: Sequence["Finding"]) -> None:
 
 
 def progress_bar() -> Progress:
-    """Make a progress bar that vanishes when it is stopped."""
+    """Make a progress bar that vanishes when stopped."""
     columns = BarColumn(20), MofNCompleteColumn(), TextColumn("{task.description}", markup=False)
     return Progress(*columns, console=console, transient=True, refresh_per_second=4)
 
@@ -70,7 +75,12 @@ def progress_bar() -> Progress:
 def counting(work: str) -> Iterator[Callable[[int, int], None]]:
     """Show how many jobs of how many are done: as a bar on a terminal, or else as lines."""
     if not console.is_terminal:
-        yield lambda done, total: console.print(f"{work}: {done} of {total}") if done else None
+
+        def print_line(done: int, total: int) -> None:
+            if done:
+                console.print(f"{work}: {done} of {total}")
+
+        yield print_line
         return
     with progress_bar() as bar:
         task = bar.add_task(work, total=None)
