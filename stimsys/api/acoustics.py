@@ -35,24 +35,55 @@ def onsets(
     clicks: bool = False,
     overwrite: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Find the onsets in an audio or MIDI file, or take those `given` in a file, and return tables by name.
+    """Find the onsets of notes and other sounds in music.
 
-    ``onsets`` is always there. A file to `compare` them with adds ``agreement``, and a number of `triggers` per set
-    adds those of the published picker. `out` gets the tables, Audacity labels, a plain list and, with `clicks`, a
-    click track.
+    Parameters
+    ----------
+    audio : str or Path
+        A WAV, FLAC, MP3, OGG or MIDI file.
+    out : str or Path, optional
+        A folder for the tables, Audacity labels and a plain list of the times. By default nothing is written.
+    threshold : float
+        Raise it above 1 for fewer and clearer onsets.
+    given : str or Path, optional
+        Audacity labels, a list or a table to take the onsets from. None are detected then.
+    compare : str or Path, optional
+        Audacity labels, a list or a table of onsets to score against.
+    tolerance : float
+        How many seconds apart two onsets may be and agree, up to 1.
+    triggers : int
+        How many triggers to pick for each set, as Haumann et al. (2021) did.
+    clicks : bool
+        Also write the music with a click at each onset. This needs `out`.
+    overwrite : bool
+        Replace files in `out` that have other content.
 
-    >>> stimsys.onsets("tango.flac", compare="by_ear.txt")["agreement"]
+    Returns
+    -------
+    dict of str to pandas.DataFrame
+        ``onsets``, with each one's ``onset`` in seconds, ``strength`` and ``rate``. `compare` adds the table
+        ``agreement``, and `triggers` the table ``triggers``.
+
+    Examples
+    --------
+    >>> times = stimsys.onsets("tango.flac")["onsets"]["onset"]
+    >>> agreement = stimsys.onsets("tango.flac", compare="by_ear.txt")["agreement"]
     """
     if not (0 < threshold < float("inf") and 0 < tolerance <= 1 and triggers >= 0):
         raise InputError("The threshold must be above 0, the tolerance between 0 and 1 s, and the triggers 0 or more.")
     if clicks and out is None:
         raise InputError("A click track is a file. Give a folder as out.")
     sound = _open(Path(audio))
-    tables = {"onsets": onset_table(_read(Path(given), sound)) if given else detect_onsets(sound, threshold)}
-    if not len(times := tables["onsets"]["onset"].to_numpy()):
+    if given:
+        tables = {"onsets": onset_table(_read(Path(given), sound))}
+    else:
+        tables = {"onsets": detect_onsets(sound, threshold)}
+    times = tables["onsets"]["onset"].to_numpy()
+    if not len(times):
         log.warning("No onset was found in %s. Try a lower threshold.", audio)
     if compare:
-        tables["agreement"] = pd.DataFrame([agreement(_read(Path(compare), sound), times, tolerance)])
+        reference = _read(Path(compare), sound)
+        tables["agreement"] = pd.DataFrame([agreement(reference, times, tolerance)])
     if triggers:
         picker = Picker(triggers)
         tables["triggers"] = picker.pick(frame_features(sound), times)
@@ -64,9 +95,10 @@ def onsets(
         texts = {f"{name}.tsv": format_table(table) for name, table in tables.items()}
         texts["labels.txt"] = format_labels(Section(time, time, "") for time in times)
         texts["list.txt"] = "".join(f"{time:.6f}\n" for time in times)
-        write_new({Path(out, f"{Path(audio).stem}_{end}"): text for end, text in texts.items()}, overwrite=overwrite)
+        stem = Path(audio).stem
+        write_new({Path(out, f"{stem}_{ending}"): text for ending, text in texts.items()}, overwrite=overwrite)
         if clicks:
-            track = Path(out, f"{Path(audio).stem}_clicks.wav")
+            track = Path(out, f"{stem}_clicks.wav")
             replace_files({track: partial(write_click_track, sound=sound, onsets=times)})
     return tables
 
@@ -79,11 +111,31 @@ def features(
     meter: int | None = None,
     overwrite: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Describe an audio or MIDI file, and return the tables ``frames`` (one every 12.5 ms), ``beats`` and ``bars``.
+    """Describe music by frame (level, flux, brightness) and by beat (accent, key).
 
-    The beats are tracked, unless a file lists them or the piece is MIDI. `meter` is their number in a bar.
+    Parameters
+    ----------
+    audio : str or Path
+        A WAV, FLAC, MP3, OGG or MIDI file.
+    out : str or Path, optional
+        A folder for the tables. By default nothing is written.
+    beats : str or Path, optional
+        A file with the times of the beats. By default they are those of ``STEM_beats.txt`` beside the sound, or a
+        MIDI file's own, or else they are tracked.
+    meter : int, optional
+        The number of beats in a bar, from 2 to 12. By default it is read with the beats, or guessed with a warning.
+    overwrite : bool
+        Replace files in `out` that have other content.
 
-    >>> stimsys.features("tango.flac")["frames"].plot("time", "brightness")
+    Returns
+    -------
+    dict of str to pandas.DataFrame
+        ``frames``, with a row every 12.5 ms, ``beats`` and ``bars``. docs/acoustics.md describes the columns.
+
+    Examples
+    --------
+    >>> tables = stimsys.features("tango.flac", meter=4)
+    >>> brightness = tables["frames"].set_index("time")["brightness"]
     """
     if meter is not None and not 2 <= meter <= 12:
         raise InputError(f"A bar cannot have {meter} beats. Give a meter from 2 to 12.")
@@ -92,17 +144,19 @@ def features(
     for note in notes:
         log.warning("%s", note)
     frames = frame_features(sound)
-    frames["event_density"] = event_density(
-        detect_onsets(sound)["onset"].to_numpy(), frames["time"].to_numpy(), sound.duration
-    )
-    tables = {"frames": frames, **{name: table.round(6) for name, table in pulse_tables(sound, pulse).items()}}
+    onset_times = detect_onsets(sound)["onset"].to_numpy()
+    frames["event_density"] = event_density(onset_times, frames["time"].to_numpy(), sound.duration)
+    tables = {"frames": frames}
+    for name, table in pulse_tables(sound, pulse).items():
+        tables[name] = table.round(6)
     if out is not None:
         write_new({Path(out, f"{name}.tsv"): format_table(each) for name, each in tables.items()}, overwrite=overwrite)
     return tables
 
 
 def _open(path: Path) -> Sound:
-    if (sound := open_sound(path)).flaw:
+    sound = open_sound(path)
+    if sound.flaw:
         log.warning("%s It is analysed up to there.", sound.flaw)
     return sound
 

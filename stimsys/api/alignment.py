@@ -21,12 +21,32 @@ def align(
     marks: str | Path | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Find when a recording reaches the `marks` on its MIDI score: times, bars, or by default the score's markers.
+    """Find when a recording reaches the marks on its MIDI score.
 
-    Each mark gets a row, with an `onset` that is NaN if the recording lacks it. The table is written to `out`, and a
-    plot for checking it to an SVG file of the same name.
+    Parameters
+    ----------
+    score : str or Path
+        A MIDI file.
+    audio : str or Path
+        A recording of the score: WAV, FLAC, MP3 or OGG.
+    out : str or Path, optional
+        A ``.tsv`` file for the table. A plot for checking goes to an SVG file of the same name. By default nothing is
+        written.
+    marks : str or Path, optional
+        A list of seconds of the score, Audacity labels, or a table of bars and beats. By default the marks are the
+        score's own markers.
+    overwrite : bool
+        Replace the table and the plot if they have other content.
 
-    >>> stimsys.align("sonata.mid", "sonata.flac", marks="phrases.tsv")["onset"]
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each mark: its ``onset`` in the recording, which is NaN if the recording lacks it, its ``score_time``
+        and ``label``, and the ``match`` around it from 0 to 1.
+
+    Examples
+    --------
+    >>> times = stimsys.align("sonata.mid", "sonata.flac", marks="phrases.tsv")["onset"]
     """
     if out is not None and (Path(out).is_dir() or Path(out).suffix.lower() != ".tsv"):
         raise InputError(f"{out} is not the name of a TSV file. Give --out a name that ends in .tsv.")
@@ -45,6 +65,6 @@ def _plot(aligned: AlignedMarks, audio: Path) -> str:
 
     with house_style():
         figure = alignment_figure(aligned.marks, aligned.path)
-        pitch = signed(round(aligned.semitones, 1) + 0.0)
+        pitch = signed(round(aligned.semitones, 1) + 0.0)  # adding 0 turns -0.0 into 0.0
         figure.suptitle(f"{audio.name}: match {aligned.match:.2f}, {pitch} semitones from the score")
         return to_svg(figure)

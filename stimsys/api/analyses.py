@@ -32,15 +32,43 @@ def analyze(
     cache: str | Path | None = None,
     progress: Progress | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Run a recipe on studies, sessions or recordings, write the report to `out`, and return its tables by name.
+    """Analyse recordings, and write a report with its tables.
 
-    With no `recipe`, a stimsys study or its BIDS export gets that of its paradigm.
-    `conditions` gives the event labels of each condition. Each file is one participant, unless `subject` pools them.
-    `jobs` and `progress` are as for `simulate`; with the address of a Dask `scheduler`, its workers do the jobs.
-    Finished steps are kept in `cache`, by default within `out`. Who cannot be analysed is in the table ``left_out``.
+    Parameters
+    ----------
+    inputs : str or Path, or a sequence of them
+        Studies, sessions, BIDS folders or recordings. Each file is one participant, unless `subject` pools them.
+    out : str or Path
+        The results folder. Earlier results in it are replaced.
+    recipe : str or Path, optional
+        A built-in recipe's name, or a TOML file. By default a stimsys study or its BIDS export gets the recipe of its
+        paradigm.
+    conditions : mapping, optional
+        The event label or labels of each condition, by its name. The contrast is the second minus the first.
+    subject : str, optional
+        Pool all inputs as this participant's runs.
+    overrides : mapping, optional
+        Changes to the recipe by dotted key, as ``--set`` gives them.
+    jobs : int or None
+        How many participants are analysed at a time. None is one per core, up to 4. With more than one, a script must
+        call this function under ``if __name__ == "__main__":``.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then analyse the participants.
+    cache : str or Path, optional
+        The folder in which finished steps are kept. By default it is ``.cache`` within `out`.
+    progress : callable, optional
+        A function that is called with the number of participants done, and their total.
 
-    >>> tables = stimsys.analyze("study", "results")
-    >>> tables["clusters"].query("p < 0.05")
+    Returns
+    -------
+    dict of str to pandas.DataFrame
+        The report's tables by name; docs/files.md describes them. Check ``left_out``, which lists the participants who
+        could not be analysed: an error is raised only if nobody can be.
+
+    Examples
+    --------
+    >>> tables = stimsys.analyze("study", "results", overrides={"filter.high": 30})
+    >>> significant = tables["clusters"].query("p < 0.05")
     """
     paths = [Path(inputs)] if isinstance(inputs, str | Path) else [Path(each) for each in inputs]
     if not paths:
@@ -48,11 +76,16 @@ def analyze(
     if recipe is None:
         chosen = study_recipe(paths, overrides)
         log.info("Using %s.", chosen)
-        recipe, overrides = chosen.name, {**chosen.overrides, **(overrides or {})}
-    settings = load_recipe(recipe, {**(overrides or {}), **({"conditions": dict(conditions)} if conditions else {})})
+        recipe = chosen.name
+        overrides = {**chosen.overrides, **(overrides or {})}
+    if conditions:
+        overrides = {**(overrides or {}), "conditions": dict(conditions)}
+    settings = load_recipe(recipe, overrides or {})
     require_writable(Path(out))
-    execution = Execution(jobs, scheduler, Cache(Path(cache or Path(out) / ".cache").absolute()), progress)
-    results = run_analysis(find_participants(paths, settings.input, subject=subject), settings, execution)
+    cache_folder = Path(cache) if cache else Path(out) / ".cache"
+    execution = Execution(jobs, scheduler, Cache(cache_folder.absolute()), progress)
+    participants = find_participants(paths, settings.input, subject=subject)
+    results = run_analysis(participants, settings, execution)
     for warning in results.warnings:
         log.warning("%s", warning)
     for name, reason in results.tables["left_out"].itertuples(index=False):

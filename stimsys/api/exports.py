@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from stimsys.base.errors import InputError
-from stimsys.base.parallel import Progress
+from stimsys.base.parallel import Progress, ignore_progress
 from stimsys.base.settings import Overrides
 from stimsys.storage.bids.export import export_bids
 from stimsys.storage.reading import Reading
@@ -16,12 +16,32 @@ log = logging.getLogger(__name__)
 def export(
     study: str | Path, *, bids: str | Path, overrides: Overrides | None = None, progress: Progress | None = None
 ) -> Path:
-    """Write a study's recordings, events, ratings and stimuli to the new folder `bids`, and return that.
+    """Write a study as BIDS, with its recordings, events, ratings and stimuli.
 
-    >>> stimsys.export("study", bids="study-bids")
+    Parameters
+    ----------
+    study : str or Path
+        A stimsys study, or one participant or session of it.
+    bids : str or Path
+        A new folder.
+    overrides : mapping, optional
+        Corrections to how the recordings are read: the keys of a recipe's ``[input]`` table, such as ``"input.unit"``.
+    progress : callable, optional
+        A function that is called with the number of sessions done, and their total.
+
+    Returns
+    -------
+    Path
+        The folder `bids`.
+
+    Examples
+    --------
+    >>> folder = stimsys.export("study", bids="study-bids")
     """
-    if not (sessions := find_sessions(Path(study))):
+    sessions = find_sessions(Path(study))
+    if not sessions:
         raise InputError(f"{study} is not a stimsys study: it holds no sub-*/ses-*/session.json. Check the path.")
-    for note in export_bids(sessions, Path(bids), Reading.of_overrides(overrides), progress or (lambda *_: None)):
+    notes = export_bids(sessions, Path(bids), Reading.of_overrides(overrides), progress or ignore_progress)
+    for note in notes:
         log.warning("%s", note)
     return Path(bids)

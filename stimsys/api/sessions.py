@@ -31,17 +31,53 @@ def run(
     force: bool = False,
     overrides: Overrides | None = None,
 ) -> Path:
-    """Run one session in the study `out`, with no key presses, and return its folder.
+    """Run one session, with no key presses: play, trigger and record.
 
-    It starts processes, so a script must call it under ``if __name__ == "__main__":``. A session that is stopped or
-    fails raises `StimsysError`, and can be resumed.
+    A session starts processes, so a script must call this function under ``if __name__ == "__main__":``.
+
+    Parameters
+    ----------
+    protocol : str or Path
+        A built-in protocol's name, or a TOML file.
+    out : str or Path
+        The study folder.
+    rig : str or Path
+        A built-in rig's name, or a TOML file.
+    subject : str
+        The participant, such as ``"01"``.
+    session : str
+        The participant's visit.
+    seed : int, optional
+        Fixes all that is random. By default one is drawn, and stored with the session.
+    resume : bool
+        Go on with an interrupted session.
+    force : bool
+        Start even if the rig fails its check.
+    overrides : mapping, optional
+        Changes to the protocol by dotted key, as ``--set`` gives them.
+
+    Returns
+    -------
+    Path
+        The session's folder.
+
+    Raises
+    ------
+    StimsysError
+        If the session is stopped or fails. It can then be resumed.
+
+    Examples
+    --------
+    >>> folder = stimsys.run("cadence", "live", rig="simulated", subject="01", overrides={"trials": 10})
     """
     from stimsys.live.session.operator import Operator  # simulating and reading need no device library
     from stimsys.live.session.running import run_session
 
     target = Session.in_study(Path(out), subject, session)
-    loaded = load_protocol(protocol, overrides), load_rig(rig)
-    if run_session(*loaded, target, Operator(), seed=seed, resume=resume, force=force) != "complete":
+    loaded_protocol = load_protocol(protocol, overrides)
+    loaded_rig = load_rig(rig)
+    status = run_session(loaded_protocol, loaded_rig, target, Operator(), seed=seed, resume=resume, force=force)
+    if status != "complete":
         raise StimsysError(f"The session {target.folder} was stopped before its end. Go on with resume=True.")
     return target.folder
 
@@ -58,12 +94,38 @@ def simulate(
     jobs: int | None = 1,
     progress: Progress | None = None,
 ) -> list[Path]:
-    """Write simulated sessions to the study `out`, and return their folders. `null` plants no condition effect.
+    """Write a whole simulated study, faster than real time.
 
-    `jobs` participants are made at a time, or one per core for None; more than one needs the ``__main__`` guard.
-    `progress` is called with the number done and the total.
+    Parameters
+    ----------
+    protocol : str or Path
+        A built-in protocol's name, or a TOML file.
+    out : str or Path
+        The study folder.
+    subjects : int
+        How many participants to simulate.
+    seed : int, optional
+        Fixes all that is random. By default one is drawn.
+    null : bool
+        Plant no difference between the conditions.
+    rig : str or Path, optional
+        A simulated rig, by name or as a TOML file. By default it is the one that suits the protocol.
+    overrides : mapping, optional
+        Changes to the protocol by dotted key, as ``--set`` gives them.
+    jobs : int or None
+        How many participants are made at a time. None is one per core, up to 4. With more than one, a script must
+        call this function under ``if __name__ == "__main__":``.
+    progress : callable, optional
+        A function that is called with the number of participants done, and their total.
 
-    >>> stimsys.simulate("cadence", "study", subjects=8, seed=1)
+    Returns
+    -------
+    list of Path
+        The folder of each session.
+
+    Examples
+    --------
+    >>> folders = stimsys.simulate("cadence", "study", subjects=2, seed=1, overrides={"trials": 50})
     """
     loaded = load_protocol(protocol, overrides)
     sessions = simulate_study(
@@ -82,11 +144,23 @@ def simulate(
 def read(
     source: str | Path, *, overrides: Overrides | None = None
 ) -> mne.io.BaseRaw | mne.BaseEpochs | list[mne.Evoked]:
-    """Read a session or a recording, in volts, with its events and bad stretches as annotations.
+    """Read a session or a recording into MNE.
 
-    A file of epochs gives `mne.Epochs`, and one of averages a list of `mne.Evoked`. `overrides` are the keys of a
-    recipe's ``[input]`` table.
+    Parameters
+    ----------
+    source : str or Path
+        A session's folder, or a file in one of the formats of docs/recordings.md.
+    overrides : mapping, optional
+        Corrections to how the file is read: the keys of a recipe's ``[input]`` table, such as ``"input.unit"``.
 
+    Returns
+    -------
+    mne.io.Raw, mne.Epochs or list of mne.Evoked
+        The recording in volts, with its events and bad stretches as annotations. A file of epochs gives `mne.Epochs`,
+        and one of averages a list of `mne.Evoked`.
+
+    Examples
+    --------
     >>> raw = stimsys.read("study/sub-01/ses-01")
     >>> raw = stimsys.read("old.edf", overrides={"input.unit": "uV"})
     """

@@ -26,12 +26,32 @@ def sources(
     covariance: str | Path | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Estimate the sources of each average's mean over `window`, and return a row for each, the strongest first.
+    """Estimate the sources of MEG or EEG averages on a template head.
 
-    `conditions` picks averages by label. The noise is that of a `covariance` file, or else that before time 0.
-    `out` gets the table and a figure for each average.
+    Parameters
+    ----------
+    averages : str or Path
+        A FIF file of averages, such as ``averages/grand-ave.fif`` in the results of `analyze`.
+    out : str or Path, optional
+        A folder for the table and a figure for each average. By default nothing is written.
+    window : tuple of float
+        The first and the last second of the stretch whose mean is localised. It should hold one peak.
+    conditions : str, or a sequence of them
+        The labels of the averages to localise. By default all are.
+    covariance : str or Path, optional
+        A file with the noise covariance. By default the noise is taken from before time 0.
+    overwrite : bool
+        Replace files in `out` that have other content.
 
-    >>> stimsys.sources("audvis-ave.fif", window=(0.08, 0.12), conditions="Right Auditory")
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each source of each average, the strongest first, with its ``condition``, ``hemisphere``, MNI
+        position and moment. docs/onsets.md describes the columns.
+
+    Examples
+    --------
+    >>> table = stimsys.sources("audvis-ave.fif", window=(0.08, 0.12), conditions="Right Auditory")
     """
     wanted = [conditions] if isinstance(conditions, str) else conditions
     table, notes = localise_averages(Path(averages), window, wanted, Path(covariance) if covariance else None)

@@ -17,16 +17,37 @@ from stimsys.storage.study.stimuli import StimulusFolder
 def generate(
     protocol: str | Path, out: str | Path, *, seed: int | None = None, overrides: Overrides | None = None
 ) -> pd.DataFrame:
-    """Write ``plan.tsv`` and ``stimuli/`` to the new folder `out`, and return the plan with one row per trial.
+    """Write a session's plan, and its stimuli as MIDI and sound.
 
-    For melodies it also writes ``validation.html``, which compares each original with its neutral twin.
+    Parameters
+    ----------
+    protocol : str or Path
+        A built-in protocol's name, or a TOML file.
+    out : str or Path
+        A new or empty folder, which gets ``plan.tsv``, ``plan.json`` and ``stimuli/``. For melodies it also gets
+        ``validation.html``, which compares each original with its neutral twin.
+    seed : int, optional
+        Fixes all that is random. By default one is drawn, and stored in ``plan.json``.
+    overrides : mapping, optional
+        Changes to the protocol by dotted key, as ``--set`` gives them.
 
+    Returns
+    -------
+    pandas.DataFrame
+        The plan, with a row for each trial. docs/files.md describes the columns.
+
+    Examples
+    --------
     >>> plan = stimsys.generate("cadence", "pilot", seed=1, overrides={"trials": 100, "context": "matched"})
     """
-    out, seed, loaded = Path(out), choose_seed(seed), load_protocol(protocol, overrides)
+    out = Path(out)
+    seed = choose_seed(seed)
+    loaded = load_protocol(protocol, overrides)
     require_unused(out)
     plan = loaded.plan(np.random.default_rng(seed))
-    plan = plan.renamed(StimulusFolder(out / "stimuli").store(plan.stimuli, loaded.render(plan.stimuli)))
+    sounds = loaded.render(plan.stimuli)
+    stored_names = StimulusFolder(out / "stimuli").store(plan.stimuli, sounds)
+    plan = plan.renamed(stored_names)
     write_table(out / "plan.tsv", plan.table())
     origin = {"seed": seed, "protocol": loaded.model_dump(mode="json"), "versions": software_versions()}
     write_json(out / "plan.json", {"format_version": FORMAT_VERSION} | origin)
