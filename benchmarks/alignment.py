@@ -20,7 +20,8 @@ from performances import perform, piece
 
 import stimsys
 from stimsys.acoustics.sound import SAMPLE_RATE
-from stimsys.music.midi.files import midi_bytes, read_midi
+from stimsys.music.midi.reader import read_midi
+from stimsys.music.midi.writer import midi_bytes
 from stimsys.music.score import Score
 
 DATA = Path(os.environ.get("STIMSYS_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))

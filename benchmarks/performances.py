@@ -11,7 +11,7 @@ from scipy import ndimage, signal
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.composition.emotions import EMOTIONS
 from stimsys.music.composition.melodies import compose
-from stimsys.music.midi.files import midi_bytes
+from stimsys.music.midi.writer import midi_bytes
 from stimsys.music.score import Note, Score
 from stimsys.music.synthesis import SoundFont, default_soundfont
 

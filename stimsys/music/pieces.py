@@ -11,7 +11,7 @@ import numpy as np
 
 from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST, Sound, open_audio
 from stimsys.base.errors import InputError
-from stimsys.music.midi.files import open_midi
+from stimsys.music.midi.reader import is_midi, midi_length, open_midi
 from stimsys.music.score import Pulse, Score
 from stimsys.music.synthesis import SoundFont, default_soundfont, render_scores
 
@@ -20,7 +20,6 @@ log = logging.getLogger(__name__)
 LONGEST = 4 * 3600.0
 """What a WAV file can hold."""
 
-_MIDI_ENDINGS = (".mid", ".midi", ".smf", ".kar")
 _MIDI_PEAK, _RINGING = 0.5, 1.0
 _FADE = 0.05
 _CEILING = 0.999
@@ -67,7 +66,7 @@ def open_piece(path: Path, longest: float | None = None) -> Piece:
     """Check that a file can be played to a participant, and measure it."""
     longest = longest or np.inf
     if is_midi(path):
-        duration = _midi_length(path) + _RINGING
+        duration = max(SHORTEST, midi_length(path)) + _RINGING
     else:
         sound = open_audio(path)
         if sound.flaw and sound.duration < longest:
@@ -181,15 +180,3 @@ def _loudness(name: str, sound: np.ndarray) -> float:
     if not np.isfinite(lufs):
         raise InputError(f'"{name}" is too short or too faint to have a loudness to match. Check that file.')
     return float(lufs)
-
-
-def is_midi(path: Path) -> bool:
-    """Whether a file is named as MIDI."""
-    return path.suffix.lower() in _MIDI_ENDINGS
-
-
-def _midi_length(path: Path) -> float:
-    file = open_midi(path)
-    if not any(each.type == "note_on" and each.velocity for track in file.tracks for each in track):
-        raise InputError(f"{path} holds no notes. Check that it is the right file.")
-    return max(SHORTEST, float(file.length))

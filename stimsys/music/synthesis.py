@@ -13,7 +13,7 @@ import soxr
 
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.base.errors import InputError
-from stimsys.music.midi.files import midi_bytes
+from stimsys.music.midi.writer import midi_bytes
 from stimsys.music.score import Note, Score
 
 _GAIN = 2.5  # brings the default piano's chords to about half of full scale

@@ -10,7 +10,7 @@ import stimsys
 from benchmarks.performances import perform, piece
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.acoustics.warping import TOLLS, best_path, best_worth
-from stimsys.music.midi.files import midi_bytes, to_midi
+from stimsys.music.midi.writer import midi_bytes, to_midi
 from stimsys.music.score import Score
 from stimsys.pipeline.music.alignment import align_marks
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from stimsys import InputError
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.composition.cadences import chord_sequence
-from stimsys.music.midi.files import from_midi, midi_bytes
+from stimsys.music.midi.reader import from_midi
+from stimsys.music.midi.writer import midi_bytes
 from stimsys.music.overlay import Overlay
 from stimsys.music.score import Note, Score
 from stimsys.music.synthesis import default_soundfont, render_scores, resample

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stimsys import InputError
-from stimsys.music.midi.files import from_midi
+from stimsys.music.midi.reader import from_midi
 from stimsys.storage.score_marks import read_markers, read_marks
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from stimsys.acoustics.envelope import cochlear_envelope
 from stimsys.analysis.entrainment.recipe import Wavelets
 from stimsys.base.wording import plural
-from stimsys.music.midi.files import read_midi
+from stimsys.music.midi.reader import read_midi
 from stimsys.music.score import ACCOMPANIMENT, MELODY
 from stimsys.pipeline.tables import long_table
 from stimsys.storage.study.stimuli import read_sound

@@ -21,7 +21,8 @@ from stimsys.hardware.triggers.boxes import Box
 from stimsys.hardware.triggers.ports import MarkerOutlets, TriggerPort
 from stimsys.live.processes.messages import Cue, DispatcherReady, Health, Onset, ReleaseNotes, Remark, Sent, Underrun
 from stimsys.live.processes.worker import Link
-from stimsys.music.midi.files import timed_messages, to_midi
+from stimsys.music.midi.reader import timed_messages
+from stimsys.music.midi.writer import to_midi
 from stimsys.music.score import Score
 
 _HOUSEKEEPING = 0.25

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import mean
 
 from stimsys.base.errors import InputError, quoted
-from stimsys.music.midi.files import read_midi
+from stimsys.music.midi.reader import read_midi
 from stimsys.music.score import ACCOMPANIMENT, MELODY, Note, Score
 
 _TWO_OCTAVES = 24

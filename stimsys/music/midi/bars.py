@@ -4,7 +4,7 @@ import mido
 import numpy as np
 import pandas as pd
 
-from stimsys.music.midi.files import tempo_map, with_ticks
+from stimsys.music.midi.reader import tempo_map, with_ticks
 
 _MOST_BEATS = 200_000
 _ON_THE_BEAT, _QUANTISED = 0.02, 0.01

@@ -12,7 +12,7 @@ from stimsys.acoustics.onsets import detect_onsets
 from stimsys.acoustics.score_match import DOUBTFUL, FEWEST_ONSETS
 from stimsys.acoustics.sound import Sound
 from stimsys.base.errors import InputError
-from stimsys.music.midi.files import from_midi, open_midi
+from stimsys.music.midi.reader import from_midi, open_midi
 from stimsys.music.pieces import LONGEST, open_sound
 from stimsys.music.score import Score
 from stimsys.storage.score_marks import read_markers, read_marks

@@ -15,7 +15,8 @@ from stimsys.base.errors import InputError
 from stimsys.base.file_names import is_reserved, spelling_among
 from stimsys.music.beat_files import BEATS, beats_beside, format_beats
 from stimsys.music.label_files import PHRASES, format_labels, phrases_beside, read_sections
-from stimsys.music.midi.files import midi_bytes, read_midi
+from stimsys.music.midi.reader import read_midi
+from stimsys.music.midi.writer import midi_bytes
 from stimsys.music.pieces import LONGEST, Music, Piece, Stimulus, music_in
 from stimsys.music.pulses import find_pulse
 from stimsys.music.score import Score, Section

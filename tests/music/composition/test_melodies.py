@@ -12,7 +12,8 @@ from stimsys.music.composition.emotions import EMOTIONS, manner_of
 from stimsys.music.composition.melodies import compose
 from stimsys.music.composition.neutral import neutralize, read_two_lines
 from stimsys.music.composition.variety import distances, most_varied
-from stimsys.music.midi.files import from_midi, midi_bytes
+from stimsys.music.midi.reader import from_midi
+from stimsys.music.midi.writer import midi_bytes
 from stimsys.music.score import Note, Score
 from stimsys.music.synthesis import render_scores
 

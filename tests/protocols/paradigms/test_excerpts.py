@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import stimsys
 from stimsys.acoustics.onsets import detect_onsets
 from stimsys.acoustics.sound import open_audio
-from stimsys.music.midi.files import midi_bytes
+from stimsys.music.midi.writer import midi_bytes
 from stimsys.music.pulses import find_pulse
 from stimsys.music.score import CUE
 from stimsys.protocols.paradigms.table import load_protocol

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stimsys import InputError
-from stimsys.music.midi.files import midi_bytes
+from stimsys.music.midi.writer import midi_bytes
 from stimsys.music.score import pitch_class
 from stimsys.protocols.paradigms.table import load_protocol
 
