@@ -42,17 +42,26 @@ def false_positives(tables: dict[str, pd.DataFrame]) -> dict[str, list[int]]:
     return {name: row.tolist() for name, row in counts.iterrows()}
 
 
+def overall_rate(counts: dict[str, list[int]]) -> float:
+    """Pool the `false_positives` of all comparisons."""
+    significant, tests = np.sum(list(counts.values()), axis=0)
+    return significant / tests
+
+
 def detector(sessions: list[Path], tables: dict[str, pd.DataFrame]) -> dict[str, float]:
-    sizes, hits, false_alarms, minutes = [], [], 0, 0.0
+    sizes, hits = [], []
+    false_alarms = 0
+    minutes = 0.0
     for session in sessions:
         planted = pd.DataFrame(json.loads((session / "truth.json").read_bytes())["discharges"])
         own = tables["discharges"][tables["discharges"]["subject"] == session.parent.name.removeprefix("sub-")]
         near = np.abs(planted["time"].to_numpy()[:, None] - own["onset"].to_numpy()) < TOLERANCE
-        sizes, hits = [*sizes, *planted["amplitude_uv"]], [*hits, *near.any(axis=1)]
-        false_alarms, minutes = false_alarms + (~near.any(axis=0)).sum(), minutes + stimsys.read(session).duration / 60
-    by_size = (
-        pd.Series(hits).groupby(pd.cut(sizes, [0, 200, 300, np.inf], labels=["to_200", "to_300", "larger"])).mean()
-    )
+        sizes.extend(planted["amplitude_uv"])
+        hits.extend(near.any(axis=1))
+        false_alarms += (~near.any(axis=0)).sum()
+        minutes += stimsys.read(session).duration / 60
+    size_bins = pd.cut(sizes, [0, 200, 300, np.inf], labels=["to_200", "to_300", "larger"])
+    by_size = pd.Series(hits).groupby(size_bins).mean()
     counts = {"planted": len(hits), "false_alarms": false_alarms, "minutes": round(minutes)}
     return counts | {"sensitivity": round(np.mean(hits), 3)} | by_size.round(3).to_dict()
 
@@ -60,21 +69,22 @@ def detector(sessions: list[Path], tables: dict[str, pd.DataFrame]) -> dict[str,
 if __name__ == "__main__":
     quick = harness.start(__doc__)
     with tempfile.TemporaryDirectory() as folder:
-        study, null, subjects = Path(folder, "study"), Path(folder, "null"), 6 if quick else 12
+        study = Path(folder, "study")
+        null = Path(folder, "null")
+        subjects = 6 if quick else 12
         short = SHORT | {"pieces": 1 if quick else 2}
         sessions = stimsys.simulate(
             "exposure", study, subjects=subjects, seed=0, overrides=short if quick else {}, jobs=None
         )
         stimsys.simulate("exposure", null, subjects=subjects, seed=1, null=True, overrides=short, jobs=None)
         average = analysed(study)
-        regions = {"average": found(average)} | (
-            {} if quick else {"bipolar": found(analysed(study, reference="bipolar"))}
-        )
+        regions = {"average": found(average)}
+        if not quick:
+            regions["bipolar"] = found(analysed(study, reference="bipolar"))
         rates = {"real": false_positives(analysed(null))}
         rates["resampled"] = false_positives(analysed(null, **{"statistics.resample": 200}))
-        real, resampled = (np.divide(*np.sum(list(each.values()), axis=0)) for each in rates.values())
         harness.finish(
-            ratio=round(resampled / real, 1),
+            ratio=round(overall_rate(rates["resampled"]) / overall_rate(rates["real"]), 1),
             agrees=all(planted <= regions["average"].get(name, {}).keys() for name, planted in PLANTED.items()),
             found=regions,
             false_positives=rates,

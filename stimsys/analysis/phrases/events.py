@@ -1,7 +1,7 @@
-"""The notes, phrase boundaries and reference moments of each piece. They are the same for every participant."""
+"""The notes, phrase boundaries and reference moments of each piece, which are the same for every participant."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,6 +33,7 @@ class MarkedPiece:
     labels: tuple[Path, ...]
     duration: float
     until: float
+    """How much of the piece is analysed."""
     onsets: pd.DataFrame
     """Every detected `onset` up to there, with its `strength`."""
     moments: pd.DataFrame
@@ -42,27 +43,19 @@ class MarkedPiece:
 
 
 def marked_pieces(
-    sessions: Sequence[Behaviour], recipe: PhrasesRecipe, cache: Cache
-) -> tuple[list[MarkedPiece], list[str]]:
-    """Analyse the pieces that are wanted, with notes."""
-    sounds, notes = sounds_by_piece(sessions, recipe.pieces), []
+    sessions: Sequence[Behaviour], recipe: PhrasesRecipe, cache: Cache, notes: list[str]
+) -> list[MarkedPiece]:
+    """Find the moments in the pieces that are wanted. Add to `notes`."""
+    sounds = sounds_by_piece(sessions, recipe.pieces)
     given = {name: recipe.pieces.get(name, PhrasedPiece()) for name in sounds}
-    for name in set(recipe.events.pieces) - sounds.keys():
-        raise InputError(f'events.pieces names "{name}", but no piece has that name. {suggestion(name, sounds)}')
-    marked = [
-        name for name, each in given.items() if each.phrases or each.score or phrases_file(sounds[name][0]).is_file()
-    ]
-    chosen = recipe.events.pieces or marked or list(sounds)
-    if not marked:
-        notes.append(
-            "No piece has phrase boundaries. Give them as pieces.NAME.phrases, or mark them on pieces.NAME.score."
-        )
-    elif not recipe.events.pieces and (others := [name for name in sounds if name not in marked]):
-        notes.append(f"Left out, having no phrase boundaries: {quoted(others)}.")
-    plans = (row for session in sessions if "task_start" in session.plan for row in session.plan.itertuples())
-    tasks = {row.sound.resolve(): float(row.task_start) for row in plans}
-    pieces = [_mark(name, sounds[name], given[name], tasks.get(sounds[name][0]), recipe, cache) for name in chosen]
-    return pieces, [*notes, *(note for piece in pieces for note in piece.notes)]
+    task_starts = _task_starts(sessions)
+    pieces = []
+    for name in _chosen_pieces(sounds, given, recipe.events.pieces, notes):
+        paths = sounds[name]
+        piece = _mark(name, paths, given[name], task_starts.get(paths[0]), recipe, cache)
+        pieces.append(piece)
+        notes += piece.notes
+    return pieces
 
 
 def reference_times(
@@ -81,36 +74,95 @@ def reference_times(
     return np.sort(chosen)
 
 
+def _chosen_pieces(
+    sounds: Mapping[str, list[Path]], given: Mapping[str, PhrasedPiece], wanted: Sequence[str], notes: list[str]
+) -> Sequence[str]:
+    """Take the pieces that the recipe wants, or else those with phrase boundaries, or else all."""
+    for name in wanted:
+        if name not in sounds:
+            raise InputError(f'events.pieces names "{name}", but no piece has that name. {suggestion(name, sounds)}')
+    marked = [name for name, each in given.items() if each.score or _boundaries_file(each, sounds[name][0])]
+    unmarked = [name for name in sounds if name not in marked]
+    if not marked:
+        notes.append(
+            "No piece has phrase boundaries. Give them as pieces.NAME.phrases, or mark them on pieces.NAME.score."
+        )
+    elif unmarked and not wanted:
+        notes.append(f"Left out, having no phrase boundaries: {quoted(unmarked)}.")
+    return wanted or marked or unmarked
+
+
+def _boundaries_file(given: PhrasedPiece, sound: Path) -> Path | None:
+    """Find the file that lists a piece's boundaries. One beside the sound counts only if there is no score."""
+    if given.phrases:
+        return given.phrases
+    beside = phrases_file(sound)
+    if not given.score and beside.is_file():
+        return beside
+    return None
+
+
+def _task_starts(sessions: Sequence[Behaviour]) -> dict[Path, float]:
+    """Give the time in each sound at which the attention task begins."""
+    starts = {}
+    for session in sessions:
+        if "task_start" in session.plan:
+            for row in session.plan.itertuples():
+                starts[row.sound.resolve()] = float(row.task_start)
+    return starts
+
+
 def _mark(
     name: str, paths: list[Path], given: PhrasedPiece, task_start: float | None, recipe: PhrasesRecipe, cache: Cache
 ) -> MarkedPiece:
-    sound, settings, epoch = open_sound(paths[0]), recipe.events, recipe.epoch
-    until = min(sound.duration, given.until or (sound.duration if task_start is None else task_start))
-    if (span := (max(0, -epoch.tmin), until - max(0, epoch.tmax)))[0] >= span[1]:
+    sound = open_sound(paths[0])
+    until = sound.duration
+    if given.until:
+        until = min(until, given.until)
+    elif task_start is not None:
+        until = min(until, task_start)
+    earliest = max(0, -recipe.epoch.tmin)
+    latest = until - max(0, recipe.epoch.tmax)
+    if earliest >= latest:
         raise InputError(f"Only {until:g} s of {name} can be analysed, which holds no window. Set pieces.{name}.until.")
-    onsets = cache.step(
-        "onsets", [checksum(paths[0]), settings.threshold], lambda: detect_onsets(sound, settings.threshold)
-    )
-    onsets = onsets[onsets["onset"] < until][["onset", "strength"]]
-    strong = np.sort(onsets.nlargest(round(settings.strongest * len(onsets)), "strength")["onset"].to_numpy())
+    notes = []
+    if sound.flaw:
+        notes.append(f"{sound.flaw} The piece is analysed up to there.")
 
-    alignment, boundaries = None, np.empty(0)
-    notes = [f"{sound.flaw} The piece is analysed up to there."] * bool(sound.flaw)
-    listed = given.phrases or (None if given.score else next(filter(Path.is_file, [phrases_file(paths[0])]), None))
-    labels = tuple(filter(None, (listed, given.score)))
+    threshold = recipe.events.threshold
+    onsets = cache.step("onsets", [checksum(paths[0]), threshold], lambda: detect_onsets(sound, threshold))
+    onsets = onsets[onsets["onset"] < until][["onset", "strength"]]
+
+    listed = _boundaries_file(given, paths[0])
+    labels = tuple(path for path in (listed, given.score) if path)
+    alignment = None
+    boundaries = np.empty(0)
     if score := given.score:
         inputs = [checksum(path) for path in (paths[0], *labels)]
         alignment = cache.step("alignment", inputs, lambda: align_marks(score, paths[0], listed))
-        boundaries, notes = alignment.marks["onset"].dropna().to_numpy(), notes + alignment.notes
+        boundaries = alignment.marks["onset"].dropna().to_numpy()
+        notes += alignment.notes
     elif listed:
         boundaries, left_out = read_onsets(listed, sound.duration)
         notes += left_out
 
-    rng = np.random.default_rng([recipe.seed, zlib.crc32(name.encode())])
-    count = round(settings.references_per_minute * until / 60)
-    apart = np.abs(strong[:, None] - boundaries).min(axis=1, initial=np.inf) > _SAME_MOMENT
-    references = reference_times(np.concatenate([strong[apart], boundaries]), span, epoch.tmax - epoch.tmin, count, rng)
-    kinds = {NOTES: strong[apart], PHRASES: boundaries, REFERENCE: references}
+    note_times = _note_times(onsets, boundaries, recipe.events.strongest)
+    references = reference_times(
+        busy=np.concatenate([note_times, boundaries]),
+        span=(earliest, latest),
+        length=recipe.epoch.tmax - recipe.epoch.tmin,
+        count=round(recipe.events.references_per_minute * until / 60),
+        rng=np.random.default_rng([recipe.seed, zlib.crc32(name.encode())]),
+    )
+    kinds = {NOTES: note_times, PHRASES: boundaries, REFERENCE: references}
     moments = stack({kind: pd.DataFrame({"onset": times}) for kind, times in kinds.items()}, "kind")
-    moments = moments[moments["onset"].between(*span)].reset_index(drop=True)
+    moments = moments[moments["onset"].between(earliest, latest)].reset_index(drop=True)
     return MarkedPiece(name, tuple(paths), labels, sound.duration, until, onsets, moments, alignment, notes)
+
+
+def _note_times(onsets: pd.DataFrame, boundaries: np.ndarray, share: float) -> np.ndarray:
+    """Keep the strongest `share` of the onsets, but for those at a phrase boundary."""
+    strongest = onsets.nlargest(round(share * len(onsets)), "strength")
+    times = np.sort(strongest["onset"].to_numpy())
+    to_nearest_boundary = np.abs(times[:, None] - boundaries).min(axis=1, initial=np.inf)
+    return times[to_nearest_boundary > _SAME_MOMENT]

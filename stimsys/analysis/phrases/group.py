@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import pandas as pd
-from scipy import stats
 
 from stimsys.analysis.phrases.events import MarkedPiece, marked_pieces
-from stimsys.analysis.phrases.participant import session_phrases
+from stimsys.analysis.phrases.participant import SessionPhrases, session_phrases
 from stimsys.analysis.phrases.recipe import COMPARISONS, KINDS, PhrasesRecipe
+from stimsys.analysis.phrases.statistics import count_p_value, in_significant_cluster
 from stimsys.pipeline import tables
 from stimsys.pipeline.group import origin_notes, participant_notes
 from stimsys.pipeline.music.pieces import Catalogue, music_checksums, sessions_of
@@ -24,70 +24,88 @@ _RESAMPLING = (
 
 def analyse_phrases(participants: Sequence[ParticipantFiles], recipe: PhrasesRecipe, execution: Execution) -> Results:
     """Run a phrases recipe. Each session stands alone, since the electrodes may differ between them."""
-    units = [each for files in participants for each in by_session(files)]
-    behaviours = {files.subject: sessions_of(files, recipe) for files in units}
-    pieces, notes = marked_pieces([each for own in behaviours.values() for each in own], recipe, execution.cache)
+    files_by_session = [each for files in participants for each in by_session(files)]
+    behaviours = {files.subject: sessions_of(files, recipe) for files in files_by_session}
+    notes = []
+    if recipe.statistics.resample:
+        notes.append(_RESAMPLING.format(recipe.statistics.resample))
+
+    pieces = marked_pieces([each for own in behaviours.values() for each in own], recipe, execution.cache, notes)
     moments = stack({piece.name: piece.moments for piece in pieces}, "piece")
-    done, failures = each_participant(
-        session_phrases, units, recipe, execution, moments=moments, catalogue=Catalogue.of(pieces)
+    sessions, failures = each_participant(
+        session_phrases, files_by_session, recipe, execution, moments=moments, catalogue=Catalogue.of(pieces)
     )
-    sessions, alpha = {one.origin.subject: one for one in done}, recipe.statistics.alpha
-    found = {name: stack({subject: one.tables[name] for subject, one in sessions.items()}) for name in done[0].tables}
-    about = [
-        (one.origin.subject, one.origin.sfreq, one.origin.simulated, one.cleaning.sensors.name, one.cleaning.mains)
-        for one in done
-    ]
+    found = _stacked(sessions)
+    alpha = recipe.statistics.alpha
+    significant_clusters = found["clusters"][found["clusters"]["p"] <= alpha]
+    by_time = _count_by_time(found["significance"], alpha)
+    by_region = _test_counts(found["significance"], significant_clusters, found["regions"], alpha)
+
+    origins = tuple(one.origin for one in sessions)
     found |= {
-        "participants": pd.DataFrame(about, columns=["subject", "sfreq", "simulated", "sensors", "notch"]),
-        "counts": _counts(found["significance"], alpha),
-        "summary": _summary(found, alpha),
+        "participants": _participants(sessions),
+        "counts": by_time,
+        "summary": by_region,
         "task": stack({subject: _task_scores(own) for subject, own in behaviours.items()}),
         **_music(pieces, moments),
         "trial_counts": tables.trial_counts(found["trials"], KINDS),
-        "flagged_trials": tables.flagged_trials(one.origin for one in done),
+        "flagged_trials": tables.flagged_trials(origins),
         "left_out": tables.left_out(failures),
-        **tables.cleaning_tables({subject: one.cleaning for subject, one in sessions.items()}),
-        "channels": tables.layout(list(found["contacts"]["channel"].unique()), done[0].cleaning.positions),
+        **tables.cleaning_tables({one.origin.subject: one.cleaning for one in sessions}),
+        "channels": tables.layout(list(found["contacts"]["channel"].unique()), sessions[0].cleaning.positions),
     }
     summary = {
         "recipe": recipe.model_dump(mode="json"),
         "seeds": {"recipe": recipe.seed},
-        "sensors": done[0].cleaning.sensors.name,
+        "sensors": sessions[0].cleaning.sensors.name,
         "music": music_checksums(pieces),
-        "clusters": found["clusters"][found["clusters"]["p"] <= alpha].to_dict("records"),
+        "clusters": significant_clusters.to_dict("records"),
     }
-    origins = tuple(one.origin for one in done)
-    notes = [_RESAMPLING.format(recipe.statistics.resample)] * bool(recipe.statistics.resample) + notes
-    notes += [*origin_notes(origins), *participant_notes({subject: one.notes for subject, one in sessions.items()})]
+    notes += origin_notes(origins)
+    notes += participant_notes({one.origin.subject: one.notes for one in sessions})
     return Results(found, {}, summary, origins, tuple(notes))
 
 
-def _counts(significance: pd.DataFrame, alpha: float) -> pd.DataFrame:
+def _stacked(sessions: Sequence[SessionPhrases]) -> dict[str, pd.DataFrame]:
+    """Join the sessions' tables of each name."""
+    return {name: stack({one.origin.subject: one.tables[name] for one in sessions}) for name in sessions[0].tables}
+
+
+def _participants(sessions: Sequence[SessionPhrases]) -> pd.DataFrame:
+    rows = [
+        (one.origin.subject, one.origin.sfreq, one.origin.simulated, one.cleaning.sensors.name, one.cleaning.mains)
+        for one in sessions
+    ]
+    return pd.DataFrame(rows, columns=["subject", "sfreq", "simulated", "sensors", "notch"])
+
+
+def _count_by_time(significance: pd.DataFrame, alpha: float) -> pd.DataFrame:
     """Count the sessions in which each time lies in a significant cluster."""
-    by_time = (
-        significance["p_corrected"]
-        .le(alpha)
-        .groupby([significance[key] for key in ("comparison", "region", "time")], sort=False)
-    )
+    marked = significance.assign(is_significant=in_significant_cluster(significance, alpha))
+    by_time = marked.groupby(["comparison", "region", "time"], sort=False)["is_significant"]
     return by_time.agg(significant="sum", sessions="size").reset_index()
 
 
-def _summary(found: dict[str, pd.DataFrame], alpha: float) -> pd.DataFrame:
+def _test_counts(
+    significance: pd.DataFrame, significant_clusters: pd.DataFrame, regions: pd.DataFrame, alpha: float
+) -> pd.DataFrame:
     """Make the paper's tables, and ask of each region whether more sessions are significant than chance would make."""
     keys = ["comparison", "region"]
-    smallest = found["significance"].groupby([*keys, "subject"])["p_corrected"].min()
-    table = smallest.le(alpha).groupby(keys).agg(sessions="size", significant="sum")
-    clusters = found["clusters"][found["clusters"]["p"] <= alpha].astype({"p": float}).groupby(keys)["p"]
-    table = table.join(clusters.agg(clusters="size", p_mean="mean", p_sd="std")).fillna({"clusters": 0}).reset_index()
-    table["p"] = stats.binom.sf(table["significant"] - 1, table["sessions"], alpha)
-    table["p_corrected"] = (table["p"] * table.groupby("comparison")["p"].transform("size")).clip(upper=1)
-    table["is_group"] = table["region"].isin(found["regions"]["region"][found["regions"]["is_group"]])
-    order = table.assign(comparison=table["comparison"].map(list(COMPARISONS).index), is_group=~table["is_group"])
-    return (
-        table.astype({"clusters": int})
-        .loc[order.sort_values(["comparison", "is_group", "p", "region"]).index]
-        .reset_index(drop=True)
-    )
+    marked = significance.assign(is_significant=in_significant_cluster(significance, alpha))
+    by_session = marked.groupby([*keys, "subject"])["is_significant"].any()
+    counts = by_session.groupby(keys).agg(sessions="size", significant="sum")
+    p_values = significant_clusters.astype({"p": float}).groupby(keys)["p"]
+    table = counts.join(p_values.agg(clusters="size", p_mean="mean", p_sd="std")).reset_index()
+    table["clusters"] = table["clusters"].fillna(0).astype(int)
+
+    table["p"] = count_p_value(table["significant"], table["sessions"], alpha)
+    family = table.groupby("comparison")["p"].transform("size")
+    table["p_corrected"] = (table["p"] * family).clip(upper=1)
+    table["is_group"] = table["region"].isin(regions["region"][regions["is_group"]])
+
+    ranks = table.assign(comparison=table["comparison"].map(list(COMPARISONS).index))
+    ranks = ranks.sort_values(["comparison", "is_group", "p", "region"], ascending=[True, False, True, True])
+    return table.loc[ranks.index].reset_index(drop=True)
 
 
 def _task_scores(sessions: Sequence[Behaviour]) -> pd.DataFrame:

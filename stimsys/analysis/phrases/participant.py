@@ -1,5 +1,6 @@
 """One session's windows around notes and phrase boundaries, averaged by region and tested."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import mne
@@ -10,7 +11,7 @@ from stimsys.analysis.phrases.discharges import detect_discharges, marked_discha
 from stimsys.analysis.phrases.recipe import KINDS, PhrasesRecipe
 from stimsys.analysis.phrases.regions import LOBES, SCALP, region_weights
 from stimsys.analysis.phrases.statistics import session_tables
-from stimsys.analysis.phrases.windows import cut_windows
+from stimsys.analysis.phrases.windows import RegionWindows, cut_windows
 from stimsys.base.errors import InputError, quoted
 from stimsys.pipeline.group import participant_rng
 from stimsys.pipeline.music.pieces import Catalogue, origin_of
@@ -23,6 +24,7 @@ from stimsys.preprocessing.sensors import SENSORS, kinds_in, signal_names
 from stimsys.storage.channels.contacts import MNI, Contacts, locate_contacts
 from stimsys.storage.inputs import ParticipantFiles, participant_of
 from stimsys.storage.readers import read_recording
+from stimsys.storage.recording import Recording
 
 _NAMED = 12
 
@@ -41,90 +43,129 @@ def session_phrases(
     files: ParticipantFiles, recipe: PhrasesRecipe, cache: Cache, *, moments: pd.DataFrame, catalogue: Catalogue
 ) -> SessionPhrases:
     """Read and clean one session, cut its windows, and test each region."""
-    name, recording = files.subject, keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
-    contacts = locate_contacts(recording, recipe.input, participant_of(name)) if recipe.sensors != "eeg" else None
-    marks, marks_file = marked_discharges(recording, recipe.discharges, name)
-    used = [*(contacts.files if contacts else ()), *marks_file]
-    origin = origin_of(name, recording, used)
+    name = files.subject
+    recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
+    raw = recording.raw
+    contacts = None if recipe.sensors == "eeg" else locate_contacts(recording, recipe.input, participant_of(name))
+    marks, marks_files = marked_discharges(recording, recipe.discharges, name)
+    contacts_files = contacts.files if contacts else ()
+    origin = origin_of(name, recording, [*contacts_files, *marks_files])
     placed, notes = place_moments(recording, moments, catalogue, recipe.pieces)
     if recipe.discharges.labels and not recipe.discharges.marks and marks.empty:
         notes.append(f"No event is labelled {quoted(recipe.discharges.labels)}, as discharges.labels has it.")
 
-    raw, has_regions = recording.raw, bool(contacts and contacts.has_regions)
-    if has_regions or recipe.sensors == "ieeg":
-        _call_intracranial(raw)
-    notes += _keep_grey_matter(raw, contacts, recipe) if contacts and has_regions else []
-    is_inside = recipe.sensors != "eeg" and SENSORS["ieeg"] in kinds_in(raw.info)
-    if recipe.reference == "bipolar" and not is_inside:
-        raise InputError('reference = "bipolar" is for contacts on shafts. For scalp EEG, choose "average".')
-    cleaning = preprocess(
-        recording, name, _for(raw, recipe, is_inside), cache, without_ica=keep_eyes if is_inside else None
-    )
-    found = pd.DataFrame(columns=["onset", "channel", "score"])
-    if is_inside if recipe.discharges.detect == "auto" else recipe.discharges.detect:
-        found = detect_discharges(raw, recipe.discharges.threshold)
-    discharges = pd.concat(
-        [each for each in (found.assign(end=found["onset"]), marks) if len(each)] or [found.assign(end=0)]
-    )
+    _select_contacts(raw, contacts, recipe, notes)
+    is_intracranial = recipe.sensors != "eeg" and SENSORS["ieeg"] in kinds_in(raw.info)
+    cleaning = _clean(recording, name, recipe, cache, is_intracranial=is_intracranial)
+    detected = _detect_if_wanted(raw, recipe, is_intracranial=is_intracranial)
+    discharges = _all_discharges(detected, marks)
 
-    places = _places(raw, contacts)
-    groups = recipe.groups or (LOBES if is_inside else SCALP)
-    weights = region_weights(
-        dict(zip(places["channel"], places["region"], strict=True)), groups, bipolar=recipe.reference == "bipolar"
-    )
+    channels = _channel_table(raw, contacts)
+    groups = recipe.groups or (LOBES if is_intracranial else SCALP)
+    regions = dict(zip(channels["channel"], channels["region"], strict=True))
+    weights = region_weights(regions, groups, bipolar=recipe.reference == "bipolar")
     notes += [f'No channel is in the group "{group}".' for group in recipe.groups if group not in weights.index]
-    windows, times, trials = cut_windows(raw, weights, placed, discharges, recipe)
-    kept = {kind: 1e6 * windows[trials["condition"].eq(kind) & trials["dropped"].eq("")] for kind in KINDS}
-    rng = participant_rng(name, recipe)
-    try:
-        tables, test_notes = session_tables(kept, list(weights.index), times, recipe.statistics, rng)
-    except InputError as error:
-        reasons = trials["dropped"][trials["dropped"] != ""].value_counts()
-        dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
-        raise InputError(f"{error} Dropped: {dropped or 'none'}.") from None
-    tables |= {
-        "contacts": places,
-        "regions": pd.DataFrame(
-            {
-                "region": weights.index,
-                "channels": weights.ne(0).to_numpy().sum(axis=1),
-                "is_group": weights.index.isin(groups),
-            }
-        ),
-        "trials": trials,
+    notes += cleaning.notes
+
+    windows = cut_windows(raw, weights, placed, discharges, recipe)
+    tests = _test_regions(windows, recipe, participant_rng(name, recipe), notes)
+    tables = tests | {
+        "contacts": channels,
+        "regions": _region_table(weights, groups),
+        "trials": windows.trials,
         "discharges": discharges.sort_values("onset").reindex(columns=["onset", "end", "channel", "score"]),
-        "discharge_examples": typical_discharge(raw, found),
+        "discharge_examples": typical_discharge(raw, detected),
     }
-    return SessionPhrases(origin, tables, cleaning, (*recording.warnings, *notes, *cleaning.notes, *test_notes))
+    return SessionPhrases(origin, tables, cleaning, (*recording.warnings, *notes))
 
 
-def _for(raw: mne.io.BaseRaw, recipe: PhrasesRecipe, is_inside: bool) -> PhrasesRecipe:
-    """Say what preprocessing is to do."""
-    band = recipe.filter.at_rate(raw.info["sfreq"])
-    reference = "average" if recipe.reference == "bipolar" else recipe.reference  # which cancels in each difference
-    return recipe.model_copy(update={"filter": band, "reference": reference, "sensors": "ieeg" if is_inside else "eeg"})
+def _select_contacts(raw: mne.io.BaseRaw, contacts: Contacts | None, recipe: PhrasesRecipe, notes: list[str]) -> None:
+    if contacts and contacts.has_regions:
+        _call_intracranial(raw)
+        _keep_grey_matter(raw, contacts, recipe, notes)
+    elif recipe.sensors == "ieeg":
+        _call_intracranial(raw)
+
+
+def _clean(recording: Recording, name: str, recipe: PhrasesRecipe, cache: Cache, *, is_intracranial: bool) -> Cleaning:
+    """Filter and re-reference. Only scalp EEG gets an ICA."""
+    changes = {
+        "filter": recipe.filter.at_rate(recording.raw.info["sfreq"]),
+        "sensors": "ieeg" if is_intracranial else "eeg",
+    }
+    if recipe.reference == "bipolar":
+        if not is_intracranial:
+            raise InputError('reference = "bipolar" is for contacts on shafts. For scalp EEG, choose "average".')
+        changes["reference"] = "average"  # which cancels in each difference
+    settings = recipe.model_copy(update=changes)
+    return preprocess(recording, name, settings, cache, without_ica=keep_eyes if is_intracranial else None)
+
+
+def _detect_if_wanted(raw: mne.io.BaseRaw, recipe: PhrasesRecipe, *, is_intracranial: bool) -> pd.DataFrame:
+    is_wanted = recipe.discharges.detect
+    if is_wanted == "auto":
+        is_wanted = is_intracranial
+    if is_wanted:
+        return detect_discharges(raw, recipe.discharges.threshold)
+    return pd.DataFrame(columns=["onset", "channel", "score"])
+
+
+def _all_discharges(detected: pd.DataFrame, marks: pd.DataFrame) -> pd.DataFrame:
+    """Join the detected discharges, which end where they begin, with the user's marks."""
+    detected = detected.assign(end=detected["onset"])
+    if marks.empty:
+        return detected
+    if detected.empty:
+        return marks
+    return pd.concat([detected, marks])
+
+
+def _test_regions(
+    windows: RegionWindows, recipe: PhrasesRecipe, rng: np.random.Generator, notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    """Test the windows that were kept. If they are too few, the error says why the others were rejected."""
+    kept = {kind: windows.kept_uv(kind) for kind in KINDS}
+    try:
+        return session_tables(kept, windows.regions, windows.times, recipe.statistics, rng, notes)
+    except InputError as error:
+        reasons = windows.trials["dropped"]
+        counts = reasons[reasons != ""].value_counts()
+        dropped = ", ".join(f"{count} {reason}" for reason, count in counts.items())
+        raise InputError(f"{error} Dropped: {dropped or 'none'}.") from None
+
+
+def _region_table(weights: pd.DataFrame, groups: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    sizes = np.count_nonzero(weights.to_numpy(), axis=1)
+    return pd.DataFrame({"region": weights.index, "channels": sizes, "is_group": weights.index.isin(groups)})
 
 
 def _call_intracranial(raw: mne.io.BaseRaw) -> None:
-    """Most formats know no type but EEG."""
+    """Retype EEG channels as contacts, since most formats know no type but EEG."""
     if SENSORS["ieeg"] not in kinds_in(raw.info):
         scalp = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "eeg"]
         raw.set_channel_types(dict.fromkeys(scalp, "seeg"), verbose="error")
 
 
-def _keep_grey_matter(raw: mne.io.BaseRaw, contacts: Contacts, recipe: PhrasesRecipe) -> list[str]:
+def _keep_grey_matter(raw: mne.io.BaseRaw, contacts: Contacts, recipe: PhrasesRecipe, notes: list[str]) -> None:
     table = contacts.table
-    if (outside := table["channel"][table["region"] == ""].tolist()) == table["channel"].tolist():
+    outside = table["channel"][table["region"] == ""].tolist()
+    if len(outside) == len(table):
         raise InputError(
             f"By {contacts.files[0]}, no contact lies in grey matter ({quoted(table['label'].unique()[:3])}). Check "
             "that it is this participant's, and input.region_column or input.coordinates."
         )
     needed = [] if isinstance(recipe.reference, str) else list(recipe.reference)
     raw.drop_channels([name for name in outside if name not in needed])
-    named = ", ".join(outside[:_NAMED]) + ", ..." * (len(outside) > _NAMED)
-    return [f"{len(outside)} contact(s) have no region in the grey matter, and are left out: {named}."] * bool(outside)
+    if outside:
+        named = ", ".join(outside[:_NAMED])
+        if len(outside) > _NAMED:
+            named += ", ..."
+        notes.append(f"{len(outside)} contact(s) have no region in the grey matter, and are left out: {named}.")
 
 
-def _places(raw: mne.io.BaseRaw, contacts: Contacts | None) -> pd.DataFrame:
+def _channel_table(raw: mne.io.BaseRaw, contacts: Contacts | None) -> pd.DataFrame:
+    """Give each channel its label, region and MNI coordinates, as far as they are known."""
     names = pd.DataFrame({"channel": signal_names(raw)})
-    return names.merge(contacts.table) if contacts else names.assign(label="", region="", **dict.fromkeys(MNI, np.nan))
+    if contacts:
+        return names.merge(contacts.table)
+    return names.assign(label="", region="", **dict.fromkeys(MNI, np.nan))

@@ -10,10 +10,14 @@ from stimsys.pipeline.recipe import ClusterStatistics
 from stimsys.preprocessing.settings import BadChannels, Filter, Notch, Off, Positive, Span
 
 NOTES, PHRASES, REFERENCE = KINDS = ("notes", "phrases", "reference")
-COMPARISONS = {
-    f"{second} against {first}": (first, second)
-    for first, second in ((REFERENCE, NOTES), (REFERENCE, PHRASES), (NOTES, PHRASES))
-}
+
+
+def comparison_name(first: str, second: str) -> str:
+    """Name the test of the `second` kind of window against the `first`."""
+    return f"{second} against {first}"
+
+
+COMPARISONS = {comparison_name(*kinds): kinds for kinds in ((REFERENCE, NOTES), (REFERENCE, PHRASES), (NOTES, PHRASES))}
 
 
 class PhrasedPiece(Piece):
@@ -33,11 +37,11 @@ class Events(Settings):
     pieces: Several[str] = ()
     """By default, those that have phrase boundaries or, if none has, all."""
     threshold: Positive = 1.0
-    """The onset detector's."""
+    """The onset detector's threshold."""
     strongest: float = Field(0.5, gt=0, le=1)
     """The share of each piece's onsets that count as notes."""
     references_per_minute: float = Field(30.0, gt=0, le=600)
-    """Of music. The paper has 44 in 90 s."""
+    """How many reference windows a minute of music gets. The paper has 44 in 90 s."""
 
 
 class PhrasesFilter(Filter):
@@ -49,7 +53,9 @@ class PhrasesFilter(Filter):
 
     def at_rate(self, sfreq: float) -> Self:
         """Leave out an upper edge that the amplifier has already filtered below."""
-        return self.model_copy(update={"high": False} if 2 * self.high >= sfreq else {})
+        if 2 * self.high >= sfreq:
+            return self.model_copy(update={"high": False})
+        return self
 
 
 class PhrasesBadChannels(BadChannels):
@@ -65,20 +71,20 @@ class Windows(Span):
     tmax: float = 0.6
     baseline: tuple[float, float] | Off = False
     sfreq: int = Field(256, ge=16, le=4096)
-    """The rate to which it is brought."""
+    """The rate to which each window is resampled."""
 
 
 class Discharges(Settings):
     """Windows that hold an interictal discharge in any channel are rejected."""
 
     detect: Literal["auto"] | bool = "auto"
-    """By default, in intracranial data."""
+    """Whether to look for discharges. By default, only in intracranial data."""
     threshold: float = Field(5.5, ge=2)
     """In standard deviations of a channel's match with the template."""
     labels: Several[str] = ()
     """The labels of the recording's own events that mark discharges."""
     marks: PathPattern | None = None
-    """A file of their times in the recording. ``{subject}`` in its path stands for the participant."""
+    """A file of the discharges' times in the recording. ``{subject}`` in its path stands for the participant."""
     margin: float = Field(0.1, ge=0, le=5)
     """How far a discharge reaches on each side of its mark."""
 

@@ -1,5 +1,7 @@
 """The windows around each moment, averaged by region."""
 
+from dataclasses import dataclass
+
 import mne
 import numpy as np
 import pandas as pd
@@ -15,20 +17,32 @@ PASSED = 0.4
 _MARGIN = 0.03  # for resampling at a window's ends
 
 
+@dataclass(frozen=True)
+class RegionWindows:
+    """One session's windows."""
+
+    data: np.ndarray
+    """Of shape (moments, regions, times)."""
+    regions: list[str]
+    times: np.ndarray
+    trials: pd.DataFrame
+    """A row for each moment, with the reason if its window is `dropped`."""
+
+    def kept_uv(self, kind: str) -> np.ndarray:
+        """Give the windows of one kind that were not rejected, in microvolts."""
+        return 1e6 * self.data[self.trials["condition"].eq(kind) & self.trials["dropped"].eq("")]
+
+
 def cut_windows(
     raw: mne.io.BaseRaw, weights: pd.DataFrame, placed: pd.DataFrame, discharges: pd.DataFrame, recipe: PhrasesRecipe
-) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
-    """Give windows of shape (moments, regions, times), their times, and the reason for each that is `dropped`.
+) -> RegionWindows:
+    """Average the channels by region, cut a window around each moment, and reject those that hold a discharge.
 
     Averaging comes first, which leaves far less to resample. Resampling after cutting keeps time 0 on the event.
     """
-    epoch, sfreq = recipe.epoch, raw.info["sfreq"]
-    starts = range(0, raw.n_times, step := round(60 * sfreq))
-    means = np.hstack([weights.to_numpy() @ raw.get_data(list(weights), first, first + step) for first in starts])
-    regions = mne.io.RawArray(means, mne.create_info(len(means), sfreq, "seeg"), raw.first_samp, verbose="error")
-    regions.set_meas_date(raw.info["meas_date"]).annotations.append(
-        raw.annotations.onset, raw.annotations.duration, raw.annotations.description
-    )
+    epoch = recipe.epoch
+    sfreq = raw.info["sfreq"]
+    regions = _average_by_region(raw, weights)
     if epoch.sfreq < sfreq:
         regions.filter(None, PASSED * epoch.sfreq, verbose="error")
     events = placed.assign(label=placed["piece"], condition=placed["kind"])
@@ -37,18 +51,43 @@ def cut_windows(
     windows = np.stack([resampled(each, cut.times, times) for each in cut.data.swapaxes(0, 1)], axis=1)
     subtract_baseline(windows, times, epoch.baseline or None)
 
-    at, margin = cut.events["onset"].to_numpy()[:, None], recipe.discharges.margin
-    firsts, lasts = (discharges[edge].to_numpy(float) for edge in ("onset", "end"))
-    is_hit = ((firsts - margin <= at + epoch.tmax) & (lasts + margin >= at + epoch.tmin)).any(axis=1)
-    reasons = [placed["dropped"], cut.events["dropped"], DISCHARGE]
-    dropped = np.select([reasons[0] != "", reasons[1] != "", is_hit], reasons, "")
+    onsets = cut.events["onset"].to_numpy()
+    dropped = np.select(
+        [placed["dropped"] != "", cut.events["dropped"] != "", _holds_discharge(onsets, discharges, recipe)],
+        [placed["dropped"], cut.events["dropped"], DISCHARGE],
+        default="",
+    )
     trials = pd.DataFrame(
         {
-            "onset": at[:, 0],
+            "onset": onsets,
             "piece": placed["piece"],
             "position": placed["onset"],
             "condition": placed["kind"],
             "dropped": dropped,
         }
     )
-    return windows, times, trials.astype({"dropped": str}).round(4)
+    return RegionWindows(windows, list(weights.index), times, trials.astype({"dropped": str}).round(4))
+
+
+def _average_by_region(raw: mne.io.BaseRaw, weights: pd.DataFrame) -> mne.io.RawArray:
+    """Make a recording with one channel for each region. It goes minute by minute, to save memory."""
+    sfreq = raw.info["sfreq"]
+    minute = round(60 * sfreq)
+    means = [
+        weights.to_numpy() @ raw.get_data(list(weights), first, first + minute)
+        for first in range(0, raw.n_times, minute)
+    ]
+    info = mne.create_info(len(weights), sfreq, "seeg")
+    regions = mne.io.RawArray(np.hstack(means), info, raw.first_samp, verbose="error")
+    regions.set_meas_date(raw.info["meas_date"])
+    regions.annotations.append(raw.annotations.onset, raw.annotations.duration, raw.annotations.description)
+    return regions
+
+
+def _holds_discharge(onsets: np.ndarray, discharges: pd.DataFrame, recipe: PhrasesRecipe) -> np.ndarray:
+    """Say for each onset whether its window overlaps a discharge or the margin around one."""
+    firsts = discharges["onset"].to_numpy(float) - recipe.discharges.margin
+    lasts = discharges["end"].to_numpy(float) + recipe.discharges.margin
+    starts = onsets[:, None] + recipe.epoch.tmin
+    ends = onsets[:, None] + recipe.epoch.tmax
+    return ((firsts <= ends) & (lasts >= starts)).any(axis=1)

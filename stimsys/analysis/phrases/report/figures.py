@@ -14,7 +14,8 @@ from stimsys.report.style import CONDITION_COLOURS, FAINT, INK, draw_band, draw_
 
 Tables = Mapping[str, pd.DataFrame]
 
-PIECES_DRAWN, REGIONS_DRAWN = 4, 16
+PIECES_DRAWN = 4
+REGIONS_DRAWN = 16
 SHADED = (1 / 2, 5 / 6)
 """The shares of the sessions from which on a time is shaded lightly, and darkly: the paper's 6 and 10 of 12."""
 
@@ -29,7 +30,8 @@ def pieces(tables: Tables) -> Figure:
     figure = new_figure(0.8 + 1.05 * len(shown))
     grid = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     for axes, piece in zip(grid, shown["piece"], strict=True):
-        onsets, moments = (tables[name][tables[name]["piece"] == piece] for name in ("onsets", "moments"))
+        onsets = _rows(tables["onsets"], piece=piece)
+        moments = _rows(tables["moments"], piece=piece)
         times = {kind: moments["onset"][moments["kind"] == kind] for kind in _COLOURS}
         strong = onsets[onsets["onset"].isin(times[NOTES])]
         axes.vlines(onsets["onset"], 0, onsets["strength"], FAINT, linewidth=0.5, label="other onsets")
@@ -48,14 +50,15 @@ def pieces(tables: Tables) -> Figure:
 
 def erps(tables: Tables, comparison: str) -> Figure:
     """Show each region's two averages across sessions, shaded where many sessions differ."""
-    counts = tables["counts"][tables["counts"]["comparison"] == comparison]
+    counts = _rows(tables["counts"], comparison=comparison)
     figure, regions = _grid(tables, comparison)
     for axes, region in regions:
-        own, rows = counts[counts["region"] == region], tables["erp"][tables["erp"]["region"] == region]
+        own = _rows(counts, region=region)
         for share, shade in zip(SHADED, ("#e7eaed", "#c5cbd1"), strict=True):
             _shade(axes, 1000 * own["time"], own["significant"] >= share * own["sessions"], shade)
         for kind in COMPARISONS[comparison]:
-            waves = rows[rows["condition"] == kind].assign(time=lambda each: 1000 * each["time"]).set_index("time")
+            waves = _rows(tables["erp"], region=region, condition=kind)
+            waves = waves.assign(time=1000 * waves["time"]).set_index("time")
             if waves["subject"].nunique() > 1:
                 draw_mean(axes, waves.pivot(columns="subject", values="amplitude_uv"), _COLOURS[kind], kind)
             else:
@@ -68,16 +71,14 @@ def erps(tables: Tables, comparison: str) -> Figure:
 
 def one_session(tables: Tables, comparison: str, subject: str, alpha: float) -> Figure:
     """Show the z values of one session, with its clusters."""
-    rows, clusters = (
-        tables[name][tables[name]["comparison"].eq(comparison) & tables[name]["subject"].eq(subject)]
-        for name in ("significance", "clusters")
-    )
+    rows = _rows(tables["significance"], comparison=comparison, subject=subject)
+    clusters = _rows(tables["clusters"], comparison=comparison, subject=subject)
     figure, regions = _grid(tables, comparison, among=set(rows["region"]))
     for axes, region in regions:
         own = rows[rows["region"] == region]
         axes.plot(1000 * own["time"], own["z"], color=INK, linewidth=1)
         for cluster in clusters[clusters["region"] == region].itertuples():
-            colour = CONDITION_COLOURS[int(cluster.p <= alpha)]
+            colour = CONDITION_COLOURS[1] if cluster.p <= alpha else CONDITION_COLOURS[0]
             axes.axvspan(1000 * cluster.tmin - 2, 1000 * cluster.tmax + 2, color=colour, alpha=0.25, linewidth=0)
         axes.set_title(region, fontsize=8, pad=2, y=1)
     figure.supylabel("z", fontsize=9)
@@ -86,12 +87,12 @@ def one_session(tables: Tables, comparison: str, subject: str, alpha: float) -> 
 
 def counts(tables: Tables, comparison: str) -> Figure:
     """Show how many sessions differ at each time: as lines for the groups, and as an image for every region."""
-    summary = tables["summary"][tables["summary"]["comparison"] == comparison]
-    rows = tables["counts"][tables["counts"]["comparison"] == comparison]
-    wide = rows.assign(time=1000 * rows["time"]).pivot(index="time", columns="region", values="significant")[
-        summary["region"]
-    ]
-    figure, most = new_figure(max(2.4, 0.9 + 0.15 * len(summary))), rows["sessions"].max()
+    summary = _rows(tables["summary"], comparison=comparison)
+    rows = _rows(tables["counts"], comparison=comparison)
+    wide = rows.assign(time=1000 * rows["time"]).pivot(index="time", columns="region", values="significant")
+    wide = wide[summary["region"]]
+    most = rows["sessions"].max()
+    figure = new_figure(max(2.4, 0.9 + 0.15 * len(summary)))
     lines, image = figure.subplots(1, 2)
     lines.plot(wide, color=FAINT, linewidth=0.6, alpha=0.6)
     for colour, group in zip(_GROUP_COLOURS, sorted(summary["region"][summary["is_group"]]), strict=False):
@@ -111,20 +112,29 @@ def counts(tables: Tables, comparison: str) -> Figure:
 def discharge(example: pd.DataFrame, margin: float) -> Figure:
     """Show a detected discharge."""
     figure = new_figure(1.9)
-    axes, is_near = figure.subplots(), example["time"].abs() <= max(margin, 0.05)
+    axes = figure.subplots()
+    is_near = example["time"].abs() <= max(margin, 0.05)
     axes.plot(example["time"], example["amplitude_uv"], color=INK, linewidth=0.8)
     axes.plot(example["time"][is_near], example["amplitude_uv"][is_near], color=CONDITION_COLOURS[1], linewidth=1.2)
     axes.set(xlabel="Time (s)", ylabel="µV", title=f"{example['subject'].iloc[0]}, {example['channel'].iloc[0]}")
     return figure
 
 
+def _rows(table: pd.DataFrame, **wanted: str) -> pd.DataFrame:
+    """Keep the rows that have these values."""
+    for column, value in wanted.items():
+        table = table[table[column] == value]
+    return table
+
+
 def _grid(tables: Tables, comparison: str, among: set[str] | None = None) -> tuple[Figure, Iterator[tuple[Axes, str]]]:
     """Make axes for the groups, and for the regions with the most significant sessions."""
-    regions = tables["summary"]["region"][tables["summary"]["comparison"] == comparison]
+    regions = _rows(tables["summary"], comparison=comparison)["region"]
     names = [name for name in regions if among is None or name in among][:REGIONS_DRAWN]
     columns = min(4, len(names))
     rows = math.ceil(len(names) / columns)
-    figure = new_figure(height := 0.9 + 1.25 * rows, managed=False)
+    height = 0.9 + 1.25 * rows
+    figure = new_figure(height, managed=False)
     margins = {
         "left": 0.07,
         "right": 0.99,

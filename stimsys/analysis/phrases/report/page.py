@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stimsys.analysis.phrases.recipe import PhrasesRecipe
-from stimsys.analysis.phrases.report import figures
-from stimsys.analysis.phrases.report import text as words
+from stimsys.analysis.phrases.report import figures, text
 from stimsys.analysis.phrases.statistics import PUBLISHED_DRAWS
 from stimsys.pipeline.results import Results
 from stimsys.report.alignment_figure import alignment_figure
@@ -21,8 +20,11 @@ from stimsys.report.topomap import Scalp
 
 def phrases_report(results: Results, recipe: PhrasesRecipe) -> Report:
     """Draw and write the whole report."""
-    tables, gallery, alpha = results.tables, Gallery(), recipe.statistics.alpha
-    placed, comparisons = tables["contacts"].dropna(subset="x_mm"), list(tables["summary"]["comparison"].unique())
+    tables = results.tables
+    alpha = recipe.statistics.alpha
+    gallery = Gallery()
+    placed = tables["contacts"].dropna(subset="x_mm")
+    comparisons = list(tables["summary"]["comparison"].unique())
     first = tables["significance"].iloc[0]
     with house_style():
         gallery.keep("pieces", figures.pieces(tables))
@@ -39,6 +41,7 @@ def phrases_report(results: Results, recipe: PhrasesRecipe) -> Report:
             example = examples[examples["subject"] == examples["subject"].iloc[0]]
             gallery.keep("discharge", figures.discharge(example, recipe.discharges.margin))
         ica = removed_components(results, Scalp(tables["channels"]), gallery)
+    is_false_positive = tables["shams"]["p"] <= alpha
     return analysis_report(
         Path(__file__).with_name("template.html"),
         results,
@@ -47,15 +50,15 @@ def phrases_report(results: Results, recipe: PhrasesRecipe) -> Report:
         found=tables,
         comparisons=comparisons,
         first=first,
-        is_inside=results.summary["sensors"] == "ieeg",
-        consistent=words.consistent(results, recipe).index,
-        shams=tables["shams"]["p"].le(alpha).groupby(tables["shams"]["method"]).agg(["sum", "size"]),
+        is_intracranial=results.summary["sensors"] == "ieeg",
+        consistent=text.consistent(results, recipe).index,
+        shams=is_false_positive.groupby(tables["shams"]["method"]).agg(["sum", "size"]),
         draws=recipe.statistics.resample or PUBLISHED_DRAWS,
         pieces_drawn=figures.PIECES_DRAWN,
-        headline=words.headline(results, recipe),
-        findings=words.findings(results, recipe),
+        headline=text.headline(results, recipe),
+        findings=text.findings(results, recipe),
         ica=ica,
-        methods=words.methods(results, recipe),
+        methods=text.methods(results, recipe),
     )
 
 
@@ -64,7 +67,8 @@ def _on_the_brain(
 ) -> Figure:
     counts = tables["counts"][tables["counts"]["comparison"] == comparison]
     wide = counts.pivot(index="time", columns="region", values="significant")
-    nearest = wide.iloc[wide.index.get_indexer(list(recipe.figures.map_times), "nearest")]
-    rows = nearest.set_axis(list(recipe.figures.map_times)).iterrows()
-    values = {f"{milliseconds(time)} ms": placed["region"].map(row).fillna(0) for time, row in rows}
+    times = list(recipe.figures.map_times)
+    values = {}
+    for time, nearest in zip(times, wide.index.get_indexer(times, "nearest"), strict=True):
+        values[f"{milliseconds(time)} ms"] = placed["region"].map(wide.iloc[nearest]).fillna(0)
     return contacts_by_value(placed, values, counts["sessions"].max(), "Significant sessions")

@@ -9,7 +9,7 @@ from stimsys.analysis.phrases.recipe import COMPARISONS, PhrasesRecipe
 from stimsys.analysis.phrases.windows import PASSED
 from stimsys.pipeline.results import Results
 from stimsys.preprocessing.sensors import SENSORS
-from stimsys.report import text as prose
+from stimsys.report import text
 from stimsys.report.style import milliseconds
 
 _REGIONS_NAMED = 4
@@ -25,75 +25,95 @@ def consistent(results: Results, recipe: PhrasesRecipe) -> pd.DataFrame:
 
 def headline(results: Results, recipe: PhrasesRecipe) -> str:
     """Say where phrases differ from notes or, if that was not tested, notes from the reference."""
-    tested, count = set(results.tables["summary"]["comparison"]), len(results.tables["participants"])
+    summary = results.tables["summary"]
+    tested = set(summary["comparison"])
     comparison = next(name for name in reversed(COMPARISONS) if name in tested)
-    (first, second), found = COMPARISONS[comparison], consistent(results, recipe).query("comparison == @comparison")
-    where = (
-        f"{len(found)} of {results.tables['summary']['comparison'].eq(comparison).sum()}"
-        if len(found)
-        else "none of the"
-    )
-    whose = f"Across {count} sessions" if count > 1 else "In this session, without correction over regions"
-    caveat = ", by a resampled test that is not valid" * bool(recipe.statistics.resample)
-    return f"{whose}, responses to {second} differ from those to {first} in {where} regions and groups{caveat}."
+    first, second = COMPARISONS[comparison]
+    differing = consistent(results, recipe)["comparison"].eq(comparison).sum()
+    regions = summary["comparison"].eq(comparison).sum()
+    where = f"{differing} of {regions}" if differing else "none of the"
+    sessions = len(results.tables["participants"])
+    whose = f"Across {sessions} sessions" if sessions > 1 else "In this session, without correction over regions"
+    sentence = f"{whose}, responses to {second} differ from those to {first} in {where} regions and groups"
+    if recipe.statistics.resample:
+        sentence += ", by a resampled test that is not valid"
+    return f"{sentence}."
 
 
 def findings(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
     """Name the clearest regions of each comparison, and the time at which most sessions agree there."""
-    found, counts = consistent(results, recipe), results.tables["counts"].set_index(["comparison", "region", "time"])
-    peaks = counts["significant"].groupby(level=[0, 1]).apply(_middle_of_the_peak)
+    found = consistent(results, recipe)
+    counts = results.tables["counts"].set_index(["comparison", "region", "time"])["significant"]
+    peaks = counts.groupby(level=["comparison", "region"]).apply(_middle_of_the_peak)
     for comparison in results.tables["summary"]["comparison"].unique():
         rows = found[found["comparison"] == comparison].sort_values(["is_group", "p"], kind="stable")
-        named = [
-            f"{row.region} ({f'{row.significant} of {row.sessions}, ' * (row.sessions > 1)}near "
-            f"{milliseconds(peaks[comparison, row.region])} ms)"
-            for row in rows.head(_REGIONS_NAMED).itertuples()
-        ]
-        more = [f"{len(rows) - len(named)} more"] * (len(rows) > len(named))
-        yield f"{comparison.capitalize()}: {prose.listed([*named, *more]) if named else 'no region differs reliably'}."
-    if len(task := results.tables["task"]):
+        yield f"{comparison.capitalize()}: {_clearest_regions(rows, peaks[comparison])}."
+    task = results.tables["task"]
+    if len(task):
+        missed = task["omissions"].sum() / max(1, task["go"].sum())
+        pressed = task["commissions"].sum() / max(1, task["no_go"].sum())
         yield (
-            f"In the attention task, {task['omissions'].sum() / max(1, task['go'].sum()):.0%} of the presses were "
-            f"missed, and {task['commissions'].sum() / max(1, task['no_go'].sum()):.0%} of the no-go digits got one."
+            f"In the attention task, {missed:.0%} of the presses were missed, and {pressed:.0%} of the no-go digits "
+            "got one."
         )
 
 
 def methods(results: Results, recipe: PhrasesRecipe) -> list[str]:
     """Write the methods of the analysis."""
-    return [" ".join(_data(results, recipe)), " ".join([*_tests(results, recipe), prose.software()])]
+    return [" ".join(_data(results, recipe)), " ".join([*_tests(results, recipe), text.software()])]
 
 
 def _data(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
-    tables, sensors, events, epoch = results.tables, SENSORS[results.summary["sensors"]], recipe.events, recipe.epoch
-    people, channels = tables["participants"], tables["contacts"].groupby("subject").size()
+    tables = results.tables
+    sensors = SENSORS[results.summary["sensors"]]
+    people = tables["participants"]
+    channels = tables["contacts"].groupby("subject").size()
     filtered = recipe.model_copy(update={"filter": recipe.filter.at_rate(people["sfreq"].max())})
-    yield from prose.recording(people, tables, filtered, sensors, channels=prose.span(channels), noun="session")
-    yield from prose.decomposition(tables["ica_components"], len(people), recipe, sensors)
+    yield from text.recording(people, tables, filtered, sensors, channels=text.span(channels), noun="session")
+    yield from text.decomposition(tables["ica_components"], len(people), recipe, sensors)
     if recipe.reference == "bipolar":
         yield "Within a region, each contact was referred to the next on its shaft, and the differences were averaged."
     else:
-        yield from prose.reference(recipe, results.origins, sensors)
-    low_passed = f"low-passed at {PASSED * epoch.sfreq:.0f} Hz and " * bool(epoch.sfreq < people["sfreq"].max())
-    aligned = " Boundaries marked on a score were carried over by dynamic time warping." * bool(
-        len(tables["alignment_marks"])
-    )
+        yield from text.reference(recipe, results.origins, sensors)
+    yield from _moments(results, recipe)
+    yield from _windows(results, recipe)
+
+
+def _moments(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
+    pieces = results.tables["pieces"]
     yield (
-        f"In {prose.span(tables['pieces']['until'].round())} s of each of {len(tables['pieces'])} piece(s), the "
-        f"strongest {events.strongest:.0%} of the detected onsets counted as notes, but for those at phrase "
-        f"boundaries.{aligned} "
-        f"Up to {events.references_per_minute:g} reference windows a minute were placed where they overlapped the "
-        "others least. "
-        f"Windows ran from {milliseconds(epoch.tmin)} to {milliseconds(epoch.tmax)} ms, were averaged over the "
-        f"{sensors.noun} of each region or group, and were {low_passed}resampled to {epoch.sfreq} Hz."
+        f"In {text.span(pieces['until'].round())} s of each of {len(pieces)} piece(s), the strongest "
+        f"{recipe.events.strongest:.0%} of the detected onsets counted as notes, but for those at phrase boundaries."
     )
-    found = tables["discharges"]["score"].notna()
-    sources = {
-        f"by matching a {milliseconds(TEMPLATE)} ms triangle (threshold {recipe.discharges.threshold:g} SD)": found,
-        "by the user's marks": ~found,
-    }
-    if ways := [way for way, rows in sources.items() if rows.any()]:
+    if len(results.tables["alignment_marks"]):
+        yield "Boundaries marked on a score were carried over by dynamic time warping."
+    yield (
+        f"Up to {recipe.events.references_per_minute:g} reference windows a minute were placed where they overlapped "
+        "the others least."
+    )
+
+
+def _windows(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
+    tables = results.tables
+    epoch = recipe.epoch
+    resampled = f"resampled to {epoch.sfreq} Hz"
+    if epoch.sfreq < tables["participants"]["sfreq"].max():
+        resampled = f"low-passed at {PASSED * epoch.sfreq:.0f} Hz and {resampled}"
+    yield (
+        f"Windows ran from {milliseconds(epoch.tmin)} to {milliseconds(epoch.tmax)} ms, were averaged over the "
+        f"{SENSORS[results.summary['sensors']].noun} of each region or group, and were {resampled}."
+    )
+    is_detected = tables["discharges"]["score"].notna()
+    ways = []
+    if is_detected.any():
+        ways.append(
+            f"by matching a {milliseconds(TEMPLATE)} ms triangle (threshold {recipe.discharges.threshold:g} SD)"
+        )
+    if not is_detected.all():
+        ways.append("by the user's marks")
+    if ways:
         yield f"Windows with an interictal discharge in any channel, found {' or '.join(ways)}, were rejected."
-    yield f"Each session kept {prose.kept_trials(tables['trial_counts'])} windows."
+    yield f"Each session kept {text.kept_trials(tables['trial_counts'])} windows."
 
 
 def _tests(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
@@ -110,6 +130,20 @@ def _tests(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
             "The number of significant sessions in each region was compared with chance by a binomial test, with "
             "Bonferroni's correction over regions."
         )
+
+
+def _clearest_regions(rows: pd.DataFrame, peaks: pd.Series) -> str:
+    if rows.empty:
+        return "no region differs reliably"
+    named = []
+    for row in rows.head(_REGIONS_NAMED).itertuples():
+        details = f"near {milliseconds(peaks[row.region])} ms"
+        if row.sessions > 1:
+            details = f"{row.significant} of {row.sessions}, {details}"
+        named.append(f"{row.region} ({details})")
+    if len(rows) > _REGIONS_NAMED:
+        named.append(f"{len(rows) - _REGIONS_NAMED} more")
+    return text.listed(named)
 
 
 def _middle_of_the_peak(counts: pd.Series) -> float:
