@@ -20,7 +20,9 @@ QUICK = {"trials.sfreq": 32, "control.draws": 3, "ridge.methods": "stimulus"}
 if __name__ == "__main__":
     quick = harness.start(__doc__)
     with tempfile.TemporaryDirectory() as folder:
-        rig, study, values = Path(folder, "rig.toml"), Path(folder, "study"), read_document("rig", "simulated").values
+        rig = Path(folder, "rig.toml")
+        study = Path(folder, "study")
+        values = read_document("rig", "simulated").values
         amplifier = {"channels": 19, "sfreq": 128} if quick else {"channels": 64, "sfreq": 512}
         rig.write_text(tomlkit.dumps(values | {"simulation": amplifier}), "utf-8")
         stimsys.simulate("excerpts", study, subjects=9, seed=3, rig=rig, jobs=None)

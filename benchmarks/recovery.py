@@ -11,37 +11,39 @@ from pathlib import Path
 import harness
 
 import stimsys
-from stimsys.analysis.entrainment.group import analyse_entrainment
-from stimsys.analysis.erp.group import analyse_erps
-from stimsys.analysis.table import load_recipe
+from stimsys.analysis.table import load_recipe, run_analysis
 from stimsys.pipeline.participants import Execution
 from stimsys.storage.inputs import find_participants
 
 STUDIES = {
-    "cadence": (8, "cadence", analyse_erps, "channel == 'Cz' and time == 0.36"),
-    "melodies": (20, "entrainment", analyse_entrainment, "channel in ['Fz', 'Cz'] and frequency == 5"),
+    "cadence": (8, "cadence", "channel == 'Cz' and time == 0.36"),
+    "melodies": (20, "entrainment", "channel in ['Fz', 'Cz'] and frequency == 5"),
 }
 
 
 def is_significant(protocol: str, seed: int, *, null: bool) -> bool:
     """Simulate and analyse one study."""
-    subjects, recipe, analyse, planted = STUDIES[protocol]
+    subjects, recipe, planted = STUDIES[protocol]
     with tempfile.TemporaryDirectory() as study:
         stimsys.simulate(protocol, study, subjects=subjects, seed=seed, null=null, jobs=None)
-        points = analyse(find_participants([Path(study)]), load_recipe(recipe), Execution(None)).tables["significance"]
-    p = (points if null else points.query(f"{planted} and t > 0"))["p_corrected"].min()
-    print(f"{protocol}, seed {seed}{', null' * null}: p = {p:.3f}", flush=True)
+        results = run_analysis(find_participants([Path(study)]), load_recipe(recipe), Execution(None))
+    points = results.tables["significance"]
+    name = f"{protocol}, seed {seed}"
+    if null:
+        name += ", null"
+    else:
+        points = points.query(f"{planted} and t > 0")
+    p = points["p_corrected"].min()
+    print(f"{name}: p = {p:.3f}", flush=True)
     return bool(p < 0.05)
 
 
 if __name__ == "__main__":
     quick = harness.start(__doc__)
-    seeds = range(1, 2 if quick else 4)
-    counts = {
-        f"{protocol}_{'false_alarms' if null else 'found'}": sum(
-            is_significant(protocol, seed, null=null) for seed in seeds
-        )
-        for protocol in list(STUDIES)[: 1 if quick else None]
-        for null in (False, True)
-    }
+    seeds = [1] if quick else [1, 2, 3]
+    protocols = ["cadence"] if quick else list(STUDIES)
+    counts = {}
+    for protocol in protocols:
+        counts[f"{protocol}_found"] = sum(is_significant(protocol, seed, null=False) for seed in seeds)
+        counts[f"{protocol}_false_alarms"] = sum(is_significant(protocol, seed, null=True) for seed in seeds)
     harness.finish(studies_of_each_kind=len(seeds), **counts)

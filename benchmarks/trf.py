@@ -28,10 +28,8 @@ Trials = list[np.ndarray]
 def make_data(trials: int, samples: int, repeats: int = 1) -> tuple[Trials, Trials]:
     """Make smooth features, and noisy responses to them."""
     rng = np.random.default_rng(0)
-    features = (
-        list(signal.lfilter([0.4], [1, -0.9], rng.normal(size=(trials // repeats, samples, FEATURES)), axis=1))
-        * repeats
-    )
+    smooth = signal.lfilter([0.4], [1, -0.9], rng.normal(size=(trials // repeats, samples, FEATURES)), axis=1)
+    features = list(smooth) * repeats
     mixing = 0.1 * rng.normal(size=(FEATURES, CHANNELS))
     return features, [np.roll(each, 13, axis=0) @ mixing + rng.normal(size=(samples, CHANNELS)) for each in features]
 
@@ -45,7 +43,7 @@ def with_stimsys(features: Trials, eeg: Trials) -> tuple[np.ndarray, np.ndarray]
 
 
 def with_mtrf(features: Trials, eeg: Trials) -> tuple[np.ndarray, np.ndarray]:
-    """Give the same."""
+    """Give what `with_stimsys` does."""
     model = TRF()
     return model.train(features, eeg, SFREQ, TMIN, TMAX, list(LAMBDAS), k=-1, verbose=False), model.weights
 
@@ -62,7 +60,8 @@ def memory(trials: int, samples: int) -> dict[str, int]:
 
 if __name__ == "__main__":
     count = 20 if harness.start(__doc__) else 60
-    data, answers, seconds = make_data(count, SAMPLES, repeats=5), [], []
+    data = make_data(count, SAMPLES, repeats=5)
+    answers, seconds = [], []
     with threadpool_limits(1):
         for way, work in ((with_stimsys, data), (with_mtrf, data), (with_stimsys, make_data(count, SAMPLES))):
             start = time.process_time()

@@ -10,7 +10,7 @@ import pandas as pd
 from stimsys.acoustics.envelope import hilbert_envelope
 from stimsys.acoustics.keys import KEYS
 from stimsys.acoustics.onsets import detect_onsets
-from stimsys.analysis.trf.recipe import BUILT_IN, METER, Series, TrfPiece, TrfRecipe
+from stimsys.analysis.trf.recipe import METER, ON_THE_BEAT, Series, TrfPiece, TrfRecipe
 from stimsys.base.errors import InputError
 from stimsys.base.settings import file_for
 from stimsys.music.beat_files import beats_beside
@@ -23,6 +23,7 @@ from stimsys.storage.study.behaviour import Behaviour
 
 _SLACK = 1.0
 _FAR_TOO_LONG = 20
+_EARLY_BEAT = 0.05  # a tracked beat may lie just before the note that it belongs to
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Excerpt:
     name: str
     sounds: tuple[Path, ...]
     labels: tuple[Path, ...]
-    """The file of its beats, if it has one."""
+    """The file of the piece's beats, if it has one."""
     start: float
     duration: float
     """Where the music begins and ends in the sound."""
@@ -40,7 +41,7 @@ class Excerpt:
     beats: pd.DataFrame
     bars: pd.DataFrame
     times: np.ndarray
-    """Of the features' samples, in the sound."""
+    """The times of the features' samples, in the sound."""
     features: dict[str, pd.DataFrame]
     """The envelope and any other built-in feature that is needed, with a column for each of its parts."""
     notes: list[str]
@@ -50,7 +51,7 @@ def heard_excerpts(sessions: Sequence[Behaviour], recipe: TrfRecipe) -> list[Exc
     """Analyse the pieces of the `sessions`, and those whose audio the recipe names."""
     planned = {row.sound.resolve(): row.duration for session in sessions for row in session.plan.itertuples()}
     return [
-        _hear(name, paths, planned.get(paths[0], np.inf), recipe.pieces.get(name, TrfPiece()), recipe)
+        _analyse_piece(name, paths, planned.get(paths[0], np.inf), recipe.pieces.get(name, TrfPiece()), recipe)
         for name, paths in sounds_by_piece(sessions, recipe.pieces).items()
     ]
 
@@ -58,66 +59,115 @@ def heard_excerpts(sessions: Sequence[Behaviour], recipe: TrfRecipe) -> list[Exc
 def own_feature(name: str, series: Series, excerpt: Excerpt, subject: str, sfreq: float) -> tuple[pd.DataFrame, Path]:
     """Read a user's feature, whose times count from where the music begins. Give the file too."""
     path = file_for(f"features.{name}.file", series.file, piece=excerpt.name, subject=subject)
-    values, length = read_series(path, series.columns, series.sfreq), excerpt.duration - excerpt.start
+    values = read_series(path, series.columns, series.sfreq)
+    _require_same_length(values, path, series, excerpt)
+    values = values.set_axis(values.index + excerpt.start)
+    if series.kind == "continuous":
+        return _sampled(values, excerpt.times, sfreq), path
+    return _impulses(values, excerpt.times, sfreq), path
+
+
+def _require_same_length(values: pd.DataFrame, path: Path, series: Series, excerpt: Excerpt) -> None:
+    length = excerpt.duration - excerpt.start
     first, last = values.index[[0, -1]]
-    slack = max(_SLACK, 1.5 * (last - first) / max(1, len(values) - 1))
+    mean_step = (last - first) / max(1, len(values) - 1)
+    slack = max(_SLACK, 1.5 * mean_step)
+    if series.sfreq:
+        longest = length + 2 * slack
+        way_out = f"Check that its rate is {series.sfreq:g} Hz"
+    else:
+        longest = _FAR_TOO_LONG * length
+        way_out = "Check that its times are seconds"
     is_short = series.kind == "continuous" and (first > slack or last < length - slack)
-    if is_short or last > (length + 2 * slack if series.sfreq else _FAR_TOO_LONG * length):
-        way_out = f"Check that its rate is {series.sfreq:g} Hz" if series.sfreq else "Check that its times are seconds"
+    if is_short or last > longest:
         raise InputError(
             f"{path} runs from {first:g} to {last:g} s, but the music of {excerpt.name} lasts {length:.2f} s. "
             f"{way_out}, and that it belongs to this piece."
         )
-    values = values.set_axis(values.index + excerpt.start)
-    return (_sampled if series.kind == "continuous" else _impulses)(values, excerpt.times, sfreq), path
 
 
-def _hear(name: str, paths: list[Path], planned: float, given: TrfPiece, recipe: TrfRecipe) -> Excerpt:
-    sound, sfreq, trim = open_sound(paths[0]), recipe.trials.sfreq, recipe.trials.trim
-    pulse, notes = find_pulse(paths[0], sound, beats=given.beats, meter=given.meter)
-    start, end = pulse.start if given.start is None else given.start, min(planned, sound.duration)
-    if (length := end - start - 2 * trim) <= recipe.shortest_trial:
+def _analyse_piece(name: str, paths: list[Path], planned: float, given: TrfPiece, recipe: TrfRecipe) -> Excerpt:
+    sound = open_sound(paths[0])
+    pulse, beat_notes = find_pulse(paths[0], sound, beats=given.beats, meter=given.meter)
+    start = pulse.start if given.start is None else given.start
+    end = min(planned, sound.duration)
+    times = _sample_times(paths[0], start, end, recipe)
+    pulse = _pulse_from(start, pulse)
+    tables = pulse_tables(sound, pulse)
+
+    sfreq = recipe.trials.sfreq
+    features = {"envelope": pd.DataFrame({"envelope": hilbert_envelope(sound, times, sfreq)})}
+    for feature in recipe.used:
+        if feature == "onsets":
+            features[feature] = _impulses(detect_onsets(sound).set_index("onset")[["strength"]], times, sfreq)
+        elif feature in ON_THE_BEAT:
+            features[feature] = _impulses(_on_the_beat(feature, tables), times, sfreq)
+
+    notes = []
+    if any(feature in ON_THE_BEAT for feature in recipe.used):
+        notes += beat_notes
+    if sound.flaw:
+        notes.append(f"{sound.flaw} The piece is analysed up to there.")
+    beats_file = given.beats or beats_beside(paths[0])
+    return Excerpt(
+        name=name,
+        sounds=tuple(paths),
+        labels=(beats_file,) if beats_file else (),
+        start=start,
+        duration=end,
+        meter=pulse.meter,
+        beats=tables["beats"],
+        bars=tables["bars"],
+        times=times,
+        features=features,
+        notes=notes,
+    )
+
+
+def _sample_times(path: Path, start: float, end: float, recipe: TrfRecipe) -> np.ndarray:
+    """Give the times at which the music is sampled, once it is trimmed at both ends."""
+    length = end - start - 2 * recipe.trials.trim
+    if length <= recipe.shortest_trial:
         raise InputError(
-            f"The music of {paths[0]} lasts {end - start:.2f} s, which leaves {max(0, length):.2f} s after trimming, "
+            f"The music of {path} lasts {end - start:.2f} s, which leaves {max(0, length):.2f} s after trimming, "
             f"and the lags need over {recipe.shortest_trial:.2f} s. Narrow [lags], or lower trials.trim."
         )
-    # A tracked beat may lie just before the note that it belongs to.
-    kept = [(time, count) for time, count in zip(pulse.times, pulse.counts, strict=True) if time > start - 0.05]
-    pulse = Pulse(tuple(time for time, _ in kept), tuple(count for _, count in kept), start)
-    times, tables = start + trim + np.arange(int(length * sfreq)) / sfreq, pulse_tables(sound, pulse)
-    features = {"envelope": pd.DataFrame({"envelope": hilbert_envelope(sound, times, sfreq)})}
-    for feature in (each for each in recipe.used if each in BUILT_IN[1:]):
-        if feature == "onsets":
-            values = detect_onsets(sound).set_index("onset")[["strength"]]
-        else:
-            values = _on_the_beat(feature, tables)
-        features[feature] = _impulses(values, times, sfreq)
-    if not set(recipe.used) & set(BUILT_IN[2:]):
-        notes = []  # they are about the beats
-    notes += [f"{sound.flaw} The piece is analysed up to there."] * bool(sound.flaw)
-    labels = tuple(filter(None, [given.beats or beats_beside(paths[0])]))
-    beats, bars = tables["beats"], tables["bars"]
-    return Excerpt(name, tuple(paths), labels, start, end, pulse.meter, beats, bars, times, features, notes)
+    sfreq = recipe.trials.sfreq
+    return start + recipe.trials.trim + np.arange(int(length * sfreq)) / sfreq
+
+
+def _pulse_from(start: float, pulse: Pulse) -> Pulse:
+    """Leave out the beats of any cue before the music."""
+    kept = [index for index, time in enumerate(pulse.times) if time > start - _EARLY_BEAT]
+    times = tuple(pulse.times[index] for index in kept)
+    counts = tuple(pulse.counts[index] for index in kept)
+    return Pulse(times, counts, start)
 
 
 def _on_the_beat(feature: str, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    table, measure = (
-        tables["bars" if feature.endswith("_bar") else "beats"].set_index("onset"),
-        feature.removesuffix("_bar"),
-    )
-    if feature == METER:
+    """Give a feature's heights on the beats or downbeats, with a column for each of its parts."""
+    table = tables["bars" if feature.endswith("_bar") else "beats"].set_index("onset")
+    measure = feature.removesuffix("_bar")
+    if measure == "beat":
+        return pd.DataFrame({"beat": 1}, table.index)
+    if measure == METER:
         return pd.DataFrame({accent: table["accent"].eq(accent) for accent in ACCENTS})
-    return table.assign(beat=1)[KEYS if measure == "key_strengths" else [measure]]
+    if measure == "key_strengths":
+        return table[KEYS]
+    return table[[measure]]
 
 
 def _impulses(values: pd.DataFrame, times: np.ndarray, sfreq: float) -> pd.DataFrame:
     """Put each row on the sample that is nearest to its time."""
     samples = np.rint((values.index.to_numpy(float) - times[0]) * sfreq).astype(int)
-    return values.astype(float).groupby(samples).sum().reindex(range(len(times)), fill_value=0.0).reset_index(drop=True)
+    heights = values.astype(float).groupby(samples).sum()
+    return heights.reindex(range(len(times)), fill_value=0.0).reset_index(drop=True)
 
 
 def _sampled(values: pd.DataFrame, times: np.ndarray, sfreq: float) -> pd.DataFrame:
     """Average the line through the values over each sample's period, so that a faster series does not alias."""
-    within = max(1, int(np.ceil(len(values) / max(np.ptp(values.index), 1e-3) / sfreq)))
-    fine = times[:, None] + ((np.arange(within) + 0.5) / within - 0.5) / sfreq
+    own_rate = len(values) / max(np.ptp(values.index), 1e-3)
+    per_sample = max(1, int(np.ceil(own_rate / sfreq)))
+    offsets = ((np.arange(per_sample) + 0.5) / per_sample - 0.5) / sfreq
+    fine = times[:, None] + offsets
     return pd.DataFrame({name: np.interp(fine, values.index, each).mean(axis=1) for name, each in values.items()})

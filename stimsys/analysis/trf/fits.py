@@ -1,14 +1,15 @@
 """Fitting one participant's models and their controls, by each method of validation."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stimsys.analysis.trf.lagged import (
     Sums,
+    assign_folds,
     centred_impulses,
-    deal,
     lagged_sums,
     phase_randomized,
     shuffled_impulses,
@@ -18,10 +19,16 @@ from stimsys.analysis.trf.recipe import BANDED, METER, SHUFFLED, STIMULUS, TONAL
 from stimsys.analysis.trf.ridge import FEWEST_FOLDS, RidgeFit, accuracies, at_choices, fit_ridge
 from stimsys.base.errors import InputError, quoted
 
-_BACKWARD_FOLDS, _BACKWARD_DRAWS = 5, 10
+_BACKWARD_FOLDS = 5
+_BACKWARD_DRAWS = 10
 
-Stimulus = tuple[str, int, int]
-"""A piece, and the first and the stop of a stretch of its features."""
+
+class Stimulus(NamedTuple):
+    """A stretch of a piece's features, in samples."""
+
+    piece: str
+    first: int
+    stop: int
 
 
 class Fitter:
@@ -36,118 +43,167 @@ class Fitter:
         rng: np.random.Generator,
     ) -> None:
         kept = trials[trials["dropped"] == ""]
-        self._played: list[Stimulus] = list(kept[["piece", "first", "stop"]].itertuples(index=False, name=None))
-        self._eeg, self._recipe, self._rng = eeg, recipe, rng
+        self._played = [Stimulus(*row) for row in kept[["piece", "first", "stop"]].itertuples(index=False)]
+        self._eeg = eeg
+        self._recipe = recipe
+        self._rng = rng
         self._penalties = recipe.trials.sfreq * np.array(recipe.ridge.lambdas)
-        self._values = {each: features[each[0]].to_numpy()[slice(*each[1:])] for each in self._played}
-        self.parts = next(iter(features.values())).columns
+        self._values = {each: features[each.piece].to_numpy()[each.first : each.stop] for each in self._played}
+        self._parts = next(iter(features.values())).columns
         self._stimuli = self._prepared(recipe.used, TRIAL)
         self._require_enough(trials)
-        varies = np.any([each.any(axis=0) for each in self._stimuli.values()], axis=0)
-        for name in (each for each in recipe.used if not varies[self.columns_of([each])].any()):
-            raise InputError(
-                f'The feature "{name}" is constant in every trial. Take it out of [models], or correct it.'
-            )
-        most = len(eeg) if len(eeg) <= recipe.ridge.max_leave_one_out else recipe.ridge.folds
-        by_stimulus = deal(self._played, recipe.ridge.folds)
-        choices = {TRIAL: deal(range(len(eeg)), most), STIMULUS: by_stimulus, BANDED: by_stimulus}
-        self.folds: dict[str, np.ndarray] = {method: choices[method] for method in recipe.ridge.methods}
-
-    def columns_of(self, features: Sequence[str]) -> np.ndarray:
-        """Index the parts of some features."""
-        return np.concatenate([np.flatnonzero(self.parts.get_level_values(0) == name) for name in features])
+        self._require_variation()
+        self.folds: dict[str, np.ndarray] = {method: self._folds_of(method) for method in recipe.ridge.methods}
 
     def forward(self) -> dict[tuple[str, str], RidgeFit]:
         """Fit each model by each method."""
-        fits, lags = {}, len(self._recipe.lag_samples)
+        lags = len(self._recipe.lag_samples)
+        fits = {}
         for method in self.folds:
             sums = self._sums(self._prepared(self._recipe.used, method), method)
             for model, features in self._recipe.fitted.items():
-                columns = self.columns_of(features)
-                own = sums.of_columns((lags * columns[:, None] + np.arange(lags)).ravel())
+                lagged_columns = lags * self._columns_of(features)[:, None] + np.arange(lags)
+                own = sums.of_columns(lagged_columns.ravel())
                 fits[method, model] = fit_ridge(own, self._penalties, self._bands(features, method))
         return fits
 
-    def control(self) -> dict[tuple[str, str], np.ndarray]:
+    def kernels(self, fits: Mapping[tuple[str, str], RidgeFit]) -> dict[tuple[str, ...], np.ndarray]:
+        """Split the first method's weights by model, feature and part, into arrays of shape (channels, lags)."""
+        kernels: dict[tuple[str, ...], np.ndarray] = {}
+        for model, features in self._recipe.fitted.items():
+            parts = self._parts[self._columns_of(features)]
+            weights = fits[self._recipe.ridge.methods[0], model].weights
+            by_part = weights.reshape(len(parts), len(self._recipe.lag_samples), -1)
+            for (feature, part), kernel in zip(parts, by_part, strict=True):
+                kernels[model, feature, part] = kernel.T
+        return kernels
+
+    def with_random_phases(self) -> dict[tuple[str, str], np.ndarray]:
         """Average the accuracy with random phases, which in each draw are the same for the repeats of a stimulus."""
-        if not (name := self._recipe.randomised):
+        name = self._recipe.randomised
+        if not name:
             return {}
         features = self._recipe.models[self._recipe.control.model]
-        found = {method: list[np.ndarray]() for method in self.folds}
-        for method, draws in found.items():
+        found = {}
+        for method in self.folds:
             real = self._prepared(features, method)
+            draws = []
             for _ in range(self._recipe.control.draws):
                 stimuli = {key: phase_randomized(each, self._rng) for key, each in real.items()}
                 fit = fit_ridge(self._sums(stimuli, method), self._penalties, self._bands(features, method))
                 draws.append(fit.accuracy.mean(axis=0))
-        return {(method, name): np.mean(draws, axis=0) for method, draws in found.items()}
+            found[method, name] = np.mean(draws, axis=0)
+        return found
 
-    def shuffles(self, fits: Mapping[tuple[str, str], RidgeFit]) -> dict[tuple[str, str], np.ndarray]:
+    def with_shuffled_meter(self, fits: Mapping[tuple[str, str], RidgeFit]) -> dict[tuple[str, str], np.ndarray]:
         """Give the accuracy of full models as they are, and with their meter shuffled among the beats.
 
         Both pay alike for their number of weights. Both take the reduced model's lambdas, which favour neither.
         """
-        recipe, found = self._recipe, dict[tuple[str, str], np.ndarray]()
-        for name in recipe.shuffled:
-            (reduced, full), (sham, real), draws = recipe.tested[name], recipe.tests[SHUFFLED, name], []
-            for shuffled in [False, *[True] * recipe.control.shuffles]:
-                sums = self._sums(self._prepared(recipe.models[full], STIMULUS, shuffled=shuffled), STIMULUS)
-                draws.append(
-                    at_choices(accuracies(sums, self._penalties), fits[STIMULUS, reduced].choices).mean(axis=0)
-                )
-            found |= {(SHUFFLED, sham): np.mean(draws[1:], axis=0), (SHUFFLED, real): draws[0]}
+        recipe = self._recipe
+        found = {}
+        for comparison in recipe.shuffled:
+            reduced, full = recipe.tested[comparison]
+            features = recipe.models[full]
+            choices = fits[STIMULUS, reduced].choices
+            draws = [self._accuracy_at(choices, features, shuffled=True) for _ in range(recipe.control.shuffles)]
+            shuffled_name, real_name = recipe.tests[SHUFFLED, comparison]
+            found[SHUFFLED, shuffled_name] = np.mean(draws, axis=0)
+            found[SHUFFLED, real_name] = self._accuracy_at(choices, features, shuffled=False)
         return found
 
     def backward(self) -> pd.DataFrame:
-        """Reconstruct features of stimuli that were held out. The same features with random phases give `chance`."""
+        """Reconstruct features of held-out stimuli. The same features with random phases give `chance`."""
         settings = self._recipe.backward
         if not settings.features:
             return pd.DataFrame(columns=["feature", "part", "r", "chance"])
-        columns, targets = self.columns_of(settings.features), {}
-        for key, each in self._stimuli.items():
-            shams = (phase_randomized(each[:, columns], self._rng) for _ in range(_BACKWARD_DRAWS))
-            targets[key] = np.hstack([each[:, columns], *shams])
-        outputs, folds = [targets[key] for key in self._played], deal(self._played, _BACKWARD_FOLDS)
+        columns = self._columns_of(settings.features)
+        targets = {}
+        for stimulus, values in self._stimuli.items():
+            real = values[:, columns]
+            randomised = [phase_randomized(real, self._rng) for _ in range(_BACKWARD_DRAWS)]
+            targets[stimulus] = np.hstack([real, *randomised])
+        outputs = [targets[stimulus] for stimulus in self._played]
+        folds = assign_folds(self._played, _BACKWARD_FOLDS)
         sums = lagged_sums(self._eeg, outputs, folds, self._recipe.backward_lags, valid=settings.boundary == "valid")
         r = fit_ridge(sums, self._penalties).accuracy.mean(axis=0).reshape(-1, len(columns))
-        names = self.parts[columns].to_frame(index=False, name=["feature", "part"])
+        names = self._parts[columns].to_frame(index=False, name=["feature", "part"])
         return names.assign(r=r[0].round(6), chance=r[1:].mean(axis=0).round(6))
+
+    def _columns_of(self, features: Sequence[str]) -> np.ndarray:
+        """Index the parts of some features."""
+        return np.concatenate([np.flatnonzero(self._parts.get_level_values(0) == name) for name in features])
+
+    def _folds_of(self, method: str) -> np.ndarray:
+        ridge = self._recipe.ridge
+        if method != TRIAL:
+            return assign_folds(self._played, ridge.folds)
+        trials = len(self._played)
+        if trials <= ridge.max_leave_one_out:
+            return np.arange(trials)
+        return assign_folds(range(trials), ridge.folds)
+
+    def _accuracy_at(self, choices: np.ndarray, features: Sequence[str], *, shuffled: bool) -> np.ndarray:
+        """Give each channel's accuracy for held-out stimuli, with penalties that are already chosen."""
+        sums = self._sums(self._prepared(features, STIMULUS, shuffled=shuffled), STIMULUS)
+        return at_choices(accuracies(sums, self._penalties), choices).mean(axis=0)
 
     def _prepared(self, features: Sequence[str], method: str, *, shuffled: bool = False) -> dict[Stimulus, np.ndarray]:
         """Z-score some features of each stimulus.
 
         As published, tonal impulses are all but a second beat, and may gain as one. The other methods centre them.
         """
-        columns, stimuli = {name: self.columns_of([name]) for name in features}, {}
-        for key, values in self._values.items():
+        columns = {name: self._columns_of([name]) for name in features}
+        stimuli = {}
+        for stimulus, values in self._values.items():
             parts = []
             for name in features:
                 part = values[:, columns[name]]
-                part = shuffled_impulses(part, self._rng) if shuffled and name == METER else part
-                parts.append(centred_impulses(part) if name in TONAL and method != TRIAL else part)
-            stimuli[key] = standardized(np.hstack(parts))
+                if name == METER and shuffled:
+                    part = shuffled_impulses(part, self._rng)
+                if name in TONAL and method != TRIAL:
+                    part = centred_impulses(part)
+                parts.append(part)
+            stimuli[stimulus] = standardized(np.hstack(parts))
         return stimuli
 
     def _sums(self, stimuli: Mapping[Stimulus, np.ndarray], method: str) -> Sums:
-        inputs, valid = [stimuli[key] for key in self._played], self._recipe.lags.boundary == "valid"
+        inputs = [stimuli[each] for each in self._played]
+        valid = self._recipe.lags.boundary == "valid"
         return lagged_sums(inputs, self._eeg, self.folds[method], self._recipe.lag_samples, valid=valid)
 
     def _bands(self, features: Sequence[str], method: str) -> np.ndarray | None:
-        sizes = [len(self.columns_of([name])) * len(self._recipe.lag_samples) for name in features]
-        return np.repeat(np.arange(len(features)), sizes) if method == BANDED else None
+        """Number the design's columns by feature, if each feature is to have its own penalty."""
+        if method != BANDED:
+            return None
+        sizes = [len(self._columns_of([name])) * len(self._recipe.lag_samples) for name in features]
+        return np.repeat(np.arange(len(features)), sizes)
+
+    def _require_variation(self) -> None:
+        varies = np.any([each.any(axis=0) for each in self._stimuli.values()], axis=0)
+        for name in self._recipe.used:
+            if not varies[self._columns_of([name])].any():
+                raise InputError(
+                    f'The feature "{name}" is constant in every trial. Take it out of [models], or correct it.'
+                )
 
     def _require_enough(self, trials: pd.DataFrame) -> None:
-        recipe, dropped = self._recipe, trials["dropped"][trials["dropped"] != ""]
-        why = f" Of {len(trials)}, {len(dropped)} were dropped: {quoted(dropped.unique())}." * bool(len(dropped))
+        recipe = self._recipe
+        dropped = trials["dropped"][trials["dropped"] != ""]
+        why = ""
+        if len(dropped):
+            why = f" Of {len(trials)}, {len(dropped)} were dropped: {quoted(dropped.unique())}."
         if len(self._played) < FEWEST_FOLDS:
             raise InputError(
                 f"Cross-validation needs {FEWEST_FOLDS} trials, and there are {len(self._played)}.{why} Lower "
                 "trials.longest to cut the music into more."
             )
-        if len(self._stimuli) < FEWEST_FOLDS and (set(recipe.ridge.methods) - {TRIAL} or recipe.backward.features):
+        holds_out_stimuli = set(recipe.ridge.methods) != {TRIAL} or recipe.backward.features
+        if holds_out_stimuli and len(self._stimuli) < FEWEST_FOLDS:
             raise InputError(
                 f"Holding out stimuli needs {FEWEST_FOLDS} different ones, and there are {len(self._stimuli)}.{why} "
                 "Lower trials.longest to cut them into stretches, or set ridge.methods=trial and backward.features=[]."
             )
-        if (shortest := min(map(len, self._eeg)) / recipe.trials.sfreq) <= recipe.shortest_trial:
+        shortest = min(map(len, self._eeg)) / recipe.trials.sfreq
+        if shortest <= recipe.shortest_trial:
             raise InputError(f"A trial of {shortest:.2f} s is too short for the lags. Raise trials.longest.")

@@ -1,7 +1,7 @@
 """The sums of products that a regression on lagged signals needs. With them, no fit has to see the samples again."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -51,24 +51,23 @@ def lagged_sums(
     At a positive lag the output follows the input. Samples whose lags reach beyond the trial are left out if only the
     `valid` ones are wanted, and else see zeros there.
     """
-    count, columns, width = folds.max() + 1, inputs[0].shape[1] * len(lags), outputs[0].shape[1]
-    alike: dict[bytes, list[int]] = {}
-    for trial, each in enumerate(inputs):
-        alike.setdefault(hashlib.sha1(np.ascontiguousarray(each).data).digest(), []).append(trial)
-    played = np.array([np.bincount(folds[trials], minlength=count) for trials in alike.values()]).T
-    mixtures, designs = np.unique(played, axis=0, return_inverse=True)
+    count = folds.max() + 1
+    columns = inputs[0].shape[1] * len(lags)
+    width = outputs[0].shape[1]
+    trials_by_stimulus = _repeats(inputs)
+    played = np.array([np.bincount(folds[trials], minlength=count) for trials in trials_by_stimulus]).T
+    mixtures, designs = np.unique(played, axis=0, return_inverse=True)  # how often a design has each stimulus
 
-    samples, x, xx = np.zeros(count), np.zeros((count, columns)), np.zeros((len(mixtures), columns, columns))
-    y, yy, xy = np.zeros((count, width)), np.zeros((count, width)), np.zeros((count, columns, width))
-    before, after = max(lags.max(), 0), max(-lags.min(), 0)
-    for trials, repeats in zip(alike.values(), mixtures.T, strict=True):
-        signals = np.pad(inputs[trials[0]], ((before, after), (0, 0)))
-        windows = np.lib.stride_tricks.sliding_window_view(signals, before + after + 1, axis=0)
-        first, stop = (before, len(windows) - after) if valid else (0, len(windows))
-        for start in range(first, stop, step := max(1, _VALUES_AT_ONCE // columns)):
-            rows = slice(start, min(start + step, stop))
-            design = windows[rows][:, :, before - lags].reshape(-1, columns)
-            products, total = design.T @ design, design.sum(axis=0)
+    samples = np.zeros(count)
+    x = np.zeros((count, columns))
+    y = np.zeros((count, width))
+    xx = np.zeros((len(mixtures), columns, columns))
+    xy = np.zeros((count, columns, width))
+    yy = np.zeros((count, width))
+    for trials, repeats in zip(trials_by_stimulus, mixtures.T, strict=True):
+        for rows, design in _design_blocks(inputs[trials[0]], lags, valid=valid):
+            products = design.T @ design
+            total = design.sum(axis=0)
             for mixture in np.flatnonzero(repeats):
                 xx[mixture] += repeats[mixture] * products
             for trial, fold in zip(trials, folds[trials], strict=True):
@@ -79,6 +78,29 @@ def lagged_sums(
                 yy[fold] += np.einsum("sc,sc->c", response, response)
                 xy[fold] += design.T @ response
     return Sums(np.bincount(folds), samples, x, y, yy, xy, designs.ravel(), xx)
+
+
+def _repeats(inputs: Sequence[np.ndarray]) -> list[list[int]]:
+    """Group the numbers of the trials whose inputs are the same."""
+    by_digest: dict[bytes, list[int]] = {}
+    for trial, each in enumerate(inputs):
+        digest = hashlib.sha1(np.ascontiguousarray(each).data).digest()
+        by_digest.setdefault(digest, []).append(trial)
+    return list(by_digest.values())
+
+
+def _design_blocks(signals: np.ndarray, lags: np.ndarray, *, valid: bool) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield one trial's design matrix in blocks that fit in memory, each after the samples that it covers."""
+    before = max(lags.max(), 0)
+    after = max(-lags.min(), 0)
+    padded = np.pad(signals, ((before, after), (0, 0)))
+    windows = np.lib.stride_tricks.sliding_window_view(padded, before + after + 1, axis=0)
+    first, stop = (before, len(windows) - after) if valid else (0, len(windows))
+    columns = signals.shape[1] * len(lags)
+    step = max(1, _VALUES_AT_ONCE // columns)
+    for start in range(first, stop, step):
+        rows = slice(start, min(start + step, stop))
+        yield rows, windows[rows][:, :, before - lags].reshape(-1, columns)
 
 
 def standardized(signals: np.ndarray) -> np.ndarray:
@@ -95,24 +117,28 @@ def varies(signals: np.ndarray) -> np.ndarray:
 def phase_randomized(signals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Give (samples, signals) new phases. Their spectra, their means and their correlations with each other stay."""
     turns = np.exp(2j * np.pi * rng.random(len(signals) // 2 + 1))
-    turns[[0, -1] if len(signals) % 2 == 0 else 0] = 1
+    turns[0] = 1  # the mean has no phase
+    if len(signals) % 2 == 0:
+        turns[-1] = 1  # nor has the Nyquist frequency
     return np.fft.irfft(np.fft.rfft(signals, axis=0) * turns[:, None], len(signals), axis=0)
 
 
 def centred_impulses(signals: np.ndarray) -> np.ndarray:
     """Take their mean height off the impulses in (samples, signals), so that they no longer mark their times."""
-    at = signals.any(axis=1, keepdims=True)
-    return signals - at * signals.sum(axis=0) / max(1, at.sum())
+    is_impulse = signals.any(axis=1, keepdims=True)
+    mean_height = signals.sum(axis=0) / max(1, np.count_nonzero(is_impulse))
+    return signals - np.where(is_impulse, mean_height, 0)
 
 
 def shuffled_impulses(signals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Deal the impulses in (samples, signals) out anew among their times."""
-    at, shuffled = signals.any(axis=1), signals.copy()
-    shuffled[at] = rng.permutation(signals[at])
+    """Shuffle the impulses in (samples, signals) among their times."""
+    is_impulse = signals.any(axis=1)
+    shuffled = signals.copy()
+    shuffled[is_impulse] = rng.permutation(signals[is_impulse])
     return shuffled
 
 
-def deal(labels: Sequence[object], most: int) -> np.ndarray:
+def assign_folds(labels: Sequence[object], most: int) -> np.ndarray:
     """Number the folds: one for each different label or, if those are more than `most`, the labels dealt in turn."""
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     return np.array([numbers[label] % most for label in labels])

@@ -36,9 +36,9 @@ class ParticipantTrf:
     accuracy: dict[tuple[str, str], np.ndarray]
     """By method and model: each channel's mean r over the folds."""
     lambdas: dict[tuple[str, str], np.ndarray]
-    """Likewise, of shape (bands, channels)."""
+    """By method and model, of shape (bands, channels)."""
     kernels: dict[tuple[str, ...], np.ndarray]
-    """By model, feature and part, of shape (channels, lags). They are those of the recipe's first method."""
+    """By model, feature and part, of shape (channels, lags), from the recipe's first method."""
     folds: dict[str, int]
     backward: pd.DataFrame
     trials: pd.DataFrame
@@ -50,35 +50,43 @@ def participant_trf(
     files: ParticipantFiles, recipe: TrfRecipe, cache: Cache, *, excerpts: Sequence[Excerpt]
 ) -> ParticipantTrf:
     """Read and clean one participant's recordings, and fit every model by every method."""
-    subject, recording = files.subject, keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
+    subject = files.subject
+    recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
     playings, notes = find_playings(recording, Catalogue.of(excerpts), recipe.pieces)
-    heard = [each for each in excerpts if each.name in {playing.piece for playing in playings}]
+    played = {playing.piece for playing in playings}
+    heard = [each for each in excerpts if each.name in played]
     features, own_files = _features(heard, subject, recipe)
     origin = origin_of(subject, recording, own_files)
+
     cleaning = preprocess(recording, subject, recipe, cache)
     trials, eeg = cut_trials(recording, playings, heard, recipe)
-    info = info_at_rate(mne.pick_info(recording.raw.info, signal_picks(recording.raw)), recipe.trials.sfreq)
-    lags = recipe.lag_samples / recipe.trials.sfreq
-    template = mne.EvokedArray(np.zeros((len(info["chs"]), len(lags))), info, lags[0], verbose="error")
 
     fitter = Fitter(trials, eeg, features, recipe, participant_rng(subject, recipe))
-    fits = fitter.forward()
-    accuracy = {key: fit.accuracy.mean(axis=0) for key, fit in fits.items()} | fitter.control() | fitter.shuffles(fits)
-    lambdas = {key: fit.penalties / recipe.trials.sfreq for key, fit in fits.items()}
-    kernels = {
-        (model, *part): weights.T
-        for model, used in recipe.fitted.items()
-        for part, weights in zip(
-            fitter.parts[fitter.columns_of(used)],
-            fits[recipe.ridge.methods[0], model].weights.reshape(-1, len(lags), len(info["chs"])),
-            strict=True,
-        )
-    }
-    folds = {method: int(each.max()) + 1 for method, each in fitter.folds.items()}
-    notes = [*recording.warnings, *notes, *cleaning.notes]
+    forward = fitter.forward()
+    accuracy = {key: fit.accuracy.mean(axis=0) for key, fit in forward.items()}
+    accuracy |= fitter.with_random_phases()
+    accuracy |= fitter.with_shuffled_meter(forward)
+    backward = fitter.backward()
+
     return ParticipantTrf(
-        origin, template, accuracy, lambdas, kernels, folds, fitter.backward(), trials, cleaning, (*notes,)
+        origin=origin,
+        template=_template(recording.raw, recipe),
+        accuracy=accuracy,
+        lambdas={key: fit.penalties / recipe.trials.sfreq for key, fit in forward.items()},
+        kernels=fitter.kernels(forward),
+        folds={method: int(numbers.max()) + 1 for method, numbers in fitter.folds.items()},
+        backward=backward,
+        trials=trials,
+        cleaning=cleaning,
+        notes=(*recording.warnings, *notes, *cleaning.notes),
     )
+
+
+def _template(raw: mne.io.BaseRaw, recipe: TrfRecipe) -> mne.Evoked:
+    """Make an empty average with the kernels' channels and lags."""
+    info = info_at_rate(mne.pick_info(raw.info, signal_picks(raw)), recipe.trials.sfreq)
+    lags = recipe.lag_samples / recipe.trials.sfreq
+    return mne.EvokedArray(np.zeros((len(info["chs"]), len(lags))), info, lags[0], verbose="error")
 
 
 def _features(

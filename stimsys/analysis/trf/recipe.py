@@ -1,5 +1,6 @@
 """The settings of an analysis of temporal response functions. Their defaults are those of Leahy et al. (2021)."""
 
+from itertools import chain
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,9 +14,17 @@ from stimsys.pipeline.music.recipe import MusicRecipe, Piece
 from stimsys.pipeline.recipe import ClusterStatistics
 from stimsys.preprocessing.settings import Filter, Off, Positive
 
-TONAL = tuple(name + unit for unit in ("", "_bar") for name in ("key_clarity", "tonal_stability", "key_strengths"))
+TONAL = (
+    "key_clarity",
+    "tonal_stability",
+    "key_strengths",
+    "key_clarity_bar",
+    "tonal_stability_bar",
+    "key_strengths_bar",
+)
 METER = "meter"
-BUILT_IN = ("envelope", "onsets", "beat", METER, *TONAL)
+ON_THE_BEAT = ("beat", METER, *TONAL)
+BUILT_IN = ("envelope", "onsets", *ON_THE_BEAT)
 TRIAL, STIMULUS, BANDED = "trial", "stimulus", "banded"
 """The methods of validation, by what they hold out. Banded ridge holds out stimuli."""
 SHUFFLED = "shuffled"
@@ -43,7 +52,7 @@ class TrfPiece(Piece):
     """A piece, and what is known of its rhythm."""
 
     beats: ExistingFile | None = None
-    """Its beats, in place of those beside it, those of a MIDI file, or tracked ones."""
+    """A file of the piece's beats, in place of those beside it, those of a MIDI file, or tracked ones."""
     meter: int | None = Field(None, ge=2, le=12)
     """The beats in a bar."""
     start: float | None = Field(None, ge=0)
@@ -100,7 +109,7 @@ class Ridge(Settings):
     """The penalty, and the folds on which it is chosen and the models are tested."""
 
     lambdas: Several[Positive] = Field(LAMBDAS, min_length=1, max_length=100)
-    """In the scale of mTRFpy."""
+    """The penalties to choose from, in the scale of mTRFpy."""
     methods: Several[Literal["trial", "stimulus", "banded"]] = Field(("trial", "stimulus"), min_length=1)
     """Hold out a trial, as published; all repeats of a stimulus; or those, with a lambda for each feature."""
     max_leave_one_out: int = Field(60, ge=FEWEST_FOLDS)
@@ -108,13 +117,18 @@ class Ridge(Settings):
     folds: int = Field(12, ge=FEWEST_FOLDS)
     """More trials than that, or more stimuli than this, are dealt into this many folds."""
 
+    @property
+    def soundest(self) -> str:
+        """The strictest of the `methods`."""
+        return min(self.methods, key=SOUNDEST_FIRST.index)
+
 
 class Control(Settings):
     """Chance levels."""
 
     model: str = "envelope"
     draws: int = Field(50, ge=0, le=10_000)
-    """How often its features get random phases, or 0."""
+    """How often the model's features get random phases, or 0."""
     shuffles: int = Field(5, ge=0, le=1000)
     """How often the accents are shuffled among the beats, for a comparison that adds the meter, or 0."""
 
@@ -149,7 +163,7 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
     ridge: Ridge = Ridge()
     features: dict[str, Series] = Field(default_factory=dict)
     models: dict[str, Names] = _MODELS
-    """The features of each. An empty list takes a model out, with its comparisons."""
+    """The features of each model. An empty list takes a model out, with its comparisons."""
     comparisons: dict[str, Names] = _COMPARISONS
     """The reduced model and then the full one. An empty list takes a comparison out."""
     control: Control = Control()
@@ -164,7 +178,7 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
     @property
     def used(self) -> list[str]:
         """The features that any model needs."""
-        return list(dict.fromkeys(name for each in (*self.models.values(), self.backward.features) for name in each))
+        return list(dict.fromkeys(chain(*self.models.values(), self.backward.features)))
 
     @property
     def randomised(self) -> str | None:
@@ -175,9 +189,13 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
     @property
     def tested(self) -> dict[str, tuple[str, ...]]:
         """The reduced and the full model of each comparison, with the control first."""
-        control = {self.control.model: (self.randomised, self.control.model)} if self.randomised else {}
-        declared = self.comparisons.items()
-        return control | {name: pair for name, pair in declared if pair and set(pair) <= self.fitted.keys()}
+        tested: dict[str, tuple[str, ...]] = {}
+        if self.randomised:
+            tested[self.control.model] = (self.randomised, self.control.model)
+        for name, pair in self.comparisons.items():
+            if pair and all(model in self.fitted for model in pair):
+                tested[name] = pair
+        return tested
 
     @property
     def shuffled(self) -> list[str]:
@@ -187,11 +205,14 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
         """
         if not self.control.shuffles or STIMULUS not in self.ridge.methods:
             return []
-        return [
-            name
-            for name, (reduced, full) in self.tested.items()
-            if reduced != self.randomised and {*self.models[full]} - {*self.models[reduced]} == {METER}
-        ]
+        return [name for name in self.tested if self.added_features(name) == {METER}]
+
+    def added_features(self, comparison: str) -> set[str]:
+        """Give the features that a comparison's full model has and its reduced model lacks. The control adds none."""
+        reduced, full = self.tested[comparison]
+        if reduced == self.randomised:
+            return set()
+        return set(self.models[full]) - set(self.models[reduced])
 
     @property
     def tests(self) -> dict[tuple[str, str], tuple[str, ...]]:
@@ -206,7 +227,7 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
 
     @property
     def backward_lags(self) -> np.ndarray:
-        """Those of the backward model, which has many more inputs. Four to the cycle are enough for them."""
+        """The lags of the backward model, which has many more inputs. Four to a cycle are enough."""
         lags = lags_between(-self.backward.tmax, -self.backward.tmin, self.trials.sfreq)
         return lags[:: max(1, int(self.trials.sfreq / 4 / self.filter.high))]
 
@@ -222,18 +243,31 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
             raise ValueError("To prevent aliasing, filter.high may be at most a third of trials.sfreq.")
         if not self.fitted:
             raise ValueError('There is no model. Add one under [models], such as envelope = ["envelope"].')
-        for name in self.features.keys() & set(BUILT_IN):
-            raise ValueError(f'"{name}" is a built-in feature. Give [features.{name}] another name.')
-        for name in set(self.used) - {*BUILT_IN, *self.features}:
-            raise ValueError(f'There is no feature "{name}". {suggestion(name, [*BUILT_IN, *self.features])}')
+        self._check_features()
+        self._check_comparisons()
+        return self
+
+    def _check_features(self) -> None:
+        for name in self.features:
+            if name in BUILT_IN:
+                raise ValueError(f'"{name}" is a built-in feature. Give [features.{name}] another name.')
+        known = [*BUILT_IN, *self.features]
+        for name in self.used:
+            if name not in known:
+                raise ValueError(f'There is no feature "{name}". {suggestion(name, known)}')
+
+    def _check_comparisons(self) -> None:
+        named: list[str] = []
         for name, pair in self.comparisons.items():
             if len(pair) not in (0, 2):
                 raise ValueError(f"comparisons.{name} must name two models: the reduced one, and then the full one.")
-        named = {each for pair in self.comparisons.values() for each in pair}
-        for name in (named | {self.control.model} if self.control.draws else named) - self.models.keys():
-            raise ValueError(
-                f'[comparisons] or [control] names no model, but "{name}". {suggestion(name, self.models)}'
-            )
+            named += pair
+        if self.control.draws:
+            named.append(self.control.model)
+        for name in named:
+            if name not in self.models:
+                raise ValueError(
+                    f'[comparisons] or [control] names no model, but "{name}". {suggestion(name, self.models)}'
+                )
         if self.randomised and self.comparisons.get(self.control.model):
             raise ValueError(f"comparisons.{self.control.model} has the name that the control takes. Rename it.")
-        return self

@@ -14,12 +14,13 @@ from stimsys.analysis.trf.lagged import Sums
 from stimsys.base.errors import InputError
 
 LAMBDAS = tuple(2.0**power for power in range(-10, 11))
-"""Those of Leahy et al. (2021). As in mTRFpy, a penalty is a lambda times the sampling rate."""
+"""The lambdas of Leahy et al. (2021). As in mTRFpy, a penalty is a lambda times the sampling rate."""
 FEWEST_FOLDS = 3
 """One to test on, one to choose the penalty on, and one to fit."""
 
 _BAND_RATIOS = (1.0, 16.0, 256.0)
-_MOST_BANDS, _MOST_CANDIDATES = 8, 30
+_MOST_BANDS = 8
+_MOST_CANDIDATES = 30
 _VALUES_AT_ONCE = 40_000  # keeps a batch in the processor's cache
 _SAME_EIGENVALUE = 1e-5
 
@@ -33,25 +34,26 @@ class RidgeFit:
     choices: np.ndarray
     """Of the same shape: which penalty the other folds chose."""
     penalties: np.ndarray
-    """Those that did best over all folds, of shape (bands, outputs)."""
+    """The penalties that did best over all folds, of shape (bands, outputs)."""
     weights: np.ndarray
-    """Fitted to all folds with those, of shape (columns, outputs)."""
+    """Fitted to all folds with those penalties, of shape (columns, outputs)."""
 
 
 def fit_ridge(sums: Sums, penalties: np.ndarray, bands: np.ndarray | None = None) -> RidgeFit:
     """Choose each output's penalty by nested cross-validation. If `bands` numbers the columns, each band has one."""
     bands = np.zeros(sums.x.shape[1], int) if bands is None else bands
-    ratios, outputs = _band_ratios(bands.max() + 1), np.arange(sums.y.shape[1])
+    ratios = _band_ratios(bands.max() + 1)
     outer = np.concatenate([accuracies(sums, penalties, each[bands]) for each in ratios], axis=1)
     inner = outer
     if outer.shape[1] > 1:
         inner = np.concatenate([_inner_accuracies(sums, penalties, each[bands]) for each in ratios], axis=1)
     choices = inner.argmax(axis=1)
 
-    candidates, steps = np.divmod(outer.mean(axis=0).argmax(axis=0), len(penalties))
+    best = outer.mean(axis=0).argmax(axis=0)
+    candidates, steps = np.divmod(best, len(penalties))  # each output's row of `ratios`, and its penalty
     weights = np.empty(sums.xy.shape[1:])
     for candidate in np.unique(candidates):
-        own = outputs[candidates == candidate]
+        own = candidates == candidate
         weights[:, own] = ridge_weights(sums, penalties[steps], ratios[candidate][bands])[:, own]
     return RidgeFit(at_choices(outer, choices), choices, ratios[candidates].T * penalties[steps], weights)
 
@@ -94,11 +96,10 @@ def _held_out(
     totals = _totals(sums)
     for sets in map(np.array, alike.values()):
         training = _Training(sums, totals, sets, ratios)
-        tests, step = (
-            [_Test(sums, training, fold, penalties) for fold in sets[0]],
-            _VALUES_AT_ONCE // training.whole.size,
-        )
-        for batch in np.split(sets, range(step + 1, len(sets), step + 1)):
+        tests = [_Test(sums, training, fold, penalties) for fold in sets[0]]
+        step = _VALUES_AT_ONCE // training.whole.size + 1
+        for start in range(0, len(sets), step):
+            batch = sets[start : start + step]
             places = np.searchsorted(training.held, batch)
             remaining = _without(training.whole, training.shares, places)
             for tested, test in enumerate(tests):
@@ -117,7 +118,7 @@ def _totals(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _Training:
-    """The design that is left when any one of `sets` of folds is held out. Those all have the same stimuli.
+    """The design that is left when any one of `sets` of folds is held out. The sets all have the same stimuli.
 
     Along its eigenvectors, the centred sums of products with the outputs are `whole`, less the `shares` of the folds
     that are `held` out, each of shape (columns, outputs).
@@ -126,14 +127,17 @@ class _Training:
     def __init__(
         self, sums: Sums, totals: tuple[np.ndarray, np.ndarray], sets: np.ndarray, ratios: np.ndarray | float
     ) -> None:
-        self.trials, self.held = sums.trials.sum() - sums.trials[sets[0]].sum(), np.unique(sets)
+        self.trials = sums.trials.sum() - sums.trials[sets[0]].sum()
+        self.held = np.unique(sets)
+        total_xx, total_xy = totals
         x = sums.x.sum(axis=0) - sums.x[sets[0]].sum(axis=0)
         self.mean = x / (sums.samples.sum() - sums.samples[sets[0]].sum())
-        xx = totals[0] - sums.xx[sums.designs[sets[0]]].sum(axis=0) - np.outer(x, self.mean)
+        xx = total_xx - sums.xx[sums.designs[sets[0]]].sum(axis=0) - np.outer(x, self.mean)
         scales = np.ones(len(xx)) / np.sqrt(ratios)  # a smaller column is penalised more
         values, vectors = np.linalg.eigh(xx * np.outer(scales, scales))
-        self.values, self.vectors = np.maximum(values, 0), vectors * scales[:, None]
-        self.whole = self.vectors.T @ (totals[1] - np.outer(self.mean, sums.y.sum(axis=0)))
+        self.values = np.maximum(values, 0)
+        self.vectors = vectors * scales[:, None]
+        self.whole = self.vectors.T @ (total_xy - np.outer(self.mean, sums.y.sum(axis=0)))
         self.shares = self.vectors.T @ (sums.xy[self.held] - self.mean[:, None] * sums.y[self.held, None])
 
 
@@ -146,25 +150,30 @@ class _Test:
     """
 
     def __init__(self, sums: Sums, training: _Training, fold: int, penalties: np.ndarray) -> None:
-        vectors, values, mean = training.vectors, training.values, sums.x[fold] / sums.samples[fold]
+        vectors = training.vectors
+        values = training.values
+        mean = sums.x[fold] / sums.samples[fold]
         covariance = vectors.T @ (sums.xx[sums.designs[fold]] - np.outer(sums.x[fold], mean)) @ vectors
         self._shrinkage = 1 / (values + training.trials * penalties[:, None])
-        gaps, scale = values - values[:, None], values + training.trials * penalties.min()
+        gaps = values - values[:, None]
+        scale = values + training.trials * penalties.min()
         close = np.abs(gaps) <= _SAME_EIGENVALUE * np.minimum.outer(scale, scale)
         apart = 2 * covariance / np.where(close, np.inf, gaps)
-        self._whole, self._shares = apart @ training.whole, apart @ training.shares
+        self._whole = apart @ training.whole
+        self._shares = apart @ training.shares
         self._own = self._shrinkage**2 * np.diag(covariance)
         np.fill_diagonal(close, False)
         self._twins = np.flatnonzero(close.any(axis=0))
-        self._close = (covariance * close)[np.ix_(self._twins, self._twins)]
+        self._close = np.where(close, covariance, 0)[np.ix_(self._twins, self._twins)]
 
         y = sums.y[training.held]
         self._products = training.shares + ((training.mean - mean) @ vectors)[:, None] * y[:, None]
         self._observed = sums.yy[training.held] - y**2 / sums.samples[fold]
 
     def correlate(self, remaining: np.ndarray, places: np.ndarray, tested: int) -> np.ndarray:
-        """Give r of shape (sets, penalties, outputs). It is 0 where a prediction or an output is constant."""
-        shrinkage, own = self._shrinkage, places[:, tested]
+        """Give r of shape (sets, penalties, outputs), which is 0 where a prediction or an output is constant."""
+        shrinkage = self._shrinkage
+        own = places[:, tested]
         predicted = shrinkage @ (remaining * _without(self._whole, self._shares, places)) + self._own @ remaining**2
         if len(self._twins):
             twins = remaining[:, self._twins]

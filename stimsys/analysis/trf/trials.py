@@ -16,6 +16,7 @@ from stimsys.preprocessing.sensors import signal_picks
 from stimsys.storage.recording import Recording
 
 _MARGIN = 4  # samples, for the spline's ends
+_COLUMNS = ["onset", "piece", "position", "duration", "first", "stop", "dropped"]
 
 
 def cut_trials(
@@ -25,22 +26,55 @@ def cut_trials(
 
     Give the z-scored EEG of the trials that are kept, each of shape (samples, channels).
     """
-    raw, by_name, rows, eeg = recording.raw, {each.name: each for each in excerpts}, [], []
-    seams, sfreq = seams_of(raw), raw.info["sfreq"]
+    raw = recording.raw
+    sfreq = raw.info["sfreq"]
+    seams = seams_of(raw)
+    times_by_piece = {each.name: each.times for each in excerpts}
+    rows = []
+    eeg = []
     for playing in playings:
-        times = by_name[playing.piece].times
+        times = times_by_piece[playing.piece]
         count = math.ceil(len(times) / recipe.trials.sfreq / recipe.trials.longest)
         for stretch in np.array_split(np.arange(len(times)), count):
             samples, problems = playing.place(times[stretch], sfreq, seams)
-            first, stop = math.floor(samples[0]) - _MARGIN, math.ceil(samples[-1]) + _MARGIN
-            # A session marks a spoilt trial at its trigger, which may come well before the music.
-            trigger = playing.samples[max(0, np.searchsorted(playing.samples, samples[0], "right") - 1)]
-            watched = np.array([first if recording.trials is None else min(first, trigger)])
-            reasons = [*problems[problems != ""][:1], *spoilers(raw, watched, watched, np.array([stop]))]
-            dropped = next(filter(None, reasons), OUTSIDE if first < 0 or stop > raw.n_times else "")
-            place = samples[0] / sfreq, playing.piece, times[stretch[0]], len(stretch) / recipe.trials.sfreq
-            rows.append((*place, stretch[0], stretch[-1] + 1, str(dropped)))
+            dropped = _why_rejected(recording, playing, samples, problems)
+            rows.append(
+                {
+                    "onset": samples[0] / sfreq,
+                    "piece": playing.piece,
+                    "position": times[stretch[0]],
+                    "duration": len(stretch) / recipe.trials.sfreq,
+                    "first": stretch[0],
+                    "stop": stretch[-1] + 1,
+                    "dropped": dropped,
+                }
+            )
             if not dropped:
-                stretch_of_eeg = raw.get_data(signal_picks(raw), first, stop).T
-                eeg.append(standardized(resampled(stretch_of_eeg, np.arange(first, stop), samples, axis=0)))
-    return pd.DataFrame(rows, columns=["onset", "piece", "position", "duration", "first", "stop", "dropped"]), eeg
+                first, stop = _span(samples)
+                signals = raw.get_data(signal_picks(raw), first, stop).T
+                eeg.append(standardized(resampled(signals, np.arange(first, stop), samples, axis=0)))
+    return pd.DataFrame(rows, columns=_COLUMNS), eeg
+
+
+def _span(samples: np.ndarray) -> tuple[int, int]:
+    """Give the first and the stop of the recording's samples that are needed to interpolate at `samples`."""
+    return math.floor(samples[0]) - _MARGIN, math.ceil(samples[-1]) + _MARGIN
+
+
+def _why_rejected(recording: Recording, playing: Playing, samples: np.ndarray, problems: np.ndarray) -> str:
+    """Give the first reason to reject a trial, or "" to keep it."""
+    if len(named := problems[problems != ""]):
+        return str(named[0])
+    first, stop = _span(samples)
+    watched_from = first
+    if recording.trials is not None:
+        # A session marks a spoilt trial at its trigger, which may come well before the music.
+        latest_trigger = max(0, np.searchsorted(playing.samples, samples[0], "right") - 1)
+        watched_from = min(first, playing.samples[latest_trigger])
+    starts = np.array([watched_from])
+    (reason,) = spoilers(recording.raw, starts, starts, np.array([stop]))
+    if reason:
+        return str(reason)
+    if first < 0 or stop > recording.raw.n_times:
+        return OUTSIDE
+    return ""

@@ -35,8 +35,10 @@ def pieces(tables: Tables) -> Figure:
     figure = new_figure(0.7 + 0.85 * rows)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for axes, piece in zip(grid, shown.itertuples(), strict=False):
-        envelope, beats = (tables[name][tables[name]["piece"] == piece.piece] for name in ("envelopes", "beats"))
-        level, times = envelope["envelope"] / envelope["envelope"].max(), beats["onset"] - piece.start
+        envelope = tables["envelopes"][tables["envelopes"]["piece"] == piece.piece]
+        beats = tables["beats"][tables["beats"]["piece"] == piece.piece]
+        level = envelope["envelope"] / envelope["envelope"].max()
+        times = beats["onset"] - piece.start
         axes.fill_between(envelope["time"] - piece.start, level, color=FAINT, alpha=0.4, linewidth=0, label="envelope")
         axes.vlines(times[beats["beat"] == 1], 0, 0.15, INK, linewidth=0.8, label="downbeats")
         for measure, colour in (("key_clarity", GREEN), ("tonal_stability", ACCENT)):
@@ -53,27 +55,29 @@ def pieces(tables: Tables) -> Figure:
 
 def comparison(tables: Tables, scalp: Scalp, row: Any, alpha: float, *, kernels: bool) -> Figure:
     """Show two models' accuracies and their difference on the scalp, by participant, and as kernels."""
-    own = {
-        name: tables[name][tables[name]["method"].eq(row.method) & tables[name]["comparison"].eq(row.comparison)]
-        for name in ("significance", "cluster_accuracy", "cluster_trf")
-    }
-    figure = new_figure(2.2 + 2.0 * kernels)
-    top, *bottom = figure.subfigures(1 + kernels, squeeze=False, height_ratios=(2.2, 2.0)[: 1 + kernels])[:, 0]
+    if kernels:
+        figure = new_figure(4.2)
+        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(2.2, 2.0))[:, 0]
+        _draw_kernels(bottom, _rows_of(row, tables["cluster_trf"]))
+    else:
+        figure = new_figure(2.2)
+        (top,) = figure.subfigures(1, squeeze=False)[:, 0]
     *heads, people = top.subplots(1, 4, width_ratios=(1, 1, 1, 0.9))
     for axes in heads:
         axes.set_axis_off()
     if scalp.can_draw:
         accuracy = tables["accuracy"][tables["accuracy"]["method"] == row.method]
         _draw_heads(top, heads, scalp, accuracy.pivot_table("r", "channel", "model")[[row.reduced, row.full]])
-        if len(test := own["significance"].set_index("channel")):
+        test = _rows_of(row, tables["significance"]).set_index("channel")
+        if len(test):
             marked = test.index[(test["p_corrected"] < alpha) & (test["t"] > 0)]
             image = scalp.draw(heads[2], test["t"], test["t"].abs().max() or 1, marked=marked)
             top.colorbar(image, ax=heads[2], shrink=0.6).ax.set_title("t", fontsize=9)
             heads[2].set_title("Full minus reduced")
-    draw_pairs(people, own["cluster_accuracy"].set_index("subject")[["reduced", "full"]], (FAINT, INK))
+    draw_pairs(
+        people, _rows_of(row, tables["cluster_accuracy"]).set_index("subject")[["reduced", "full"]], (FAINT, INK)
+    )
     people.set(title="Participants", ylabel="r")
-    for part in bottom:
-        _draw_kernels(part, own["cluster_trf"])
     return figure
 
 
@@ -86,6 +90,10 @@ def backward(table: pd.DataFrame) -> Figure:
         draw_pairs(axes, rows[["chance", "r"]].set_axis(["random phases", "as heard"], axis=1), (FAINT, INK))
         axes.set(title=feature if part == feature else f"{feature}: {part}", ylabel="r")
     return figure
+
+
+def _rows_of(comparison: Any, table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["method"].eq(comparison.method) & table["comparison"].eq(comparison.comparison)]
 
 
 def _draw_heads(figure: SubFigure, heads: list[Axes], scalp: Scalp, means: pd.DataFrame) -> None:

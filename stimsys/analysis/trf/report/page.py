@@ -3,30 +3,32 @@
 from pathlib import Path
 
 from stimsys.analysis.trf.recipe import TrfRecipe
-from stimsys.analysis.trf.report import figures
-from stimsys.analysis.trf.report import text as words
+from stimsys.analysis.trf.report import figures, text
 from stimsys.pipeline.results import Results
-from stimsys.report import text as prose
 from stimsys.report.page import Report
 from stimsys.report.sections import Gallery, analysis_report, removed_components
 from stimsys.report.style import house_style
+from stimsys.report.text import too_few
 from stimsys.report.topomap import Scalp
 from stimsys.storage.files import file_stem
 
 
 def trf_report(results: Results, recipe: TrfRecipe) -> Report:
     """Draw and write the whole report."""
-    tables, gallery, drawn = results.tables, Gallery(), dict[str, list[tuple[object, str | None]]]()
-    scalp, alpha = Scalp(tables["channels"]), recipe.statistics.alpha
+    tables = results.tables
+    alpha = recipe.statistics.alpha
+    scalp = Scalp(tables["channels"])
+    gallery = Gallery()
+    drawn: dict[str, list[tuple[object, str | None]]] = {}  # by comparison: each method's row and image
     with house_style():
         gallery.keep("pieces", figures.pieces(tables))
         for row in tables["comparisons"].itertuples():
             figure = figures.comparison(tables, scalp, row, alpha, kernels=row.method == recipe.ridge.methods[0])
-            drawn.setdefault(row.comparison, []).append(
-                (row, gallery.keep(f"{file_stem(row.comparison)}-{row.method}", figure))
-            )
+            image = gallery.keep(f"{file_stem(row.comparison)}-{row.method}", figure)
+            drawn.setdefault(row.comparison, []).append((row, image))
         gallery.keep("backward", figures.backward(tables["backward"]) if len(tables["backward"]) else None)
         ica = removed_components(results, scalp, gallery)
+    accuracy = tables["accuracy"].query("method in @recipe.ridge.methods")
     return analysis_report(
         Path(__file__).with_name("template.html"),
         results,
@@ -34,14 +36,12 @@ def trf_report(results: Results, recipe: TrfRecipe) -> Report:
         gallery,
         found=tables,
         drawn=drawn,
-        accuracy=tables["accuracy"]
-        .query("method in @recipe.ridge.methods")
-        .pivot_table("r", "model", "method", sort=False),
-        method_names=words.METHODS,
+        accuracy=accuracy.pivot_table("r", "model", "method", sort=False),
+        method_names=text.METHODS,
         pieces_drawn=figures.PIECES_DRAWN,
-        headline=words.headline(results, recipe),
-        findings=words.findings(results, recipe),
-        caveats=prose.too_few(len(tables["participants"]), alpha),
+        headline=text.headline(results, recipe),
+        findings=text.findings(results, recipe),
+        caveats=too_few(len(tables["participants"]), alpha),
         ica=ica,
-        methods=words.methods(results, recipe),
+        methods=text.methods(results, recipe),
     )

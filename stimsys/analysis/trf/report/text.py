@@ -1,13 +1,14 @@
 """The sentences of a TRF report, written from its tables and settings."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
 from stimsys.analysis.trf.recipe import BANDED, SHUFFLED, SOUNDEST_FIRST, STIMULUS, TONAL, TRIAL, TrfRecipe
 from stimsys.pipeline.results import Results
 from stimsys.preprocessing.sensors import SENSORS
-from stimsys.report import text as prose
+from stimsys.report import text
 from stimsys.report.style import correlation, milliseconds, p_value
 
 METHODS = {
@@ -17,6 +18,11 @@ METHODS = {
     SHUFFLED: "shuffling among the beats",
 }
 
+_HELD_OUT = {
+    TRIAL: "Trials were held out",
+    STIMULUS: "All repeats of a stimulus were held out together",
+    BANDED: "With a lambda for each feature (banded ridge), stimuli were held out",
+}
 _FEATURES = {
     "envelope": "the magnitude of the Hilbert transform",
     "onsets": "impulses as high as the detected onsets were strong",
@@ -36,73 +42,99 @@ def soundest(comparisons: pd.DataFrame) -> pd.DataFrame:
 
 def headline(results: Results, recipe: TrfRecipe) -> str:
     """Say which features help, by the soundest method that was run."""
-    rows, count = results.tables["comparisons"], len(results.tables["participants"])
-    if count < 2 or rows.empty:
-        accuracy = results.tables["accuracy"].query("method == @recipe.ridge.methods[-1]")
-        means = accuracy.groupby("model")["r"].mean()
-        why = "With one participant" if count < 2 else "With no comparison in the recipe"
-        return f'{why}, nothing is tested. The model "{means.idxmax()}" predicts best: r = {correlation(means.max())}.'
+    rows = results.tables["comparisons"]
+    count = len(results.tables["participants"])
+    if count < 2:
+        return f"With one participant, nothing is tested. {_best_model(results, recipe)}"
+    if rows.empty:
+        return f"With no comparison in the recipe, nothing is tested. {_best_model(results, recipe)}"
     helps = soundest(rows).set_index("comparison")["p"] < recipe.statistics.alpha
-    found, others = (
-        prose.listed(_spaced(name) for name in helps.index[which]) if which.any() else "" for which in (helps, ~helps)
-    )
-    music = "the EEG" if recipe.ridge.methods == (TRIAL,) else "the EEG of unheard music"
-    if not found:
-        return f"No feature significantly improves the prediction of {music} in {count} participants."
-    return (
-        f"In {count} participants, {music} is predicted better with {found}{f', but not with {others}' * bool(others)}."
-    )
+    helpful = [_spaced(name) for name in helps.index[helps]]
+    others = [_spaced(name) for name in helps.index[~helps]]
+    predicted = "the EEG" if recipe.ridge.methods == (TRIAL,) else "the EEG of held-out stimuli"
+    if not helpful:
+        return f"No feature significantly improves the prediction of {predicted} in {count} participants."
+    sentence = f"In {count} participants, {predicted} is predicted better with {text.listed(helpful)}"
+    if others:
+        sentence += f", but not with {text.listed(others)}"
+    return f"{sentence}."
 
 
 def findings(results: Results, recipe: TrfRecipe) -> Iterator[str]:
     """Give each significant gain, any disagreement between the methods, and the backward model."""
-    rows, total = results.tables["comparisons"], len(results.tables["channels"])
+    rows = results.tables["comparisons"]
     for row in soundest(rows).itertuples():
-        name = _spaced(row.comparison)
-        helps = rows[rows["comparison"] == row.comparison].set_index("method")["p"] < recipe.statistics.alpha
+        by_method = rows[rows["comparison"] == row.comparison].set_index("method")
+        helps = by_method["p"] < recipe.statistics.alpha
         if helps[row.method]:
-            yield (
-                f"With {name}, r rises from {correlation(row.r_reduced)}{' when shuffled' * (row.method == SHUFFLED)} "
-                f"to {correlation(row.r_full)} at {prose.where(row.channels, total)} (p = {p_value(row.p)})."
-            )
-        if len(others := helps.index[helps != helps[row.method]]):
-            why = " Holding out a trial tests on music which the model has seen." * (TRIAL in others)
-            if helps[row.method]:
-                why = " There, its gain must also pay for its added weights." * (row.method == SHUFFLED)
-            ways = prose.listed(METHODS[other] for other in others)
-            yield f"By {ways}, {name} is {'not ' * bool(helps[row.method])}significant.{why}"
+            yield _gain(row, len(results.tables["channels"]))
+        if disagreeing := list(helps.index[helps != helps[row.method]]):
+            yield _disagreement(row, disagreeing, is_significant=helps[row.method])
     for (feature, part), own in results.tables["backward"].groupby(["feature", "part"], sort=False):
+        name = _spaced(feature)
+        if part != feature:
+            name += f" ({part})"
         yield (
-            f"From all channels, the {_spaced(feature)}{f' ({part})' * (part != feature)} is reconstructed with "
+            f"From all channels, the {name} is reconstructed with "
             f"r = {correlation(own['r'].mean())}, against {correlation(own['chance'].mean())} by chance."
         )
 
 
 def methods(results: Results, recipe: TrfRecipe) -> list[str]:
     """Write the methods of the analysis."""
-    return [" ".join(_data(results, recipe)), " ".join([*_models(results, recipe), prose.software()])]
+    return [" ".join(_data(results, recipe)), " ".join([*_models(results, recipe), text.software()])]
+
+
+def _best_model(results: Results, recipe: TrfRecipe) -> str:
+    accuracy = results.tables["accuracy"]
+    means = accuracy[accuracy["method"] == recipe.ridge.methods[-1]].groupby("model")["r"].mean()
+    return f'The model "{means.idxmax()}" predicts best: r = {correlation(means.max())}.'
+
+
+def _gain(row: Any, channels: int) -> str:
+    before = correlation(row.r_reduced)
+    if row.method == SHUFFLED:
+        before += " when shuffled"
+    return (
+        f"With {_spaced(row.comparison)}, r rises from {before} to {correlation(row.r_full)} "
+        f"at {text.where(row.channels, channels)} (p = {p_value(row.p)})."
+    )
+
+
+def _disagreement(row: Any, disagreeing: list[str], *, is_significant: bool) -> str:
+    """Name the methods that disagree with the soundest one, whose `row` this is, and say why they may."""
+    verdict = "not significant" if is_significant else "significant"
+    sentence = f"By {text.listed(METHODS[each] for each in disagreeing)}, {_spaced(row.comparison)} is {verdict}."
+    if is_significant and row.method == SHUFFLED:
+        sentence += " There, its gain must also pay for its added weights."
+    if not is_significant and TRIAL in disagreeing:
+        sentence += " Holding out a trial tests on music which the model has seen."
+    return sentence
 
 
 def _data(results: Results, recipe: TrfRecipe) -> Iterator[str]:
-    tables, sensors = results.tables, SENSORS[results.summary["sensors"]]
-    yield from prose.recording(tables["participants"], tables, recipe, sensors)
-    yield from prose.decomposition(tables["ica_components"], len(tables["participants"]), recipe, sensors)
-    yield from prose.reference(recipe, results.origins, sensors)
-    kept, is_cut = (
-        tables["trial_counts"].query("fate == 'kept'")["trials"],
-        tables["trials"].groupby("piece")["position"].nunique().gt(1).any(),
-    )
+    tables = results.tables
+    sensors = SENSORS[results.summary["sensors"]]
+    yield from text.recording(tables["participants"], tables, recipe, sensors)
+    yield from text.decomposition(tables["ica_components"], len(tables["participants"]), recipe, sensors)
+    yield from text.reference(recipe, results.origins, sensors)
+    kept = tables["trial_counts"].query("fate == 'kept'")["trials"]
+    prepared = f"trimmed by {milliseconds(recipe.trials.trim)} ms at each end"
+    stretches = tables["trials"].groupby("piece")["position"].nunique()
+    if stretches.max() > 1:
+        prepared += f" and cut into stretches of at most {recipe.trials.longest:g} s"
     yield (
-        f"The music was trimmed by {milliseconds(recipe.trials.trim)} ms at each end"
-        f"{f' and cut into stretches of at most {recipe.trials.longest:g} s' * bool(is_cut)}, which gave "
-        f"{prose.span(kept)} trials for each participant. Signals and features were sampled at "
+        f"The music was {prepared}, which gave "
+        f"{text.span(kept)} trials for each participant. Signals and features were sampled at "
         f"{recipe.trials.sfreq} Hz and z-scored in each trial."
     )
-    yield f"The features were {prose.listed(map(_described, recipe.used))}."
+    yield f"The features were {text.listed(map(_described, recipe.used))}."
 
 
 def _models(results: Results, recipe: TrfRecipe) -> Iterator[str]:
-    lags, ridge, people = recipe.lags, recipe.ridge, results.tables["participants"]
+    lags = recipe.lags
+    ridge = recipe.ridge
+    people = results.tables["participants"]
     edges = (
         "leaving out samples whose lags reached beyond the trial" if lags.boundary == "valid" else "padded with zeros"
     )
@@ -113,9 +145,7 @@ def _models(results: Results, recipe: TrfRecipe) -> Iterator[str]:
         f"{max(ridge.lambdas):.4g}, by leaving out each of the remaining folds in turn."
     )
     for method in ridge.methods:
-        how = {TRIAL: "Trials were held out", STIMULUS: "All repeats of a stimulus were held out together"}
-        banded = "With a lambda for each feature (banded ridge), stimuli were held out"
-        yield f"{how.get(method, banded)}, in {prose.span(people[f'{method}_folds'])} folds."
+        yield f"{_HELD_OUT[method]}, in {text.span(people[f'{method}_folds'])} folds."
     if recipe.randomised:
         yield (
             f'The model "{recipe.control.model}" was compared with its mean accuracy over {recipe.control.draws} '
@@ -125,20 +155,20 @@ def _models(results: Results, recipe: TrfRecipe) -> Iterator[str]:
         yield "Where stimuli were held out, tonal impulses were centred on their mean height."
     if recipe.shuffled:
         yield (
-            f"For {prose.listed(map(_spaced, recipe.shuffled))}, the full model was also compared with its mean "
+            f"For {text.listed(map(_spaced, recipe.shuffled))}, the full model was also compared with its mean "
             f"accuracy over {recipe.control.shuffles} shuffles of the accents among the beats, both with the "
             "reduced model's lambdas."
         )
     if test := results.summary.get("cluster_test"):
         settings = recipe.statistics
-        details = prose.cluster_test(test, settings.cluster_alpha, settings.alpha, paired=True)
+        details = text.cluster_test(test, settings.cluster_alpha, settings.alpha, paired=True)
         yield (
             f"Models were compared by two-sided cluster permutation tests over channels ({details}), with 95% "
             f"intervals from {settings.draws:,} bootstrap samples of the participants."
         )
     if recipe.backward.features:
         yield (
-            f"A backward model reconstructed the {prose.listed(map(_spaced, recipe.backward.features))} of held-out "
+            f"A backward model reconstructed the {text.listed(map(_spaced, recipe.backward.features))} of held-out "
             f"stimuli from {milliseconds(recipe.backward.tmin)} to {milliseconds(recipe.backward.tmax)} ms "
             "of all channels."
         )
