@@ -1,4 +1,4 @@
-"""The chance of finding an effect, by simulation."""
+"""Statistical power, by simulation."""
 
 import logging
 from collections.abc import Sequence
@@ -31,13 +31,50 @@ def power(
     jobs: int | None = 1,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Give the chance of finding `effect` times the simulator's usual effect, for numbers of `subjects` and `trials`.
+    """Estimate a study's statistical power by simulation, for several numbers of participants and trials.
 
-    Rows whose ``effect`` is 0 hold the false-positive rate. With `out`, the report is written there. `pool`
-    participants are simulated in full, and studies are drawn from what they show. `overrides` are the protocol's or,
-    after ``recipe.``, the recipe's. `jobs` and `progress` are as for `simulate`.
+    A pool of participants is simulated and analysed in full, and many studies are drawn from what it shows. The
+    simulated participant has not been fitted to recordings, so choose an `effect` that matches the literature.
 
-    >>> stimsys.power("cadence", effect=0.5, subjects=[8, 16], trials=[100, 200], seed=1)
+    Parameters
+    ----------
+    protocol : str or Path
+        The name of a built-in protocol, or a TOML file.
+    out : str or Path, optional
+        A folder for the report and its tables. By default nothing is written.
+    effect : float
+        The size of the effect, from 0 to 5 times the simulator's usual one. Size 0 is always run too.
+    subjects : int or sequence of int, optional
+        The numbers of participants. By default 6, 8, 12, 16 and 24.
+    trials : int or sequence of int, optional
+        The numbers of trials, or of what the protocol counts: excerpts, blocks or pieces. Each is simulated anew.
+        By default, two or three numbers up to the protocol's own.
+    pool : int, optional
+        How many participants are simulated in full: at least 4, and by default 8 or 10. A larger pool narrows the
+        intervals, and takes longer.
+    seed : int, optional
+        Makes the result repeatable. By default one is drawn, and the report names it.
+    rig : str or Path, optional
+        A simulated rig. By default, the one that suits the protocol.
+    recipe : str or Path, optional
+        The recipe whose test is to find the effect. By default, the protocol's own.
+    overrides : mapping, optional
+        Settings of the protocol or, after ``recipe.``, of the recipe, as in ``{"recipe.statistics.alpha": 0.01}``.
+    jobs : int or None
+        The number of processes. With None, stimsys chooses by the number of cores.
+    progress : callable, optional
+        Called with the number of sessions that are done, and the number of all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``effect``, ``trials`` and ``subjects``, with the ``power`` and its 95% interval from ``low`` to
+        ``high``. Rows whose ``effect`` is 0 hold the false-positive rate.
+
+    Examples
+    --------
+    >>> table = stimsys.power("cadence", effect=0.5, subjects=[8, 16], trials=[100, 200], seed=1)
+    >>> table.query("effect > 0 and power >= 0.8")
     """
     design = design_power(
         protocol,
@@ -51,7 +88,8 @@ def power(
         overrides=overrides or {},
     )
     if out is not None:
-        require_writable(out := Path(out))
+        out = Path(out)
+        require_writable(out)
     return carry_out(design, out, jobs=jobs, progress=progress)
 
 

@@ -44,7 +44,7 @@ def command(
     ] = None,
     jobs: JobsOption = None,
 ) -> None:
-    """Estimate the chance of finding an effect, by simulation."""
+    """Estimate statistical power, by simulation."""
     from stimsys.api.power import carry_out
     from stimsys.base.settings import parse_overrides
     from stimsys.power_analysis.design import design_power

@@ -8,32 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from stimsys.analysis.table import load_recipe
-from stimsys.base.errors import InputError, quoted
+from stimsys.base.errors import InputError
 from stimsys.base.settings import Overrides
 from stimsys.hardware.rig.settings import Rig, load_rig
 from stimsys.pipeline.recipe import Recipe
-from stimsys.power_analysis.targets.clusters import EntrainmentTarget, ErpTarget, TrfTarget
-from stimsys.power_analysis.targets.onsets import OnsetsTarget
-from stimsys.power_analysis.targets.phrases import PhrasesTarget
-from stimsys.power_analysis.targets.target import Target
+from stimsys.power_analysis.targets.target import Target, find_target
 from stimsys.protocols.paradigms.table import load_protocol
 from stimsys.protocols.plan import Plan
 from stimsys.protocols.protocol import Protocol, choose_seed
-from stimsys.simulation.participant.planting import Planting, violates_more
+from stimsys.simulation.participant.planting import Planting
 from stimsys.simulation.study import simulation_of
 
 SMALLEST_POOL = 4
 
-_TARGETS: dict[str, type[Target]] = {
-    "erp": ErpTarget,
-    "entrainment": EntrainmentTarget,
-    "onsets": OnsetsTarget,
-    "trf": TrfTarget,
-    "phrases": PhrasesTarget,
-}
-_COUNTED = {"melodies": "excerpts", "listening": "pieces", "excerpts": "blocks", "exposure": "pieces"}
 _SUBJECTS = (6, 8, 12, 16, 24)
-_LARGEST_EFFECT, _MOST_PARTICIPANTS, _MOST_TRIALS = 5, 1000, 100_000
+_LARGEST_EFFECT = 5
+_MOST_PARTICIPANTS = 1000
+_MOST_TRIALS = 100_000
+_COUNTS_OF_STIMULI = ("excerpts", "pieces")  # a protocol ignores these settings once it is given files
 _OF_RECIPE = "recipe."
 
 
@@ -54,7 +46,7 @@ class Design:
     pool: int
     seed: int
     duration: float
-    """Of all sessions that are to be simulated."""
+    """The length of all sessions that are to be simulated."""
 
     @property
     def sizes(self) -> list[float]:
@@ -63,12 +55,14 @@ class Design:
 
     @property
     def sessions(self) -> int:
-        """How many are simulated and analysed in full."""
+        """How many sessions are simulated and analysed in full."""
         return self.pool * len(self.protocols) * len(self.sizes)
 
     def amount(self, trials: int) -> str:
         """Put a number of trials into words, as ``3 pieces``."""
-        return f"{trials} {self.counted.removesuffix('s') if trials == 1 else self.counted}"
+        if trials == 1:
+            return f"1 {self.counted.removesuffix('s')}"
+        return f"{trials} {self.counted}"
 
 
 def design_power(
@@ -89,82 +83,99 @@ def design_power(
             f"--effect is a multiple of the simulator's usual effect, from 0 to {_LARGEST_EFFECT}, and not {effect}. "
             "For half the usual size, give 0.5."
         )
-    own = {key: value for key, value in overrides.items() if not key.startswith(_OF_RECIPE)}
-    loaded = load_protocol(protocol, own)
-    changes = {key.removeprefix(_OF_RECIPE): value for key, value in overrides.items() if key not in own}
-    recipe, changes = (recipe, changes) if recipe else (loaded.recipe, {**loaded.recipe_overrides, **changes})
-    target = _target(load_recipe(recipe, changes), loaded)
-    counted, protocols = _by_trials(protocol, loaded, own, trials, target.shares)
-    plans = [_some_plan(each) for each in protocols.values()]
-    planting, simulated = _planting(target, float(effect), plans[-1]), _rig(rig or loaded.rig)
-    if not planting.components(simulation_of(simulated)):
-        raise InputError(f'On this rig the participant has no response to "{target.cause}". Use the rig "simulated".')
+    of_protocol, of_recipe = _split_overrides(overrides)
+    loaded = load_protocol(protocol, of_protocol)
+    if not recipe:
+        recipe = loaded.recipe
+        of_recipe = {**loaded.recipe_overrides, **of_recipe}
+    target = _target(load_recipe(recipe, of_recipe), loaded)
 
-    counts = _counts("--subjects", _SUBJECTS if subjects is None else subjects, 2, _MOST_PARTICIPANTS)
-    if not target.can_reach_alpha(counts[-1]):
-        raise InputError(
-            f"With {counts[-1]} participants, no p-value of the cluster test can be below "
-            f"{target.recipe.statistics.alpha:g}. Raise --subjects or, if they are many, statistics.permutations."
-        )
+    if why_fixed := _why_trials_are_fixed(loaded):
+        if trials is not None:
+            raise InputError(f"{why_fixed} Leave --trials out, and change the protocol with --set.")
+        counted = "trials"
+        protocols = {len(_some_plan(loaded).trials): loaded}
+    else:
+        counted = loaded.counted_setting
+        numbers = _numbers_of_trials(trials, getattr(loaded, counted), target)
+        protocols = {number: load_protocol(protocol, {**of_protocol, counted: number}) for number in numbers}
+
+    plans = [_some_plan(each) for each in protocols.values()]
+    planting = target.planting(float(effect), plans[-1])
+    simulated_rig = _rig(rig or loaded.rig, planting)
+    numbers_of_subjects = _numbers_of_subjects(subjects, target)
     (pool,) = _counts("--pool", [target.pool if pool is None else pool], SMALLEST_POOL, _MOST_PARTICIPANTS)
     one_of_each = sum(trial.baseline + trial.interval for plan in plans for trial in plan.trials)
     return Design(
         name=Path(protocol).stem,
         protocols=protocols,
         counted=counted,
-        rig=simulated,
+        rig=simulated_rig,
         target=target,
-        pool_recipe=load_recipe(recipe, {**changes, **target.shortcuts()}),
+        pool_recipe=load_recipe(recipe, {**of_recipe, **target.shortcuts()}),
         planting=planting,
-        subjects=counts,
+        subjects=numbers_of_subjects,
         pool=pool,
         seed=choose_seed(seed),
         duration=one_of_each * pool * (2 if effect else 1),
     )
 
 
+def _split_overrides(overrides: Overrides) -> tuple[Overrides, Overrides]:
+    """Give the protocol's overrides, and the recipe's."""
+    of_protocol, of_recipe = {}, {}
+    for key, value in overrides.items():
+        if key.startswith(_OF_RECIPE):
+            of_recipe[key.removeprefix(_OF_RECIPE)] = value
+        else:
+            of_protocol[key] = value
+    return of_protocol, of_recipe
+
+
 def _target(recipe: Recipe, protocol: Protocol) -> Target:
-    if recipe.analysis not in (usual := load_recipe(protocol.recipe).analysis, "erp"):
+    target = find_target(recipe)
+    usual = load_recipe(protocol.recipe).analysis
+    if recipe.analysis != usual and not target.suits_any_protocol:
         raise InputError(
             f'The recipe is one of "{recipe.analysis}", but this protocol plants an effect for "{usual}". '
             f'Start from the recipe "{protocol.recipe}".'
         )
-    return _TARGETS[recipe.analysis](recipe)
+    return target
 
 
-def _by_trials(
-    source: str | Path, loaded: Protocol, own: Overrides, trials: int | Sequence[int] | None, shares: Sequence[float]
-) -> tuple[str, dict[int, Protocol]]:
-    key = _COUNTED.get(loaded.paradigm, "trials")
-    is_fixed_by_files = key in ("excerpts", "pieces") and bool(getattr(loaded, "files", None))
-    if is_fixed_by_files or not isinstance(usual := getattr(loaded, key, None), int):
-        if trials is not None:
-            why = f"files fix its number of {key}" if is_fixed_by_files else 'settings have no "trials"'
-            raise InputError(f"This protocol's {why}. Leave --trials out, and change the protocol with --set.")
-        return "trials", {len(_some_plan(loaded).trials): loaded}
-    wanted = [max(1, round(share * usual)) for share in shares] if trials is None else trials
-    return key, {n: load_protocol(source, {**own, key: n}) for n in _counts("--trials", wanted, 1, _MOST_TRIALS)}
+def _why_trials_are_fixed(protocol: Protocol) -> str | None:
+    setting = protocol.counted_setting
+    if setting in _COUNTS_OF_STIMULI and getattr(protocol, "files", None):
+        return f"This protocol's files fix its number of {setting}."
+    if not isinstance(getattr(protocol, setting, None), int):
+        return f'This protocol\'s settings have no "{setting}".'
+    return None
 
 
-def _planting(target: Target, size: float, plan: Plan) -> Planting:
-    if not isinstance(target, ErpTarget):
-        return Planting(target.cause, size)
-    played = {label for trial in plan.trials for label in (trial.condition, str(trial.code))}
-    for condition, labels in target.recipe.conditions.items():
-        if played.isdisjoint(labels):
-            raise InputError(
-                f'The recipe\'s condition "{condition}" needs trials labelled {quoted(labels)}, but the protocol has '
-                f"{quoted(sorted({trial.condition for trial in plan.trials}))}. "
-                f"Say which: --set recipe.conditions.{condition}=LABEL"
-            )
-    _, second = target.recipe.conditions.values()
-    return Planting(target.cause, size, () if violates_more(plan, second) else second)
+def _numbers_of_trials(given: int | Sequence[int] | None, usual: int, target: Target) -> list[int]:
+    if given is None:
+        given = [max(1, round(share * usual)) for share in target.shares]
+    return _counts("--trials", given, 1, _MOST_TRIALS)
 
 
-def _rig(source: str | Path) -> Rig:
-    settings = simulation_of(rig := load_rig(source))
+def _numbers_of_subjects(given: int | Sequence[int] | None, target: Target) -> list[int]:
+    numbers = _counts("--subjects", _SUBJECTS if given is None else given, 2, _MOST_PARTICIPANTS)
+    if not target.can_reach_alpha(numbers[-1]):
+        raise InputError(
+            f"With {numbers[-1]} participants, no p-value of the cluster test can be below "
+            f"{target.alpha:g}. Raise --subjects or, if they are many, statistics.permutations."
+        )
+    return numbers
+
+
+def _rig(source: str | Path, planting: Planting) -> Rig:
+    """Load a simulated rig that can record the planted effect."""
+    rig = load_rig(source)
+    settings = simulation_of(rig)
     if not (rig.eeg or settings.meg or settings.depth):
         raise InputError('This rig has no [eeg] table, so it records nothing. Start from the rig "simulated".')
+    if not planting.components(settings):
+        raise InputError(f'On this rig the participant has no response to "{planting.cause}". Use the rig "simulated".')
     return rig
 
 

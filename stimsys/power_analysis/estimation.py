@@ -1,4 +1,4 @@
-"""The chance that a test finds an effect, in studies of any size that are drawn from what a small pool shows.
+"""The statistical power of a test, in studies of any size that are drawn from what a small pool shows.
 
 Drawing the pool's own members would hand its chance mean on to every study, which then "finds" it. So the mean and the
 scatter are estimated apart, and each study has new participants: that mean, plus normal scatter of that covariance.
@@ -40,21 +40,23 @@ class Population:
     @property
     def core(self) -> np.ndarray:
         """The sign of the effect where it has at least half of its largest size, and 0 elsewhere."""
-        return np.sign(self.pattern) * (np.abs(self.pattern) >= np.abs(self.pattern).max() / 2)
+        sizes = np.abs(self.pattern)
+        return np.where(sizes >= sizes.max() / 2, np.sign(self.pattern), 0)
 
     @property
     def mean(self) -> float:
-        """Of the core, with each point signed so that the effect is positive."""
+        """The mean over the core, with each point signed so that the effect is positive."""
         return float(self._over_core(self.shifts).mean())
 
     @property
     def sd(self) -> float:
-        """Of the same, across participants."""
+        """The standard deviation of that mean across participants."""
         return float(self._over_core(self.values).std(ddof=1))
 
     def standardised(self, dimensions: float = 1) -> Estimate:
         """Give Cohen's dz. Its interval joins the error of the mean with that of an SD over `dimensions`."""
-        df, dz = len(self.values) - 1, self.mean / self.sd
+        df = len(self.values) - 1
+        dz = self.mean / self.sd
         of_mean = stats.t.isf(0.025, df) * stats.sem(self._over_core(self.shifts)) / self.sd
         of_sd = np.sort(dz * np.sqrt(stats.chi2.ppf([0.025, 0.975], dimensions * df) / (dimensions * df))) - dz
         below, above = np.hypot(of_mean, of_sd)
@@ -65,11 +67,11 @@ class Population:
         weights = rng.standard_normal((participants, len(self.values))) / np.sqrt(len(self.values) - 1)
         return self.shifts.mean(axis=0) + np.tensordot(weights, self.values - self.values.mean(axis=0), 1)
 
-    def doubts(self) -> list[np.ndarray]:
+    def interval_shifts(self) -> list[np.ndarray]:
         """Give what moves the effect, if there is one, to the lower and to the upper end of its interval.
 
         A test weighs each point by its own SD, and the errors of those cancel as far as the points are independent.
-        The upper end takes no credit for that: a small pool's scatter is too smooth, so its chances run low.
+        The upper end takes no credit for that: a small pool's scatter is too smooth, so its power runs low.
         """
         if not self.pattern.any():
             return []
@@ -91,13 +93,17 @@ def without_effect(values: np.ndarray) -> Population:
 
 def with_effect(values: np.ndarray, twins: np.ndarray) -> Population:
     """Describe a pool with an effect, whose `twins` have the same noise and none. Their difference is nearly exact."""
-    return Population(values, values if differs_from_zero(twins) else values - twins, (values - twins).mean(axis=0))
+    effects = values - twins
+    shifts = values if differs_from_zero(twins) else effects
+    return Population(values, shifts, effects.mean(axis=0))
 
 
 def differs_from_zero(values: np.ndarray) -> bool:
     """Compare the squared mean with its squared error, over all points, by Box's (1954) approximate F."""
-    rows = values.reshape(count := len(values), -1)
-    f, dimensions = count * (rows.mean(axis=0) ** 2).sum() / rows.var(axis=0, ddof=1).sum(), _dimensions(rows)
+    count = len(values)
+    rows = values.reshape(count, -1)
+    f = count * (rows.mean(axis=0) ** 2).sum() / rows.var(axis=0, ddof=1).sum()
+    dimensions = _dimensions(rows)
     return bool(stats.f.sf(f, dimensions, dimensions * (count - 1)) < CLEAR)
 
 
@@ -108,41 +114,39 @@ def _dimensions(rows: np.ndarray) -> float:
     return float(products.trace() ** 2 / (products**2).sum())
 
 
-def chance_of_finding(
+def simulated_power(
     population: Population, test: Test, participants: int, rng: np.random.Generator, *, studies: int, anywhere: bool
 ) -> Estimate:
     """Count the studies that are significant in the effect's core and direction, or else `anywhere`.
 
     The interval joins two errors as Newcombe (1998) does: that of the count, and that of the effect's size.
     """
-    core, doubts = population.core, population.doubts()
+    core = population.core
+    shifts = population.interval_shifts()
 
     def finds(study: np.ndarray) -> bool:
         signs = test(study, rng)
-        return bool(signs.any() if anywhere else (signs * core > 0).any())
+        if anywhere:
+            return bool(signs.any())
+        return bool((signs * core > 0).any())
 
-    found = lost = gained = 0
+    found = 0
+    lost = 0  # found, but not with the effect at the lower end of its interval
+    gained = 0  # found only with the effect at the upper end
     for _ in range(studies):
-        if finds(study := population.draw(participants, rng)):
+        study = population.draw(participants, rng)
+        if finds(study):
             found += 1
-            lost += bool(doubts) and not finds(study + doubts[0])
-        else:
-            gained += bool(doubts) and finds(study + doubts[1])
-    chance, low, high = share(found, studies)
-    below, above = np.hypot([chance - low, high - chance], np.array([lost, gained]) / studies)
-    return Estimate(chance, max(0.0, chance - below), min(1.0, chance + above))
+            if shifts and not finds(study + shifts[0]):
+                lost += 1
+        elif shifts and finds(study + shifts[1]):
+            gained += 1
+    power, low, high = share(found, studies)
+    below = np.hypot(power - low, lost / studies)
+    above = np.hypot(high - power, gained / studies)
+    return Estimate(power, max(0.0, power - below), min(1.0, power + above))
 
 
 def share(count: int, total: int) -> Estimate:
     """Give a proportion with Wilson's interval."""
     return Estimate(count / total, *stats.binomtest(count, total).proportion_ci(method="wilson"))
-
-
-def chance_of_enough(each: float, sessions: int, *, alpha: float, family: int) -> float:
-    """Give the chance that more sessions are significant than `alpha` explains, if that of one is `each`.
-
-    The count is judged by a binomial test, corrected for a `family` of such tests.
-    """
-    counts = np.arange(sessions + 1)
-    enough = family * stats.binom.sf(counts - 1, sessions, alpha) < alpha
-    return float(stats.binom.pmf(counts[enough], sessions, each).sum())

@@ -12,57 +12,74 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stimsys.analysis.table import run_analysis
 from stimsys.base.errors import InputError
 from stimsys.base.parallel import Progress, run_jobs
 from stimsys.pipeline.participants import Execution
 from stimsys.pipeline.results import Results
 from stimsys.power_analysis.design import SMALLEST_POOL, Design
-from stimsys.power_analysis.estimation import Population, with_effect, without_effect
+from stimsys.power_analysis.estimation import Estimate, Population, with_effect, without_effect
 from stimsys.power_analysis.targets.target import as_maps
 from stimsys.simulation.study import simulate_study
 from stimsys.storage.inputs import find_participants
 
 _EFFECTS = ["trials", "pool", "peak", "mean", "sd", "unit", "dz", "dz_low", "dz_high"]
+_PEAK_BY_AXIS = {"time": "{}, {:.2f} s", "frequency": "{}, {:g} Hz", "rate": "{}, bin {}"}
 
 
 def estimate_power(design: Design, *, processes: int | None = 1, progress: Progress | None = None) -> Results:
-    """Work out the chance of a finding for each size of effect, number of trials and number of participants."""
-    target, done = design.target, count(1)
-
-    def tell(analysed: int, _: int) -> None:
-        if progress and analysed:
-            progress(next(done), design.sessions)
-
-    if progress:
-        progress(0, design.sessions)
-    jobs, effects, notes = {}, [], list[str]()
+    """Estimate the statistical power for each size of effect, number of trials and number of participants."""
+    target = design.target
+    on_session = _counting_sessions(design.sessions, progress)
+    jobs = {}
+    effects = []
+    notes: list[str] = []
     for trials in design.protocols:
-        pools = {size: _analyse_pool(design, trials, size, processes, tell) for size in design.sizes}
+        pools = {size: _analyse_pool(design, trials, size, processes, on_session) for size in design.sizes}
         measures = _in_common({size: target.measure(each) for size, each in pools.items()}, design, trials)
-        points, twins = measures[0].columns, as_maps(measures[0])
+        points = measures[0].columns
+        unplanted = as_maps(measures[0])
         for size, results in pools.items():
-            population = with_effect(as_maps(measures[size]), twins) if size else without_effect(twins)
             if size:
+                population = with_effect(as_maps(measures[size]), unplanted)
                 effects.append((trials, *_describe(population, points, target.unit(results))))
             else:
+                population = without_effect(unplanted)
                 notes += _pool_notes(population, design, trials)
-            chance = target.chance(results, points, population, planted=bool(size))
+            power_for = target.power_function(results, points, population, planted=bool(size))
             for subjects in design.subjects:
-                jobs[size, trials, subjects] = partial(chance, subjects, np.random.default_rng([design.seed, subjects]))
+                rng = np.random.default_rng([design.seed, subjects])
+                jobs[size, trials, subjects] = partial(power_for, subjects, rng)
 
-    chances = run_jobs(operator.call, list(jobs.values()), processes=processes)
-    power = pd.DataFrame(
-        [(*key, *np.round(each, 4)) for key, each in zip(jobs, chances, strict=True)],
-        columns=["effect", "trials", "subjects", "power", "low", "high"],
-    ).sort_values("effect", ascending=False, kind="stable", ignore_index=True)
-    if few := [str(each) for each in design.subjects if not target.can_reach_alpha(each)]:
+    estimates = run_jobs(operator.call, list(jobs.values()), processes=processes)
+    power = _power_table(dict(zip(jobs, estimates, strict=True)))
+    if too_few := [each for each in design.subjects if not target.can_reach_alpha(each)]:
         notes.append(
-            f"With {' or '.join(few)} participants, no p-value of the cluster test can be below "
-            f"{target.recipe.statistics.alpha:g}. So nothing can be found, however large the effect."
+            f"With {' or '.join(map(str, too_few))} participants, no p-value of the cluster test can be below "
+            f"{target.alpha:g}. So nothing can be found, however large the effect."
         )
-        power.loc[~power["subjects"].map(target.can_reach_alpha), "high"] = 0.0
+        power.loc[power["subjects"].isin(too_few), "high"] = 0.0
     tables = {"power": power, "effects": pd.DataFrame(effects, columns=_EFFECTS).round(6)}
     return Results(tables, {}, _settings(design), (), tuple(notes))
+
+
+def _counting_sessions(total: int, progress: Progress | None) -> Progress:
+    """Start one count over all pools, and give the callback through which each pool adds its sessions."""
+    done = count(1)
+
+    def on_session(analysed: int, _: int) -> None:
+        if progress and analysed:
+            progress(next(done), total)
+
+    if progress:
+        progress(0, total)
+    return on_session
+
+
+def _power_table(estimates: dict[tuple[float, int, int], Estimate]) -> pd.DataFrame:
+    rows = [(*key, *np.round(estimate, 4)) for key, estimate in estimates.items()]
+    table = pd.DataFrame(rows, columns=["effect", "trials", "subjects", "power", "low", "high"])
+    return table.sort_values("effect", ascending=False, kind="stable", ignore_index=True)
 
 
 def _analyse_pool(design: Design, trials: int, size: float, processes: int | None, progress: Progress) -> Results:
@@ -79,7 +96,7 @@ def _analyse_pool(design: Design, trials: int, size: float, processes: int | Non
         )
         participants = find_participants([Path(folder)], design.pool_recipe.input)
         try:
-            return design.target.analyse(participants, design.pool_recipe, Execution(processes, progress=progress))
+            return run_analysis(participants, design.pool_recipe, Execution(processes, progress=progress))
         except InputError as error:
             why = str(error).replace(f"{participants[0].paths[0]}: ", "")
             raise InputError(
@@ -100,16 +117,14 @@ def _in_common(measures: dict[float, pd.DataFrame], design: Design, trials: int)
             f'These stimuli evoke no response to "{design.planting.cause}" in the simulated participant, so there is '
             "no effect to find. See docs/simulation.md for what the participant hears."
         )
-    return {
-        size: each.loc[first.index, measures[0].columns.intersection(first.columns)] for size, each in measures.items()
-    }
+    points = measures[0].columns.intersection(first.columns)
+    return {size: each.loc[first.index, points] for size, each in measures.items()}
 
 
 def _describe(population: Population, points: pd.MultiIndex, unit: str) -> tuple[Any, ...]:
     place, along = points[np.abs(population.pattern).argmax()]
-    peak = {"time": "{}, {:.2f} s", "frequency": "{}, {:g} Hz", "rate": "{}, bin {}"}.get(str(points.names[1]), "{}")
-    dz = population.standardised()
-    return len(population.values), peak.format(place, along), population.mean, population.sd, unit, *dz
+    peak = _PEAK_BY_AXIS.get(str(points.names[1]), "{}").format(place, along)
+    return len(population.values), peak, population.mean, population.sd, unit, *population.standardised()
 
 
 def _pool_notes(unplanted: Population, design: Design, trials: int) -> Iterator[str]:

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from stimsys.power_analysis.estimation import (
-    chance_of_enough,
-    chance_of_finding,
     differs_from_zero,
     share,
+    simulated_power,
     with_effect,
     without_effect,
 )
+from stimsys.power_analysis.targets.phrases import binomial_power
 
 
 def t_test(participants):
@@ -30,7 +30,7 @@ def t_power(dz, participants):
 
 def chance(population, participants, seed=0, *, studies=1000, anywhere=False):
     rng = np.random.default_rng(seed)
-    return chance_of_finding(population, t_test(participants), participants, rng, studies=studies, anywhere=anywhere)
+    return simulated_power(population, t_test(participants), participants, rng, studies=studies, anywhere=anywhere)
 
 
 def unlucky_noise(seed, points=1):
@@ -66,7 +66,7 @@ def test_only_the_core_in_the_right_direction_counts():
     population, rng = with_effect(noise + np.array([1.0, -0.6, 0.4]), noise), np.random.default_rng(0)
     verdicts = {(1, 0, 0): 1, (0, -1, 0): 1, (-1, 1, 0): 0, (0, 0, 1): 0}
     for signs, expected in verdicts.items():
-        found = chance_of_finding(population, lambda *_, s=signs: np.array(s), 8, rng, studies=5, anywhere=False)
+        found = simulated_power(population, lambda *_, s=signs: np.array(s), 8, rng, studies=5, anywhere=False)
         assert found.value == expected
 
 
@@ -90,5 +90,5 @@ def test_at_one_point_the_check_of_the_mean_is_a_t_test(count, mean, seed):
 def test_counts_worked_by_hand():
     assert share(81, 263) == pytest.approx((0.308, 0.2553, 0.3662), abs=1e-4)  # Newcombe's first example
     # Of 4 sessions, 2 have p = 0.014 and 3 have p = 0.0005. So it takes 2 alone, and 3 in a family of 10.
-    assert chance_of_enough(0.5, 4, alpha=0.05, family=1) == pytest.approx(11 / 16)
-    assert chance_of_enough(0.5, 4, alpha=0.05, family=10) == pytest.approx(5 / 16)
+    assert binomial_power(0.5, 4, alpha=0.05, family=1) == pytest.approx(11 / 16)
+    assert binomial_power(0.5, 4, alpha=0.05, family=10) == pytest.approx(5 / 16)

@@ -6,6 +6,7 @@ import pytest
 
 import stimsys
 from stimsys.base.settings import builtin_files
+from stimsys.pipeline.recipe import Recipe
 from stimsys.pipeline.results import Results
 from stimsys.pipeline.tables import layout, long_table
 from stimsys.power_analysis.design import design_power
@@ -78,6 +79,19 @@ def test_python_checks_its_counts_too():
         stimsys.power("cadence", subjects=[8.5])
 
 
+def test_an_analysis_without_a_target_is_refused_by_name():
+    with pytest.raises(stimsys.InputError, match='cannot be estimated for the analysis "tapping"'):
+        power_targets.find_target(Recipe(analysis="tapping", title="Tapping"))
+
+
+def test_the_theta_effect_is_the_second_conditions_coherence_minus_the_firsts():
+    target = target_of("melodies", duration=2)
+    axes = {"condition": ["neutral", "original"], "subject": list("abc"), "channel": ["Fz", "Cz"], "frequency": [4, 5]}
+    coherence = np.random.default_rng(0).random((2, 3, 2, 2))
+    measure = target.measure(results_of(coherence=long_table(axes, coherence=coherence)))
+    np.testing.assert_allclose(power_targets.as_maps(measure), coherence[1] - coherence[0])
+
+
 def test_the_beat_is_a_gain_and_has_the_recipes_neighbours():
     head, target = Head(19), target_of("excerpts", excerpts=1, duration=4)
     axes = {"method": ["stimulus"], "model": ["envelope", "beat"], "subject": list("abcdefgh"), "channel": head.names}
@@ -120,5 +134,7 @@ def test_sessions_count_only_if_they_find_the_phrase_effect_itself():
     points = pd.MultiIndex.from_product([axes["region"], axes["time"]])
     planted = with_effect(noise + np.array([[0, 0], [0, 9]]), noise)
     # Two sessions of two are needed.
-    assert target.chance(results, points, planted, planted=True)(2, rng).value == pytest.approx((2 / 4) ** 2)
-    assert target.chance(results, points, without_effect(noise), planted=False)(2, rng).value == pytest.approx(1 / 16)
+    assert target.power_function(results, points, planted, planted=True)(2, rng).value == pytest.approx((2 / 4) ** 2)
+    assert target.power_function(results, points, without_effect(noise), planted=False)(2, rng).value == pytest.approx(
+        1 / 16
+    )

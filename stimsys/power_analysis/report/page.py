@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from stimsys.pipeline.results import Results
 from stimsys.power_analysis.design import Design
-from stimsys.power_analysis.report import text as power_prose
+from stimsys.power_analysis.report import text
 from stimsys.report.page import Report, render
 from stimsys.report.sections import Gallery
 from stimsys.report.style import FAINT, house_style, new_figure
@@ -21,22 +21,24 @@ _ABREAST = 1.015  # sets the intervals of one number of participants side by sid
 
 def power_report(results: Results, design: Design) -> Report:
     """Draw and write the whole report."""
-    power, effects, gallery = results.tables["power"], results.tables["effects"], Gallery()
+    power = results.tables["power"]
+    effects = results.tables["effects"]
+    gallery = Gallery()
     with house_style():
         gallery.keep("power", _curves(power, design))
-    findings = list(power_prose.findings(power, effects, design))
+    findings = list(text.findings(power, effects, design))
     html = render(
         Path(__file__).with_name("template.html"),
         gallery,
-        title=f"The power of {design.name}",
+        title=f"The statistical power of {design.name}",
         simulated=0,
         design=design,
         findings=findings,
         warnings=results.warnings,
-        wanted=power_prose.WANTED,
-        grids={power_prose.heading(size): power_prose.grid(power, size) for size in design.sizes[::-1]},
+        wanted=text.WANTED,
+        grids={text.heading(size): text.grid(power, size) for size in design.sizes[::-1]},
         effects=list(effects.itertuples()),
-        assumptions=power_prose.assumptions(design),
+        assumptions=text.assumptions(design),
         tables=list(results.tables),
         versions=software_versions(),
     )
@@ -44,18 +46,21 @@ def power_report(results: Results, design: Design) -> Report:
 
 
 def _curves(power: pd.DataFrame, design: Design) -> Figure:
-    figure, sizes, count = new_figure(3.9), design.sizes[::-1], len(design.protocols)
+    sizes = design.sizes[::-1]
+    count = len(design.protocols)
+    alpha = design.target.alpha
+    figure = new_figure(3.9)
     panels = figure.subplots(1, len(sizes), squeeze=False, width_ratios=(3, 2)[: len(sizes)])[0]
     colours = colormaps["viridis"](np.linspace(0.05, 0.72, count))[::-1]
     for axes, size in zip(panels, sizes, strict=True):
-        own, alpha = power[power["effect"] == size], design.target.recipe.statistics.alpha
+        own = power[power["effect"] == size]
         for index, (trials, rows) in enumerate(own.groupby("trials")):
             places = rows["subjects"] * _ABREAST ** (index - (count - 1) / 2)
             axes.vlines(places, rows["low"], rows["high"], color=colours[index], alpha=0.45)
             axes.plot(places, rows["power"], "o-", color=colours[index], markersize=4, label=design.amount(trials))
-        axes.axhline(power_prose.WANTED if size else alpha, color=FAINT, linestyle="--", linewidth=0.9, zorder=0)
+        axes.axhline(text.WANTED if size else alpha, color=FAINT, linestyle="--", linewidth=0.9, zorder=0)
         top = 1 if size else min(1, max(4 * alpha, own["high"].max()))
-        axes.set(title=power_prose.heading(size), xlabel="Participants", xscale="log", ylim=(-0.02 * top, 1.03 * top))
+        axes.set(title=text.heading(size), xlabel="Participants", xscale="log", ylim=(-0.02 * top, 1.03 * top))
         axes.set_xticks(design.subjects, map(str, design.subjects))
         axes.set_xlim(design.subjects[0] / 1.1, design.subjects[-1] * 1.1)
         axes.xaxis.set_minor_locator(NullLocator())

@@ -1,11 +1,10 @@
-"""The power of the onsets recipe, which tests event rate by ANOVA."""
+"""The statistical power of the onsets recipe, which tests event rate by ANOVA."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.onsets.group import analyse_onsets
 from stimsys.analysis.onsets.moments import AVERAGING, DECONVOLUTION
 from stimsys.analysis.onsets.recipe import OnsetsRecipe
 from stimsys.analysis.onsets.statistics import with_all_sections
@@ -13,15 +12,19 @@ from stimsys.base.errors import InputError
 from stimsys.base.settings import Overrides
 from stimsys.pipeline.results import Results
 from stimsys.power_analysis.estimation import Test
-from stimsys.power_analysis.targets.target import Drawn
+from stimsys.power_analysis.targets.target import GroupTarget
 from stimsys.stats.anova import repeated_anova
 
 
-class OnsetsTarget(Drawn[OnsetsRecipe]):
+class OnsetsTarget(GroupTarget):
     """Smaller responses at faster rates."""
 
-    cause, analyse = "adaptation", staticmethod(analyse_onsets)
-    pool, shares = 8, (1 / 3, 1)
+    cause = "adaptation"
+    response = "the shrinking of responses at fast event rates"
+    pool = 8
+    shares = (1 / 3, 1)
+
+    recipe: OnsetsRecipe
 
     def measured(self) -> str:
         """Name the method."""
@@ -32,7 +35,7 @@ class OnsetsTarget(Drawn[OnsetsRecipe]):
         return "a repeated-measures ANOVA of event rate for each component, with Bonferroni's correction"
 
     def shortcuts(self) -> Overrides:
-        """Spare it the picker, the chance level and the sources."""
+        """Skip the picker, the chance level and the sources."""
         return {"triggers.enabled": False, "statistics.random_triggers": 0, "sources.enabled": False}
 
     def measure(self, results: Results) -> pd.DataFrame:
@@ -41,19 +44,23 @@ class OnsetsTarget(Drawn[OnsetsRecipe]):
         rows = rows[rows["method"].eq(self._method) & rows["rate"].isin(self.recipe.onsets.bins)]
         for key in ("sensors", "section", "hemisphere"):
             rows = rows[rows[key].isin(rows[key].head(1))]
-        if len(bins := [name for name in self.recipe.onsets.bins if name in set(rows["rate"])]) < 2:
+        filled = set(rows["rate"])
+        bins = [name for name in self.recipe.onsets.bins if name in filled]
+        if len(bins) < 2:
             raise InputError("The music has too few onsets to fill two bins of event rate. Make it longer.")
         wide = rows.pivot_table("amplitude", "subject", ["component", "rate"]).dropna()
-        wide = wide[pd.MultiIndex.from_product([rows["component"].unique(), bins], names=wide.columns.names)]
-        return wide.sub(wide.xs(bins[-1], level="rate", axis=1), level="component")
+        points = pd.MultiIndex.from_product([rows["component"].unique(), bins], names=wide.columns.names)
+        wide = wide[points]
+        fastest = wide.xs(bins[-1], level="rate", axis=1)
+        return wide.sub(fastest, level="component")
 
     def test(self, results: Results, points: pd.MultiIndex) -> Test:
         """Correct for every component at every kind of sensor, as the report does."""
         family = len(points.unique(0)) * len(results.summary["sensors"])
-        return partial(_anova_signs, self.recipe.statistics.alpha, family)
+        return partial(_anova_signs, self.alpha, family)
 
     def unit(self, results: Results) -> str:
-        """Name that of the first kind of sensor."""
+        """Name the unit of the first kind of sensor."""
         return results.tables["amplitudes"]["unit"].iloc[0]
 
     @property
@@ -62,6 +69,13 @@ class OnsetsTarget(Drawn[OnsetsRecipe]):
 
 
 def _anova_signs(alpha: float, family: int, study: np.ndarray, _: np.random.Generator) -> np.ndarray:
-    tests = [repeated_anova(component, ["rate"]).iloc[0] for component in study.swapaxes(0, 1)]
-    p = np.array([each["p" if each["mauchly_p"] >= alpha else "p_greenhouse_geisser"] for each in tests])
-    return np.sign(study.mean(axis=0)) * (family * p < alpha)[:, None]
+    p = []
+    for component in study.swapaxes(0, 1):
+        anova = repeated_anova(component, ["rate"]).iloc[0]
+        is_spherical = anova["mauchly_p"] >= alpha
+        p.append(anova["p"] if is_spherical else anova["p_greenhouse_geisser"])
+    is_significant = family * np.array(p) < alpha
+    return np.where(is_significant[:, None], np.sign(study.mean(axis=0)), 0)
+
+
+TARGET = OnsetsTarget

@@ -1,27 +1,31 @@
-"""The power of the phrases recipe, which tests within each session and then counts the sessions that agree."""
+"""The statistical power of the phrases recipe, which tests each session and then counts those that agree."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from stimsys.analysis.phrases.group import analyse_phrases
-from stimsys.analysis.phrases.recipe import NOTES, PHRASES, PhrasesRecipe
+from stimsys.analysis.phrases.recipe import NOTES, PHRASES, PhrasesRecipe, comparison_name
+from stimsys.analysis.phrases.statistics import count_p_value, in_significant_cluster
 from stimsys.base.errors import InputError
 from stimsys.base.settings import Overrides
 from stimsys.pipeline.results import Results
-from stimsys.power_analysis.estimation import CLEAR, Estimate, Population, chance_of_enough, share
-from stimsys.power_analysis.targets.target import Target, difference
+from stimsys.power_analysis.estimation import CLEAR, Estimate, Population, share
+from stimsys.power_analysis.targets.target import PowerFunction, Target, difference
 
-_COMPARISON = f"{PHRASES} against {NOTES}"
+_COMPARISON = comparison_name(NOTES, PHRASES)
 
 
-class PhrasesTarget(Target[PhrasesRecipe]):
-    """The response to a phrase boundary. Sessions are independent, so the chance follows from that of one."""
+class PhrasesTarget(Target):
+    """The response to a phrase boundary. Sessions are independent, so a study's power follows from that of one."""
 
-    cause, analyse = "phrase", staticmethod(analyse_phrases)
-    pool, shares = 8, (0.15, 0.4)
+    cause = "phrase"
+    response = "the response to a phrase boundary"
+    pool = 8
+    shares = (0.15, 0.4)
+
+    recipe: PhrasesRecipe
 
     def measured(self) -> str:
         """Name the comparison."""
@@ -34,34 +38,68 @@ class PhrasesTarget(Target[PhrasesRecipe]):
             "Bonferroni's correction for the regions"
         )
 
+    def assumptions(self) -> dict[str, str]:
+        """Say how a study's power follows from the pool's sessions."""
+        return {
+            "The studies": "Sessions are independent, so the power follows by the binomial distribution from the "
+            "share of the pool's sessions that find the effect, in the region where it is strongest. For false "
+            "positives, the share is taken over the regions that do not clearly differ, as if they were independent.",
+            "Intervals": "An interval gives the power at both ends of Wilson's 95% interval of that share.",
+        }
+
     def shortcuts(self) -> Overrides:
-        """There are none, since each session's own test counts."""
+        """Skip nothing, since each session's own test counts."""
         return {}
 
     def measure(self, results: Results) -> pd.DataFrame:
         """Take the difference of the averages, by region and time."""
         erp = results.tables["erp"]
-        erp = erp[erp.groupby("subject")["condition"].transform(lambda own: {NOTES, PHRASES} <= set(own))]
-        if erp.empty:
+        has_both = erp.groupby("subject")["condition"].transform(lambda own: {NOTES, PHRASES} <= set(own))
+        if not has_both.any():
             raise InputError("No session has enough phrase boundaries for a test. Raise --trials or duration.")
-        return difference(erp, "condition", NOTES, PHRASES, "amplitude_uv", "region", "time").dropna(axis=1)
+        return difference(erp[has_both], "condition", NOTES, PHRASES, "amplitude_uv", "region", "time").dropna(axis=1)
 
-    def chance(
+    def power_function(
         self, results: Results, points: pd.MultiIndex, population: Population, *, planted: bool
-    ) -> Callable[[int, np.random.Generator], Estimate]:
+    ) -> PowerFunction:
         """Judge an effect in the region where it is strongest, and false positives wherever nothing clearly differs."""
-        alpha, regions = self.recipe.statistics.alpha, results.tables["summary"].query("comparison == @_COMPARISON")
-        if not planted:
-            alike = regions[regions["p"] >= CLEAR] if regions["p"].max() >= CLEAR else regions
-            each = share(int(alike["significant"].sum()), int(alike["sessions"].sum()))
-            return partial(_in_any, each, len(alike), alpha, len(regions))
-        region = points.unique(0)[np.square(population.pattern).sum(axis=1).argmax()]
+        regions = results.tables["summary"].query("comparison == @_COMPARISON")
+        in_any = partial(_power_in_any_region, alpha=self.alpha, family=len(regions))
+        if planted:
+            return partial(in_any, self._share_that_finds(results, points, population), 1)
+        alike = regions[regions["p"] >= CLEAR]
+        if alike.empty:
+            alike = regions
+        false_positives = share(int(alike["significant"].sum()), int(alike["sessions"].sum()))
+        return partial(in_any, false_positives, len(alike))
+
+    def _share_that_finds(self, results: Results, points: pd.MultiIndex, population: Population) -> Estimate:
+        """Count the sessions that are significant in the strongest region, within the effect's core and direction."""
+        strengths = np.square(population.pattern).sum(axis=1)
+        region = points.unique(0)[strengths.argmax()]
         core = pd.Series(population.core.ravel(), points)[region]
         tests = results.tables["significance"].query("comparison == @_COMPARISON and region == @region")
-        is_right = tests["z"] * np.interp(tests["time"], core.index, core) > 0
-        found = (is_right & tests["p_corrected"].le(alpha)).groupby(tests["subject"]).any()
-        return partial(_in_any, share(int(found.sum()), len(found)), 1, alpha, len(regions))
+        is_as_planted = tests["z"] * np.interp(tests["time"], core.index, core) > 0
+        is_finding = is_as_planted & in_significant_cluster(tests, self.alpha)
+        by_session = is_finding.groupby(tests["subject"]).any()
+        return share(int(by_session.sum()), len(by_session))
 
 
-def _in_any(each: Estimate, regions: int, alpha: float, family: int, sessions: int, _: np.random.Generator) -> Estimate:
-    return Estimate(*(1 - (1 - chance_of_enough(p, sessions, alpha=alpha, family=family)) ** regions for p in each))
+def binomial_power(of_one: float, sessions: int, *, alpha: float, family: int) -> float:
+    """Give the power of the recipe's test of the count of significant sessions, from the power `of_one` session.
+
+    The test is corrected for a `family` of such tests.
+    """
+    counts = np.arange(sessions + 1)
+    is_enough = family * count_p_value(counts, sessions, alpha) < alpha
+    return float(stats.binom.pmf(counts[is_enough], sessions, of_one).sum())
+
+
+def _power_in_any_region(
+    of_one: Estimate, regions: int, sessions: int, _: np.random.Generator, *, alpha: float, family: int
+) -> Estimate:
+    in_one_region = [binomial_power(each, sessions, alpha=alpha, family=family) for each in of_one]
+    return Estimate(*(1 - (1 - each) ** regions for each in in_one_region))
+
+
+TARGET = PhrasesTarget

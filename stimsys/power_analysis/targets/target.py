@@ -1,42 +1,53 @@
 """What each analysis is meant to find: its main effect, each participant's measure of it, and its group test."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Generic, TypeVar
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.entrainment.recipe import EntrainmentRecipe
-from stimsys.analysis.erp.recipe import ErpRecipe
-from stimsys.analysis.onsets.recipe import OnsetsRecipe
-from stimsys.analysis.phrases.recipe import PhrasesRecipe
-from stimsys.analysis.trf.recipe import TrfRecipe
+from stimsys.base.errors import InputError
 from stimsys.base.settings import Overrides
+from stimsys.pipeline.recipe import Recipe
 from stimsys.pipeline.results import Results
-from stimsys.power_analysis.estimation import Estimate, Population, Test, chance_of_finding
+from stimsys.power_analysis.estimation import Estimate, Population, Test, simulated_power
 from stimsys.preprocessing.sensors import SENSORS
-from stimsys.simulation.participant.planting import Cause
+from stimsys.protocols.plan import Plan
+from stimsys.simulation.participant.planting import Cause, Planting
 
 STUDIES = 300
 
-R = TypeVar("R", ErpRecipe, EntrainmentRecipe, OnsetsRecipe, TrfRecipe, PhrasesRecipe)
+PowerFunction = Callable[[int, np.random.Generator], Estimate]
+"""Gives the statistical power for a number of participants. It must be picklable, to run in another process."""
 
 
 @dataclass(frozen=True)
-class Target(ABC, Generic[R]):
-    """One kind of analysis, as far as its power goes."""
+class Target(ABC):
+    """One kind of analysis, as far as its statistical power goes."""
 
     cause: ClassVar[Cause]
-    analyse: ClassVar[Callable[..., Results]]
+    """What the simulated participant responds to."""
+    response: ClassVar[str]
+    """The planted effect, in words."""
+    suits_any_protocol: ClassVar[bool] = False
+    """Whether the effect can also be planted in a protocol that is meant for another analysis."""
     pool: ClassVar[int] = 10
-    """How many to simulate by default."""
+    """How many participants to simulate by default."""
     shares: ClassVar[tuple[float, ...]] = (0.25, 0.5, 1)
     """The default numbers of trials, as shares of the protocol's own."""
 
-    recipe: R
+    recipe: Any
+    """A subclass narrows this to its analysis's recipe, which must have ``statistics.alpha``."""
+
+    @property
+    def alpha(self) -> float:
+        """The level at which the recipe calls a result significant."""
+        return self.recipe.statistics.alpha
 
     @abstractmethod
     def measured(self) -> str:
@@ -47,6 +58,10 @@ class Target(ABC, Generic[R]):
         """Describe the test."""
 
     @abstractmethod
+    def assumptions(self) -> dict[str, str]:
+        """Say how the power and its intervals are worked out, by topic."""
+
+    @abstractmethod
     def shortcuts(self) -> Overrides:
         """Give the settings that spare a pool the work that has no bearing on the measure."""
 
@@ -55,10 +70,14 @@ class Target(ABC, Generic[R]):
         """Give each participant a row. The columns have two levels, of which the first names places or components."""
 
     @abstractmethod
-    def chance(
+    def power_function(
         self, results: Results, points: pd.MultiIndex, population: Population, *, planted: bool
-    ) -> Callable[[int, np.random.Generator], Estimate]:
-        """Make what gives the chance of a finding for a number of participants. It can go to another process."""
+    ) -> PowerFunction:
+        """Make the function that gives the power or, if nothing is `planted`, the false-positive rate."""
+
+    def planting(self, size: float, plan: Plan) -> Planting:
+        """Say what to plant in sessions like `plan`."""
+        return Planting(self.cause, size)
 
     def unit(self, results: Results) -> str:
         """Name the unit of the measure."""
@@ -69,27 +88,50 @@ class Target(ABC, Generic[R]):
         return True
 
 
-class Drawn(Target[R]):
+class GroupTarget(Target):
     """A test across participants, which is run on studies drawn from the population."""
 
     @abstractmethod
     def test(self, results: Results, points: pd.MultiIndex) -> Test:
         """Make the test of a study that is measured at these `points`."""
 
-    def chance(
+    def power_function(
         self, results: Results, points: pd.MultiIndex, population: Population, *, planted: bool
-    ) -> Callable[[int, np.random.Generator], Estimate]:
-        return partial(chance_of_finding, population, self.test(results, points), studies=STUDIES, anywhere=not planted)
+    ) -> PowerFunction:
+        return partial(simulated_power, population, self.test(results, points), studies=STUDIES, anywhere=not planted)
+
+    def assumptions(self) -> dict[str, str]:
+        return {
+            "The studies": f"Each estimate is a count of {STUDIES} studies. No member of the pool is in them, since "
+            "all studies would then share its chance mean. Their participants are new: the mean effect, plus normal "
+            "scatter with the pool's covariance. With nothing planted the mean is 0, unless the pool clearly shows "
+            "otherwise. So the false-positive rate checks the test, and would miss a small bias in the measure.",
+            "Intervals": "The 95% intervals are approximate, and join the error of the count with the change in "
+            "power over the pool's error in the effect's size and scatter. A small pool also makes the power of a "
+            "cluster test run low on average, though one pool can be far off either way. A larger --pool helps with "
+            "both. Nothing covers how far people differ from the model.",
+        }
+
+
+def find_target(recipe: Recipe) -> Target:
+    """Make the target of a recipe, from the module in this folder that has the name of its analysis."""
+    module = f"{__package__}.{recipe.analysis}"
+    if find_spec(module) is None:
+        raise InputError(
+            f'Statistical power cannot be estimated for the analysis "{recipe.analysis}", because no effect is defined '
+            "for it to find. Choose another --recipe; docs/power.md lists those that work, and says how to add one."
+        )
+    return import_module(module).TARGET(recipe)
 
 
 def difference(table: pd.DataFrame, by: str, first: str, second: str, value: str, *axes: str) -> pd.DataFrame:
     """Give each subject a row of the `second`'s `value` minus the `first`'s, at every point of two `axes`."""
-    wide: Mapping[str, pd.DataFrame] = {
-        name: table[table[by] == name].pivot(index="subject", columns=list(axes), values=value)
-        for name in (first, second)
-    }
+
+    def by_subject(name: str) -> pd.DataFrame:
+        return table[table[by] == name].pivot(index="subject", columns=list(axes), values=value)
+
     points = pd.MultiIndex.from_product([table[axis].unique() for axis in axes], names=axes)
-    return (wide[second] - wide[first]).reindex(columns=points)
+    return (by_subject(second) - by_subject(first)).reindex(columns=points)
 
 
 def as_maps(measure: pd.DataFrame) -> np.ndarray:

@@ -1,0 +1,79 @@
+"""The statistical power of an ERP recipe, which tests clusters of the difference between two conditions."""
+
+import pandas as pd
+
+from stimsys.analysis.erp.recipe import ErpRecipe
+from stimsys.base.errors import InputError, quoted
+from stimsys.base.settings import Overrides
+from stimsys.pipeline.results import GRAND, Results
+from stimsys.power_analysis.targets.clusters import ClusterTarget
+from stimsys.power_analysis.targets.target import as_maps, difference
+from stimsys.preprocessing.sensors import SENSORS
+from stimsys.protocols.plan import Plan
+from stimsys.simulation.participant.planting import Planting, violates_more
+from stimsys.stats.windows import sliding_means
+
+_TIMES_PER_WINDOW = 5  # sliding means that lie closer add time and no information
+_FINEST_STEP = 0.008
+
+
+class ErpTarget(ClusterTarget):
+    """The response to a violation."""
+
+    cause = "violation"
+    response = "the response to a violation of the key"
+    suits_any_protocol = True
+
+    recipe: ErpRecipe
+
+    def planting(self, size: float, plan: Plan) -> Planting:
+        """Plant the response on the second condition's target sound, unless its notes already violate the key."""
+        self._require_conditions(plan)
+        _, second = self.recipe.conditions.values()
+        if violates_more(plan, second):
+            return Planting(self.cause, size)
+        return Planting(self.cause, size, supposed_in=second)
+
+    def measured(self) -> str:
+        """Name the two conditions."""
+        first, second = self.recipe.conditions
+        measure = f"the ERP of {second} minus {first}"
+        if window := self.recipe.statistics.window:
+            measure += f", in means over {1000 * window:g} ms"
+        return f"{measure}, taken about every {1000 * self._step:g} ms"
+
+    def shortcuts(self) -> Overrides:
+        """Skip most of the pool's own cluster test."""
+        return {"statistics.permutations": 100}
+
+    def measure(self, results: Results) -> pd.DataFrame:
+        """Take the difference of the sliding means, by channel and time."""
+        erp = results.tables["erp"]
+        erp = erp[erp["subject"] != GRAND]
+        amplitude = SENSORS[results.summary["sensors"]].column("amplitude")
+        first, second = self.recipe.conditions
+        waves = difference(erp, "condition", first, second, amplitude, "channel", "time")
+
+        channels = waves.columns.unique(0)
+        times = waves.columns.unique(1).to_numpy()
+        means, centres = sliding_means(as_maps(waves), times, self.recipe.statistics.window)
+        step = max(1, round(self._step / (times[1] - times[0])))
+        points = pd.MultiIndex.from_product([channels, centres[::step]], names=waves.columns.names)
+        return pd.DataFrame(means[..., ::step].reshape(len(waves), -1), waves.index, points)
+
+    @property
+    def _step(self) -> float:
+        return max(_FINEST_STEP, self.recipe.statistics.window / _TIMES_PER_WINDOW)
+
+    def _require_conditions(self, plan: Plan) -> None:
+        played = {trial.condition for trial in plan.trials}
+        codes = {str(trial.code) for trial in plan.trials}
+        for condition, labels in self.recipe.conditions.items():
+            if (played | codes).isdisjoint(labels):
+                raise InputError(
+                    f'The recipe\'s condition "{condition}" needs trials labelled {quoted(labels)}, but the protocol '
+                    f"has {quoted(sorted(played))}. Say which: --set recipe.conditions.{condition}=LABEL"
+                )
+
+
+TARGET = ErpTarget
