@@ -25,7 +25,7 @@ _SUBJECTS = (6, 8, 12, 16, 24)
 _LARGEST_EFFECT = 5
 _MOST_PARTICIPANTS = 1000
 _MOST_TRIALS = 100_000
-_COUNTS_OF_STIMULI = ("excerpts", "pieces")  # a protocol ignores these settings once it is given files
+
 _OF_RECIPE = "recipe."
 
 
@@ -145,7 +145,7 @@ def _target(recipe: Recipe, protocol: Protocol) -> Target:
 
 def _why_trials_are_fixed(protocol: Protocol) -> str | None:
     setting = protocol.counted_setting
-    if setting in _COUNTS_OF_STIMULI and getattr(protocol, "files", None):
+    if protocol.files_fix_the_count and getattr(protocol, "files", None):
         return f"This protocol's files fix its number of {setting}."
     if not isinstance(getattr(protocol, setting, None), int):
         return f'This protocol\'s settings have no "{setting}".'

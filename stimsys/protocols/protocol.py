@@ -48,6 +48,8 @@ class Protocol(SettingsFile):
     """What the paradigm changes in that recipe."""
     counted_setting: ClassVar[str] = "trials"
     """The setting that says how many trials there are, which a power analysis varies."""
+    files_fix_the_count: ClassVar[bool] = False
+    """Whether that setting is ignored once the protocol is given `files`."""
     participants: ClassVar[int] = 8
     """How many participants the demo simulates."""
     rig: ClassVar[str] = "simulated"

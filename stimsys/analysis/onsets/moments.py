@@ -163,3 +163,10 @@ def _random_moments(pieces: Sequence[HeardPiece], recipe: OnsetsRecipe) -> pd.Da
     in_piece = np.searchsorted(starts, drawn, "right") - 1
     names = np.array([piece.name for piece in pieces])
     return pd.DataFrame({"piece": names[in_piece], "onset": drawn - starts[in_piece]})
+
+
+def methods_of(recipe: OnsetsRecipe) -> list[str]:
+    """List the methods by which responses to onsets are estimated."""
+    if recipe.deconvolution.enabled:
+        return [AVERAGING, DECONVOLUTION]
+    return [AVERAGING]

@@ -66,10 +66,15 @@ def rate_anovas(amplitudes: pd.DataFrame, levels: Sequence[str], alpha: float) -
             means_by_rate = values.reshape(len(values), len(rates), -1).mean(axis=-1)
             pairs[key] = _quietly_compared(dict(zip(rates, means_by_rate.T, strict=True)), paired=True)
     anova = stack(anovas, MEASURE, others=[*COLUMNS, *SPHERICITY, "participants"])
-    is_spherical = anova["mauchly_p"] >= alpha  # false too where Mauchly's test could not be made
-    anova["corrected"] = ~is_spherical
-    anova["p_reported"] = anova["p_greenhouse_geisser"].where(anova["corrected"], anova["p"])
+    anova = with_reported_p(anova, alpha)
     return anova, stack(pairs, MEASURE, others=_POST_HOC)
+
+
+def with_reported_p(anova: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Add `p_reported`, and whether it is `corrected` for a lack of sphericity."""
+    is_spherical = anova["mauchly_p"] >= alpha  # false too where Mauchly's test could not be made
+    reported = anova["p_greenhouse_geisser"].where(~is_spherical, anova["p"])
+    return anova.assign(corrected=~is_spherical, p_reported=reported)
 
 
 def feature_anovas(onsets: pd.DataFrame, recipe: OnsetsRecipe) -> tuple[pd.DataFrame, pd.DataFrame]:

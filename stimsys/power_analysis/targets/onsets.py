@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from stimsys.analysis.onsets.moments import AVERAGING, DECONVOLUTION
+from stimsys.analysis.onsets.moments import methods_of
 from stimsys.analysis.onsets.recipe import OnsetsRecipe
-from stimsys.analysis.onsets.statistics import with_all_sections
+from stimsys.analysis.onsets.statistics import with_all_sections, with_reported_p
 from stimsys.base.errors import InputError
 from stimsys.base.settings import Overrides
 from stimsys.pipeline.results import Results
@@ -65,16 +65,12 @@ class OnsetsTarget(GroupTarget):
 
     @property
     def _method(self) -> str:
-        return DECONVOLUTION if self.recipe.deconvolution.enabled else AVERAGING
+        return methods_of(self.recipe)[-1]
 
 
 def _anova_signs(alpha: float, family: int, study: np.ndarray, _: np.random.Generator) -> np.ndarray:
-    p = []
-    for component in study.swapaxes(0, 1):
-        anova = repeated_anova(component, ["rate"]).iloc[0]
-        is_spherical = anova["mauchly_p"] >= alpha
-        p.append(anova["p"] if is_spherical else anova["p_greenhouse_geisser"])
-    is_significant = family * np.array(p) < alpha
+    anovas = pd.concat([repeated_anova(component, ["rate"]) for component in study.swapaxes(0, 1)], ignore_index=True)
+    is_significant = family * with_reported_p(anovas, alpha)["p_reported"].to_numpy() < alpha
     return np.where(is_significant[:, None], np.sign(study.mean(axis=0)), 0)
 
 

@@ -40,6 +40,7 @@ class ExposureProtocol(Protocol):
 
     recipe: ClassVar[str] = "phrases"
     counted_setting: ClassVar[str] = "pieces"
+    files_fix_the_count: ClassVar[bool] = True
     participants: ClassVar[int] = 12
     rig: ClassVar[str] = "simulated-depth"
 

@@ -69,6 +69,7 @@ class ListeningProtocol(Protocol):
 
     recipe: ClassVar[str] = "onsets"
     counted_setting: ClassVar[str] = "pieces"
+    files_fix_the_count: ClassVar[bool] = True
 
     paradigm: Literal["listening"] = "listening"
     files: Several[ExistingFile] = ()

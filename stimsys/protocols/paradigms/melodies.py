@@ -79,6 +79,7 @@ class MelodyProtocol(Protocol):
 
     recipe: ClassVar[str] = "entrainment"
     counted_setting: ClassVar[str] = "excerpts"
+    files_fix_the_count: ClassVar[bool] = True
     participants: ClassVar[int] = 20  # with eight, the cluster test can miss the planted effect
 
     paradigm: Literal["melodies"] = "melodies"

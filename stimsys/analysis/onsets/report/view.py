@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from stimsys.analysis.onsets.moments import AVERAGING, DECONVOLUTION, PICKER
+from stimsys.analysis.onsets.moments import AVERAGING, PICKER, methods_of
 from stimsys.analysis.onsets.recipe import OnsetsRecipe
 from stimsys.analysis.onsets.statistics import ALL_SECTIONS
 from stimsys.pipeline.results import GRAND, Results
@@ -27,7 +27,7 @@ class OnsetsView:
         self.sections = list(peaks["section"][peaks["method"] == AVERAGING].unique())
         self.overall = self.sections[0] if len(self.sections) == 1 else ALL_SECTIONS
         self.picked = list(peaks["section"][peaks["method"] == PICKER].unique())
-        self.methods = [AVERAGING, DECONVOLUTION] if recipe.deconvolution.enabled else [AVERAGING]
+        self.methods = methods_of(recipe)
         self.scalps = {
             kind: Scalp(self.rows("channels", sensors=kind.name).drop(columns="sensors")) for kind in self.kinds
         }
