@@ -41,7 +41,7 @@ def command(
     from stimsys.hardware.rig.settings import load_rig
     from stimsys.live.standalone_amplifier import replay_recording, run_amplifier
     from stimsys.protocols.protocol import choose_seed
-    from stimsys.simulation.amplifier.vendors.programs import PROGRAMS
+    from stimsys.simulation.amplifier.vendors.programs.table import PROGRAMS
     from stimsys.storage.reading import Reading
 
     if replay and like is not None:

@@ -11,7 +11,7 @@ from stimsys.hardware.rig.simulation import Simulation
 from stimsys.simulation.amplifier.faults import Faults
 from stimsys.simulation.amplifier.sampler import Sampler, amplifier_rng
 from stimsys.simulation.amplifier.vendors.program import Chunk, Setup
-from stimsys.simulation.amplifier.vendors.programs import PROGRAMS
+from stimsys.simulation.amplifier.vendors.programs.table import PROGRAMS
 from stimsys.simulation.amplifier.vendors.streams import Push
 from stimsys.simulation.participant.head import Head
 

@@ -1,0 +1,1 @@
+"""What each vendor's LSL program does, with one module each."""
