@@ -14,7 +14,7 @@ def test_the_wheel_holds_every_built_in_file_and_template():
     builtins = {f"stimsys/builtin/{FOLDERS[kind]}/{name}.toml" for kind in FOLDERS for name in builtin_files(kind)}
     files = (path for path in (ROOT / "stimsys").rglob("*.*") if path.suffix != ".pyc" and path.name[0] != ".")
     assert shipped == builtins | {path.relative_to(ROOT).as_posix() for path in files}
-    assert {"stimsys/builtin/hardware/simulated.toml", "stimsys/report/templates/erp.html"} < shipped
+    assert {"stimsys/builtin/hardware/simulated.toml", "stimsys/analysis/erp/report/template.html"} < shipped
 
 
 def test_every_dependency_has_its_licence_listed():

@@ -30,6 +30,7 @@ elif sys.argv[1] == "worker":
         print(worker.expect(str))
 else:
     from stimsys.base import parallel
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits none
     def waiting(futures):
         Path("started").touch()
         wait_for("never")

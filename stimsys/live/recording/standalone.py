@@ -10,11 +10,12 @@ from pathlib import Path
 
 from stimsys.base.errors import InputError
 from stimsys.hardware.lsl.scope import use_scope
-from stimsys.hardware.lsl.streams import visible_streams
+from stimsys.hardware.lsl.streams import FoundStream, find_streams, header_of, visible_streams
 from stimsys.hardware.rig.settings import Scope
 from stimsys.live.processes.interrupts import stop_requests
 from stimsys.live.recording import recorder as recording
 from stimsys.live.recording.tap import Tap
+from stimsys.live.recording.trigger_streams import possible_trigger_streams
 from stimsys.storage.formats.xdf.writer import recording_exists
 from stimsys.storage.streams.header import markers_of
 
@@ -36,9 +37,8 @@ def record_streams(
     use_scope(scope)
     way_out = "Start the stream or correct --stream; if it is on another computer, add --scope lan."
     with closing(recording.Recorder()) as recorder:
-        recorder.connect((), _with_companions(names), way_out=way_out)
-        for signal in [tap for tap in recorder.taps if tap.header.is_signal]:
-            recorder.find_trigger_streams(signal)
+        found = find_streams((), _with_companions(names), way_out=way_out)
+        recorder.subscribe([*found, *_trigger_streams_of(found)])
         path.parent.mkdir(parents=True, exist_ok=True)
         recorder.start(path)
         labels = _labels(recorder.taps)
@@ -58,6 +58,16 @@ def record_streams(
                     tell("All streams are being recorded again.")
             recorder.close()
     return counts
+
+
+def _trigger_streams_of(found: Sequence[FoundStream]) -> list[FoundStream]:
+    """Find the amplifiers' own marker streams. That takes a second, in which no samples should be piling up."""
+    markers = []
+    for each in found:
+        header = header_of(each.info)
+        if header.is_signal:
+            markers += possible_trigger_streams(header, each.info.hostname(), strangers=False)
+    return markers
 
 
 def _labels(taps: Sequence[Tap]) -> dict[Tap, str]:

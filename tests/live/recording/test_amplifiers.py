@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import re
 import tomllib
 from types import SimpleNamespace
 
@@ -66,7 +67,7 @@ def test_a_counter_tells_a_stall_from_a_loss_during_the_session_and_after_it(lab
     output = lab.run(mock_rig(lab, "unicorn", faults=faults), trials=16).finish()
     assert output.count("s of EEG were lost just now") == 1
     assert lab.description()["timing"]["gaps"] == 1
-    assert "Its sample counter placed the samples that came late" in output
+    assert re.search(r"jump at 1 place.*; 0.0\d\d s are missing", output)
 
 
 def check(lab, port, status=0, **eeg):

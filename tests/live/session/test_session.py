@@ -169,8 +169,8 @@ def test_two_streams_of_one_name_are_refused(lab):
         assert "2 LSL streams are named" in lab.run(lab.rig(eeg={"stream": lab.stream}), trials=10).finish(2)
 
 
-def test_a_stream_on_unix_time_fails_the_check(lab):
-    with foreign_stream(lab.stream, clock=time.time):
+def test_a_stream_on_another_computers_time_of_day_fails_the_check(lab):
+    with foreign_stream(lab.stream, clock=lambda: time.time() + 3600):
         output = lab.run(lab.rig(eeg={"stream": lab.stream}), trials=10).finish(2)
     assert "not on the LSL clock" in output
     assert not lab.study.exists()
