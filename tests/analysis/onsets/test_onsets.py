@@ -32,6 +32,7 @@ def grand(tables, condition):
     return rows.set_index("time")["amplitude_uv"]
 
 
+@pytest.mark.long
 def test_simulated_responses_shrink_with_event_rate(lab, tmp_path):
     rig, settings = lab.simulated_rig(sfreq=200), {"pieces": 1, "duration": 400}
     stimsys.simulate("listening", tmp_path / "study", subjects=8, seed=0, rig=rig, overrides=settings)

@@ -100,6 +100,7 @@ def test_a_session_of_another_paradigm_is_analysed_too(small_study):
     assert (tables["comparisons"]["comparison"].nunique(), tables["accuracy"]["r"].abs().min() > 0) == (5, True)
 
 
+@pytest.mark.long
 def test_a_simulated_study_finds_envelope_beat_and_meter_and_no_tonal_feature(tmp_path):
     stimsys.simulate("excerpts", tmp_path / "study", subjects=9, seed=0, rig=Lab(tmp_path).simulated_rig(sfreq=64))
     settings = QUICK | {"ica.enabled": True, "ridge.methods": "stimulus", "control.shuffles": 3, "lags.tmin": 0}

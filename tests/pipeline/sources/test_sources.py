@@ -21,6 +21,7 @@ def errors(sources, truth):
     return np.linalg.norm(strongest[["x_mm", "y_mm", "z_mm"]] - truth, axis=1)
 
 
+@pytest.mark.long
 def test_simulated_meg_from_the_helmet_to_both_auditory_cortices(tmp_path):
     files = [write_plucks(tmp_path / "slow.wav", irregular(100, 0.9), 100, 8000)]
     stimsys.simulate(
