@@ -33,10 +33,9 @@ class RunRig:
     @classmethod
     def of(cls, session: Session, run: int) -> Self:
         """Read them from session.json."""
-        description = session.description()
-        resumed = [each for each in description.get("resumptions", ()) if each["run"] <= run]
-        delay = [description, *resumed][-1].get(TRANSPORT_DELAY)
-        return cls(session.rig_of(run), Delay(**delay) if delay else None)
+        circumstances = session.circumstances_of(run)
+        delay = circumstances.get(TRANSPORT_DELAY)
+        return cls(circumstances.get("rig", {}), Delay(**delay) if delay else None)
 
     @property
     def eeg(self) -> Mapping[str, Any]:

@@ -177,11 +177,15 @@ class Session:
             raise InputError(f"{path} has format version {version}, from a newer stimsys. Upgrade stimsys to read it.")
         return description
 
-    def rig_of(self, run: int) -> dict[str, Any]:
-        """Read the settings of the rig on which `run` was made."""
+    def circumstances_of(self, run: int) -> dict[str, Any]:
+        """Read what was noted at the start or resumption from which `run` followed."""
         description = self.description()
         resumed = [each for each in description.get("resumptions", ()) if each["run"] <= run]
-        return dict([description, *resumed][-1].get("rig", {}))
+        return resumed[-1] if resumed else description
+
+    def rig_of(self, run: int) -> dict[str, Any]:
+        """Read the settings of the rig on which `run` was made."""
+        return dict(self.circumstances_of(run).get("rig", {}))
 
     def next_run(self) -> int:
         """Number the run that would come next."""
