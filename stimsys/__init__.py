@@ -1,6 +1,6 @@
 """Music-EEG studies, from a protocol file to the figures of the paper.
 
-Only the names in `__all__` are offered; docs/python.md describes them. They load on first use, so importing is quick.
+Only the names in `__all__` are offered; docs/how-to/python.md describes them. They load on first use.
 """
 
 from importlib import import_module

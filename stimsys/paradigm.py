@@ -1,4 +1,4 @@
-"""All that a paradigm of your own imports from stimsys. docs/new-paradigm.md has an example and the rules."""
+"""All that a paradigm of your own imports from stimsys. See docs/how-to/design/new-paradigm.md."""
 
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.score import Note, Score

@@ -26,7 +26,7 @@ from stimsys.protocols.paradigms.listening import ListeningProtocol
 from stimsys.protocols.paradigms.melodies import MelodyProtocol
 
 ROOT = Path(__file__).parent.parent
-PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/**/*.md"))}
 
 
 def keys_of(kind):
@@ -73,7 +73,7 @@ def test_links_lead_somewhere():
 
 def test_the_python_example_runs(tmp_path):
     (tmp_path / "example.py").write_text(
-        re.search(r"```python\n(.*?)```", PAGES[ROOT / "docs/python.md"], re.DOTALL)[1]
+        re.search(r"```python\n(.*?)```", PAGES[ROOT / "docs/how-to/python.md"], re.DOTALL)[1]
     )
     subprocess.run([sys.executable, "example.py"], cwd=tmp_path, check=True, capture_output=True)
     assert (tmp_path / "results" / "report.html").exists()

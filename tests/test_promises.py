@@ -47,7 +47,7 @@ def test_the_functions_and_commands_are_those_that_were_offered():
 
 
 def test_the_reference_page_names_every_function_with_its_arguments():
-    page = (HERE.parent / "docs/python.md").read_text("utf-8")
+    page = (HERE.parent / "docs/how-to/python.md").read_text("utf-8")
     for name in stimsys.__all__:
         thing = getattr(stimsys, name)
         assert f"`{name}`" in page

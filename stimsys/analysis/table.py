@@ -1,4 +1,4 @@
-"""The one table of analyses. docs/architecture.md says how to add to it."""
+"""The one table of analyses. docs/reference/architecture.md says how to add to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

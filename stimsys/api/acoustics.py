@@ -130,7 +130,8 @@ def features(
     Returns
     -------
     dict of str to pandas.DataFrame
-        ``frames``, with a row every 12.5 ms, ``beats`` and ``bars``. docs/acoustics.md describes the columns.
+        ``frames``, with a row every 12.5 ms, ``beats`` and ``bars``.
+        docs/how-to/music/acoustics.md describes the columns.
 
     Examples
     --------

@@ -70,7 +70,8 @@ def analyze(
     Returns
     -------
     dict of str to pandas.DataFrame
-        The report's tables by name; docs/files.md describes them. Check ``left_out``, which lists the participants who
+        The report's tables by name; docs/reference/files.md describes them.
+        Check ``left_out``, which lists the participants who
         could not be analysed: an error is raised only if nobody can be.
 
     Examples

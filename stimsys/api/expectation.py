@@ -53,7 +53,7 @@ def surprise(
     -------
     pandas.DataFrame
         A row for each note: ``file``, ``note``, ``onset``, ``pitch``, and the pitch's ``information_bits`` and
-        ``entropy_bits``. docs/surprise.md describes the other columns.
+        ``entropy_bits``. docs/how-to/music/surprise.md describes the other columns.
 
     Examples
     --------

@@ -155,7 +155,7 @@ def read(
     Parameters
     ----------
     source : str or Path
-        A session's folder, or a file in one of the formats of docs/recordings.md.
+        A session's folder, or a file in one of the formats of docs/how-to/analyze/recordings.md.
     overrides : mapping, optional
         Corrections to how the file is read: the keys of a recipe's ``[input]`` table, such as ``"input.unit"``.
 

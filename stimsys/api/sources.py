@@ -47,7 +47,7 @@ def sources(
     -------
     pandas.DataFrame
         A row for each source of each average, the strongest first, with its ``condition``, ``hemisphere``, MNI
-        position and moment. docs/onsets.md describes the columns.
+        position and moment. docs/studies/onsets.md describes the columns.
 
     Examples
     --------

@@ -36,7 +36,7 @@ def generate(
     Returns
     -------
     pandas.DataFrame
-        The plan, with a row for each trial. docs/files.md describes the columns.
+        The plan, with a row for each trial. docs/reference/files.md describes the columns.
 
     Examples
     --------

@@ -28,7 +28,7 @@ def command(
     try:
         from stimsys.console.window import open_window
     except ImportError as error:
-        raise InputError(f"Qt cannot be loaded ({error}). Install the system packages in docs/console.md.") from None
+        raise InputError(f"Qt cannot be loaded ({error}). See docs/how-to/run/console.md.") from None
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Qt would swallow it, and no session depends on this process
     application, _window = open_window(protocol, rig, out)

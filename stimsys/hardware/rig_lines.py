@@ -32,7 +32,7 @@ def trigger_lines(kind: str, port: str) -> list[str]:
         return ["[[triggers]]", _setting("kind", kind), 'port = "0x378"  # check the address in Device Manager']
     lines = ["[[triggers]]", _setting("kind", kind), _setting("port", port)]
     if kind == "serial":
-        lines.append('box = "generic"  # docs/wiring.md lists the boxes')
+        lines.append('box = "generic"  # docs/how-to/run/wiring.md lists the boxes')
     return lines
 
 
@@ -78,7 +78,7 @@ def _cap_lines(header: StreamHeader) -> list[str]:
         return [f"{_setting('cap', _BIOSEMI_CAPS[biosemi_sockets])}  # if that is the cap in use"]
     if egi_sockets in _EGI_NETS:
         return [f"{_setting('cap', _EGI_NETS[egi_sockets])}  # if that is the net in use"]
-    return [f'# cap = "cap.tsv"  # its {len(electrodes)} channels name no sites: see docs/channels.md']
+    return [f'# cap = "cap.tsv"  # its {len(electrodes)} channels name no sites: see docs/how-to/run/channels.md']
 
 
 def _setting(key: str, value: str | int) -> str:

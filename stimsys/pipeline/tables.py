@@ -1,4 +1,4 @@
-"""Tables that every analysis makes. docs/files.md describes their columns."""
+"""Tables that every analysis makes. docs/reference/files.md describes their columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict

@@ -36,7 +36,7 @@ _NO_EFFECT = (
     "To the simulated participant, the sounds on neither side of this test are more deviant, out of key or surprising "
     "than those on the other. So there is no effect for --effect to scale, and only the rate of findings without one "
     "is estimated. For statistical power, state the effect on a measure with --measure and --difference, or make one "
-    "condition's sound rare or unexpected: docs/simulation.md says what is heard."
+    "condition's sound rare or unexpected: docs/methods/simulation.md says what is heard."
 )
 
 

@@ -126,7 +126,7 @@ def _in_common(measures: dict[float, pd.DataFrame], design: Design, trials: int)
     if len(measures) > 1 and first.equals(last):
         raise InputError(
             f'These stimuli evoke no response to "{design.planting.cause}" in the simulated participant, so there is '
-            "no effect to find. See docs/simulation.md for what the participant hears."
+            "no effect to find. See docs/methods/simulation.md for what the participant hears."
         )
     if not first.std().gt(0).any():
         raise InputError(

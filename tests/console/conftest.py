@@ -8,7 +8,7 @@ def form_of(require):
 
         from stimsys.console.forms.form import Form
     except ImportError as error:
-        require(False, f"needs Qt ({error}): see docs/console.md")
+        require(False, f"needs Qt ({error}): see docs/how-to/run/console.md")
     application = QApplication(["tests", "-platform", "offscreen"])
     yield lambda protocol: Form(type(protocol), protocol.model_dump(mode="json"))
     application.quit()

@@ -19,7 +19,7 @@ from tests.support.outlets import foreign_stream
 @pytest.fixture
 def operator(lab, require, monkeypatch):
     """Let one of operators.py work on a laptop's screen, where the sessions of other tests cannot be found."""
-    require(shutil.which("Xvfb"), "needs a virtual display: on Debian, apt install xvfb and what docs/console.md lists")
+    require(shutil.which("Xvfb"), "needs a virtual display: install xvfb and what docs/how-to/run/console.md lists")
     require(importlib.util.find_spec("pyqtgraph"), 'needs the console: pip install ".[console]"')
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home, virtual_desktop(1366, 768):
         settings = {"TMPDIR": home, "XDG_CONFIG_HOME": home, "QT_QPA_PLATFORM": "xcb"}

@@ -1,4 +1,4 @@
-"""Folds through which nothing leaks. docs/decoding.md gives the rules in words.
+"""Folds through which nothing leaks. docs/how-to/analyze/decoding.md gives the rules in words.
 
 The trials are cut into consecutive parts, at the same places for both classes. Stratified folds cut each class at its
 own places, so that a drift parts the classes within a fold.

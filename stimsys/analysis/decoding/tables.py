@@ -1,4 +1,4 @@
-"""The tables of a decoding analysis. docs/decoding.md describes their columns."""
+"""The tables of a decoding analysis. docs/how-to/analyze/decoding.md describes their columns."""
 
 from collections.abc import Iterator, Mapping, Sequence
 

@@ -1,4 +1,4 @@
-"""The table of the participants of an ERP analysis. docs/files.md describes its columns."""
+"""The table of the participants of an ERP analysis. docs/reference/files.md describes its columns."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Waves and their tests, laid out as long tables. docs/files.md describes the columns."""
+"""Waves and their tests, laid out as long tables. docs/reference/files.md describes the columns."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass

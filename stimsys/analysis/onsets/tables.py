@@ -1,4 +1,4 @@
-"""The arrays of an onsets analysis, laid out as long tables. docs/onsets.md describes their columns."""
+"""The arrays of an onsets analysis, laid out as long tables. docs/studies/onsets.md describes their columns."""
 
 from collections.abc import Mapping, Sequence
 

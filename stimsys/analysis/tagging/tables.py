@@ -1,4 +1,4 @@
-"""One participant's tables. docs/tagging.md describes their columns."""
+"""One participant's tables. docs/how-to/analyze/tagging.md describes their columns."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

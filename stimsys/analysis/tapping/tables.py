@@ -1,4 +1,4 @@
-"""The tables of a tapping analysis. docs/tapping.md describes their columns."""
+"""The tables of a tapping analysis. docs/how-to/analyze/tapping.md describes their columns."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The tables of power and coherence. docs/time-frequency.md describes their columns."""
+"""The tables of power and coherence. docs/how-to/analyze/time-frequency.md describes their columns."""
 
 import math
 from collections.abc import Sequence

@@ -23,7 +23,7 @@ def latency_warning(port: str) -> str:
         return ""
     return (
         f"Its USB adapter holds each press back for up to {timer_ms} ms. Set the port's latency timer to 1 ms: see "
-        "docs/response-devices.md."
+        "docs/how-to/run/response-devices.md."
     )
 
 

@@ -1,4 +1,7 @@
-"""The amplifiers that ``simulation.like`` can name, and what each can be set to. docs/mock-amplifier.md has sources."""
+"""The amplifiers that ``simulation.like`` can name, and what each can be set to.
+
+docs/how-to/run/mock-amplifier.md has the sources.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Trigger boxes: what each wants on its serial port. docs/wiring.md says where these rules come from."""
+"""Trigger boxes: what each wants on its serial port. docs/how-to/run/wiring.md says where these rules come from."""
 
 import re
 import struct

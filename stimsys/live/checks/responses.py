@@ -31,7 +31,7 @@ _PROBES = 20
 _PROBE_INTERVAL, _PROBE_JITTER = 0.2, 0.04
 _TIME_TO_SETTLE, _TIME_TO_ARRIVE = 1.6, 0.6
 _PRECISE = 0.002
-_SEE_THE_PAGE = "docs/response-devices.md says what each device calls its keys."
+_SEE_THE_PAGE = "docs/how-to/run/response-devices.md says what each device calls its keys."
 
 
 def check_responses(equipment: Equipment, plan: Plan | None) -> Iterator[Finding]:

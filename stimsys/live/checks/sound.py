@@ -32,7 +32,9 @@ def check_sound(equipment: Equipment) -> Iterator[Finding]:
     if sound.realtime and equipment.triggers.realtime:
         yield Finding("Priority", "ok", "Sound and triggers run at real-time priority.")
     else:
-        message = "Real-time priority was not granted, so a busy computer can delay triggers. See docs/timing.md."
+        message = (
+            "Real-time priority was not granted, so a busy computer can delay triggers. See docs/methods/timing.md."
+        )
         yield Finding("Priority", "warning", message)
 
     if rig.calibration and rig.calibration.output not in ("", rig.output):

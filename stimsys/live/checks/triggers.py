@@ -27,7 +27,7 @@ _TESTS = 4
 _PROBES = 32
 _PROBE_INTERVAL = 0.08
 _TIME_TO_ARRIVE = 0.5
-_SEE_THE_TABLE = "docs/amplifiers.md says what to switch on in each amplifier's program."
+_SEE_THE_TABLE = "docs/how-to/run/amplifiers.md says what to switch on in each amplifier's program."
 
 
 def choose_test_codes(needed: Collection[int], button_lines: int = 0) -> list[int]:

@@ -16,7 +16,7 @@ from stimsys.music.expectation.viewpoints import IOI, Viewpoint
 
 ALL_PITCHES = np.arange(128)
 
-# The default setting, of which docs/benchmarks.md says how it was chosen.
+# The default setting, of which docs/methods/accuracy.md says how it was chosen.
 LONG_TERM = tuple(map(Viewpoint.named, ("interval+degree", "degree+height", "interval+ioi", "degree+ioi")))
 SHORT_TERM = tuple(map(Viewpoint.named, ("pitch", "interval+ioi")))
 MAX_ORDER = 4

@@ -1,4 +1,4 @@
-"""The tests of measures across participants. docs/statistics.md describes the methods and the tables."""
+"""The tests of measures across participants. docs/methods/statistics.md describes the methods and the tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

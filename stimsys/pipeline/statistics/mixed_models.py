@@ -1,4 +1,4 @@
-"""The mixed model of single trials that a design calls for. docs/statistics.md describes it."""
+"""The mixed model of single trials that a design calls for. docs/methods/statistics.md describes it."""
 
 from collections.abc import Sequence
 from typing import Literal

@@ -119,7 +119,9 @@ def paradigm_in(module: UserModule) -> type[Paradigm]:
     classes = (each for each in vars(loaded).values() if isinstance(each, type) and each.__module__ == loaded.__name__)
     match list(dict.fromkeys(each for each in classes if issubclass(each, Paradigm))):
         case []:
-            raise module.fault(None, "It has no subclass of stimsys.paradigm.Paradigm. See docs/new-paradigm.md.")
+            raise module.fault(
+                None, "It has no subclass of stimsys.paradigm.Paradigm. See docs/how-to/design/new-paradigm.md."
+            )
         case [_, second, *_]:
             raise module.fault(_line_of(second), f"{second.__name__} is a second Paradigm. Keep one in each module.")
         case [kind]:
@@ -141,7 +143,7 @@ def _mistakes(kind: type[Paradigm]) -> Iterable[tuple[str, str]]:
             way_out = "Set it without a type." if name in _CONSTANTS else "Choose another name."
             yield name, f'stimsys uses the name "{name}" itself. {way_out}'
     for name in sorted(kind.__abstractmethods__):
-        yield name, f"{kind.__name__} has no method {name}(). Add it, as in docs/new-paradigm.md."
+        yield name, f"{kind.__name__} has no method {name}(). Add it, as in docs/how-to/design/new-paradigm.md."
     for name, field in own.items():
         if _holds_a_table(field.annotation):
             yield name, f"The setting {name} is a table. Use numbers, text, true or false, or lists of those."

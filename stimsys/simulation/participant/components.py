@@ -1,4 +1,4 @@
-"""The components of a simulated participant's evoked responses. docs/simulation.md gives their sources."""
+"""The components of a simulated participant's evoked responses. docs/methods/simulation.md gives their sources."""
 
 from dataclasses import dataclass, replace
 from typing import Literal

@@ -1,4 +1,4 @@
-"""The tables of the measures and of their tests. docs/files.md describes the columns."""
+"""The tables of the measures and of their tests. docs/reference/files.md describes the columns."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from stimsys.storage.columns import name_apart, named_apart
 
 _DECIMALS = 6
 _UNLIKE_COUNTS = 1.5
-_BIASED_BY_COUNTS = ("peak", "half_area_latency")  # see the table of false positives in docs/benchmarks.md
+_BIASED_BY_COUNTS = ("peak", "half_area_latency")  # see docs/methods/false-positives.md
 _VALUES = ["measure", "value", "sme", "unit", "trials", "at_edge"]
 _DEFINITIONS = [
     *("measure", "kind", "unit", "chosen_by", "conditions", "between", "covariates", "region_factors"),
