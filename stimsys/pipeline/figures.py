@@ -22,22 +22,36 @@ _LENGTH = re.compile(r"(\d+(?:\.\d+)?)\s*(mm|cm|in|)")
 
 
 class FigureSettings(Settings):
-    """The figures for a paper. A recipe lists ``figures`` under `after_participants`."""
+    """How the figures for a paper look."""
 
     width: float = COLUMNS_MM["double"]
-    """In mm, or "single" (85 mm), "one-and-a-half" (130 mm) or "double" (180 mm)."""
+    """The width of a figure in mm, from 50 to 400.
+
+    You can also write "single" (85 mm), "one-and-a-half" (130 mm), "double" (180 mm), "8.6 cm" or "3.5 in".
+    """
     font: str = ""
-    """An installed font. By default Arial, or the nearest that there is."""
+    """The name of an installed font. By default Arial, or else Helvetica, Liberation Sans or DejaVu Sans.
+
+    You get a warning if the font is missing, or lacks letters of your labels.
+    """
     font_size: float = Field(8.0, ge=4, le=16)
-    """In points, at the figure's own width."""
+    """The size of the text in points. Panels are rearranged to fit the width, and the text is never shrunk."""
     colours: tuple[str, ...] | dict[str, str] = ()
-    """A list for the levels of the first factor, or a table by level, condition or contrast."""
+    """The colours, as codes such as "#0072b2" or CSS names such as "teal".
+
+    Give a list for the levels of the first factor or for all conditions. Or give a table by level, condition, contrast
+    or group.
+    """
     error_bands: ErrorBands = "sem"
-    """The standard error, the 95% confidence interval, the 95% interval within participants, or none."""
+    """What error bands and error bars show.
+
+    "sem" is the standard error, "ci" the 95% confidence interval, and "within" the 95% within-participant interval.
+    "none" draws none. Unless you set this key, a panel of more than four lines has no bands.
+    """
     formats: Several[Literal["svg", "pdf", "png"]] = ("svg", "pdf", "png")
-    """SVG is always written, since the report shows it."""
+    """The file formats of the figures. SVG is always written, since the report shows it. `["svg"]` is quickest."""
     dpi: int = Field(300, ge=50, le=1200)
-    """The resolution of the PNG files, and of any image within a PDF."""
+    """The resolution of the PNG files, and of any image within a PDF, in dots per inch."""
 
     @field_validator("width", mode="before")
     @classmethod

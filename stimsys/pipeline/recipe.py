@@ -12,19 +12,19 @@ Conditions = dict[str, Annotated[Several[str], Field(min_length=1)]]
 
 
 class Significance(Settings):
-    """The tests."""
+    """The statistical tests."""
 
     alpha: float = Field(0.05, gt=0, lt=1)
-    """The level at which a result is called significant."""
+    """The significance level. It also sets the level of the t tests' confidence intervals."""
 
 
 class ClusterStatistics(Significance):
     """Cluster permutation tests."""
 
     cluster_alpha: float = Field(0.05, gt=0, lt=1)
-    """Points whose own p-value is below this level form clusters."""
+    """The cluster-forming threshold. Neighbouring points with an uncorrected p-value below it form a cluster."""
     permutations: int = Field(1000, ge=100, le=1_000_000)
-    """The most permutations to try. With few participants, every sign pattern is tried."""
+    """The largest number of permutations. If fewer are possible, as with few participants, all are tried."""
 
 
 class Recipe(Preprocessing):
@@ -34,11 +34,11 @@ class Recipe(Preprocessing):
     """The subclass's settings that bear only on the group and the report, as pydantic's ``exclude``."""
 
     analysis: str
-    """Which kind of analysis this is."""
+    """The kind of analysis. Every recipe file must name it."""
     title: str
     """The report's heading."""
     follows: str = ""
-    """The paper whose method the recipe repeats, for the report to name."""
+    """The paper whose method the recipe repeats. The report names it."""
 
     def names_of(self, subject: str) -> list[str]:
         """List the keys under which a participant's components and bad channels can be chosen."""
@@ -57,7 +57,7 @@ class Comparison(Recipe):
     """A recipe that compares two conditions."""
 
     conditions: Conditions
-    """The event labels of each of two conditions. The contrast is the second minus the first."""
+    """The event labels of each of two conditions. The contrast is the second condition minus the first."""
 
     @field_validator("conditions")
     @classmethod

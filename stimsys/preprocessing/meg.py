@@ -25,17 +25,17 @@ class Maxwell(Settings):
     enabled: bool = True
     """Whether to apply tSSS to recordings that have not had it."""
     inside: int = Field(8, ge=1, le=12)
-    """The order of the expansion inside the helmet."""
+    """The order of the expansion for sources inside the helmet. MNE calls it `int_order`."""
     outside: int = Field(3, ge=0, le=6)
-    """The order of the expansion outside the helmet."""
+    """The order of the expansion for sources outside the helmet. MNE calls it `ext_order`."""
     buffer: float = Field(10.0, ge=1)
-    """The length of the stretches in which the inside and the outside are compared."""
+    """The length in seconds of the segments in which the inside and outside signals are compared."""
     correlation: float = Field(0.98, gt=0, le=1)
-    """What correlates more than this between inside and outside is taken out."""
+    """Signals that correlate more than this between inside and outside are removed."""
     calibration: ExistingFile | None = None
-    """Your system's sss_cal.dat."""
+    """The path of your MEG system's fine-calibration file, sss_cal.dat."""
     cross_talk: ExistingFile | None = None
-    """Your system's ct_sparse.fif."""
+    """The path of your MEG system's cross-talk file, ct_sparse.fif."""
 
 
 @dataclass(frozen=True)

@@ -16,14 +16,17 @@ Artifact = Literal["eye", "muscle", "heart", "line_noise", "channel_noise"]
 
 
 class Filter(Settings):
-    """A zero-phase FIR filter."""
+    """The zero-phase FIR filter that is applied to the continuous recording."""
 
     low: Positive | Off = 0.1
-    """The high-pass edge in hertz, or false."""
+    """The high-pass edge in hertz. Slower drifts are removed. false turns the high-pass off."""
     high: Positive | Off = 30.0
-    """The low-pass edge in hertz, or false."""
+    """The low-pass edge in hertz. Faster activity is removed. false turns the low-pass off."""
     notch: Notch = False
-    """The mains frequency to remove with its harmonics. ``auto`` is the rig's, or the stronger of 50 and 60 Hz."""
+    """The mains frequency in hertz, such as 50 or 60, to remove with its harmonics. false removes none.
+
+    "auto" takes the rig's `mains` or `input.mains`. If neither is set, it takes the stronger of 50 and 60 Hz.
+    """
 
     @model_validator(mode="after")
     def _must_be_in_order(self) -> Self:
@@ -33,37 +36,49 @@ class Filter(Settings):
 
 
 class Ica(Settings):
-    """Removal of artifacts by independent component analysis."""
+    """Removal of blinks and other artifacts by independent component analysis (ICA)."""
 
     enabled: bool = True
     """Whether to run ICA."""
     min_channels: int = Field(12, ge=2)
-    """With fewer EEG channels ICA is skipped, since it would take brain activity out with the blinks."""
+    """ICA is skipped with fewer EEG channels than this, since it would remove brain activity with the blinks."""
     max_components: int = Field(32, ge=2)
-    """Fewer components are fitted if the channels or the length of the recording allow no more."""
+    """The most components to fit. Fewer are fitted if the rank or the length of the data allows no more."""
     classifier: Literal["rule", "iclabel"] = "rule"
-    """What chooses the components: our rule for the eyes, or ICLabel, which is an extra."""
+    """What chooses the components to remove.
+
+    "rule" finds blinks and eye movements. "iclabel" is the ICLabel network, which needs the extra `iclabel`.
+    """
     classes: Several[Artifact] = Field(get_args(Artifact), min_length=1)
-    """The classes of ICLabel whose components are removed."""
+    """With ICLabel: the classes of components to remove."""
     threshold: float = Field(0.8, gt=0, le=1)
-    """The least probability of one of those classes."""
+    """With ICLabel: a component is removed if its probability of one of the `classes` is at least this."""
     heartbeat: bool = False
-    """Whether to remove the heart's components too."""
+    """Whether to remove heartbeat components too.
+
+    These correlate above 0.5 with an ECG channel, or have sharp peaks at a steady pulse throughout the recording.
+    """
     exclude: dict[str, Several[Annotated[int, Field(ge=0)]]] = Field(default_factory=dict)
-    """By participant, the components to remove in place of the automatic choice, numbered as in the report."""
+    """Your own choice of components to remove, by participant, such as `01 = [0, 3]`.
+
+    It replaces the automatic choice, and `[]` removes none. Components are numbered as in the report.
+    """
 
 
 class BadChannels(Settings):
-    """Channels that are marked bad, flat or not numbers are always bad."""
+    """Finding and repairing bad channels. A channel that is marked bad, flat or not numbers is always bad."""
 
     find: bool = True
-    """Whether to look also for channels that are far noisier than the others, or unrelated to them."""
+    """Whether to search also for channels that are far noisier than the others, or uncorrelated with them."""
     outlying: Positive | Off = False
-    """Also finds channels whose size lies this many standard deviations from the median channel's."""
+    """Also marks a channel as bad if its amplitude is this many standard deviations from the median channel's.
+
+    false turns this test off.
+    """
     interpolate: bool = True
-    """Whether to fill bad channels in from the others. If not, or if they have no position, they are left out."""
+    """Whether to interpolate bad channels. If false, they are left out, as are those with no position."""
     chosen: dict[str, Several[str]] = Field(default_factory=dict)
-    """By participant, the bad channels in place of the automatic search."""
+    """Your own list of bad channels, by participant, such as `01 = ["T7", "Oz"]`. It replaces the search."""
 
 
 class Span(Settings):
@@ -72,11 +87,14 @@ class Span(Settings):
     model_config = ConfigDict(validate_default=True)
 
     tmin: float = -0.2
-    """The start, from time 0."""
+    """The start of the epoch, in seconds from time 0."""
     tmax: float = 0.8
-    """The end, from time 0."""
+    """The end of the epoch, in seconds from time 0."""
     baseline: tuple[float, float] | Off = preset_pair(-0.2, 0.0)
-    """The interval whose mean is subtracted, or false."""
+    """The start and end of the baseline in seconds, or false for none. Its mean is subtracted from each epoch.
+
+    Unless you set it, the baseline is shortened to fit the epoch.
+    """
 
     @field_validator("baseline", mode="before")
     @classmethod
@@ -110,25 +128,33 @@ class Preprocessing(SettingsFile):
     """How a recording is read and cleaned."""
 
     seed: int = Field(0, ge=0)
-    """For ICA, the drawing of trials and the permutations."""
+    """The random seed for ICA, for drawing trials and for permutation tests. The same seed gives the same results."""
     preprocessed: bool = False
-    """Whether the data are already filtered and corrected. They then get no filter, ICA or search for bad channels.
+    """Set it to true if the data are already filtered and cleaned.
 
-    Epochs and averages get no baseline or artifact rejection either.
+    They then get no filter, ICA, search for bad channels or downsampling. Files of epochs or averages also get no
+    baseline and no artifact rejection.
     """
     reference: Literal["recorded", "average"] | Several[str] = "recorded"
-    """Keep the recorded reference, or take the average of all EEG channels or of those listed.
+    """The reference, applied after ICA: "recorded", "average", or a list of channels such as `["M1", "M2"]`.
 
-    Data that were recorded without a reference get the average in its place.
+    "recorded" keeps the amplifier's reference. Data that have none, such as BioSemi's, then get the average.
     """
     keep_flagged: bool = False
-    """Whether to analyse the trials that are flagged for an audio underrun."""
+    """Whether to keep trials that are flagged for an audio underrun. Trials with other flags are always left out."""
     sensors: Literal["auto", "eeg", "mag", "grad", "ieeg"] = "auto"
-    """Which channels to analyse. By default the first of these kinds that the recording has."""
+    """The kind of channel to analyse: EEG, MEG magnetometers, MEG gradiometers or intracranial contacts.
+
+    "auto" takes the first of these kinds that the recording has.
+    """
     input: Reading = Reading()
+    """Corrections to how the recordings are read. They apply to every participant."""
     filter: Filter = Filter()
+    """The filter. A recipe may also call this table `[band]`."""
     bad_channels: BadChannels = BadChannels()
+    """How bad channels are found and repaired."""
     ica: Ica = Ica()
+    """How blinks and other artifacts are removed by independent component analysis (ICA)."""
 
     def as_applied(self) -> Self:
         """Turn off the steps that `preprocessed` data have had."""

@@ -33,60 +33,87 @@ class ChannelSettings(Settings):
     """What a rig's ``[eeg]`` table and a recipe's ``[input]`` table can both say about the channels."""
 
     cap: CapSetting | None = None
-    """One of MNE's montages, or a file of names and positions. It names sockets such as A1 or Ch3, in their order."""
+    """The electrode cap: one of MNE's montages, such as "biosemi64", or a file of names and positions.
+
+    It gives names and positions to numbered channels such as A1 or Ch3, in their order.
+    """
     rename: dict[str, Name] = Field(default_factory=dict)
-    """New names for channels."""
+    """New names for channels, such as `{ EX1 = "M1" }`. A name such as VEOG or ECG sets the channel's type too."""
     types: ChannelTypes = Field(default_factory=dict)
-    """The types of channels. ``*`` in a name stands for any text."""
+    """The types of channels, such as `{ "EXG*" = "eog" }`. A `*` in a name stands for any text."""
     unit: Literal["V", "mV", "uV", "nV"] | None = None
-    """The unit of the electrodes' numbers, if the recording declares none or a wrong one."""
+    """The unit of the EEG samples. Set it if the recording declares no unit, or a wrong one."""
     trigger_channel: str | Literal[False] | None = None
-    """The trigger channel, if it is not recognised or if there are several. False if no channel is one."""
+    """The name of the trigger channel, if it is not recognised. false says that there is none.
+
+    Of several trigger channels, the busiest is used by default.
+    """
     reference: Name | None = None
-    """The electrode against which the amplifier records, such as "FCz", or "none"."""
+    """The electrode against which the amplifier records, such as "FCz", or "none".
+
+    This key only describes the recording. To re-reference, set `reference` at the top of the recipe.
+    """
     referenced: bool | None = None
-    """Whether a reference has been subtracted from the channels. By default it has, except on a BioSemi."""
+    """Whether a reference has been subtracted from the channels. By default true, except for BioSemi data."""
     ground: Name | None = None
-    """Where the ground electrode is."""
+    """The site of the ground electrode, such as "AFz". Reports and BIDS exports state it."""
     mains: float | None = Field(None, ge=10, le=400)
-    """The frequency of the mains, in hertz."""
+    """The mains frequency in hertz, usually 50 or 60. The hum check and `filter.notch = "auto"` use it."""
 
 
 class Reading(ChannelSettings):
-    """A recipe's ``[input]`` table. The defaults trust the file."""
+    """A recipe's ``[input]`` table: corrections to how recordings are read. By default the file is trusted."""
 
     stream: str | None = None
-    """In XDF: the name, source ID or number of the stream to analyse."""
+    """In an XDF file: the name, source ID or number of the EEG stream."""
     stream_type: str | None = None
-    """In XDF: that stream's type, if several streams share its name."""
+    """In an XDF file: the EEG stream's type, such as "EEG", if several streams share its name."""
     trigger_stream: str | Literal[False] | None = None
-    """In XDF: the stream that carries the amplifier's own triggers, or false for none."""
+    """In an XDF file: the name of the stream that carries the amplifier's own triggers, or false for none."""
     markers: Several[str] | None = None
-    """In XDF: the streams whose markers count. By default, all."""
+    """In an XDF file: the names of the marker streams to take events from. By default all."""
     task: str | None = None
-    """In BIDS: the task, if there are several."""
+    """In a BIDS folder: the task to read, if there are several."""
     sfreq: float | None = Field(None, gt=0, le=1e6)
-    """The sampling rate of a CSV or text file."""
+    """The sampling rate of a CSV or text recording, in hertz."""
     tmin: float | None = Field(None, ge=-3600, le=3600)
-    """For an average that is text with no header, as Net Station's is: the time of its first row."""
+    """For averages in a text file with no header, such as Net Station's: the time of the first row, in seconds."""
     positions: str | None = None
-    """One of MNE's montages, or a file of electrode positions."""
+    """Electrode positions, matched to the channels by name. No channel is renamed.
+
+    Give one of MNE's montages, an EEGLAB .ced file, or a file that MNE reads. Or give a table with the columns `name`,
+    `x` (right), `y` (front) and `z` (up), in any unit.
+    """
     electrodes: PathPattern | None = None
-    """For intracranial data: a BIDS table of the contacts. ``{subject}`` in its path stands for the participant."""
+    """For intracranial data: a BIDS table of the contacts, with `name`, a column of regions, and perhaps `x`, `y` and
+    `z`.
+
+    `{subject}` in the path stands for the participant. By default a table beside the recording is used.
+    """
     region_column: str | None = None
-    """The electrode table's column of regions, if that is not recognised or if there are several."""
+    """The column of the `electrodes` table that names the brain regions, if it is not recognised."""
     segmentation: PathPattern | None = None
-    """A FreeSurfer volume in which to look the contacts up, in place of that column."""
+    """A FreeSurfer volume, such as aparc+aseg.mgz, that gives the contacts' regions in place of a column.
+
+    A contact takes the nearest grey matter within 2 mm. Its position comes from the `electrodes` table, or else from
+    the recording. A talairach.xfm beside the volume, or in transforms/, leads to MNI space.
+    """
     coordinates: Literal["auto", "mni", "scanner", "surface"] = "auto"
-    """The table's space. By default MNI if its name or its coordsystem.json says so, and else the scanner's."""
+    """The coordinate space of the `electrodes` table.
+
+    "auto" takes MNI if the file's name or its coordsystem.json says so, and otherwise the scanner's space.
+    """
     events: Literal["auto", "table", "annotations", "triggers"] = "auto"
-    """Where events come from. By default from a table beside the file, or else from the file's own two kinds."""
+    """Where events come from.
+
+    "auto" takes a table of events beside the recording. Without one, it takes the file's annotations and triggers.
+    """
     label_column: str | None = None
-    """The column of an event table that labels the events, such as ``stim_file``."""
+    """The column of a table of events that holds their labels, such as "stim_file"."""
     trigger_mask: int | None = Field(None, ge=1, le=0xFFFFFFFF)
-    """The bits of the trigger channel that carry codes."""
+    """The bits of the trigger channel that carry codes, such as 255 for the lowest 8. By default the lowest 16."""
     trigger_codes: TriggerCodes = "auto"
-    """Whether the channel comes to rest after each code, or holds it until the next."""
+    """"pulsed" if the trigger channel returns to rest after each code, "latched" if it holds a code until the next."""
 
     _rig: ChannelSettings | None = PrivateAttr(None)
 

@@ -23,63 +23,93 @@ _HEADROOM = 1.1
 
 
 class DecodedEpoch(Epoch):
-    """The stretch that is cut out for each event."""
+    """The segment of EEG that is cut out around each event."""
 
     offset: float | Literal["plan"] = "plan"
-    """From the trigger to time 0 of the epoch; "plan" takes it from each session's plan."""
+    """The time in seconds from the trigger to time 0 of the epoch.
+
+    "plan" puts time 0 at each trial's target sound, such as the last chord, as a stimsys session recorded it.
+    """
 
 
 class Decoder(Settings):
-    """The classifier, and what it sees."""
+    """The classifier and its features."""
 
     classifier: Literal["ridge", "logistic", "lda"] = "ridge"
-    """Ridge with Ledoit and Wolf's penalty, or scikit-learn's logistic regression or shrinkage discriminant."""
+    """The classifier.
+
+    "ridge" takes its penalty from Ledoit and Wolf's shrinkage, which makes it a shrinkage discriminant too. "logistic"
+    (C = 1) and "lda" (shrinkage for each class) are scikit-learn's, and slower.
+    """
     channels: Several[str] = ()
-    """The channels to decode from. By default, all."""
+    """The channels to decode from. By default all."""
     step: float = Field(0.004, ge=0.0001, le=10)
-    """From one decoded time to the next, rounded to whole samples."""
+    """The time in seconds from one decoded time point to the next, rounded to whole samples."""
     generalization_step: Positive | Off = 0.02
-    """The same for generalization across time, or false for none. It is widened to give about 100 times at most."""
+    """The time step in seconds for generalization across time. false skips generalization.
+
+    The step is widened if needed, to give about 100 time points at most.
+    """
     whole_epoch_step: Positive = 0.04
-    """The same for the amplitudes that the classifier of the whole epoch sees."""
+    """The time step in seconds between the amplitudes that the whole-epoch classifier is given."""
     window: float | None = Field(None, ge=0.01, le=60)
-    """With frequencies: the length of the sliding window. By default 3 cycles of the lowest, and at least 0.5 s."""
+    """With `frequencies`: the length in seconds of the sliding window in which power is measured.
+
+    By default 3 cycles of the lowest frequency, and at least 0.5 s.
+    """
 
 
 class Folds(Settings):
-    """Cross-validation."""
+    """Cross-validation: how trials are divided into training and test sets."""
 
     count: int = Field(5, ge=2, le=100)
-    """The most parts into which the trials are cut."""
+    """The largest number of parts into which the trials are cut, and of groups into which stimuli are dealt."""
     by: Literal["design", "trials"] = "design"
-    """With "trials", the folds are scikit-learn's stratified ones, which respect no run, block, stimulus or overlap."""
+    """How the folds are made.
+
+    "design" keeps runs and blocks whole, holds stimuli out, and separates overlapping epochs. "trials" makes
+    scikit-learn's stratified folds without shuffling, which do none of that.
+    """
     stimulus: str | Off = "auto"
-    """The trials' column that names the stimuli to hold out, or false for none."""
+    """The column of the trials that names the stimuli to hold out, such as "melody". false holds none out.
+
+    "auto" takes `stimulus` or `stim_file`, or else the event labels if each condition has 3 or more.
+    """
     gap: float = Field(0.0, ge=0)
-    """The least time between an epoch that is trained on and one that is tested."""
+    """The shortest time in seconds between a training epoch and a test epoch."""
 
 
 class Figures(FigureSettings):
-    """What the report features."""
+    """What the report shows, and how its figures look."""
 
     map_times: MapTimes = Field(Preset((0.1, 0.2, 0.3, 0.4, 0.5)), max_length=12)
-    """The times of the patterns' scalp maps."""
+    """The times of the patterns' scalp maps, in seconds. Unless you set them, the nearest moves to the peak."""
 
 
 class DecodingRecipe(EpochsRecipe):
-    """Telling the two sides of each contrast apart in single trials."""
+    """Decoding: whether a classifier can tell the two sides of each contrast apart in single trials."""
 
     after_participants: ClassVar[dict[str, Any]] = {"statistics": True, "figures": True}
 
     analysis: Literal["decoding"] = "decoding"
+    """The kind of analysis. Every recipe file must name it."""
     title: str = "Decoding"
+    """The report's heading."""
     frequencies: Several[Positive] = ()
-    """Decode from log power at these frequencies, and not from amplitudes."""
+    """Decode from the log power at these frequencies, in hertz. By default the features are amplitudes.
+
+    Unless you set `filter.high`, it is raised to keep these frequencies.
+    """
     epoch: DecodedEpoch = DecodedEpoch()
+    """The segment of EEG that is cut out around each event."""
     decoder: Decoder = Decoder()
+    """The classifier and its features."""
     folds: Folds = Folds()
+    """Cross-validation: how trials are divided into training and test sets."""
     statistics: ClusterStatistics = ClusterStatistics()
+    """The cluster permutation tests."""
     figures: Figures = Figures()
+    """What the report shows, and how its figures look."""
 
     @property
     def enough_sfreq(self) -> float:

@@ -19,24 +19,28 @@ _LATEST = 10.0  # a window that ends later was typed in milliseconds
 
 
 class Statistics(ClusterStatistics):
-    """The tests."""
+    """The statistical tests."""
 
     window: float = Field(0.1, ge=0)
-    """The length of the sliding means that are tested."""
+    """The length in seconds of the moving average on which the cluster tests run. 0 tests single samples."""
     permutations: int = Field(5000, ge=100, le=1_000_000)
+    """The largest number of permutations. If fewer are possible, as with few participants, all are tried."""
     mixed_models: bool = True
-    """Whether to fit a mixed model to the single trials of each mean measure, and of response times."""
+    """Whether to fit a linear mixed model to the single trials of each mean amplitude, and of response times."""
 
 
 class Figures(FigureSettings):
-    """What the report features, and how its figures for a paper look."""
+    """What the report shows, and how its figures for a paper look."""
 
     channels: Several[str] = ()
-    """Channels whose waveforms are drawn large. By default, those with the largest responses and differences."""
+    """The channels whose waveforms get a large panel each.
+
+    By default they are the measures' channels or regions, or else those with the largest responses and differences.
+    """
     map_times: MapTimes = Field(Preset((0.1, 0.2, 0.3, 0.4, 0.5)), max_length=12)
-    """The times of the scalp maps."""
+    """The times of the scalp maps in seconds, up to 12. Unless you set them, they are fitted to a shorter epoch."""
     polarity: Literal["positive_up", "negative_up"] = "positive_up"
-    """Which way amplitudes are drawn."""
+    """Which way up amplitudes are drawn. "negative_up" inverts every amplitude axis."""
 
     @field_validator("polarity", mode="before")
     @classmethod
@@ -60,17 +64,27 @@ class ErpRecipe(EpochsRecipe):
     after_participants: ClassVar[dict[str, Any]] = dict.fromkeys(("statistics", "figures", "predictors", "items"), True)
 
     analysis: Literal["erp"] = "erp"
+    """The kind of analysis. Every recipe file must name it."""
     title: str = "Event-related potentials"
+    """The report's heading."""
     measures: tuple[Measure, ...] = ()
-    """Amplitudes and latencies in windows, each with its ANOVA."""
+    """The amplitudes and latencies to measure, each in a table `[[measures]]`. Each gets its own ANOVA."""
     conventional_measures: bool = True
-    """Whether a recipe with no measures gets means in conventional windows. By default a plain comparison gets none."""
+    """Whether a recipe without `[[measures]]` gets mean amplitudes in conventional time windows.
+
+    The default is false for a recipe that names two conditions and nothing else of a design, such as `oddball`.
+    """
     predictors: Several[str] = ()
-    """Numeric columns of the trials, for the mixed models."""
+    """Numeric columns of the trials, such as "surprise", to add to the mixed models as fixed effects."""
     items: str | Literal[False] = "auto"
-    """The column of the trials whose values the mixed models take as a sample. "auto" takes the stimuli, if many."""
+    """The column of the trials that names the items, a random factor of the mixed models. false means no items.
+
+    "auto" takes `stimulus` or `stim_file`, if each condition has at least five stimuli and they recur.
+    """
     statistics: Statistics = Statistics()
+    """The statistical tests."""
     figures: Figures = Figures()
+    """What the report shows, and how its figures for a paper look."""
 
     @model_validator(mode="after")
     def _must_fit_together(self) -> Self:

@@ -27,12 +27,12 @@ Frequencies = Several[Annotated[float, Field(ge=0.01, le=20_000)]]
 
 
 class TaggingFilter(Filter):
-    """A filter that keeps the tagged frequencies."""
+    """The filter. A recipe is refused if its filter would remove a tagged frequency."""
 
     low: Positive | Off = 0.1
-    """The high-pass edge in hertz, or false. Unless it is set, it is at most half of the lowest frequency."""
+    """The high-pass edge in hertz, or false for none. Unless you set it, it is at most half the lowest frequency."""
     high: Positive | Off = False
-    """The low-pass edge in hertz, or false."""
+    """The low-pass edge in hertz, or false for none."""
 
     def objection(self, frequency: float, mains: Sequence[float]) -> str:
         """Say how the filter would remove a frequency, if it would. The notch may be at any of the `mains`."""
@@ -46,14 +46,18 @@ class TaggingFilter(Filter):
 
 
 class TaggingEpoch(Epoch):
-    """The stretch whose spectrum is taken. For each frequency, its end is moved back to the last whole cycle."""
+    """The segment whose spectrum is taken. For each frequency, it is shortened to a whole number of cycles."""
 
     tmin: float = 0.0
-    """The start, from time 0."""
+    """The start of the epoch, in seconds from time 0. Raise it to leave out the response to the sound's onset."""
     tmax: float | Literal["auto"] = "auto"  # type: ignore[assignment]  # `fitted_to` makes it a number
-    """The end, from time 0. By default the stimulus's end or, if that is unknown, a guess from the events."""
+    """The end of the epoch, in seconds from time 0.
+
+    "auto" is the end of the stimulus, from a study's plan, an event's duration or a file's own epochs. Without those,
+    it is the whole seconds until the next event, and a warning asks you to check it.
+    """
     baseline: tuple[float, float] | Off = False
-    """It has no bearing on a spectrum, from which the mean is always removed."""
+    """Has no effect here, since each epoch's mean is always removed before its spectrum is taken."""
 
     @model_validator(mode="after")
     def _must_be_in_order(self) -> Self:
@@ -67,40 +71,65 @@ class TaggingEpoch(Epoch):
 
 
 class TaggingRejection(Rejection):
-    """By default all trials count: most long epochs hold an artifact, whose power is spread over all frequencies."""
+    """Artifact rejection, off by default. Most long epochs hold an artifact, which spreads over all frequencies."""
 
     peak_to_peak_uv: Limit = False
-    """Drops trials in which any EEG channel spans more, or false."""
+    """Rejects a trial if any EEG channel's peak-to-peak amplitude exceeds this many µV. false sets no limit."""
     peak_to_peak_ft: Limit = False
-    """The peak-to-peak limit for magnetometers."""
+    """The peak-to-peak limit for MEG magnetometers, in fT. false sets no limit."""
     peak_to_peak_ft_cm: Limit = False
-    """The peak-to-peak limit for gradiometers."""
+    """The peak-to-peak limit for MEG gradiometers, in fT/cm. false sets no limit."""
 
 
 class TaggingRecipe(EpochsRecipe):
-    """Responses at known frequencies, against the neighbouring bins of the spectrum."""
+    """Frequency tagging: responses at known frequencies, compared with the neighbouring bins of the spectrum."""
 
     after_participants: ClassVar[dict[str, Any]] = {"statistics": True, "figures": True}
 
     analysis: Literal["tagging"] = "tagging"
+    """The kind of analysis. Every recipe file must name it."""
     title: str = "Frequency tagging"
+    """The report's heading."""
     frequencies: Frequencies | dict[str, Frequencies] = ()
-    """In hertz, for all conditions or by condition. By default those of a study's rhythms or modulated tones."""
+    """The tagged frequencies in hertz. By default those of a study's rhythms or modulated tones.
+
+    Give `[40, 45]` for all conditions, or `{ slow = [27], fast = [40] }` by condition or level. Each condition is also
+    measured at the other conditions' frequencies, as a control.
+    """
     harmonics: Annotated[int, Field(ge=1, le=200)] | Literal["auto"] = "auto"
-    """How many multiples of each frequency are measured, counting itself. By default 3, or a rhythm's steps."""
+    """How many multiples of each frequency are measured, counting the frequency itself.
+
+    "auto" is 3, or as many as a rhythm has steps.
+    """
     average: Average = "waveforms"
-    """Average the trials before the spectrum is taken, which needs a phase-locked response, or average their power."""
+    """What is averaged over trials.
+
+    "waveforms" averages the trials before the spectrum is taken, which needs a phase-locked response. "spectra"
+    averages the trials' power, so the phase may vary.
+    """
     neighbours: tuple[int, int] = (2, 6)
-    """The nearest and the farthest bin, on each side, that show the noise."""
+    """The nearest and the farthest frequency bin, on each side of a tagged frequency, that estimate the noise."""
     channels: Several[str] = ()
-    """The channels that are tested, and averaged for the comparisons. By default all."""
+    """The channels that are tested, and averaged for spectra and comparisons. By default all.
+
+    Naming the expected sites in advance gives more statistical power. A recording that has none of them is tested at
+    all its channels, with a warning.
+    """
     meter_harmonics: Several[Annotated[int, Field(ge=1, le=200)]] = ()
-    """Which multiples of a rhythm's cycle rate belong to the meter. By default those of steps grouped in twos."""
+    """The harmonics of a rhythm's cycle rate that belong to the meter, such as `[3, 6, 9, 12]`.
+
+    By default they are found by grouping the steps in twos, and then in threes.
+    """
     filter: TaggingFilter = TaggingFilter()
+    """The filter. A recipe is refused if its filter would remove a tagged frequency."""
     epoch: TaggingEpoch = TaggingEpoch()
+    """The segment whose spectrum is taken. For each frequency, it is shortened to a whole number of cycles."""
     rejection: TaggingRejection = TaggingRejection()
+    """Artifact rejection, off by default. Most long epochs hold an artifact, which spreads over all frequencies."""
     statistics: Significance = Significance()
+    """The statistical tests."""
     figures: FigureSettings = FigureSettings()
+    """How the figures for a paper look."""
 
     @model_validator(mode="after")
     def _must_be_measurable(self) -> Self:

@@ -38,24 +38,43 @@ class TimeFrequencyRecipe(EpochsRecipe):
     )
 
     analysis: Literal["time-frequency"] = "time-frequency"
+    """The kind of analysis. Every recipe file must name it."""
     title: str = "Time-frequency analysis"
+    """The report's heading."""
     frequencies: Several[Positive] = Field((), max_length=MOST_FREQUENCIES)
-    """In hertz, in place of `frequency_range`."""
+    """A list of frequencies in hertz, such as `[6, 10, 40]`. It replaces `frequency_range`."""
     baseline_mode: BaselineMode = "db"
-    """How power is set against `epoch.baseline` in measures, contrasts and figures."""
+    """How power P is corrected for its mean B in `epoch.baseline`, in measures, contrasts and figures.
+
+    "db" is 10 log10(P / B), "percent" is 100 (P - B) / B, "ratio" is P / B, and "subtract" is P - B. "zscore" is P - B
+    divided by the standard deviation of P in the baseline.
+    """
     common_baseline: bool = False
-    """Whether a participant's conditions share the mean of their baselines."""
+    """Whether all of a participant's conditions are corrected by the mean of their baselines."""
     match_trials: bool = True
-    """Whether comparisons take equally many trials of each condition."""
+    """Whether tests and measures use the same number of trials from each condition, drawn at random.
+
+    Unequal numbers bias coherence, evoked power and decibels, so false can give false positives.
+    """
     frequency_range: FrequencyRange = FrequencyRange()
+    """The frequencies to analyse, unless `frequencies` lists them."""
     wavelets: Wavelets = Wavelets()
+    """How power and phase are estimated."""
     filter: WideFilter = WideFilter()
+    """The zero-phase FIR filter. A recipe is refused if its filter would remove one of its frequencies."""
     epoch: LongEpoch = LongEpoch()
+    """The times that you want results for. The padding that the wavelets need is added for you."""
     measures: tuple[BandMeasure, ...] = ()
-    """By default, the total power of the usual bands is described."""
+    """Measures of a frequency band, each in a table `[[measures]]`. Each gets its own ANOVA.
+
+    Without any, the report describes the total power of the delta, theta, alpha, beta and gamma bands.
+    """
     statistics: Statistics = Statistics()
+    """The cluster tests over channels, frequencies and times."""
     table: LongTable = LongTable()
+    """The size of time_frequency.tsv. It affects no test or measure."""
     figures: Figures = Figures()
+    """What the report shows, and how its figures look."""
 
     @property
     def hertz(self) -> np.ndarray:

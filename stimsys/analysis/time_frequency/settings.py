@@ -24,16 +24,16 @@ _SIGMAS_THAT_COUNT = 3.0  # beyond them lies 0.1% of a Morlet wavelet's area on 
 
 
 class FrequencyRange(Settings):
-    """The frequencies in hertz, unless the recipe lists them."""
+    """The frequencies to analyse, unless `frequencies` lists them."""
 
     low: Positive = 4.0
-    """The first."""
+    """The lowest frequency, in hertz."""
     high: Positive = 48.0
-    """The last."""
+    """The highest frequency, in hertz."""
     step: Positive = 1.0
-    """From one to the next."""
+    """The step from one frequency to the next, in hertz."""
     count: Annotated[int, Field(ge=2, le=MOST_FREQUENCIES)] | Off = False
-    """In place of `step`: so many, evenly spaced on a logarithmic scale."""
+    """In place of `step`: the number of frequencies, evenly spaced on a logarithmic scale."""
 
     @property
     def hertz(self) -> np.ndarray:
@@ -52,19 +52,23 @@ class FrequencyRange(Settings):
 
 
 class Wavelets(Settings):
-    """How power and phase are found."""
+    """How power and phase are estimated."""
 
     method: Literal["morlet", "multitaper"] = "morlet"
-    """Morlet wavelets, or Slepian tapers."""
+    """Morlet wavelets, or multitapers (Slepian tapers)."""
     cycles: Literal["auto"] | Cycles | tuple[Cycles, ...] = "auto"
-    """MNE's `n_cycles`: one number, one for each frequency, or the first and the last of a steady rise.
+    """The number of cycles in a wavelet, MNE's `n_cycles`. More cycles sharpen frequencies and blur times.
 
-    "auto" is half the frequency, and at least 3.
+    "auto" is half the frequency, and at least 3. Or give one number, or one for each frequency from the lowest. Two
+    numbers, such as `[3, 10]`, give a steady rise from the lowest frequency to the highest.
     """
     time_bandwidth: float = Field(4.0, ge=2, le=20)
-    """For multitapers: their length in seconds times their full bandwidth in hertz. There is one taper fewer."""
+    """For multitapers: their length in seconds times their full bandwidth in hertz.
+
+    The number of tapers is this value minus 1.
+    """
     time_step: Positive = 0.02
-    """From one time to the next, to the nearest whole number of samples."""
+    """The time in seconds from one result to the next, rounded to whole samples."""
 
     def cycles_at(self, frequencies: np.ndarray) -> np.ndarray:
         """Give the cycles of each of the recipe's frequencies."""
@@ -94,24 +98,29 @@ class Wavelets(Settings):
 
 
 class BandMeasure(Settings):
-    """A number that is taken from each participant's band in each condition."""
+    """A measure of one frequency band, taken for each participant and condition."""
 
     name: str = Field(min_length=1)
-    """What the tables call it."""
+    """The measure's name in the tables and the report."""
     quantity: Quantity = "total"
-    """A kind of power, or inter-trial coherence."""
+    """What is measured: total, evoked or induced power, or inter-trial coherence ("itc")."""
     band: tuple[Positive, Positive] | None = None
-    """From and to, in hertz, with both ends. By default all frequencies."""
+    """The lowest and highest frequency in hertz, both included. By default all frequencies."""
     window: tuple[float, float]
-    """From and to, in seconds, with both ends."""
+    """The start and end of the time window in seconds, both included."""
     channels: Several[str] = ()
-    """Their power or coherence is averaged. By default all."""
+    """The channels whose power or coherence is averaged. By default all."""
     regions: dict[str, Annotated[Several[str], Field(min_length=1)]] = Field(default_factory=dict)
-    """In place of `channels`: the channels of each level of a further factor. In a list, each channel is a region."""
+    """In place of `channels`: named sets of channels, such as `{ front = ["Fz"], back = ["Oz"] }`.
+
+    The regions become a further factor, `region`. In a plain list, each channel is a region.
+    """
     kind: Literal["mean", "peak", "peak_latency", "half_area_latency"] = "mean"
-    """What is measured in the band's course over the window."""
+    """What is taken from the band's time course in the window: its mean, its peak, the peak's latency, or the latency
+    that divides its area in half.
+    """
     polarity: Literal["positive", "negative"] = "positive"
-    """Whether a peak or an area is a rise or a fall."""
+    """Whether the peak or area is an increase ("positive") or a suppression ("negative")."""
 
     @field_validator("regions", mode="before")
     @classmethod
@@ -137,42 +146,64 @@ class Statistics(ClusterStatistics):
     """The cluster tests over channels, frequencies and times."""
 
     quantities: Several[Quantity] = ("total", "itc")
-    """What is tested. Each adds tests for which the others are corrected."""
+    """The quantities that get cluster tests. Each one adds tests, which makes the correction stricter."""
     baseline: Literal["common", "own"] = "common"
-    """Whether conditions are compared against one baseline. Each one's own adds its noise to every time."""
+    """The baseline that is used when conditions are compared.
+
+    "common" is the mean of their baselines, so a steady difference between conditions counts too. "own" compares each
+    condition's change from its own baseline, which adds that baseline's noise to every time point.
+    """
     against_baseline: bool = True
-    """Whether to test the mean of the conditions against its baseline too."""
+    """Whether to test also the mean of all conditions against its baseline, in cluster tests and measures.
+
+    Power is then always in decibels, taken before the baseline is averaged.
+    """
     times: tuple[float, float] | Off = False
-    """From and to. By default the times from 0 that are not in the baseline."""
+    """The start and end of the times to test, in seconds. By default all times from 0 that are not in the baseline."""
 
 
 class LongTable(Settings):
-    """The size of time_frequency.tsv. It bears on no test or measure."""
+    """The size of time_frequency.tsv. It affects no test or measure."""
 
     max_rows: int = Field(1_000_000, ge=1000)
-    """Beyond this, which a spreadsheet can still open, the table has fewer times and then fewer channels."""
+    """The largest number of rows. A spreadsheet opens about a million.
+
+    A larger table is cut to fewer time points, down to one every 0.1 s, and then to fewer channels.
+    """
     channels: Several[str] = ()
-    """By default all."""
+    """The channels to write to the table. By default all that fit."""
 
 
 class Figures(FigureSettings):
-    """What the report features."""
+    """What the report shows, and how its figures look."""
 
     channels: Several[str] = ()
-    """The channels whose mean is drawn over frequencies and times. By default all."""
+    """The channels whose mean is drawn in the spectrograms. By default all."""
 
 
 class WideFilter(Filter):
     """A zero-phase FIR filter. The wavelets need no low-pass."""
 
     low: Positive | Off = 0.5
+    """The high-pass edge in hertz. Slower drifts are removed. false turns the high-pass off."""
     high: Positive | Off = False
+    """The low-pass edge in hertz, or false for none. The wavelets need no low-pass."""
 
 
 class LongEpoch(Epoch):
-    """The times that are analysed. The baseline is that of the power."""
+    """The times that you want results for. The padding that the wavelets need is added for you."""
 
     offset: float | Literal["plan"] = "plan"
+    """The time in seconds from the trigger to time 0 of the epoch.
+
+    "plan" puts time 0 at each trial's target sound, such as the last chord, as a stimsys session recorded it.
+    """
     tmin: float = -0.5
+    """The first time that you want results for, in seconds from time 0."""
     tmax: float = 1.5
+    """The last time that you want results for, in seconds from time 0."""
     baseline: tuple[float, float] | Off = preset_pair(-0.4, -0.1)
+    """The start and end of the baseline for power, in seconds. With false, power is in decibels of 1 µV²/Hz.
+
+    End it well before the sound, since wavelets spread a response backwards in time too.
+    """

@@ -34,21 +34,40 @@ class DesignRecipe(Recipe):
     """A recipe for any number of conditions."""
 
     conditions: Conditions = Field(default_factory=dict)
-    """The event labels of each condition. By default a study's own conditions, or one for each label in the files."""
+    """The event labels or trigger codes of each condition, or a list of labels that are one condition each.
+
+    By default a stimsys study has its own conditions. Other files get `standard` and `deviant` if they have both
+    labels, and otherwise one condition for each label. `--condition` replaces this table.
+    """
     factors: Several[str] = ()
-    """The names of the parts of a condition such as "tonic/slow". A stimsys study supplies its own."""
+    """The names of the factors: one for each part of a condition's name, such as "tonic/slow".
+
+    A stimsys study supplies its own. If you name only some of them, the trials are pooled over the others.
+    """
     split: dict[str, Annotated[dict[str, Where], Field(min_length=2)]] = Field(default_factory=dict)
-    """Further factors that are made from the trials' columns: by factor and level, which trials have that level."""
+    """Further factors, made from the trials' columns.
+
+    Under `[split.FACTOR]`, give each level a rule like that of `where`, such as `quick = "response_time < 0.5"`.
+    """
     where: Where = ""
-    """Which trials count, such as ``correct == 1 and response_time < 1``."""
+    """A rule that selects the trials to analyse, such as `correct == 1 and response_time < 1`. By default all."""
     contrasts: dict[str, str] = Field(default_factory=dict)
-    """By name, sums of conditions or levels, such as ``neapolitan - tonic``. By default each level less the first."""
+    """The differences to test, by name, such as `eran = "neapolitan - tonic"`.
+
+    By default each level of each factor is compared with the factor's first level.
+    """
     participants: PathPattern | None = None
-    """A table with `participant_id`, and a column for each group or covariate. By default the study's own."""
+    """The path of a table with a column `participant_id`, and a column for each group or covariate.
+
+    The path may start from the recipe's folder. By default it is the participants.tsv beside or above the data.
+    """
     between: Several[str] | None = None
-    """The columns of that table that name groups. By default a stimsys study's `group`, if it has several."""
+    """The between-participant factors: columns of the participants' table that name groups. `[]` means none.
+
+    By default it is a stimsys study's column `group`, if the study has several groups.
+    """
     covariates: Several[str] = ()
-    """The columns of that table whose numbers the ANOVAs adjust for."""
+    """Numeric columns of the participants' table, such as age, that the ANOVAs adjust for."""
 
     @field_validator("conditions", mode="before")
     @classmethod

@@ -16,33 +16,39 @@ from stimsys.storage.recording import Recording
 
 
 class Epoch(Span):
-    """The stretch that is cut out for each event."""
+    """The segment of EEG that is cut out around each event."""
 
     offset: float | Literal["plan"] = 0.0
-    """From the trigger to time 0 of the epoch; "plan" takes it from each session's plan."""
+    """The time in seconds from the trigger to time 0 of the epoch.
+
+    "plan" puts time 0 at each trial's target sound, such as the last chord, as a stimsys session recorded it.
+    """
     offset_without_plan: float = 0.0
-    """What "plan" means for a recording that is not a stimsys session."""
+    """The offset in seconds that "plan" stands for in a recording that is not a stimsys session."""
     lock: Literal["stimulus", "response"] = "stimulus"
-    """With "response", time 0 is each trial's response, and trials without one are left out."""
+    """What time 0 is. With "response" it is each trial's response, and trials without one are left out."""
     responses: Several[str] = ()
-    """For other labs' recordings: the labels of the events that are responses. They give each trial's response time."""
+    """For other labs' recordings: the labels of the events that are responses. They give the response times."""
 
 
 class Rejection(Settings):
-    """Artifact rejection: which trials enter the averages. The steps apply in this order."""
+    """Artifact rejection: which trials enter the averages. The steps are applied in the order of these keys."""
 
     peak_to_peak_uv: Limit = 150.0
-    """Drops trials in which any EEG channel spans more, or false."""
+    """Rejects a trial if any EEG channel's peak-to-peak amplitude exceeds this many µV. false sets no limit."""
     peak_to_peak_ft: Limit = 4000.0
-    """The peak-to-peak limit for magnetometers."""
+    """The peak-to-peak limit for MEG magnetometers, in fT. false sets no limit."""
     peak_to_peak_ft_cm: Limit = 4000.0
-    """The peak-to-peak limit for gradiometers."""
+    """The peak-to-peak limit for MEG gradiometers, in fT/cm. false sets no limit."""
     equalize: bool = False
-    """Whether to draw trials of each condition at random, to match the number of the rarest."""
+    """Whether to keep only as many trials of each condition as the rarest has. They are drawn at random."""
     worst_fraction: float = Field(0.0, ge=0, lt=1)
-    """The share of each condition's trials to drop for having the largest excursion ratio."""
+    """The fraction of each condition's trials to reject: those with the largest excursion ratio.
+
+    That ratio is a trial's largest deviation from a channel's mean, divided by its mean absolute amplitude.
+    """
     excursion: Literal["pooled", "channel"] = "pooled"
-    """Whether the excursion ratio is taken over all channels together, or is that of the worst single channel."""
+    """"pooled" takes the excursion ratio over all channels together. "channel" takes the worst channel's ratio."""
 
     def peak_to_peak(self, sensors: Sensors) -> float:
         """Give the limit for a kind of sensor in its unit, or 0 for none."""
@@ -53,7 +59,9 @@ class EpochsRecipe(DesignRecipe):
     """A recipe that cuts an epoch for each trial."""
 
     epoch: Epoch = Epoch()
+    """The segment of EEG that is cut out around each event."""
     rejection: Rejection = Rejection()
+    """Artifact rejection. A recipe may also call this table `[selection]`."""
 
     @property
     def enough_sfreq(self) -> float:

@@ -15,18 +15,22 @@ from stimsys.pipeline.recipe import Recipe
 
 
 class Piece(Settings):
-    """What a session does not say of a piece, or all of it for another lab's recording."""
+    """One piece of music. Another lab's recording needs `audio` and `event`, which a stimsys session supplies."""
 
     audio: ExistingFile | None = None
-    """The file that was played."""
+    """The path of the sound file that was played."""
     event: Several[str] = ()
-    """The labels of the event at which the piece starts."""
+    """The labels of the event at which the piece starts. Each such event is one presentation of the piece."""
     delay: float = Field(0.0, ge=-60, le=60)
-    """From the starting event to the file's first sample."""
+    """The time in seconds from the starting event to the sound file's first sample."""
     sync: Several[str] = ()
-    """The labels of triggers that were sent at regular times while the piece played."""
+    """The labels of sync triggers, which were sent at regular times while the piece played.
+
+    A piece is analysed up to the first sync trigger that is out of step, or the first break. Without sync triggers, the
+    drift between the sound's clock and the amplifier's is not corrected.
+    """
     sync_interval: float | None = Field(None, ge=0.5)
-    """From the starting event to the first sync trigger, and from each to the next."""
+    """The time in seconds between sync triggers. The first is counted from the event or from the sound's start."""
 
     @model_validator(mode="after")
     def _must_be_whole(self) -> Self:
@@ -46,8 +50,12 @@ class MusicRecipe(Recipe, Generic[P]):
     """A recipe that needs the sound that was played."""
 
     music: Path | None = None
-    """Stands for many `pieces`: a folder of sounds that are named as their events, or a table with a row for each."""
+    """A short way to give many `pieces`.
+
+    Name a folder of sound files that are named after their events, or a table with a row for each piece.
+    """
     pieces: dict[str, P] = Field(default_factory=dict)
+    """The pieces that were played, each in a table `[pieces.NAME]`."""
 
     @model_validator(mode="before")
     @classmethod

@@ -18,32 +18,46 @@ _COLUMNS_OF_MEASURES = ("subject", "condition", "measure", "value", "sme", "unit
 
 
 class Measure(Settings):
-    """A number that is taken from each participant's average of each condition and contrast."""
+    """An amplitude or latency, measured in each participant's average of each condition and contrast."""
 
     name: str = Field(min_length=1)
-    """What the tables call it."""
+    """The measure's name in the tables and the report."""
     kind: Literal["mean", "peak", "peak_latency", "half_area_latency"] = "mean"
-    """What is measured in the window."""
+    """What is measured in the window: the mean amplitude, the peak amplitude, the peak's latency, or the latency that
+    divides the area in half.
+    """
     window: Annotated[tuple[float, float], WrapValidator(keep_preset)]
-    """From and to, in seconds. It holds the samples at both ends."""
+    """The start and end of the time window, in seconds. The samples at both ends are included.
+
+    If you leave out `epoch.tmin` or `epoch.tmax`, the epoch grows to cover the window.
+    """
     channels: Several[str] = ()
-    """Their waves are averaged before they are measured."""
+    """The channels to measure. Their waveforms are averaged first."""
     regions: dict[str, Annotated[Several[str], Field(min_length=1)]] = Field(default_factory=dict)
-    """In place of `channels`: the channels of each level of a further factor. In a list, each channel is a region."""
+    """In place of `channels`: named sets of channels, such as `{ front = ["Fz"], back = ["Pz"] }`.
+
+    The regions become a further factor of the ANOVA. In a plain list, each channel is a region.
+    """
     region_factors: Several[str] = ()
-    """The names of the parts of a region such as "left/front". By default the one factor is `region`."""
+    """The names of the factors that the regions make. By default there is one, called `region`.
+
+    For regions such as "left/front", give one name for each part: `["hemisphere", "site"]`.
+    """
     polarity: Literal["positive", "negative"] = "positive"
-    """Which peak or area is meant. A mean has no use for it."""
+    """Whether the peak or area is positive or negative. A mean amplitude ignores this key."""
     local_peak: bool = False
-    """Whether a peak must have a lower value on each side within the window. If not, it is the most extreme sample."""
+    """Whether a peak must have a less extreme value on each side, within the window.
+
+    If false, the peak is the most extreme sample, even at the window's edge.
+    """
     conditions: Several[str] = ()
-    """The conditions, levels or contrasts to measure. By default all."""
+    """The conditions, levels or contrasts to measure, such as `["music"]`. By default all."""
     one_way: bool = False
-    """Whether the ANOVA takes the conditions as the levels of one factor."""
+    """Whether the ANOVA treats the conditions as the levels of one factor."""
     between: Several[str] | None = None
-    """The groups of this measure's tests, in place of the recipe's."""
+    """The between-participant factors of this measure's tests. By default the recipe's `between`."""
     covariates: Several[str] | None = None
-    """Its covariates, in place of the recipe's."""
+    """The covariates of this measure's tests. By default the recipe's `covariates`."""
 
     @property
     def places(self) -> dict[str, tuple[str, ...]]:
