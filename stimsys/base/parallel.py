@@ -14,6 +14,7 @@ from typing import NoReturn, TypeVar
 from threadpoolctl import threadpool_limits
 
 from stimsys.base.errors import InputError, StimsysError, missing_extra
+from stimsys.base.garbage import collect_seldom
 from stimsys.base.spawning import admit_interrupts, interrupts_held_back
 
 log = logging.getLogger(__name__)
@@ -74,7 +75,7 @@ def _in_processes(
 
     def attempt(indices: list[int]) -> Iterator[tuple[int, Result]]:
         context = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(min(count, len(indices)), context, _end_quietly_on_interrupt) as pool:
+        with ProcessPoolExecutor(min(count, len(indices)), context, _prepare_worker) as pool:
             others = set(multiprocessing.active_children())
             try:
                 with interrupts_held_back():
@@ -148,6 +149,7 @@ def _give_up(_: object) -> NoReturn:
     raise StimsysError("A worker process died, perhaps for lack of memory. Try again with --jobs 1.")
 
 
-def _end_quietly_on_interrupt() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+def _prepare_worker() -> None:
+    collect_seldom()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # so that Ctrl-C ends it quietly
     admit_interrupts()

@@ -24,6 +24,7 @@ from stimsys.base.limits import DEEPEST
 from stimsys.base.text import too_deep
 from stimsys.base.toml import parse_value, read_toml
 from stimsys.base.typed.annotations import respelled, type_of
+from stimsys.base.typed.docstrings import attribute_docstrings
 from stimsys.base.typed.problems import describe_problems, what_to_give
 from stimsys.base.typed.values import Preset, as_meant, names_among, place_among, split_commas
 
@@ -45,9 +46,15 @@ S = TypeVar("S", bound="Settings")
 class Settings(BaseModel):
     """A table of a settings file. A validator's ``ValueError`` is shown to the user after the table's name."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Make the docstring under each setting its description."""
+        super().__pydantic_init_subclass__(**options)
+        for name, docstring in attribute_docstrings(cls).items():
+            if name in cls.model_fields and cls.model_fields[name].description is None:
+                cls.model_fields[name].description = docstring
 
     @model_validator(mode="before")
     @classmethod

@@ -9,6 +9,7 @@ import typer
 
 from stimsys import __version__
 from stimsys.base.errors import InputError, StimsysError
+from stimsys.base.garbage import collect_seldom
 from stimsys.cli.terminal import WarningPrinter, console, prepare_output, print_error
 from stimsys.storage.files import describe_os_error
 
@@ -58,6 +59,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn a foreseen failure into a message and an exit status."""
+    collect_seldom()
     prepare_output()
     logging.getLogger("stimsys").handlers = [WarningPrinter(logging.WARNING)]
     try:

@@ -1,9 +1,7 @@
 """Running a user's Python file, and tracing what goes wrong to a line of it."""
 
 import hashlib
-import inspect
 import linecache
-import os
 import sys
 import traceback
 import warnings
@@ -32,10 +30,8 @@ class UserModule:
             file = str(self.path)
             module = ModuleType(name)
             module.__file__ = file
-            # Pydantic looks in these three for the settings' types and docstrings.
+            # The settings' types and docstrings are looked for in these two.
             sys.modules[name] = module
-            inspect.modulesbyfile[file] = name
-            inspect.modulesbyfile[os.path.normcase(file)] = name  # the spelling that it asks for on Windows
             linecache.cache[file] = len(self.source), None, self.source.splitlines(keepends=True), file
             try:
                 with self.blamed(), warnings.catch_warnings():

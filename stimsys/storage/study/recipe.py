@@ -7,7 +7,6 @@ from typing import Any, Self
 
 from stimsys.base.errors import InputError, quoted
 from stimsys.base.settings import Overrides, builtin_files
-from stimsys.protocols.paradigms.registry import PARADIGMS
 from stimsys.storage.bids import layout
 from stimsys.storage.bids.behaviour import OURS, exported_sidecar
 from stimsys.storage.inputs import find_participants, is_session, session_to_join
@@ -47,8 +46,11 @@ class StudyRecipe:
     @classmethod
     def _of_record(cls, paradigm: Any, record: Any, origin: Path) -> Self:
         match paradigm, record:
-            case str(), None if hasattr(PARADIGMS.get(paradigm), "recipe"):  # earlier files have the paradigm alone
-                return cls(paradigm, PARADIGMS[paradigm].recipe, {})
+            case str(), None:  # earlier files have the paradigm alone
+                from stimsys.protocols.paradigms.registry import PARADIGMS  # slow to load
+
+                if hasattr(PARADIGMS.get(paradigm), "recipe"):
+                    return cls(paradigm, PARADIGMS[paradigm].recipe, {})
             case str(), {"name": str(name), "overrides": dict(overrides)} if name in builtin_files("recipe"):
                 return cls(paradigm, name, overrides)
         raise InputError(f"{origin} is damaged, or names no recipe that this stimsys has. {_choose_one()}")

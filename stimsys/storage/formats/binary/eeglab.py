@@ -5,8 +5,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from pymatreader import read_mat, whosmat
-from scipy.io import loadmat
 
 from stimsys.base.errors import InputError
 from stimsys.base.limits import MOST_VALUES, require_channels
@@ -30,6 +28,9 @@ _MAT_HEADER = 128
 
 def read_eeglab(path: Path, reading: Reading) -> Contents:
     """Read a data set. An epoch is labelled by the event at its time 0."""
+    from pymatreader import read_mat, whosmat  # slow to load, with h5py
+    from scipy.io import loadmat
+
     _require_whole(path)
     with blaming(path):
         for _, shape, _ in whosmat(path):
