@@ -36,7 +36,7 @@ def rejection(settings: Rejection, sensors: Sensors, trial_counts: pd.DataFrame)
     if any(reason.endswith(LARGEST_EXCURSIONS) for reason in reasons):
         yield (
             f"In each condition, the {100 * settings.worst_fraction:g}% of epochs with the largest ratio of peak "
-            f"excursion to mean absolute amplitude ({_EXCURSIONS[settings.excursion]}) were dropped."
+            f"excursion to mean absolute amplitude ({_EXCURSIONS[settings.excursion]}) were rejected."
         )
 
 
@@ -45,7 +45,7 @@ def _epoch(row: Any, lock: str) -> str:
     if lock == "response":
         zero = "each trial's response"
     elif np.isnan(row.epoch_offset):
-        zero = "each trial's own sound of interest"
+        zero = "each trial's own target sound"
     elif row.epoch_offset:
         side = "after" if row.epoch_offset > 0 else "before"
         zero = f"a time 0 that lay {milliseconds(abs(row.epoch_offset))} ms {side} {zero}"

@@ -76,7 +76,7 @@ class Recording:
     codes: Mapping[str, str] = field(default_factory=dict)
     """Where events are labelled by name: each label's trigger code."""
     target_onset: float | None = None
-    """For a stimsys session: the seconds from each trigger to the sound of interest, if all trials agree."""
+    """For a stimsys session: the seconds from each trigger to the target sound, if all trials agree."""
     examples: Mapping[str, Path] = field(default_factory=dict)
     """For a stimsys session: one sound file that was played in each condition."""
     trials: pd.DataFrame | None = None
@@ -137,7 +137,7 @@ class Recording:
         return {label: counts[label] for label in sorted(counts, key=_numbers_padded)}
 
     def target_delays(self, events: pd.DataFrame) -> np.ndarray | None:
-        """Give the seconds from each of some `events` to its sound of interest, if a plan says.
+        """Give the seconds from each of some `events` to its target sound, if a plan says.
 
         A trigger within a trial marks its own sound.
         """

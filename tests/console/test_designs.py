@@ -140,8 +140,8 @@ def test_every_condition_has_a_curve_of_its_own_and_a_score():
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
-        ("a;1;0.1;\na;2;0.1;\nb;3;0.1;\nc;3;0.1;", ({1: "a", 2: "a", 3: "b + c"}, 0.1, "the sound of interest")),
-        ("a;1;0.1;21\nb;2;0.2;22", ({21: "a", 22: "b"}, 0, "the sound of interest")),
+        ("a;1;0.1;\na;2;0.1;\nb;3;0.1;\nc;3;0.1;", ({1: "a", 2: "a", 3: "b + c"}, 0.1, "the target sound")),
+        ("a;1;0.1;21\nb;2;0.2;22", ({21: "a", 22: "b"}, 0, "the target sound")),
         ("a;1;0.1;\nb;2;0.2;", ({1: "a", 2: "b"}, 0, "the start of the sound")),
     ],
 )

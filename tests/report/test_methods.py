@@ -77,7 +77,7 @@ def test_each_kind_of_input_has_its_own_sentences(tmp_path):
         "For participant a, the data were downsampled by a factor of 2, to 500 Hz",
         "For participant b, the data came as epochs, and were not filtered again",
         "For participant b, the epochs kept whatever baseline they came with",
-        "resampled to the lowest of their rates, 200 Hz",
+        "resampled to the lowest sampling rate, 200 Hz",
         "all participants had were analysed, from 0 to 500 ms",
     ):
         assert words in said

@@ -34,7 +34,9 @@ def trial_features(trials: Trials, rows: np.ndarray, recipe: DecodingRecipe) -> 
     """Cut the features of some `rows`, in the sensors' unit or in decibels."""
     sfreq = trials.info["sfreq"]
     if too_high := [each for each in recipe.frequencies if each >= sfreq / 2]:
-        raise InputError(f"A rate of {sfreq:g} Hz holds no power at {too_high[0]:g} Hz. Take it out of frequencies.")
+        raise InputError(
+            f"A sampling rate of {sfreq:g} Hz holds no power at {too_high[0]:g} Hz. Take it out of frequencies."
+        )
     channels = _channels(trials.info["ch_names"], recipe.decoder.channels)
     picks = [trials.info["ch_names"].index(name) for name in channels]
     decoded = _every(trials.times, recipe.decoder.step)

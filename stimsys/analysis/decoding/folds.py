@@ -1,4 +1,4 @@
-"""Folds through which nothing leaks. docs/how-to/analyze/decoding.md gives the rules in words.
+"""Folds through which nothing leaks. docs/methods/decoding.md gives the rules in words.
 
 The trials are cut into consecutive parts, at the same places for both classes. Stratified folds cut each class at its
 own places, so that a drift parts the classes within a fold.
@@ -105,12 +105,12 @@ def _first_that_serves(sequence: TrialSequence, count: int) -> Folding:
     if sequence.follows_time:
         raise InputError(
             "Its classes fill different parts of the recording, so a classifier could tell them apart by time alone, "
-            'as by drift or fatigue. Compare conditions that take turns. With folds.by = "trials" you get ROC areas '
+            'as by drift or fatigue. Compare conditions that alternate. With folds.by = "trials" you get ROC areas '
             "all the same, but no test."
         )
     raise InputError(
-        "Its trials are too few, or their epochs overlap too far, to part them into training and test. Shorten the "
-        'epoch, lower folds.gap, or set folds.by = "trials".'
+        "Its trials are too few, or their epochs overlap too far, to divide them into training and test sets. "
+        'Shorten the epoch, lower folds.gap, or set folds.by = "trials".'
     )
 
 

@@ -1,4 +1,4 @@
-"""The settings of an ERP analysis. docs/how-to/analyze/erp.md, designs.md and measures.md describe them."""
+"""The settings of an ERP analysis. docs/how-to/analyze/erp.md shows how to use them."""
 
 import re
 from typing import Any, ClassVar, Literal, Self

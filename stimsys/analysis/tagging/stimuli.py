@@ -87,7 +87,7 @@ def _planned_drives(rows: pd.DataFrame, condition: str) -> tuple[Drive, ...]:
     if len(kinds) > 1:
         raise InputError(
             f'The trials of "{condition}" differ in their rhythm\'s cycle or in their modulation rate, so their '
-            "spectra cannot be averaged. Part them with conditions or split, or choose some with where."
+            "spectra cannot be averaged. Separate them with conditions or split, or choose some with where."
         )
     return kinds.pop()
 

@@ -188,7 +188,7 @@ def _obstacle(tag: Tag, seconds: float, band: _Band) -> str:
         return (
             f"An epoch of {seconds:g} s holds {tag.cycles} whole cycle(s) of {tag.drive.frequency:g} Hz. That leaves "
             f"too few bins beside {tag.frequency:g} Hz that are free of other tagged frequencies and of the mains, to "
-            "show the noise. Lengthen the epoch with epoch.tmax, or widen neighbours."
+            "estimate the noise. Lengthen the epoch with epoch.tmax, or widen neighbours."
         )
     return ""
 
@@ -196,4 +196,4 @@ def _obstacle(tag: Tag, seconds: float, band: _Band) -> str:
 def _hum(band: _Band) -> str:
     if band.mains == _USUAL_MAINS:
         return "It may be hum from the mains. If not, give the mains frequency as input.mains."
-    return "It cannot be told from the hum of the mains."
+    return "It cannot be told from mains hum."

@@ -106,7 +106,7 @@ def _doubts(pooled: pd.DataFrame, subject: str) -> list[str]:
     """Say so if a participant missed many beats, or was often out of step."""
     rows = pooled[pooled["subject"].eq(subject) & pooled["condition"].eq(tables.ALL)]
     if rows.empty:
-        return ["No trial counts."]
+        return ["No trial can be analysed."]
     total = rows.iloc[0]
     doubts = []
     if total["missed"] > _MANY_MISSED * total["beats"]:

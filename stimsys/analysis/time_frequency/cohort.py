@@ -101,7 +101,7 @@ def gather(participants: Sequence[ParticipantMaps], recipe: TimeFrequencyRecipe,
     notes += grid.notes
     frequencies = reduce(np.intersect1d, (each.frequencies for each in participants))
     if not len(frequencies):
-        raise InputError("The participants' recordings have no frequency in common. Analyse them apart.")
+        raise InputError("The participants' recordings have no frequency in common. Analyse them separately.")
     is_known = _clear_of_the_edges(participants, recipe, frequencies, grid.times, notes)
 
     def fitted(subject: str, maps: ByCondition) -> ByCondition:

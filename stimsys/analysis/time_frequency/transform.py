@@ -69,11 +69,13 @@ def _held(frequencies: np.ndarray, trials: Trials, notes: list[str], *, are_chos
             )
         if not is_held.all():
             first, last = frequencies[is_held][[0, -1]]
-            notes.append(f"The recording's rate and its own filter leave only {first:g} to {last:g} Hz to analyse.")
+            notes.append(
+                f"The recording's sampling rate and its own filter leave only {first:g} to {last:g} Hz to analyse."
+            )
         return is_held
     if frequencies[-1] >= nyquist:
         raise InputError(
-            f"{frequencies[-1]:g} Hz needs a rate above {2 * frequencies[-1]:g} Hz, and the recording has "
+            f"{frequencies[-1]:g} Hz needs a sampling rate above {2 * frequencies[-1]:g} Hz, and the recording has "
             f"{2 * nyquist:g} Hz. Ask for frequencies below {nyquist:g} Hz."
         )
     if not is_passed.all():

@@ -10,7 +10,7 @@ Passband = tuple[float, float] | None
 
 LONGEST_SPAN = 20.0
 BEFORE, AFTER = 0.2, 0.8
-"""An epoch, around the sound of interest."""
+"""An epoch, around the target sound."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ Phase = Literal["playing", "participant", "break", "paused", "fault", "ending"]
 Stage = Literal["checking", "checked", "leaving", "starting", "running"]
 Decision = Literal["start", "start anyway", "check again", "cancel"]
 
-TARGET_SOUND = "the sound of interest"
+TARGET_SOUND = "the target sound"
 
 
 @dataclass(frozen=True)

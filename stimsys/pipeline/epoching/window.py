@@ -108,7 +108,7 @@ def _offset_notes(planned: np.ndarray | None, epoch: Epoch) -> tuple[str, ...]:
     if np.ptp(planned):
         delay += f" to {planned.max():g}"
     return (
-        f"Time 0 is {epoch.offset:g} s after the trigger, but the sound of interest comes after {delay} s. "
+        f"Time 0 is {epoch.offset:g} s after the trigger, but the target sound comes after {delay} s. "
         'To lock to that, set epoch.offset = "plan".',
     )
 

@@ -97,7 +97,7 @@ def _spread_notes(measure: str, anova: pd.DataFrame, alpha: float) -> Iterator[s
     doubtful = anova[anova["p_reported"].lt(alpha) & anova["p_unequal_variances"].ge(alpha)]
     if len(doubtful):
         yield (
-            f'The groups differ in size, and the ANOVA\'s F takes them to be alike in spread. For "{measure}", '
+            f'The groups differ in size, and the ANOVA\'s F assumes equal variances. For "{measure}", '
             f"{quoted(doubtful['effect'])} would not be significant without that assumption (p_unequal_variances in "
             "anova.tsv). Rely on that p-value, or on Welch's tests in follow_up.tsv."
         )

@@ -103,7 +103,7 @@ def _shuffles(tests: pd.DataFrame, across: str) -> Iterator[str]:
     for (is_between, are_unequal), own in tests.groupby([tests["kind"] == "groups", "unequal_groups"]):
         shuffles = "permutations of the groups, with Welch's statistic" if is_between else f"sign flips of {across}"
         if are_unequal:
-            shuffles = "sign flips of the participants' departures from their common mean, with Welch's statistic"
+            shuffles = "sign flips of the participants' deviations from their common mean, with Welch's statistic"
         count = text.span(own["permutations"])
         how = f"all {count} distinct" if own["exhaustive"].all() else f"{count} random"
         where = "Between groups" if is_between else f"Within {across}"

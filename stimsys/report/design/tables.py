@@ -80,11 +80,11 @@ def contrast_table(measured: Measured) -> Table:
         tested = f"between groups: {apa.with_minus(row.groups)}" if row.groups else row.at
         rows.append(_test_row(measured, [contrast_label(row.contrast, measured.design), tested], row))
     note = (
-        "p is corrected by Holm's method and the interval by Bonferroni's: the contrasts together, those at single "
-        "places together, and those between groups together."
+        "p is corrected by Holm's method and the interval by Bonferroni's: the contrasts together, those in single "
+        "regions together, and those between groups together."
     )
     if not measured.outcome.is_linear:
-        note += " Against zero, the conditions' own values are weighed, and not the measure of their difference."
+        note += " Against zero, the conditions' own values are tested, and not the measure of their difference wave."
     return Table("Contrasts", ["Contrast", ""], _heads(measured), rows, note)
 
 

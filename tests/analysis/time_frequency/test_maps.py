@@ -125,7 +125,7 @@ def test_a_large_table_loses_times_and_then_channels_that_nobody_named(tmp_path)
 
 
 def test_a_frequency_that_the_rate_cannot_hold_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"one_raw\.fif: 60 Hz needs a rate above 120 Hz"):
+    with pytest.raises(InputError, match=r"one_raw\.fif: 60 Hz needs a sampling rate above 120 Hz"):
         time_frequency([save(rhythm_raw(counts=(3, 3)), tmp_path / "one_raw.fif")], PLAIN | {"frequencies": [10, 60]})
 
 

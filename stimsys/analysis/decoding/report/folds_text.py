@@ -23,11 +23,11 @@ _STIMULI = {
 _RELABELLED = {
     "order": (
         "orders like the true one: within each part and block, the stretches of each class were shuffled and the "
-        "sequence rotated, which keeps the counts, the longest run and the least gap"
+        "sequence rotated, which keeps the counts, the longest run and the smallest gap"
     ),
     "stretches": "shuffles of the labels among whole stretches of one class, within each part",
     "stimuli": "shuffles of the labels among whole stimuli, within each group",
-    "twin stimuli": "swaps of the labels between twin stimuli",
+    "twin stimuli": "swaps of the labels between paired stimuli",
     "within stimuli": "shuffles of the labels among the trials of each stimulus",
 }
 
@@ -83,7 +83,7 @@ def _parts(row: Any) -> str:
         return f"the trials were divided into {row.parts} stratified folds, without shuffling"
     return (
         f"the trials were cut into {row.parts} consecutive parts, {_PARTS[row.parts_of]}, and each part was tested by "
-        "classifiers that were trained on the others, less any trial that overlapped it"
+        "classifiers that were trained on the others, without any trial that overlapped it"
     )
 
 
@@ -108,7 +108,7 @@ def _relabelled(row: Any) -> str:
         return ""
     schemes = [_RELABELLED[scheme] for scheme in row.relabelled.split(",")]
     larger = ", and the larger of the two p-values was taken" if len(schemes) > 1 else ""
-    return f"the labellings were {'; and as many '.join(schemes)}{larger}"
+    return f"the permutations were {'; and as many '.join(schemes)}{larger}"
 
 
 def _time_warning(row: Any) -> str:
@@ -138,7 +138,7 @@ def _stimulus_warning(row: Any) -> str:
         )
     if row.stimuli_are == "held out" and row.relabelled and "stimuli" not in row.relabelled:
         return (
-            f"the {row.stimuli} stimuli are too few to relabel, so the test shows only that these stimuli can be told "
+            f"the {row.stimuli} stimuli are too few to permute, so the test shows only that these stimuli can be told "
             "apart, and not that their classes can"
         )
     return ""

@@ -80,16 +80,17 @@ def _tests(view: DecodingView) -> Iterator[str]:
         yield "The areas from the whole epoch were compared with 0.5 by two-sided t tests, uncorrected."
         return
     yield (
-        f"The whole cross-validation was repeated for {settings.permutations:,} labellings of the trials, the true one "
-        "among them."
+        f"The whole cross-validation was repeated for {settings.permutations:,} permutations of the labels, the "
+        "true order among them."
     )
     yield from folds_text.relabelling(view)
     if view.recipe.decoder.classifier != "ridge":
         yield "These tests were of the ridge classifier, in the same folds, since the other is too slow to refit."
     yield (
-        f"Neighbouring times whose ROC area lay in the top {100 * settings.cluster_alpha:g}% of all labellings' areas "
-        "formed clusters. A cluster's summed excess over 0.5 was compared with each labelling's largest, one-sided, "
-        "which controls the error rate over times. The area from the whole epoch was compared with its own labellings."
+        f"Neighbouring times whose ROC area lay in the top {100 * settings.cluster_alpha:g}% of all permutations' "
+        "areas formed clusters. A cluster's summed excess over 0.5 was compared with each permutation's largest, "
+        "one-sided, which controls the error rate over times. The area from the whole epoch was compared with its "
+        "own permutations."
     )
     if len(view.tests) > 1:
         yield f"The clusters' p-values are also given with Bonferroni's correction for the {len(view.tests)} tests."

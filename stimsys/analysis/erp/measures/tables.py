@@ -155,7 +155,7 @@ def _count_notes(measure: GroupMeasure) -> list[str]:
     headline = ", and the headline leaves its tests out" if _kind_of(measure) in _BIASED_BY_COUNTS else ""
     bias, way_out = "Noise makes a peak larger", 'Use kind = "mean"'
     if measure.settings.is_latency:
-        bias, way_out = "Noise draws a latency to the middle of its window", "Rely on the jackknife"
+        bias, way_out = "Noise pulls a latency towards the middle of its window", "Rely on the jackknife"
     return [
         f'"{measure.name}" compares averages of {counts.min():.0f} and {counts.max():.0f} trials. {bias}, so the '
         f"conditions can differ for that reason alone{headline}. {way_out}, or set rejection.equalize = true."

@@ -150,8 +150,8 @@ def _definition(rows: pd.DataFrame) -> str:
     what = {
         "mean": "the mean amplitude",
         "peak": f"the amplitude of the {peak}",
-        "peak_latency": f"the time of the {peak}",
-        "half_area_latency": f"the time that halves the {polarity} area",
+        "peak_latency": f"the latency of the {peak}",
+        "half_area_latency": f"the latency that halves the {polarity} area",
     }[first["kind"]]
     places = []
     for row in rows.itertuples():
@@ -171,7 +171,7 @@ def _of_responses(name: str, results: Results, recipe: ErpRecipe) -> str:
         when = "as far as the files of epochs held them"
     if name == ACCURACY:
         chosen = ", whatever the response" if recipe.where else ""
-        return f"Accuracy was the share of correct responses in all scored trials{chosen}, {when}."
+        return f"Accuracy was the proportion of correct responses in all scored trials{chosen}, {when}."
     is_scored = ACCURACY in set(results.tables["measure_definitions"]["measure"])
     return f"Response time was the mean over {'correct' if is_scored else 'all'} responses, {when}."
 

@@ -43,7 +43,7 @@ def _epoching(view: ErpView) -> Iterable[str]:
     yield from epoch_text.epochs(people, view.recipe.epoch.lock)
     rates = people["epoch_sfreq"]
     if rates.nunique() > 1:
-        yield f"The averages were resampled to the lowest of their rates, {round(rates.min(), 1):g} Hz."
+        yield f"The averages were resampled to the lowest sampling rate, {round(rates.min(), 1):g} Hz."
     if people[["tmin", "tmax"]].map(milliseconds).nunique().max() > 1:
         first, last = map(milliseconds, view.times[[0, -1]])
         yield f"The times that all participants had were analysed, from {first} to {last} ms."
@@ -82,13 +82,13 @@ def _statistics(view: ErpView) -> Iterable[str]:
         tested = f"means over sliding windows of {windows}, centred from {first} to {last} ms"
     over = f"{view.sensors.noun} and times"
     if not view.pair:
-        yield f"The whole waves were tested on {tested}."
+        yield f"The whole waveforms were tested on {tested}."
         yield from cluster_methods(view.tables["cluster_tests"], settings, view.design, over, across=view.tested)
         return
     wilcoxon = "signed-rank test across participants" if paired else "rank-sum (Mann-Whitney) test across trials"
     yield f"The conditions were compared by the two-sided Wilcoxon {wilcoxon}, uncorrected, on {tested}."
     details = text.cluster_test(view.summary["cluster_test"], settings.cluster_alpha, settings.alpha, paired=paired)
     yield (
-        f"The error rate over {over} was controlled by a two-sided cluster permutation test on the same values "
-        f"({details})."
+        f"The family-wise error rate over {over} was controlled by a two-sided cluster permutation test on the same "
+        f"values ({details})."
     )

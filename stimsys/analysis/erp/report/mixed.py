@@ -110,7 +110,7 @@ def _table(rows: pd.DataFrame, measured: Measured, recipe: ErpRecipe) -> Table:
     slope = ", or the slope for one unit of a predictor" if recipe.predictors else ""
     note = (
         f"{first['trials']:,} trials of {first['participants']} participants{items}. An estimate is the second level "
-        f"less the first, or a difference of such differences{slope}."
+        f"minus the first, or a difference of such differences{slope}."
     )
     heads = ["F", "df", "p", f"Estimate ({measured.outcome.unit})", "SE", "Lower limit", "Upper limit"]
     return Table("Mixed model of single trials", ["Effect"], heads, shown, note)

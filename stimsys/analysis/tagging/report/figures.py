@@ -47,7 +47,7 @@ def by_channel(view: TaggingView, average: Average) -> Figure:
         peaks = peaks.assign(channel=peaks["channel"].map(first_there))
     means = peaks.groupby(["condition", "frequency", "channel"], sort=False)[view.amplitude].mean()
     means = means[means.index.get_level_values("frequency").isin(frequencies)]
-    label = f"Amplitude less neighbours ({view.sensors.symbol})"
+    label = f"Amplitude minus noise ({view.sensors.symbol})"
     if not view.scalp.can_draw:
         return _bars(view, means, frequencies, label)
 

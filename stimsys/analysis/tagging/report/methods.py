@@ -11,7 +11,7 @@ from stimsys.report.text import dropped_trials, kept_trials, listed, software, s
 
 _AVERAGED = {
     "waveforms": "The trials were averaged before their amplitude spectrum was taken",
-    "spectra": "The trials' power spectra were averaged, and the root of that was taken as the amplitude",
+    "spectra": "The trials' power spectra were averaged, and the square root of that was taken as the amplitude",
 }
 
 
@@ -37,7 +37,7 @@ def _spectra(view: TaggingView) -> Iterator[str]:
     yield (f"Spectra were taken without a taper, and read at {frequencies} Hz. {_AVERAGED[recipe.average]}.")
     yield (
         f"The noise at a frequency was that of bins {nearest} to {farthest} on each side, without any pair of which "
-        "one lay on a tagged frequency, on the mains or outside the spectrum. Amplitudes are given less these bins' "
+        "one lay on a tagged frequency, on the mains or outside the spectrum. Amplitudes are given minus these bins' "
         "mean, the signal-to-noise ratio is that of power, and z is the amplitude in these bins' standard deviations."
     )
 
@@ -47,7 +47,7 @@ def _time_zero(view: TaggingView) -> str:
     if epoch.lock == "response":
         return "the response"
     if epoch.offset == "plan":
-        return "the sound of interest"
+        return "the target sound"
     return f"a point {epoch.offset:g} s from the trigger" if epoch.offset else "the trigger"
 
 
@@ -84,15 +84,15 @@ def _meter(view: TaggingView) -> Iterator[str]:
     if spectra["sound_z"].notna().any():
         yield (
             "The same was done with the Hilbert envelope of the sound. The response's power at the meter's "
-            "frequencies, less the share that these have in the envelope's power, was tested against 0 by a two-sided "
+            "frequencies, minus the share that these have in the envelope's power, was tested against 0 by a two-sided "
             "t test, with Holm's correction for the conditions."
         )
 
 
 def _comparisons(view: TaggingView) -> Iterator[str]:
     yield (
-        "For comparisons, a response was measured as its power less the neighbours' mean power, summed over its "
-        "harmonics and averaged over the channels, and is given as the signed root of that."
+        "For comparisons, a response was measured as its power minus the neighbours' mean power, summed over its "
+        "harmonics and averaged over the channels, and is given as the signed square root of that."
     )
     if view.is_group:
         yield from measure_methods(view.results.tables, view.design, view.alpha)

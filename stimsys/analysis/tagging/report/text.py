@@ -41,7 +41,7 @@ def first_sentence(view: TaggingView) -> str:
         return f"Averaging {other} finds a response{among} {_places(only_other)}. Averaging {average} finds none."
     nothing = f"No response is significant{among}, whether waveforms or spectra are averaged."
     if view.is_group and _count_singly(view) > len(view.subjects) / 2:
-        return f"{nothing} Tested singly, most of them show one."
+        return f"{nothing} Tested individually, most of them show one."
     return nothing
 
 
@@ -119,7 +119,7 @@ def response_table(view: TaggingView, average: Average) -> Table:
             numbers.append(f"{test['found_in']} of {test['participants']}")
         condition = test["condition"] if test["is_own"] else f"{test['condition']} (control)"
         rows.append(Row([condition, test["channel"]], numbers, test["found"]))
-    note = f"The sizes are those of the mean spectrum of {view.channels}, and the amplitude is less its neighbours."
+    note = f"The values are from the mean spectrum of {view.channels}. The noise is subtracted from the amplitude."
     if average == "waveforms":
         note += " A large z can have a large p: trials of random phase leave a peak in their average too."
     is_open = average in _reported(view) or average == view.recipe.average
@@ -141,13 +141,13 @@ def meter_table(view: TaggingView) -> Table:
     """Tabulate both tests of the EEG against the sound."""
     names = {
         METER_EXCESS: f"Power beyond the sound's share ({view.sensors.symbol}²; added here)",
-        OVER_SOUND: "Mean z-score, less the sound's (after Lenc et al.)",
+        OVER_SOUND: "Mean z-score, minus the sound's (after Lenc et al.)",
     }
     rows = [
         Row([names[test.measure], test.condition], _test_cells(test), test.p_corrected < view.alpha)
         for test in view.table("meter_tests").itertuples()
     ]
-    note = "Noise draws the EEG's z-scores towards 0, and so away from the sound's. It does not bias the power."
+    note = "Noise pulls the EEG's z-scores towards 0, and so away from the sound's. It does not bias the power."
     return Table("The EEG against the sound", ["Measure", "Condition"], _TEST_HEADS, rows, note, is_open=True)
 
 
@@ -210,8 +210,8 @@ def _count_singly(view: TaggingView) -> int:
 def _singly(view: TaggingView) -> str:
     count = _count_singly(view)
     return (
-        f"Tested singly, {count} of the {len(view.subjects)} participants show some response, which by chance at most "
-        f"{apa.percent(view.alpha)} would."
+        f"Tested individually, {count} of the {len(view.subjects)} participants show some response, which by chance "
+        f"at most {apa.percent(view.alpha)} would."
     )
 
 

@@ -45,7 +45,7 @@ def scalp_maps(view: TimeFrequencyView, band: Any) -> Figure:
     middle = view.no_change(band.quantity)
     label = band.unit or "Coherence"
     if middle:
-        values, label = values - middle, f"{label}, less {middle:g}"
+        values, label = values - middle, f"{label}, minus {middle:g}"
     is_signed = middle is not None or values.min().min() < 0
     rows = math.ceil(len(looks) / max(1, int(settings.width // _HEAD_MM) - 1))
     columns = math.ceil(len(looks) / rows)

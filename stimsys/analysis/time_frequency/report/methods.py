@@ -98,7 +98,7 @@ def _matching(view: TimeFrequencyView) -> Iterator[str]:
         )
     if view.sets:
         yield (
-            f"For the tests, each condition's trials were dealt at random into {counted(view.sets['count'], 'set')} "
+            f"For the tests, each condition's trials were divided at random into {counted(view.sets['count'], 'set')} "
             f"of {view.sets['trials']}, which took the place of participants."
         )
 
@@ -111,7 +111,7 @@ def _tests(view: TimeFrequencyView) -> Iterator[str]:
         yield f"Maps of {quantities} were tested from {first} to {last} ms."
         has_contrasts_of_power = (tests["kind"].ne("baseline") & tests["quantity"].ne("itc")).any()
         if has_contrasts_of_power and view.has_baseline and settings.baseline == "common":
-            yield "To compare their power, the conditions were all set against the mean of their baselines."
+            yield "To compare their power, the conditions were all corrected by the mean of their baselines."
         across = "sets of trials" if view.sets else "participants"
         over = f"{view.sensors.noun}, frequencies and times"
         yield from cluster_methods(tests, settings, view.design, over, across=across)
