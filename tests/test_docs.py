@@ -1,79 +1,83 @@
 import re
-import subprocess
-import sys
-from pathlib import Path
-from typing import get_args
+import runpy
 
 import pytest
 
-from stimsys.analysis.decoding.recipe import DecodingRecipe
-from stimsys.analysis.entrainment.recipe import EntrainmentRecipe
-from stimsys.analysis.erp.recipe import ErpRecipe
-from stimsys.analysis.onsets.recipe import OnsetsRecipe
-from stimsys.analysis.phrases.recipe import PhrasesRecipe
-from stimsys.analysis.tagging.recipe import TaggingRecipe
-from stimsys.analysis.tapping.recipe import TappingRecipe
-from stimsys.analysis.time_frequency.recipe import TimeFrequencyRecipe
-from stimsys.analysis.trf.recipe import TrfRecipe
-from stimsys.base.settings import Settings
-from stimsys.hardware.rig.settings import Rig
-from stimsys.hardware.triggers.boxes import BOXES
-from stimsys.protocols.design.paradigm import TableProtocol
-from stimsys.protocols.paradigms.cadence import CadenceProtocol
-from stimsys.protocols.paradigms.excerpts import ExcerptProtocol
-from stimsys.protocols.paradigms.exposure import ExposureProtocol
-from stimsys.protocols.paradigms.listening import ListeningProtocol
-from stimsys.protocols.paradigms.melodies import MelodyProtocol
+from stimsys.base.settings import FOLDERS
+from tests.support.manual import ROOT, Page, leads_somewhere, page_at, unknown_in_command, unknown_in_toml
+from tools.reference.commands import commands
+from tools.reference.markdown import COMMAND
+from tools.reference.pages import stale_pages
+from tools.reference.schema import schemas
 
-ROOT = Path(__file__).parent.parent
-PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/**/*.md"))}
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
-def keys_of(kind):
-    if isinstance(kind, type) and issubclass(kind, Settings):
-        return {*kind.model_fields, *(key for field in kind.model_fields.values() for key in keys_of(field.annotation))}
-    return {key for argument in get_args(kind) for key in keys_of(argument)}
+def test_the_generated_pages_say_what_the_code_says():
+    stale = list(stale_pages())
+    assert not stale, f"Pages in docs/reference are out of date. Run `{COMMAND}`, and commit what it writes."
 
 
-@pytest.mark.parametrize(
-    ("names", "pages"),
-    [
-        (keys_of(CadenceProtocol) | keys_of(MelodyProtocol), "protocols melodies screen"),
-        (keys_of(EntrainmentRecipe), "analysis entrainment recordings"),
-        (keys_of(ListeningProtocol), "protocols listening screen"),
-        (keys_of(OnsetsRecipe), "analysis onsets recordings"),
-        (keys_of(ExcerptProtocol), "protocols excerpts screen"),
-        (keys_of(TrfRecipe), "analysis trf recordings"),
-        (keys_of(ExposureProtocol), "protocols exposure screen"),
-        (keys_of(PhrasesRecipe), "analysis phrases recordings"),
-        (keys_of(TimeFrequencyRecipe), "analysis designs time-frequency figures recordings"),
-        (keys_of(TaggingRecipe), "analysis designs tagging figures recordings"),
-        (keys_of(TappingRecipe), "analysis designs tapping figures recordings"),
-        (keys_of(DecodingRecipe), "analysis decoding figures recordings"),
-        (keys_of(TableProtocol), "protocols design-table screen"),
-        (keys_of(ErpRecipe), "analysis designs measures statistics figures recordings"),
-        (keys_of(Rig), "rigs amplifiers channels timing simulation mock-amplifier screen"),
-        (set(BOXES), "wiring"),
-    ],
-)
-def test_every_setting_is_documented(names, pages):
-    text = "".join(PAGES[ROOT / "docs" / f"{page}.md"] for page in pages.split())
-    documented = set(re.findall(r"[\w-]+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))))
-    assert names - {"format_version", "description"} - documented == set()
+def test_every_setting_has_a_description():
+    undescribed = set()
+    for schema in (each for kind in FOLDERS for each in schemas(kind)):
+        for table in schema.tables:
+            if table.path and not table.description:
+                undescribed.add(f"{schema.name}: {table.header}")
+            undescribed |= {f"{each.origin.__name__}.{each.name}" for each in table.settings if not each.description}
+    assert not undescribed, "Write a docstring under each of these."
 
 
-def test_links_lead_somewhere():
-    for path, text in PAGES.items():
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
-            page = (path.parent / target).resolve() if target else path
-            assert page.exists(), (path, target)
-            headings = re.findall(r"^#+ (.*)", PAGES.get(page, ""), re.MULTILINE)
-            assert not anchor or anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+def test_every_command_argument_and_flag_has_a_description():
+    for name, command in commands().items():
+        assert command.description, name
+        assert [each.usage for each in command.parameters if not (each.description and each.usage)] == [], name
 
 
-def test_the_python_example_runs(tmp_path):
-    (tmp_path / "example.py").write_text(
-        re.search(r"```python\n(.*?)```", PAGES[ROOT / "docs/how-to/python.md"], re.DOTALL)[1]
+def test_links_and_images_lead_somewhere():
+    broken = []
+    for path in PAGES:
+        broken += [f"{path.name}: {link}" for link in page_at(path).links if not leads_somewhere(link, path)]
+    assert not broken, "\n".join(broken)
+
+
+def test_the_pages_that_code_messages_and_settings_files_name_exist():
+    broken = []
+    for folder in ("stimsys", "benchmarks", "tools", *FOLDERS.values()):
+        for path in (ROOT / folder).rglob("*"):
+            if path.suffix in (".py", ".toml", ".html"):
+                named = re.findall(r"\bdocs/[\w/-]+\.md(?:#[\w-]+)?", path.read_text(encoding="utf-8"))
+                broken += [f"{path}: {link}" for link in named if not leads_somewhere(link, ROOT / "README.md")]
+    assert not broken, "\n".join(broken)
+
+
+def test_examples_name_only_commands_flags_and_keys_that_exist():
+    unknown = []
+    for path in PAGES:
+        for line in page_at(path).command_lines:
+            unknown += [f"{path.name}: {word} in stimsys {line}" for word in unknown_in_command(line)]
+        for language, code in page_at(path).fences:
+            if language == "toml":
+                unknown += [f"{path.name}: the key {key}" for key in unknown_in_toml(code)]
+    assert not unknown, "\n".join(unknown)
+
+
+def test_those_checks_find_mistakes():
+    page = Page(
+        "[a](installing.md#extras) [b](installing.md#nowhere) ![c](images/none.png) `stimsys analyse`\n\n"
+        "1. Then:\n\n   ```sh\n"
+        "   cd x && stimsys analyze s --out r --job 2 --set filter.hi=4 --set ica.enabled=0\n   ```"
     )
-    subprocess.run([sys.executable, "example.py"], cwd=tmp_path, check=True, capture_output=True)
+    assert [leads_somewhere(link, ROOT / "docs/benchmarks.md") for link in page.links] == [True, False, False]
+    assert [unknown_in_command(line) for line in page.command_lines] == [["analyse"], ["--job", "filter.hi"]]
+    assert unknown_in_toml('[[measures]]\nname = "N1"\nwindows = [0, 1]') == ["measures.windows"]
+    assert unknown_in_toml('paradigm = "cadence"\nsoa = 1\n[recipe_settings]\nepoch.end = 1') == ["epoch.end", "soa"]
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_the_python_guide_runs(tmp_path, monkeypatch):
+    blocks = [code for language, code in page_at(ROOT / "docs/how-to/python.md").fences if language == "python"]
+    (tmp_path / "guide.py").write_text("\n".join(blocks), encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path("guide.py", run_name="__main__")
     assert (tmp_path / "results" / "report.html").exists()

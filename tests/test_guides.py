@@ -66,7 +66,7 @@ def test_a_reanalysis(cli, tmp_path):
     for command, _ in guide.follow(cli, analyze=QUICK):
         if command == "copy":
             recipe = (tmp_path / "mine.toml").read_text("utf-8")
-            edited = re.sub(r"standard = .*\ndeviant = .*\n", guide.blocks("toml")[0], recipe)
+            edited = re.sub(r"\[conditions].*\nstandard = .*\ndeviant = .*\n", guide.blocks("toml")[0], recipe)
             (tmp_path / "mine.toml").write_text(edited, "utf-8")
         if command == "analyze":
             difference = read_tsv(tmp_path / "results" / "difference.tsv")

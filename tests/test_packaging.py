@@ -25,5 +25,5 @@ def test_every_dependency_has_its_licence_listed():
     needed = {
         re.match(r"[\w.-]+", each)[0] for group in (*groups, settings["build-system"]["requires"]) for each in group
     }
-    rows = re.findall(r"^\| (`.*`) \| \S.*\|$", (ROOT / "docs" / "licences.md").read_text("utf-8"), re.MULTILINE)
+    rows = re.findall(r"^\| (`.*`) \| \S.*\|$", (ROOT / "docs/reference/licences.md").read_text("utf-8"), re.MULTILINE)
     assert set(re.findall(r"`(.*?)`", "".join(rows))) == needed - {"stimsys"}

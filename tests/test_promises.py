@@ -1,57 +1,67 @@
-"""What was released stays. offered.txt may gain lines and optional arguments, and no file of format_1 may change."""
+"""What was released stays. offered.txt may gain lines and what is optional, and no file of format_1 may change."""
 
-import inspect
 import shutil
 from pathlib import Path
 
 import pytest
-import typer
 
 import stimsys
 import stimsys.paradigm
 from stimsys.analysis.table import load_recipe
-from stimsys.cli.main import app
+from stimsys.base.settings import FOLDERS, builtin_files
 from stimsys.hardware.rig.settings import load_rig
+from stimsys.protocols.design.table.columns import KNOWN
 from stimsys.protocols.paradigms.registry import load_protocol
 from tests.support.lab import read_tsv
+from tools.reference.commands import commands
+from tools.reference.functions import PARADIGM_METHODS, signature
+from tools.reference.schema import schemas
 
 HERE = Path(__file__).parent
 FORMAT_1 = HERE / "format_1"
 
 
-def signature(function):
-    """Write a signature with its defaults, and without the annotations, which may widen."""
-    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
-    return str(inspect.Signature(parameters))
-
-
-def offered():
+def offered_functions():
     for module in (stimsys, stimsys.paradigm):
         for name in module.__all__:
             thing, full = getattr(module, name), f"{module.__name__}.{name}"
             if thing is stimsys.paradigm.Paradigm:
-                yield from (f"{full}.{key}{signature(getattr(thing, key))}" for key in ("stimuli", "draw", "describe"))
+                yield from (f"{full}.{key}{signature(getattr(thing, key))}" for key in PARADIGM_METHODS)
             elif isinstance(thing, type) and issubclass(thing, Exception):
                 yield f"{full}({thing.__base__.__name__})"
             else:
                 yield full + (signature(thing) if callable(thing) else f" = {thing}")
-    for name, command in typer.main.get_command(app).commands.items():
-        words = (each.opts[0] if each.opts[0].startswith("-") else each.metavar for each in command.params)
-        yield " ".join(
-            ["stimsys", name, *(word + "!" * each.required for word, each in zip(words, command.params, strict=True))]
-        )
 
 
-def test_the_functions_and_commands_are_those_that_were_offered():
-    assert list(offered()) == (HERE / "offered.txt").read_text("utf-8").splitlines()[1:]
+def offered_commands():
+    for name, command in commands().items():
+        words = [(each.flag or each.placeholder) + ("!" if each.required else "") for each in command.parameters]
+        yield " ".join(["stimsys", name, *words])
 
 
-def test_the_reference_page_names_every_function_with_its_arguments():
-    page = (HERE.parent / "docs/how-to/python.md").read_text("utf-8")
-    for name in stimsys.__all__:
-        thing = getattr(stimsys, name)
-        assert f"`{name}`" in page
-        assert inspect.isclass(thing) or name + signature(thing).replace("'", '"') in " ".join(page.split())
+def offered_keys():
+    for kind in FOLDERS:
+        yield f"built-in {kind}s: {' '.join(sorted(builtin_files(kind)))}"
+        for schema in schemas(kind):
+            owner = kind if kind == "rig" else f"{kind} {schema.name}"
+            for table in schema.tables:
+                words = [owner, table.header] if table.path else [owner]
+                if table.kind:
+                    words.append(f"kind={table.kind}")
+                yield " ".join([" ".join(words) + ":", *sorted(map(offered_key, table.settings))])
+    yield f"columns of a design's table: {' '.join(sorted(KNOWN))}"
+
+
+def offered_key(setting):
+    word = setting.name
+    if setting.choices:
+        word += "=" + "|".join(sorted(setting.choices))
+    return f"{word}!" if setting.required else word
+
+
+def test_the_functions_commands_and_keys_are_those_that_were_offered():
+    pinned = [line for line in (HERE / "offered.txt").read_text("utf-8").splitlines() if not line.startswith("#")]
+    assert {*offered_functions(), *offered_commands(), *offered_keys()} == set(pinned)
 
 
 @pytest.mark.parametrize(

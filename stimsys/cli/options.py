@@ -30,5 +30,8 @@ class Scope(StrEnum):
     lan = "lan"
 
 
-ScopeOption = Annotated[Scope, typer.Option("--scope", help="Whether LSL keeps to this computer or uses the network.")]
+ScopeOption = Annotated[
+    Scope,
+    typer.Option("--scope", metavar="machine|lan", help="Whether LSL keeps to this computer or uses the network."),
+]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results that differ.")]

@@ -82,9 +82,33 @@ def oddball_order(
     leading_standards: int = 0,
     min_standards_between: int = 0,
 ) -> list[tuple[int, str]]:
-    """Draw each trial's block, from 1, and its condition: ``"standard"`` or ``"deviant"``.
+    """Draw a random order of standards and deviants.
 
-    The options mean what they do in the cadence protocol.
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The generator that `Paradigm.draw` is given.
+    trials : int
+        The number of trials in the session.
+    deviant_probability : float
+        The proportion of deviants, from 0 to 1. It is met exactly, to the nearest whole trial.
+    blocks : int
+        The number of blocks. Trials and deviants are spread evenly over the blocks.
+    leading_standards : int
+        The fewest standards at the start of each block.
+    min_standards_between : int
+        The fewest standards between two deviants, also across a break.
+
+    Returns
+    -------
+    list of (int, str)
+        Each trial's block, counted from 1, and its condition: ``"standard"`` or ``"deviant"``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stimsys.paradigm import oddball_order
+    >>> order = oddball_order(np.random.default_rng(1), trials=100, deviant_probability=0.2, min_standards_between=2)
     """
     has_valid_counts = min(trials, blocks) >= 1 and min(leading_standards, min_standards_between) >= 0
     if not (has_valid_counts and 0 <= deviant_probability <= 1):

@@ -65,7 +65,9 @@ class Triggers(Settings):
     """The paper's picker of a few salient increases."""
 
     enabled: bool = True
+    """Whether to pick such triggers, and analyse the responses to them."""
     count: int = Field(Picker.count, ge=1, le=1000)
+    """How many triggers are picked for each set."""
     percentile: float = Field(Picker.percentile, ge=0, le=100)
     """Increases above this percentile are salient."""
     slow_percentile: float = Field(Picker.slow_percentile, ge=0, le=100)
@@ -124,8 +126,11 @@ class Components(Settings):
     """Where peaks are looked for in the grand average, and how they are measured."""
 
     p1: Window = (0.03, 0.08)
+    """The time window in which P1 is looked for."""
     n1: Window = (0.08, 0.15)
+    """The time window in which N1 is looked for."""
     p2: Window = (0.13, 0.3)
+    """The time window in which P2 is looked for."""
     window: float = Field(0.03, ge=0, le=0.2)
     """The length of the mean around each peak."""
     method: Literal["held-out", "published"] = "held-out"
@@ -136,6 +141,7 @@ class Sites(Settings):
     """Where amplitudes are measured. With none named, where the grand average is largest."""
 
     eeg: Several[str] = Field(("Cz",), max_length=1)
+    """The EEG electrode at which amplitudes are measured."""
     mag: Several[str] = ()
     """A left and a right magnetometer."""
     grad: Several[str] = ()
@@ -152,6 +158,7 @@ class Deconvolution(Settings):
     """Separating overlapping responses by regression."""
 
     enabled: bool = True
+    """Whether to separate overlapping responses."""
     margin: float = Field(0.1, ge=0, le=2)
     """How far beyond each end of the epoch a response is modelled. The high-pass filter spreads it both ways."""
     ridge: float = Field(0.3, ge=0)
@@ -173,7 +180,9 @@ class Sources(Settings):
     """Source estimates of the grand average of the slowest onsets."""
 
     enabled: bool = True
+    """Whether to estimate sources."""
     component: Literal["P1", "N1", "P2"] = "P2"
+    """The component whose sources are estimated."""
     min_sensors: int = Field(32, ge=8)
     """With fewer sensors, no estimate is made."""
 

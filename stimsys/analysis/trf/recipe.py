@@ -112,7 +112,9 @@ class Lags(Settings):
     """The times after the stimulus at which the response is modelled."""
 
     tmin: float = -0.15
+    """The first lag, in seconds. At a positive lag, the EEG follows the stimulus."""
     tmax: float = 0.45
+    """The last lag, in seconds."""
     boundary: Literal["valid", "zeros"] = "valid"
     """Leave out the samples whose lags reach beyond the trial, or take the features to be 0 there."""
 
@@ -145,6 +147,7 @@ class Control(Settings):
     """Chance levels."""
 
     model: str = "envelope"
+    """The model that is compared with its chance level."""
     draws: int = Field(50, ge=0, le=10_000)
     """How often the model's features get random phases, or 0."""
     shuffles: int = Field(5, ge=0, le=1000)

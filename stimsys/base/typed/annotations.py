@@ -10,6 +10,13 @@ from pydantic.fields import FieldInfo
 
 
 @dataclass(frozen=True)
+class Typed:
+    """Annotates a class of ours with the words for what a user types in its place."""
+
+    wording: str
+
+
+@dataclass(frozen=True)
 class Alternative:
     """One of the kinds of value that a setting may have."""
 

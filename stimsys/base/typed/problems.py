@@ -146,7 +146,7 @@ def _phrase(kind: Alternative, *, finite: bool) -> str:
         return f"a {_noun(kind, finite=finite)}{_bounds(kind)}"
     if kind.kind is str:
         return _text_phrase(kind)
-    return "a value of another kind"
+    return kind.limit("wording") or "a value of another kind"
 
 
 def _list_phrase(kind: Alternative, *, finite: bool) -> str:

@@ -29,10 +29,15 @@ class Effects(Settings):
     """The sizes of the participant's responses to rhythm, key and surprise, as multiples of the usual ones."""
 
     beat: float = Field(1.0, ge=0, le=10)
+    """The size of the response to the beat."""
     meter: float = Field(1.0, ge=0, le=10)
+    """The size of the response to the meter."""
     surprise: float = Field(1.0, ge=0, le=10)
+    """The size of the response to a surprising note."""
     key_clarity: float = Field(0.0, ge=0, le=10)
+    """The size of the response to key clarity."""
     tonal_stability: float = Field(0.0, ge=0, le=10)
+    """The size of the response to tonal stability."""
 
 
 class Simulation(Settings):

@@ -22,19 +22,39 @@ _TAKEN = (
 
 @dataclass(frozen=True, kw_only=True)
 class Trial:
-    """One stimulus, the trigger at its start and the silence after it. Times are in seconds."""
+    """One stimulus, the trigger at its onset and the silence after it.
+
+    Parameters
+    ----------
+    stimulus : str
+        One of the names that `Paradigm.stimuli` returns.
+    condition : str
+        The trial's event label, of letters, digits, ``-`` and ``_``. It cannot be ``sync``, or begin with ``bad`` or
+        ``edge``.
+    code : int
+        The trigger code, from 1 to 255.
+    pause : float
+        The seconds from the end of the stimulus to the next trial.
+    block : int
+        The trial's block, counted from 1 in the order of playing.
+    target_onset : float
+        The seconds from the trigger to the sound of interest within the stimulus.
+    details : mapping
+        Further columns for ``plan.tsv``: text or numbers, by the column's name.
+
+    Examples
+    --------
+    >>> from stimsys.paradigm import Trial
+    >>> trial = Trial(stimulus="high", condition="deviant", code=2, pause=0.5, details={"hz": 1200})
+    """
 
     stimulus: str
-    """One of the names in `Paradigm.stimuli`."""
     condition: str
     code: int
     pause: float
-    """From the end of the stimulus to the next trial."""
     block: int = 1
     target_onset: float = 0.0
-    """From the trigger to the sound whose response the study is about."""
     details: Mapping[str, str | float] = field(default_factory=dict)
-    """Further columns for plan.tsv."""
 
     def __post_init__(self) -> None:
         rules = {

@@ -21,7 +21,9 @@ class Codes(DistinctCodes):
     """The trigger code of each condition, which is sent at the first chord."""
 
     standard: TriggerCode = 1
+    """The trigger code of a standard."""
     deviant: TriggerCode = 2
+    """The trigger code of a deviant."""
 
 
 class CadenceProtocol(Protocol):

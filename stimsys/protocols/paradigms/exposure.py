@@ -56,6 +56,7 @@ class ExposureProtocol(Protocol):
     boosted: Several[Annotated[int, Field(ge=1)]] = (1,)
     """The numbers of the pieces that are also played with their 40 Hz content raised."""
     boost_db: float = Field(12.0, gt=0, le=40)
+    """By how many decibels the 40 Hz content of those pieces is raised."""
     boost_harmonics: int = Field(3, ge=1, le=20)
     """How many of 40, 80, 120 Hz and so on are raised."""
     noise_duration: float = Field(90.0, ge=0, le=3600)

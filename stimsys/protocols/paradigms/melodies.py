@@ -34,9 +34,13 @@ class Mixture(Settings):
     """Weights of the emotions, in any unit."""
 
     happy: float = Field(0, ge=0)
+    """The weight of happiness."""
     sad: float = Field(0, ge=0)
+    """The weight of sadness."""
     fearful: float = Field(0, ge=0)
+    """The weight of fear."""
     angry: float = Field(0, ge=0)
+    """The weight of anger."""
 
     @model_validator(mode="after")
     def _must_hold_something(self) -> Self:
@@ -58,7 +62,9 @@ class Codes(DistinctCodes):
     """The trigger code of each condition."""
 
     original: TriggerCode = 1
+    """The trigger code of an original melody."""
     neutral: TriggerCode = 2
+    """The trigger code of a neutral melody."""
 
 
 class MelodyTexts(Texts):

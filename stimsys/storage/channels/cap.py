@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationError, ValidationInfo
 
 from stimsys.base.errors import InputError, suggestion
+from stimsys.base.typed.annotations import Typed
 from stimsys.storage.streams.header import Position
 
 # Files of positions list these too, although they have no channel.
@@ -133,5 +134,5 @@ def _dumped(cap: Cap) -> Any:
     return {"file": cap.source, "electrodes": [[name, position] for name, position in cap.electrodes.items()]}
 
 
-CapSetting = Annotated[Cap, PlainValidator(_validated), PlainSerializer(_dumped)]
+CapSetting = Annotated[Cap, PlainValidator(_validated), PlainSerializer(_dumped), Typed("a name or a path")]
 """A setting that names a montage or a file, which is read at once."""
