@@ -51,7 +51,12 @@ def entry(setting: Setting, details: Iterable[str]) -> str:
         default = "Not set by default."
     else:
         default = f"Default: `{as_toml(setting.default)}`."
-    return item(f"**`{setting.name}`**: {setting.description}", [f"{default} Takes {setting.accepts}.", *details])
+    return item(described(setting), [f"{default} Takes {setting.accepts}.", *details])
+
+
+def described(setting: Setting) -> str:
+    """Give a setting's key and its docstring."""
+    return f"**`{setting.name}`**: {setting.description}"
 
 
 def built_in_values(table: Table, settings: Iterable[tuple[Schema, Setting]]) -> list[str]:

@@ -148,12 +148,12 @@ def _setting(model: type[BaseModel], name: str, defaults: BaseModel | None) -> S
     )
 
 
-def _accepts(annotation: Any) -> str:
+def _accepts(annotation: Any, entry: str = "Each entry") -> str:
     """Word a type as the error messages do, and add what a table's entries hold."""
     text = what_to_give(annotation)
     for each in alternatives(annotation):
         if each.kind is dict and each.item is not Any:
-            return f"{text}. Each entry takes {_accepts(each.item)}"
+            return f"{text}. {entry} takes {_accepts(each.item, 'Each entry within it')}"
     return text
 
 
