@@ -38,7 +38,7 @@ class Trial:
     block : int
         The trial's block, counted from 1 in the order of playing.
     target_onset : float
-        The seconds from the trigger to the sound of interest within the stimulus.
+        The seconds from the trigger to the target sound within the stimulus.
     details : mapping
         Further columns for ``plan.tsv``: text or numbers, by the column's name.
 
