@@ -94,7 +94,7 @@ def test_a_new_paradigm(cli, tmp_path):
     for name, frequency in {"standard": 1000, "deviant": 1500}.items():
         samples, rate = soundfile.read(tmp_path / "pilot" / "stimuli" / f"{name}.wav")
         assert np.abs(np.fft.rfft(samples[:, 0])).argmax() * rate / len(samples) == frequency
-    assert "8 of 8 trials sounded" in printed["run"]
+    assert "8 of 8 trials were played" in printed["run"]
     assert 'Using the recipe "oddball", for the paradigm "tones.py"' in printed["analyze"]
     assert "deviant_hz = 1500" in (tmp_path / "results" / "report.html").read_text("utf-8")
     standard = read_tsv(tmp_path / "results" / "erp.tsv").query("condition == 'standard' and channel == 'Cz'")

@@ -23,8 +23,8 @@ _HINTS = {
     "playing": "Enter pauses",
     "participant": "Waiting for the participant",
     "break": "Break",
-    "paused": "Paused: Enter goes on",
-    "fault": "Held by a fault",
+    "paused": "Paused: Enter continues",
+    "fault": "Paused by a fault",
     "ending": "Ending",
 }
 _LINES_WITHOUT_A_TERMINAL = 20
@@ -78,7 +78,9 @@ class TerminalOperator(Operator):
         where = f"{block}, {minutes}:{seconds:02d} left{self._doing}"
         if console.is_terminal:
             hint = (
-                "Break: Enter goes on" if state.phase == "break" and conductor.steering.paused else _HINTS[state.phase]
+                "Break: Enter continues"
+                if state.phase == "break" and conductor.steering.paused
+                else _HINTS[state.phase]
             )
             if key := conductor.steering_key:
                 hint = hint.replace("Enter", f"{key}, then Enter,")

@@ -11,42 +11,43 @@ class Question(Settings):
     """A rating scale."""
 
     name: str = Field(pattern=r"^[\w-]{1,40}$")
-    """The question's name in responses.tsv."""
+    """The name under which the answers are saved in responses.tsv."""
     text: str = Field(min_length=1)
     """The question as the participant reads it."""
     low: str = ""
-    """The label of the first step."""
+    """The label at the low end of the scale."""
     high: str = ""
-    """The label of the last step."""
+    """The label at the high end of the scale."""
     steps: int = Field(20, ge=2, le=30)
-    """Responses run from 1 to this."""
+    """The number of steps on the scale. Answers run from 1 to this number."""
     after: Literal["trial", "block"] = "trial"
-    """Whether the question follows every trial, or the last of each block."""
+    """Whether to ask after every trial or after every block. Answers after a block are saved, but no recipe tests
+    them."""
 
 
 class Texts(Settings):
     """Everything else that the screen shows."""
 
     instructions: str | tuple[str, ...] = "Please sit still, look at the cross and listen."
-    """One page, or a list of pages."""
+    """The instructions: one page, or a list of pages. They are shown at the start, and when a session is resumed."""
     proceed: str = "Press the space bar or click to go on."
-    """Under each page, and once a break has lasted long enough."""
+    """Shown under each page, and in a break once `break_duration` is over."""
     rest: str = "Time for a short break."
-    """During a break."""
+    """Shown during a break."""
     wait: str = "One moment, please."
-    """While the session is paused or held."""
+    """Shown while the session is paused, by the operator or by a fault."""
     confirm: str = "OK"
-    """The button that submits an answer."""
+    """The label of the button that submits a rating."""
     goodbye: str = "That was all. Thank you!"
-    """At the end."""
+    """Shown at the end of the session."""
     right: str = "Right."
-    """After a practice trial that was answered correctly."""
+    """Shown after a correct answer in a practice trial."""
     wrong: str = "Wrong."
-    """After one that was not."""
+    """Shown after a wrong answer in a practice trial."""
     too_slow: str = "Too slow."
-    """After one that got no answer in time."""
+    """Shown after a practice trial that was not answered in time."""
     after_practice: str = "That was the practice. Now the real trials begin."
-    """The page between the two."""
+    """The page between the practice trials and the real trials."""
 
     @property
     def pages(self) -> tuple[str, ...]:

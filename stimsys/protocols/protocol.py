@@ -57,13 +57,16 @@ class Protocol(SettingsFile):
     """The rig on which the demo simulates them."""
 
     paradigm: str
-    """Which kind of study this is."""
+    """The kind of study: "table", another built-in paradigm, or the path of your own Python module."""
     break_duration: float = Field(10.0, ge=0, le=3600)
-    """The shortest rest between two blocks."""
+    """The shortest break between two blocks, in seconds."""
     soundfont: ExistingFile | None = None
-    """An .sf2 file to render with, in place of the General MIDI font that comes with the installation."""
+    """An .sf2 file with the instruments' sounds, by its full path or from the protocol's folder. By default
+    TimGM6mb."""
     questions: tuple[Question, ...] = ()
+    """Rating scales that follow each trial or each block. Write one `[[questions]]` table for each."""
     texts: Texts = Texts()
+    """The instructions, and the other texts on the participant's screen."""
 
     @model_validator(mode="after")
     def _must_name_questions_apart(self) -> Self:

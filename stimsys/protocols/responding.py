@@ -13,11 +13,11 @@ class Responding(Settings):
     """Timed presses. Each key stands for an answer, and a trial's column `correct` holds the right one."""
 
     keys: dict[str, str] = Field(min_length=1)
-    """The answer that each key or button gives."""
+    """The answer that each key or button stands for, such as { f = "same", j = "different" }."""
     window: tuple[Seconds, Seconds] = (0.1, 1.5)
-    """The earliest and the latest time of an answer, from the trial's target."""
+    """The earliest and the latest time of an answer, in seconds from the onset of the trial's target."""
     wait: bool = False
-    """Whether the next trial waits until the answer has come, or the window has closed."""
+    """Whether the next trial waits until the participant has answered, or the response window has closed."""
 
     @field_validator("keys")
     @classmethod

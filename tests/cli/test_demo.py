@@ -39,7 +39,9 @@ def run_demo(lab, *protocol):
     demo = lab.start("demo", *protocol, "--seed", "0", cold=True)
     for stage in ("2. A study", "3. Its analysis"):
         demo.until_it_says(stage)
-    assert "12 of 12 trials sounded; recorded with the planned code: 12 markers and 12 trigger pulses" in demo.finish()
+    assert (
+        "12 of 12 trials were played; recorded with the planned code: 12 markers and 12 trigger pulses" in demo.finish()
+    )
     out = lab.folder / "stimsys-demo"
     summary = json.loads((out / "results.json").read_bytes())
     assert summary["findings"][0] in (out / "report.html").read_text(encoding="utf-8")

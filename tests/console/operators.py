@@ -50,7 +50,7 @@ def whole_session(rig):
     mark(hands, signals.head, "P4")
     hands.until(lambda: "P4 is marked as bad" in page.log.toPlainText(), "the mark")
     hands.until(lambda: signals.traces.frame.erps and not signals.traces.frame.marks, "seconds with no trigger")
-    hands.click("Go on")
+    hands.click("Continue")
     hands.until_it_says("Break")
     hands.until(lambda: sum(each.trials for each in signals.traces.frame.erps.values()) == 20, "twenty epochs")
     assert {name: each.trials for name, each in signals.traces.frame.erps.items()} == {"standard": 16, "deviant": 4}
@@ -58,7 +58,7 @@ def whole_session(rig):
     hands.click("Next block")
 
     hands.until_it_says("The session is complete")
-    assert "40 of 40 trials sounded" in hands.words
+    assert "40 of 40 trials were played" in hands.words
     hands.click("Analyse and open the report")
     hands.until(lambda: hands.browser.opened, "the report")
     hands.look("after")
@@ -101,7 +101,7 @@ def stop_and_resume():
     hands.click("Stop")
     hands.until_it_says("The session was stopped early")
     hands.click("Next participant")
-    hands.until_it_says("Participant 01, visit 01 was not finished.")
+    hands.until_it_says("Participant 01, session 01 was not finished.")
     hands.click("Resume it")
     hands.click("Check the rig and resume")
     hands.click("Start")

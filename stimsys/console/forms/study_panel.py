@@ -50,7 +50,7 @@ class StudyPanel(QFrame):
         self.sessions.itemClicked.connect(lambda item: self.choose(self._listed[self.sessions.row(item)]))
         entries = QFormLayout()
         entries.addRow("Folder", row(self.study, button("Browse…", self._browse)))
-        entries.addRow("Participant", row((self.subject, 2), label("Visit"), (self.visit, 1)))
+        entries.addRow("Participant", row((self.subject, 2), label("Session"), (self.visit, 1)))
         entries.addRow("Group", self.group)
         self._about_the_list = label(role="hint", wrap=True)
         offer = row((self._offer, 1), self._resume)
@@ -156,4 +156,4 @@ def _describe(session: Session) -> dict[str, Any]:
 
 
 def _named(session: Session) -> str:
-    return f"Participant {session.subject}, visit {session.folder.name.removeprefix('ses-')}"
+    return f"Participant {session.subject}, session {session.folder.name.removeprefix('ses-')}"

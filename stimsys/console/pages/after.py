@@ -79,7 +79,7 @@ class AfterPage(QWidget):
         if error := description.get("error"):
             yield label(error, "problem", wrap=True)
         timing = description.get("timing") if description["status"] != "running" else None
-        counted = [f"{session.events()['trial'].nunique()} of {len(session.plan())} trials sounded."]
+        counted = [f"{session.events()['trial'].nunique()} of {len(session.plan())} trials were played."]
         bad = session.bad_channels()
         sections = {
             "Timing": list(timing_sentences(timing)) if timing else counted,
@@ -112,7 +112,7 @@ class AfterPage(QWidget):
             self._tasks.failed.emit(f"No browser could be started. Open {analysed.report} yourself.")
 
     def _fail(self, why: str) -> None:
-        self._set_busy(False, "The analysis did not go through. The recording is untouched.")
+        self._set_busy(False, "The analysis failed. The recording is untouched.")
         self._tasks.failed.emit(why)
 
     def _set_busy(self, busy: bool, words: str) -> None:

@@ -80,7 +80,7 @@ class CheckPage(QWidget):
         if not status.attended:
             return "Start it in its terminal."
         if self._count("failure"):
-            return "Mend what is marked ✗, and check again."
+            return "Fix what is marked ✗, and check again."
         return _HOW_TO_START
 
     def _count(self, verdict: str) -> int:

@@ -24,7 +24,7 @@ _PHASES = {
     "participant": "Waiting for the participant",
     "break": "Break",
     "paused": "Paused",
-    "fault": "Held by a fault",
+    "fault": "Paused by a fault",
     "ending": "Ending…",
 }
 _REMARKS = {NOTE: "Note: {}", BAD_CHANNEL: "{} is marked as bad.", GOOD_CHANNEL: "{} is no longer marked as bad."}
@@ -139,7 +139,7 @@ class RunPage(QWidget):
         trial = f"Trial {state.trial} of {status.trials}"
         block = "practice" if state.block == PRACTICE_BLOCK else f"block {state.block} of {status.blocks}"
         self.where.setText(f"{trial} · {block} · {minutes(state.seconds_left)} min to play")
-        self._pause.setText("Go on" if state.paused and not on_break else "Pause")
+        self._pause.setText("Continue" if state.paused and not on_break else "Pause")
         self._pause.setEnabled(state.phase != "ending" and not (on_break and state.paused))
         self._next.setEnabled(on_break)
         self._stop.setText("Stop at once…" if self._kinds["stop"] else "Stop…")
@@ -151,10 +151,10 @@ class RunPage(QWidget):
     def _ask_to_stop(self) -> None:
         if self._kinds["stop"]:
             question = "Stop at once?"
-            detail = "The current trial is cut off, and data that wait for the disk are lost."
+            detail = "The current trial is cut off, and data that are not yet on the disk are lost."
         else:
             question = "Stop the session?"
-            detail = "The current trial is finished. All is kept, and you can resume later."
+            detail = "The current trial is finished. Everything is saved, and you can resume later."
         confirm(self, question, detail, yes="Stop", no="Keep going", then=partial(self._send, Steer("stop")))
 
 

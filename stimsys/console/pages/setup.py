@@ -105,7 +105,7 @@ class SetupPage(QWidget):
         if self._resuming:
             words = f"This session was {state_of(self.study.description)}. It goes on with its own protocol."
         elif exists:
-            words = "This session is complete, and is never overwritten. Enter another participant or visit."
+            words = "This session is complete, and is never overwritten. Enter another participant or session."
         else:
             words = "Next the equipment is checked. Nothing is played or saved until you press Start."
         self._next.setText(words)

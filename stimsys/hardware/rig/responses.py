@@ -21,18 +21,20 @@ class SerialResponses(_Device):
     """A button box on a serial port."""
 
     kind: Literal["serial"]
+    """Selects a button box on a serial port."""
     port: str = Field(min_length=1)
-    """Such as "COM4", "/dev/ttyUSB0" or a pyserial URL."""
+    """The serial port of the box, such as "COM4" or "/dev/ttyUSB0", or a pyserial URL."""
     box: Literal["generic", "cedrus"] = "generic"
-    """One byte for each press, read as a character; or Cedrus's XID protocol."""
+    """"generic" sends one byte for each press, which is read as a character. "cedrus" uses the XID protocol."""
     baud: int | None = Field(None, gt=0)
-    """By default 115200, and for a Cedrus box the rate at which it answers."""
+    """The baud rate of the port. By default it is 115200, and a Cedrus box's rate is found by trying each."""
 
 
 class KeyboardResponses(_Device):
     """The computer's keyboards, and boxes that act as one."""
 
     kind: Literal["keyboard"]
+    """Selects every keyboard of the computer, and any button box that acts as one. It needs the extra `lab`."""
 
 
 class MidiResponses(_Device):
@@ -41,10 +43,11 @@ class MidiResponses(_Device):
     gives_taps: ClassVar[bool] = True
 
     kind: Literal["midi"]
+    """Selects a MIDI pad or keyboard. It needs the extra `lab`."""
     port: str = Field(min_length=1)
-    """Part of a MIDI input's name as `stimsys devices` lists it."""
+    """Part of the MIDI input's name, as `stimsys devices` lists it."""
     api: Literal["default", "jack"] = "default"
-    """The system's own MIDI, or JACK's."""
+    """Which MIDI system to use: the operating system's own, or JACK."""
 
 
 class AudioResponses(_Device):
@@ -54,18 +57,21 @@ class AudioResponses(_Device):
     gives_taps: ClassVar[bool] = True
 
     kind: Literal["audio"]
+    """Selects a microphone or tap sensor on a sound input."""
     device: str = Field(min_length=1)
-    """Part of a sound input's name as `stimsys devices` lists it."""
+    """Part of the sound input's name, as `stimsys devices` lists it."""
     channel: int = Field(1, ge=1, le=256)
-    """Counted from 1."""
+    """The channel of that input to which the microphone or sensor is connected, counted from 1."""
     threshold: float = Field(0.05, gt=0, lt=1)
     """The level that a tap must reach, as a fraction of full scale."""
     refractory: float = Field(0.08, ge=0.02, le=2)
-    """The least time from one tap to the next."""
+    """The shortest time from one tap to the next, in seconds. Anything sooner is not a new tap."""
     latency: float | None = Field(None, ge=-1, le=1)
-    """From the driver's time for a sound to this input's time for it, as `stimsys calibrate` measures it."""
+    """The delay of the whole loop from the sound output to this input, in seconds. `stimsys calibrate` writes it, and
+    tap times are corrected for it during the session."""
     measured_with: str = ""
-    """The sound settings for which that latency holds."""
+    """The sound settings with which `latency` was measured. `stimsys calibrate` writes them, and the check fails if
+    they have changed."""
 
     def loop(self, output: str) -> str:
         """Describe the way from a rig's `output` to this input, on which the latency depends."""
@@ -76,8 +82,9 @@ class AmplifierResponses(_Device):
     """Buttons that are wired to the amplifier's trigger input, each to a line of its own."""
 
     kind: Literal["amplifier"]
+    """Selects buttons that are wired to the amplifier's trigger input."""
     lines: Several[int] = ()
-    """The value of each button's line, such as 64 and 128. By default, all that are not in eeg.trigger_mask."""
+    """The value of each button's trigger line, such as [64, 128]. By default, all lines outside `eeg.trigger_mask`."""
 
     @field_validator("lines")
     @classmethod

@@ -34,73 +34,89 @@ class Audio(Settings):
     """The sound output, which is also the session's clock."""
 
     device: str = Field(min_length=1)
-    """Part of a device's name as `stimsys devices` lists it, or "virtual" for a silent device that keeps time."""
+    """Words from the name of the sound output, as `stimsys devices` lists it. They must match exactly one device.
+    "virtual" is a silent device that keeps time, for rehearsals."""
     channels: Several[OutputChannel] = Field((1, 2), min_length=1, max_length=2)
-    """The outputs for left and right, counted from 1. A single one gets the mean of both."""
+    """The outputs for left and right, counted from 1. A single output gets the mean of left and right."""
     sample_rate: int = Field(48_000, ge=8000, le=384_000)
-    """The rate to ask for. A device that refuses it is opened at its own. Stimuli are resampled to suit."""
+    """The sampling rate of the sound, in hertz. Stimuli are resampled to it. A device that does not support this rate
+    is opened at its own, and the check warns."""
     buffer: float = Field(0.06, gt=0, le=0.5)
-    """The output latency to ask for. A longer one prevents underruns and costs no precision."""
+    """The length of the sound buffer, in seconds. A longer buffer prevents dropouts (underruns), and does not make the
+    timing less precise."""
     gain_db: float = Field(0.0, ge=-100, le=0)
-    """Attenuation of the stimuli. A trigger pulse is not affected."""
+    """Lowers the level of all stimuli, in decibels: 0 or below. An audio trigger pulse is not affected."""
     exclusive: bool = False
-    """Whether to bypass the Windows mixer, for a device under WASAPI. Other programs then lose the device."""
+    """Whether to bypass the Windows mixer. Other programs then cannot use the device. This works only for a WASAPI
+    device, and is an error with any other driver."""
 
 
 class Midi(Settings):
     """A synthesizer that plays the notes live, in place of the rendered sound."""
 
     port: str = Field(min_length=1)
-    """Part of a MIDI output's name as `stimsys devices` lists it."""
+    """Part of the MIDI output's name, as `stimsys devices` lists it."""
     api: Literal["default", "jack"] = "default"
-    """The system's own MIDI, or JACK's."""
+    """Which MIDI system to use: the operating system's own, or JACK."""
 
 
 class Screen(Settings):
     """The participant's screen."""
 
     monitor: int = Field(1, ge=1)
-    """Which monitor, counted from 1."""
+    """The monitor that the participant looks at, counted from 1."""
     fullscreen: bool = True
-    """Or else a window."""
+    """Whether to fill the monitor. If false, a window of `size` opens."""
     size: tuple[Annotated[int, Field(ge=320)], Annotated[int, Field(ge=240)]] = (1024, 768)
-    """Of the window, in pixels."""
+    """The width and height of the window in pixels, if `fullscreen` is false."""
     font: str | None = None
-    """By default, an installed font that has all the protocol's characters."""
+    """The name of the font for all text. By default, an installed font that has every character of the protocol."""
 
 
 class Lsl(Settings):
     """Where LSL looks for streams."""
 
     scope: Scope = "machine"
-    """On this computer alone, or on the local network too."""
+    """"machine" looks for streams on this computer only. "lan" also looks on the local network, with the defaults of
+    LSL or the lab's own `lsl_api.cfg`."""
 
 
 class Calibration(Settings):
     """What `stimsys calibrate` measured."""
 
     latency: float = Field(ge=-0.1, le=1)
-    """How much later than the driver claims the sound begins. Triggers and markers are delayed by as much."""
+    """How much later the sound begins than the sound driver reports, in seconds. Triggers and markers are delayed by
+    this time. You may also enter a value that you measured with an oscilloscope."""
     jitter: float | None = Field(None, ge=0)
-    """The SD of that latency."""
+    """The standard deviation of the measured latency, in seconds. It is only for your records."""
     measured: str = ""
-    """When and how."""
+    """When and how the latency was measured."""
     output: str = ""
-    """The sound settings for which the latency holds."""
+    """The sound device, sampling rate, buffer and mode with which the latency was measured. The check fails if they
+    have changed."""
 
 
 class Rig(SettingsFile):
     """A lab's equipment."""
 
     audio: Audio
+    """The sound output. This is the only table that every rig needs."""
     midi: Midi | None = None
+    """A synthesizer that plays the notes live. The sound device is then only the clock. It needs the extra `lab`."""
     triggers: tuple[Trigger, ...] = ()
+    """Where triggers are sent. Write one `[[triggers]]` table for each output, with its `kind`."""
     responses: tuple[Responses, ...] = ()
+    """Where presses and taps come from. Write one `[[responses]]` table for each device, with its `kind`."""
     eeg: Eeg | None = None
+    """The LSL streams to record. Without this table, stimsys leaves the recording to the amplifier's own program."""
     screen: Screen | None = None
+    """The participant's screen, for instructions and ratings. It needs the extra `lab`."""
     lsl: Lsl = Lsl()
+    """Where to look for LSL streams."""
     calibration: Calibration | None = None
+    """The latency of the sound, as `stimsys calibrate` writes it."""
     simulation: Simulation | None = None
+    """A simulated participant and, if the rig has `[eeg]`, a mock amplifier that streams as `eeg.stream`."""
 
     @field_validator("triggers", mode="before")
     @classmethod

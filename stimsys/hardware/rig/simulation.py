@@ -16,11 +16,13 @@ class InjectedFault(Settings):
     """Something that goes wrong on purpose, for rehearsal and for tests."""
 
     kind: Literal["dropout", "stall", "restart", "clock_reset", "lost_trigger", "spurious_trigger"]
-    """Samples are lost; they come late; the stream reopens; its stamps start from 0; a code is missed; one appears."""
+    """What goes wrong. "dropout" loses samples. "stall" delivers them late, all at once. "restart" closes the stream
+    and opens a new one. "clock_reset" starts the time stamps again from 0. "lost_trigger" drops the next trigger.
+    "spurious_trigger" adds a trigger that was not sent."""
     at: float = Field(ge=0)
-    """When, counted from the first stimulus or, under `stimsys amp`, from the start."""
+    """When the fault happens, in seconds from the first stimulus. With `stimsys amp`, in seconds from its start."""
     duration: float = Field(1.0, gt=0)
-    """How long a dropout, a stall, a restart or a reset clock lasts."""
+    """How long a dropout, a stall, a restart or a clock reset lasts, in seconds."""
     code: int = Field(99, ge=1, le=255)
     """The code of a spurious trigger."""
 
@@ -29,56 +31,64 @@ class Effects(Settings):
     """The sizes of the participant's responses to rhythm, key and surprise, as multiples of the usual ones."""
 
     beat: float = Field(1.0, ge=0, le=10)
-    """The size of the response to the beat."""
+    """The size of the response to the beat, as a multiple of the usual size."""
     meter: float = Field(1.0, ge=0, le=10)
-    """The size of the response to the meter."""
+    """The size of the response to the meter, as a multiple of the usual size."""
     surprise: float = Field(1.0, ge=0, le=10)
-    """The size of the response to a surprising note."""
+    """The size of the response to a note's surprise, as a multiple of the usual size."""
     key_clarity: float = Field(0.0, ge=0, le=10)
-    """The size of the response to key clarity."""
+    """The size of the response to the clarity of the key, as a multiple of the usual size. 0 turns it off."""
     tonal_stability: float = Field(0.0, ge=0, le=10)
-    """The size of the response to tonal stability."""
+    """The size of the response to tonal stability, as a multiple of the usual size. 0 turns it off."""
 
 
 class Simulation(Settings):
     """A simulated participant and, if the rig has ``[eeg]``, a mock amplifier."""
 
     like: str | None = None
-    """The vendor's LSL program to imitate. It brings its own defaults for channels, sfreq, chunk and jitter."""
+    """The vendor's LSL program to imitate: "actichamp", "brainamp", "rda", "biosemi", "gtec", "eego", "egi", "muse",
+    "openbci" or "unicorn". Each has its own defaults for `channels`, `sfreq`, `chunk` and `jitter`."""
     options: Several[str] = ()
-    """Switches of that program."""
+    """Options of the program that `like` names, such as "counter" or "trigger-channel"."""
     channels: int = 19
-    """The number of scalp electrodes."""
+    """The number of scalp electrodes: 19 for the 10-20 system with T3 to T6, or 32 or 64 as on BioSemi's caps. With
+    `like`, a number that the vendor's amplifier offers."""
     sfreq: float = Field(500.0, ge=20, le=50_000)
-    """The nominal sampling rate."""
+    """The nominal sampling rate, in hertz."""
     eog: bool = False
-    """Whether to add VEOG and HEOG channels."""
+    """Whether to add the eye channels VEOG and HEOG."""
     mastoids: bool = False
-    """Whether to add electrodes on the mastoids, M1 and M2."""
+    """Whether to add electrodes on the mastoids, M1 and M2. It cannot be combined with `like`."""
     meg: bool = False
-    """Whether `stimsys simulate` records with a 306-sensor MEG system too, to a FIF file as its own program would."""
+    """Whether `stimsys simulate` also records 306 MEG sensors, to a FIF file. The rig must have no `[eeg]`."""
     depth: bool = False
-    """Whether `stimsys simulate` records with depth electrodes in place of a cap, likewise."""
+    """Whether `stimsys simulate` records depth electrodes to a file, in place of a cap. The rig must have no
+    `[eeg]`."""
     discharges: float = Field(4.0, ge=0, le=120)
-    """How many interictal discharges the depth electrodes see in a minute, on average over patients."""
+    """The number of interictal discharges a minute at the depth electrodes, on average over patients."""
     harsh: bool = False
-    """Whether the background has narrow rhythms, drifts, bursts and unequal levels. A null study has them."""
+    """Whether the background EEG has narrow-band rhythms, drifts, bursts and unequal levels, as with `simulate
+    --null`."""
     effects: Effects = Effects()
+    """The sizes of the responses to rhythm, key and surprise. A size changes nothing else in the recording. They cannot
+    be combined with `depth`."""
     microphone: bool = False
-    """Whether to add a channel, AUX, that picks up the sound, for trying `stimsys calibrate`."""
+    """Whether to add a channel AUX that picks up the sound, so that you can try `stimsys calibrate`."""
     sound_delay: float = Field(0.0, ge=0, le=1)
-    """How much later than the audio driver claims the sound reaches the participant."""
+    """How much later the sound reaches the participant than the sound driver reports, in seconds."""
     drift_ppm: float = Field(30.0, ge=-100_000, le=100_000)
     """How much faster than nominal the amplifier's clock runs, in parts per million."""
     chunk: float = Field(0.02, gt=0, le=0.5)
-    """The length of the chunks in which samples are sent."""
+    """The length of the chunks in which the amplifier sends its samples, in seconds."""
     jitter: float = Field(0.0005, ge=0, le=0.05)
-    """The SD of the error in each chunk's time stamp."""
+    """The standard deviation of the error in each chunk's time stamp, in seconds."""
     mains: Literal[50, 60] = 50
-    """The frequency of the hum."""
+    """The frequency of the line noise, in hertz."""
     link: Literal["auto", "pty", "socket"] = "auto"
-    """How trigger bytes arrive: on a pseudo-terminal where there is one, or on a loopback socket."""
+    """How triggers reach the mock amplifier: on a pseudo-terminal ("pty") or on a local socket ("socket"). "auto" takes
+    the socket on Windows, and the pseudo-terminal elsewhere."""
     faults: tuple[InjectedFault, ...] = ()
+    """Faults to rehearse with, each in a `[[simulation.faults]]` table. They happen only in real time."""
 
     @field_validator("like")
     @classmethod

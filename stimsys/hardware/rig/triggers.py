@@ -18,20 +18,25 @@ class SerialTrigger(Settings):
     """A trigger box on a serial port."""
 
     kind: Literal["serial"]
+    """Selects a trigger box on a serial port."""
     port: str = Field(min_length=1)
-    """Such as "COM3", "/dev/ttyACM0" or a pyserial URL; "simulated" is the mock amplifier's input."""
+    """The serial port of the box, such as "COM3" or "/dev/ttyACM0", or a pyserial URL. "simulated" is the trigger input
+    of the mock amplifier."""
     box: str = "generic"
-    """Which box's rules to follow."""
+    """The model of the box: "generic", "triggerbox", "triggerbox-plus", "biosemi", "mmbt-s-pulse", "mmbt-s-simple",
+    "cedrus", "bbtk" or "micromed"."""
     baud: int | None = Field(None, gt=0)
-    """In place of the box's usual rate."""
+    """The baud rate of the port. By default, the usual rate of the box."""
     pulse: float | None = Field(None, ge=0.001, le=1)
-    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
+    """How long each code stays on the lines, in seconds. By default 0.01, or 2.5 EEG samples if that is longer."""
     reset: bool | None = None
-    """Whether to write 0 after each code. For the boxes "generic" and "micromed" only."""
+    """Whether to write 0 after each code. It can be set only for the boxes "generic" and "micromed". By default the
+    box's own rule applies."""
     text: str | None = None
-    """How a "generic" box wants a code spelt, such as "{code:03d}". By default it gets one byte."""
+    """For a "generic" box that expects text: the format of a code, such as "{code:03d}". By default each code is sent
+    as one byte."""
     amplifier_sfreq: float | None = Field(None, gt=0)
-    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
+    """The amplifier's sampling rate in hertz, which the pulse must suit. Only a rig without `[eeg]` needs it."""
 
     @model_validator(mode="after")
     def _must_suit_the_box(self) -> Self:
@@ -70,12 +75,13 @@ class ParallelTrigger(Settings):
     """A parallel port, whose pins 2 to 9 carry the code."""
 
     kind: Literal["parallel"]
+    """Selects a parallel port."""
     port: str
     """The port's address on Windows, such as "0x378", or its device on Linux, such as "/dev/parport0"."""
     pulse: float | None = Field(None, ge=0.001, le=1)
-    """How long a code is held. By default 10 ms, or longer if the EEG rate needs it."""
+    """How long each code stays on the lines, in seconds. By default 0.01, or 2.5 EEG samples if that is longer."""
     amplifier_sfreq: float | None = Field(None, gt=0)
-    """The rate at which the triggers are sampled, if the rig has no [eeg] stream to tell it."""
+    """The amplifier's sampling rate in hertz, which the pulse must suit. Only a rig without `[eeg]` needs it."""
 
     @field_validator("port", mode="before")
     @classmethod
@@ -102,18 +108,20 @@ class LslTrigger(Settings):
     """Markers on the LSL streams "stimsys-markers" and "stimsys-trials"."""
 
     kind: Literal["lsl"]
+    """Selects LSL markers. Their time stamps are the onsets of the sounds."""
 
 
 class AudioTrigger(Settings):
     """A pulse on a spare output, which begins on the stimulus's first sample. It carries no code."""
 
     kind: Literal["audio"]
+    """Selects a pulse on a spare output of the sound device."""
     channel: OutputChannel
-    """The output, counted from 1."""
+    """The spare output for the pulse, counted from 1. It cannot be one of `audio.channels`."""
     pulse: float = Field(0.01, ge=0.0005, le=1)
-    """The length of the pulse."""
+    """The length of the pulse, in seconds."""
     level: float = Field(0.9, ge=-1, le=1)
-    """The pulse's height, as a fraction of full scale."""
+    """The height of the pulse, as a fraction of full scale."""
 
 
 TRIGGER_KINDS: dict[str, type[Settings]] = {

@@ -44,10 +44,12 @@ def check_responses(equipment: Equipment, plan: Plan | None) -> Iterator[Finding
     wanted = devices_for(rig, plan)
     if plan and plan.response and not any(each.gives_presses for each in wanted):
         way_out = 'Add [[responses]] to the rig, with kind = "keyboard", "serial", "midi" or "amplifier".'
-        yield Finding(_TOPIC, "failure", f"The protocol asks for presses, but no device gives any. {way_out}")
+        yield Finding(
+            _TOPIC, "failure", f"The protocol asks for presses, but the rig has no device for them. {way_out}"
+        )
     if plan and plan.tapping and not any(each.gives_taps for each in wanted):
         way_out = 'Add [[responses]] to the rig, with kind = "midi" or "audio".'
-        yield Finding(_TOPIC, "failure", f"The protocol asks for taps, but no device gives any. {way_out}")
+        yield Finding(_TOPIC, "failure", f"The protocol asks for taps, but the rig has no device for them. {way_out}")
     if plan and rig.sends_codes and (taken := sorted(code for code in plan.codes if code & rig.button_lines)):
         message = f"The trigger code(s) {taken} use the buttons' line(s) {_listed(rig.button_lines)}."
         yield Finding(_TOPIC, "failure", f"{message} Choose other codes, or wire the buttons to other lines.")
@@ -74,7 +76,7 @@ def _judge(device: DeviceState, news: Sequence[object]) -> Finding:
     if keys := dict.fromkeys(each.key for each in own if isinstance(each, messages.Press)):
         message += f" Pressed just now: {quoted(keys)}."
     elif own:
-        message += f" It has just felt {counted(len(own), 'tap')}."
+        message += f" It has just detected {counted(len(own), 'tap')}."
     if device.warning:
         return Finding(_TOPIC, "warning", f"{message} {device.warning}")
     return Finding(_TOPIC, "ok", message)
@@ -91,7 +93,7 @@ def _judge_latency(sensor: AudioResponses, rig: Rig) -> Finding:
         message = f"The latency was measured for {sensor.measured_with}, but the rig now has {sensor.loop(rig.output)}."
         return Finding(_TOPIC, "failure", f"{message} Run stimsys calibrate again.")
     delay_ms = 1000 * (sensor.latency - rig.latency)
-    return Finding(_TOPIC, "ok", f'The calibrated {delay_ms:.2f} ms are taken off the taps of "{sensor.device}".')
+    return Finding(_TOPIC, "ok", f'The calibrated {delay_ms:.2f} ms are subtracted from the taps of "{sensor.device}".')
 
 
 def _check_clock(rig: Rig, wanted: Sequence[AnyResponses]) -> Iterator[Finding]:
@@ -156,7 +158,7 @@ def _time_the_buttons(equipment: Equipment, plan: Plan | None) -> Finding:
 def _judge_buttons(timing: ButtonTiming, rig: Rig, source: str, sfreq: float) -> Finding:
     message = f"Buttons on the line(s) {_listed(rig.button_lines)} of {source}."
     if timing.resting:
-        message += f" At rest {_listed(timing.resting)} read high, so there a press is a fall."
+        message += f" The line(s) {_listed(timing.resting)} are high at rest, and go low for a press."
     if timing.delay is None and rig.has_trigger_cable:
         problem = f"Their delay cannot be measured: of {_PROBES} test triggers, {timing.triggers_seen} came back."
         way_out = "Check the trigger cable, and that no button is on a line that the rig does not list."
@@ -165,7 +167,7 @@ def _judge_buttons(timing: ButtonTiming, rig: Rig, source: str, sfreq: float) ->
         problem = "With no trigger cable, response times include the amplifier's transport delay, often tens of ms."
         return Finding(_TOPIC, "warning", f"{message} {problem} Add one, or run stimsys calibrate --eeg-channel.")
     if timing.delay is not None:
-        message += f" A delay of {1000 * timing.delay:.1f} ms is taken off their time stamps."
+        message += f" A delay of {1000 * timing.delay:.1f} ms is subtracted from their time stamps."
     message += f" A press is timed to within {1000 * timing.error:.1f} ms."
     if timing.error > _PRECISE + 0.5 / sfreq:
         way_out = "Choose shorter chunks, or a trigger channel, in the amplifier's program."

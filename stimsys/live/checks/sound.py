@@ -19,10 +19,10 @@ def check_sound(equipment: Equipment) -> Iterator[Finding]:
     if healths and healths[-1].faults:
         yield Finding("Sound", "failure", " ".join(healths[-1].faults))
     elif underruns := sum(isinstance(each, messages.Underrun) for each in news):
-        yield Finding("Sound", "warning", f"{message} It broke up {underruns} time(s). Raise audio.buffer in the rig.")
+        yield Finding("Sound", "warning", f"{message} It had {underruns} underrun(s). Raise audio.buffer in the rig.")
     elif sound.scatter > TOLERANCE:
         way_out = "Choose the device under ASIO or WASAPI on Windows, or ALSA or JACK on Linux."
-        yield Finding("Sound", "warning", f"{message} Its times scatter by {1000 * sound.scatter:.1f} ms. {way_out}")
+        yield Finding("Sound", "warning", f"{message} Its timing jitters by {1000 * sound.scatter:.1f} ms. {way_out}")
     elif rig.audio.device == VIRTUAL and not (rig.midi or rig.simulation):
         yield Finding("Sound", "warning", f"{message} A participant will hear nothing: set audio.device in the rig.")
     else:
@@ -32,10 +32,8 @@ def check_sound(equipment: Equipment) -> Iterator[Finding]:
     if sound.realtime and equipment.triggers.realtime:
         yield Finding("Priority", "ok", "Sound and triggers run at real-time priority.")
     else:
-        message = (
-            "Real-time priority was not granted, so a busy computer can delay triggers. See docs/methods/timing.md."
-        )
-        yield Finding("Priority", "warning", message)
+        message = "Real-time priority was not granted, so a busy computer can delay triggers."
+        yield Finding("Priority", "warning", f"{message} See docs/how-to/run/calibration.md.")
 
     if rig.calibration and rig.calibration.output not in ("", rig.output):
         message = f"The latency was measured for {rig.calibration.output}, but the rig now has {rig.output}."
@@ -47,7 +45,7 @@ def check_sound(equipment: Equipment) -> Iterator[Finding]:
     elif rig.calibration:
         yield Finding("Latency", "ok", f"Triggers are delayed by the calibrated {1000 * rig.latency:.2f} ms.")
     elif rig.midi or rig.audio.device != VIRTUAL:
-        yield Finding("Latency", "warning", "Not measured, so onsets rest on the driver's word. Run stimsys calibrate.")
+        yield Finding("Latency", "warning", "Not measured, so sounds may lag their triggers. Run stimsys calibrate.")
 
 
 def _describe(rig: Rig, sound: messages.PlayerReady) -> str:
@@ -58,7 +56,7 @@ def _describe(rig: Rig, sound: messages.PlayerReady) -> str:
     if sound.sink:
         message += f" The sound server sends it to {sound.sink}."
     if sound.spare_channels:
-        message += f" It refuses the rig's channel count, so {sound.spare_channels} more output(s) are open and silent."
+        message += f" It cannot open fewer channels, so {sound.spare_channels} more output(s) are open and silent."
     return message
 
 
@@ -67,7 +65,7 @@ def _check_onsets(rig: Rig, sound: messages.PlayerReady) -> Iterator[Finding]:
         message = f"The device refuses {rig.audio.sample_rate} Hz, so the stimuli are played at {sound.sample_rate} Hz."
         yield Finding("Sound", "warning", f"{message} Set audio.sample_rate = {sound.sample_rate} in the rig.")
     if sound.uncertainty > TOLERANCE:
-        message = f"The driver polls, and its times leave onsets uncertain by up to {1000 * sound.uncertainty:.1f} ms."
+        message = f"The sound driver's times leave onsets uncertain by up to {1000 * sound.uncertainty:.1f} ms."
         way_out = POLLING_ADVICE
         if rig.triggers_of(AudioTrigger):
             way_out = "The audio pulse is exact all the same. For markers and codes too, set audio.exclusive = true."

@@ -80,7 +80,7 @@ def _check_clock(age: float) -> Finding:
         return Finding(
             "Clock",
             "failure",
-            f"{message}, so the stamps are not on the LSL clock and markers could not be aligned with them. "
+            f"{message}, so these are not on the LSL clock and markers could not be aligned with them. "
             "Set the amplifier's LSL program to stamp with the LSL clock, as muse-lsl does with --lsltime.",
         )
     if not _USUAL_AGE[0] <= age <= _USUAL_AGE[1]:
@@ -124,7 +124,7 @@ def _check_missing_reference(header: StreamHeader, declared: Reading, acquisitio
             f'eeg.reference is "{acquisition.reference}", but the stream says that no reference is subtracted. Remove '
             "eeg.reference, and name the channels under reference in the recipe.",
         )
-    message = "The stream has none. The electrodes are judged against their median, and an analysis sets one."
+    message = "The stream is unreferenced. The check uses the electrodes' median, and the analysis re-references."
     return Finding("Reference", "ok", message)
 
 

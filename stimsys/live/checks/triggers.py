@@ -144,7 +144,7 @@ def unseen_triggers(rig: Rig, sent: Sequence[int]) -> Finding:
         way_out = "If the amplifier can record the sound, stimsys calibrate --eeg-channel measures that delay."
         return Finding("Triggers", "warning", f"There is no trigger cable. {ON_STAMPS_ALONE} {way_out}")
     if rig.eeg or rig.triggers_of(LslTrigger):
-        return Finding("Triggers", "ok", "There is no trigger cable, so events are placed by the LSL clock alone.")
+        return Finding("Triggers", "ok", "There is no trigger cable, so events are timed by the LSL clock alone.")
     return Finding("Triggers", "warning", "The rig sends no triggers and records no EEG.")
 
 
@@ -185,10 +185,10 @@ def _measure_delay(equipment: Equipment, received: ReceivedTriggers, codes: Sequ
 
 def _judge_delay(delay: Delay | None, received: ReceivedTriggers, sfreq: float) -> Finding:
     if delay is None:
-        return Finding("Markers", "ok", f"The markers of {received.source} tell each trigger's own sample.")
+        return Finding("Markers", "ok", f"The markers of {received.source} give each trigger's exact sample.")
     error = f"{1000 * delay.error:.1f} ms"
     message = f"The EEG's time stamps lag its samples by {1000 * delay.middle:.1f} ms"
     if delay.error > 2 * tolerance_at(sfreq) / sfreq:
         way_out = "Choose shorter chunks, or a trigger channel, in the amplifier's program."
         return Finding("Markers", "warning", f"{message}, which is known only to within {error}. {way_out}")
-    return Finding("Markers", "ok", f"{message}, which is allowed for.")
+    return Finding("Markers", "ok", f"{message}, which is corrected.")

@@ -146,7 +146,7 @@ class Playback:
             slip = self._clock.observe(frame, time)
             if report and ran_dry:
                 start = min(due, time) - latency
-                self._link.send(Underrun(start, time - start, "The sound device ran dry."))
+                self._link.send(Underrun(start, time - start, "The sound buffer ran empty."))
             if report and slip:
                 # The onsets announced up to now are off by as much.
                 start = min(due - 2 * BIN, due - (frame - self._clock.slipped_after) / self._mixer.rate)

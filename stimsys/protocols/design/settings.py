@@ -50,16 +50,18 @@ def _is_whole(value: object, least: int) -> bool:
 
 
 class Order(Settings):
-    """The table ``[order]``."""
+    """The order of the trials."""
 
     kind: Literal["random", "listed", "counterbalanced"] = "random"
-    """Drawn for each session; as in the table; or by a Latin square across participants."""
+    """"random" shuffles the trials for each session. "listed" follows the table. "counterbalanced" gives each
+    participant a row of a balanced Latin square."""
     max_run: Limits = Field(default_factory=dict)
-    """The most trials in a row with one value of a column."""
+    """The most trials in a row with the same value in a column, such as { harmony = 3 }."""
     min_gap: Limits = Field(default_factory=dict)
-    """The fewest other trials between two with one value of a column."""
+    """The fewest other trials between two with the same value in a column, such as { file = 2 }. To limit only one
+    value, name it: { kind = { deviant = 2 } }."""
     block_by: Annotated[str, AfterValidator(column_name)] = ""
-    """A column of which each block holds one value."""
+    """A column that stays the same within each block."""
 
     @field_validator("max_run", "min_gap", mode="before")
     @classmethod
@@ -85,37 +87,43 @@ class TableSettings(ProtocolFromFiles):
     """What a protocol says about its table."""
 
     paradigm: Literal["table"] = "table"
+    """Selects a design from a table."""
     table: Annotated[Path, AfterValidator(_located)]
-    """The trials, as CSV, TSV or XLSX."""
+    """The table of trials: a CSV, TSV or XLSX file, by its path from the protocol's folder."""
     sheet: str = ""
-    """The sheet of a workbook. By default it is the first with a column of sounds."""
+    """The sheet to read from an XLSX workbook. By default, the first that has a column of sounds."""
     sound_folder: Annotated[Path, AfterValidator(_located)] = Field(Path(), validate_default=True)
-    """Where sound files are looked for if they are not beside the table. By default it is the protocol's folder."""
+    """Where to look for sound files that are not beside the table. By default, the protocol's folder."""
     factors: Several[str] = ()
-    """The columns whose levels, joined by /, are a trial's condition."""
+    """The columns that define the conditions. A trial's condition is its levels joined by /, such as tonic/slow."""
     repeats: int = Field(1, ge=1, le=MOST_TRIALS)
-    """How often each row is played, times its `count`."""
+    """How often the table is played. Each row gives `repeats` × `count` trials. `stimsys power --trials` varies
+    this."""
     blocks: int | None = Field(None, ge=1, le=1000)
-    """By default one, or one for each value of `order.block_by`."""
+    """The number of blocks, with a break between them. By default one, or one for each value of `order.block_by`."""
     soa: Annotated[Time | None, BeforeValidator(_as_time)] = None
-    """From onset to onset: a number, [low, high] to draw from, or a column's name."""
+    """The time from one sound's onset to the next, in seconds. Give a number, a range [low, high] to draw from
+    uniformly, or the name of a column."""
     pause: Annotated[Time | None, BeforeValidator(_as_time)] = None
-    """In place of `soa`, from the end of a sound to the next. With neither, it is 1."""
+    """The silence from the end of one sound to the next sound, in seconds: a number, a range [low, high] or the name of
+    a column. Give either this or `soa`. With neither, the pause is 1 s."""
     practice: int | None = Field(None, ge=0, le=1000)
-    """How many practice trials come first. By default they are the rows marked in the column `practice`."""
+    """The number of practice trials at the start. By default, the rows marked in the column `practice` are played."""
     match_levels: Matching = "none"
-    """Brings every sound file to the level of a tone, in RMS or in loudness."""
+    """Whether to bring every sound file to the level of a tone, by RMS or by loudness. `level_db` is applied
+    afterwards."""
     tapping: bool = False
-    """Whether taps are recorded."""
+    """Whether to record the participant's taps."""
     recipe: str = "erp"  # type: ignore[misc]
-    """The built-in recipe that analyses the study."""
+    """The built-in recipe with which `stimsys analyze` analyses the study."""
     recipe_settings: dict[str, Any] = Field(default_factory=dict)
-    """Changes to that recipe."""
+    """Changes to `recipe`, written with the recipe's own keys, such as epoch.tmax = 0.6."""
     simulated_rig: Literal["simulated", "simulated-mastoids", "simulated-meg", "simulated-depth"] = "simulated"
-    """The built-in rig that `stimsys simulate` and `stimsys power` use, unless they are given another."""
+    """The built-in rig on which `stimsys simulate` and `stimsys power` record, unless `--rig` names another."""
     order: Order = Order()
+    """The order of the trials, and the rules that it must keep."""
     response: Responding | None = None
-    """The keys, if the participant is to answer."""
+    """The keys and the response window, if the participant answers by pressing a key or button."""
 
     @field_validator("factors")
     @classmethod

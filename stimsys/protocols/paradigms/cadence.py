@@ -21,9 +21,9 @@ class Codes(DistinctCodes):
     """The trigger code of each condition, which is sent at the first chord."""
 
     standard: TriggerCode = 1
-    """The trigger code of a standard."""
+    """The trigger code of a standard trial."""
     deviant: TriggerCode = 2
-    """The trigger code of a deviant."""
+    """The trigger code of a deviant trial."""
 
 
 class CadenceProtocol(Protocol):
@@ -32,33 +32,36 @@ class CadenceProtocol(Protocol):
     recipe: ClassVar[str] = "cadence"
 
     paradigm: Literal["cadence"] = "cadence"
+    """Selects the cadence oddball."""
     trials: int = Field(500, ge=1, le=100_000)
-    """Trials in the whole session."""
+    """The number of trials in the whole session."""
     blocks: int = Field(5, ge=1)
-    """Trials and deviants are shared as evenly as possible among the blocks."""
+    """The number of blocks. Trials and deviants are shared among them as evenly as possible."""
     deviant_probability: float = Field(0.2, ge=0, le=1)
-    """The share of deviants, met exactly to the nearest trial."""
+    """The proportion of deviants. It is met exactly, to the nearest trial."""
     leading_standards: int = Field(0, ge=0)
-    """Standards that open each block."""
+    """The number of standards at the start of each block."""
     min_standards_between: int = Field(0, ge=0)
-    """The least gap between two deviants, in standards."""
+    """The fewest standards between two deviants. Later blocks start with as many, so the rule holds across breaks."""
     context: Literal["published", "matched"] = "published"
-    """The deviant is V-I-cluster as published, or IV-V-cluster, which matches the standard up to the third chord."""
+    """The chords of a deviant. "published" is V-I-cluster. "matched" is IV-V-cluster, which differs from the standard
+    only in the third chord."""
     cluster_start: int = Field(1, ge=-24, le=24)
     """The cluster's lowest note, in semitones above the tonic. The paper does not give it."""
     chord_duration: float = Field(0.35, ge=0.02, le=10)
-    """The length of each chord."""
+    """The length of each chord, in seconds."""
     pause: float = Field(0.95, ge=0, le=60)
-    """From the release of the third chord to the next trial."""
+    """The silence from the release of the third chord to the next trial, in seconds."""
     pause_jitter: float = Field(0.0, ge=0)
-    """Each pause is drawn uniformly from up to this much below or above `pause`."""
+    """Each pause is drawn uniformly from `pause` plus or minus this many seconds."""
     keys: Keys = PITCH_CLASSES
-    """The major keys. They come in random order, and equally often within each condition."""
+    """The major keys, such as ["C", "F#", "Bb"]. They come in random order, and equally often in each condition."""
     program: int = Field(0, ge=0, le=127)
-    """The General MIDI program, counted from 0 (acoustic grand piano)."""
+    """The instrument, as a General MIDI program counted from 0. Program 0 is the acoustic grand piano."""
     velocity: int = Field(90, ge=1, le=127)
     """The MIDI velocity of every note."""
     codes: Codes = Codes()
+    """The trigger code of each condition. It is sent at the first chord."""
 
     @model_validator(mode="after")
     def _must_be_possible(self) -> Self:

@@ -77,7 +77,7 @@ def timing_sentences(timing: Mapping[str, Any]) -> Iterator[str]:
         f"{timing[key]} {name}" for key, name in (("markers", "markers"), ("pulses", "trigger pulses")) if timing[key]
     ]
     recorded = f"; recorded with the planned code: {' and '.join(sources)}" if sources else ""
-    yield f"{timing['sounded']} of {timing['planned']} trials sounded{recorded}."
+    yield f"{timing['sounded']} of {timing['planned']} trials were played{recorded}."
     later = timing.get("later_triggers", {SYNC: timing.get("syncs")})
     if kinds := [f"{count} {label}" for label, count in later.items() if count]:
         yield f"{' and '.join(kinds)} trigger(s) were sent within them."

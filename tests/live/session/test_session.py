@@ -42,7 +42,7 @@ def test_plan_markers_and_trigger_channel_agree_trial_by_trial(lab, link, box):
     assert lateness[5] >= 0.5  # the break
     description = lab.description()
     assert (description["status"], description["timing"]["pulses"]) == ("complete", 12)
-    assert "12 of 12 trials sounded" in output
+    assert "12 of 12 trials were played" in output
     assert "no longer show" not in output
     assert {path.stem for path in lab.study.glob("stimuli/*.wav")} == set(plan["stimulus"])
     assert "already exists" in lab.run(rig).finish(2)
