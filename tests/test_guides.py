@@ -21,7 +21,7 @@ QUICK += " --set statistics.permutations=100"
 def test_a_first_session(cli, tmp_path):
     short = "--seed 0 --set trials=10 --set blocks=1 --set deviant_probability=0.4 --set chord_duration=0.05"
     printed = {}
-    for command, words in Guide("first-session").follow(
+    for command, words in Guide("tutorials/lab-setup").follow(
         cli, calibrate="--clicks 5", run=f"{short} --set pause=0.25", analyze=QUICK
     ):
         printed[command] = words
@@ -38,7 +38,7 @@ def test_a_first_session(cli, tmp_path):
 
 
 def test_a_mock_amplifier_feeds_a_plain_client(lab):
-    guide, name = Guide("mock-amplifier"), unique("MockEEG")
+    guide, name = Guide("how-to/run/mock-amplifier"), unique("MockEEG")
     for file, body in guide.files.items():
         (lab.folder / file).write_text(body.replace("MockEEG", name), "utf-8")
     shown, ours = configparser.ConfigParser(), configparser.ConfigParser()
@@ -62,7 +62,7 @@ def test_a_reanalysis(cli, tmp_path):
         if name.endswith(".vhdr"):
             raw.annotations.rename({"1": "Stimulus/S  1", "2": "Stimulus/S  2"})
         mne.export.export_raw(tmp_path / "old" / name, raw.crop(0, 20, include_tmax=False), verbose="error")
-    guide, peaks = Guide("reanalysis"), []
+    guide, peaks = Guide("tutorials/reanalysis"), []
     for command, _ in guide.follow(cli, analyze=QUICK):
         if command == "copy":
             recipe = (tmp_path / "mine.toml").read_text("utf-8")
@@ -76,7 +76,7 @@ def test_a_reanalysis(cli, tmp_path):
 
 @pytest.mark.usefixtures("blank_figures", "warm_workers")
 def test_a_new_paradigm(cli, tmp_path):
-    guide = Guide("new-paradigm")
+    guide = Guide("how-to/design/new-paradigm")
     guide.save_files(tmp_path)
     added = {
         "run": f"--set trials=8 --set blocks=1 --set pause=0.2 --rig {quiet_rig(tmp_path)}",

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import textwrap
 from pathlib import Path
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -10,7 +11,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 class Guide:
     def __init__(self, name):
         self.text = (DOCS / f"{name}.md").read_text(encoding="utf-8")
-        self._blocks = re.findall(r"^```(\w*)\n(.*?)^```", self.text, re.DOTALL | re.MULTILINE)
+        fences = re.findall(r"^ *```(\w*)\n(.*?)^ *```", self.text, re.DOTALL | re.MULTILINE)
+        self._blocks = [(language, textwrap.dedent(body)) for language, body in fences]  # as within a numbered step
 
     def blocks(self, language):
         return [body for kind, body in self._blocks if kind == language]

@@ -118,7 +118,7 @@ def test_a_paradigms_changes_to_its_recipe_are_kept_with_the_ticks(tmp_path):
 
 
 def test_a_paradigm_of_ones_own_has_a_form_and_is_found_from_wherever_that_is_saved(form_of, tmp_path):
-    Guide("new-paradigm").save_files(tmp_path)
+    Guide("how-to/design/new-paradigm").save_files(tmp_path)
     form = form_of(load_protocol(tmp_path / "tones.toml"))
     enter(form.editors["deviant_hz"], "440,5")
     (tmp_path / "elsewhere").mkdir()
@@ -135,7 +135,7 @@ def test_a_session_of_such_a_paradigm_is_opened_and_resumed_without_running_its_
     from stimsys.console.pages.after import AfterPage
     from stimsys.console.pages.setup import SetupPage
 
-    Guide("new-paradigm").save_files(tmp_path)
+    Guide("how-to/design/new-paradigm").save_files(tmp_path)
     (folder,) = stimsys.simulate(tmp_path / "tones.toml", tmp_path, subjects=1, overrides={"trials": 8, "blocks": 1})
     (session := Session(folder)).update(status="stopped")
     monkeypatch.setattr(

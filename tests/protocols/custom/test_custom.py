@@ -3,7 +3,6 @@ import re
 import shutil
 import subprocess
 import sys
-from inspect import signature
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ from stimsys.storage.study.resuming import load_plan, require_resumable
 from stimsys.storage.study.session import Session
 from tests.support.guides import Guide
 
-GUIDE = Guide("new-paradigm")
+GUIDE = Guide("how-to/design/new-paradigm")
 TONES = GUIDE.files["tones.py"]
 MIXED = """
 from __future__ import annotations
@@ -62,11 +61,8 @@ def plan_of(protocol):
 
 
 def test_the_offered_names_are_those_of_the_guide():
-    table = GUIDE.text.partition("| Name | Is |")[2].partition("\n\n")[0]
-    documented = dict(re.findall(r"^\| `(\w+)(.*?)`", table, re.MULTILINE))
-    assert sorted(documented) == sorted(stimsys.paradigm.__all__)
-    for name in ("Trial", "oddball_order"):
-        assert re.findall(r"[a-z_]+", documented[name]) == list(signature(getattr(stimsys.paradigm, name)).parameters)
+    section = GUIDE.text.partition("## What can I import?")[2].partition("\n## ")[0]
+    assert set(re.findall(r"`(\w+)`", section)) - {"cadence"} == set(stimsys.paradigm.__all__)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ ODDBALL = "tone_hz,kind,count,duration\n1200,deviant,1,0.1\n1000,standard,4,0.1\
 
 
 def test_the_guide_s_study(cli, tmp_path):
-    guide = Guide("design-table")
+    guide = Guide("how-to/design/table")
     guide.save_files(tmp_path)
     (tmp_path / "trials.csv").write_text(guide.blocks("csv")[0], encoding="utf-8")
     assert [command for command, _ in guide.follow(cli)] == ["generate"]
@@ -44,6 +44,22 @@ def test_the_guide_s_study(cli, tmp_path):
         "6 practice trials",
     ):
         assert fact in methods
+
+
+def test_the_guide_s_further_designs(tmp_path):
+    guide = Guide("how-to/design/table")
+    guide.save_files(tmp_path)
+    (tmp_path / "sounds").mkdir()
+    for name in ("major_slow", "major_fast", "minor_slow", "minor_fast"):
+        soundfile.write(tmp_path / "sounds" / f"{name}.wav", 0.1 * np.sin(np.arange(24_000) / 10), 48_000)
+    conditions = {}
+    for name, table in zip(("moods", "roving", "beats"), guide.blocks("csv")[1:], strict=True):
+        (tmp_path / f"{name}.csv").write_text(table, encoding="utf-8")
+        plan = load_protocol(tmp_path / f"{name}.toml").plan(np.random.default_rng(0))
+        conditions[name] = [trial.condition for trial in plan.trials]
+    assert conditions["moods"].count("minor/fast") == 30
+    assert conditions["roving"][:7] == ["deviant", *["standard"] * 5, "deviant"]
+    assert conditions["beats"].count("syncopated/low") == 6
 
 
 @pytest.mark.parametrize(
