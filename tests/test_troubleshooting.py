@@ -13,7 +13,9 @@ def source_text():
 
 def test_the_messages_that_it_quotes_are_in_the_code():
     source = source_text()
-    tables = re.findall(r"^\| (?:The message says|The reason|`problem`) \|.*?\n\n", GUIDE.text + "\n", re.DOTALL | re.MULTILINE)
+    tables = re.findall(
+        r"^\| (?:The message says|The reason|`problem`) \|.*?\n\n", GUIDE.text + "\n", re.DOTALL | re.MULTILINE
+    )
     phrases = [phrase for table in tables for phrase in re.findall(r"\n\| `([^`]+)`", table)]
     assert phrases
     assert [phrase for phrase in phrases if phrase not in source] == []

@@ -77,11 +77,9 @@ class TerminalOperator(Operator):
         block = "Practice" if state.block == PRACTICE_BLOCK else f"Block {state.block} of {plan.trials[-1].block}"
         where = f"{block}, {minutes}:{seconds:02d} left{self._doing}"
         if console.is_terminal:
-            hint = (
-                "Break: Enter continues"
-                if state.phase == "break" and conductor.steering.paused
-                else _HINTS[state.phase]
-            )
+            hint = _HINTS[state.phase]
+            if state.phase == "break" and conductor.steering.paused:
+                hint = "Break: Enter continues"
             if key := conductor.steering_key:
                 hint = hint.replace("Enter", f"{key}, then Enter,")
             description = f"{where}. {hint}" if self.attended or state.phase != "playing" else where
