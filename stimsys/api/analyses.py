@@ -12,7 +12,7 @@ from stimsys.analysis.table import draw_report, run_analysis
 from stimsys.api.recipes import Conditions, Inputs, paths_of, recipe_for, require_epochs
 from stimsys.base.parallel import Progress
 from stimsys.base.settings import Overrides
-from stimsys.pipeline.epoching.saving import kinds_to_save, places_of, save_data
+from stimsys.pipeline.epoching.saving import keep_saved, kinds_to_save, places_of, save_data
 from stimsys.pipeline.participants import Execution
 from stimsys.pipeline.recipe import Recipe
 from stimsys.pipeline.results import Results
@@ -94,19 +94,19 @@ def analyze(
         inputs=[path for files in participants for path in files.paths],
         new=[place for own in places.values() for place in own.values()],
     )
-    results = run_analysis(participants, settings, execution)
-    _warn(results)
     if not cuts_epochs:
+        results = run_analysis(participants, settings, execution)
+        _warn(results)
         write_results(out, results, _report(results, settings))
         return dict(results.tables)
 
-    analysed = {origin.subject: places[origin.subject] for origin in results.origins}
     out.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".saving-", dir=out, ignore_cleanup_errors=True) as drafts:
-        notes = save_data(participants, analysed, cuts_epochs, execution, Path(drafts))
-        for note in notes:
-            log.warning("%s", note)
+        saved = save_data(participants, places, cuts_epochs, execution, Path(drafts))
+        results = run_analysis(participants, settings, execution)
+        notes = keep_saved(saved, [origin.subject for origin in results.origins])
         results = replace(results, warnings=(*results.warnings, *notes))
+        _warn(results)
         write_results(out, results, _report(results, settings), saved=Path(drafts))
     return dict(results.tables)
 

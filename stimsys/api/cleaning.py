@@ -13,8 +13,8 @@ from stimsys.base.errors import InputError, quoted, suggestion
 from stimsys.base.settings import Overrides
 from stimsys.pipeline.choices import for_participants
 from stimsys.pipeline.design.finding import find_design
+from stimsys.pipeline.epoching.cutting import clean_trials
 from stimsys.pipeline.epoching.export import mne_epochs
-from stimsys.pipeline.epoching.trials import clean_trials
 from stimsys.pipeline.recipe import Recipe
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.flagged import keep_flagged
@@ -115,7 +115,7 @@ def epochs(
     settings = require_epochs(recipe_for(paths, recipe, overrides, conditions), "stimsys.epochs")
     participants = _participants(paths, settings, subject)
     files = _chosen(participants, subject)
-    design = find_design(participants, settings.model_copy(update=_NO_GROUPS))
+    design = find_design(participants, settings.model_copy(update=_NO_GROUPS), _cache_in(cache))
     with threadpool_limits(1):
         trials = clean_trials(files, for_participants(settings, [files], are_all=False), design, _cache_in(cache))
     _warn(files, [*design.notes, *trials.notes])

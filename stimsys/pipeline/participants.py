@@ -3,28 +3,19 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from stimsys.base.errors import InputError, StimsysError
 from stimsys.base.parallel import KILLED, Progress, run_jobs
 from stimsys.pipeline.choices import for_participants
+from stimsys.pipeline.participant_data import HasOrigin, inputs_are_unchanged, places
 from stimsys.pipeline.recipe import Recipe
-from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.flagged import KEEP_THEM
-from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles
-from stimsys.storage.readers import related_files
 from stimsys.storage.study.rows import UNDERRUN
 
-
-class _HasOrigin(Protocol):
-    @property
-    def origin(self) -> Origin: ...
-
-
-Result = TypeVar("Result", bound=_HasOrigin)
+Result = TypeVar("Result", bound=HasOrigin)
 
 
 @dataclass(frozen=True)
@@ -42,12 +33,18 @@ def each_participant(
     participants: Sequence[ParticipantFiles],
     recipe: Recipe,
     execution: Execution,
+    *,
+    cache_results: bool = True,
     **options: Any,
 ) -> tuple[list[Result], dict[str, str]]:
-    """Call ``work(files, recipe, cache, **options)`` for each. Return the results, and why any are missing."""
+    """Call ``work(files, recipe, cache, **options)`` for each. Return the results, and why any are missing.
+
+    Results that are large, and quickly made from the cleaned data, are better off without `cache_results`.
+    """
     recipe = for_participants(recipe, participants)
+    of_results = execution.cache if cache_results else Cache()
     outcomes = run_jobs(
-        partial(_attempt, work, recipe, execution.cache, options),
+        partial(_attempt, work, recipe, execution.cache, of_results, options),
         [each.absolute() if execution.scheduler else each for each in participants],
         processes=execution.processes,
         scheduler=execution.scheduler,
@@ -71,14 +68,19 @@ def each_participant(
 
 
 def _attempt(
-    work: Callable[..., Result], recipe: Recipe, cache: Cache, options: dict[str, Any], files: ParticipantFiles
+    work: Callable[..., Result],
+    recipe: Recipe,
+    cache: Cache,
+    of_results: Cache,
+    options: dict[str, Any],
+    files: ParticipantFiles,
 ) -> Result | StimsysError:
     try:
-        return cache.step(
+        return of_results.step(
             "participant",
-            [files.subject, _places(files, recipe), recipe.for_participant(files.subject), options],
+            [files.subject, places(files, recipe), recipe.for_participant(files.subject), options],
             partial(work, files, recipe, cache, **options),
-            holds=_inputs_are_unchanged,
+            holds=inputs_are_unchanged,
         )
     except InputError as error:
         message = str(error)
@@ -90,19 +92,6 @@ def _attempt(
         return InputError(f"{_named(files)}: cannot read {error.filename} ({error.strerror}). Check the file.")
     except Exception as error:  # hours of other participants' work must not go with it
         return StimsysError(f"{_named(files)}: the analysis failed with {type(error).__name__}: {error}")
-
-
-def _inputs_are_unchanged(result: _HasOrigin) -> bool:
-    return all(checksum(Path(name)) == then for name, then in result.origin.checksums.items())
-
-
-def _places(files: ParticipantFiles, recipe: Recipe) -> list[Any]:
-    """Name the files that are there to be read, for the cache's key. Their checksums are compared separately."""
-    listed = []
-    for path in files.paths:
-        listed += [each.resolve() for each in (path, *related_files(path))]
-    positions = Path(recipe.input.positions or "")
-    return [files.paths, listed, checksum(positions) if positions.is_file() else None]
 
 
 def _killed(files: ParticipantFiles) -> StimsysError:

@@ -52,6 +52,10 @@ class Recipe(Preprocessing):
         settings["bad_channels"]["chosen"] = [self.bad_channels.chosen.get(name) for name in self.names_of(subject)]
         return settings
 
+    def for_cleaning(self, subject: str) -> dict[str, Any]:
+        """Give the settings that bear on how one participant's recording is read and cleaned."""
+        return {key: value for key, value in self.for_participant(subject).items() if key in Preprocessing.model_fields}
+
 
 class Comparison(Recipe):
     """A recipe that compares two conditions."""

@@ -1,7 +1,7 @@
 """What an analysis returns: tables, averages and a summary, with a record of what went in."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -45,11 +45,11 @@ class Origin:
     """How many of the planned trials never sounded."""
 
     @classmethod
-    def of(cls, subject: str, recording: Recording, also: Iterable[Path] = ()) -> Self:
-        """Describe a recording as it was read, and any files that were `also` used."""
+    def of(cls, subject: str, recording: Recording) -> Self:
+        """Describe a recording as it was read."""
         return cls(
             subject=subject,
-            checksums=_checksums([*recording.files, *recording.sidecars, *also]),
+            checksums=_checksums([*recording.files, *recording.sidecars]),
             signals=tuple(map(str, recording.files)),
             sfreq=float(recording.raw.info["sfreq"]),
             stage=recording.stage,
@@ -65,6 +65,11 @@ class Origin:
             flags=Flags.of(recording),
             unplayed=recording.unplayed,
         )
+
+    def with_files(self, also: Iterable[Path]) -> Self:
+        """Add files that were used besides the recording."""
+        further = _checksums(path for path in also if str(path) not in self.checksums)
+        return replace(self, checksums={**self.checksums, **further})
 
     @classmethod
     def of_behaviour(cls, subject: str, first: Behaviour | None, files: Iterable[Path]) -> Self:

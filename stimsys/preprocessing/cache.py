@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from functools import cache
@@ -13,12 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from stimsys.preprocessing.packing import pack, unpack
-from stimsys.storage.files import software_versions, write_atomically
+from stimsys.preprocessing.packing import pack, pack_into, unpack_from
+from stimsys.storage.files import hidden_beside, move_patiently, software_versions
 
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
+
+_KEPT_OF_A_SERIES = 2
 
 
 @dataclass(frozen=True)
@@ -34,25 +36,50 @@ class Cache:
         work: Callable[[], Result],
         *,
         holds: Callable[[Result], bool] = lambda _: True,
+        anew: bool = False,
+        series: list[Any] | None = None,
     ) -> Result:
         """Do `work`, unless a result for the same `inputs` is kept, and `holds` says that it is still valid.
 
-        The inputs can be arrays, data frames, dataclasses and plain values.
+        The inputs can be arrays, data frames, dataclasses and plain values. With `anew`, the work is done in any case.
+        Large results name a `series`, of which only the latest two are kept.
         """
         if not self.folder:
             return work()
+        if series is not None:
+            name += f"-{_digest(series)[:12]}"
         path = self.folder / f"{name}-{_digest([_software(), *inputs])[:32]}.npz"
-        with suppress(Exception):  # a file that is missing or damaged in whatever way is made again
-            kept = unpack(path.read_bytes())
-            if holds(kept):
-                return kept
+        if not anew:
+            with suppress(Exception):  # a file that is missing or damaged in whatever way is made again
+                kept = unpack_from(path)
+                if holds(kept):
+                    return kept
         result = work()
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(path, pack(result))
+            _write(path, result)
         except OSError as error:
             log.warning("Cannot write the cache %s (%s), so this step will be done again.", self.folder, error.strerror)
+        if series is not None:
+            _keep_the_latest(self.folder.glob(f"{name}-*.npz"))
         return result
+
+
+def _write(path: Path, result: Any) -> None:
+    """There is no need to wait for the disk: what a power cut damages fails its checksum, and is made again."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = hidden_beside(path, "part")
+    try:
+        with draft.open("wb") as file:
+            pack_into(file, result)
+        move_patiently(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _keep_the_latest(paths: Iterable[Path]) -> None:
+    with suppress(OSError):  # another analysis may have one open, or have deleted it
+        for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns)[:-_KEPT_OF_A_SERIES]:
+            path.unlink()
 
 
 def _digest(inputs: list[Any]) -> str:
@@ -68,7 +95,7 @@ def _digest(inputs: list[Any]) -> str:
 
 
 def _as_text(value: Any) -> str:
-    if is_dataclass(value) or isinstance(value, pd.DataFrame):
+    if is_dataclass(value) or isinstance(value, pd.DataFrame | np.ndarray):
         return hashlib.sha256(pack(value)).hexdigest()
     return str(value)
 
@@ -76,6 +103,6 @@ def _as_text(value: Any) -> str:
 @cache
 def _software() -> str:
     """Digest the libraries' versions and this package's source, which can change under one version number."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    sources = b"\0".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     libraries = {name: version for name, version in software_versions().items() if name != "platform"}
-    return _digest([libraries, *(np.frombuffer(path.read_bytes(), np.uint8) for path in sources)])
+    return _digest([libraries, np.frombuffer(sources, np.uint8)])

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import ndimage
 
 from stimsys.preprocessing.downsampling import downsampling_factor
-from stimsys.preprocessing.sensors import Sensors, signal_picks
-from stimsys.storage.events.marks import marks_of
+from stimsys.preprocessing.samples import Samples, bad_stretches
+from stimsys.preprocessing.sensors import Sensors
 
 BEYOND, OUTSIDE = "beyond ±", "beyond the recording's ends"
 NOT_DRAWN, LARGEST_EXCURSIONS = "not drawn when matching the counts", "largest excursions"
@@ -76,9 +76,7 @@ def cut_epochs(
     lags, _ = epoch_lags(raw, tmin, tmax, (-math.inf, math.inf), enough)
     samples = events["sample"].to_numpy()
     windows = (samples + np.rint(offset * sfreq).astype(int))[:, None] + lags
-    inside = np.clip(windows, 0, raw.n_times - 1)
-    stretch = raw.get_data(signal_picks(raw), inside.min(), inside.max() + 1)
-    data = stretch[:, inside - inside.min()].swapaxes(0, 1)
+    data = Samples.of(raw).at(np.clip(windows, 0, raw.n_times - 1))
     times = lags / sfreq
     subtract_baseline(data, times, baseline)
 
@@ -123,11 +121,10 @@ def usable_samples(raw: mne.io.BaseRaw, data: np.ndarray, step: int, limit: floa
     length = round(_MARGIN * sfreq)
     is_wild = np.maximum(data.max(axis=0), -data.min(axis=0)) > (limit or math.inf)
     usable = ~ndimage.maximum_filter1d(is_wild, 2 * length + 1)
-    for mark in marks_of(raw):
-        if mark.label.upper().startswith(("BAD", "EDGE")):
-            start = mark.sample // step
-            stop = start + round(mark.duration * sfreq)
-            usable[max(0, start - length) : stop + length] = False
+    for stretch in bad_stretches(raw):
+        start = stretch.first // step
+        stop = start + round((stretch.last - stretch.first) / step)
+        usable[max(0, start - length) : stop + length] = False
     return usable
 
 
@@ -174,19 +171,13 @@ def excursion_ratios(data: np.ndarray, *, by_channel: bool = False) -> np.ndarra
 
 def spoilers(raw: mne.io.BaseRaw, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
     """Name the bad stretch or seam that touches each range of samples. One at the event itself has the last word."""
-    sfreq = raw.info["sfreq"]
     reasons = np.full(len(samples), "", object)
     at_event = np.zeros(len(samples), bool)
-    for annotation in raw.annotations:
-        label = annotation["description"]
-        kind = next((kind for kind in ("BAD", "EDGE") if label.upper().startswith(kind)), None)
-        if kind is None:
-            continue
-        start = round((annotation["onset"] - raw.first_time) * sfreq)
-        stop = start + round(annotation["duration"] * sfreq)
+    for label, start, stop in bad_stretches(raw):
+        is_edge = label.upper().startswith("EDGE")
         touched = (start <= lasts) & (stop >= firsts)
-        reason = label[len(kind) :].strip(" _")
-        if reason.lower() in _FOREIGN_SEAMS or kind == "EDGE":
+        reason = label[len("EDGE" if is_edge else "BAD") :].strip(" _")
+        if is_edge or reason.lower() in _FOREIGN_SEAMS:
             reasons[touched & (reasons == "")] = "break in the recording" if reason else "marked bad"
         else:
             reasons[touched & (~at_event | (start == samples))] = reason

@@ -6,19 +6,37 @@ Not pickle, because results folders get passed around, and opening a pickle runs
 import io
 import json
 import sys
+import zipfile
 from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import mne
 import numpy as np
 import pandas as pd
 
-_PACKED_FROM = ("stimsys.analysis.", "stimsys.pipeline.", "stimsys.preprocessing.")
+from stimsys.storage.events.marks import Mark
+from stimsys.storage.signals import has_samples, no_samples, raw_of, samples_of
+
+_PACKED_FROM = (
+    "stimsys.analysis.",
+    "stimsys.pipeline.",
+    "stimsys.preprocessing.",
+    "stimsys.storage.channels.acquisition",
+    "stimsys.storage.recording",
+)
+_MISSING = {"NA": pd.NA, "NaT": pd.NaT}
 
 
 def pack(value: Any) -> bytes:
-    """Pack arrays, data frames, averages, paths and this package's dataclasses, in any nesting."""
+    """Give the bytes that `pack_into` writes."""
+    content = io.BytesIO()
+    pack_into(content, value)
+    return content.getvalue()
+
+
+def pack_into(file: BinaryIO, value: Any) -> None:
+    """Write arrays, data frames, averages, recordings, paths and this package's dataclasses, in any nesting."""
     arrays: list[np.ndarray] = []
 
     def plain(item: Any) -> Any:
@@ -33,6 +51,14 @@ def pack(value: Any) -> bytes:
                 return {"frame": columns}
             case mne.Evoked():
                 return {"evoked": [plain(item.data), item.info.to_json_dict(), item.times[0], item.comment, item.nave]}
+            case mne.io.BaseRaw():
+                return {"raw": plain(_parts_of(item))}
+            case Mark():
+                return {"mark": list(map(plain, item))}
+            case _ if item is pd.NA or item is pd.NaT:
+                return {"missing": str(item).strip("<>")}
+            case pd.Timestamp():
+                return {"timestamp": item.isoformat()}
             case Path():
                 return {"path": str(item)}
             case dict():
@@ -47,15 +73,18 @@ def pack(value: Any) -> bytes:
         return item
 
     text = json.dumps(plain(value)).encode()
-    content = io.BytesIO()
-    np.savez(content, *arrays, np.frombuffer(text, np.uint8), allow_pickle=False)
-    return content.getvalue()
+    np.savez(file, *arrays, np.frombuffer(text, np.uint8), allow_pickle=False)
 
 
 def unpack(content: bytes) -> Any:
-    """Undo `pack`. A data frame gets a fresh index."""
-    with np.load(io.BytesIO(content), allow_pickle=False) as file:
-        *arrays, text = file.values()
+    """Undo `pack`."""
+    return unpack_from(io.BytesIO(content))
+
+
+def unpack_from(source: Path | BinaryIO) -> Any:
+    """Undo `pack_into`. A data frame gets a fresh index."""
+    with zipfile.ZipFile(source) as file:
+        *arrays, text = (_read_array(file, name) for name in file.namelist())
 
     def built(item: Any) -> Any:
         match item:
@@ -65,6 +94,14 @@ def unpack(content: bytes) -> Any:
                 return pd.DataFrame({name: pd.Series(built(cells), dtype=dtype) for name, dtype, cells in columns})
             case {"evoked": [data, info, *rest]}:
                 return mne.EvokedArray(built(data), mne.Info.from_json_dict(info), *rest, verbose="error")
+            case {"raw": parts}:
+                return _raw_from(**built(parts))
+            case {"mark": parts}:
+                return Mark(*parts)
+            case {"missing": name}:
+                return _MISSING[name]
+            case {"timestamp": written}:
+                return pd.Timestamp(written)
             case {"path": path}:
                 return Path(path)
             case {"dict": pairs}:
@@ -81,6 +118,32 @@ def unpack(content: bytes) -> Any:
         return item
 
     return built(json.loads(text.tobytes()))
+
+
+def _read_array(file: zipfile.ZipFile, name: str) -> np.ndarray:
+    with file.open(name) as member:
+        return np.lib.format.read_array(member, allow_pickle=False)
+
+
+def _parts_of(raw: mne.io.BaseRaw) -> dict[str, Any]:
+    notes = raw.annotations
+    return {
+        "info": json.dumps(raw.info.to_json_dict()),
+        "span": [raw.first_samp, raw.n_times],
+        "samples": samples_of(raw) if has_samples(raw) else None,
+        "annotations": [notes.onset, notes.duration, notes.description.tolist(), notes.ch_names.tolist()],
+    }
+
+
+def _raw_from(info: str, span: list[int], samples: np.ndarray | None, annotations: list[Any]) -> mne.io.BaseRaw:
+    channels = mne.Info.from_json_dict(json.loads(info))
+    first, length = span
+    if samples is None:
+        samples = no_samples(len(channels["ch_names"]), length)
+    raw = raw_of(samples, channels, first)
+    if len(annotations[0]):
+        raw.annotations.append(*annotations)
+    return raw
 
 
 def _cells(column: pd.Series) -> np.ndarray | list[Any]:

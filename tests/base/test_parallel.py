@@ -13,7 +13,7 @@ import pytest
 from stimsys import InputError
 from stimsys.analysis.table import load_recipe
 from stimsys.base import parallel
-from stimsys.pipeline.epoching import trials
+from stimsys.pipeline import participant_data
 from stimsys.pipeline.epoching.saving import places_of, save_data
 from stimsys.pipeline.participants import Execution
 from stimsys.storage.inputs import find_participants
@@ -38,14 +38,14 @@ def test_an_unreadable_participant_is_reported_and_the_rest_go_on(cli, tmp_path)
 
 
 def test_a_recording_is_let_go_before_the_next_is_read(tmp_path, monkeypatch):
-    raws, held, real = [], [], trials.read_recording
+    raws, held, real = [], [], participant_data.read_recording
 
     def read(*paths, **options):
         held.append(sum(raw() is not None for raw in raws))
         raws.append(weakref.ref((recording := real(*paths, **options)).raw))
         return recording
 
-    monkeypatch.setattr(trials, "read_recording", read)
+    monkeypatch.setattr(participant_data, "read_recording", read)
     erps(*files_in(tmp_path, 4))
     assert held == [0, 0, 0, 0]
 

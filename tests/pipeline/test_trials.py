@@ -4,8 +4,9 @@ import pytest
 
 from stimsys.base.errors import InputError
 from stimsys.pipeline.design.finding import find_design
+from stimsys.pipeline.epoching.advice import NO_RESPONSE
+from stimsys.pipeline.epoching.cutting import clean_trials
 from stimsys.pipeline.epoching.recipe import EpochsRecipe
-from stimsys.pipeline.epoching.trials import NO_RESPONSE, clean_trials
 from stimsys.preprocessing.cache import Cache
 from stimsys.storage.inputs import find_participants
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimsys.pipeline.epoching import trials
+from stimsys.pipeline import participant_data
 from stimsys.pipeline.participants import Execution
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.ica import decomposition as ica
@@ -28,7 +28,7 @@ def files(recording, tmp_path):
 def work(monkeypatch):
     """Tells how many recordings were read and how many ICAs fitted since it was last asked."""
     calls = []
-    for module, name in ((trials, "read_recording"), (ica, "fit")):
+    for module, name in ((participant_data, "read_recording"), (ica, "fit")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, real=real, name=name, **k: calls.append(name) or real(*a, **k))
 

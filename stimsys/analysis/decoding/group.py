@@ -27,7 +27,7 @@ SUMMED_AREA = "excess AUC"
 
 def analyse_decoding(participants: Sequence[ParticipantFiles], recipe: DecodingRecipe, execution: Execution) -> Results:
     """Decode each contrast in each participant, and test the ROC areas against chance."""
-    design = find_design(participants, recipe)
+    design = find_design(participants, recipe, execution.cache)
     if not design.contrasts:
         raise InputError(
             f"Decoding tells conditions apart, but there is only {quoted(design.conditions)}. Give at least two: "

@@ -17,7 +17,7 @@ from stimsys.analysis.decoding.scores import Scores, cross_validate, permuted_ar
 from stimsys.analysis.decoding.sequence import TrialSequence
 from stimsys.base.errors import InputError
 from stimsys.pipeline.design.design import Design
-from stimsys.pipeline.epoching.trials import clean_trials
+from stimsys.pipeline.epoching.cutting import clean_trials
 from stimsys.pipeline.group import participant_rng
 from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.cache import Cache

@@ -122,6 +122,10 @@ class DecodingRecipe(EpochsRecipe):
             return 0.0
         return self.decoder.window or max(_SHORTEST_WINDOW, _CYCLES_IN_A_WINDOW / min(self.frequencies))
 
+    @property
+    def margin(self) -> float:
+        return self.power_window / 2
+
     def fitted_to(self, recording: Recording, table: pd.DataFrame, design: Design, notes: list[str]) -> Self:
         reading = with_spare_electrodes(self.input, recording, self.decoder.channels, notes)
         return self.model_copy(update={"input": reading})

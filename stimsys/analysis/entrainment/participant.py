@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -14,6 +15,7 @@ from stimsys.base.errors import InputError
 from stimsys.base.wording import counted
 from stimsys.pipeline.conditions import assign_conditions
 from stimsys.pipeline.group import participant_rng
+from stimsys.pipeline.participant_data import ParticipantData
 from stimsys.pipeline.ratings import rated_trials, read_behaviour
 from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.blinks import project_out_blinks
@@ -21,13 +23,11 @@ from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.cleaning import Cleaning, keep_eyes, preprocess
 from stimsys.preprocessing.downsampling import resampled
 from stimsys.preprocessing.epochs import cut_epochs
-from stimsys.preprocessing.flagged import keep_flagged
 from stimsys.preprocessing.ica.decomposition import IcaOutcome
 from stimsys.preprocessing.sensors import signal_names
 from stimsys.stats.wavelets.coherence import Morlet, Spectra
-from stimsys.storage.channels.electrodes import Position, known_positions
+from stimsys.storage.channels.electrodes import Position
 from stimsys.storage.inputs import ParticipantFiles, session_to_join
-from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import NoEegError, Recording
 from stimsys.storage.study.behaviour import Behaviour
 
@@ -88,46 +88,60 @@ class _Segments:
     """The samples before the sound."""
 
 
+@dataclass(frozen=True)
+class _Cleaned:
+    """What the cache keeps of the EEG: every trial, as in `_Segments`."""
+
+    cleaning: Cleaning
+    channels: list[str]
+    eeg: np.ndarray
+    baseline: int
+    dropped: list[str]
+
+
 def participant_entrainment(files: ParticipantFiles, recipe: EntrainmentRecipe, cache: Cache) -> ParticipantEntrainment:
     """Read one participant's sessions, and analyse their EEG if they have any."""
     folders = _session_folders(files)
     sessions = [read_behaviour(folder, recipe.input.task) for folder in folders]
     stimuli, ratings, notes = rated_trials(sessions, recipe.conditions)
     used = _files_used(sessions, stimuli)
-    recording = _read_eeg(files, recipe, notes)
-    if recording is None:
+    data = _open_eeg(files, recipe, cache, notes)
+    if data is None:
         origin = Origin.of_behaviour(files.subject, sessions[0], [*used, *_xdf_files(folders)])
         eeg = None
     else:
-        origin = Origin.of(files.subject, recording, used)
-        eeg = _measure_if_possible(files.subject, recording, ratings, recipe, cache, notes)
+        origin = data.origin.with_files(used)
+        eeg = _measure_if_possible(data, ratings, recipe, cache, notes)
     return ParticipantEntrainment(origin, stimuli, ratings, eeg, tuple(notes))
 
 
-def _measure_eeg(
-    subject: str, recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe, cache: Cache
-) -> EegMeasures:
+def _measure_eeg(data: ParticipantData, ratings: pd.DataFrame, recipe: EntrainmentRecipe, cache: Cache) -> EegMeasures:
     """Clean the EEG, cut it into trials, and measure its coherence with the sounds' envelopes, and its power."""
+    subject, sfreq = data.origin.subject, recipe.wavelets.sfreq
     rng = participant_rng(subject, recipe)
     morlet = recipe.wavelets.morlet()
-    played = _played_trials(recording, ratings, recipe)
-    envelopes, lengths = envelopes_of(played, recipe.wavelets.sfreq)
-    cleaning = preprocess(recording, subject, recipe, cache, without_ica=_blink_removal(recipe))
-    trials, kept = _cut_trials(recording.raw, played, envelopes, lengths, recipe.wavelets.sfreq)
+    played = _played_trials(data.outline, ratings, recipe)
+    envelopes, lengths = envelopes_of(played, sfreq)
+    work = partial(_clean_and_cut, subject=subject, trials=played, lengths=lengths, recipe=recipe, cache=cache)
+    cleaned = data.cleaned(work, recipe, [recipe.blinks, sfreq, played[["sample", "baseline"]], lengths])
+    trials = _drop_lone_twins(played.assign(dropped=cleaned.dropped))
+    rows = np.flatnonzero(trials["dropped"].eq(""))
+    eeg = cleaned.eeg[rows].astype(float)
+    kept = _Segments(trials.iloc[rows].reset_index(drop=True), eeg, envelopes[rows], lengths[rows], cleaned.baseline)
 
     spectra = _cross_spectra(kept, morlet)
     conditions = {name: np.flatnonzero(kept.trials["condition"] == name) for name in recipe.conditions}
     groups = conditions | {EVERYTHING: np.arange(len(kept.trials))}
     halves = _median_split(kept.trials, rng)
     return EegMeasures(
-        channels=signal_names(recording.raw),
-        positions=known_positions(recording.raw.info),
+        channels=cleaned.channels,
+        positions=cleaned.cleaning.positions,
         coherence={name: spectra.coherence(group) for name, group in (groups | halves).items()},
         chance={name: _chance(spectra, group, kept.trials["pair"], recipe, rng) for name, group in groups.items()},
         power=_power_change(kept, conditions, morlet),
         by_trial=spectra.leave_one_out(),
         trials=trials[["trial", "pair", "condition", "stimulus", "arousal", "dropped"]],
-        cleaning=cleaning,
+        cleaning=cleaned.cleaning,
     )
 
 
@@ -146,23 +160,25 @@ def _xdf_files(folders: Sequence[Path]) -> list[Path]:
     return [path for folder in folders for path in folder.glob("*.xdf")]
 
 
-def _read_eeg(files: ParticipantFiles, recipe: EntrainmentRecipe, notes: list[str]) -> Recording | None:
+def _open_eeg(
+    files: ParticipantFiles, recipe: EntrainmentRecipe, cache: Cache, notes: list[str]
+) -> ParticipantData | None:
     try:
-        return keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
+        return ParticipantData(files, recipe, cache)
     except NoEegError as error:
         notes.append(f"{error} Only the ratings count.")
         return None
 
 
 def _measure_if_possible(
-    subject: str, recording: Recording, ratings: pd.DataFrame, recipe: EntrainmentRecipe, cache: Cache, notes: list[str]
+    data: ParticipantData, ratings: pd.DataFrame, recipe: EntrainmentRecipe, cache: Cache, notes: list[str]
 ) -> EegMeasures | None:
     try:
-        eeg = _measure_eeg(subject, recording, ratings, recipe, cache)
+        eeg = _measure_eeg(data, ratings, recipe, cache)
     except _TooFewPairs as error:
-        notes += [*recording.warnings, f"{error} Only the ratings count."]
+        notes += [*data.outline.warnings, f"{error} Only the ratings count."]
         return None
-    notes += [*recording.warnings, *eeg.cleaning.notes]
+    notes += [*data.outline.warnings, *eeg.cleaning.notes]
     return eeg
 
 
@@ -196,15 +212,22 @@ def _played_trials(recording: Recording, ratings: pd.DataFrame, recipe: Entrainm
     return trials.astype({"pair": int, "arousal": float})
 
 
-def _cut_trials(
-    raw: mne.io.BaseRaw, trials: pd.DataFrame, envelopes: np.ndarray, lengths: np.ndarray, sfreq: int
-) -> tuple[pd.DataFrame, _Segments]:
-    """Cut each trial with its baseline and resample it. Give all trials, with why any was `dropped`, and those kept.
+def _clean_and_cut(
+    recording: Recording,
+    subject: str,
+    trials: pd.DataFrame,
+    lengths: np.ndarray,
+    recipe: EntrainmentRecipe,
+    cache: Cache,
+) -> _Cleaned:
+    """Cut each trial with its baseline and resample it.
 
     Resampling after cutting keeps time 0 on the event, which a grid of 128 Hz could miss by 4 ms.
     """
+    cleaning = preprocess(recording, subject, recipe, cache, without_ica=_blink_removal(recipe))
+    raw, sfreq = recording.raw, recipe.wavelets.sfreq
     baseline = int(trials["baseline"].min() * sfreq)
-    eeg = np.zeros((len(trials), len(signal_names(raw)), baseline + lengths.max()))
+    eeg = np.zeros((len(trials), len(signal_names(raw)), baseline + lengths.max()), np.float32)
     dropped = np.full(len(trials), "", object)
     for length in np.unique(lengths):
         times = np.arange(-baseline, length) / sfreq
@@ -212,9 +235,7 @@ def _cut_trials(
         epochs = cut_epochs(raw, trials[alike], times[0] - _MARGIN, times[-1] + _MARGIN)
         eeg[alike, :, : len(times)] = [resampled(each, epochs.times, times) for each in epochs.data]
         dropped[alike] = epochs.events["dropped"]
-    trials = _drop_lone_twins(trials.assign(dropped=dropped))
-    kept = trials["dropped"].eq("").to_numpy()
-    return trials, _Segments(trials[kept].reset_index(drop=True), eeg[kept], envelopes[kept], lengths[kept], baseline)
+    return _Cleaned(cleaning, signal_names(raw), eeg, baseline, dropped.tolist())
 
 
 def _drop_lone_twins(trials: pd.DataFrame) -> pd.DataFrame:

@@ -61,7 +61,7 @@ class _Clustered:
 
 def analyse_erps(participants: Sequence[ParticipantFiles], recipe: ErpRecipe, execution: Execution) -> Results:
     """Average and measure each participant's epochs, bring the averages onto one grid, and test the design."""
-    planned = find_design(participants, recipe)
+    planned = find_design(participants, recipe, execution.cache)
     notes: list[str] = []
     designs = measure_designs(participants, recipe, planned, notes)
     try:
@@ -125,7 +125,13 @@ def _each_participant(
     is_alone = len(participants) == 1
     within = design.within
     erps, failures = each_participant(
-        participant_erp, participants, recipe, execution, design=within, keep_trials=is_alone
+        participant_erp,
+        participants,
+        recipe,
+        execution,
+        cache_results=not is_alone,
+        design=within,
+        keep_trials=is_alone,
     )
     if len(erps) == 1 and failures:
         only = next(each for each in participants if each.subject not in failures)

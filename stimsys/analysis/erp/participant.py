@@ -12,7 +12,8 @@ from stimsys.analysis.erp.measures.designs import measured_design
 from stimsys.analysis.erp.measures.scoring import Excerpt, Measured, measure_excerpt
 from stimsys.analysis.erp.recipe import ErpRecipe
 from stimsys.pipeline.design.design import Design
-from stimsys.pipeline.epoching.trials import Trials, clean_trials
+from stimsys.pipeline.epoching.cutting import clean_trials
+from stimsys.pipeline.epoching.trials import Trials
 from stimsys.pipeline.group import participant_rng
 from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.cache import Cache

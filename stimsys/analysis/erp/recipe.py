@@ -4,7 +4,7 @@ import re
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from stimsys.analysis.erp.measures.settings import Measure
 from stimsys.base.settings import Several
@@ -86,6 +86,12 @@ class ErpRecipe(EpochsRecipe):
     figures: Figures = Figures()
     """What the report shows, and how its figures for a paper look."""
 
+    _epoch_is_open: bool = PrivateAttr(default=False)
+
+    @property
+    def measures_move_the_epoch(self) -> bool:
+        return self._epoch_is_open
+
     @model_validator(mode="after")
     def _must_fit_together(self) -> Self:
         self._complete()
@@ -118,4 +124,5 @@ class ErpRecipe(EpochsRecipe):
         ends = [end for measure in self.measures for end in measure.window if abs(end) <= _LATEST]
         wanted |= {"tmin": min([self.epoch.tmin, *ends]), "tmax": max([self.epoch.tmax, *ends])}
         left_out = {key: value for key, value in wanted.items() if key not in self.epoch.model_fields_set}
+        self._epoch_is_open |= not {"offset", "tmin", "tmax"} <= self.epoch.model_fields_set
         object.__setattr__(self, "epoch", self.epoch.model_copy(update=left_out))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -15,19 +16,19 @@ from stimsys.analysis.onsets.recipe import OnsetsRecipe
 from stimsys.base.errors import InputError
 from stimsys.pipeline.music.pieces import origin_of
 from stimsys.pipeline.music.playings import place_moments
+from stimsys.pipeline.participant_data import ParticipantData
 from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.bad_channels import chosen_channels
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.cleaning import Cleaning, preprocess
 from stimsys.preprocessing.epochs import BEYOND
-from stimsys.preprocessing.flagged import keep_flagged
 from stimsys.preprocessing.meg import Separation, separate_signal_space
-from stimsys.preprocessing.sensors import Sensors, choose_sensors, kinds_in, signal_picks
+from stimsys.preprocessing.sensors import Sensors, choose_sensors, kinds_in, signal_names, signal_picks
 from stimsys.storage.channels.names import named_channel
 from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
-from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import Recording
+from stimsys.storage.signals import samples_of, with_samples
 
 SFREQ = 250.0
 """The rate of every average, whatever that of the recording."""
@@ -68,21 +69,34 @@ class ParticipantOnsets:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Cleaned:
+    """What the cache keeps, by kind of sensor. That is every sample, since the statistics draw moments at random."""
+
+    raws: dict[str, mne.io.BaseRaw]
+    cleanings: dict[str, Cleaning]
+    tsss: bool
+    notes: list[str]
+
+
 def participant_onsets(
     files: ParticipantFiles, recipe: OnsetsRecipe, cache: Cache, *, moments: Moments
 ) -> ParticipantOnsets:
     """Read and clean one participant's recordings, and average each kind of sensor by itself."""
-    recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
-    origin = origin_of(files.subject, recording, _maxwell_files(recipe))
-    placed, notes = place_moments(recording, moments.table, moments.catalogue, recipe.pieces)
-    names = _names_by_kind(files.subject, recording.raw.info, recipe)
-    tsss = _apply_tsss(recording.raw, names, recipe)
-    notes += tsss.notes
-    recording = replace(recording, raw=tsss.raw)
-    responses = _responses_by_kind(recording, names, placed, moments, _after_tsss(recipe, tsss), cache, notes)
+    data = ParticipantData(files, recipe, cache)
+    origin = origin_of(data, _maxwell_files(recipe))
+    placed, notes = place_moments(data.outline, moments.table, moments.catalogue, recipe.pieces)
+    names = _names_by_kind(files.subject, data.outline.raw.info, recipe)
+    work = partial(_clean_each_kind, names=names, recipe=recipe, cache=cache)
+    cleaned = data.cleaned(work, recipe, [recipe.maxwell.model_dump(mode="json"), origin.checksums])
+    notes += cleaned.notes
+    responses = {}
+    for kind, name in names.items():
+        responses[kind.name] = _responses_of_kind(cleaned, name, kind, placed, moments, recipe)
+        prefix = f"{kind.noun.capitalize()}: " if len(names) > 1 else ""
+        notes += [prefix + note for note in responses[kind.name].notes]
     _require_onsets(responses)
-    responses = {kind: _with_rebuilt(each, tsss) for kind, each in responses.items()}
-    return ParticipantOnsets(origin, responses, tsss.applied, (*recording.warnings, *notes))
+    return ParticipantOnsets(origin, responses, cleaned.tsss, (*data.outline.warnings, *notes))
 
 
 def clean_for_onsets(
@@ -98,20 +112,14 @@ def clean_for_onsets(
 
 
 def _responses_of_kind(
-    recording: Recording,
-    name: str,
-    kind: Sensors,
-    placed: pd.DataFrame,
-    moments: Moments,
-    recipe: OnsetsRecipe,
-    cache: Cache,
+    cleaned: _Cleaned, name: str, kind: Sensors, placed: pd.DataFrame, moments: Moments, recipe: OnsetsRecipe
 ) -> Responses:
-    """Clean one kind of sensor in place, average its epochs, and separate the responses that overlap."""
-    cleaning = preprocess(recording, name, _recipe_for(kind, recipe), cache)
+    """Average the epochs of one kind of sensor, and separate the responses that overlap."""
+    raw, cleaning = cleaned.raws[kind.name], cleaned.cleanings[kind.name]
     notes = list(cleaning.notes)
-    template = _empty_average(recording.raw, recipe)
-    averaged = average_epochs(recording.raw, placed, moments, recipe, kind, template)
-    averages = deconvolve_sections(recording.raw, placed, moments, recipe, kind, _times(recipe), averaged.data, notes)
+    template = _empty_average(raw, recipe)
+    averaged = average_epochs(raw, placed, moments, recipe, kind, template)
+    averages = deconvolve_sections(raw, placed, moments, recipe, kind, _times(recipe), averaged.data, notes)
     onsets = _onsets_in_sections(placed, averaged.dropped)
     return Responses(
         name=name,
@@ -164,29 +172,21 @@ def _after_tsss(recipe: OnsetsRecipe, tsss: Separation) -> OnsetsRecipe:
     return recipe.model_copy(update={"bad_channels": recipe.bad_channels.model_copy(update={"chosen": still_bad})})
 
 
-def _with_rebuilt(responses: Responses, tsss: Separation) -> Responses:
-    own = [name for name in tsss.rebuilt if name in responses.template.ch_names]
-    return replace(responses, cleaning=responses.cleaning.with_rebuilt(own))
-
-
-def _responses_by_kind(
-    recording: Recording,
-    names: Mapping[Sensors, str],
-    placed: pd.DataFrame,
-    moments: Moments,
-    recipe: OnsetsRecipe,
-    cache: Cache,
-    notes: list[str],
-) -> dict[str, Responses]:
+def _clean_each_kind(
+    recording: Recording, names: Mapping[Sensors, str], recipe: OnsetsRecipe, cache: Cache
+) -> _Cleaned:
+    tsss = _apply_tsss(recording.raw, names, recipe)
+    recipe = _after_tsss(recipe, tsss)
     last_kind = list(names)[-1]
-    responses = {}
+    raws, cleanings = {}, {}
     for kind, name in names.items():
         # Cleaning drops the other kinds of sensor, so all but the last work on a copy.
-        own = recording if kind == last_kind else replace(recording, raw=recording.raw.copy())
-        responses[kind.name] = _responses_of_kind(own, name, kind, placed, moments, recipe, cache)
-        prefix = f"{kind.noun.capitalize()}: " if len(names) > 1 else ""
-        notes += [prefix + note for note in responses[kind.name].notes]
-    return responses
+        raw = tsss.raw if kind == last_kind else tsss.raw.copy()
+        cleaning = preprocess(replace(recording, raw=raw), name, _recipe_for(kind, recipe), cache)
+        raws[kind.name] = with_samples(raw, samples_of(raw).astype(np.float32, copy=kind != last_kind))
+        analysed = signal_names(raw)
+        cleanings[kind.name] = cleaning.with_rebuilt(each for each in tsss.rebuilt if each in analysed)
+    return _Cleaned(raws, cleanings, tsss.applied, tsss.notes)
 
 
 def _require_onsets(responses: Mapping[str, Responses]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import mne
 import numpy as np
@@ -16,16 +17,16 @@ from stimsys.base.errors import InputError, quoted
 from stimsys.pipeline.group import participant_rng
 from stimsys.pipeline.music.pieces import Catalogue, origin_of
 from stimsys.pipeline.music.playings import place_moments
+from stimsys.pipeline.participant_data import ParticipantData
 from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.cleaning import Cleaning, keep_eyes, preprocess
-from stimsys.preprocessing.flagged import keep_flagged
 from stimsys.preprocessing.sensors import SENSORS, kinds_in, signal_names
 from stimsys.preprocessing.steps import BIPOLAR
 from stimsys.storage.channels.contacts import MNI, Contacts, locate_contacts
 from stimsys.storage.inputs import ParticipantFiles, participant_of
-from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import Recording
+from stimsys.storage.signals import keep_channels
 
 _NAMED = 12
 
@@ -40,21 +41,50 @@ class SessionPhrases:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Cleaned:
+    """What the cache keeps of the recording, so that other statistics need no cleaning."""
+
+    windows: RegionWindows
+    tables: dict[str, pd.DataFrame]
+    cleaning: Cleaning
+    notes: list[str]
+
+
 def session_phrases(
     files: ParticipantFiles, recipe: PhrasesRecipe, cache: Cache, *, moments: pd.DataFrame, catalogue: Catalogue
 ) -> SessionPhrases:
     """Read and clean one session, cut its windows, and test each region."""
     name = files.subject
-    recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
-    raw = recording.raw
+    data = ParticipantData(files, recipe, cache)
+    recording = data.outline
     contacts = None if recipe.sensors == "eeg" else locate_contacts(recording, recipe.input, participant_of(name))
     marks, marks_files = marked_discharges(recording, recipe.discharges, name)
     contacts_files = contacts.files if contacts else ()
-    origin = origin_of(name, recording, [*contacts_files, *marks_files])
+    origin = origin_of(data, [*contacts_files, *marks_files])
     placed, notes = place_moments(recording, moments, catalogue, recipe.pieces)
     if recipe.discharges.labels and not recipe.discharges.marks and marks.empty:
         notes.append(f"No event is labelled {quoted(recipe.discharges.labels)}, as discharges.labels has it.")
 
+    work = partial(_clean_and_cut, name=name, contacts=contacts, placed=placed, marks=marks, recipe=recipe, cache=cache)
+    settings = recipe.model_dump(mode="json", include={"groups", "epoch", "discharges"})
+    cleaned = data.cleaned(work, recipe, [settings, placed, marks, origin.checksums])
+    notes += cleaned.notes
+    tests = _test_regions(cleaned.windows, recipe, participant_rng(name, recipe), notes)
+    return SessionPhrases(origin, tests | cleaned.tables, cleaned.cleaning, (*recording.warnings, *notes))
+
+
+def _clean_and_cut(
+    recording: Recording,
+    name: str,
+    contacts: Contacts | None,
+    placed: pd.DataFrame,
+    marks: pd.DataFrame,
+    recipe: PhrasesRecipe,
+    cache: Cache,
+) -> _Cleaned:
+    raw = recording.raw
+    notes: list[str] = []
     _select_contacts(raw, contacts, recipe, notes)
     is_intracranial = recipe.sensors != "eeg" and SENSORS["ieeg"] in kinds_in(raw.info)
     cleaning = _clean(recording, name, recipe, cache, is_intracranial=is_intracranial)
@@ -69,15 +99,14 @@ def session_phrases(
     notes += cleaning.notes
 
     windows = cut_windows(raw, weights, placed, discharges, recipe)
-    tests = _test_regions(windows, recipe, participant_rng(name, recipe), notes)
-    tables = tests | {
+    tables = {
         "contacts": channels,
         "regions": _region_table(weights, groups),
         "trials": windows.trials,
         "discharges": discharges.sort_values("onset").reindex(columns=["onset", "end", "channel", "score"]),
         "discharge_examples": typical_discharge(raw, detected),
     }
-    return SessionPhrases(origin, tables, cleaning, (*recording.warnings, *notes))
+    return _Cleaned(windows, tables, cleaning, notes)
 
 
 def clean_for_phrases(
@@ -170,7 +199,7 @@ def _keep_grey_matter(raw: mne.io.BaseRaw, contacts: Contacts, recipe: PhrasesRe
             "that it is this participant's, and input.region_column or input.coordinates."
         )
     needed = [] if isinstance(recipe.reference, str) else list(recipe.reference)
-    raw.drop_channels([name for name in outside if name not in needed])
+    keep_channels(raw, [pick for pick, name in enumerate(raw.ch_names) if name in needed or name not in outside])
     if outside:
         named = ", ".join(outside[:_NAMED])
         if len(outside) > _NAMED:

@@ -29,7 +29,7 @@ _OF_A_TEST = ["condition", "average", "frequency"]
 
 def analyse_tagging(participants: Sequence[ParticipantFiles], recipe: TaggingRecipe, execution: Execution) -> Results:
     """Measure each participant's responses, say which are significant, and compare the conditions."""
-    design = find_design(participants, recipe)
+    design = find_design(participants, recipe, execution.cache)
     given_frequencies(recipe, design)  # a misspelt condition is refused before any work
     people, failures = each_participant(participant_tagging, participants, recipe, execution, design=design.within)
     trials = _stacked(people, "trials")

@@ -15,7 +15,8 @@ from stimsys.analysis.tagging.stimuli import stimulations
 from stimsys.analysis.tagging.tags import Tag, find_tags
 from stimsys.base.errors import InputError, quoted, suggestion
 from stimsys.pipeline.design.design import Design
-from stimsys.pipeline.epoching.trials import Trials, clean_trials
+from stimsys.pipeline.epoching.cutting import clean_trials
+from stimsys.pipeline.epoching.trials import Trials
 from stimsys.pipeline.results import Origin, stack
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.cleaning import Cleaning

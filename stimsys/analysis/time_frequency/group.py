@@ -37,7 +37,7 @@ def analyse_time_frequency(
     participants: Sequence[ParticipantFiles], recipe: TimeFrequencyRecipe, execution: Execution
 ) -> Results:
     """Find each participant's power and coherence, and test them as maps and as band measures."""
-    design = find_design(participants, recipe)
+    design = find_design(participants, recipe, execution.cache)
     everybody, failures = _each_participant(participants, recipe, design, execution)
     trials = stack({each.origin.subject: each.trials for each in everybody})
     own_notes = participant_notes({each.origin.subject: each.notes for each in everybody})

@@ -10,7 +10,8 @@ from stimsys.analysis.time_frequency.matching import ConditionMaps, average_cond
 from stimsys.analysis.time_frequency.recipe import TimeFrequencyRecipe
 from stimsys.analysis.time_frequency.transform import Transform
 from stimsys.pipeline.design.design import Design
-from stimsys.pipeline.epoching.trials import Trials, clean_trials
+from stimsys.pipeline.epoching.cutting import clean_trials
+from stimsys.pipeline.epoching.trials import Trials
 from stimsys.pipeline.group import participant_rng
 from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.cache import Cache

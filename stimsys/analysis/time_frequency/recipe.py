@@ -100,6 +100,11 @@ class TimeFrequencyRecipe(EpochsRecipe):
     def reach(self) -> float:
         return float(self.reaches.max())
 
+    @property
+    def margin(self) -> float:
+        """A Morlet wavelet's faint tails go beyond its reach."""
+        return 2 * self.reach
+
     def fitted_to(self, recording: Recording, table: pd.DataFrame, design: Design, notes: list[str]) -> Self:
         return self.model_copy(update={"input": with_spare_electrodes(self.input, recording, (), notes)})
 

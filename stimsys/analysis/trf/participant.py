@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -16,16 +17,17 @@ from stimsys.analysis.trf.trials import cut_trials
 from stimsys.base.errors import InputError
 from stimsys.pipeline.group import participant_rng
 from stimsys.pipeline.music.pieces import Catalogue, origin_of
-from stimsys.pipeline.music.playings import find_playings
+from stimsys.pipeline.music.playings import Playing, find_playings
+from stimsys.pipeline.participant_data import ParticipantData
 from stimsys.pipeline.results import Origin
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.cleaning import Cleaning, preprocess
-from stimsys.preprocessing.flagged import keep_flagged
 from stimsys.preprocessing.sensors import signal_picks
 from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.participant_names import name_in_pattern
-from stimsys.storage.readers import read_recording
+from stimsys.storage.recording import Recording
+from stimsys.storage.signals import without_samples
 
 
 @dataclass(frozen=True)
@@ -50,20 +52,36 @@ class ParticipantTrf:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Cleaned:
+    """What the cache keeps of the EEG, so that other models and statistics need no cleaning."""
+
+    cleaning: Cleaning
+    raw: mne.io.BaseRaw
+    """Without its samples."""
+    trials: pd.DataFrame
+    eeg: list[np.ndarray]
+    """Of each kept trial, in single precision."""
+
+
 def participant_trf(
     files: ParticipantFiles, recipe: TrfRecipe, cache: Cache, *, excerpts: Sequence[Excerpt]
 ) -> ParticipantTrf:
     """Read and clean one participant's recordings, and fit every model by every method."""
     subject = files.subject
-    recording = keep_flagged(read_recording(*files.paths, reading=recipe.input), recipe)
+    data = ParticipantData(files, recipe, cache)
+    recording = data.outline
     playings, notes = find_playings(recording, Catalogue.of(excerpts), recipe.pieces)
     played = {playing.piece for playing in playings}
     heard = [each for each in excerpts if each.name in played]
     features, own_files = feature_tables(heard, subject, recipe, recording.files)
-    origin = origin_of(subject, recording, own_files)
+    origin = origin_of(data, own_files)
 
-    cleaning = preprocess(recording, subject, recipe, cache)
-    trials, eeg = cut_trials(recording, playings, heard, recipe)
+    work = partial(_clean_and_cut, subject=subject, playings=playings, heard=heard, recipe=recipe, cache=cache)
+    inputs = [recipe.trials.sfreq, recipe.trials.longest, playings, {each.name: each.times for each in heard}]
+    cleaned = data.cleaned(work, recipe, inputs)
+    cleaning, trials = cleaned.cleaning, cleaned.trials
+    eeg = [each.astype(float) for each in cleaned.eeg]
 
     fitter = Fitter(trials, eeg, features, recipe, participant_rng(subject, recipe))
     forward = fitter.forward()
@@ -72,7 +90,7 @@ def participant_trf(
 
     return ParticipantTrf(
         origin=origin,
-        template=_template(recording.raw, recipe),
+        template=_template(cleaned.raw, recipe),
         accuracy=accuracy,
         lambdas={key: fit.penalties / recipe.trials.sfreq for key, fit in forward.items()},
         kernels=fitter.kernels(forward),
@@ -83,6 +101,19 @@ def participant_trf(
         cleaning=cleaning,
         notes=(*recording.warnings, *notes, *cleaning.notes),
     )
+
+
+def _clean_and_cut(
+    recording: Recording,
+    subject: str,
+    playings: Sequence[Playing],
+    heard: Sequence[Excerpt],
+    recipe: TrfRecipe,
+    cache: Cache,
+) -> _Cleaned:
+    cleaning = preprocess(recording, subject, recipe, cache)
+    trials, eeg = cut_trials(recording, playings, heard, recipe)
+    return _Cleaned(cleaning, without_samples(recording.raw), trials, [each.astype(np.float32) for each in eeg])
 
 
 def _template(raw: mne.io.BaseRaw, recipe: TrfRecipe) -> mne.Evoked:

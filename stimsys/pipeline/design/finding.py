@@ -14,6 +14,7 @@ from stimsys.pipeline.design.design import CONDITION, Design
 from stimsys.pipeline.design.groups import Groups
 from stimsys.pipeline.design.recipe import DesignRecipe
 from stimsys.pipeline.design.recorded import StudyDesign, conditions_in_files, study_design
+from stimsys.preprocessing.cache import Cache
 from stimsys.storage.columns import name_apart
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.study.participants import GROUP, PARTICIPANTS
@@ -23,16 +24,15 @@ _COLUMNS_OF_MEASURES = ("subject", CONDITION, "measure", "value", "sme", "region
 Labels = Mapping[str, tuple[str, ...]]
 
 
-def find_design(participants: Sequence[ParticipantFiles], recipe: DesignRecipe) -> Design:
+def find_design(participants: Sequence[ParticipantFiles], recipe: DesignRecipe, cache: Cache | None = None) -> Design:
     """Give the conditions, factors, contrasts and groups of an analysis."""
     notes: list[str] = []
     study = study_design(participants, recipe.input.task)
     if study:
         design = design_in_study(study, recipe)
     else:
-        design = design_of(
-            recipe.conditions or conditions_in_files(participants, recipe, notes), recipe.factors, recipe
-        )
+        labels = recipe.conditions or conditions_in_files(participants, recipe, cache or Cache(), notes)
+        design = design_of(labels, recipe.factors, recipe)
     groups = find_groups(participants, recipe, notes, is_study=study is not None)
     if shared := set(design.factors) & {*groups.between, *groups.covariates}:
         raise InputError(f"{quoted(shared)} is both a factor and a column of {groups.path}. Rename one of them.")

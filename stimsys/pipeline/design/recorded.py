@@ -11,10 +11,11 @@ from stimsys.base.errors import InputError, quoted
 from stimsys.pipeline.conditions import NO_EVENTS
 from stimsys.pipeline.design.contrasts import STANDARD
 from stimsys.pipeline.design.recipe import DesignRecipe
+from stimsys.pipeline.participant_data import ParticipantData
 from stimsys.pipeline.ratings import read_behaviour
+from stimsys.preprocessing.cache import Cache
 from stimsys.storage.events.labels import labels_meant
 from stimsys.storage.inputs import ParticipantFiles, is_folder_of_runs
-from stimsys.storage.readers import read_recording
 from stimsys.storage.recording import Recording
 from stimsys.storage.study.behaviour import Behaviour
 
@@ -56,7 +57,7 @@ def study_design(participants: Sequence[ParticipantFiles], task: str | None) -> 
 
 
 def conditions_in_files(
-    participants: Sequence[ParticipantFiles], recipe: DesignRecipe, notes: list[str]
+    participants: Sequence[ParticipantFiles], recipe: DesignRecipe, cache: Cache, notes: list[str]
 ) -> dict[str, tuple[str, ...]]:
     """Take standards and deviants if there are both, and otherwise make each label a condition.
 
@@ -66,7 +67,7 @@ def conditions_in_files(
     errors = []
     for files in participants:
         try:
-            recording = read_recording(*files.paths, reading=recipe.input)
+            recording = ParticipantData(files, recipe, cache).outline
         except InputError as error:
             errors.append(error)
             continue

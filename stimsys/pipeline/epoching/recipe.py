@@ -73,6 +73,16 @@ class EpochsRecipe(DesignRecipe):
         """The seconds on each side of an epoch that bear on its results, and so must be as clean as the epoch."""
         return 0.0
 
+    @property
+    def margin(self) -> float:
+        """The most seconds on each side of an epoch that the analysis cuts with it."""
+        return self.reach
+
+    @property
+    def measures_move_the_epoch(self) -> bool:
+        """Whether other measures or contrasts could ask for samples beyond these epochs."""
+        return False
+
     def fitted_to(self, recording: Recording, table: pd.DataFrame, design: Design, notes: list[str]) -> Self:
         """Fill in any settings that a subclass leaves to a participant's recording and trial table."""
         return self

@@ -1,26 +1,28 @@
 """Writing each participant's epochs, cleaned recording and ICA as MNE's files."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 from stimsys.base.errors import InputError, StimsysError, suggestion
 from stimsys.base.file_names import distinct_stems
-from stimsys.base.parallel import run_jobs
+from stimsys.base.parallel import KILLED, run_jobs
 from stimsys.base.typed.annotations import respelled
 from stimsys.base.typed.values import split_commas
 from stimsys.pipeline.choices import for_participants
 from stimsys.pipeline.design.design import Design
 from stimsys.pipeline.design.finding import find_design
+from stimsys.pipeline.epoching.cutting import clean_trials
 from stimsys.pipeline.epoching.export import mne_epochs
 from stimsys.pipeline.epoching.recipe import EpochsRecipe
-from stimsys.pipeline.epoching.trials import Trials, clean_trials
+from stimsys.pipeline.epoching.trials import Trials
 from stimsys.pipeline.group import participant_notes
 from stimsys.pipeline.participants import Execution
 from stimsys.preprocessing.cache import Cache
 from stimsys.storage.files import file_stem
 from stimsys.storage.inputs import ParticipantFiles
+from stimsys.storage.recording import Recording
 
 _ENDINGS = {"epochs": "epo", "raw": "raw", "ica": "ica"}
 
@@ -29,11 +31,12 @@ Places = dict[str, Path]
 
 
 @dataclass(frozen=True)
-class _Saved:
+class Saved:
     """What became of one participant's files."""
 
-    written: list[Path]
-    notes: list[str]
+    written: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    failure: Exception | None = None
 
 
 def kinds_to_save(asked: str | Iterable[str]) -> list[str]:
@@ -61,42 +64,68 @@ def save_data(
     recipe: EpochsRecipe,
     execution: Execution,
     folder: Path,
-) -> list[str]:
-    """Write the files of those who have `places` into `folder`, and say which could not be made.
+) -> dict[str, Saved]:
+    """Write each participant's files into `folder`.
 
-    The cache holds no recordings, so each is read and filtered once more. Its ICA is not fitted again.
+    This comes before the analysis, which then finds the cleaned trials in the cache.
     """
-    design = find_design(participants, recipe).within
+    design = find_design(participants, recipe, execution.cache).within
     recipe = for_participants(recipe, participants)
-    jobs = [(files.absolute(), places[files.subject]) for files in participants if files.subject in places]
+    jobs = [(files.absolute() if execution.scheduler else files, places[files.subject]) for files in participants]
     outcomes = run_jobs(
         partial(_save, recipe, design, execution.cache, folder.absolute()),
         jobs,
         processes=execution.processes,
         scheduler=execution.scheduler,
         progress=execution.progress,
+        if_killed=lambda _: Saved(failure=StimsysError(KILLED)),
     )
     if not all(path.exists() for outcome in outcomes for path in outcome.written):
         raise StimsysError(
             f"The workers' files did not arrive in {folder.parent}. Give an --out that they see under the same path."
         )
-    return participant_notes({files.subject: each.notes for (files, _), each in zip(jobs, outcomes, strict=True)})
+    return {files.subject: outcome for files, outcome in zip(participants, outcomes, strict=True)}
+
+
+def keep_saved(saved: Mapping[str, Saved], analysed: Collection[str]) -> list[str]:
+    """Delete the files of those whom the analysis has left out, and say which of the others' could not be made."""
+    for subject, own in saved.items():
+        if subject not in analysed:
+            for path in own.written:
+                path.unlink()
+        elif own.failure:
+            raise own.failure
+    return participant_notes({subject: saved[subject].notes for subject in analysed})
 
 
 def _save(
     recipe: EpochsRecipe, design: Design, cache: Cache, folder: Path, job: tuple[ParticipantFiles, Places]
-) -> _Saved:
+) -> Saved:
+    """A job on a cluster may be tried twice, and so overwrites."""
     files, places = job
-    trials = clean_trials(files, recipe, design, cache)
-    saved = _Saved([], [])
-    for kind, place in places.items():
-        if obstacle := _obstacle(kind, trials):
-            saved.notes.append(f"--save {kind} wrote nothing: {obstacle}.")
-            continue
-        path = folder / place
+    saved = Saved()
+
+    def path_for(kind: str) -> Path:
+        path = folder / places[kind]
         path.parent.mkdir(parents=True, exist_ok=True)
-        _write(kind, trials, design, path)
         saved.written.append(path)
+        return path
+
+    def save_raw(recording: Recording) -> None:
+        if not recording.cut:
+            recording.raw.save(path_for("raw"), overwrite=True, verbose="error")
+
+    try:
+        trials = clean_trials(files, recipe, design, cache, when_clean=save_raw if "raw" in places else None)
+        for kind in places:
+            if obstacle := _obstacle(kind, trials):
+                saved.notes.append(f"--save {kind} wrote nothing: {obstacle}.")
+            elif kind == "epochs":
+                mne_epochs(trials, design).save(path_for(kind), fmt="double", overwrite=True, verbose="error")
+            elif kind == "ica" and (ica := trials.cleaning.ica.as_mne(trials.recording.raw)):
+                ica.save(path_for(kind), overwrite=True, verbose="error")
+    except Exception as error:  # the analysis says what is wrong with a participant's data, and goes on
+        return Saved([path for path in saved.written if path.exists()], failure=error)
     return saved
 
 
@@ -107,14 +136,3 @@ def _obstacle(kind: str, trials: Trials) -> str:
     if (kind == "raw" and recording.cut) or (kind == "epochs" and trials.are_averages):
         return f"the data came as {recording.stage}"
     return ""
-
-
-def _write(kind: str, trials: Trials, design: Design, path: Path) -> None:
-    """A job on a cluster may be tried twice, and so overwrites."""
-    raw = trials.recording.raw
-    if kind == "epochs":
-        mne_epochs(trials, design).save(path, fmt="double", overwrite=True, verbose="error")
-    elif kind == "raw":
-        raw.save(path, overwrite=True, verbose="error")
-    elif ica := trials.cleaning.ica.as_mne(raw):
-        ica.save(path, overwrite=True, verbose="error")

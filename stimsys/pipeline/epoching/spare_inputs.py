@@ -15,14 +15,18 @@ _SECONDS_COMPARED = 120
 _RELATED = 0.2
 
 
-def with_spare_electrodes(reading: Reading, recording: Recording, named: Collection[str], notes: list[str]) -> Reading:
-    """Read as EEG the spare inputs that a recipe has `named`, or that resemble the EEG as an electrode does."""
+def spare_inputs(recording: Recording) -> list[str]:
+    """Name the spare inputs that are not read as electrodes."""
     raw = recording.raw
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    spare = [name for name in _MUSE_INPUTS if kinds.get(name) == "misc"]
+    return [name for name in _MUSE_INPUTS if kinds.get(name) == "misc"]
+
+
+def with_spare_electrodes(reading: Reading, recording: Recording, named: Collection[str], notes: list[str]) -> Reading:
+    """Read as EEG the spare inputs that a recipe has `named`, or that resemble the EEG as an electrode does."""
     electrodes = []
-    for name in spare:
-        if "eeg" not in kinds.values() or any(fits(pattern, name) for pattern in reading.types):
+    for name in spare_inputs(recording):
+        if "eeg" not in recording.raw or any(fits(pattern, name) for pattern in reading.types):
             continue
         if any(fits(each, name) for each in named):
             electrodes.append(name)

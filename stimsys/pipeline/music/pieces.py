@@ -8,12 +8,12 @@ from typing import Protocol, Self
 
 from stimsys.base.errors import InputError, suggestion
 from stimsys.pipeline.music.recipe import Piece
+from stimsys.pipeline.participant_data import ParticipantData
 from stimsys.pipeline.ratings import read_behaviour
 from stimsys.pipeline.recipe import Recipe
 from stimsys.pipeline.results import Origin
 from stimsys.storage.files import checksum
 from stimsys.storage.inputs import ParticipantFiles, is_folder_of_runs
-from stimsys.storage.recording import Recording
 from stimsys.storage.study.behaviour import Behaviour
 
 _FROM_ANOTHER_LAB = (
@@ -49,9 +49,9 @@ class Catalogue:
         return cls(names, {piece.name: piece.duration for piece in pieces})
 
 
-def origin_of(subject: str, recording: Recording, also: Iterable[Path]) -> Origin:
+def origin_of(data: ParticipantData, also: Iterable[Path]) -> Origin:
     """Describe a recording. Its report gets no sounds, since the music may not be the user's to share."""
-    return replace(Origin.of(subject, recording, also), examples={})
+    return replace(data.origin.with_files(also), examples={})
 
 
 def music_checksums(pieces: Sequence[_Heard]) -> dict[str, str]:

@@ -18,6 +18,7 @@ from stimsys.storage.study.rows import UNDERRUN, LogEntry
 from stimsys.storage.study.session import Session
 from tests.support.lab import Lab, load_streams, read_tsv
 from tests.support.recordings import oddball_raw, save, simulated_eeg
+from tests.support.reruns import assert_rerun_cleans_nothing
 
 SMALL = {"excerpts": 5, "duration": 4, "blocks": 1}
 
@@ -209,3 +210,9 @@ def test_generate_writes_a_page_with_every_pair_to_see_and_hear(tmp_path):
     page = (tmp_path / "validation.html").read_text(encoding="utf-8")
     assert all(f'src="stimuli/{stem}.wav"' in page for stem in plan["stimulus"])
     assert page.count("<img") == 1 + len(read_tsv(tmp_path / "twins.tsv")) == 6
+
+
+def test_other_statistics_need_no_cleaning(small_melodies, tmp_path):
+    changes = {"statistics.mismatches": 3, "statistics.arousal": "valence"}
+    inputs = [small_melodies / "sub-01"]
+    assert_rerun_cleans_nothing("entrainment", inputs, {"statistics.mismatches": 2}, changes, tmp_path)

@@ -21,6 +21,7 @@ from stimsys.simulation.study import simulate_study
 from stimsys.storage.inputs import find_participants
 from tests.support.lab import read_tsv
 from tests.support.music import irregular, misfits, write_plucks
+from tests.support.reruns import assert_rerun_cleans_nothing
 
 PLAIN = {"ica.enabled": False, "triggers.enabled": False, "statistics.random_triggers": 0}
 SFREQ, DRIFT = 200, 5e-4
@@ -192,3 +193,10 @@ def test_a_section_that_lacks_bins_cannot_fake_an_effect_of_rate():
     table = pd.DataFrame(cells, columns=["section", "rate", "amplitude"])
     table = table.assign(sensors="eeg", subject="01", method="averaging", component="P2", hemisphere="", unit="µV")
     assert with_all_sections(table).set_index("section")["amplitude"][ALL_SECTIONS].tolist() == [5, 5, 5]
+
+
+def test_other_components_and_statistics_need_no_cleaning(foreign, tmp_path):
+    path, settings = foreign
+    settings |= {"statistics.random_triggers": 20, "statistics.draws": 100, "deconvolution.enabled": False}
+    changes = {"statistics.random_triggers": 30, "components.p2": [0.15, 0.25]}
+    assert_rerun_cleans_nothing("onsets", [path], settings, changes, tmp_path)

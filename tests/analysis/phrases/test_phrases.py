@@ -20,6 +20,7 @@ from stimsys.analysis.phrases.windows import cut_windows
 from stimsys.preprocessing.cache import Cache
 from tests.support.music import irregular, write_plucks
 from tests.support.recordings import CHANNELS, phrases_tables, results_of, save
+from tests.support.reruns import assert_rerun_cleans_nothing
 
 SFREQ, LENGTH, START = 400, 60.0, 3.0
 NOTES = irregular(LENGTH, 0.9)
@@ -200,3 +201,7 @@ def test_groups_average_their_channels_and_bipolar_ones_their_neighbours():
     plain, bipolar = (region_weights(regions, {"deep": ["amyg*", "A1"]}, bipolar=each) for each in (False, True))
     assert plain.loc["deep"].tolist() == pytest.approx([1 / 3, 0, 0, 1 / 3, 1 / 3])
     assert bipolar.T.to_dict("list") == {"insula": [0.5, 0, -0.5, 0, 0]}
+
+
+def test_other_statistics_need_no_cleaning(clinic, tmp_path):
+    assert_rerun_cleans_nothing("phrases", [clinic], FOREIGN, {"statistics.permutations": 100}, tmp_path)

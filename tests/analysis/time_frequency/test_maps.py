@@ -4,7 +4,7 @@ import pytest
 
 from stimsys.analysis.table import load_recipe
 from stimsys.base.errors import InputError
-from stimsys.pipeline.epoching.trials import MARGIN_SPOILT
+from stimsys.pipeline.epoching.cutting import MARGIN_SPOILT
 from tests.support.oscillations import SMALL, UNTESTED, UNTOUCHED, rhythm_raw, time_frequency
 from tests.support.recordings import save
 

@@ -14,6 +14,7 @@ from stimsys.storage.series import read_series
 from tests.support.lab import Lab
 from tests.support.music import irregular, write_plucks
 from tests.support.recordings import CHANNELS, results_of, save
+from tests.support.reruns import assert_rerun_cleans_nothing
 
 QUICK = {
     "trials.sfreq": 32,
@@ -143,3 +144,8 @@ def test_shuffling_and_centring_leave_the_impulses_at_their_times(heights, seed)
     assert ((shuffled > 0).tolist(), sorted(shuffled.ravel())) == ((signal > 0).tolist(), sorted(heights))
     assert (centred[signal == 0].any(), centred.sum()) == (False, pytest.approx(0))
     assert np.diff(centred[signal > 0]) == pytest.approx(np.diff(signal[signal > 0]))
+
+
+def test_other_models_and_statistics_need_no_cleaning(foreign, tmp_path):
+    settings = QUICK | NO_BEATS | {"music": "music.csv", "ridge.methods": ["stimulus"]}
+    assert_rerun_cleans_nothing("trf", [foreign], settings, RATED | {"control.draws": 2}, tmp_path)
