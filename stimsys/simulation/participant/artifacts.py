@@ -27,6 +27,8 @@ class Artifacts:
         """Draw the artifacts that begin in a range of samples: each as its first sample and its signal."""
         for kind, (rate, make) in self._kinds.items():
             count = self._rng.poisson(rate * (stop - first) / self._sfreq)
+            if not count:
+                continue
             for start in np.sort(self._rng.integers(first, stop, count)):
                 self.times[kind].append(round(int(start) / self._sfreq, 4))
                 yield int(start), make()

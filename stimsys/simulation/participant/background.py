@@ -62,36 +62,55 @@ class Background:
         """Make the next samples: volts, of shape (length, electrodes)."""
         return self.parts(length).whole
 
-    def parts(self, length: int) -> Ongoing:
-        """Make the next samples, and say how much of them is the alpha rhythm."""
-        times = (self._made + np.arange(length)) / self._sfreq
-        self._made += length
-        eeg = self._rng.standard_normal((length, len(self._offsets)))
+    def parts(self, length: int, blocks: int = 1) -> Ongoing:
+        """Make the next `blocks` of `length` samples each, and say how much of them is the alpha rhythm."""
+        eeg = np.empty((blocks * length, len(self._offsets)))
+        for first in range(0, len(eeg), length):  # all share one generator, so they take turns in each block
+            self._rng.standard_normal(out=eeg[first : first + length])
+            self._pink.draw(length)
+            if self._alpha:
+                self._alpha.draw(length)
+        times = (self._made + np.arange(len(eeg))) / self._sfreq
+        self._made += len(eeg)
         eeg *= np.sqrt(_SENSOR_DENSITY * self._sfreq / 2)
         eeg += self._offsets
         eeg += np.outer(np.sin(2 * np.pi * self._mains * times), self._hum)
-        eeg += self._pink.block(length)
-        alpha = self._alpha.block(length) if self._alpha else np.zeros_like(eeg)
+        eeg += self._pink.take()
+        alpha = self._alpha.take() if self._alpha else np.zeros_like(eeg)
         eeg += alpha
         return Ongoing(eeg, alpha)
 
 
 class Sources:
-    """Independent noises of one colour, each with its scalp map."""
+    """Independent noises of one colour, each with its scalp map.
+
+    A short block costs less to filter than the call does. So several can be drawn, and then taken together.
+    """
 
     def __init__(self, sections: np.ndarray, maps: np.ndarray, rng: np.random.Generator) -> None:
         self._sections, self._maps, self._rng = sections, maps, rng
         self._state = np.zeros((len(sections), len(maps), 2))
         self._levels = np.ones(len(maps))
+        self._drawn: list[np.ndarray] = []
 
     def block(self, length: int) -> np.ndarray:
         """Make the next samples, of shape (length, sensors)."""
+        self.draw(length)
+        return self.take()
+
+    def draw(self, length: int) -> None:
+        """Draw the white noise of one more block."""
         previous = self._levels
         self._levels = self._rng.lognormal(-(_WAXING**2), _WAXING, len(self._maps))
         envelopes = np.outer(self._levels - previous, np.arange(length) / max(1, length - 1))
         envelopes += previous[:, None]
         noise = self._rng.standard_normal((len(self._maps), length))
         noise *= envelopes
+        self._drawn.append(noise)
+
+    def take(self) -> np.ndarray:
+        """Give the blocks that have been drawn since the last call, of shape (samples, sensors)."""
+        noise, self._drawn = np.hstack(self._drawn), []
         coloured, self._state = signal.sosfilt(self._sections, noise, zi=self._state)
         return coloured.T @ self._maps
 
@@ -104,6 +123,7 @@ class HarshSources(Sources):
         self._sfreq = sfreq
         self._wander = rng.normal(0, _WANDER_SPREAD)
         self._level = np.exp(self._wander)
+        self._gains: list[np.ndarray] = []
         drift_maps = _DRIFT * self._mixed_maps(_DRIFTS) / np.sqrt(_DRIFTS)
         self._others = [Sources(_drift_filter(sfreq), drift_maps, rng)]
         for band, size in zip(_RHYTHMS_HZ, _RHYTHM_SIZES, strict=True):
@@ -112,15 +132,22 @@ class HarshSources(Sources):
                 rhythm_map = size * self._mixed_maps(1)
                 self._others.append(Sources(_resonator(frequency, _RHYTHM_BANDWIDTH, sfreq), rhythm_map, rng))
 
-    def block(self, length: int) -> np.ndarray:
-        """Make the next samples, of shape (length, sensors)."""
+    def draw(self, length: int) -> None:
+        """Draw the level and the white noise of one more block."""
         memory = np.exp(-length / self._sfreq / _WANDER_SECONDS)
         self._wander = memory * self._wander + self._rng.normal(0, _WANDER_SPREAD * np.sqrt(1 - memory**2))
         burst = np.sqrt((_BURST_DF - 2) / self._rng.chisquare(_BURST_DF))  # its mean square is 1
         previous = self._level
         self._level = np.exp(self._wander) * burst
-        samples = super().block(length) * np.linspace(previous, self._level, length)[:, None]
-        return samples + sum(sources.block(length) for sources in self._others)
+        self._gains.append(np.linspace(previous, self._level, length))
+        super().draw(length)
+        for sources in self._others:
+            sources.draw(length)
+
+    def take(self) -> np.ndarray:
+        """Give the blocks that have been drawn since the last call, of shape (samples, sensors)."""
+        gains, self._gains = np.concatenate(self._gains), []
+        return super().take() * gains[:, None] + sum(sources.take() for sources in self._others)
 
     def _mixed_maps(self, count: int) -> np.ndarray:
         return self._rng.standard_normal((count, len(self._maps))) @ self._maps

@@ -67,17 +67,16 @@ class Participant:
 
     def _make_background(self, length: int) -> None:
         """See to it that `length` samples are unread."""
-        wholes, alphas = [self._unread], [self._unread_alpha]
-        made = self._read + len(self._unread)
-        while made < self._read + length:
-            ongoing = self._background.parts(round(_BLOCK * self._sfreq))
-            for start, artifact in self._artifacts.between(made, made + len(ongoing.whole)):
+        if length <= len(self._unread):
+            return
+        block = round(_BLOCK * self._sfreq)
+        starts = range(self._read + len(self._unread), self._read + length, block)
+        for first in starts:
+            for start, artifact in self._artifacts.between(first, first + block):
                 self._overlay.place(start, artifact)
-            wholes.append(ongoing.whole)
-            alphas.append(ongoing.alpha)
-            made += len(ongoing.whole)
-        if len(wholes) > 1:
-            self._unread, self._unread_alpha = np.concatenate(wholes), np.concatenate(alphas)
+        ongoing = self._background.parts(block, len(starts))
+        self._unread = np.concatenate([self._unread, ongoing.whole])
+        self._unread_alpha = np.concatenate([self._unread_alpha, ongoing.alpha])
 
     def maps(self) -> dict[str, np.ndarray]:
         """Give the share of each component that each electrode sees."""

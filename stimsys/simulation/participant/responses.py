@@ -150,9 +150,10 @@ class _Group:
 
     def courses(self, times: np.ndarray, drives: Mapping[str, float], surprise: float = 0.0) -> np.ndarray:
         courses = np.zeros((len(self.components), len(times)))
-        for course, component in zip(courses, self.components, strict=True):
-            height = 1e-6 * component.amplitude_uv * drives.get(component.cause, 0) * self._rng.normal(1, 0.3)
-            peak = component.latency * self._rng.normal(1, 0.04)
+        scatter = self._rng.standard_normal((len(self.components), 2)).tolist()
+        for course, component, (larger, later) in zip(courses, self.components, scatter, strict=True):
+            height = 1e-6 * component.amplitude_uv * drives.get(component.cause, 0) * (1 + 0.3 * larger)
             if height:
+                peak = component.latency * (1 + 0.04 * later)
                 course[:] = height * (1 + component.gain_per_bit * surprise) * component.wave(times - peak)
         return courses.T
