@@ -167,7 +167,9 @@ class Equipment:
             has_task = bool(plan and plan.response)
             self.amplifier = start(Worker("mock amplifier", amplify, rig, seed, scores, picked_up, has_task, air))
         if rig.simulation and not rig.responses and plan and (plan.response or plan.tapping):
-            listeners.append(self._start_stand_in(plan, scores, sounds, seed))
+            plays_the_plan = plan.stimuli.keys() <= scores.keys()  # `stimsys check` plays only its own chord
+            if plays_the_plan:
+                listeners.append(self._start_stand_in(plan, scores, sounds, seed))
         if rig.eeg:
             self.recorder = Worker("recorder", record, rig.lsl.scope)
         self.player = start(Worker("player", play, rig, sounds, *listeners))

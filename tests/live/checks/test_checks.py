@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stimsys.hardware.rig.settings import Eeg, load_rig
+from stimsys.hardware.rig.settings import Eeg, Rig, load_rig
+from stimsys.live.checks.preflight import check_rig
 from stimsys.live.checks.stream import check_identity, check_signal
 from stimsys.live.checks.triggers import check_triggers
 from stimsys.live.recording.messages import Excerpt
+from stimsys.protocols.paradigms.registry import load_protocol
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import Channel, StreamHeader
 from tests.support.lab import edges
@@ -89,6 +91,16 @@ def test_check_passes_the_simulated_rig_and_writes_nothing(lab):
     output = lab.start("check", "--rig", lab.simulated_rig(), "--protocol", "cadence", "--out", lab.study).finish()
     assert "All 4 test triggers came back" in output
     assert not lab.study.exists()
+
+
+def test_a_protocol_with_presses_and_taps_can_be_checked_on_a_simulated_rig(tmp_path):
+    (tmp_path / "trials.csv").write_text("rhythm,correct\nx.x.,yes\n", "utf-8")
+    task = 'paradigm = "table"\ntable = "trials.csv"\ntapping = true\nresponse.keys = { f = "yes" }\n'
+    (tmp_path / "task.toml").write_text(task, "utf-8")
+    plan = load_protocol(tmp_path / "task.toml").plan(np.random.default_rng(0))
+    rig = Rig(audio={"device": "virtual"}, simulation={})
+    verdicts = {finding.topic: finding.verdict for finding in check_rig(rig, tmp_path, plan)}
+    assert verdicts["Responses"] == "ok"
 
 
 def test_a_cable_that_leads_nowhere_stops_a_run_unless_it_is_forced(lab):
