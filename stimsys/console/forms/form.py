@@ -106,7 +106,7 @@ class Form(Editor):
             editor = editor_for(field.annotation, value)
             editor.setFixedWidth(_EDITOR_WIDTH)
             editor.setAccessibleName(name)
-            about = f"{field.description or ''} {editor.hint}".replace("`", "").strip()
+            about = _as_hint(f"{field.description or ''} {editor.hint}")
             grid.addWidget(label(name), line, 0)
             grid.addWidget(editor, line, 1)
             grid.addWidget(label(about, "hint", wrap=True), line, 2)
@@ -191,7 +191,7 @@ class _Optional(Editor):
         self.wanted.toggled.connect(self.form.setVisible)
         self.wanted.toggled.connect(self.changed)
         self.form.changed.connect(self.changed)
-        self.setLayout(column(row(self.wanted, (label(about.replace("`", ""), "hint", wrap=True), 1)), self.form))
+        self.setLayout(column(row(self.wanted, (label(_as_hint(about), "hint", wrap=True), 1)), self.form))
         self.form.setVisible(values is not None)
 
     def value(self) -> dict[str, Any] | None:
@@ -202,6 +202,11 @@ class _Optional(Editor):
 
     def complain(self, place: Sequence[str | int], message: str) -> None:
         self.form.complain(place, message)
+
+
+def _as_hint(docstring: str) -> str:
+    """Drop a docstring's markup and its line breaks, since the label wraps by itself."""
+    return " ".join(docstring.replace("`", "").split())
 
 
 def _table_editor(table: type[Settings], annotation: Any, value: Any, about: str) -> Editor:
