@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from stimsys.acoustics.samples import Samples, products_of
+
 _CANCELLED = 0.25  # of the power that the mix has with channels inverted: for two, a correlation below -0.6
 
 
@@ -24,9 +26,9 @@ def mixing_weights(products: np.ndarray) -> np.ndarray:
     return plain
 
 
-def weights_for(samples: np.ndarray) -> np.ndarray:
+def weights_for(samples: Samples) -> np.ndarray:
     """Give the `mixing_weights` of (samples, channels) sound."""
-    return mixing_weights((samples.T @ samples).astype(float))
+    return mixing_weights(products_of(samples))
 
 
 def mix_down(samples: np.ndarray) -> np.ndarray:

@@ -13,11 +13,11 @@ import soxr
 from stimsys.acoustics.files.formats import open_parts
 from stimsys.acoustics.files.parts import BLOCK, EXPORT, Damage, Part
 from stimsys.acoustics.mixing import equal_weights, mixing_weights, weights_for
+from stimsys.acoustics.samples import SAMPLE_RATE as SAMPLE_RATE
+from stimsys.acoustics.samples import Samples, blocks_of, gathered
 from stimsys.base.errors import InputError
 from stimsys.base.limits import LONGEST_SOUND_FILE, require_duration
 
-SAMPLE_RATE = 48_000
-"""Of all sound that is made, stored or analysed. The MIDI renderer knows no other."""
 SHORTEST = 0.1
 
 _SILENT = 1e-4  # three steps of 16 bits
@@ -46,10 +46,14 @@ class Sound:
     """Other warnings about the file."""
 
     @classmethod
-    def of_array(cls, samples: np.ndarray) -> Self:
+    def of_array(cls, samples: Samples) -> Self:
         """Wrap (samples, 2) sound at `SAMPLE_RATE`."""
-        blocks = partial(iter, np.split(samples, range(BLOCK, len(samples), BLOCK)))
-        mixed = partial(_weighted, blocks, weights_for(samples))
+        return cls.of_blocks(partial(blocks_of, samples, BLOCK), weights_for(samples))
+
+    @classmethod
+    def of_blocks(cls, blocks: Callable[[], Iterator[np.ndarray]], weights: np.ndarray) -> Self:
+        """Wrap stereo blocks at `SAMPLE_RATE`, whose channels have these `weights` in the mix."""
+        mixed = partial(_weighted, blocks, weights)
         sums = [(len(block), np.square(block, dtype=float).sum()) for block in mixed()]
         times, energy = np.cumsum([(0, 0), *sums], axis=0).T / SAMPLE_RATE
         return cls(times, energy, blocks, mixed)
@@ -66,17 +70,19 @@ class Sound:
         softest = _SOFTEST**2 * self.energy[-1] / self.duration + 1e-20
         return np.sqrt(np.maximum(energy / min(span, self.duration), softest))
 
-    def start(self, duration: float) -> np.ndarray:
-        """Hold the first `duration` seconds in memory."""
-        samples = np.zeros((round(duration * SAMPLE_RATE), 2), np.float32)
-        filled = 0
+    def start(self, duration: float) -> Samples:
+        """Decode the first `duration` seconds."""
+        return gathered(self.first_blocks(round(duration * SAMPLE_RATE)))
+
+    def first_blocks(self, length: int) -> Iterator[np.ndarray]:
+        """Go through the first `length` samples, with silence for any that lie beyond the end."""
         for block in self.blocks():
-            part = block[: len(samples) - filled]
-            if not len(part):
-                break
-            samples[filled : filled + len(part)] = part
-            filled += len(part)
-        return samples
+            if length <= len(block):
+                yield block[:length]
+                return
+            yield block
+            length -= len(block)
+        yield np.zeros((length, 2), np.float32)
 
     def stretches(self, starts: np.ndarray, ends: np.ndarray) -> Iterator[np.ndarray]:
         """Cut the mix between times whose `starts` rise. What lies beyond the sound is left off."""

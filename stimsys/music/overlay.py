@@ -1,6 +1,16 @@
 """Short signals waiting to be added to a stream."""
 
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
 import numpy as np
+
+from stimsys.acoustics.samples import SAMPLE_RATE
+
+Placed = tuple[int, Callable[[], np.ndarray]]
+"""The first sample of a sound, and what makes it when it is needed."""
+
+_BLOCK = 2 * SAMPLE_RATE
 
 
 class Overlay:
@@ -22,3 +32,29 @@ class Overlay:
             if begin < end:
                 samples[begin - first : end - first] += piece[begin - start : end - start]
         self._pieces = [(start, piece) for start, piece in self._pieces if start + len(piece) > stop]
+
+
+def mixed_blocks(placed: Sequence[Placed], *, channels: int, shortest: int = 0) -> Iterator[np.ndarray]:
+    """Add up sounds of shape (samples, channels) block by block, up to the end of the last or to `shortest` samples.
+
+    They are added in the order given, so the rounding does not depend on where a block ends.
+    """
+    coming = deque(sorted(enumerate(placed), key=lambda each: each[1][0]))
+    sounding: dict[int, tuple[int, np.ndarray]] = {}
+    first = 0
+    length = shortest
+    while coming or first < length:
+        stop = first + _BLOCK
+        while coming and coming[0][1][0] < stop:
+            number, (start, make) = coming.popleft()
+            sound = make()
+            sounding[number] = start, sound
+            length = max(length, start + len(sound))
+        overlay = Overlay()
+        for number in sorted(sounding):
+            overlay.place(*sounding[number])
+        block = np.zeros((_BLOCK if coming else min(_BLOCK, length - first), channels), np.float32)
+        overlay.add_to(block, first)
+        yield block
+        sounding = {number: (start, sound) for number, (start, sound) in sounding.items() if start + len(sound) > stop}
+        first = stop

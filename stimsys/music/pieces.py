@@ -2,26 +2,31 @@
 
 import logging
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
+from stimsys.acoustics.files.parts import BLOCK
+from stimsys.acoustics.mixing import weights_for
+from stimsys.acoustics.samples import LongSamples, Samples, blocks_between, blocks_of, gathered, peaks_of, scaled
 from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST, Sound, open_audio
 from stimsys.base.errors import InputError
 from stimsys.base.limits import LONGEST_SOUND, require_duration
+from stimsys.music.loudness import loudness_of
 from stimsys.music.midi.file import MidiFile, open_midi
 from stimsys.music.midi.reader import file_end, is_midi, music_end, shortened
+from stimsys.music.midi.stretches import rendered_stretches
 from stimsys.music.score import Pulse, Score
-from stimsys.music.synthesis import SoundFont, default_soundfont, render_scores
+from stimsys.music.synthesis import SoundFont, default_soundfont, from_integers, render_scores
 
 log = logging.getLogger(__name__)
 
 _MIDI_PEAK, _RINGING = 0.5, 1.0
 _FADE = 0.05
 _CEILING = 0.999
-_LOUDNESS_BLOCK = 0.4
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,8 @@ class Waveform:
     """Sound that is computed when needed."""
 
     duration: float
-    make: Callable[[], np.ndarray]
-    """Gives samples at 48 kHz, within ±1, of shape (samples,) or (samples, 2)."""
+    make: Callable[[], Samples]
+    """Gives samples at 48 kHz, within ±1, with one channel or two."""
     source: Music | None = None
     """The music that is heard in the sound, if any."""
 
@@ -122,18 +127,21 @@ def _render_midi(path: Path, soundfont: Path | None) -> Sound:
     file = open_midi(path)
     duration = _midi_duration(path, file)
     content = shortened(file, duration + _FADE)  # the renderer stops with the tracks
-    samples = SoundFont(soundfont or default_soundfont()).render(content)[: round(duration * SAMPLE_RATE)]
-    peak = max(samples.max(initial=0), -samples.min(initial=0))
+    font = SoundFont(soundfont or default_soundfont())
+    stretches = rendered_stretches(content, round(duration * SAMPLE_RATE), font.render_integers)
+    samples = gathered(map(from_integers, chain.from_iterable(map(blocks_of, stretches))))
+    peak = peaks_of(samples).max()
     if not peak:
         raise InputError(f"{path} is silent when rendered. Check its volumes and instruments.")
-    samples *= _MIDI_PEAK / peak
-    return replace(Sound.of_array(_faded(samples)), flaw=file.flaw, notes=_midi_notes(path, file))
+    samples = scaled(samples, _MIDI_PEAK / peak)
+    sound = Sound.of_blocks(lambda: _faded(blocks_of(samples, BLOCK), len(samples)), weights_for(samples))
+    return replace(sound, flaw=file.flaw, notes=_midi_notes(path, file))
 
 
 def render(
     stimuli: Mapping[str, Stimulus], *, soundfont: Path | None = None, loudness: float | None = None
-) -> dict[str, np.ndarray]:
-    """Turn a stimulus set into float32 arrays of shape (samples, 2), each at `loudness` in LUFS if that is given.
+) -> dict[str, Samples]:
+    """Turn a stimulus set into float32 of shape (samples, 2), each at `loudness` in LUFS if that is given.
 
     If any would clip, all are lowered alike.
     """
@@ -143,63 +151,64 @@ def render(
     sounds |= {name: _compute(name, each) for name, each in stimuli.items() if isinstance(each, Waveform)}
     if loudness is not None:
         for name, sound in sounds.items():
-            sound *= 10 ** ((loudness - _loudness(name, sound)) / 20)
-    _lower_below_clipping(list(sounds.values()))
+            sounds[name] = scaled(sound, 10 ** ((loudness - _loudness(name, sound)) / 20))
+    _lower_below_clipping(sounds)
     return sounds
 
 
-def _lower_below_clipping(sounds: Sequence[np.ndarray]) -> None:
-    """Scale all sounds alike, in place, if the loudest peak would clip."""
-    peak = max(max(sound.max(), -sound.min()) for sound in sounds)
+def _lower_below_clipping(sounds: dict[str, Samples]) -> None:
+    """Scale all sounds alike, if the loudest peak would clip."""
+    peak = max(peaks_of(sound).max() for sound in sounds.values())
     if peak > _CEILING:
         decibels = 20 * np.log10(peak / _CEILING)
         if decibels > 0.1:
             log.warning("All pieces are played %.1f dB softer, so that the loudest peak does not clip.", decibels)
-        for sound in sounds:
-            sound *= _CEILING / peak
+        for name, sound in sounds.items():
+            sounds[name] = scaled(sound, _CEILING / peak)
 
 
-def _decode(piece: Piece, soundfont: Path | None) -> np.ndarray:
+def _decode(piece: Piece, soundfont: Path | None) -> Samples:
     sound = open_sound(piece.path, soundfont)
-    length = piece.duration - piece.delay
-    samples = sound.start(length)
-    if sound.duration > length + 1 / SAMPLE_RATE:
-        samples = _faded(samples)
+    duration = piece.duration - piece.delay
+    length = round(duration * SAMPLE_RATE)
+    blocks = sound.first_blocks(length)
+    if sound.duration > duration + 1 / SAMPLE_RATE:
+        blocks = _faded(blocks, length)
+    samples = gathered(blocks)
     if not piece.cue:
         return samples
     clicks = render_scores({"": piece.cue}, soundfont=soundfont)[""]
-    clicks *= np.abs(samples).max() / np.abs(clicks).max()
-    samples = np.pad(samples, ((round(piece.delay * SAMPLE_RATE), 0), (0, 0)))
-    samples[: len(clicks)] += clicks[: len(samples)]
-    return samples
+    clicks = scaled(clicks, peaks_of(samples).max() / peaks_of(clicks).max())
+    delay = round(piece.delay * SAMPLE_RATE)
+    return gathered(map(np.add, blocks_between(samples, -delay, length), blocks_between(clicks, 0, delay + length)))
 
 
-def _compute(name: str, waveform: Waveform) -> np.ndarray:
-    samples = np.array(waveform.make(), np.float32)
-    if samples.ndim == 1:
-        samples = np.column_stack([samples, samples])
-    if samples.shape[1:] != (2,) or not len(samples) or not np.isfinite(samples).all():
+def _compute(name: str, waveform: Waveform) -> Samples:
+    samples = waveform.make()
+    if isinstance(samples, np.ndarray) and samples.ndim == 1:
+        samples = samples[:, None]
+    if samples.shape[1:] not in ((1,), (2,)) or not len(samples) or not np.isfinite(peaks_of(samples)).all():
         raise InputError(f'The sound of "{name}" must be numbers, of shape (samples,) or (samples, 2). Check its code.')
-    return samples
+    if isinstance(samples, LongSamples) and samples.shape[1] == 2:
+        return samples
+    return gathered(np.ascontiguousarray(np.broadcast_to(block, (len(block), 2))) for block in blocks_of(samples))
 
 
-def _faded(samples: np.ndarray) -> np.ndarray:
-    length = min(len(samples), round(_FADE * SAMPLE_RATE))
-    samples[-length:] *= np.linspace(1, 0, length, dtype=np.float32)[:, None]
-    return samples
+def _faded(blocks: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
+    """Fade out a sound of `length` samples."""
+    fade = np.linspace(1, 0, min(length, round(_FADE * SAMPLE_RATE)), dtype=np.float32)[:, None]
+    stop = len(fade) - length  # counted from the start of the fade
+    for block in blocks:
+        first, stop = stop, stop + len(block)
+        if stop <= 0:
+            yield block
+        else:
+            steady = max(0, -first)
+            yield np.concatenate([block[:steady], block[steady:] * fade[first + steady : stop]])
 
 
-def loudness_of(sound: np.ndarray) -> float:
-    """Measure LUFS as ITU-R BS.1770 says, which leaves the rests out. They are not finite if there is too little."""
-    import pyloudnorm  # it is slow to import
-
-    if len(sound) <= _LOUDNESS_BLOCK * SAMPLE_RATE:
-        return np.nan
-    return float(pyloudnorm.Meter(SAMPLE_RATE).integrated_loudness(sound))
-
-
-def _loudness(name: str, sound: np.ndarray) -> float:
-    lufs = loudness_of(sound)
+def _loudness(name: str, sound: Samples) -> float:
+    lufs = loudness_of(blocks_of(sound), len(sound))
     if not np.isfinite(lufs):
         raise InputError(f'"{name}" is too short or too faint to have a loudness to match. Check that file.')
     return lufs

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache, partial
 
 import numpy as np
 
+from stimsys.acoustics.samples import Samples, gathered
 from stimsys.acoustics.sound import SAMPLE_RATE
+from stimsys.music.overlay import Placed, mixed_blocks
 from stimsys.music.score import Note
 from stimsys.music.spelling.steps import USUAL_VELOCITY
 
@@ -16,6 +18,7 @@ AMPLITUDE = 0.1
 GAP_RAMP = 0.001
 
 _A4, _A4_HZ = 69, 440.0
+_PART = 2 * SAMPLE_RATE  # a longer tone is made in parts
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,14 @@ def nearest_pitch(frequency: float) -> int:
     return min(127, max(0, round(_A4 + 12 * math.log2(frequency / _A4_HZ))))
 
 
-def tone(frequency: float, duration: float, shape: ToneShape) -> np.ndarray:
-    """Make a tone of shape (samples,). Its partials start in sine phase, and its amplitude modulation at a trough."""
-    times = np.arange(round(duration * SAMPLE_RATE)) / SAMPLE_RATE
+def tone(frequency: float, duration: float, shape: ToneShape, first: int = 0, stop: int | None = None) -> np.ndarray:
+    """Make a tone of shape (samples,), or its samples from `first` to `stop`.
+
+    Its partials start in sine phase, and its amplitude modulation at a trough.
+    """
+    length = round(duration * SAMPLE_RATE)
+    numbers = np.arange(first, min(length, stop or length))
+    times = numbers / SAMPLE_RATE
     phase = 2 * np.pi * frequency * times
     if shape.fm_hz:
         phase += shape.fm_depth_hz / shape.fm_hz * (1 - np.cos(2 * np.pi * shape.fm_hz * times))
@@ -62,24 +70,27 @@ def tone(frequency: float, duration: float, shape: ToneShape) -> np.ndarray:
         samples *= 1 - shape.am_depth * np.cos(2 * np.pi * shape.am_hz * times)
         samples /= math.sqrt(1 + shape.am_depth**2 / 2)
     if shape.ramp:
-        samples *= _rise(np.minimum(times, times[::-1]) / shape.ramp)
+        samples *= _rise(np.minimum(times, (length - 1 - numbers) / SAMPLE_RATE) / shape.ramp)
     if shape.gap_duration:
         silent_half = shape.gap_duration / 2 - GAP_RAMP
         samples *= _rise((np.abs(times - duration / 2) - silent_half) / GAP_RAMP)
     return samples
 
 
-def render_tones(notes: Sequence[Note], shape: ToneShape, frequency: float | None = None) -> np.ndarray:
+def render_tones(notes: Sequence[Note], shape: ToneShape, frequency: float | None = None) -> Samples:
     """Play notes as tones, all at `frequency` if that is given, to float32 of shape (samples, 2)."""
-    make = cache(tone)
-    placed = []
+    kept_tone = lru_cache(64)(tone)
+
+    def part(note: Note, first: int) -> np.ndarray:
+        samples = kept_tone(frequency or frequency_of(note.pitch), note.duration, shape, first, first + _PART)
+        return (note.velocity / USUAL_VELOCITY) ** 2 * samples[:, None]
+
+    placed: list[Placed] = []
     for note in notes:
-        sound = make(frequency or frequency_of(note.pitch), note.duration, shape)
-        placed.append((round(note.start * SAMPLE_RATE), sound, (note.velocity / USUAL_VELOCITY) ** 2))
-    mix = np.zeros(max(start + len(sound) for start, sound, _ in placed), np.float32)
-    for start, sound, gain in placed:
-        mix[start : start + len(sound)] += gain * sound
-    return np.column_stack([mix, mix])
+        start = round(note.start * SAMPLE_RATE)
+        for first in range(0, round(note.duration * SAMPLE_RATE), _PART):
+            placed.append((start + first, partial(part, note, first)))
+    return gathered(np.repeat(block, 2, axis=1) for block in mixed_blocks(placed, channels=1))
 
 
 def _rise(progress: np.ndarray) -> np.ndarray:

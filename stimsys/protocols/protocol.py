@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from stimsys.acoustics.samples import Samples
 from stimsys.base.errors import InputError
 from stimsys.base.settings import ExistingFile, Overrides, Settings, SettingsFile, Several
 from stimsys.music.pieces import Stimulus, render
@@ -91,7 +92,7 @@ class Protocol(SettingsFile):
         """Settle what is counterbalanced, before a participant's plan is drawn."""
         return self
 
-    def render(self, stimuli: dict[str, Stimulus]) -> dict[str, np.ndarray]:
+    def render(self, stimuli: dict[str, Stimulus]) -> dict[str, Samples]:
         """Make the sound of a plan's stimuli."""
         return render(stimuli, soundfont=self.soundfont)
 

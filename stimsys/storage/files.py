@@ -8,7 +8,7 @@ import re
 import sys
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -24,12 +24,12 @@ _EXTRAS = ("mne-icalabel", "onnxruntime")
 _WAITS = (0.01, 0.05, 0.2, 0.5, 1.0)
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
     """Create or replace a file in one step, with its content already on the disk."""
     draft = hidden_beside(path, "part")
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             file.flush()
             sync_file(file)
         move_patiently(draft, path)

@@ -1,13 +1,16 @@
 """Sounds for testing a rig. Each comes with notes that stand in for it on a MIDI synthesizer."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from stimsys.acoustics.samples import Samples
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.composition.cadences import chord_sequence
 from stimsys.music.score import WOODBLOCK, Note, Score
 from stimsys.music.synthesis import render_scores
 
-Stimuli = tuple[dict[str, Score], dict[str, np.ndarray]]
+Stimuli = tuple[dict[str, Score], Mapping[str, Samples]]
 
 TEST_CHORD, CLICK, REFERENCE = "chord", "click", "reference"
 REFERENCE_HZ = 1000

@@ -1,38 +1,52 @@
 """Stimuli and pulses, placed by sample in the buffers of a sound device."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
-from stimsys.acoustics.mixing import mix_down
+from stimsys.acoustics.mixing import weights_for
+from stimsys.acoustics.samples import LongSamples, Samples, blocks_of
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.hardware.priority import request_realtime
 from stimsys.hardware.rig.settings import AudioTrigger, Rig
+from stimsys.live.processes.feeding import Feed, Gaps, LongSound
 from stimsys.live.processes.messages import Cue
 from stimsys.music.overlay import Overlay
-from stimsys.music.synthesis import resample
+from stimsys.music.synthesis import resample, resampled_blocks
+
+_BLOCK = 8192  # of a long stimulus; so short that reading one never holds up the callback
 
 
 class Mixer:
-    """Everything that the device's callback touches. It shares only two queues with the rest of the process."""
+    """Everything that the device's callback touches. It shares only queues with the rest of the process."""
 
-    def __init__(self, rig: Rig, sounds: Mapping[str, np.ndarray], rate: int) -> None:
+    def __init__(self, rig: Rig, sounds: Mapping[str, Samples], rate: int) -> None:
         pulses = rig.triggers_of(AudioTrigger)
         self.rate = rate
         self.channels = max([*rig.audio.channels, *(pulse.channel for pulse in pulses)])
         self.reports: deque[tuple[int, int, float, bool]] = deque()
         """For each buffer: its first frame, its length, when it sounds, and whether sound was lost."""
-        self._sounds = {} if rig.midi else {name: self._route(sound, rig) for name, sound in sounds.items()}
+        self.gaps: Gaps = deque()
+        """Where a long stimulus was not read in time."""
+        self._audio = rig.audio
+        self._sounds = {} if rig.midi else {name: self._prepare(sound) for name, sound in sounds.items()}
         self._pulses = [self._pulse(pulse) for pulse in pulses]
         self._coming: deque[tuple[int, np.ndarray]] = deque()
+        self._coming_feeds: deque[Feed] = deque()
+        self._feeds: list[Feed] = []
         self._overlay = Overlay()
         self._frame = 0
 
     def place(self, cue: Cue, frame: int) -> None:
         """Have a cue's sound and pulses begin at `frame`."""
         if cue.stimulus in self._sounds and not cue.position:
-            self._coming.append((frame, self._sounds[cue.stimulus]))
+            sound = self._sounds[cue.stimulus]
+            if isinstance(sound, LongSound):
+                self._coming_feeds.append(Feed(sound, frame, self.rate, self.gaps))
+            else:
+                self._coming.append((frame, sound))
         if cue.code:
             self._coming.extend((frame, pulse) for pulse in self._pulses)
 
@@ -44,17 +58,41 @@ class Mixer:
             first, sound = self._coming.popleft()
             ran_dry |= first < self._frame
             self._overlay.place(first, sound)
+        while self._coming_feeds:
+            self._feeds.append(self._coming_feeds.popleft())
+            ran_dry |= self._feeds[-1].first < self._frame
         buffer.fill(0)
         self._overlay.add_to(buffer[:, : self.channels], self._frame)
+        if self._feeds:
+            for feed in self._feeds:
+                feed.add_to(buffer[:, : self.channels], self._frame)
+            self._feeds = [feed for feed in self._feeds if not feed.is_over]
         self.reports.append((self._frame, len(buffer), time, ran_dry))
         self._frame += len(buffer)
 
-    def _route(self, sound: np.ndarray, rig: Rig) -> np.ndarray:
-        sound = resample(sound, SAMPLE_RATE, self.rate)
-        outputs = [channel - 1 for channel in rig.audio.channels]
+    def close(self) -> None:
+        """Stop reading long stimuli."""
+        for feed in (*self._coming_feeds, *self._feeds):
+            feed.is_over = True
+
+    def _prepare(self, sound: Samples) -> np.ndarray | LongSound:
+        weights = weights_for(sound) if len(self._audio.channels) == 1 else None
+        if isinstance(sound, LongSamples):
+            length = (2 * len(sound) * self.rate + SAMPLE_RATE) // (2 * SAMPLE_RATE)  # soxr rounds a half up
+            return LongSound.of(partial(self._routed_blocks, sound, weights), length, self.rate)
+        return self._route(resample(sound, SAMPLE_RATE, self.rate), weights)
+
+    def _routed_blocks(self, sound: LongSamples, weights: np.ndarray | None) -> Iterator[np.ndarray]:
+        for block in resampled_blocks(blocks_of(sound, _BLOCK), SAMPLE_RATE, self.rate):
+            yield self._route(block, weights)
+
+    def _route(self, sound: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+        """Send stereo sound to the rig's two outputs or, with `weights`, its mix to the only one."""
+        channels = sound.T if weights is None else [sound[:, 0] * weights[0] + sound[:, 1] * weights[1]]
         routed = np.zeros((len(sound), self.channels), np.float32)
-        routed[:, outputs] = sound if len(outputs) == 2 else mix_down(sound)[:, None]
-        routed *= 10 ** (rig.audio.gain_db / 20)
+        for output, channel in zip(self._audio.channels, channels, strict=True):
+            routed[:, output - 1] = channel
+        routed *= 10 ** (self._audio.gain_db / 20)
         return routed
 
     def _pulse(self, trigger: AudioTrigger) -> np.ndarray:

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-import numpy as np
-
+from stimsys.acoustics.samples import Samples
 from stimsys.hardware.lsl.scope import use_scope
 from stimsys.hardware.lsl.streams import StreamQuery
 from stimsys.hardware.priority import quieten_interpreter, request_realtime
@@ -22,7 +21,7 @@ def amplify(
     rig: Rig,
     seed: int,
     scores: Mapping[str, Score],
-    sounds: Mapping[str, np.ndarray],
+    sounds: Mapping[str, Samples],
     has_task: bool,
     air: Connection,
 ) -> None:

@@ -152,6 +152,9 @@ class Playback:
                 start = min(due - 2 * BIN, due - (frame - self._clock.slipped_after) / self._mixer.rate)
                 end = due + NOTICE + latency + max(slip, 0) + max(self._calibration, 0)
                 self._link.send(Underrun(start, end - start, f"The sound slipped by {1000 * slip:.1f} ms."))
+        while self._mixer.gaps:
+            start, end = (self._clock.time_of(frame) + self._calibration for frame in self._mixer.gaps.popleft())
+            self._link.send(Underrun(start, end - start, "The disk did not deliver a long stimulus in time."))
 
     def _watch_clock(self) -> None:
         uncertainty = self._clock.uncertainty

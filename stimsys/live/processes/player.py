@@ -6,8 +6,7 @@ from contextlib import closing
 from functools import partial
 from multiprocessing.connection import Connection
 
-import numpy as np
-
+from stimsys.acoustics.samples import Samples
 from stimsys.base.errors import InputError
 from stimsys.hardware.priority import keep_awake, quieten_interpreter
 from stimsys.hardware.rig.settings import Audio, Rig
@@ -22,14 +21,14 @@ _RETRY = 1.0
 _SAME_LATENCY = 0.001
 
 
-def play(link: Link, rig: Rig, sounds: Mapping[str, np.ndarray], *listeners: Connection) -> None:
+def play(link: Link, rig: Rig, sounds: Mapping[str, Samples], *listeners: Connection) -> None:
     """Run the player. Each of `listeners` is sent every `Onset` ahead of its time."""
     keep_awake()
     ready = _play_until_lost(link, rig, sounds, listeners)
     Relay(link, listeners, ready.device).run(partial(Worker, "next player", play_again, rig, sounds, ready))
 
 
-def play_again(link: Link, rig: Rig, sounds: Mapping[str, np.ndarray], former: PlayerReady) -> None:
+def play_again(link: Link, rig: Rig, sounds: Mapping[str, Samples], former: PlayerReady) -> None:
     """Wait for the device that a `former` player lost, and take over. All messages go through that player's `Relay`."""
     mixer = Mixer(rig, sounds, former.sample_rate)
     audio = rig.audio.model_copy(update={"sample_rate": former.sample_rate})
@@ -55,7 +54,7 @@ def _wait_for_device(link: Link, audio: Audio, mixer: Mixer) -> Output:
 
 
 def _play_until_lost(
-    link: Link, rig: Rig, sounds: Mapping[str, np.ndarray], listeners: Sequence[Connection]
+    link: Link, rig: Rig, sounds: Mapping[str, Samples], listeners: Sequence[Connection]
 ) -> PlayerReady:
     mixer = Mixer(rig, sounds, rig.audio.sample_rate)
     quieten_interpreter()
@@ -64,7 +63,7 @@ def _play_until_lost(
         output.close()  # resampling takes a while, and would starve a running stream
         mixer = Mixer(rig, sounds, output.sample_rate)
         output = open_output(rig.audio.model_copy(update={"sample_rate": mixer.rate}), mixer.channels, mixer.fill)
-    with closing(output):
+    with closing(output), closing(mixer):
         playback = Playback(link, rig, mixer, output, listeners)
         ready = playback.settle()
         link.send(ready)

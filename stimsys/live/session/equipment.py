@@ -7,8 +7,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
+from stimsys.acoustics.samples import Samples
 from stimsys.base.errors import InputError
 from stimsys.hardware.lsl.streams import StreamQuery
 from stimsys.hardware.rig.settings import Rig
@@ -45,7 +44,7 @@ class Equipment:
         self,
         rig: Rig,
         stimuli: Mapping[str, Stimulus],
-        sounds: Mapping[str, np.ndarray],
+        sounds: Mapping[str, Samples],
         seed: int = 0,
         plan: Plan | None = None,
     ) -> None:
@@ -154,9 +153,7 @@ class Equipment:
         elif self.rig.simulation and plan and plan.needs_answers:
             self.screen = self._workers.enter_context(Worker("rater", answer_by_simulation, scores, seed))
 
-    def _open(
-        self, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], seed: int, plan: Plan | None
-    ) -> None:
+    def _open(self, scores: Mapping[str, Score], sounds: Mapping[str, Samples], seed: int, plan: Plan | None) -> None:
         rig, start = self.rig, self._workers.enter_context
         onsets, to_dispatcher = one_way_pipe()
         listeners: list[Connection] = [to_dispatcher]
@@ -189,7 +186,7 @@ class Equipment:
         self.sound = self.player.expect(messages.PlayerReady)
 
     def _start_stand_in(
-        self, plan: Plan, scores: Mapping[str, Score], sounds: Mapping[str, np.ndarray], seed: int
+        self, plan: Plan, scores: Mapping[str, Score], sounds: Mapping[str, Samples], seed: int
     ) -> Connection:
         """Let the simulated participant press and tap. Give the pipe through which the sounds reach them."""
         assert self.rig.simulation

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from stimsys.acoustics.samples import Samples
 from stimsys.base.errors import InputError, StimsysError
 from stimsys.hardware.rig.settings import Rig
 from stimsys.live.checks.preflight import preflight
@@ -112,7 +113,7 @@ def _check(equipment: Equipment, session: Session, plan: Plan, operator: Operato
     return circumstances
 
 
-def _create(session: Session, plan: Plan, sounds: Mapping[str, np.ndarray], **description: Any) -> Plan:
+def _create(session: Session, plan: Plan, sounds: Mapping[str, Samples], **description: Any) -> Plan:
     stored = plan.renamed(session.stimuli.store(plan.stimuli, sounds))
     session.create(stored, **description)
     return stored

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stimsys.acoustics.samples import peaks_of
 from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST
 from stimsys.base.errors import InputError
 from stimsys.music.pieces import Stimulus, Waveform, open_piece
@@ -47,7 +48,7 @@ def _waveform(name: str, samples: np.ndarray) -> Waveform:
             f'The stimulus "{name}" holds {samples.dtype} of shape {samples.shape}. '
             "Give floats of shape (samples,) or (samples, 2)."
         )
-    if not (peak := np.abs(samples).max()) <= 1:
+    if not (peak := peaks_of(samples.reshape(len(samples), -1)).max()) <= 1:
         raise InputError(f'The stimulus "{name}" reaches {peak:g}. Keep every sample between -1 and 1.')
     # A click is stored with silence after it, since no shorter sound can be analysed.
     padded = np.zeros((max(len(samples), round(SHORTEST * SAMPLE_RATE)), *samples.shape[1:]), np.float32)

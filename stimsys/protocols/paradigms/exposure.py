@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stimsys.acoustics.samples import Samples
 from stimsys.base.settings import ExistingFile, Several
 from stimsys.music.composition.phrased import compose_phrased
 from stimsys.music.label_files import phrases_beside
@@ -110,7 +111,7 @@ class ExposureProtocol(Protocol):
             trials.append(trial)
         return replace(self._plan_of(trials, stimuli), task=self.task if self.task.duration else None)
 
-    def render(self, stimuli: dict[str, Stimulus]) -> dict[str, np.ndarray]:
+    def render(self, stimuli: dict[str, Stimulus]) -> dict[str, Samples]:
         """Render everything at one loudness, so that neither the noise nor a boost stands out by its level."""
         return render(stimuli, soundfont=self.soundfont, loudness=self.loudness_lufs)
 
@@ -181,5 +182,5 @@ class ExposureProtocol(Protocol):
         return {name: replace(each, phrases=phrases_beside(each.path, each.duration)) for name, each in pieces}
 
 
-def _with_boost(source: Music, soundfont: Path | None, gain_db: float, harmonics: int) -> np.ndarray:
+def _with_boost(source: Music, soundfont: Path | None, gain_db: float, harmonics: int) -> Samples:
     return boosted(render({"": source}, soundfont=soundfont)[""], gain_db, harmonics)

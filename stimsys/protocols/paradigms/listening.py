@@ -5,6 +5,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stimsys.acoustics.samples import Samples
 from stimsys.base.settings import ExistingFile, Settings, Several
 from stimsys.base.wording import counted
 from stimsys.music.composition.suites import compose_suite
@@ -147,7 +148,7 @@ class ListeningProtocol(Protocol):
             trials.append(trial)
         return self._plan_of(trials, stimuli)
 
-    def render(self, stimuli: dict[str, Stimulus]) -> dict[str, np.ndarray]:
+    def render(self, stimuli: dict[str, Stimulus]) -> dict[str, Samples]:
         """Render the pieces, at one loudness if that is asked for."""
         return render(stimuli, soundfont=self.soundfont, loudness=self.loudness_lufs if self.match_loudness else None)
 

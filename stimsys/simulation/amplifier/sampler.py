@@ -7,16 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from stimsys.acoustics.mixing import mix_down
-from stimsys.acoustics.sound import SAMPLE_RATE
+from stimsys.acoustics.samples import Samples
 from stimsys.base.settings import FORMAT_VERSION
 from stimsys.hardware.rig.simulation import Simulation
-from stimsys.music.overlay import Overlay
+from stimsys.simulation.amplifier.microphone import Microphone
 from stimsys.simulation.participant.eeg import Participant
 from stimsys.simulation.participant.head import Head
 from stimsys.simulation.participant.hearing.listening import Heard
-
-_MICROPHONE_UV = 10_000  # at full scale
 
 
 def amplifier_rng(seed: int) -> np.random.Generator:
@@ -44,22 +41,16 @@ class Sampler:
             harsh=settings.harsh,
             effects=settings.effects,
         )
-        self._microphone = Overlay()
+        self._microphone = Microphone(self._true_sfreq)
         self._changes: deque[tuple[int, int]] = deque()
         self._lines = self._read = 0
 
-    def sound(self, time: float, onsets: Iterable[Heard], waveform: np.ndarray | None = None) -> None:
+    def sound(self, time: float, onsets: Iterable[Heard], waveform: Samples | None = None) -> None:
         """Let the participant hear `onsets`, and the microphone `waveform`, which left the device at `time`."""
         arrival = time + self.settings.sound_delay + self._filter_delay - self.start
         self._participant.hear(onsets, arrival)
         if waveform is not None:
-            # Each sample is the mean over its own period, which stands in for an anti-aliasing filter.
-            first = math.floor(arrival * self._true_sfreq)
-            edges = first - 0.5 + np.arange(len(waveform) * self._true_sfreq // SAMPLE_RATE + 4)
-            area = np.concatenate([[0], np.cumsum(mix_down(waveform))])
-            frames = (edges / self._true_sfreq - arrival) * SAMPLE_RATE
-            means = np.diff(np.interp(frames, np.arange(len(area)), area)) * self._true_sfreq / SAMPLE_RATE
-            self._microphone.place(first, _MICROPHONE_UV * means)
+            self._microphone.pick_up(waveform, arrival)
 
     def set_lines(self, time: float, code: int) -> int:
         """Latch `code` from the next sample on, and give that sample. The code stays for one sample at least."""

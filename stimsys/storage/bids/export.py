@@ -33,7 +33,7 @@ from stimsys.storage.study.behaviour import Behaviour
 from stimsys.storage.study.participants import GROUP, ID, PARTICIPANTS, Participants
 from stimsys.storage.study.reader import read_runs
 from stimsys.storage.study.session import Session
-from stimsys.storage.study.stimuli import companions, read_sound
+from stimsys.storage.study.stimuli import companions, require_readable
 
 _README = """\
 {name}
@@ -105,7 +105,7 @@ def _export(session: Session, behaviour: Behaviour, place: mne_bids.BIDSPath, re
     stimuli.mkdir(exist_ok=True)
     for sound in set(behaviour.plan["sound"]):
         if not (stimuli / exported_name(sound)).exists():
-            read_sound(sound)
+            require_readable(sound)
             for path in (sound, *companions(sound)):
                 shutil.copyfile(path, stimuli / exported_name(sound, path))
     try:

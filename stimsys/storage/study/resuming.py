@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from stimsys.acoustics.samples import Samples
 from stimsys.base.errors import InputError
 from stimsys.protocols.design.settings import without_folders
 from stimsys.protocols.dialogue import Question, Texts
@@ -56,7 +56,7 @@ def require_same_stream(session: Session, header: StreamHeader | None) -> None:
         )
 
 
-def load_plan(session: Session) -> tuple[Plan, dict[str, np.ndarray]]:
+def load_plan(session: Session) -> tuple[Plan, dict[str, Samples]]:
     """Read the plan back, with the sound of each stimulus."""
     protocol = session.description()["protocol"]
     task = _task_of(protocol)

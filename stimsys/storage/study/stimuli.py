@@ -3,7 +3,9 @@
 import hashlib
 import io
 import logging
-from collections.abc import Mapping, Sequence, Set
+import struct
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from stimsys.acoustics.samples import Samples, blocks_of, gathered, scaled
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.base.errors import InputError
 from stimsys.base.file_names import is_reserved, spelling_among
@@ -30,6 +33,7 @@ log = logging.getLogger(__name__)
 _SECTIONS = "_sections.txt"
 _NOTES = ".notes.mid"  # what is heard in a sound that a synthesizer could not make from those notes
 _MELODY = ".melody.mid"  # that of a user's MIDI file which was played whole, at the times of the sound
+_PCM, _FRAME_BYTES = 1, 6
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class StimulusFolder:
         """Locate the WAV file of a stimulus."""
         return self.path / f"{stimulus}.wav"
 
-    def store(self, stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) -> dict[str, str]:
+    def store(self, stimuli: Mapping[str, Stimulus], sounds: Mapping[str, Samples]) -> dict[str, str]:
         """Add the stimuli that are not there yet, and return the name under which each is stored.
 
         A stimulus whose name is taken by other content gets a checksum added to its name. One whose name Windows
@@ -68,10 +72,12 @@ class StimulusFolder:
             )
         return names
 
-    def load(self, stimulus: str) -> tuple[Stimulus, np.ndarray]:
+    def load(self, stimulus: str) -> tuple[Stimulus, Samples]:
         """Read a stimulus back: its notes if it has any, and its sound as float32 of shape (samples, 2)."""
         path, notes = self.sound_file(stimulus), self.path / f"{stimulus}.mid"
-        sound, rate = read_sound(path)
+        with _opened(path) as file:
+            rate = file.samplerate
+            sound = gathered(_blocks_in(file))
         heard = self.path / f"{stimulus}{_NOTES}"
         found: Music = Piece(path, len(sound) / rate)
         if notes.exists() or heard.exists():
@@ -79,15 +85,20 @@ class StimulusFolder:
         pulse = find_pulse(path)[0] if beats_beside(path) else None
         found = replace(found, pulse=pulse, phrases=phrases_beside(path, found.duration))
         if heard.exists() and not notes.exists():
-            return Waveform(len(sound) / rate, partial(np.asarray, sound), found), sound
+            return Waveform(len(sound) / rate, partial(scaled, sound, 1.0), found), sound
         return found, sound
 
-    def _store(self, name: str, stimulus: Stimulus, sound: np.ndarray) -> str:
-        contents = {".mid": midi_bytes(stimulus)} if isinstance(stimulus, Score) else {}
-        contents[".wav"] = _wav_bytes(sound)
-        taken = {ending: self.path / f"{name}{ending}" for ending in contents}
-        if any(path.exists() and path.read_bytes() != contents[ending] for ending, path in taken.items()):
-            name += "_" + hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
+    def _store(self, name: str, stimulus: Stimulus, sound: Samples) -> str:
+        notes = {".mid": midi_bytes(stimulus)} if isinstance(stimulus, Score) else {}
+        notes_differ = any(_differs(self.path / f"{name}{ending}", [content]) for ending, content in notes.items())
+        if notes_differ or _differs(self.sound_file(name), _wav_parts(sound)):
+            digest = hashlib.sha256(b"".join(notes.values()))
+            for part in _wav_parts(sound):
+                digest.update(part)
+            name += "_" + digest.hexdigest()[:8]
+        if not self.sound_file(name).exists():
+            write_atomically(self.sound_file(name), _wav_parts(sound))
+        contents = dict(notes)
         if music := music_in(stimulus):  # a user may edit its labels, so they give it no new name
             contents |= {ending: text.encode() for ending, text in _labels_of(music).items() if text}
         if isinstance(stimulus, Waveform) and isinstance(stimulus.source, Score):
@@ -97,7 +108,7 @@ class StimulusFolder:
         for ending, content in contents.items():
             if not (path := self.path / f"{name}{ending}").exists():
                 write_atomically(path, content)
-            elif ending not in taken and path.read_bytes() != content:
+            elif ending not in notes and path.read_bytes() != content:
                 log.warning(
                     "%s differs from the labels that come with its sound now. It stays, and is what is analysed.", path
                 )
@@ -106,8 +117,31 @@ class StimulusFolder:
 
 def read_sound(path: Path) -> tuple[np.ndarray, int]:
     """Read a stored stimulus as float32 of shape (samples, channels), with its rate."""
+    with _opened(path) as file:
+        return file.read(dtype="float32", always_2d=True), file.samplerate
+
+
+def require_readable(path: Path) -> None:
+    """Refuse a stored stimulus that is missing or damaged."""
+    with _opened(path) as file:
+        for _ in _blocks_in(file):
+            pass
+
+
+def _blocks_in(file: soundfile.SoundFile) -> Iterator[np.ndarray]:
+    """Read to the end. Even an empty file gives one block."""
+    while True:
+        block = file.read(SAMPLE_RATE, dtype="float32", always_2d=True)
+        yield block
+        if len(block) < SAMPLE_RATE:
+            return
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[soundfile.SoundFile]:
     try:
-        return soundfile.read(path, dtype="float32", always_2d=True)
+        with soundfile.SoundFile(path) as file:
+            yield file
     except soundfile.LibsndfileError:
         state = "is damaged" if path.exists() else "is missing"
         raise InputError(
@@ -162,7 +196,21 @@ def _sections_of(stimulus: Music) -> Sequence[Section]:
     return [replace(each, end=min(each.end, stimulus.duration)) for each in played]
 
 
-def _wav_bytes(sound: np.ndarray) -> bytes:
-    content = io.BytesIO()
-    soundfile.write(content, sound, SAMPLE_RATE, format="WAV", subtype="PCM_24")
-    return content.getvalue()
+def _differs(path: Path, parts: Iterable[bytes]) -> bool:
+    """Whether there is a file with other content."""
+    if not path.exists():
+        return False
+    with path.open("rb") as file:
+        return any(file.read(len(part)) != part for part in parts) or bool(file.read(1))
+
+
+def _wav_parts(sound: Samples) -> Iterator[bytes]:
+    """Encode a stereo WAV file of 24 bits, part by part. soundfile would go back at the end to fill in the header."""
+    size = _FRAME_BYTES * len(sound)
+    encoding = struct.pack("<HHIIHH", _PCM, 2, SAMPLE_RATE, _FRAME_BYTES * SAMPLE_RATE, _FRAME_BYTES, 24)
+    chunks = b"WAVEfmt " + struct.pack("<I", len(encoding)) + encoding + b"data" + struct.pack("<I", size)
+    yield b"RIFF" + struct.pack("<I", len(chunks) + size) + chunks
+    for block in blocks_of(sound):
+        content = io.BytesIO()
+        soundfile.write(content, block, SAMPLE_RATE, format="RAW", subtype="PCM_24", endian="LITTLE")
+        yield content.getvalue()

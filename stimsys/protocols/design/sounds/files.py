@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-import numpy as np
-
+from stimsys.acoustics.samples import Samples
 from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST, open_audio
 from stimsys.base.errors import InputError
 from stimsys.music.midi.file import open_midi
@@ -26,7 +25,7 @@ class _File:
     duration: float
     soundfont: Path | None = None
 
-    def __call__(self) -> np.ndarray:
+    def __call__(self) -> Samples:
         if is_midi(self.path):
             return open_sound(self.path, self.soundfont).start(self.duration)
         return open_audio(self.path, shortest=1 / SAMPLE_RATE).start(self.duration)

@@ -1,15 +1,16 @@
 """How loud a row's sound is and from which side it comes, and that nothing clips."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, Self
 
 import numpy as np
 
+from stimsys.acoustics.samples import Samples, blocks_between, blocks_of, gathered, peaks_of
 from stimsys.acoustics.sound import SAMPLE_RATE, SHORTEST
-from stimsys.music.pieces import loudness_of
+from stimsys.music.loudness import loudness_of
 from stimsys.music.synthesis import CEILING
 from stimsys.music.tones import AMPLITUDE
 from stimsys.protocols.design.cells import CellError, Cells, number
@@ -18,7 +19,7 @@ LEVEL_COLUMNS = ("level_db", "pan", "itd")
 
 Matching = Literal["none", "rms", "loudness"]
 """In what a file is made equal to a tone of 1 kHz at 0 dB."""
-Source = Callable[[], np.ndarray]
+Source = Callable[[], Samples]
 """Makes a sound at its own level, of shape (samples, 2). Sources are hashable, and equal if their sounds are."""
 
 _SIDES = {"left": -1.0, "centre": 0.0, "center": 0.0, "right": 1.0}
@@ -57,15 +58,16 @@ class Level:
         angle = np.pi / 4 * np.array([1 - self.pan, 1 + self.pan])
         return 10 ** (decibels / 20) * np.sin(angle) / np.sin(np.pi / 4)
 
-    def applied(self, source: Source, duration: float) -> np.ndarray:
+    def applied(self, source: Source, duration: float) -> Samples:
         """Make the sound, with silence after it up to `duration`, or to the shortest that can be analysed."""
-        samples = source() * self.gains(source).astype(np.float32)
+        gains = self.gains(source).astype(np.float32)
+        samples = source()
         delay = round(abs(self.itd) * SAMPLE_RATE)
         length = max(len(samples) + delay, round(max(duration, SHORTEST) * SAMPLE_RATE))
-        placed = np.zeros((length, 2), np.float32)
-        for channel, start in enumerate((delay, 0) if self.itd > 0 else (0, delay)):
-            placed[start : start + len(samples), channel] = samples[:, channel]
-        return placed
+        delays = (delay, 0) if self.itd > 0 else (0, delay)
+        lefts, rights = (blocks_between(samples, -each, length - each) for each in delays)
+        pairs = zip(lefts, rights, strict=True)
+        return gathered(np.column_stack([gains[0] * left[:, 0], gains[1] * right[:, 1]]) for left, right in pairs)
 
     def require_headroom(self, source: Source, *, is_recording: bool = False) -> None:
         """Refuse a level at which the sound would clip. A recording may always be as loud as it was made."""
@@ -89,22 +91,34 @@ class Level:
 
 @lru_cache(4096)
 def _peaks(source: Source) -> np.ndarray:
-    samples = source()
-    return np.maximum(samples.max(axis=0), -samples.min(axis=0)).astype(float)
+    return peaks_of(source()).astype(float)
 
 
 @lru_cache(4096)
 def _above_the_tone(source: Source, matching: Matching) -> float:
     """Measure a sound in decibels, without the silence before and after it."""
     samples = source()
-    heights = np.abs(samples).max(axis=1)
-    audible = np.flatnonzero(heights >= _SILENT * heights.max())
-    sounding = samples[audible[0] : audible[-1] + 1]
+    first, stop = _audible_span(samples)
+    length = stop - first
+    blocks: Iterable[np.ndarray] = blocks_between(samples, first, stop)
     if matching == "rms":
-        power = np.square(sounding).mean(dtype=float)
+        power = sum(np.square(block).sum(dtype=float) for block in blocks) / (2 * length)
         return 10 * math.log10(power / (AMPLITUDE**2 / 2))
-    length = max(len(sounding), round(_MEASURED_OVER * SAMPLE_RATE))
-    loudness = loudness_of(np.resize(sounding, (length, 2)))
+    if length < _MEASURED_OVER * SAMPLE_RATE:
+        length = round(_MEASURED_OVER * SAMPLE_RATE)
+        blocks = [np.resize(samples[first:stop], (length, 2))]
+    loudness = loudness_of(blocks, length)
     if not math.isfinite(loudness):
         raise CellError("file", 'This file is too faint to have a loudness. Check it, or set match_levels = "rms".')
     return loudness - _TONE_LUFS
+
+
+def _audible_span(samples: Samples) -> tuple[int, int]:
+    """Give the first sample that is not silent, and the one after the last."""
+    threshold = _SILENT * peaks_of(samples).max()
+    edges = []
+    for second, block in enumerate(blocks_of(samples, SAMPLE_RATE)):
+        audible = np.flatnonzero(np.abs(block) >= threshold) // 2
+        if len(audible):
+            edges += (second * SAMPLE_RATE + audible[[0, -1]]).tolist()
+    return edges[0], edges[-1] + 1

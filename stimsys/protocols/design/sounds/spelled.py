@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from stimsys.acoustics.samples import Samples
 from stimsys.base.errors import InputError
 from stimsys.music.score import Note, Score
 from stimsys.music.spelling.chords import parse_chords
@@ -39,7 +40,7 @@ class _Tones:
     shape: ToneShape
     frequency: float | None
 
-    def __call__(self) -> np.ndarray:
+    def __call__(self) -> Samples:
         return render_tones(self.notes, self.shape, self.frequency)
 
 
@@ -48,7 +49,7 @@ class _Instrument:
     score: Score
     soundfont: Path | None
 
-    def __call__(self) -> np.ndarray:
+    def __call__(self) -> Samples:
         try:
             return render_score(self.score, soundfont=self.soundfont)
         except InputError as error:

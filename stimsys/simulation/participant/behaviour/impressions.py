@@ -5,17 +5,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stimsys.acoustics.samples import Samples
 from stimsys.acoustics.sound import SAMPLE_RATE
 
 _SHORTEST_SEGMENT = 0.05
 _MOST_SEGMENTS = 40
+_LONGEST_SPECTRUM = 10 * SAMPLE_RATE  # a longer segment has the sum of the spectra of its parts
 _SILENCE_DB = -70.0
 _LOWEST_HZ = 20.0
 # What an untrained listener just notices from one trial to the next. These are plausible, and fitted to nothing.
 _NOTICED_DB, _NOTICED_SEMITONES, _NOTICED_SPREAD = 1.5, 0.15, 0.5
 
 
-def impressions_of(sounds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def impressions_of(sounds: Mapping[str, Samples]) -> dict[str, np.ndarray]:
     """Describe sounds of shape (samples, 2) by vectors of one length, in units of a just noticeable difference.
 
     For each segment of a sound these hold the level at each ear, and the centre and spread of its spectrum.
@@ -26,7 +28,7 @@ def impressions_of(sounds: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     for name, sound in sounds.items():
         cues = np.zeros((math.ceil(longest / length), 4))
         for index, first in enumerate(range(0, len(sound), length)):
-            cues[index] = _cues_in(np.asarray(sound[first : first + length], float), length)
+            cues[index] = _cues_in(sound, first, length)
         impressions[name] = cues.ravel()
     return impressions
 
@@ -36,16 +38,23 @@ def distances(impressions: np.ndarray) -> np.ndarray:
     return np.array([np.abs(impressions - each).max(axis=1) for each in impressions])
 
 
-def _cues_in(samples: np.ndarray, length: int) -> list[float]:
+def _cues_in(sound: Samples, first: int, length: int) -> list[float]:
     """Describe a segment, which is filled up to `length` with silence. Silence itself is all zeros."""
-    levels = 10 * np.log10(np.sum(samples**2, axis=0) / length + 1e-30)
+    size = min(length, _LONGEST_SPECTRUM)
+    stop = min(len(sound), first + length)
+    frequencies = np.fft.rfftfreq(size, 1 / SAMPLE_RATE)
+    audible = frequencies >= _LOWEST_HZ
+    energy = np.zeros(2)
+    power = np.full(audible.sum(), 1e-30)
+    for start in range(first, stop, size):
+        samples = np.asarray(sound[start : min(stop, start + size)], float)
+        spectra = np.fft.rfft(samples * np.hanning(len(samples))[:, None], size, axis=0)
+        energy += np.sum(samples**2, axis=0)
+        power += np.sum(np.abs(spectra[audible]) ** 2, axis=1)
+    levels = 10 * np.log10(energy / length + 1e-30)
     above_silence = np.maximum(levels - _SILENCE_DB, 0)
     if not above_silence.any():
         return [0.0] * 4
-    frequencies = np.fft.rfftfreq(length, 1 / SAMPLE_RATE)
-    spectra = np.fft.rfft(samples * np.hanning(len(samples))[:, None], length, axis=0)
-    audible = frequencies >= _LOWEST_HZ
-    power = np.sum(np.abs(spectra[audible]) ** 2, axis=1) + 1e-30
     semitones = 12 * np.log2(frequencies[audible] / _LOWEST_HZ)
     centre = np.average(semitones, weights=power)
     spread = np.sqrt(np.average((semitones - centre) ** 2, weights=power))

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from stimsys.acoustics.samples import Samples, peaks_of
 from stimsys.acoustics.sound import SAMPLE_RATE, Sound
 from stimsys.music.midi.reader import is_midi
 from stimsys.music.pieces import Music, Piece, Stimulus, music_in
@@ -105,20 +106,20 @@ class Percept(Transcript):
     tones: tuple[Tone, ...] = field(kw_only=True)
 
 
-def as_notes(stimuli: Mapping[str, Stimulus], sounds: Mapping[str, np.ndarray]) -> dict[str, Score]:
+def as_notes(stimuli: Mapping[str, Stimulus], sounds: Mapping[str, Samples]) -> dict[str, Score]:
     """Give the notes of each stimulus. A recording is heard as onsets of some loudness, with no pitch."""
     scores = {name: _notes_of(music_in(each), sounds[name]) for name, each in stimuli.items()}
     return {name: _perceived(score, sounds[name]) for name, score in scores.items()}
 
 
-def _perceived(score: Score, samples: np.ndarray) -> Score:
+def _perceived(score: Score, samples: Samples) -> Score:
     """A piece of music, and a progression of chords, is followed by its key and beat and leaves no trace."""
     is_piece = score.pulse or score.phrases or any(note.line for note in score.notes)
     chords = chords_in(score)
     is_progression = sum(len(chord) >= 3 for chord in chords) > 1
     if is_piece or is_progression:
         return score
-    trace = trace_of(samples) if len(samples) <= _LONGEST_TRACE * SAMPLE_RATE else None
+    trace = trace_of(samples[:]) if len(samples) <= _LONGEST_TRACE * SAMPLE_RATE else None
     return Percept(
         score.notes,
         score.program,
@@ -129,7 +130,7 @@ def _perceived(score: Score, samples: np.ndarray) -> Score:
     )
 
 
-def _notes_of(music: Music | None, samples: np.ndarray) -> Score:
+def _notes_of(music: Music | None, samples: Samples) -> Score:
     if isinstance(music, Score):
         return music
     score = _transcribe(samples)
@@ -139,13 +140,13 @@ def _notes_of(music: Music | None, samples: np.ndarray) -> Score:
     return Transcript(score.notes, pulse=music.pulse, phrases=music.phrases, written=written)
 
 
-def _transcribe(samples: np.ndarray) -> Score:
+def _transcribe(samples: Samples) -> Score:
     from stimsys.acoustics.onsets import detect_onsets  # the workers can do without pandas
 
-    if not samples.any():
+    if not peaks_of(samples).any():
         return Score((Note(0.0, _ATTACK, 60, 0),))  # silence, as where a sound is omitted
     times = detect_onsets(Sound.of_array(samples))["onset"].tolist() or [0.0]
-    attacks = [samples[int(time * SAMPLE_RATE) : int((time + _ATTACK) * SAMPLE_RATE)] for time in times]
+    attacks = (samples[int(time * SAMPLE_RATE) : int((time + _ATTACK) * SAMPLE_RATE)] for time in times)
     levels = np.array([attack.std() + 1e-9 for attack in attacks])
     velocities = np.clip(_USUAL_VELOCITY * (levels / np.median(levels)) ** 0.5, 1, 127).astype(int).tolist()
     return Score(tuple(Note(time, _ATTACK, 60, velocity) for time, velocity in zip(times, velocities, strict=True)))

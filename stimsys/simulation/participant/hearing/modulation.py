@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage, signal
 
+from stimsys.acoustics.samples import Samples, blocks_of, peaks_of
 from stimsys.acoustics.sound import SAMPLE_RATE
 
 _RATE = 1000  # of the envelope
 _SHORTEST = 0.25
 _HOP = 0.9  # pieces are twice as long, so that each fits into one evoked response
-_SEGMENT = 2.0
+_SEGMENT, _SEGMENTS_AT_ONCE = 2.0, 200
 _LEAST_DEPTH = 0.05
 _PROMINENCE, _NEIGHBOURS = 5.0, 13  # of a steady rate, over the median of so many bins around it
 _SLOWEST_HZ = (2.0, 15.0)
@@ -36,24 +37,40 @@ class Modulation:
         return np.interp(lags, (np.arange(len(course)) + 0.5) / _RATE, course, left=0, right=0)
 
 
-def modulations_in(samples: np.ndarray, onsets: int) -> tuple[Modulation, ...]:
+def modulations_in(samples: Samples, onsets: int) -> tuple[Modulation, ...]:
     """Follow sound of shape (samples, 2), if it has a steady rate that its `onsets` do not account for."""
     duration = len(samples) / SAMPLE_RATE
-    if duration < _SHORTEST or not samples.any():
+    if duration < _SHORTEST or not peaks_of(samples).any():
         return ()
-    width = SAMPLE_RATE // _RATE
-    frames = samples[: len(samples) // width * width].reshape(-1, 2 * width)
-    envelope = np.sqrt(np.einsum("fs,fs->f", frames, frames), dtype=float)
-    depth = envelope / (envelope.mean() + 1e-30) - 1
+    depth = np.concatenate([_envelope(block) for block in blocks_of(samples)])
+    depth /= depth.mean() + 1e-30
+    depth -= 1
     slowest = float(np.clip(2 * onsets / duration, *_SLOWEST_HZ))
     if not _has_steady_rate(depth, slowest):
         return ()
     return _in_pieces(_weighted(depth, slowest))
 
 
+def _envelope(samples: np.ndarray) -> np.ndarray:
+    width = SAMPLE_RATE // _RATE
+    frames = samples[: len(samples) // width * width].reshape(-1, 2 * width)
+    return np.sqrt(np.einsum("fs,fs->f", frames, frames), dtype=float)
+
+
+def _spectrum(depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the rates and their power by Welch's method, from a few segments at a time."""
+    length = min(len(depth), round(_SEGMENT * _RATE))
+    segments = np.lib.stride_tricks.sliding_window_view(depth, length)[:: length - length // 2]
+    rates = fft.rfftfreq(length, 1 / _RATE)
+    power = np.zeros(len(rates))
+    for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
+        some = segments[first : first + _SEGMENTS_AT_ONCE]
+        power += signal.periodogram(some, _RATE, "hann", scaling="spectrum")[1].sum(axis=0)
+    return rates, power / len(segments)
+
+
 def _has_steady_rate(depth: np.ndarray, slowest: float) -> bool:
-    segment = min(len(depth), round(_SEGMENT * _RATE))
-    rates, power = signal.welch(depth, _RATE, nperseg=segment, scaling="spectrum")
+    rates, power = _spectrum(depth)
     depths = np.sqrt(2 * power)
     around = ndimage.median_filter(depths, _NEIGHBOURS, mode="mirror")
     is_steady = depths > np.maximum(_LEAST_DEPTH, _PROMINENCE * around)
@@ -62,9 +79,11 @@ def _has_steady_rate(depth: np.ndarray, slowest: float) -> bool:
 
 def _weighted(depth: np.ndarray, slowest: float) -> np.ndarray:
     length = fft.next_fast_len(len(depth) + _RATE, real=True)
+    spectrum = fft.rfft(depth, length)
     rates = fft.rfftfreq(length, 1 / _RATE)
-    gains = np.interp(rates, list(_GAINS), list(_GAINS.values())) * np.interp(rates, (slowest / 2, slowest), (0, 1))
-    return fft.irfft(gains * fft.rfft(depth, length), length)[: len(depth)]
+    spectrum *= np.interp(rates, list(_GAINS), list(_GAINS.values()))
+    spectrum *= np.interp(rates, (slowest / 2, slowest), (0, 1))
+    return fft.irfft(spectrum, length)[: len(depth)]
 
 
 def _in_pieces(course: np.ndarray) -> tuple[Modulation, ...]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stimsys.acoustics.samples import Samples, blocks_of
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.simulation.participant.hearing.traces import FRAME, Trace, frame_peaks, trace_of
 
@@ -22,7 +23,7 @@ class Tone:
     trace: Trace
 
 
-def tones_in(samples: np.ndarray) -> tuple[Tone, ...]:
+def tones_in(samples: Samples) -> tuple[Tone, ...]:
     """Cut sound of shape (samples, 2) at its silences. A pattern that only repeats has no deviant, and gives none."""
     spans = _spans(samples)
     if len(spans) < _FEWEST_TONES or np.diff(spans).max() > _LONGEST_TONE * SAMPLE_RATE:
@@ -37,13 +38,14 @@ def tones_in(samples: np.ndarray) -> tuple[Tone, ...]:
     return () if _only_repeats(tones) else tuple(tones)
 
 
-def _spans(samples: np.ndarray) -> np.ndarray:
+def _spans(samples: Samples) -> np.ndarray:
     """Give the first sample of each stretch of sound, and the one after its last: (stretches, 2)."""
-    peaks = frame_peaks(samples)
-    sounding = np.flatnonzero(peaks > _SILENT * peaks.max())
-    stretches = np.split(sounding, 1 + np.flatnonzero(np.diff(sounding) > _SHORTEST_SILENCE / FRAME))
-    frames = [(each[0], each[-1] + 1) for each in stretches if len(each)]
-    return np.array(frames, int) * round(FRAME * SAMPLE_RATE)
+    peaks = np.concatenate([frame_peaks(block) for block in blocks_of(samples)])
+    is_sounding = peaks > _SILENT * peaks.max()
+    firsts, stops = np.flatnonzero(np.diff(is_sounding, prepend=False, append=False)).reshape(-1, 2).T
+    is_parted = firsts[1:] - (stops[:-1] - 1) > _SHORTEST_SILENCE / FRAME
+    frames = np.column_stack([[*firsts[:1], *firsts[1:][is_parted]], [*stops[:-1][is_parted], *stops[-1:]]])
+    return frames.astype(int) * round(FRAME * SAMPLE_RATE)
 
 
 def _outline(trace: Trace) -> tuple[float, ...]:
