@@ -74,10 +74,10 @@ class Feed:
         self._overlay.add_to(buffer, first)
         self._played_until = stop
 
-        due_until = min(stop, self._stop)
-        is_dry = read_until < due_until
+        missing_from, due_until = max(first, read_until), min(stop, self._stop)
+        is_dry = missing_from < due_until
         if is_dry:
-            self._gap = self._gap[0] if self._gap else max(first, read_until), due_until
+            self._gap = (self._gap[0] if self._gap else missing_from), due_until
         if stop >= self._stop:
             self.is_over = True
         if self._gap:

@@ -35,7 +35,8 @@ class Mixer:
         self._pulses = [self._pulse(pulse) for pulse in pulses]
         self._coming: deque[tuple[int, np.ndarray]] = deque()
         self._coming_feeds: deque[Feed] = deque()
-        self._feeds: list[Feed] = []
+        self.feeds: list[Feed] = []
+        """The long stimuli that are sounding, or about to."""
         self._overlay = Overlay()
         self._frame = 0
 
@@ -59,20 +60,20 @@ class Mixer:
             ran_dry |= first < self._frame
             self._overlay.place(first, sound)
         while self._coming_feeds:
-            self._feeds.append(self._coming_feeds.popleft())
-            ran_dry |= self._feeds[-1].first < self._frame
+            self.feeds.append(self._coming_feeds.popleft())
+            ran_dry |= self.feeds[-1].first < self._frame
         buffer.fill(0)
         self._overlay.add_to(buffer[:, : self.channels], self._frame)
-        if self._feeds:
-            for feed in self._feeds:
+        if self.feeds:
+            for feed in self.feeds:
                 feed.add_to(buffer[:, : self.channels], self._frame)
-            self._feeds = [feed for feed in self._feeds if not feed.is_over]
+            self.feeds = [feed for feed in self.feeds if not feed.is_over]
         self.reports.append((self._frame, len(buffer), time, ran_dry))
         self._frame += len(buffer)
 
     def close(self) -> None:
         """Stop reading long stimuli."""
-        for feed in (*self._coming_feeds, *self._feeds):
+        for feed in (*self._coming_feeds, *self.feeds):
             feed.is_over = True
 
     def _prepare(self, sound: Samples) -> np.ndarray | LongSound:

@@ -1,6 +1,6 @@
 """Whole models: the default one, and IDyOM's with any viewpoints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,7 +70,10 @@ def default_surprise(melody: Melody, trees: Trees = shipped_tree) -> Surprise:
     The long-term model knows no absolute pitch, so nothing predicts the first note, which gets a constant.
     """
     fit = shipped_fit()
-    probabilities = softmax(np.tensordot(fit.weights, default_terms(melody, trees), axes=1), axis=1)
+    weighted = np.zeros((len(melody.pitches), len(ALL_PITCHES)))
+    for number, term in _numbered_terms(melody, trees):  # all terms of a long melody would take much memory
+        weighted += fit.weights[number] * term
+    probabilities = softmax(weighted, axis=1)
     surprise = Surprise.of((1 - _LAPSES) * probabilities + _LAPSES / len(ALL_PITCHES), melody.pitches)
     surprise.information[0] = fit.first_note_bits
     surprise.entropy[0] = fit.first_note_bits
@@ -83,13 +86,25 @@ def default_terms(melody: Melody, trees: Trees) -> np.ndarray:
     The terms are the long-term viewpoints in an opening, the same in a familiar melody, and the short-term ones.
     Several viewpoints favour small steps, and a product counts that several times. A long-term term gives it back.
     """
-    long = np.log([long_term(melody, each, ALL_PITCHES, trees(each), "AX") for each in LONG_TERM])
-    distances = np.abs(ALL_PITCHES - np.append(melody.pitches[:1], melody.pitches[:-1])[:, None])
-    long = np.concatenate([long, [np.log1p(distances)]])
-    short = np.log([short_term(melody, each, ALL_PITCHES) for each in SHORT_TERM])
+    return np.array([term for _, term in sorted(_numbered_terms(melody, trees), key=lambda each: each[0])])
+
+
+def _numbered_terms(melody: Melody, trees: Trees) -> Iterator[tuple[int, np.ndarray]]:
+    """Make the `default_terms` one by one, each with its place among them."""
     heard = np.arange(len(melody.pitches))[:, None]
     familiarity = heard / (heard + _HALF_FAMILIAR)
-    return np.concatenate([(1 - familiarity) * long, familiarity * long, familiarity * short])
+    count = len(LONG_TERM) + 1
+    for number, term in enumerate(_long_terms(melody, trees)):
+        yield number, (1 - familiarity) * term
+        yield count + number, familiarity * term
+    for number, viewpoint in enumerate(SHORT_TERM, start=2 * count):
+        yield number, familiarity * np.log(short_term(melody, viewpoint, ALL_PITCHES))
+
+
+def _long_terms(melody: Melody, trees: Trees) -> Iterator[np.ndarray]:
+    for viewpoint in LONG_TERM:
+        yield np.log(long_term(melody, viewpoint, ALL_PITCHES, trees(viewpoint), "AX"))
+    yield np.log1p(np.abs(ALL_PITCHES - np.append(melody.pitches[:1], melody.pitches[:-1])[:, None]))
 
 
 def idyom_surprise(melody: Melody, viewpoints: Sequence[Viewpoint], trees: Trees, alphabet: np.ndarray) -> Surprise:

@@ -1,7 +1,7 @@
 """A patient with depth electrodes, recorded as a clinical system would record them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,11 +9,14 @@ import mne
 import numpy as np
 import pandas as pd
 
+from stimsys.base.disk_arrays import DiskArray
 from stimsys.base.settings import FORMAT_VERSION
 from stimsys.hardware.rig.simulation import Simulation
+from stimsys.music.overlay import Overlay
 from stimsys.simulation.participant.background import hum_amplitudes, pink_activity
 from stimsys.simulation.participant.components import Component
 from stimsys.simulation.participant.hearing.listening import Heard
+from stimsys.simulation.participant.lazy_raw import LazyRaw
 from stimsys.simulation.participant.responses import Responses
 
 # Regions of the Desikan-Killiany atlas: where a shaft enters each on the right, and the way that it then runs.
@@ -51,13 +54,17 @@ _BACKGROUND = 2.5  # times the scalp's, from a contact's own surroundings and ag
 _SENSOR_NOISE, _HUM, _LOOSE = 2e-6, 15e-6, 8.0
 _DISCHARGE, _DISCHARGE_SPREAD = 300e-6, 0.5
 _BLOCK, _PULSE = 2.0, 0.02
+_LARGEST = 6.5e-3
+
+Wave = tuple[int, np.ndarray]
+"""Its first sample, and volts of shape (samples, contacts)."""
 
 
 @dataclass(frozen=True)
 class DepthRecording:
     """What a patient's session leaves behind."""
 
-    raw: mne.io.RawArray
+    raw: mne.io.BaseRaw
     contacts: pd.DataFrame
     """As BIDS tabulates electrodes."""
     truth: dict[str, Any]
@@ -81,25 +88,27 @@ def record_depth(
     sfreq = settings.sfreq * (1 + 1e-6 * settings.drift_ppm)
     length = math.ceil((span[1] - span[0]) * sfreq)
     contacts, fields = _implant(rng)
-    data = _background(fields, length, sfreq, settings, rng)
+    background = DiskArray(_background(fields, length, sfreq, settings, rng))
     loose = int(rng.integers(len(contacts)))
-    data[:, loose] *= _LOOSE
+    gains = np.ones(len(contacts), np.float32)
+    gains[loose] = _LOOSE
 
     responses = Responses(PLANTED, lambda each, _: fields[each.site], response_rng)
-    if not null:
-        for time, heard in sounds:
-            start = time + settings.sound_delay - span[0]
-            for each in heard:
-                evoked = responses.evoke(start + each.time, each, sfreq)
-                data[evoked.first : evoked.first + len(evoked.courses)] += evoked.at_sensors[: length - evoked.first]
-    discharges = _add_discharges(data, fields, sfreq, settings.discharges, discharge_rng)
+    arrivals = [] if null else [(time + settings.sound_delay - span[0], heard) for time, heard in sounds]
+    discharges = _draw_discharges(length, list(fields), sfreq, settings.discharges, discharge_rng)
+    blocks: Iterator[np.ndarray] = (gains * block for block in background.blocks(round(_BLOCK * sfreq)))
+    blocks = _with_waves(blocks, _evoked(responses, arrivals, sfreq))
+    data = DiskArray(_with_waves(blocks, (each.wave(fields, sfreq) for each in discharges)))
 
     lines = trigger_lines(pulses, span[0], length, sfreq)
     info = mne.create_info([*contacts["name"], "TRIG"], settings.sfreq, ["seeg"] * len(contacts) + ["stim"])
     for channel in info["chs"][:-1]:
         channel["cal"] = 2e-7  # so that 16 bits hold ±6.5 mV
-    raw = mne.io.RawArray(np.vstack([data.T.clip(-6.5e-3, 6.5e-3), lines]), info, verbose="error")
-    planted = {"components": [] if null else [asdict(each) for each in responses.planted], "discharges": discharges}
+    raw = LazyRaw(info, length, lambda part: np.column_stack([data[part].clip(-_LARGEST, _LARGEST), lines[part]]))
+    planted = {
+        "components": [] if null else [asdict(each) for each in responses.planted],
+        "discharges": [each.truth(sfreq) for each in discharges],
+    }
     about = {"format_version": FORMAT_VERSION, "null": null, "true_sfreq": sfreq, "loose": contacts["name"][loose]}
     return DepthRecording(raw, contacts, about | planted)
 
@@ -133,37 +142,82 @@ def _implant(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, np.ndarr
 
 def _background(
     fields: dict[str, np.ndarray], length: int, sfreq: float, settings: Simulation, rng: np.random.Generator
-) -> np.ndarray:
+) -> Iterator[np.ndarray]:
     """Give each contact and each region 1/f activity, and all of them that of the reference: (samples, contacts)."""
     count = _IMPLANTED * len(_FIELD)
     maps = _BACKGROUND * np.vstack([np.diag(rng.lognormal(0, 0.15, count)), *fields.values(), np.ones(count)])
     sources = pink_activity(sfreq, maps, rng, harsh=settings.harsh)
     hum = hum_amplitudes(_HUM, count, settings.mains, sfreq, rng)
-    data = rng.standard_normal((length, count), np.float32) * np.float32(_SENSOR_NOISE)
     step = round(_BLOCK * sfreq)
-    for first in range(0, length, step):
-        block = data[first : first + step]
+    firsts = range(0, length, step)
+    noise = DiskArray(rng.standard_normal((min(step, length - first), count), np.float32) for first in firsts)
+    for first, block in zip(firsts, noise.blocks(step), strict=True):
         mains_wave = np.sin(2 * np.pi * settings.mains * (first + np.arange(len(block))) / sfreq)
-        block += sources.block(len(block)) + np.outer(mains_wave, hum)
-    return data
+        yield block * np.float32(_SENSOR_NOISE) + (sources.block(len(block)) + np.outer(mains_wave, hum))
 
 
-def _add_discharges(
-    data: np.ndarray, fields: dict[str, np.ndarray], sfreq: float, per_minute: float, rng: np.random.Generator
-) -> list[dict[str, Any]]:
-    """Add spikes and sharp waves of many sizes, each with a slow wave, in two regions."""
-    foci = rng.choice(list(fields), 2, replace=False)
-    lags = np.arange(-0.15, 0.6, 1 / sfreq)
-    planted = []
-    count = rng.poisson(per_minute * rng.lognormal(-0.125, 0.5) * len(data) / sfreq / 60)
-    for first in np.sort(rng.integers(0, max(1, len(data) - len(lags)), count)):
-        rise = rng.uniform(0.004, 0.016)
-        size = _DISCHARGE * rng.lognormal(0, _DISCHARGE_SPREAD)
-        region = rng.choice(foci)
-        spike = np.exp(-0.5 * (lags / np.where(lags < 0, rise, 1.6 * rise)) ** 2)
-        wave = spike - rng.uniform(0.2, 0.6) * np.exp(-0.5 * ((lags - 0.16) / 0.06) ** 2)
-        data[first : first + len(lags)] -= np.outer(size * wave, fields[region] / fields[region].max())[: len(data)]
-        planted.append(
-            {"time": round(first / sfreq - lags[0], 4), "region": str(region), "amplitude_uv": round(1e6 * size)}
+def _evoked(responses: Responses, sounds: Iterable[tuple[float, Sequence[Heard]]], sfreq: float) -> Iterator[Wave]:
+    """Respond in order of time, though sounds may overlap."""
+    moments = [(start + each.time, each) for start, heard in sounds for each in heard]
+    for time, heard in sorted(moments, key=lambda moment: moment[0]):
+        evoked = responses.evoke(time, heard, sfreq)
+        yield evoked.first, evoked.at_sensors
+
+
+def _with_waves(blocks: Iterable[np.ndarray], waves: Iterator[Wave]) -> Iterator[np.ndarray]:
+    """Add waves that come in order of time. Each is made only when it is due."""
+    overlay = Overlay()
+    wave = next(waves, None)
+    first = 0
+    for block in blocks:
+        while wave and wave[0] < first + len(block):
+            overlay.place(*wave)
+            wave = next(waves, None)
+        overlay.add_to(block, first)
+        first += len(block)
+        yield block
+
+
+@dataclass(frozen=True)
+class _Discharge:
+    """A spike or a sharp wave, with a slow wave."""
+
+    first: int
+    rise: float
+    size: float
+    region: str
+    slow_wave: float
+    """As a share of the `size`."""
+
+    def wave(self, fields: dict[str, np.ndarray], sfreq: float) -> Wave:
+        lags = _discharge_lags(sfreq)
+        spike = np.exp(-0.5 * (lags / np.where(lags < 0, self.rise, 1.6 * self.rise)) ** 2)
+        course = spike - self.slow_wave * np.exp(-0.5 * ((lags - 0.16) / 0.06) ** 2)
+        field = fields[self.region]
+        return self.first, -np.outer(self.size * course, field / field.max())
+
+    def truth(self, sfreq: float) -> dict[str, Any]:
+        time = self.first / sfreq - _discharge_lags(sfreq)[0]
+        return {"time": round(time, 4), "region": self.region, "amplitude_uv": round(1e6 * self.size)}
+
+
+def _discharge_lags(sfreq: float) -> np.ndarray:
+    return np.arange(-0.15, 0.6, 1 / sfreq)
+
+
+def _draw_discharges(
+    length: int, regions: Sequence[str], sfreq: float, per_minute: float, rng: np.random.Generator
+) -> list[_Discharge]:
+    """Draw discharges of many sizes in two regions, in order of time."""
+    foci = rng.choice(regions, 2, replace=False)
+    count = rng.poisson(per_minute * rng.lognormal(-0.125, 0.5) * length / sfreq / 60)
+    return [
+        _Discharge(
+            first,
+            rise=rng.uniform(0.004, 0.016),
+            size=_DISCHARGE * rng.lognormal(0, _DISCHARGE_SPREAD),
+            region=str(rng.choice(foci)),
+            slow_wave=rng.uniform(0.2, 0.6),
         )
-    return planted
+        for first in np.sort(rng.integers(0, max(1, length - len(_discharge_lags(sfreq))), count))
+    ]

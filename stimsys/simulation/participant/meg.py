@@ -4,12 +4,13 @@ The head is a sphere, and the sources lie on no grid. The analysis knows neither
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
+from stimsys.base.disk_arrays import DiskArray
 from stimsys.base.settings import FORMAT_VERSION
 from stimsys.hardware.rig.simulation import Simulation
 from stimsys.simulation.participant.background import pink_activity
@@ -17,6 +18,7 @@ from stimsys.simulation.participant.depth import trigger_lines
 from stimsys.simulation.participant.eeg import Participant
 from stimsys.simulation.participant.head import Head
 from stimsys.simulation.participant.hearing.listening import Heard
+from stimsys.simulation.participant.lazy_raw import LazyRaw
 from stimsys.simulation.participant.responses import on_the_scalp
 from stimsys.storage.channels.electrodes import set_positions
 from stimsys.storage.channels.template import SPHERE_CENTRE, head_to_mni, mni_to_head
@@ -40,7 +42,7 @@ def record_meg(
     span: tuple[float, float],
     *,
     seed: int,
-) -> tuple[mne.io.RawArray, dict[str, Any]]:
+) -> tuple[mne.io.BaseRaw, dict[str, Any]]:
     """Record `sounds` and trigger `pulses` at their times within `span`, and say what was planted."""
     eeg_rng, response_rng, rng = np.random.default_rng(seed).spawn(1)[0].spawn(3)
     sfreq = settings.sfreq * (1 + 1e-6 * settings.drift_ppm)
@@ -60,26 +62,35 @@ def record_meg(
             course = evoked.courses.sum(axis=1)
             cortex[evoked.first : evoked.first + len(course)] += course[: length - evoked.first]
     seconds = [len(part) for part in np.array_split(cortex, math.ceil(length / sfreq))]
-    eeg = np.concatenate([participant.eeg(samples) for samples in seconds])
+    eeg = DiskArray(participant.eeg(samples) for samples in seconds)
 
     places = auditory_cortices(rng)
     auditory = auditory_field(info, places, rng)
-    eyes = eeg[:, head.names.index("VEOG")] - eeg[:, head.names.index("VEOG")].mean()
+    eyes = np.concatenate([block[:, head.names.index("VEOG")].astype(float) for block in eeg.blocks(max(seconds))])
     heart = _heartbeat(length, sfreq, rng)
-    meg = meg_background(info, seconds, sfreq, rng, harsh=settings.harsh)
-    meg += np.outer(cortex, auditory)
-    meg += np.outer(eyes * _BLINK_FIELD_PER_VOLT, _outside_field(info, _EYES))
-    meg += np.outer(heart * _HEARTBEAT_FIELD, _outside_field(info, _HEART))
+    background = DiskArray(meg_background(info, seconds, sfreq, rng, harsh=settings.harsh))
+    courses = [cortex, (eyes - eyes.mean()) * _BLINK_FIELD_PER_VOLT, heart * _HEARTBEAT_FIELD]
+    fields = np.array([auditory, _outside_field(info, _EYES), _outside_field(info, _HEART)])
 
     lines = trigger_lines(pulses, span[0], length, sfreq)
     ecg = 1e-3 * heart + rng.normal(0, 2e-5, length)
     kinds = ["eeg"] * len(head.positions) + ["eog", "eog", "ecg", "stim"]
     others = mne.create_info([*head.names, "ECG", "STI101"], settings.sfreq, kinds)
-    raw = mne.io.RawArray(meg.T, info, verbose="error")
-    raw.add_channels([mne.io.RawArray(np.column_stack([eeg, ecg, lines]).T, others, verbose="error")], True)
+
+    def read(part: slice) -> np.ndarray:
+        meg = background[part] + np.column_stack([course[part] for course in courses]) @ fields
+        return np.column_stack([meg, eeg[part], ecg[part], lines[part]])
+
+    raw = LazyRaw(_joined(info, others), length, read)
     set_positions(raw, head.positions)
     planted = {"meg_components": responses.truth(), "meg_sources_mni": head_to_mni(places).round(1).tolist()}
     return raw, {"format_version": FORMAT_VERSION, "null": False, "true_sfreq": sfreq, **participant.truth(), **planted}
+
+
+def _joined(info: mne.Info, others: mne.Info) -> mne.Info:
+    """MNE joins the descriptions of channels only along with samples."""
+    first, second = (mne.io.RawArray(np.zeros((each["nchan"], 1)), each, verbose="error") for each in (info, others))
+    return first.add_channels([second], force_update_info=True).info
 
 
 def auditory_cortices(rng: np.random.Generator) -> np.ndarray:
@@ -131,17 +142,16 @@ def _outside_field(info: mne.Info, places: np.ndarray) -> np.ndarray:
 
 def meg_background(
     info: mne.Info, seconds: Sequence[int], sfreq: float, rng: np.random.Generator, *, harsh: bool
-) -> np.ndarray:
-    """Make the brain's and the sensors' noise, of shape (samples, sensors). `seconds` has each second's samples."""
+) -> Iterator[np.ndarray]:
+    """Make the brain's and the sensors' noise by the second: (samples, sensors). `seconds` has each one's samples."""
     directions, currents = rng.normal(size=(2, _NOISE_SOURCES, 3))
     directions[:, 2] = np.abs(directions[:, 2]) - 0.3
     directions, currents = (each / np.linalg.norm(each, axis=1, keepdims=True) for each in (directions, currents))
     places = SPHERE_CENTRE + directions * rng.uniform(0.045, 0.068, (_NOISE_SOURCES, 1))
     brain = pink_activity(sfreq, _NOISE_MOMENT_PER_VOLT * _fields(info, places, currents), rng, harsh=harsh)
     noise = np.array([_SENSOR_NOISE[kind] for kind in info.get_channel_types()]) * np.sqrt(sfreq / 2)
-    return np.concatenate(
-        [brain.block(length) + noise * rng.standard_normal((length, len(noise))) for length in seconds]
-    )
+    for length in seconds:
+        yield brain.block(length) + noise * rng.standard_normal((length, len(noise)))
 
 
 def _heartbeat(length: int, sfreq: float, rng: np.random.Generator) -> np.ndarray:

@@ -6,9 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from stimsys.acoustics.samples import LongSamples
 from stimsys.hardware.rig.settings import Rig
-from stimsys.live.processes import dispatcher, mixer, playback
-from stimsys.live.processes.messages import Cue, Hold, Idle, Onset, Play, Release
+from stimsys.live.processes import dispatcher, feeding, mixer, playback
+from stimsys.live.processes.messages import Cue, Hold, Idle, Onset, Play, Release, Underrun
 from stimsys.protocols.plan import Trial
 
 RATE, BUFFER = 48_000, 512
@@ -18,12 +19,12 @@ SOUND = np.random.default_rng(0).uniform(-0.1, 0.1, (RATE // 2, 2)).astype(np.fl
 class Stage:
     """Stands in for the device, the clock, the conductor and the trigger process."""
 
-    def __init__(self, monkeypatch, script):
+    def __init__(self, monkeypatch, script, sound=SOUND):
         rig = Rig.model_validate({"audio": {"device": "virtual"}})
         self.now, self._script, self._buffers, self.onsets, self.idle = 0.0, script, [], [], None
         monkeypatch.setattr(playback, "local_clock", lambda: self.now)
         monkeypatch.setattr(mixer, "request_realtime", lambda: False)
-        self._mixer = mixer.Mixer(rig, {"noise": SOUND}, RATE)
+        self._mixer = mixer.Mixer(rig, {"noise": sound}, RATE)
         output = SimpleNamespace(polled=False, latency=0.0, active=True, lingers=False)
         with pytest.raises(SystemExit):
             playback.Playback(self, rig, self._mixer, output, [self]).run()
@@ -65,6 +66,26 @@ def test_overlapping_sounds_are_added_at_their_samples_and_ring_out(monkeypatch,
     np.testing.assert_allclose(stage.onsets, starts / RATE, atol=1e-6)
     assert stage.idle.last_trial == played
     assert stage.idle.time == pytest.approx(starts[-1] / RATE + 0.51, abs=0.011)
+
+
+def test_what_the_disk_does_not_deliver_is_flagged_as_an_underrun(monkeypatch):
+    underruns = []
+
+    class Unreliable(Stage):
+        def send(self, message):
+            if isinstance(message, Underrun):
+                underruns.append(message)
+            else:
+                super().send(message)
+
+    monkeypatch.setattr(feeding, "OPENING", 0.1)
+    monkeypatch.setattr(feeding.Feed, "_read", lambda _: None)
+    stage = Unreliable(monkeypatch, [(1.0, Play(cues(1, 1.0), not_before=2.0))], LongSamples.of([SOUND]))
+    sounding = np.flatnonzero(stage.samples[:, 0])
+    (underrun,) = underruns
+    assert sounding[0] == 2 * RATE
+    assert underrun.time == pytest.approx((sounding[-1] + 1) / RATE)
+    assert underrun.time + underrun.duration == pytest.approx(2.5)
 
 
 def test_a_held_trial_keeps_its_planned_sample_unless_its_release_is_later(monkeypatch):

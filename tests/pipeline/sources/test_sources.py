@@ -48,6 +48,7 @@ def test_simulated_meg_from_the_helmet_to_both_auditory_cortices(tmp_path):
 
 def test_tsss_takes_out_what_comes_from_outside_and_rebuilds_a_bad_sensor():
     raw, _ = record_meg(Simulation(meg=True, sfreq=100), [], [], (0, 21), seed=0)
+    raw.load_data(verbose="error")
     picks, clean = mne.pick_types(raw.info, meg="mag"), raw.get_data("mag")
     upwards = np.array([raw.info["chs"][pick]["loc"][11] for pick in picks])
     raw[picks] = clean + 2e-11 * np.outer(upwards, np.sin(20 * raw.times))

@@ -48,8 +48,9 @@ def _harmonies(notes: Sequence[Note], beats: Sequence[float]) -> np.ndarray:
     velocities = np.array([note.velocity for note in pitched])
     harmonies = np.zeros((len(beats), 12))
     for harmony, beat in zip(harmonies, beats, strict=True):
-        sounding = np.minimum(ends, beat + _PRESENT) - np.maximum(starts, beat)
-        np.add.at(harmony, classes, np.maximum(0, sounding.round(6)) * velocities)
+        near = np.flatnonzero((starts < beat + _PRESENT) & (ends > beat))
+        sounding = np.minimum(ends[near], beat + _PRESENT) - np.maximum(starts[near], beat)
+        np.add.at(harmony, classes[near], np.maximum(0, sounding.round(6)) * velocities[near])
     return harmonies
 
 
