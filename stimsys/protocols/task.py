@@ -13,18 +13,21 @@ _DIGITS = np.arange(1, 10)
 
 
 class Task(Settings):
-    """Digits appear one after another. The participant presses for each but one."""
+    """The attention task. Digits appear one after another, and the participant presses for every digit but one."""
 
     duration: float = Field(30.0, ge=0, le=600)
-    """How much of each piece's end the task takes, or 0 for no task."""
+    """How many seconds at the end of each piece the task takes.
+
+    0 leaves out the task, and every page of instructions that contains `{withhold}`.
+    """
     interval: float = Field(1.15, ge=0.3, le=10)
-    """From one digit to the next. A press counts until then."""
+    """The time in seconds from one digit to the next. A press counts until the next digit appears."""
     shown: float = Field(0.25, ge=0.05)
-    """For how long a digit is seen before its mask."""
+    """The time in seconds for which a digit is shown, before a mask covers it."""
     withhold: int = Field(3, ge=1, le=9)
-    """The digit for which nothing is to be pressed."""
+    """The digit for which the participant must not press."""
     reminder: str = "Press for every digit but {withhold}."
-    """Under the digits."""
+    """The line of text under the digits. Here and in the instructions, `{withhold}` stands for that digit."""
 
     @model_validator(mode="after")
     def _must_leave_time_for_the_mask(self) -> Self:

@@ -21,18 +21,21 @@ class EntrainmentFilter(Filter):
 
 
 class Wavelets(Settings):
-    """A family of Morlet wavelets."""
+    """The Morlet wavelets with which coherence and power are measured."""
 
     low: float = Field(1.0, ge=0.1)
-    """The lowest frequency."""
+    """The lowest frequency, in hertz."""
     high: float = 10.0
-    """The highest frequency."""
+    """The highest frequency, in hertz."""
     step: float = Field(0.5, ge=0.05)
-    """From one frequency to the next."""
+    """The step from one frequency to the next, in hertz."""
     fwhm: float = Field(3.0, ge=2, le=20)
-    """The full width at half maximum of a 1 Hz wavelet. A narrower one would reach down to 0 Hz."""
+    """The length in seconds of the 1 Hz wavelet, as its full width at half maximum.
+
+    A width of 3 s equals 8 cycles in MNE's terms. A width below 2 s would make the wavelet reach down to 0 Hz.
+    """
     sfreq: int = Field(128, ge=16, le=1024)
-    """The rate to which EEG and envelope are resampled first."""
+    """The sampling rate in hertz to which the EEG and the envelope are resampled."""
 
     @model_validator(mode="after")
     def _must_fit(self) -> Self:
@@ -47,18 +50,21 @@ class Wavelets(Settings):
 
 
 class Tests(ClusterStatistics):
-    """The statistics."""
+    """The statistical tests."""
 
     method: Literal["crossed", "published"] = "crossed"
-    """Whether effects may vary between pairs as well as between participants. The published method gives too many
-    false positives: its models have no random slopes, and its clusters are tested across participants only."""
+    """Which sources of variation the tests allow for.
+
+    `"crossed"` lets effects vary between participants and between pairs of melodies. `"published"` gives too many false
+    positives. Its models have no random slopes, and its clusters are tested across participants only.
+    """
     cluster_alpha: float = Field(0.005, gt=0, lt=1)
     mismatches: int = Field(100, ge=1, le=10_000)
-    """How often the stimuli are assigned at random to the wrong trials, for the chance level."""
+    """How many times the trials are paired at random with other pairs' sounds, to estimate the chance level."""
     draws: int = Field(10_000, ge=100, le=10_000_000)
-    """The draws for the intervals of mediation."""
+    """The number of random draws for the confidence intervals of the mediation analysis."""
     arousal: str = "arousal"
-    """The question whose answers enter the median split, the models and the mediation."""
+    """The name of the question whose answers enter the median split, the mixed models and the mediation."""
 
     @property
     def is_published(self) -> bool:
@@ -67,19 +73,19 @@ class Tests(ClusterStatistics):
 
 
 class Region(Settings):
-    """Channels and frequencies that are chosen before the data are seen."""
+    """A region of interest: channels and frequencies that you choose before you see the data."""
 
     channels: Several[str] = ("F3", "Fz", "F4", "FC1", "FCz", "FC2", "Cz")
-    """Channels that the cap lacks are skipped."""
+    """The region's channels. Channels that the cap lacks are skipped."""
     frequencies: tuple[float, float] = (5.0, 6.0)
-    """The lowest and the highest frequency."""
+    """The region's lowest and highest frequency, in hertz."""
 
 
 class Maps(Settings):
-    """What the report features."""
+    """What the report's figures show."""
 
     map_frequencies: Several[float] = Field((1.0, 2.5, 3.5, 5.0), max_length=8)
-    """The frequencies of the scalp maps."""
+    """The frequencies in hertz at which scalp maps are drawn."""
 
 
 class EntrainmentRecipe(Comparison):
@@ -96,7 +102,11 @@ class EntrainmentRecipe(Comparison):
     conditions: Conditions = _BY_NAME
     filter: EntrainmentFilter = EntrainmentFilter()
     blinks: Literal["projection", "ica", "keep"] = "projection"
-    """Project the blinks' scalp pattern out, remove ocular components as ``[ica]`` says, or do neither."""
+    """How blinks are removed.
+
+    `"projection"` projects their scalp pattern out of the EEG. `"ica"` removes eye components as `[ica]` says. `"keep"`
+    leaves the blinks in.
+    """
     wavelets: Wavelets = Wavelets()
     statistics: Tests = Tests()
     region: Region = Region()

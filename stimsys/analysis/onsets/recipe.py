@@ -24,29 +24,43 @@ Window = Annotated[tuple[float, float], AfterValidator(_forwards)]
 
 
 class OnsetPiece(Piece):
-    """A piece, and what is known of it beforehand."""
+    """One piece of music, with its onsets, its sections and its score."""
 
     onsets: ExistingFile | None = None
-    """Onsets to use in place of the detector's."""
+    """The path of a file of your own onsets, which replace the detected onsets.
+
+    You get a warning if yours differ from the detected onsets by more than 10 ms.
+    """
     sections: ExistingFile | None = None
-    """Labelled stretches that are analysed apart."""
+    """The path of a file of sections, which are analysed separately.
+
+    Give Audacity labels, or a table with `start`, `end` and `label`. Passages with the same label form one section, and
+    onsets outside every section are not analysed. By default, `STEM_sections.txt` beside the sound is used. Without
+    that file, the whole piece is one section.
+    """
     score: ExistingFile | None = None
-    """A MIDI file that is aligned with the recording, to give the onsets their surprise. By default, one beside it."""
+    """The path of the piece's MIDI score, which is aligned with the sound to give the onsets their surprise.
+
+    By default, `STEM.mid` beside the sound is used.
+    """
 
 
 class Onsets(Settings):
-    """Which onsets are averaged together."""
+    """How onsets are detected, and which of them are averaged together."""
 
     threshold: Positive = 1.0
     """The onset detector's threshold. Raise it for fewer and clearer onsets."""
     slowest: int = Field(100, ge=1)
-    """How many of each section's onsets with the lowest event rate make the main average."""
+    """How many onsets of each section enter the main average. Those with the lowest event rate are taken.
+
+    An onset's event rate is 1 divided by the time since the previous onset.
+    """
     percentiles: Several[float] = Field((0, 4, 8, 12, 16, 20, 100), min_length=2, max_length=21)
-    """The edges of the bins of event rate."""
+    """The edges of the bins of event rate, as percentiles of each section's onsets."""
     before: float = Field(0.5, ge=0.025, le=10)
-    """The stretch before each onset over which the acoustic features are averaged."""
+    """The time in seconds before each onset over which the sound's RMS and spectral flux are compared."""
     pool: bool = False
-    """Whether sections of different pieces that have the same label count as one."""
+    """Whether to join the sections of different pieces that have the same label. Short pieces need this."""
 
     @model_validator(mode="after")
     def _must_rise(self) -> Self:
@@ -62,22 +76,25 @@ class Onsets(Settings):
 
 
 class Triggers(Settings):
-    """The paper's picker of a few salient increases."""
+    """The paper's automatic picker, which chooses a few salient increases of RMS and of spectral flux."""
 
     enabled: bool = True
-    """Whether to pick such triggers, and analyse the responses to them."""
+    """Whether to pick such increases as triggers, and to analyse the responses to them."""
     count: int = Field(Picker.count, ge=1, le=1000)
     """How many triggers are picked for each set."""
     percentile: float = Field(Picker.percentile, ge=0, le=100)
-    """Increases above this percentile are salient."""
+    """The percentile above which an increase counts as salient."""
     slow_percentile: float = Field(Picker.slow_percentile, ge=0, le=100)
-    """The percentile for the slow set."""
+    """The percentile above which an increase counts as salient, for the set `slow`."""
     low_phase: float = Field(Picker.low_phase, gt=0, le=60)
-    """For how long before a trigger there must be no salient increase."""
+    """The time in seconds before a trigger in which there must be no salient increase."""
     rise: float = Field(Picker.rise, gt=0, le=1)
-    """The time over which an increase is measured."""
+    """The time in seconds over which an increase is measured."""
     p2: Window = (0.1, 0.3)
-    """Where P2 is looked for after these triggers, which lead the sound a little."""
+    """The time window in seconds in which P2 is looked for after these triggers.
+
+    The triggers come a little before the sound's onsets.
+    """
 
     def picker(self) -> Picker:
         """Make the picker."""
@@ -89,16 +106,17 @@ class OnsetFilter(Filter):
 
     low: Positive | Off = 1.0
     high: Annotated[float, Field(gt=0, le=60)] = 25.0
+    """The low-pass cutoff in hertz. It can be at most 60, because the averages are resampled to 250 Hz."""
 
 
 class OnsetIca(Ica):
-    """Removal of the eyes and the heart."""
+    """Removal of eye and heart artifacts by independent component analysis (ICA)."""
 
     heartbeat: bool = True
 
 
 class OnsetEpoch(Span):
-    """The stretch around each onset."""
+    """The epoch around each onset."""
 
     tmin: float = -0.1
     tmax: float = 0.5
@@ -109,13 +127,25 @@ class OnsetRejection(Settings):
     """Artifact rejection: which trials and participants are kept."""
 
     amplitude_uv: Limit = 100.0
-    """Rejects trials in which any EEG channel goes further from its baseline, or false."""
+    """Rejects a trial if any EEG channel goes further than this from its baseline, in microvolts.
+
+    `false` sets no limit.
+    """
     amplitude_ft: Limit = 2000.0
-    """The limit for magnetometers."""
+    """Rejects a trial if any magnetometer goes further than this from its baseline, in femtotesla.
+
+    `false` sets no limit.
+    """
     amplitude_ft_cm: Limit = 400.0
-    """The limit for gradiometers."""
+    """Rejects a trial if any gradiometer goes further than this from its baseline, in fT/cm.
+
+    `false` sets no limit.
+    """
     most_rejected: float = Field(0.5, ge=0, le=1)
-    """A participant who loses a larger share of trials is excluded, for that kind of sensor."""
+    """The largest share of a participant's trials that may be rejected, from 0 to 1.
+
+    A participant who loses more is excluded, for that kind of sensor.
+    """
 
     def limit(self, sensors: Sensors) -> float:
         """Give the limit for a kind of sensor in its unit, or 0 for none."""
@@ -123,29 +153,36 @@ class OnsetRejection(Settings):
 
 
 class Components(Settings):
-    """Where peaks are looked for in the grand average, and how they are measured."""
+    """How the peaks P1, N1 and P2 are found and measured."""
 
     p1: Window = (0.03, 0.08)
-    """The time window in which P1 is looked for."""
+    """The time window in seconds in which P1 is looked for."""
     n1: Window = (0.08, 0.15)
-    """The time window in which N1 is looked for."""
+    """The time window in seconds in which N1 is looked for."""
     p2: Window = (0.13, 0.3)
-    """The time window in which P2 is looked for."""
+    """The time window in seconds in which P2 is looked for."""
     window: float = Field(0.03, ge=0, le=0.2)
-    """The length of the mean around each peak."""
+    """The length in seconds of the window around each peak in which the mean amplitude is measured."""
     method: Literal["held-out", "published"] = "held-out"
-    """Whether other participants' averages choose the sites and peaks, or the very ones that are tested."""
+    """Which data choose the sensors and the peaks' latencies.
+
+    `"held-out"` uses other participants' averages. `"published"` uses the grand average that is then tested, and
+    follows the paper's other choices too. It gives too many false positives.
+    """
 
 
 class Sites(Settings):
-    """Where amplitudes are measured. With none named, where the grand average is largest."""
+    """The sensors at which amplitudes are measured. If you name none, those with the largest response are used."""
 
     eeg: Several[str] = Field(("Cz",), max_length=1)
     """The EEG electrode at which amplitudes are measured."""
     mag: Several[str] = ()
-    """A left and a right magnetometer."""
+    """The magnetometers at which amplitudes are measured: a left one, and then a right one."""
     grad: Several[str] = ()
-    """One gradiometer of a left pair, and one of a right pair."""
+    """The gradiometer pairs at which amplitudes are measured.
+
+    Name one sensor of a left pair, then one of a right pair.
+    """
 
     @model_validator(mode="after")
     def _must_be_left_and_right(self) -> Self:
@@ -155,25 +192,34 @@ class Sites(Settings):
 
 
 class Deconvolution(Settings):
-    """Separating overlapping responses by regression."""
+    """Deconvolution, which separates the overlapping responses to neighbouring onsets by regression."""
 
     enabled: bool = True
     """Whether to separate overlapping responses."""
     margin: float = Field(0.1, ge=0, le=2)
-    """How far beyond each end of the epoch a response is modelled. The high-pass filter spreads it both ways."""
+    """The time in seconds beyond each end of the epoch over which a response is modelled.
+
+    The margin is needed because the high-pass filter spreads a response in both directions.
+    """
     ridge: float = Field(0.3, ge=0)
-    """How far the answer is pulled towards the plain average, which is less noisy. 0 gives least squares."""
+    """How strongly the estimate is pulled towards the plain average, which is less noisy.
+
+    0 gives ordinary least squares, and a large value gives the plain average.
+    """
 
 
 class OnsetStatistics(Settings):
-    """The tests."""
+    """The statistical tests."""
 
     alpha: float = Field(0.05, gt=0, lt=1)
-    """The level at which a result is called significant."""
+    """The significance level."""
     random_triggers: int = Field(1000, ge=0, le=100_000)
-    """Moments of the music that are drawn for the chance level, or 0."""
+    """How many random moments of the music are drawn to estimate the chance level. 0 skips the estimate."""
     draws: int = Field(10_000, ge=1, le=100_000)
-    """How many sets of `triggers.count` random moments are averaged and tested."""
+    """How many sets of random moments are averaged and tested for the chance level.
+
+    Each has `triggers.count` moments.
+    """
 
 
 class Sources(Settings):
@@ -184,11 +230,11 @@ class Sources(Settings):
     component: Literal["P1", "N1", "P2"] = "P2"
     """The component whose sources are estimated."""
     min_sensors: int = Field(32, ge=8)
-    """With fewer sensors, no estimate is made."""
+    """The fewest sensors from which sources are estimated. With fewer, the report has a note and no estimate."""
 
 
 class OnsetsRecipe(MusicRecipe[OnsetPiece]):
-    """P1, N1 and P2 after the onsets in whole pieces of music, against their event rate."""
+    """P1, N1 and P2 after the onsets in whole pieces of music, and how they change with the event rate."""
 
     after_participants: ClassVar[dict[str, Any]] = {
         "statistics": {"alpha", "draws"},
@@ -200,7 +246,10 @@ class OnsetsRecipe(MusicRecipe[OnsetPiece]):
     analysis: Literal["onsets"] = "onsets"
     title: str = "Responses to onsets in music"
     sensors: Literal["auto", "eeg", "mag", "grad"] = "auto"
-    """By default, each kind of sensor that the recording has."""
+    """The kind of sensor to analyse: EEG, magnetometers or gradiometers.
+
+    `"auto"` analyses each kind that the recording has.
+    """
     onsets: Onsets = Onsets()
     triggers: Triggers = Triggers()
     maxwell: Maxwell = Maxwell()

@@ -65,29 +65,42 @@ class Adjustment:
 
 
 class TrfPiece(Piece):
-    """A piece, and what is known of its rhythm."""
+    """One piece of music, with its beats and its score."""
 
     beats: ExistingFile | None = None
-    """A file of the piece's beats, in place of those beside it, those of a MIDI file, or tracked ones."""
+    """The path of a file that lists the piece's beats.
+
+    By default, the beats come from `STEM_beats.txt` beside the sound, from a MIDI file's own beats, or else from the
+    beat tracker.
+    """
     meter: int | None = Field(None, ge=2, le=12)
-    """The beats in a bar."""
+    """The number of beats in a bar."""
     start: float | None = Field(None, ge=0)
-    """Where in the file the music begins, after any cue. By default, where its file of beats says."""
+    """The time in seconds at which the music begins in the sound file, after any count-in.
+
+    By default, the file of beats gives this time.
+    """
     score: ExistingFile | None = None
-    """A MIDI file that is aligned with the recording, for surprise and entropy. By default, one beside it."""
+    """The path of the piece's MIDI score, which is aligned with the sound to give surprise and entropy.
+
+    By default, `STEM.mid` beside the sound is used.
+    """
 
 
 class Series(Settings):
-    """A feature of the user's own."""
+    """A time series of your own, which models can use as a feature."""
 
     file: PathPattern
-    """A table for each piece. ``{piece}`` and ``{subject}`` in its path stand for their names."""
+    """The path of a table for each piece, in which `{piece}` and `{subject}` stand for those names.
+
+    The table's column `time` gives the seconds from where the music begins.
+    """
     columns: Several[str] = ()
-    """By default, all but the times."""
+    """The columns that hold the feature's values. By default, all columns of numbers except the times."""
     kind: Literal["continuous", "impulses"] = "continuous"
-    """Whether values are joined by straight lines, or stand alone at their times."""
+    """`"continuous"` joins the values by straight lines. `"impulses"` puts each value only at its own time."""
     sfreq: Positive | None = None
-    """The rate of a table that has no times."""
+    """The sampling rate in hertz of a table that has no column of times."""
 
 
 class TrfFilter(Filter):
@@ -98,25 +111,31 @@ class TrfFilter(Filter):
 
 
 class Trials(Settings):
-    """How the recording becomes trials."""
+    """How the recording is cut into trials."""
 
     sfreq: int = Field(128, ge=16, le=1024)
-    """The rate of the EEG and of the features."""
+    """The sampling rate in hertz to which the EEG and the features are resampled."""
     trim: float = Field(0.1, ge=0, le=60)
-    """Left off after the music begins, and before it ends."""
+    """The time in seconds that is left out at each end of the music."""
     longest: float = Field(30.0, ge=2)
-    """A longer piece is cut into equal stretches, each of which counts as a stimulus."""
+    """The length in seconds of the longest trial.
+
+    A longer piece is cut into equal segments, and each segment counts as a stimulus.
+    """
 
 
 class Lags(Settings):
-    """The times after the stimulus at which the response is modelled."""
+    """The time lags between the stimulus and the EEG that the model covers."""
 
     tmin: float = -0.15
     """The first lag, in seconds. At a positive lag, the EEG follows the stimulus."""
     tmax: float = 0.45
     """The last lag, in seconds."""
     boundary: Literal["valid", "zeros"] = "valid"
-    """Leave out the samples whose lags reach beyond the trial, or take the features to be 0 there."""
+    """What happens where a sample's lags reach beyond the trial.
+
+    `"valid"` leaves the sample out. `"zeros"` pads the trial with zeros.
+    """
 
     @model_validator(mode="after")
     def _must_be_in_order(self) -> Self:
@@ -126,16 +145,23 @@ class Lags(Settings):
 
 
 class Ridge(Settings):
-    """The penalty, and the folds on which it is chosen and the models are tested."""
+    """Ridge regression and its cross-validation."""
 
     lambdas: Several[Positive] = Field(LAMBDAS, min_length=1, max_length=100)
-    """The penalties to choose from, in the scale of mTRFpy."""
+    """The ridge penalties from which cross-validation chooses, on the scale of mTRFpy."""
     methods: Several[Literal["trial", "stimulus", "banded"]] = Field(("trial", "stimulus"), min_length=1)
-    """Hold out a trial, as published; all repeats of a stimulus; or those, with a lambda for each feature."""
+    """What cross-validation holds out. The report shows each method that you list.
+
+    `"trial"` holds out one trial, as published. `"stimulus"` holds out all repeats of a stimulus. `"banded"` does that
+    too, and chooses a penalty for each feature.
+    """
     max_leave_one_out: int = Field(60, ge=FEWEST_FOLDS)
-    """Up to this many trials, each is held out alone. The time grows with the square of their number."""
+    """The largest number of trials for which each trial is held out alone.
+
+    More trials are divided into `folds` folds, since the time grows with the square of their number.
+    """
     folds: int = Field(12, ge=FEWEST_FOLDS)
-    """More trials than that, or more stimuli than this, are dealt into this many folds."""
+    """The number of folds, if there are more stimuli than this or more trials than `max_leave_one_out`."""
 
     @property
     def soundest(self) -> str:
@@ -144,25 +170,37 @@ class Ridge(Settings):
 
 
 class Control(Settings):
-    """Chance levels."""
+    """The chance levels, and the kernel test."""
 
     model: str = "envelope"
-    """The model that is compared with its chance level."""
+    """The name of the model that is compared with its chance level.
+
+    The chance level is the model's mean accuracy when its features have random phases.
+    """
     draws: int = Field(50, ge=0, le=10_000)
-    """How often the model's features get random phases, or 0."""
+    """How many times that model's features get random phases. 0 switches this control off."""
     shuffles: int = Field(5, ge=0, le=1000)
-    """How often the accents are shuffled among the beats, for a comparison that adds the meter, or 0."""
+    """How many times the accents are shuffled among the beats, for a comparison that adds only the meter.
+
+    0 switches the shuffling off.
+    """
     kernel_test: bool = True
-    """Whether each added feature's kernel is tested across participants and stimuli, for the headline."""
+    """Whether the kernel of each added feature is tested across participants and stimuli.
+
+    The report's headline rests on this test. Without the test, it rests on the gains in r.
+    """
     note_onsets: bool = True
-    """Whether that test takes out the response to the sound's onsets."""
+    """Whether the kernel test first regresses out the response to the sound's onsets."""
 
 
 class Backward(Lags):
-    """A model that reconstructs features from all channels."""
+    """A backward model, which reconstructs features of held-out stimuli from all channels.
+
+    The report shows its accuracy beside the chance level, and does not test it.
+    """
 
     features: Names = ("envelope",)
-    """An empty list makes none."""
+    """The features to reconstruct. An empty list switches the backward model off."""
     tmin: float = 0.0
     tmax: float = 0.25
 
@@ -172,11 +210,11 @@ class TrfStatistics(ClusterStatistics):
 
     permutations: int = Field(10_000, ge=100, le=1_000_000)
     draws: int = Field(10_000, ge=100, le=1_000_000)
-    """For the bootstrap intervals."""
+    """The number of bootstrap samples for the confidence intervals."""
 
 
 class TrfRecipe(MusicRecipe[TrfPiece]):
-    """Which features of the music help to predict the EEG."""
+    """Temporal response functions: which features of the music help to predict the EEG."""
 
     after_participants: ClassVar[dict[str, Any]] = {"statistics": True}
 
@@ -187,10 +225,19 @@ class TrfRecipe(MusicRecipe[TrfPiece]):
     lags: Lags = Lags()
     ridge: Ridge = Ridge()
     features: dict[str, Series] = Field(default_factory=dict)
+    """Time series of your own, each in a table `[features.NAME]`."""
     models: dict[str, Names] = _MODELS
-    """The features of each model. An empty list takes a model out, with its comparisons."""
+    """Each model's name, with the list of its features.
+
+    An empty list removes a model, together with its comparisons. The built-in features are `envelope`, `onsets`,
+    `beat`, `meter`, `surprise`, `entropy`, `key_clarity`, `tonal_stability` and `key_strengths`. Add `_bar` to one of
+    the last three for a value in each bar.
+    """
     comparisons: dict[str, Names] = _COMPARISONS
-    """The reduced model and then the full one. An empty list takes a comparison out."""
+    """Each comparison's name, with its reduced model and then its full model.
+
+    An empty list removes a comparison.
+    """
     control: Control = Control()
     backward: Backward = Backward()
     statistics: TrfStatistics = TrfStatistics()

@@ -27,11 +27,11 @@ class Codes(Settings):
     """The trigger codes."""
 
     first_excerpt: TriggerCode = 1
-    """Sent at the first click of the first listed excerpt. The others count on from it."""
+    """The code of the first listed excerpt, sent at its first click. The other excerpts get the next codes."""
 
 
 class ExcerptProtocol(Protocol):
-    """Every block has all excerpts, in an order of its own."""
+    """Short excerpts that are counted in by clicks. Every block has each excerpt once, in a new order."""
 
     recipe: ClassVar[str] = "trf"
     counted_setting: ClassVar[str] = "blocks"
@@ -39,27 +39,35 @@ class ExcerptProtocol(Protocol):
 
     paradigm: Literal["excerpts"] = "excerpts"
     files: Several[ExistingFile] = ()
-    """Your excerpts, as WAV, FLAC, MP3, OGG, M4A or MIDI. With none, excerpts are composed."""
+    """The paths of your excerpts, as WAV, FLAC, MP3, OGG, M4A or MIDI files. With no files, excerpts are composed."""
     beats: Several[ExistingFile] = ()
-    """A file of beats for each excerpt. By default, ``STEM_beats.txt`` beside it, its MIDI beats, or tracked ones."""
+    """The path of a file of beats for each of your excerpts.
+
+    By default, the beats come from `STEM_beats.txt` beside the sound, from a MIDI file's own beats, or else from the
+    beat tracker.
+    """
     meters: Several[Annotated[int, Field(ge=2, le=12)]] = ()
-    """The beats in a bar, which the excerpts take in turn. By default 3 and 4, or what your files have."""
+    """The number of beats in a bar. Give one number for each of your files, or one for all of them.
+
+    Composed excerpts take the numbers in turn. By default, composed excerpts have 3 and 4, and your files keep their
+    own meter.
+    """
     excerpts: int = Field(12, ge=1, le=200)
-    """How many to compose."""
+    """How many excerpts to compose, if you give no `files`."""
     duration: float = Field(10.5, ge=4, le=120)
-    """Of each composed excerpt, to the nearest bar."""
+    """The length in seconds of each composed excerpt, which is rounded to whole bars."""
     tempo_bpm: tuple[Tempo, Tempo] = (100.0, 200.0)
-    """The slowest and the fastest tempo of the composed excerpts."""
+    """The slowest and the fastest tempo of the composed excerpts, in beats a minute."""
     stimulus_seed: int = Field(0, ge=0)
-    """Fixes the composed excerpts, so that all participants hear the same."""
+    """The random seed of the composer, which makes all participants hear the same excerpts."""
     cue_bars: int = Field(2, ge=0, le=8)
-    """Bars of clicks before each excerpt."""
+    """How many bars of clicks come before each excerpt. The clicks have the excerpt's opening tempo."""
     blocks: int = Field(5, ge=1, le=100)
-    """How often each excerpt is heard."""
+    """The number of blocks, which is how often each excerpt is heard."""
     baseline: float = Field(1.0, ge=0, le=60)
-    """The silence before the clicks."""
+    """The silence in seconds before the clicks."""
     pause: float = Field(1.0, ge=0, le=60)
-    """The silence after an excerpt."""
+    """The silence in seconds after each excerpt."""
     codes: Codes = Codes()
 
     @model_validator(mode="after")

@@ -37,7 +37,7 @@ class ExposureTexts(Texts):
 
 
 class ExposureProtocol(Protocol):
-    """A baseline, and then each piece once in random order, with silence after each."""
+    """A silent baseline, and then pieces and noise in random order. Each ends with an attention task."""
 
     recipe: ClassVar[str] = "phrases"
     counted_setting: ClassVar[str] = "pieces"
@@ -47,29 +47,29 @@ class ExposureProtocol(Protocol):
 
     paradigm: Literal["exposure"] = "exposure"
     files: Several[ExistingFile] = ()
-    """Your pieces, as WAV, FLAC, MP3, OGG, M4A or MIDI. With none, pieces are composed."""
+    """The paths of your pieces, as WAV, FLAC, MP3, OGG, M4A or MIDI files. With no files, pieces are composed."""
     pieces: int = Field(7, ge=1, le=50)
-    """How many to compose."""
+    """How many pieces to compose, if you give no `files`."""
     duration: float = Field(120.0, ge=_SHORTEST, le=3600)
-    """The most of a piece that is played."""
+    """The longest time in seconds for which a piece is played."""
     stimulus_seed: int = Field(0, ge=0)
-    """Fixes the composed pieces and the noise, so that all participants hear the same."""
+    """The random seed of the composed pieces and the noise, which makes all participants hear the same."""
     boosted: Several[Annotated[int, Field(ge=1)]] = (1,)
-    """The numbers of the pieces that are also played with their 40 Hz content raised."""
+    """The pieces that are played a second time with their 40 Hz content raised. Count the pieces from 1."""
     boost_db: float = Field(12.0, gt=0, le=40)
-    """By how many decibels the 40 Hz content of those pieces is raised."""
+    """By how many decibels the 40 Hz content of the `boosted` pieces is raised. The paper gives no figure."""
     boost_harmonics: int = Field(3, ge=1, le=20)
-    """How many of 40, 80, 120 Hz and so on are raised."""
+    """How many multiples of 40 Hz are raised. With 3, they are 40, 80 and 120 Hz."""
     noise_duration: float = Field(90.0, ge=0, le=3600)
-    """Of the violet noise, or 0 for none."""
+    """The length in seconds of the violet noise. 0 plays no noise."""
     loudness_lufs: float = Field(-23.0, ge=-60, le=0)
-    """Everything is brought to this loudness."""
+    """The loudness in LUFS (ITU-R BS.1770) to which every sound is brought."""
     baseline: float = Field(120.0, ge=0, le=3600)
-    """The silence before the first piece."""
+    """The silence in seconds before the first piece."""
     pause: float = Field(60.0, ge=0.5, le=3600)
-    """The silence after each."""
+    """The silence in seconds after each piece."""
     sync_interval: float = Field(10.0, ge=0, le=3600)
-    """From one sync trigger to the next, or 0 for none."""
+    """The time in seconds between sync triggers, which keep the sound and the EEG aligned. 0 sends none."""
     task: Task = Task()
     codes: Codes = Codes()
     texts: ExposureTexts = ExposureTexts()

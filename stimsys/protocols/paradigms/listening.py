@@ -36,9 +36,12 @@ class Codes(Settings):
     """The trigger codes."""
 
     first_piece: TriggerCode = 1
-    """Sent as the first of the listed pieces begins. The others count on from it."""
+    """The code that is sent when the first listed piece begins.
+
+    The other pieces get the next codes, whatever the order in which they are played.
+    """
     sync: int = Field(200, ge=1, le=254)
-    """Sent while a piece plays. The next code marks its end."""
+    """The code of the sync triggers, which are sent while a piece plays. The next code marks the piece's end."""
 
 
 def require_room_for_triggers(codes: Codes, pieces: int, sync_interval: float) -> None:
@@ -67,7 +70,7 @@ class ListeningTexts(Texts):
 
 
 class ListeningProtocol(Protocol):
-    """Each piece is heard once, in a block of its own, and rated."""
+    """Whole pieces of music. Each piece is heard once, in a block of its own, and then rated."""
 
     recipe: ClassVar[str] = "onsets"
     counted_setting: ClassVar[str] = "pieces"
@@ -75,29 +78,33 @@ class ListeningProtocol(Protocol):
 
     paradigm: Literal["listening"] = "listening"
     files: Several[ExistingFile] = ()
-    """Your pieces, as WAV, FLAC, MP3, OGG, M4A or MIDI. With none, pieces are composed."""
+    """The paths of your pieces, as WAV, FLAC, MP3, OGG, M4A or MIDI files. With no files, pieces are composed."""
     longest: float | None = Field(None, ge=1)
-    """Fades each of your pieces out after this long."""
+    """The time in seconds after which each of your pieces is faded out. By default, pieces are played whole."""
     pieces: int = Field(3, ge=1, le=50)
-    """How many to compose."""
+    """How many pieces to compose, if you give no `files`."""
     duration: float = Field(300.0, ge=_SHORTEST_SUITE, le=3600)
-    """Of each composed piece."""
+    """The length in seconds of each composed piece."""
     stimulus_seed: int = Field(0, ge=0)
-    """Fixes the composed pieces, so that all participants hear the same."""
+    """The random seed of the composer, which makes all participants hear the same pieces."""
     order: Literal["counterbalanced", "random", "listed"] = "counterbalanced"
-    """Counterbalanced orders are the rows of a balanced Latin square."""
+    """The order of the pieces.
+
+    `"counterbalanced"` gives each participant a row of a balanced Latin square. `"random"` shuffles the pieces by the
+    session's seed. `"listed"` keeps the order in which you list them.
+    """
     row: int | None = Field(None, ge=1)
-    """The row of the Latin square. By default, the number in which the participant's ID ends."""
+    """The row of the Latin square to use. By default, the number at the end of the participant's ID picks the row."""
     match_loudness: bool = False
-    """Whether to bring all pieces to the same loudness."""
+    """Whether to bring every piece to the loudness `loudness_lufs`."""
     loudness_lufs: float = Field(-23.0, ge=-60, le=0)
-    """The loudness to which they are brought."""
+    """The loudness in LUFS (ITU-R BS.1770) to which `match_loudness` brings the pieces."""
     sync_interval: float = Field(10.0, ge=0, le=3600)
-    """From one sync trigger to the next, or 0 for none."""
+    """The time in seconds between sync triggers, which keep the sound and the EEG aligned. 0 sends none."""
     baseline: float = Field(2.0, ge=0, le=60)
-    """The silence before each piece."""
+    """The silence in seconds before each piece."""
     pause: float = Field(2.0, ge=0.5, le=60)
-    """From the end of a piece to the first question."""
+    """The silence in seconds from the end of a piece to the first question."""
     codes: Codes = Codes()
     questions: tuple[Question, ...] = _QUESTIONS
     texts: ListeningTexts = ListeningTexts()

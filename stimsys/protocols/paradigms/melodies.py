@@ -31,7 +31,7 @@ _QUESTIONS = (
 
 
 class Mixture(Settings):
-    """Weights of the emotions, in any unit."""
+    """A mixture of emotions. Only the ratios between the weights matter."""
 
     happy: float = Field(0, ge=0)
     """The weight of happiness."""
@@ -59,7 +59,7 @@ class Mixture(Settings):
 
 
 class Codes(DistinctCodes):
-    """The trigger code of each condition."""
+    """The trigger code of each condition. It is sent at the excerpt's first note."""
 
     original: TriggerCode = 1
     """The trigger code of an original melody."""
@@ -81,7 +81,7 @@ class _Pair:
 
 
 class MelodyProtocol(Protocol):
-    """Expressive excerpts and their one-pitch twins, each heard once and rated."""
+    """Expressive piano excerpts and their neutral twins on one pitch class. Each is heard once and rated."""
 
     recipe: ClassVar[str] = "entrainment"
     counted_setting: ClassVar[str] = "excerpts"
@@ -90,28 +90,38 @@ class MelodyProtocol(Protocol):
 
     paradigm: Literal["melodies"] = "melodies"
     excerpts: int = Field(21, ge=1, le=200)
-    """Originals to compose. They take the mixtures and the keys in turn."""
+    """How many original excerpts to compose. Each also gets a neutral twin.
+
+    The excerpts take the mixtures and the keys in turn, so that all combinations occur.
+    """
     duration: float = Field(8.0, ge=2, le=120)
-    """Of each composed excerpt."""
+    """The length in seconds of each composed excerpt."""
     keys: Keys = ("B", "C", "F")
-    """The tonics."""
+    """The tonics of the composed excerpts. The mixture of emotions decides between major and minor."""
     mixtures: tuple[Mixture, ...] = tuple(Mixture(happy=sixths, sad=6 - sixths) for sixths in range(7))
+    """The mixtures of emotions that the excerpts express. By default, seven steps from sad to happy."""
     speed: float = Field(1.0, ge=0.25, le=8)
-    """Multiplies the tempo of every emotion. At 1, no line has over 1.3 notes a second."""
+    """A factor on the tempo of every emotion. At 1, no line has over 1.3 notes a second, as in the paper."""
     pool: int = Field(12, ge=1, le=30)
-    """Candidates composed for each excerpt, of which the one that is least like the other excerpts is kept."""
+    """How many candidates are composed for each excerpt.
+
+    The candidate that is least like the other excerpts in contour and rhythm is kept.
+    """
     stimulus_seed: int = Field(0, ge=0)
-    """Fixes the excerpts, so that all participants hear the same. A session's own seed sets only their order."""
+    """The random seed of the composer, which makes all participants hear the same excerpts.
+
+    A session's own seed sets only their order.
+    """
     files: Several[ExistingFile] = ()
-    """MIDI files of your own to use as the originals, in place of composed ones."""
+    """The paths of your own MIDI files, which replace the composed originals."""
     blocks: int = Field(3, ge=1)
-    """A break follows each but the last."""
+    """The number of blocks. A break follows each block except the last."""
     baseline: float = Field(2.0, ge=0, le=60)
-    """The silence before each excerpt."""
+    """The silence in seconds before each excerpt."""
     pause: float = Field(1.0, ge=0, le=60)
-    """From the last release to the first question, while the piano dies away."""
+    """The time in seconds from the release of the last note to the first question."""
     program: int = Field(0, ge=0, le=127)
-    """The General MIDI program, counted from 0 (acoustic grand piano)."""
+    """The instrument, as a General MIDI program counted from 0. Program 0 is the acoustic grand piano."""
     codes: Codes = Codes()
     questions: tuple[Question, ...] = _QUESTIONS
     texts: MelodyTexts = MelodyTexts()
