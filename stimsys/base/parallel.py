@@ -7,6 +7,8 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from importlib.metadata import version
 from typing import NoReturn, TypeVar
@@ -29,6 +31,33 @@ KILLED = "The process that worked on it died, perhaps for lack of memory."
 
 _MOST_BY_DEFAULT = 4  # each holds a whole recording in memory
 _CONNECTING = 10.0
+
+
+class _Pool(ProcessPoolExecutor):
+    def __init__(self, size: int) -> None:
+        super().__init__(size, multiprocessing.get_context("spawn"), _prepare_worker)
+        self._others = set(multiprocessing.active_children())
+
+    def terminate(self) -> None:
+        for process in set(multiprocessing.active_children()) - self._others:
+            process.terminate()
+
+
+_KEPT: ContextVar[dict[int, _Pool] | None] = ContextVar("kept", default=None)
+"""The idle pools by their size, within `kept_workers`."""
+
+
+@contextmanager
+def kept_workers() -> Iterator[None]:
+    """Let one `run_jobs` hand its processes on to the next, which spares them seconds of imports."""
+    pools: dict[int, _Pool] = {}
+    token = _KEPT.set(pools)
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
+        for pool in pools.values():
+            pool.shutdown()
 
 
 def run_jobs(
@@ -74,22 +103,24 @@ def _in_processes(
     left = dict(enumerate(jobs))
 
     def attempt(indices: list[int]) -> Iterator[tuple[int, Result]]:
-        context = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(min(count, len(indices)), context, _prepare_worker) as pool:
-            others = set(multiprocessing.active_children())
-            try:
-                with interrupts_held_back():
-                    futures = {pool.submit(work, left[index]): index for index in indices}
-                for future in as_completed(futures):
-                    if not isinstance(future.exception(), BrokenProcessPool):
-                        del left[futures[future]]
-                        yield futures[future], future.result()
-            except KeyboardInterrupt:  # one that came during its imports has not reached a process
-                for process in set(multiprocessing.active_children()) - others:
-                    process.terminate()
-                raise
-            finally:
+        size = min(count, len(indices))
+        kept = _KEPT.get()
+        pool = kept.pop(size) if kept and size in kept else _Pool(size)
+        try:
+            with interrupts_held_back():
+                futures = {pool.submit(work, left[index]): index for index in indices}
+            for future in as_completed(futures):
+                if not isinstance(future.exception(), BrokenProcessPool):
+                    del left[futures[future]]
+                    yield futures[future], future.result()
+        except KeyboardInterrupt:  # one that came during its imports has not reached a process
+            pool.terminate()
+            raise
+        finally:
+            if kept is None or left.keys() & indices:
                 pool.shutdown(cancel_futures=True)
+            else:
+                kept[size] = pool
 
     while left:
         yield from attempt(list(left))

@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import socket
 import subprocess
@@ -53,6 +54,23 @@ def test_a_recording_is_let_go_before_the_next_is_read(tmp_path, monkeypatch):
 def test_a_job_that_kills_its_process_costs_only_itself():
     jobs = ["1", "2", "__import__('os')._exit(1)", "4", "5"]
     assert parallel.run_jobs(eval, jobs, processes=2, if_killed=lambda _: "died") == [1, 2, "died", 4, 5]
+
+
+@pytest.mark.usefixtures("warm_workers")
+def test_kept_workers_go_on_to_the_next_jobs_unless_one_died_and_end_afterwards():
+    def workers():
+        parallel.run_jobs(eval, ["1", "2", "3", "4"], processes=2)
+        return set(multiprocessing.active_children()) - others
+
+    others = set(multiprocessing.active_children())
+    with parallel.kept_workers():
+        first = workers()
+        assert first
+        assert first <= workers()
+        jobs = ["__import__('os')._exit(1)", "2"]
+        assert parallel.run_jobs(eval, jobs, processes=2, if_killed=lambda _: "died") == ["died", 2]
+        assert first.isdisjoint(workers())
+    assert workers() == set()
 
 
 @pytest.fixture
