@@ -10,6 +10,7 @@ import numpy as np
 
 from stimsys.base.errors import InputError
 from stimsys.base.parallel import Progress, run_jobs
+from stimsys.base.settings import Overrides
 from stimsys.base.tables import write_table
 from stimsys.hardware.rig.settings import Rig
 from stimsys.hardware.rig.simulation import Simulation
@@ -80,10 +81,14 @@ def simulate_study(
     seed: int,
     null: bool = False,
     planting: Planting | None = None,
+    recipe_overrides: Overrides | None = None,
     processes: int | None = 1,
     progress: Progress | None = None,
 ) -> list[Session]:
-    """Write one session for each of `subjects` participants. Each has a seed of its own, which follows from `seed`."""
+    """Write one session for each of `subjects` participants. Each has a seed of its own, which follows from `seed`.
+
+    The sessions ask for their paradigm's recipe, with any further `recipe_overrides`.
+    """
     settings = simulation_of(rig)
     if null:
         rig = rig.model_copy(update={"simulation": settings.model_copy(update={"harsh": True})})
@@ -97,7 +102,9 @@ def simulate_study(
     for plan in plans:
         rig.require_room_for_triggers(plan.shortest_interval, settings.sfreq)
     stimuli = _store_stimuli(protocol, plans, sessions[0])
-    notes = DesignFiles.of(protocol).store(study)
+    recipe = protocol.record()["recipe"]
+    recipe["overrides"].update(recipe_overrides or {})
+    notes = DesignFiles.of(protocol).store(study) | {"recipe": recipe}
     visits = [
         _Visit(
             session, plan.renamed(stimuli.stored_names), stimuli, protocol, rig, own_seed, seed, null, planting, notes
