@@ -1,6 +1,6 @@
 """Music-EEG studies, from a protocol file to the figures of the paper.
 
-Only the names in `__all__` are offered; docs/how-to/python.md describes them. They load on first use.
+The names in `__all__` are public, and load on first use. docs/how-to/python.md is a guide to them.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""All that a paradigm of your own imports from stimsys. See docs/how-to/design/new-paradigm.md."""
+"""The names that you need to write a paradigm of your own. See docs/how-to/design/new-paradigm.md."""
 
 from stimsys.acoustics.sound import SAMPLE_RATE
 from stimsys.music.score import Note, Score

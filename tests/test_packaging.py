@@ -9,10 +9,11 @@ from stimsys.base.settings import FOLDERS, builtin_files
 ROOT = Path(__file__).parent.parent
 
 
-def test_the_wheel_holds_every_built_in_file_and_template():
+def test_the_wheel_holds_every_built_in_file_template_and_page():
     shipped = {Path(each.distribution_path).as_posix() for each in WheelBuilder(str(ROOT)).recurse_included_files()}
     builtins = {f"stimsys/builtin/{FOLDERS[kind]}/{name}.toml" for kind in FOLDERS for name in builtin_files(kind)}
     builtins |= {f"stimsys/builtin/protocols/{path.name}" for path in (ROOT / "protocols").glob("*.csv")}
+    builtins |= {f"stimsys/{path.relative_to(ROOT).as_posix()}" for path in ROOT.glob("docs/**/*.*")}
     files = (path for path in (ROOT / "stimsys").rglob("*.*") if path.suffix != ".pyc" and path.name[0] != ".")
     assert shipped == builtins | {path.relative_to(ROOT).as_posix() for path in files}
     assert "stimsys/builtin/protocols/tones.csv" in shipped

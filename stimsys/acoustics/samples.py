@@ -10,7 +10,7 @@ import numpy as np
 from stimsys.base.disk_arrays import DiskArray
 
 SAMPLE_RATE = 48_000
-"""Of all sound that is made, stored or analysed. The MIDI renderer knows no other."""
+"""The sampling rate in hertz of all sound that is made, stored or analysed. The MIDI renderer has no other."""
 LONGEST_IN_MEMORY = 35.0
 """An excerpt of half a minute stays within this, with its last notes ringing."""
 

@@ -35,7 +35,7 @@ def onsets(
     clicks: bool = False,
     overwrite: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Find the onsets of notes and other sounds in music.
+    """Detect the onsets of notes and other sounds in music.
 
     Parameters
     ----------
@@ -44,25 +44,25 @@ def onsets(
     out : str or Path, optional
         A folder for the tables, Audacity labels and a plain list of the times. By default nothing is written.
     threshold : float
-        Raise it above 1 for fewer and clearer onsets.
+        The detection threshold. Raise it above 1 for fewer and clearer onsets.
     given : str or Path, optional
-        Audacity labels, a list or a table to take the onsets from. None are detected then.
+        A file to take the onsets from, in place of detecting them: Audacity labels, a list of times or a table.
     compare : str or Path, optional
-        Audacity labels, a list or a table of onsets to score against.
+        A file of reference onsets to score against: Audacity labels, a list of times or a table.
     tolerance : float
-        How many seconds apart two onsets may be and agree, up to 1.
+        With `compare`, two onsets match if they are at most this many seconds apart. The limit is 1.
     triggers : int
-        How many triggers to pick for each set, as Haumann et al. (2021) did.
+        How many salient onsets to pick for each set of triggers, by the method of Haumann et al. (2021).
     clicks : bool
-        Also write the music with a click at each onset. This needs `out`.
+        Whether to write the music with a click at each onset. This needs `out`.
     overwrite : bool
-        Replace files in `out` that have other content.
+        Whether to replace earlier results in `out` if they differ.
 
     Returns
     -------
     dict of str to pandas.DataFrame
-        ``onsets``, with each one's ``onset`` in seconds, ``strength`` and ``rate``. `compare` adds the table
-        ``agreement``, and `triggers` the table ``triggers``.
+        The table ``onsets`` has each ``onset`` in seconds, with its ``strength`` and ``rate``. `compare` adds the table
+        ``agreement``, and `triggers` adds the table ``triggers``.
 
     Examples
     --------
@@ -111,7 +111,7 @@ def features(
     meter: int | None = None,
     overwrite: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Describe music by frame (level, flux, brightness) and by beat (accent, key).
+    """Extract features from music: level, spectral flux and brightness over time, and accent and key by beat.
 
     Parameters
     ----------
@@ -120,17 +120,17 @@ def features(
     out : str or Path, optional
         A folder for the tables. By default nothing is written.
     beats : str or Path, optional
-        A file with the times of the beats. By default they are those of ``STEM_beats.txt`` beside the sound, or a
-        MIDI file's own, or else they are tracked.
+        A file with the times of the beats. By default ``STEM_beats.txt`` beside the sound is read, or a MIDI file's
+        own beats. If there are none, the beats are tracked in the sound.
     meter : int, optional
         The number of beats in a bar, from 2 to 12. By default it is read with the beats, or guessed with a warning.
     overwrite : bool
-        Replace files in `out` that have other content.
+        Whether to replace earlier results in `out` if they differ.
 
     Returns
     -------
     dict of str to pandas.DataFrame
-        ``frames``, with a row every 12.5 ms, ``beats`` and ``bars``.
+        The tables ``frames``, ``beats`` and ``bars``. ``frames`` has a row every 12.5 ms.
         docs/how-to/music/acoustics.md describes the columns.
 
     Examples

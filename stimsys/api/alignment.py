@@ -21,7 +21,7 @@ def align(
     marks: str | Path | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Find when a recording reaches the marks on its MIDI score.
+    """Find when a recording reaches marked places in its MIDI score.
 
     Parameters
     ----------
@@ -33,16 +33,16 @@ def align(
         A ``.tsv`` file for the table. A plot for checking goes to an SVG file of the same name. By default nothing is
         written.
     marks : str or Path, optional
-        A list of seconds of the score, Audacity labels, or a table of bars and beats. By default the marks are the
-        score's own markers.
+        A file of the places to find: seconds of the score, Audacity labels, or a table of bars and beats. By default
+        the marks are the MIDI file's own markers.
     overwrite : bool
-        Replace the table and the plot if they have other content.
+        Whether to replace an earlier table and plot if they differ.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each mark: its ``onset`` in the recording, which is NaN if the recording lacks it, its ``score_time``
-        and ``label``, and the ``match`` around it from 0 to 1.
+        A row for each mark, with its ``score_time`` and ``label``. ``onset`` is its time in the recording, or NaN if
+        the recording lacks that place. ``match`` says how well score and recording agree there, from 0 to 1.
 
     Examples
     --------

@@ -43,36 +43,38 @@ def analyze(
     Parameters
     ----------
     inputs : str or Path, or a sequence of them
-        Studies, sessions, BIDS folders or recordings. Each file is one participant, unless `subject` pools them.
+        Study folders, session folders, BIDS folders or recording files. Each file is one participant, unless
+        `subject` is given.
     out : str or Path
         The results folder. Earlier results in it are replaced.
     recipe : str or Path, optional
-        A built-in recipe's name, or a TOML file. By default a stimsys study or its BIDS export gets the recipe of its
-        paradigm.
+        The name of a built-in recipe, or the path of a TOML file. By default a stimsys study or its BIDS export gets
+        its protocol's recipe.
     conditions : mapping, optional
-        The event label or labels of each condition, by its name. They replace the recipe's.
+        The event labels of each condition, such as ``{"standard": "1", "deviant": ["2", "3"]}``. These replace the
+        recipe's conditions.
     subject : str, optional
-        Pool all inputs as this participant's runs.
+        Treat all inputs as runs of one participant with this ID.
     overrides : mapping, optional
-        Changes to the recipe by dotted key, as ``--set`` gives them.
+        Settings of the recipe to change, such as ``{"filter.high": 40}``. The keys are those of ``--set``.
     jobs : int or None
-        How many participants are analysed at a time. None is one per core, up to 4. With more than one, a script must
-        call this function under ``if __name__ == "__main__":``.
+        How many participants are analysed at a time. None means one per processor core, up to 4.
+        With more than one, a script must call this function under ``if __name__ == "__main__":``.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then analyse the participants.
     cache : str or Path, optional
-        The folder in which finished steps are kept. By default it is ``.cache`` within `out`.
+        The folder that keeps finished steps, so that a second analysis is faster. By default it is
+        ``.cache`` within `out`.
     progress : callable, optional
-        A function that is called with the number of participants done, and their total.
+        A function that is called as ``progress(done, total)``, with numbers of participants.
     save : str, or a sequence of them
-        Any of ``"epochs"``, ``"raw"`` and ``"ica"``, to write each participant's as MNE's files within `out`.
+        What to save in `out` as files for MNE, for each participant: any of ``"epochs"``, ``"raw"`` and ``"ica"``.
 
     Returns
     -------
     dict of str to pandas.DataFrame
-        The report's tables by name; docs/reference/files.md describes them.
-        Check ``left_out``, which lists the participants who
-        could not be analysed: an error is raised only if nobody can be.
+        The report's tables by name. docs/reference/files.md describes them. Check the table ``left_out``, which lists
+        the participants who could not be analysed. An error is raised only if nobody can be analysed.
 
     Examples
     --------

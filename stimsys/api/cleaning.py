@@ -34,20 +34,21 @@ def clean(
     overrides: Overrides | None = None,
     cache: str | Path | None = None,
 ) -> mne.io.BaseRaw:
-    """Filter one participant's recording, repair its bad channels, remove artifacts by ICA and set its reference.
+    """Preprocess one participant's recording: filter, interpolate bad channels, apply ICA and re-reference.
 
     Parameters
     ----------
     source : str or Path, or a sequence of them
         A participant's folder, a session, or a recording or its runs. With `subject`, also a whole study.
     recipe : str or Path, optional
-        A built-in recipe's name, or a TOML file. By default a stimsys study gets the recipe of its paradigm.
+        The name of a built-in recipe, or the path of a TOML file. By default a stimsys study gets its protocol's.
     subject : str, optional
-        The participant to take from a study. Files that are given one by one are pooled as this participant's runs.
+        The participant to take from a study. If `source` lists files, they are treated as this participant's runs.
     overrides : mapping, optional
-        Changes to the recipe by dotted key, as ``--set`` gives them.
+        Settings of the recipe to change, such as ``{"filter.high": 40}``. The keys are those of ``--set``.
     cache : str or Path, optional
-        A folder in which the fitted ICA is kept, such as ``results/.cache``. By default nothing is written.
+        A folder that keeps the fitted ICA. Give ``results/.cache`` to reuse the ICA that `analyze` fitted. By default
+        nothing is written.
 
     Returns
     -------
@@ -90,21 +91,22 @@ def epochs(
     source : str or Path, or a sequence of them
         A participant's folder, a session, a recording or its runs, or epochs. With `subject`, also a whole study.
     recipe : str or Path, optional
-        A built-in recipe's name, or a TOML file. By default a stimsys study gets the recipe of its paradigm.
+        The name of a built-in recipe, or the path of a TOML file. By default a stimsys study gets its protocol's.
     conditions : mapping, optional
-        The event label or labels of each condition, by its name.
+        The event labels of each condition, such as ``{"standard": "1", "deviant": ["2", "3"]}``.
     subject : str, optional
-        The participant to take from a study. Files that are given one by one are pooled as this participant's runs.
+        The participant to take from a study. If `source` lists files, they are treated as this participant's runs.
     overrides : mapping, optional
-        Changes to the recipe by dotted key, as ``--set`` gives them.
+        Settings of the recipe to change, such as ``{"filter.high": 40}``. The keys are those of ``--set``.
     cache : str or Path, optional
-        A folder in which the fitted ICA is kept, such as ``results/.cache``. By default nothing is written.
+        A folder that keeps the fitted ICA. Give ``results/.cache`` to reuse the ICA that `analyze` fitted. By default
+        nothing is written.
 
     Returns
     -------
     mne.Epochs
         The trials that were kept, with the conditions as event names and the trial table as `metadata`. `drop_log`
-        says why each of the others was left out.
+        says why each other trial was rejected.
 
     Examples
     --------

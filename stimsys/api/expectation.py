@@ -27,7 +27,7 @@ def surprise(
     key: str | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Give each note of a melody its information content and entropy.
+    """Compute the surprise (information content) and entropy of each note of a melody.
 
     Parameters
     ----------
@@ -36,18 +36,18 @@ def surprise(
     out : str or Path, optional
         A folder for ``surprise.tsv`` and a plot. By default nothing is written.
     corpus : str or Path, optional
-        A folder of MIDI files to train the long-term model on. By default it has the counts of 1,359 songs.
+        A folder of MIDI files to train the long-term model on. The built-in model was trained on 1,359 songs.
     viewpoints : str or list of str, optional
-        What IDyOM's model looks at: ``pitch``, ``interval``, ``degree``, ``contour``, ``height`` or ``ioi``. Link some
-        with ``+``. By default the model is one that was fitted to held-out songs.
+        Use IDyOM's model with these viewpoints: ``pitch``, ``interval``, ``degree``, ``contour``, ``height`` or
+        ``ioi``. Link two with ``+``. By default stimsys uses its own model, which was fitted to held-out songs.
     track : int or str, optional
-        The number, from 1, or the name of the track with the melody. By default it is the one that is named as a melody
-        or else the highest.
+        The track with the melody: its number from 1, or its name. By default it is the track that is named as a
+        melody, or else the highest.
     key : str, optional
-        ``"file"`` for the key signature, ``"estimate"``, or a key such as ``"F# minor"``. By default it is estimated,
-        or with `viewpoints` the file's.
+        ``"file"`` for the key signature, ``"estimate"``, or a key such as ``"F# minor"``. The default is
+        ``"estimate"``, or ``"file"`` with `viewpoints`.
     overwrite : bool
-        Replace files in `out` that have other content.
+        Whether to replace earlier results in `out` if they differ.
 
     Returns
     -------

@@ -16,18 +16,18 @@ log = logging.getLogger(__name__)
 def export(
     study: str | Path, *, bids: str | Path, overrides: Overrides | None = None, progress: Progress | None = None
 ) -> Path:
-    """Write a study as BIDS, with its recordings, events, ratings and stimuli.
+    """Export a study to BIDS, with its recordings, events, responses and stimuli.
 
     Parameters
     ----------
     study : str or Path
         A stimsys study, or one participant or session of it.
     bids : str or Path
-        A new folder.
+        A new folder for the BIDS dataset.
     overrides : mapping, optional
         Corrections to how the recordings are read: the keys of a recipe's ``[input]`` table, such as ``"input.unit"``.
     progress : callable, optional
-        A function that is called with the number of sessions done, and their total.
+        A function that is called as ``progress(done, total)``, with numbers of sessions.
 
     Returns
     -------

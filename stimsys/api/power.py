@@ -38,45 +38,46 @@ def power(
 ) -> pd.DataFrame:
     """Estimate a study's statistical power by simulation, for several numbers of participants and trials.
 
-    A pool of participants is simulated and analysed in full, and many studies are drawn from what it shows. The
-    simulated participant has not been fitted to recordings, so choose an `effect` that matches the literature.
+    A pool of participants is simulated and analysed in full, and many studies are drawn from its results. The
+    simulated participants were not fitted to real recordings, so choose an `effect` that matches the literature.
 
     Parameters
     ----------
     protocol : str or Path
-        The name of a built-in protocol, or a TOML file.
+        The name of a built-in protocol, or the path of a TOML file.
     out : str or Path, optional
         A folder for the report and its tables. By default nothing is written.
     effect : float
-        The size of the effect, from 0 to 5 times the simulator's usual one. Size 0 is always run too.
+        The effect size, from 0 to 5 times the simulator's usual effect. Size 0 is always run too.
     subjects : int or sequence of int, optional
-        The numbers of participants. By default 6, 8, 12, 16 and 24.
+        The sample sizes to try. By default 6, 8, 12, 16 and 24, times the number of groups.
     trials : int or sequence of int, optional
-        The numbers of trials, or of what the protocol counts: excerpts, blocks or pieces. Each is simulated anew.
-        By default, two or three numbers up to the protocol's own.
+        The numbers of trials to try, or of what the protocol counts: repeats, excerpts, blocks or pieces. Each number
+        is simulated anew. By default, two or three numbers up to the protocol's own.
     pool : int, optional
         How many participants are simulated in full: at least 4, and by default 8 or 10. A larger pool narrows the
-        intervals, and takes longer.
+        confidence intervals, and takes longer.
     seed : int, optional
-        Makes the result repeatable. By default one is drawn, and the report names it.
+        The random seed. By default a new one is drawn, and the report names it.
     rig : str or Path, optional
         A simulated rig. By default, the one that suits the protocol.
     recipe : str or Path, optional
-        The recipe whose test is to find the effect. By default, the protocol's own.
+        The recipe whose test should find the effect. By default, the protocol's own.
     overrides : mapping, optional
         Settings of the protocol or, after ``recipe.``, of the recipe, as in ``{"recipe.statistics.alpha": 0.01}``.
     jobs : int or None
         The number of processes. With None, stimsys chooses by the number of cores.
     progress : callable, optional
-        Called with the number of sessions that are done, and the number of all.
+        A function that is called as ``progress(done, total)``, with numbers of sessions.
     measure : str, optional
-        One of the recipe's measures, ``"accuracy"``, ``"response_time"``, or ``"clusters"`` for an ERP's cluster
-        tests. By default the recipe's first measure; with two conditions, or with no measure, the clusters.
+        The dependent variable: one of the recipe's measures, ``"accuracy"``, ``"response_time"``, or ``"clusters"``
+        for an ERP's cluster test. The default is ``"clusters"`` if there are two conditions or no measures. Otherwise
+        it is the recipe's first measure.
     test : str, optional
         A contrast or an ANOVA's effect, named as in the results: ``"violation"``, ``"harmony:tempo"``,
         ``"violation by group"``. By default the first contrast that has an effect to find.
     difference : float, optional
-        The effect on the measure, in its unit (µV, s or a proportion), in place of the simulator's.
+        The true difference in the measure, in µV, in seconds or as a proportion. It replaces the simulator's effect.
     groups : sequence of float, optional
         Each group's share of the effect, as in ``[1, 0.5]``. `subjects` then counts all groups together.
 

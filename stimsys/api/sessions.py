@@ -32,30 +32,32 @@ def run(
     overrides: Overrides | None = None,
     group: str = "",
 ) -> Path:
-    """Run one session, with no key presses: play, trigger and record.
+    """Run one session: play the stimuli, send triggers and record the EEG.
+
+    The session starts at once, and does not wait for the experimenter to press Enter.
 
     A session starts processes, so a script must call this function under ``if __name__ == "__main__":``.
 
     Parameters
     ----------
     protocol : str or Path
-        A built-in protocol's name, or a TOML file.
+        The name of a built-in protocol, or the path of a TOML file.
     out : str or Path
         The study folder.
     rig : str or Path
-        A built-in rig's name, or a TOML file.
+        The name of a built-in rig, or the path of a TOML file.
     subject : str
-        The participant, such as ``"01"``.
+        The participant's ID, such as ``"01"``.
     session : str
-        The participant's visit.
+        The session's ID, for a participant who comes more than once.
     seed : int, optional
-        Fixes all that is random. By default one is drawn, and stored with the session.
+        The random seed. By default a new one is drawn, and stored with the session.
     resume : bool
-        Go on with an interrupted session.
+        Whether to continue an interrupted session.
     force : bool
-        Start even if the rig fails its check.
+        Whether to start even if the equipment check fails.
     overrides : mapping, optional
-        Changes to the protocol by dotted key, as ``--set`` gives them.
+        Settings of the protocol to change, such as ``{"break_duration": 30}``. The keys are those of ``--set``.
     group : str
         The participant's group, which is kept in the study's ``participants.tsv``.
 
@@ -99,30 +101,30 @@ def simulate(
     jobs: int | None = 1,
     progress: Progress | None = None,
 ) -> list[Path]:
-    """Write a whole simulated study, faster than real time.
+    """Simulate a whole study, faster than real time.
 
     Parameters
     ----------
     protocol : str or Path
-        A built-in protocol's name, or a TOML file.
+        The name of a built-in protocol, or the path of a TOML file.
     out : str or Path
         The study folder.
     subjects : int
         How many participants to simulate.
     seed : int, optional
-        Fixes all that is random. By default one is drawn.
+        The random seed. By default a new one is drawn.
     null : bool
-        Plant no effect in the population. Each participant's effects scatter about zero, the background is harsh, and
-        some participants stop early.
+        Whether to simulate no effect in the population. Each participant's effects then scatter about zero, the noise
+        is harsher, and some participants stop early.
     rig : str or Path, optional
         A simulated rig, by name or as a TOML file. By default it is the one that suits the protocol.
     overrides : mapping, optional
-        Changes to the protocol by dotted key, as ``--set`` gives them.
+        Settings of the protocol to change, such as ``{"break_duration": 30}``. The keys are those of ``--set``.
     jobs : int or None
-        How many participants are made at a time. None is one per core, up to 4. With more than one, a script must
-        call this function under ``if __name__ == "__main__":``.
+        How many participants are simulated at a time. None means one per processor core, up to 4.
+        With more than one, a script must call this function under ``if __name__ == "__main__":``.
     progress : callable, optional
-        A function that is called with the number of participants done, and their total.
+        A function that is called as ``progress(done, total)``, with numbers of participants.
 
     Returns
     -------
@@ -162,8 +164,8 @@ def read(
     Returns
     -------
     mne.io.Raw, mne.Epochs or list of mne.Evoked
-        The recording in volts, with its events and bad stretches as annotations. A file of epochs gives `mne.Epochs`,
-        and one of averages a list of `mne.Evoked`.
+        The recording in volts, with its events and bad segments as annotations. A file of epochs gives `mne.Epochs`,
+        and a file of averages gives a list of `mne.Evoked`.
 
     Examples
     --------

@@ -26,7 +26,7 @@ def sources(
     covariance: str | Path | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Estimate the sources of MEG or EEG averages on a template head.
+    """Localise the sources of MEG or EEG averages on a template head.
 
     Parameters
     ----------
@@ -35,13 +35,13 @@ def sources(
     out : str or Path, optional
         A folder for the table and a figure for each average. By default nothing is written.
     window : tuple of float
-        The first and the last second of the stretch whose mean is localised. It should hold one peak.
+        The start and end of a time window around one peak, in seconds. The window's mean is localised.
     conditions : str, or a sequence of them
         The labels of the averages to localise. By default all are.
     covariance : str or Path, optional
-        A file with the noise covariance. By default the noise is taken from before time 0.
+        A file with the noise covariance. By default the noise is estimated from before time 0.
     overwrite : bool
-        Replace files in `out` that have other content.
+        Whether to replace earlier results in `out` if they differ.
 
     Returns
     -------

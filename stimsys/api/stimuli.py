@@ -18,20 +18,20 @@ from stimsys.storage.study.stimuli import StimulusFolder
 def generate(
     protocol: str | Path, out: str | Path, *, seed: int | None = None, overrides: Overrides | None = None
 ) -> pd.DataFrame:
-    """Write a session's plan, and its stimuli as MIDI and sound.
+    """Write one session's trial list (its plan), and its stimuli as sound and MIDI files.
 
     Parameters
     ----------
     protocol : str or Path
-        A built-in protocol's name, or a TOML file.
+        The name of a built-in protocol, or the path of a TOML file.
     out : str or Path
         A new or empty folder, which gets ``plan.tsv``, ``plan.json`` and ``stimuli/``. For melodies it also gets
-        ``validation.html``, which compares each original with its neutral twin. A table and its sound files are
+        ``validation.html``, which compares each original with its neutral version. A table and its sound files are
         copied to ``designs/``.
     seed : int, optional
-        Fixes all that is random. By default one is drawn, and stored in ``plan.json``.
+        The random seed. By default a new one is drawn, and stored in ``plan.json``.
     overrides : mapping, optional
-        Changes to the protocol by dotted key, as ``--set`` gives them.
+        Settings of the protocol to change, such as ``{"break_duration": 30}``. The keys are those of ``--set``.
 
     Returns
     -------

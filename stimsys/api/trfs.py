@@ -41,11 +41,11 @@ def trf(
         One array for each trial, of shape (samples, channels). Trials may differ in length. Here and in `features`,
         an array of three axes is taken as a list of trials, and one of fewer as a single trial.
     sfreq : float
-        The rate of both, in hertz.
+        The sampling rate of `features` and `eeg`, in hertz.
     tmin, tmax : float
         The first and the last lag, in seconds. In either `direction`, the EEG follows the stimulus at a positive lag.
     lambdas : float or sequence of float, optional
-        The penalties to choose from, in the scale of mTRFpy. By default, the powers of two from -10 to 10.
+        The ridge parameters to choose from, in the scale of mTRFpy. By default the powers of two from 2⁻¹⁰ to 2¹⁰.
     direction : {"forward", "backward"}
         Predict each channel from the features, or reconstruct each feature from all channels.
     hold_out : {"stimulus", "trial"}
@@ -54,9 +54,9 @@ def trf(
     stimuli : sequence, optional
         A label for each trial's stimulus. By default, trials with equal features have the same stimulus.
     segment : float, optional
-        First cuts each trial into stretches of about this many seconds, each of which counts as a stimulus.
+        Cut each trial into segments of about this many seconds first. Each segment then counts as a stimulus.
     folds : int, optional
-        The most folds, at least 3. By default, each stimulus or trial is one.
+        The largest number of cross-validation folds, at least 3. By default each stimulus or trial is a fold.
     banded : bool
         Whether each named feature has its own lambda. For forward models only.
     boundary : {"valid", "zeros"}
@@ -67,14 +67,12 @@ def trf(
     Returns
     -------
     dict of pandas.DataFrame
-        ``"weights"``
-            The ``weight`` by ``feature``, ``part``, ``channel`` and ``lag`` in seconds, fitted to all trials.
-        ``"accuracy"``
-            Pearson's ``r`` in each held-out ``fold``, by ``channel`` or, if backward, by ``feature`` and ``part``.
-        ``"lambdas"``
-            The ``lambda`` that did best for each of those outputs and, if banded, for each ``feature``.
+        Three tables, in which channels, parts and folds are numbered from 0:
 
-        Channels, parts and folds are numbered from 0.
+        - ``weights``: the ``weight`` by ``feature``, ``part``, ``channel`` and ``lag`` (seconds), fitted to all trials.
+        - ``accuracy``: Pearson's ``r`` in each held-out ``fold``. A forward model has one for each ``channel``, and a
+          backward model has one for each ``feature`` and ``part``.
+        - ``lambdas``: the ``lambda`` that did best for each of those outputs and, if banded, for each ``feature``.
 
     Examples
     --------

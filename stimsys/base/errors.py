@@ -5,7 +5,10 @@ from collections.abc import Iterable
 
 
 class StimsysError(Exception):
-    """Something failed while the work was under way. The command line exits with status 1."""
+    """The base class of stimsys's errors. It is raised when work fails on the way, or a session is stopped.
+
+    The command line exits with status 1.
+    """
 
 
 class InputError(StimsysError):
@@ -27,4 +30,7 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
 
 def missing_extra(work: str, package: str, extra: str) -> InputError:
     """Make the error for work that needs an optional package."""
-    return InputError(f'{work} needs {package}. In the stimsys folder, install it with: pip install ".[{extra}]"')
+    return InputError(
+        f'{work} needs {package}. In the stimsys folder, install it with: pip install ".[{extra}]"\n'
+        "If you installed stimsys from a wheel or a URL, see docs/installing.md."
+    )

@@ -13,28 +13,40 @@ from stimsys.hardware.rig.mocked_devices import DEVICES
 
 def command(
     replay: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Stream this recording once, with its events.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Stream this recording once, with its events, in place of simulated EEG."),
     ] = None,
     like: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help=f"Imitate a vendor's LSL program, faults included: {', '.join(DEVICES)}."),
+        typer.Option(metavar="NAME", help=f"Imitate a vendor's LSL program, with its quirks: {', '.join(DEVICES)}."),
     ] = None,
     name: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The stream's name. [default: stimsys-amp, or the vendor's]")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The stream's name. By default stimsys-amp, or the name that the vendor's program uses.",
+        ),
     ] = None,
     channels: Annotated[
-        int | None, typer.Option(metavar="N", help="19, 32 or 64 electrodes, or as --like allows.")
+        int | None,
+        typer.Option(
+            metavar="N", help="The number of electrodes: 19, 32 or 64, or a number that the --like amplifier has."
+        ),
     ] = None,
-    sfreq: Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate.")] = None,
+    sfreq: Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate, in hertz.")] = None,
     rig: RigOption = "simulated",
     seed: SeedOption = None,
-    duration: Annotated[float | None, typer.Option(metavar="S", min=0, help="Seconds. Otherwise until Ctrl-C.")] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", min=0, help="Stop after this many seconds. By default it runs until Ctrl-C."),
+    ] = None,
     scope: ScopeOption = Scope.machine,
     settings: InputOption = None,
 ) -> None:
-    """Offer a mock amplifier on LSL, for any client.
+    """Start a mock amplifier that streams EEG over LSL.
 
-    The amplifier has a trigger port of its own. All else, faults included, is set under [simulation] in the rig.
+    Any LSL program can record the stream. The amplifier has its own trigger port. Its other settings, such as faults to
+    simulate, are under [simulation] in the rig. See docs/how-to/run/mock-amplifier.md.
     """
     from stimsys.base.settings import parse_overrides
     from stimsys.hardware.lsl.scope import use_scope

@@ -6,13 +6,17 @@ from typing import Annotated
 
 import typer
 
-from stimsys.cli.options import JobsOption, SetOption
+from stimsys.cli.options import JobsOption
 from stimsys.cli.terminal import console, counting, print_error, warn
 
 
 def command(
     inputs: Annotated[
-        list[Path], typer.Argument(metavar="INPUT...", help="Studies, sessions, BIDS folders or recordings.")
+        list[Path],
+        typer.Argument(
+            metavar="INPUT...",
+            help="Study folders, session folders, BIDS folders or recording files. Each file is one participant.",
+        ),
     ],
     recipe: Annotated[
         str | None,
@@ -21,35 +25,56 @@ def command(
             metavar="RECIPE",
             default_factory=lambda: None,
             show_default=False,
-            help="A built-in recipe, or a TOML file. By default, a stimsys study gets that of its paradigm.",
+            help="The analysis: the name of a built-in recipe, or the path of a TOML file. A stimsys study gets its "
+            "protocol's recipe by default.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder. Earlier results in it are replaced.")],
     conditions: Annotated[
         list[str] | None,
         typer.Option(
-            "--condition", metavar="NAME=LABEL[,LABEL]", help="Give it for each condition. These replace the recipe's."
+            "--condition",
+            metavar="NAME=LABEL[,LABEL]",
+            help="A condition's name and its event labels, such as deviant=2,3. Repeat it for each condition. These "
+            "replace the recipe's conditions.",
         ),
     ] = None,
     subject: Annotated[
-        str | None, typer.Option(metavar="ID", help="Pool all inputs as this participant's runs.")
+        str | None, typer.Option(metavar="ID", help="Treat all inputs as runs of one participant with this ID.")
     ] = None,
-    settings: SetOption = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a setting of the recipe for this command, such as filter.high=40. Repeat it for several.",
+        ),
+    ] = None,
     jobs: JobsOption = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster whose scheduler this is.")
+        str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster, whose scheduler has this address.")
     ] = None,
     cache: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where finished steps are kept. [default: .cache in --out]")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder that keeps finished steps, so that a second analysis is faster. By default .cache in "
+            "--out.",
+        ),
     ] = None,
     save: Annotated[
         list[str] | None,
-        typer.Option(metavar="epochs|raw|ica", help="Also write each participant's, for MNE. Give one or several."),
+        typer.Option(
+            metavar="epochs|raw|ica",
+            help="Also save each participant's epochs, cleaned recording or ICA as files for MNE. Repeat it for "
+            "several.",
+        ),
     ] = None,
 ) -> None:
     """Analyse recordings, and write a report with its tables.
 
-    If a participant cannot be analysed, the others still are, and the exit status is 1.
+    Open report.html in the results folder to read the report. If one participant cannot be analysed, the others still
+    are, and the exit status is 1. See docs/how-to/analyze/erp.md.
     """
     from stimsys.api.analyses import analyze
     from stimsys.base.settings import parse_overrides

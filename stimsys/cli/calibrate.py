@@ -21,21 +21,28 @@ _WORRYING_JITTER = 0.001
 def command(
     rig: RigOption,
     eeg_channel: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The amplifier channel that gets the sound.")
+        str | None, typer.Option(metavar="NAME", help="The amplifier channel that records the sound.")
     ] = None,
     device: Annotated[
-        str | None, typer.Option("--input", metavar="DEVICE", help="Or the sound input that gets it.")
+        str | None,
+        typer.Option(
+            "--input", metavar="DEVICE", help="The sound input that records the sound, in place of --eeg-channel."
+        ),
     ] = None,
-    channel: Annotated[int, typer.Option(metavar="N", min=1, help="The channel of that input.")] = 1,
-    clicks: Annotated[int, typer.Option(metavar="N", min=5, max=1000, help="How many clicks to time.")] = 30,
+    channel: Annotated[int, typer.Option(metavar="N", min=1, help="The channel of --input, counted from 1.")] = 1,
+    clicks: Annotated[int, typer.Option(metavar="N", min=5, max=1000, help="The number of clicks to measure.")] = 30,
     level: Annotated[
-        bool, typer.Option("--level", help="Instead, play 10 s of a reference sound for a meter.")
+        bool,
+        typer.Option("--level", help="Measure no latency. Play a reference sound for 10 s, for a sound level meter."),
     ] = False,
 ) -> None:
-    """Measure trigger-to-sound latency by loopback, and save it in the rig.
+    """Measure the latency from trigger to sound, and save it in the rig.
 
-    With no option, it measures the delay of the rig's sound inputs for taps.
-    The clicks are loud: nobody should wear the headphones.
+    First lead the sound output back into an amplifier channel or a sound input. The clicks are loud, so nobody should
+    wear the headphones.
+
+    With none of --eeg-channel, --input and --level, it measures the latency of the rig's sound inputs for taps. See
+    docs/how-to/run/calibration.md.
     """
     from stimsys.hardware.rig.responses import AudioResponses
     from stimsys.hardware.rig.settings import load_rig

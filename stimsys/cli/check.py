@@ -12,13 +12,19 @@ from stimsys.cli.terminal import console, print_findings
 
 def command(
     rig: RigOption,
-    protocol: Annotated[str | None, typer.Option(metavar="PROTOCOL", help="Check the rig for this protocol.")] = None,
-    out: Annotated[Path, typer.Option(metavar="STUDY", help="Where the study goes; nothing is written.")] = Path(),
+    protocol: Annotated[
+        str | None, typer.Option(metavar="PROTOCOL", help="Also check that the rig can run this protocol.")
+    ] = None,
+    out: Annotated[
+        Path,
+        typer.Option(metavar="STUDY", help="The study folder, whose disk is checked for space. Nothing is written."),
+    ] = Path(),
     settings: SetOption = None,
 ) -> None:
-    """Test a rig: sound, triggers, stream, electrodes, response devices and disk.
+    """Test the lab's equipment before a session.
 
-    The test plays one piano chord and sends four test codes.
+    The check covers sound, triggers, the EEG stream, electrodes, response devices and disk space. It plays one piano
+    chord and sends four test triggers. If a check fails, see docs/troubleshooting.md.
     """
     import numpy as np
 

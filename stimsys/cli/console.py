@@ -13,13 +13,20 @@ from stimsys.base.errors import InputError, missing_extra
 
 
 def command(
-    protocol: Annotated[str | None, typer.Argument(metavar="[PROTOCOL]", help="The protocol to begin with.")] = None,
-    rig: Annotated[str | None, typer.Option("--rig", metavar="RIG", help="The rig to begin with.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="STUDY", help="The study folder to begin with.")] = None,
+    protocol: Annotated[
+        str | None, typer.Argument(metavar="[PROTOCOL]", help="The protocol to select when the window opens.")
+    ] = None,
+    rig: Annotated[
+        str | None, typer.Option("--rig", metavar="RIG", help="The rig to select when the window opens.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="STUDY", help="The study folder to select when the window opens.")
+    ] = None,
 ) -> None:
-    """Set up, watch and steer a session in a window.
+    """Set up, monitor and control a session in a window.
 
-    If you have a session running, the window attaches to it.
+    If you already have a session running, the window shows that session. The window needs the extra console. See
+    docs/how-to/run/console.md.
     """
     if not (find_spec("PyQt6") and find_spec("pyqtgraph")):
         raise missing_extra("The console", "PyQt6 and pyqtgraph", "console")

@@ -9,10 +9,22 @@ from stimsys.cli.terminal import console
 
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="As `list` shows it; analysis/cadence means the recipe.")],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The file or folder to copy to.")] = None,
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME",
+            help="A name that stimsys list shows. If a protocol and a recipe share a name, write analysis/NAME for "
+            "the recipe.",
+        ),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file or folder to copy to. By default the current folder.")
+    ] = None,
 ) -> None:
-    """Copy a built-in file for editing. A design brings its table along."""
+    """Copy a built-in protocol, rig or recipe to edit it.
+
+    If a protocol has a table of trials, the table is copied too. No file is overwritten.
+    """
     from stimsys.base.copies import copy_builtin
 
     copy = copy_builtin(name, out)

@@ -18,13 +18,15 @@ _LIVE_DURATION = 10.5  # of playing: six cadences, two of them deviants
 
 def command(
     protocol: ProtocolArgument = "cadence",
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder. [default: stimsys-demo]")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder for the demo's files. By default stimsys-demo.")
+    ] = None,
     seed: SeedOption = None,
 ) -> None:
-    """See it all work: a short live session, a simulated study, its report.
+    """Try a whole study, with no sound card or amplifier.
 
-    The demo needs no sound card and no amplifier. It makes a built-in protocol's study smaller, and says how. A TOML
-    file is simulated at full length.
+    The demo runs a short live session, simulates a study, and analyses that study into a report. It makes a built-in
+    protocol's study smaller, and says how. A TOML file is simulated at full length.
     """
     from stimsys.base.parallel import kept_workers
     from stimsys.cli.session_view import TerminalOperator, print_timing

@@ -5,7 +5,10 @@ from stimsys.cli.terminal import console
 
 
 def command(scope: ScopeOption = Scope.machine) -> None:
-    """List the sound devices, ports, MIDI devices and LSL streams, each with the lines to paste into a rig."""
+    """List sound devices, ports, MIDI devices and LSL streams.
+
+    Each device comes with the lines to paste into a rig file. See docs/how-to/run/rigs.md.
+    """
     from stimsys.hardware.inventory import Listed, inventory
 
     for heading, found in inventory(scope.value).items():

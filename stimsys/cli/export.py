@@ -10,11 +10,16 @@ from stimsys.cli.terminal import console, counting
 
 
 def command(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study, or one participant or session of it.")],
-    bids: Annotated[Path, typer.Option(metavar="DIR", help="A new folder.")],
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY", help="A study folder, or the folder of one participant or session.")
+    ],
+    bids: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the BIDS dataset.")],
     settings: InputOption = None,
 ) -> None:
-    """Write a study as BIDS, with its events, ratings and stimuli."""
+    """Export a study to BIDS, with its events, responses and stimuli.
+
+    BIDS is the Brain Imaging Data Structure, a standard layout for sharing data. See docs/how-to/analyze/bids.md.
+    """
     from stimsys.api.exports import export
     from stimsys.base.settings import parse_overrides
 

@@ -21,7 +21,11 @@ def command(
     seed: SeedOption = None,
     settings: SetOption = None,
 ) -> None:
-    """Write a session's plan, and its stimuli as MIDI and sound."""
+    """Write one session's trial list and stimuli, to check them.
+
+    The trial list is plan.tsv. The stimuli are WAV files, with a MIDI file for each that is made of notes. See
+    docs/how-to/design/protocols.md.
+    """
     from stimsys.api.stimuli import generate
     from stimsys.base.settings import parse_overrides
     from stimsys.protocols.plan import PRACTICE_BLOCK

@@ -12,11 +12,17 @@ from stimsys.cli.terminal import console, counts, print_error, warn
 
 
 def command(
-    sources: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings, sessions, studies or BIDS.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Recording files, session folders, study folders or BIDS folders."),
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for another program to read.")] = False,
     settings: InputOption = None,
 ) -> None:
-    """Show a recording's rate, channels and events."""
+    """Show a recording's sampling rate, channels and events.
+
+    Use it to find the event labels for an analysis. See docs/how-to/analyze/recordings.md.
+    """
     from stimsys.base.settings import parse_overrides
     from stimsys.storage.overview import overview
     from stimsys.storage.reading import Reading

@@ -4,7 +4,11 @@ from stimsys.cli.terminal import console
 
 
 def command() -> None:
-    """Show the built-in protocols, rigs and recipes."""
+    """List the built-in protocols, rigs and recipes.
+
+    A protocol says what the participant hears and does. A rig describes the lab's equipment. A recipe says how the
+    recordings are analysed.
+    """
     from stimsys.base.settings import FOLDERS, builtin_files, read_document
 
     for kind, folder in FOLDERS.items():

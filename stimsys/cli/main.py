@@ -12,6 +12,7 @@ from typer.core import TyperGroup
 from stimsys import __version__
 from stimsys.base.errors import InputError, StimsysError
 from stimsys.base.garbage import collect_seldom
+from stimsys.base.manual import manual_folder
 from stimsys.cli.terminal import WarningPrinter, console, prepare_output, print_error
 from stimsys.storage.files import describe_os_error
 
@@ -40,6 +41,11 @@ class _CommandsByTask(TyperGroup):
             with formatter.section(task):
                 formatter.write_dl(rows)
 
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        """An ordinary epilog is wrapped, which would break the path."""
+        formatter.write("\nFor a command's options: stimsys COMMAND --help\n")
+        formatter.write(f"The manual, which messages call docs/, begins at:\n  {manual_folder() / 'index.md'}\n")
+
 
 app = typer.Typer(
     cls=_CommandsByTask,
@@ -64,7 +70,10 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Music-EEG studies, from a protocol file to the figures of the paper. Start with: stimsys demo"""
+    """Design, run and analyse EEG studies of music and sound.
+
+    To see a whole study with no equipment, run: stimsys demo
+    """
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -13,25 +13,41 @@ from stimsys.cli.terminal import console, print_error
 
 def command(
     audio: Annotated[list[Path], typer.Argument(metavar="AUDIO...", help="WAV, FLAC, MP3, OGG, M4A or MIDI files.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables, labels and lists go.")],
-    threshold: Annotated[float, typer.Option(metavar="X", help="Raise it for fewer and clearer onsets.")] = 1.0,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the tables, Audacity labels and lists of times.")
+    ],
+    threshold: Annotated[
+        float, typer.Option(metavar="X", help="The detection threshold. Raise it for fewer and clearer onsets.")
+    ] = 1.0,
     given: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Take the onsets from Audacity labels or a list, and detect none."),
+        typer.Option(
+            metavar="FILE", help="Take the onsets from this file of Audacity labels or times, and detect none."
+        ),
     ] = None,
     compare: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Score the onsets against those of a file.")
+        Path | None, typer.Option(metavar="FILE", help="Score the onsets against the reference onsets in this file.")
     ] = None,
-    tolerance: Annotated[float, typer.Option(metavar="S", help="How far apart two onsets may be and agree.")] = 0.05,
+    tolerance: Annotated[
+        float,
+        typer.Option(metavar="S", help="With --compare: two onsets match if they are at most this many seconds apart."),
+    ] = 0.05,
     triggers: Annotated[
-        int, typer.Option(metavar="N", min=0, help="Also pick N triggers per set, as Haumann et al. did.")
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            help="Also pick N salient onsets for each set of triggers, by the method of Haumann et al. (2021).",
+        ),
     ] = 0,
-    clicks: Annotated[bool, typer.Option("--clicks", help="Also write the music with a click at each onset.")] = False,
+    clicks: Annotated[
+        bool, typer.Option("--clicks", help="Also write the music with a click at each onset, to check by ear.")
+    ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Find the onsets of notes and other sounds in music.
+    """Detect the onsets of notes and other sounds in music.
 
-    If a file cannot be used, the others still are, and the exit status is 2.
+    If one file cannot be used, the others still are, and the exit status is 2. See docs/how-to/music/acoustics.md.
     """
     from stimsys.api.acoustics import onsets
 

@@ -5,21 +5,48 @@ from typing import Annotated
 
 import typer
 
-ProtocolArgument = Annotated[str, typer.Argument(metavar="PROTOCOL", help="A built-in protocol, or a TOML file.")]
-RigOption = Annotated[str, typer.Option("--rig", metavar="RIG", help="A built-in rig, or a TOML file.")]
+ProtocolArgument = Annotated[
+    str, typer.Argument(metavar="PROTOCOL", help="The name of a built-in protocol, or the path of a TOML file.")
+]
+RigOption = Annotated[
+    str,
+    typer.Option(
+        "--rig", metavar="RIG", help="The lab's equipment: the name of a built-in rig, or the path of a TOML file."
+    ),
+]
 SeedOption = Annotated[
-    int | None, typer.Option("--seed", metavar="N", min=0, help="Fixes all that is random. Drawn afresh if not given.")
+    int | None,
+    typer.Option(
+        "--seed",
+        metavar="N",
+        min=0,
+        help="The random seed. The same seed gives the same result. By default a new one is drawn.",
+    ),
 ]
 SetOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Overrides a setting. Dotted keys; repeatable.")
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a setting of the protocol for this command, such as break_duration=30. Repeat it for several.",
+    ),
 ]
 InputOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="input.KEY=VALUE", help="Corrects how a file is read, as [input] in a recipe does."),
+    typer.Option(
+        "--set",
+        metavar="input.KEY=VALUE",
+        help="Correct how a recording is read, such as input.unit=uV. The keys are those of a recipe's [input] table.",
+    ),
 ]
 JobsOption = Annotated[
     int | None,
-    typer.Option("--jobs", metavar="N", min=1, help="Participants at a time. By default one per core, up to 4."),
+    typer.Option(
+        "--jobs",
+        metavar="N",
+        min=1,
+        help="How many participants to work on at once. By default one per processor core, up to 4.",
+    ),
 ]
 
 
@@ -32,6 +59,10 @@ class Scope(StrEnum):
 
 ScopeOption = Annotated[
     Scope,
-    typer.Option("--scope", metavar="machine|lan", help="Whether LSL keeps to this computer or uses the network."),
+    typer.Option(
+        "--scope",
+        metavar="machine|lan",
+        help="Use Lab Streaming Layer (LSL) on this computer only (machine), or on the local network too (lan).",
+    ),
 ]
-OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results that differ.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out if they differ.")]

@@ -14,18 +14,36 @@ from stimsys.cli.terminal import console, counting
 def command(
     protocol: ProtocolArgument,
     effect: Annotated[
-        float, typer.Option(metavar="SIZE", help="The effect, as a multiple of the simulator's usual one.")
+        float,
+        typer.Option(
+            metavar="SIZE",
+            help="The effect size, as a multiple of the simulator's usual effect, up to 5. Size 0 is always run too, "
+            "to give the false-positive rate.",
+        ),
     ] = 1.0,
     subjects: Annotated[
-        str | None, typer.Option(metavar="N[,N]", help="Numbers of participants. [default: 6,8,12,16,24]")
+        str | None,
+        typer.Option(
+            metavar="N[,N]",
+            help="The sample sizes to try, counting all groups together. By default 6,8,12,16,24, times the number "
+            "of groups.",
+        ),
     ] = None,
     trials: Annotated[
         str | None,
-        typer.Option(metavar="N[,N]", help="Numbers of trials, excerpts, blocks or pieces. By default up to its own."),
+        typer.Option(
+            metavar="N[,N]",
+            help="The numbers of trials to try, or of what the protocol counts: repeats, excerpts, blocks or pieces. "
+            "By default a few numbers up to the protocol's own.",
+        ),
     ] = None,
     pool: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Participants to simulate in full. More narrow the intervals, and take longer."),
+        typer.Option(
+            metavar="N",
+            help="How many participants to simulate in full, at least 4. A larger pool gives narrower confidence "
+            "intervals, and takes longer. By default 8 or 10.",
+        ),
     ] = None,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The results folder. Earlier results in it are replaced.")
@@ -36,34 +54,62 @@ def command(
         typer.Option("--rig", metavar="RIG", help="A simulated rig. By default, the one that suits the protocol."),
     ] = None,
     recipe: Annotated[
-        str | None, typer.Option("--recipe", metavar="RECIPE", help="By default, the protocol's own.")
+        str | None,
+        typer.Option(
+            "--recipe",
+            metavar="RECIPE",
+            help="The recipe whose test should find the effect. By default the protocol's own.",
+        ),
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Overrides the protocol or, as recipe.KEY, the recipe."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a setting of the protocol. For the recipe, put recipe. before the key, as in "
+            "recipe.statistics.alpha=0.01. Repeat it for several.",
+        ),
     ] = None,
     jobs: JobsOption = None,
     measure: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="A measure of the recipe's, accuracy, response_time or clusters.",
+            help="The dependent variable: one of the recipe's measures, accuracy, response_time, or clusters for an "
+            "ERP's cluster test. By default clusters if there are two conditions, or else the recipe's first "
+            "measure.",
         ),
     ] = None,
     test: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="A contrast, or an effect such as harmony:tempo. By default a contrast."),
+        typer.Option(
+            metavar="NAME",
+            help="The test: a contrast, or an ANOVA effect such as harmony:tempo. By default the first contrast "
+            "whose stimuli differ.",
+        ),
     ] = None,
     difference: Annotated[
         float | None,
-        typer.Option(metavar="SIZE", help="The effect on the measure, in µV, s or as a proportion."),
+        typer.Option(
+            metavar="SIZE",
+            help="The true difference in the measure, in µV, in seconds or as a proportion. It replaces the "
+            "simulator's effect.",
+        ),
     ] = None,
     groups: Annotated[
         str | None,
-        typer.Option(metavar="SHARE,SHARE", help="Each group's share of the effect, such as 1,0.5."),
+        typer.Option(
+            metavar="SHARE,SHARE",
+            help="Simulate groups, and give each group's share of the effect. With 1,0.5 the second group has half "
+            "the effect.",
+        ),
     ] = None,
 ) -> None:
-    """Estimate statistical power, by simulation."""
+    """Estimate statistical power by simulation.
+
+    Power is estimated for several numbers of participants and trials. The simulated participants were not fitted to
+    real recordings, so choose an effect size that matches the literature. See docs/how-to/design/power.md.
+    """
     from stimsys.api.power import carry_out
     from stimsys.base.settings import parse_overrides
     from stimsys.power_analysis.design import design_power

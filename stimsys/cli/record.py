@@ -10,14 +10,23 @@ from stimsys.cli.terminal import console
 
 
 def command(
-    streams: Annotated[list[str], typer.Option("--stream", metavar="NAME", help="An LSL stream; repeatable.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.xdf", help="A new file.")],
-    duration: Annotated[float | None, typer.Option(metavar="S", help="Seconds. Otherwise until Ctrl-C.")] = None,
+    streams: Annotated[
+        list[str],
+        typer.Option(
+            "--stream",
+            metavar="NAME",
+            help="The name of an LSL stream, as stimsys devices shows it. Repeat it for several.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE.xdf", help="The file to write, which must be new.")],
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Stop after this many seconds. By default it runs until Ctrl-C.")
+    ] = None,
     scope: ScopeOption = Scope.machine,
 ) -> None:
-    """Record LSL streams to XDF, without playing anything.
+    """Record LSL streams to an XDF file, without playing anything.
 
-    An amplifier's own marker stream is recorded too, as is the NAME-markers of a replay.
+    An amplifier's own marker stream is recorded too. So is the stream NAME-markers of a replayed recording.
     """
     from stimsys.live.recording.standalone import record_streams
 

@@ -12,18 +12,28 @@ from stimsys.cli.terminal import console
 def command(
     protocol: ProtocolArgument,
     rig: RigOption,
-    subject: Annotated[str, typer.Option(metavar="ID", help="The participant, such as 01.")],
-    out: Annotated[Path, typer.Option(metavar="STUDY", help="The study folder.")],
-    session: Annotated[str, typer.Option(metavar="ID", help="The participant's visit.")] = "01",
+    subject: Annotated[str, typer.Option(metavar="ID", help="The participant's ID, such as 01.")],
+    out: Annotated[
+        Path, typer.Option(metavar="STUDY", help="The study folder. Use the same one for all participants.")
+    ],
+    session: Annotated[
+        str, typer.Option(metavar="ID", help="The session's ID, for a participant who comes more than once.")
+    ] = "01",
     seed: SeedOption = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted session.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Start even if the rig fails its check.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue an interrupted session.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Start even if the equipment check fails.")] = False,
     settings: SetOption = None,
-    group: Annotated[str, typer.Option(metavar="NAME", help="The participant's group, such as musician.")] = "",
+    group: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="The participant's group, such as musician. It is saved in participants.tsv."
+        ),
+    ] = "",
 ) -> None:
-    """Run one session: play, trigger and record.
+    """Run one session: play the stimuli, send triggers, record the EEG.
 
-    Enter pauses and goes on. Ctrl-C stops after the current trial, and a second Ctrl-C stops at once.
+    Press Enter to pause, and again to continue. Ctrl-C stops after the current trial, and a second Ctrl-C stops at
+    once. See docs/how-to/run/sessions.md.
     """
     from stimsys.base.settings import parse_overrides
     from stimsys.cli.session_view import TerminalOperator, print_performance, print_timing

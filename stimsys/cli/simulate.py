@@ -12,10 +12,15 @@ from stimsys.cli.terminal import console, counting
 
 def command(
     protocol: ProtocolArgument,
-    subjects: Annotated[int, typer.Option(metavar="N", min=1, help="How many participants.")],
-    out: Annotated[Path, typer.Option(metavar="STUDY", help="The study folder.")],
+    subjects: Annotated[int, typer.Option(metavar="N", min=1, help="The number of participants to simulate.")],
+    out: Annotated[Path, typer.Option(metavar="STUDY", help="The study folder to write the sessions to.")],
     seed: SeedOption = None,
-    null: Annotated[bool, typer.Option("--null", help="Plant no effect, on a harsh background.")] = False,
+    null: Annotated[
+        bool,
+        typer.Option(
+            "--null", help="Simulate no effect, with harsher noise. Use it to check an analysis for false positives."
+        ),
+    ] = False,
     rig: Annotated[
         str | None,
         typer.Option("--rig", metavar="RIG", help="A simulated rig. By default, the one that suits the protocol."),
@@ -23,7 +28,11 @@ def command(
     settings: SetOption = None,
     jobs: JobsOption = None,
 ) -> None:
-    """Write a whole simulated study, faster than real time."""
+    """Simulate a whole study, faster than real time.
+
+    Simulated participants listen to the stimuli and respond. Their sessions are stored like real ones, so you can
+    rehearse the analysis. See docs/methods/simulation.md.
+    """
     from stimsys.api.sessions import simulate
     from stimsys.base.settings import parse_overrides
     from stimsys.protocols.protocol import choose_seed

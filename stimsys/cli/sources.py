@@ -10,22 +10,38 @@ from stimsys.cli.terminal import console
 
 
 def command(
-    averages: Annotated[Path, typer.Argument(metavar="AVERAGES", help="A file of averages, such as grand-ave.fif.")],
-    window: Annotated[
-        tuple[float, float], typer.Option(metavar="FROM TO", help="The seconds whose mean is localised: one peak.")
+    averages: Annotated[
+        Path,
+        typer.Argument(
+            metavar="AVERAGES", help="A FIF file of averages, such as averages/grand-ave.fif in a results folder."
+        ),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the table and the figures go.")],
+    window: Annotated[
+        tuple[float, float],
+        typer.Option(metavar="FROM TO", help="The time window in seconds, around one peak. Its mean is localised."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the table and the figures.")],
     conditions: Annotated[
         list[str] | None,
-        typer.Option("--condition", metavar="LABEL", help="Which averages. By default all; repeatable."),
+        typer.Option(
+            "--condition",
+            metavar="LABEL",
+            help="The condition whose average is localised. Repeat it for several. By default all.",
+        ),
     ] = None,
     covariance: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The noise covariance. By default it is taken from before time 0."),
+        typer.Option(
+            metavar="FILE",
+            help="A file with the noise covariance. By default the noise is estimated from before time 0.",
+        ),
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Estimate the sources of MEG or EEG averages on a template head."""
+    """Localise the sources of MEG or EEG averages on a template head.
+
+    See docs/studies/onsets.md for the method and its limits.
+    """
     from stimsys.api.sources import sources
 
     table = sources(

@@ -13,6 +13,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
+from stimsys.base.manual import with_full_paths
+
 if TYPE_CHECKING:
     from stimsys.live.checks.findings import Finding
 
@@ -46,12 +48,12 @@ def prepare_output() -> None:
 
 def warn(message: str) -> None:
     """Print a warning."""
-    errors.print(f"Warning: {message}", style="yellow")
+    errors.print(f"Warning: {with_full_paths(message)}", style="yellow")
 
 
 def print_error(message: object) -> None:
     """Print an error."""
-    errors.print(f"Error: {message}", style="red")
+    errors.print(f"Error: {with_full_paths(str(message))}", style="red")
 
 
 def counts(by_label: Mapping[str, int]) -> str:
@@ -62,7 +64,8 @@ def counts(by_label: Mapping[str, int]) -> str:
 def print_findings(findings: Sequence["Finding"]) -> None:
     """Print the results of a pre-flight check."""
     for finding in findings:
-        console.print(Text.assemble("  ", _VERDICTS[finding.verdict], f"  {finding.topic:<9} {finding.message}"))
+        message = with_full_paths(finding.message)
+        console.print(Text.assemble("  ", _VERDICTS[finding.verdict], f"  {finding.topic:<9} {message}"))
 
 
 def progress_bar() -> Progress:

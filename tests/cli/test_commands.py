@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from stimsys.base.manual import with_full_paths
 from stimsys.cli.main import COMMANDS
 from tests.support.lab import read_tsv
 
@@ -14,6 +15,20 @@ from tests.support.lab import read_tsv
 def test_each_command_has_help(cli, command):
     status, output = cli(command, "--help")
     assert (status, output.startswith(f"Usage: stimsys {command}")) == (0, True)
+
+
+def test_the_help_lists_every_command_with_its_whole_summary_and_finds_the_manual(cli):
+    _, output = cli("--help")
+    words = " ".join(output.split())
+    assert "Run sessions: run Run one session: play the stimuli, send triggers, record the EEG." in words
+    assert all(f"\n  {command} " in output for command in COMMANDS)
+    assert Path(output.splitlines()[-1].strip()).is_file()
+
+
+def test_a_message_gives_the_full_path_of_a_page_and_leaves_the_users_files_alone():
+    page = with_full_paths("See docs/installing.md.").removeprefix("See ").removesuffix(".")
+    assert (Path(page).is_absolute(), Path(page).is_file()) == (True, True)
+    assert with_full_paths("my/docs/installing.md or docs/mine.md") == "my/docs/installing.md or docs/mine.md"
 
 
 def test_list_names_the_builtins(cli):

@@ -8,6 +8,8 @@ from typing import Any
 
 import tomlkit
 
+from stimsys.base.manual import PAGE
+
 COMMAND = "python -m tools.reference"
 
 _WIDTH = 120
@@ -74,4 +76,4 @@ def with_links(text: str, page: str) -> str:
         target = posixpath.relpath(f"/docs/{found[1]}", f"/{posixpath.dirname(page)}")
         return f"[{found[1]}]({target})"
 
-    return re.sub(r"`?\bdocs/([\w/-]+\.md)`?", link, text)
+    return re.sub(f"`?{PAGE.pattern}`?", link, text)

@@ -88,9 +88,7 @@ class Family:
             choices = ", ".join(f'"{schema.name}"' for schema in self._members)
             return entry(replace(shared.setting, accepts=f"one of {choices}"), details)
         if len(others) == len(shared.uses):
-            return item(
-                f"**`{shared.setting.name}`**: {shared.setting.description}", ["The default depends on the analysis."]
-            )
+            return item(described(shared.setting), ["The default depends on the analysis."])
         if others:
             details.insert(0, f"Other defaults: {by_value(others)}.")
         return entry(shared.setting, details)

@@ -26,7 +26,12 @@ _CONSTANTS = ("recipe", "recipe_overrides")
 
 
 class Paradigm(Protocol):
-    """Subclass this once in a module. Annotated attributes are its settings; `stimuli` and `draw` make a session."""
+    """The base class of your own paradigm. Subclass it once in a module, and write the methods `stimuli` and `draw`.
+
+    Each attribute with a type annotation is a setting, which a protocol file can change. The class attribute `recipe`
+    names the built-in recipe that analyses the study, by default "oddball". `recipe_overrides` changes that recipe's
+    settings, as in ``{"epoch.tmax": 0.5}``.
+    """
 
     model_config = ConfigDict(validate_default=True)
 
@@ -37,14 +42,18 @@ class Paradigm(Protocol):
 
     @abstractmethod
     def stimuli(self) -> Mapping[str, np.ndarray | Score | Path | str]:
-        """Give every sound by name: samples at `SAMPLE_RATE` within ±1, notes, or an audio or MIDI file."""
+        """Return every stimulus by name: samples at `SAMPLE_RATE` within ±1, a `Score`, or an audio or MIDI file."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, participant: int) -> Iterable[Trial]:
-        """Give a session's trials in order. All that is random must come from `rng`."""
+        """Return one session's trials in order, each as a `Trial`.
+
+        Draw everything random from `rng`, so that the seed reproduces the session. `participant` is the participant's
+        number, for counterbalancing.
+        """
 
     def describe(self) -> str:
-        """Describe the stimulation for the methods section of a report."""
+        """Return a description of the stimulation, for the report's methods section. This method is optional."""
         own = self.model_dump(mode="json", exclude=set(Paradigm.model_fields))
         settings = ", ".join(f"{key} = {value}" for key, value in own.items())
         origin = f"The stimuli and their order came from {self.paradigm}"
