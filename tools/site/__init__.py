@@ -1,0 +1,1 @@
+"""Builds the manual into a searchable site: ``python -m tools.site``."""
