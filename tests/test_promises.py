@@ -1,8 +1,10 @@
 """What was released stays. offered.txt may gain lines and what is optional, and no file of format_1 may change."""
 
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import stimsys
@@ -19,6 +21,9 @@ from tools.reference.schema import schemas
 
 HERE = Path(__file__).parent
 FORMAT_1 = HERE / "format_1"
+# What the first release made of its built-in files: every setting with its defaults filled in, and a short plan.
+MEANINGS = json.loads((HERE / "format_1_meanings.json").read_bytes())
+RENAMED = {"band": "filter", "selection": "rejection"}
 
 
 def offered_functions():
@@ -64,12 +69,38 @@ def test_the_functions_commands_and_keys_are_those_that_were_offered():
     assert {*offered_functions(), *offered_commands(), *offered_keys()} == set(pinned)
 
 
+def changed_settings(then, now, key=""):
+    """List the values of `then` that `now` does not have. Settings that were added since do not count."""
+    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        then, now = dict(enumerate(then)), dict(enumerate(now))
+    if not (isinstance(then, dict) and isinstance(now, dict)):
+        return [] if then == now else [f"{key}: {then} is now {now}"]
+    changes = []
+    for name, value in then.items():
+        changes += changed_settings(value, now.get(name, "missing"), f"{key}.{name}")
+    return changes
+
+
 @pytest.mark.parametrize(
     ("folder", "load"), [("protocols", load_protocol), ("hardware", load_rig), ("analysis", load_recipe)]
 )
-def test_copies_of_the_built_in_files_of_format_1_open(folder, load):
-    descriptions = [load(path).description for path in (FORMAT_1 / "built_in" / folder).glob("*.toml")]
-    assert len(set(descriptions)) == len(descriptions) >= 5
+def test_copies_of_the_built_in_files_of_format_1_mean_what_they_meant(folder, load):
+    paths = list((FORMAT_1 / "built_in" / folder).glob("*.toml"))
+    assert len(paths) >= 5
+    changes = []
+    for path in paths:
+        then = MEANINGS["settings"][f"{folder}/{path.name}"]
+        then = {RENAMED.get(key, key): value for key, value in then.items()}
+        changes += changed_settings(then, load(path).model_dump(mode="json"), path.stem)
+    assert not changes, "\n".join(changes)
+
+
+@pytest.mark.parametrize("name", MEANINGS["plans"])
+def test_each_paradigm_of_format_1_draws_the_plan_that_it_drew(name):
+    then = MEANINGS["plans"][name]
+    plan = load_protocol(FORMAT_1 / "built_in" / name, then["overrides"]).plan(np.random.default_rng(1)).table()
+    for column, values in then["columns"].items():
+        assert json.loads(plan[column].to_json(orient="values")) == pytest.approx(values), column
 
 
 def test_a_protocol_and_rig_of_format_1_give_the_plan_that_they_gave(tmp_path):
