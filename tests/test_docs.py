@@ -75,9 +75,14 @@ def test_those_checks_find_mistakes():
 
 
 @pytest.mark.usefixtures("blank_figures")
-def test_the_python_guide_runs(tmp_path, monkeypatch):
-    blocks = [code for language, code in page_at(ROOT / "docs/how-to/python.md").fences if language == "python"]
+def test_the_python_guide_runs(tmp_path, monkeypatch, capsys):
+    page = page_at(ROOT / "docs/how-to/python.md")
+    blocks = [code for language, code in page.fences if language == "python"]
     (tmp_path / "guide.py").write_text("\n".join(blocks), encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     runpy.run_path("guide.py", run_name="__main__")
     assert (tmp_path / "results" / "report.html").exists()
+    printed = capsys.readouterr().out
+    for promised in ("{'deviant': 4, 'standard': 16}", 'Unknown key "hihg". Did you mean "high"?'):
+        assert promised in printed
+        assert promised in page.spans

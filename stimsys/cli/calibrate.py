@@ -36,7 +36,7 @@ def command(
         typer.Option("--level", help="Measure no latency. Play a reference sound for 10 s, for a sound level meter."),
     ] = False,
 ) -> None:
-    """Measure the latency from trigger to sound, and save it in the rig.
+    """Measure the trigger-to-sound latency, and save it in the rig.
 
     First lead the sound output back into an amplifier channel or a sound input. The clicks are loud, so nobody should
     wear the headphones.

@@ -15,6 +15,7 @@ from tests.support.lab import read_tsv
 def test_each_command_has_help(cli, command):
     status, output = cli(command, "--help")
     assert (status, output.startswith(f"Usage: stimsys {command}")) == (0, True)
+    assert not set("{<>") & set(output)
 
 
 def test_the_help_lists_every_command_with_its_whole_summary_and_finds_the_manual(cli):

@@ -7,7 +7,8 @@ from typing import Any, get_args
 
 import typer
 
-from stimsys.cli.main import TASKS, app
+from stimsys.cli.help import TASKS
+from stimsys.cli.main import app
 from tools.reference.markdown import fenced, item, paragraph, paragraphs
 
 _INTRODUCTION = """
