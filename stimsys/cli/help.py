@@ -1,12 +1,14 @@
 """The layout of ``--help``. Contexts and formatters have no type here, since typer keeps their classes private."""
 
+import inspect
 import re
+import textwrap
 from itertools import chain
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from stimsys.base.manual import manual_folder
+from stimsys.base.manual import manual_folder, with_full_paths
 
 TASKS = {
     "Get started": ("demo", "list", "copy"),
@@ -49,6 +51,12 @@ class PlainCommand(TyperCommand):
                 name = str(parameter.metavar).strip("[]")
                 pieces.append(name if parameter.required else f"[{name}]")
         return pieces
+
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        """Keep a page's path in one piece, so that it can be copied."""
+        for paragraph in inspect.cleandoc(self.help or "").split("\n\n"):
+            wrapped = textwrap.fill(paragraph, formatter.width - 2, break_on_hyphens=False, break_long_words=False)
+            formatter.write(f"\n{textwrap.indent(with_full_paths(wrapped), '  ')}\n")
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}

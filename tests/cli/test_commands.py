@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from stimsys.base.manual import with_full_paths
-from stimsys.cli.main import COMMANDS
+from stimsys.cli.help import COMMANDS
 from tests.support.lab import read_tsv
 
 

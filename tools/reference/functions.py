@@ -102,11 +102,10 @@ def _entries(text: str) -> str:
 
 
 def _docstring_of_constant(module: ModuleType, name: str) -> str:
-    """Read the text under a constant, in the module from which `module` imports it."""
-    imports = [node for node in ast.parse(inspect.getsource(module)).body if isinstance(node, ast.ImportFrom)]
-    (origin,) = [node.module for node in imports if name in [alias.name for alias in node.names]]
-    statements = ast.parse(inspect.getsource(import_module(origin))).body
-    for statement, following in pairwise(statements):
-        if ast.unparse(statement).startswith(f"{name} = "):
+    """Read the text under a constant, and follow imports to where it is defined."""
+    for statement, following in pairwise(ast.parse(inspect.getsource(module)).body):
+        if isinstance(statement, ast.ImportFrom) and name in [alias.name for alias in statement.names]:
+            return _docstring_of_constant(import_module(statement.module), name)
+        if isinstance(statement, ast.Assign) and ast.unparse(statement.targets[0]) == name:
             return ast.literal_eval(following.value)
-    raise LookupError(f"{origin} does not define {name}.")
+    raise LookupError(f"{module.__name__} does not define {name}.")
