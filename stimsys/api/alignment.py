@@ -61,7 +61,8 @@ def align(
 
 def _plot(aligned: AlignedMarks, audio: Path) -> str:
     from stimsys.report.figures.alignment import alignment_figure  # matplotlib is slow to import
-    from stimsys.report.style import house_style, signed, to_svg
+    from stimsys.report.saving.formats import to_svg
+    from stimsys.report.style import house_style, signed
 
     with house_style():
         figure = alignment_figure(aligned.marks, aligned.path)

@@ -113,7 +113,8 @@ def _warn_of_picked(files: Sequence[FileMelody]) -> None:
 
 def _plot(table: pd.DataFrame) -> str:
     from stimsys.report.figures.surprise import surprise_figure
-    from stimsys.report.style import house_style, to_svg  # matplotlib is slow to import
+    from stimsys.report.saving.formats import to_svg
+    from stimsys.report.style import house_style  # matplotlib is slow to import
 
     with house_style():
         return to_svg(surprise_figure(table))

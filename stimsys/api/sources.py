@@ -10,7 +10,8 @@ from stimsys.base.file_names import distinct_stems
 from stimsys.base.tables import format_table
 from stimsys.pipeline.sources.estimates import localise_averages
 from stimsys.report.figures.brain import sources_on_the_brain
-from stimsys.report.style import house_style, to_svg
+from stimsys.report.saving.formats import to_svg
+from stimsys.report.style import house_style
 from stimsys.storage.files import file_stem
 from stimsys.storage.replacing import write_new
 

@@ -1,6 +1,5 @@
-"""Figures for a journal: their width and font, and their way into PDF and PNG."""
+"""Figures for a journal: their width and font."""
 
-import io
 import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
@@ -49,6 +48,8 @@ def journal_style(settings: FigureSettings) -> Iterator[None]:
         "legend.borderaxespad": 0.1,
         "legend.labelspacing": 0.25,
         "pdf.fonttype": 42,  # TrueType, whose text can be edited
+        "ps.fonttype": 42,  # which Matplotlib 3.11 reads for a PDF too, or it embeds a font twice
+        "pdf.compression": 2,
     }
     with house_style(), matplotlib.rc_context(style):
         yield
@@ -104,19 +105,6 @@ def add_legend(figure: Figure, handles: Sequence[Artist], settings: FigureSettin
     shown = [f" {label}" for label in labels]  # the space keeps a name that begins with "_"
     figure.legend(handles, shown, loc="outside upper center", ncols=math.ceil(len(labels) / rows))
     figure.set_figheight(figure.get_figheight() + (lines + 0.6) * line_mm(settings) / MM_PER_INCH)
-
-
-def to_print(figure: Figure, kind: str, dpi: int) -> bytes:
-    """Save a figure that has been laid out, as "pdf" or "png"."""
-    content = io.BytesIO()
-    if kind == "pdf":
-        figure.savefig(content, format="pdf", dpi=dpi, metadata={"CreationDate": None})
-        return content.getvalue()
-    width = figure.get_figwidth()
-    figure.set_figwidth((round(width * dpi) + 1e-6) / dpi)  # matplotlib would round the pixels down
-    figure.savefig(content, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
-    figure.set_figwidth(width)
-    return content.getvalue()
 
 
 def font_of(settings: FigureSettings) -> str:

@@ -14,9 +14,10 @@ from stimsys.preprocessing.sensors import SENSORS, Sensors
 from stimsys.report import cleaning_text, recording_text
 from stimsys.report.figures.ica import components
 from stimsys.report.figures.topomap import Scalp
-from stimsys.report.journal import font_notes, letter_notes, to_print
+from stimsys.report.journal import font_notes, letter_notes
 from stimsys.report.page import Report, embed_sound, render
-from stimsys.report.style import to_svg
+from stimsys.report.saving.formats import to_print, to_svg
+from stimsys.report.saving.rulers import use_rulers
 from stimsys.storage.files import file_stem, software_versions
 
 
@@ -35,6 +36,7 @@ class Gallery(dict[str, str]):
         """Save a figure, if there is one, and return its name."""
         if not figure:
             return None
+        use_rulers(figure)
         self[name] = to_svg(figure)
         return name
 

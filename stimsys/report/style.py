@@ -1,7 +1,5 @@
-"""What all figures share: their look, and their way into SVG."""
+"""What all figures share: their look."""
 
-import io
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,9 +18,6 @@ CONDITION_COLOURS = ("#0b63a8", "#d1391f")  # blue and red as in Magrini and Bar
 INK, FAINT, SHADE, ACCENT, GREEN = "#1f2429", "#98a1aa", "#f6e3a1", "#b07d00", "#1d8a5b"
 DIVERGING, RISING = "RdBu_r", "Reds"
 FREQUENCY = "Frequency (Hz)"
-
-_PATH = re.compile(r'<path d="[^"]*"')
-_EXCESS_DIGITS = re.compile(r"(?<=\.\d\d)\d+")  # a hundredth of a point is finer than any print
 
 _SETTINGS: Any = {
     "font.family": "sans-serif",
@@ -103,13 +98,3 @@ def p_value(p: float) -> str:
     if p >= 1e-4:
         return f"{p:.2g}"
     return f"{p:.1e}"
-
-
-def to_svg(figure: Figure) -> str:
-    """Save a figure."""
-    text = io.StringIO()
-    if engine := figure.get_layout_engine():  # left to savefig, this would draw everything twice
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(text, format="svg", dpi=110, metadata={"Date": None})
-    return _PATH.sub(lambda path: _EXCESS_DIGITS.sub("", path[0]), text.getvalue())

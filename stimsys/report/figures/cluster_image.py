@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from stimsys.report.style import DIVERGING, RISING
 
@@ -32,5 +33,7 @@ def draw_t_values(
     faded = 1 - 0.3 * (1 - colours)
     axes.imshow(np.where(inside[..., None], colours, faded), extent=extent, aspect="auto", interpolation="nearest")
     step = math.ceil(len(rows) / MOST_LABELS)
-    axes.set_yticks(range(0, len(rows), step), rows.iloc[::step], fontsize=7.5)
+    axes.yaxis.set_major_locator(FixedLocator(range(0, len(rows), step)))  # set_yticks would build every tick
+    axes.yaxis.set_major_formatter(FixedFormatter(list(rows.iloc[::step])))
+    axes.tick_params(axis="y", labelsize=7.5)
     axes.figure.colorbar(scale, ax=axes, label=statistic, shrink=0.8, pad=0.02)

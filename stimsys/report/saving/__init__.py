@@ -1,0 +1,1 @@
+"""A figure's way into SVG, PDF and PNG."""
