@@ -47,7 +47,7 @@ def percent(share: Estimate) -> str:
 
 
 def report(analysis: str, row: Row, *, quick: bool) -> dict[str, object]:
-    """Print a line of the table in docs/methods/false-positives.md, and give its figures."""
+    """Print a row for docs/methods/false-positives.md after its analysis, and give its figures."""
     false_positives = estimate(row.null)
     power = estimate(row.planted)
     test = f"{row.test}, as published" if row.is_published else row.test
