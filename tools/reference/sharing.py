@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from tools.reference.entries import built_in_values, by_value, entry, heading, introduction
+from tools.reference.entries import built_in_values, by_value, described, entry, heading, introduction
 from tools.reference.markdown import anchor, item, names, paragraph
 from tools.reference.schema import SELECTORS, Schema, Setting, Table, as_first_declared
 
