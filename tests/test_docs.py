@@ -41,6 +41,12 @@ def test_links_and_images_lead_somewhere():
     assert not broken, "\n".join(broken)
 
 
+def test_the_index_lists_every_page():
+    docs = ROOT / "docs"
+    pages = {path.relative_to(docs).as_posix() for path in docs.rglob("*.md")}
+    assert pages - set(page_at(docs / "index.md").links) == {"index.md"}
+
+
 def test_the_pages_that_code_messages_and_settings_files_name_exist():
     broken = []
     for folder in ("stimsys", "benchmarks", "tools", *FOLDERS.values()):

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import PurePath
 from types import NoneType
 from typing import Any
@@ -75,6 +76,7 @@ class Schema:
     """The content of its built-in files, by their names."""
 
 
+@cache
 def schemas(kind: Kind) -> list[Schema]:
     """Describe each paradigm, each analysis, or the one schema of rigs."""
     files = {name: read_toml(path) for name, path in sorted(builtin_files(kind).items())}

@@ -1,6 +1,7 @@
 """Sphinx's settings. MyST reads CommonMark, so a page has the same lists and anchors here as on GitHub."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 from pygments.lexers.special import TextLexer
@@ -16,6 +17,7 @@ suppress_warnings = ["misc.highlighting_failure"]
 html_theme = "furo"
 html_title = "stimsys manual"
 html_copy_source = False
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 html_use_index = False
 html_show_copyright = False
 
