@@ -9,6 +9,7 @@ import multiprocessing
 import os
 import select
 import socket
+import struct
 import subprocess
 import time
 import uuid
@@ -23,6 +24,8 @@ from scipy import ndimage
 
 RATE, PERIOD, CHANNELS = 48_000, 1024, 4
 _STEADY_PERIODS = 47  # a second
+_SO_TIMESTAMPNS = 35
+_TIMESPEC = struct.Struct("ll")
 
 
 @dataclass(frozen=True)
@@ -113,6 +116,7 @@ def _watch(pipe: Connection, echo: int | None) -> None:
 
     client.set_xrun_callback(lambda _: xruns.append(time.monotonic()))
     server = socket.create_server(("127.0.0.1", 0))
+    server.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
     sources: list[socket.socket | Connection] = [server, pipe]
     with suppress(PermissionError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(65))
@@ -120,12 +124,11 @@ def _watch(pipe: Connection, echo: int | None) -> None:
     with client:
         pipe.send(f"socket://127.0.0.1:{server.getsockname()[1]}")
         while pipe not in (ready := select.select(sources, [], [], 0.1)[0]):
-            now = time.monotonic()
             for sender in ready:
                 if sender is server:
                     sources.append(server.accept()[0])
-                elif data := sender.recv(64):
-                    arrivals += [(now, value) for value in data]
+                elif received := _receive(sender):
+                    arrivals += received
                 else:
                     sources.remove(sender)
             if ready:
@@ -138,3 +141,15 @@ def _watch(pipe: Connection, echo: int | None) -> None:
                             client.connect(source, probe)
 
     pipe.send((np.concatenate(periods), np.array(starts), arrivals, xruns))
+
+
+def _receive(sender: socket.socket) -> list[tuple[float, int]]:
+    """Read bytes with the time at which the kernel took them, so that this process's own waking does not count."""
+    data, stamps, _, _ = sender.recvmsg(64, socket.CMSG_SPACE(_TIMESPEC.size))
+    if not data:
+        return []
+    seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
+    # A pause between two readings can only make their difference smaller.
+    epoch = max(time.time_ns() - time.monotonic_ns() for _ in range(5))
+    arrival = (seconds * 10**9 + nanoseconds - epoch) / 1e9
+    return [(arrival, value) for value in data]

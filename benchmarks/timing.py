@@ -1,190 +1,186 @@
 """Sound minus trigger, measured from outside under JACK: stimsys beside PsychoPy.
 
-Each plays the same sound with a serial trigger, first idle and then with a busy Python thread in its main process.
-Its median when idle is what calibration would remove, so errors count from there. `ratio` is PsychoPy's 95th
-percentile of the absolute error over ours, when busy. Every trial counts in every figure. Beside them stand the largest
-error, how many trials fell in the second after an xrun, and how many stimsys itself flagged. stimsys also runs while it
-records 64 channels at 1 kHz, without and with the console attached. Needs a quiet machine with Linux, jackd2,
-libportaudio2, Xvfb and the extra "bench".
+Both play the same sound with a serial trigger, on one JACK server. They take turns of a few seconds, so that both meet
+the same noise. In the later turns, a Python thread is busy in the main process of the program that plays. A program's
+median when idle is what calibration would remove, so its errors count from there. Every trial counts in every figure.
+
+A row's ratio is PsychoPy's 95th percentile of the absolute error over ours. `least_ratio` is the worst row's, and
+`ratio` that with priority, when busy. "Corrected" errors are ours less each trigger's logged lateness, as an analysis
+takes them. Needs a quiet machine with Linux, jackd2, libportaudio2, Xvfb and the extra "bench".
 """
 
 import os
-import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-from contextlib import nullcontext
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 import harness
 import numpy as np
-from console import STREAM, amplifier, open_console
+from console import STREAM, amplifier, open_console, running
 from oscilloscope import Oscilloscope, Trace, jack_server
+from timing_players import PSYCHOPY_CODE, write_protocol
 
-import stimsys
 from stimsys.storage.events.trial_timing import hit_by_underrun
 from stimsys.storage.study.session import Session
 
-INTERVAL, JITTER, BREAK = 0.4, 0.02, 2.0
-AROUND_XRUN = (-0.1, 1.0)
-WOODBLOCK = {"program": 115, "keys": "C", "chord_duration": 0.02, "deviant_probability": 0}
+PLAYERS = Path(__file__).with_name("timing_players.py")
 RIG = '[audio]\ndevice = "system JACK"\n[[triggers]]\nkind = "serial"\nport = "{port}"\n[[triggers]]\nkind = "lsl"\n'
+CORRECTED_AIM_MS = 0.1
 
 
-def play_with_stimsys(folder: Path, port: str, trials: int) -> None:
-    """Run a session of two blocks through the Python API, with the busy thread starting in the break."""
-    log = folder / "study" / "sub-01" / "ses-01" / "log.tsv"
+@dataclass(frozen=True)
+class Setup:
+    """What the computer allows, and what else it does. It records 64 channels at 1 kHz, in both programs' turns."""
 
-    def be_busy_after_the_break() -> None:
-        while not (log.exists() and "break" in log.read_text()):
-            time.sleep(0.5)
-        spin()
+    priority: bool
+    recording: bool = False
+    console: bool = False
 
-    threading.Thread(target=be_busy_after_the_break, daemon=True).start()
-    timing = {
-        "trials": 2 * trials,
-        "blocks": 2,
-        "break_duration": BREAK,
-        "pause": INTERVAL - 0.06,
-        "pause_jitter": JITTER,
-    }
-    options = {"rig": folder / "rig.toml", "subject": "01", "overrides": WOODBLOCK | timing}
-    stimsys.run("cadence", folder / "study", **options, force=True)  # the oscilloscope has the amplifier's cable
+    def __str__(self) -> str:
+        parts = ["priority" if self.priority else "no_priority"]
+        if self.recording:
+            parts.append("recording")
+        if self.console:
+            parts.append("console")
+        return "_".join(parts)
 
 
-def play_with_psychopy(folder: Path, port: str, trials: int) -> None:
-    """Schedule each sound ahead with the ptb back end, wait for that time at raised priority, and write the byte."""
-    import psychtoolbox
-    import serial
-    import soundfile
-    from psychopy import core, sound
-    from psychopy.hardware.speaker import SpeakerDevice
-
-    stimsys.generate("cadence", folder / "plan", overrides=WOODBLOCK)
-    samples, rate = soundfile.read(folder / "plan" / "stimuli" / "standard_C.wav")
-    sound.Sound.backend = SpeakerDevice.backend = "ptb"
-    stimulus = sound.Sound(samples, sampleRate=rate, hamming=False)
-    assert type(stimulus).__name__ == "SoundPTB"
-    busy = threading.Event()
-    threading.Thread(target=lambda: busy.wait() and spin(), daemon=True).start()  # before rush, which it would inherit
-    core.rush(True)
-    with serial.serial_for_url(port) as box:
-        box._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # as stimsys does for such a port
-        for _ in ("idle", "busy"):
-            core.wait(BREAK)
-            when = psychtoolbox.GetSecs()
-            for interval in INTERVAL + np.random.default_rng().uniform(-JITTER, JITTER, trials):
-                when += interval
-                core.wait(when - 0.1 - psychtoolbox.GetSecs(), hogCPUperiod=0)
-                stimulus.stop()
-                stimulus.play(when=when)
-                core.wait(when - psychtoolbox.GetSecs())
-                box.write(b"\1")
-                core.wait(0.01)
-                box.write(b"\0")
-            core.wait(INTERVAL)
-            busy.set()
+SETUPS = (
+    Setup(priority=True),
+    Setup(priority=False),
+    Setup(priority=True, recording=True),
+    Setup(priority=False, recording=True),
+    Setup(priority=True, recording=True, console=True),
+    Setup(priority=False, recording=True, console=True),
+)
 
 
-def spin() -> None:
-    """Compute for ever, as a live plot or an online analysis would."""
-    while True:
-        sum(range(1000))
-
-
-def measure(player: str, trials: int, *, realtime: bool = True, eeg: bool = False, console: bool = False) -> dict:
-    """Run one player in a process of its own, under the oscilloscope."""
-    unprivileged = ["prlimit", "--rtprio=0"] + ["setpriv", "--bounding-set=-sys_nice"] * (os.geteuid() == 0)
-    with tempfile.TemporaryDirectory() as folder, jack_server(), amplifier() if eeg else nullcontext():
+def measure(setup: Setup, loads: list[str], trials: int) -> dict[str, dict]:
+    """Let each program play a turn of so many trials under each of the `loads`, and give the rows."""
+    our_loads = [*loads, loads[-1]]  # PsychoPy plays in our breaks, so stimsys has one turn more
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        write_protocol(folder, len(our_loads), trials)
+        stack.enter_context(jack_server())
         scope = Oscilloscope()
-        Path(folder, "rig.toml").write_text(RIG.format(port=scope.port) + f'[eeg]\nstream = "{STREAM}"\n' * eeg)
-        command = [*unprivileged * (not realtime), sys.executable, __file__, player, folder, scope.port, str(trials)]
-        with open_console(Path(folder)) if console else nullcontext():
-            done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        rig = RIG.format(port=scope.port)
+        peer = stack.enter_context(start(setup, "psychopy", folder, scope.port, trials))
+        if setup.recording:
+            stack.enter_context(amplifier())
+            rig += f'[eeg]\nstream = "{STREAM}"\n'
+        (folder / "rig.toml").write_text(rig)
+        wait_until_ready(peer)
+        if setup.console:
+            stack.enter_context(open_console(folder))
+        ours = stack.enter_context(start(setup, "stimsys", folder))
+        session = Session.in_study(folder / "study", "01")
+        for turn, load in enumerate(loads, start=1):
+            wait_for_break(ours, session, turn)
+            print("idle", file=ours.stdin, flush=True)
+            print(load, file=peer.stdin, flush=True)
+            wait_until_ready(peer)
+            print(our_loads[turn], file=ours.stdin, flush=True)
+        if ours.wait():
+            sys.exit("stimsys failed.")
         trace = scope.stop()
-        if done.returncode:
-            sys.exit(f"{player} failed:\n{done.stderr}")
-        flagged = flagged_trials(Path(folder)) if player == "stimsys" else np.zeros(2 * trials, bool)
-    figures = summarize(trace, flagged)
-    print(f"{player}, {realtime=}, {eeg=}, {console=}: {figures}", flush=True)
-    return figures
+        return rows_of(setup, trace, session, np.repeat(our_loads, trials), np.repeat(loads, trials))
 
 
-def flagged_trials(folder: Path) -> np.ndarray:
-    """Say which trials an analysis of the session would leave out for an audio underrun."""
-    session = Session.in_study(folder / "study", "01")
-    return hit_by_underrun(session.events(), session.log())
+def start(setup: Setup, *arguments: object) -> subprocess.Popen:
+    """Start one of the two programs. Without priority, it has no more rights than an ordinary user."""
+    command = [sys.executable, PLAYERS, *arguments]
+    if not setup.priority:
+        if os.geteuid() == 0:
+            command = ["setpriv", "--bounding-set=-sys_nice", *command]
+        command = ["prlimit", "--rtprio=0", "--nice=0", *command]
+    return running(*command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=None, text=True)
 
 
-def summarize(trace: Trace, flagged: np.ndarray) -> dict[str, object]:
-    """Pair each trigger with the nearest onset, and describe the differences. The first half of the trials are idle."""
+def wait_until_ready(peer: subprocess.Popen) -> None:
+    if "ready\n" not in iter(peer.stdout.readline, ""):
+        sys.exit("PsychoPy failed.")
+
+
+def wait_for_break(ours: subprocess.Popen, session: Session, number: int) -> None:
+    log = session.folder / "log.tsv"
+    while not (log.exists() and log.read_text().count("\tbreak\t") >= number):
+        if ours.poll() is not None:
+            sys.exit("stimsys failed.")
+        time.sleep(0.1)
+
+
+def rows_of(setup: Setup, trace: Trace, session: Session, our_loads: np.ndarray, their_loads: np.ndarray) -> dict:
+    """Give a row for each load. The arrays name the load of each of a program's trials."""
+    events = session.events()
+    ours = errors_ms(trace, 1, len(our_loads))
+    theirs = errors_ms(trace, PSYCHOPY_CODE, len(their_loads))
+    corrected = ours + 1000 * events["trigger_lateness"].to_numpy()
+    for errors, loads in ((ours, our_loads), (corrected, our_loads), (theirs, their_loads)):
+        errors -= np.median(errors[loads == "idle"])
+    flagged = hit_by_underrun(events, session.log())
+    rows = {}
+    for load in ("idle", "busy"):
+        here = our_loads == load
+        row = {"stimsys": describe(ours[here]), "psychopy": describe(theirs[their_loads == load])}
+        row["corrected"] = describe(corrected[here])
+        row["ratio"] = round(row["psychopy"]["p95_ms"] / row["stimsys"]["p95_ms"], 2)
+        row["sd_ratio"] = round(row["psychopy"]["sd_ms"] / row["stimsys"]["sd_ms"], 2)
+        row["flagged"] = flagged[here].sum().item()
+        row["largest_unflagged_corrected_ms"] = round(np.abs(corrected[here & ~flagged]).max(initial=0).item(), 3)
+        row["xruns_in_session"] = len(trace.xruns)
+        row["sounds_missing_in_session"] = len(ours) + len(theirs) - len(trace.onsets())
+        rows[f"{setup}_{load}"] = row
+        print(f"{setup}_{load}: {row}", flush=True)
+    return rows
+
+
+def errors_ms(trace: Trace, code: int, expected: int) -> np.ndarray:
+    """Pair each trigger of one program with the nearest onset, and give the sound's time less the trigger's."""
     onsets = trace.time_of(trace.onsets())
-    triggers = np.array([arrival for arrival, code in trace.bytes if code == 1])  # the check sends other codes
-    if len(triggers) != len(flagged):
-        sys.exit(f"{len(flagged)} trials were played, but {len(triggers)} triggers arrived.")
-    errors = 1000 * (onsets[np.abs(onsets - triggers[:, None]).argmin(axis=1)] - triggers)
-    idle = np.arange(len(errors)) < len(errors) // 2
-    errors -= np.median(errors[idle])
-    since_xruns = triggers[:, None] - np.array(trace.xruns)
-    near_xruns = ((since_xruns > AROUND_XRUN[0]) & (since_xruns < AROUND_XRUN[1])).any(axis=1)
-    return {
-        "sounds": len(onsets),
-        "triggers": len(triggers),
-        "xruns": len(trace.xruns),
-        "idle": describe(errors[idle], near_xruns[idle], flagged[idle]),
-        "busy": describe(errors[~idle], near_xruns[~idle], flagged[~idle]),
-    }
+    triggers = np.array([arrival for arrival, value in trace.bytes if value == code])
+    if len(triggers) != expected:
+        sys.exit(f"{expected} trials were played with code {code}, but {len(triggers)} triggers arrived.")
+    nearest = np.abs(onsets - triggers[:, None]).argmin(axis=1)
+    return 1000 * (onsets[nearest] - triggers)
 
 
-def describe(errors_ms: np.ndarray, near_xruns: np.ndarray, flagged: np.ndarray) -> dict[str, float]:
-    """Sum up all the trials under one load."""
+def describe(errors_ms: np.ndarray) -> dict[str, float]:
+    """Sum up all the trials of one program in one row."""
     sizes = np.abs(errors_ms)
     measures = {
         "median_ms": np.median(errors_ms),
         "sd_ms": errors_ms.std(),
         "p95_ms": np.percentile(sizes, 95),
         "max_ms": sizes.max(),
-        "max_unflagged_ms": sizes[~flagged].max(initial=0),
     }
-    counts = {
-        "trials": len(sizes),
-        "over_1_ms": (sizes > 1).sum(),
-        "near_xruns": near_xruns.sum(),
-        "flagged": flagged.sum(),
-    }
-    rounded = {name: round(float(value), 3) for name, value in measures.items()}
+    counts = {"trials": len(sizes), "over_0.1_ms": (sizes > CORRECTED_AIM_MS).sum(), "over_1_ms": (sizes > 1).sum()}
+    rounded = {name: round(float(value), 4) for name, value in measures.items()}
     return rounded | {name: int(count) for name, count in counts.items()}
 
 
 def main() -> None:
-    quick = harness.start(__doc__)
-    trials = 25 if quick else 200
-    ours, theirs = (measure(player, trials) for player in PLAYERS)
-    plain = {player: measure(player, trials, realtime=False) for player in list(PLAYERS)[: 1 if quick else 2]}
-    beside_eeg = {
-        f"console_{state}_{priority}": measure("stimsys", trials, realtime=realtime, eeg=True, console=state == "open")
-        for priority, realtime in (("with_priority", True), ("without_priority", False))
-        for state in ("closed", "open")
-        if not quick
-    }
+    if harness.start(__doc__):
+        setups, loads, trials = SETUPS[:2], ["idle"] * 4 + ["busy"], 10
+    else:
+        setups, loads, trials = SETUPS, ["idle"] * 10 + ["busy"] * 10, 20
+    rows = {}
+    for setup in setups:
+        rows |= measure(setup, loads, trials)
+    corrected = [row["corrected"] for row in rows.values()]
+    misses = sum(each["over_0.1_ms"] for each in corrected) / sum(each["trials"] for each in corrected)
     harness.finish(
-        ratio=round(theirs["busy"]["p95_ms"] / ours["busy"]["p95_ms"], 2),
-        idle_sd_ratio=round(theirs["idle"]["sd_ms"] / ours["idle"]["sd_ms"], 2),
-        busy_sd_ratio=round(theirs["busy"]["sd_ms"] / ours["busy"]["sd_ms"], 2),
-        agrees=all(each["sounds"] == 2 * trials for each in (ours, theirs, *plain.values(), *beside_eeg.values())),
-        stimsys=ours,
-        psychopy=theirs,
-        without_realtime_priority=plain,
-        **beside_eeg,
+        ratio=rows["priority_busy"]["ratio"],
+        least_ratio=min(row["ratio"] for row in rows.values()),
+        least_sd_ratio=min(row["sd_ratio"] for row in rows.values()),
+        corrected_share_within_aim=round(1 - misses, 4),
+        agrees=not any(row["sounds_missing_in_session"] for row in rows.values()),
+        rows=rows,
     )
 
 
-PLAYERS = {"stimsys": play_with_stimsys, "psychopy": play_with_psychopy}
-
 if __name__ == "__main__":
-    if sys.argv[1:2] and sys.argv[1] in PLAYERS:
-        PLAYERS[sys.argv[1]](Path(sys.argv[2]), sys.argv[3], int(sys.argv[4]))
-    else:
-        main()
+    main()

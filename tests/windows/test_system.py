@@ -55,6 +55,15 @@ def test_the_thread_that_sends_has_the_priority_of_its_worker():
     assert priorities == [HIGHEST]
 
 
+def test_a_timed_process_gets_the_high_priority_class():
+    program = """
+import ctypes
+from stimsys.hardware.priority import request_realtime
+print(request_realtime(urgent=True), ctypes.windll.kernel32.GetPriorityClass(ctypes.c_void_p(-1)))
+"""
+    assert python(program).stdout.split() == [b"True", b"128"]
+
+
 def test_liblsl_reads_our_configuration_from_a_path_outside_the_code_page(tmp_path):
     """The session ID shows which file was read. The other one, in the current folder, also keeps to loopback."""
     (home := tmp_path / "Łukasz").mkdir()

@@ -14,6 +14,7 @@ TOLERANCE = 0.0005
 _HISTORY = 120  # bins
 _BINS_TO_SETTLE = 6
 _BINS_FOR_DRIFT = 12
+_PUNCTUAL_SHARE = 0.1
 _RECENT = 150  # reports
 _REPORTS_ON_A_TOOTH = 5
 _FEWEST_FOR_A_TREND = 60
@@ -208,7 +209,8 @@ class _SteadyLine:
             half = len(played) // 2  # Theil's estimate, which a few bad bins cannot tilt
             self.drift = float(np.median((offsets[-half:] - offsets[:half]) / (played[-half:] - played[:half])))
         levels = offsets - self.drift * played
-        self.offset = float(np.median(levels[-_BINS_FOR_DRIFT:]))
+        # On a busy computer, most bins may hold no punctual report.
+        self.offset = float(np.quantile(levels[-_BINS_FOR_DRIFT:], _PUNCTUAL_SHARE))
         self.scatter = _spread(levels)
 
 

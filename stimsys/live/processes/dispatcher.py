@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import sys
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -30,7 +29,7 @@ _TIME_TO_LOOK = 0.02  # at the list of MIDI ports
 _MARGIN = 0.001
 _RETRY = 1.0
 _TIME_TO_READ = 0.003
-_PIPE_SLACK = 0.02 if sys.platform == "win32" else _TIME_TO_READ  # how much a wait on a pipe may overshoot
+_PIPE_SLACK = 0.02  # how much a wait on a pipe may overshoot
 
 
 def dispatch(
@@ -48,7 +47,7 @@ def dispatch(
         headers = markers.headers if markers else ()
         queries = [StreamQuery(header.name, source_id=header.source_id) for header in headers]
         quieten_interpreter()
-        link.send(DispatcherReady(tuple(queries), request_realtime()))
+        link.send(DispatcherReady(tuple(queries), request_realtime(urgent=True)))
         dispatcher.run(onsets)
 
 
@@ -117,14 +116,16 @@ class _Dispatcher:
                 self._at(onset.time + delay - onset.cue.position, send)
 
     def _trigger(self, cue: Cue, began: float) -> None:
+        # A write hands the code over at once, but may return much later: whatever it wakes can take the core.
+        left = local_clock()
         ports = []
         for port in self._ports:
             if cue.code and port.send(cue.code):
                 ports.append(port)
-        left = local_clock()
+        written = local_clock()
         for port in ports:
             if port.box.ending == "reset":
-                self._at(left + port.box.pulse, partial(port.send, 0))
+                self._at(written + port.box.pulse, partial(port.send, 0))
         if self._markers and cue.trial:
             self._markers.send(cue.code, cue.trial, cue.block, began)
         self._link.send(Sent(cue, began, left - began, delivered=len(ports) == len(self._ports)))

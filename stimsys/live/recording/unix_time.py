@@ -7,6 +7,7 @@ from pylsl import local_clock
 _NEAR = 60.0
 _SAME_COMPUTER = 0.005
 _LONGEST_TICK = 0.02
+_READINGS = 3
 
 
 def is_unix_time(stamp: float, time_correction: float) -> bool:
@@ -20,4 +21,5 @@ def unix_offset() -> float:
     before, deadline = time.time(), local_clock() + _LONGEST_TICK
     while time.time() == before and local_clock() < deadline:
         pass
-    return local_clock() - time.time()
+    # Another process can run between the two readings, which only ever makes their difference smaller.
+    return max(local_clock() - time.time() for _ in range(_READINGS))

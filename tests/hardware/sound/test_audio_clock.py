@@ -33,6 +33,13 @@ def test_drift_is_followed_and_late_callbacks_are_ignored(ppm, seed):
     assert np.abs(errors[500:]).max() < 0.0001
 
 
+def test_seconds_in_which_every_callback_is_a_little_late_do_not_move_the_line():
+    times, clock = np.arange(3000) * BLOCK / RATE, AudioClock(RATE)
+    for block, time in enumerate(times + 0.0004 * (times > times[-1] - 2)):
+        clock.observe(block * BLOCK, time)
+    assert clock.time_of(3000 * BLOCK) == pytest.approx(3000 * BLOCK / RATE, abs=1e-5)
+
+
 def test_lost_frames_are_found_within_two_bins_and_then_allowed_for():
     times = np.arange(4000) * BLOCK / RATE
     _, slips, errors = follow(times + 0.02 * (times > 20.1))

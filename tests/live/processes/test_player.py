@@ -8,6 +8,7 @@ import pytest
 
 from stimsys.acoustics.samples import LongSamples
 from stimsys.hardware.rig.settings import Rig
+from stimsys.hardware.triggers.boxes import BOXES
 from stimsys.live.processes import dispatcher, feeding, mixer, playback
 from stimsys.live.processes.messages import Cue, Hold, Idle, Onset, Play, Release, Underrun
 from stimsys.protocols.plan import Trial
@@ -114,9 +115,22 @@ def test_triggers_too_close_to_wait_between_still_leave_on_time(monkeypatch):
 
     onsets = SimpleNamespace(recv=receive)
     link = SimpleNamespace(connection=None, receive=lambda _: None, send=sent.append)
-    monkeypatch.setattr(dispatcher, "_PIPE_SLACK", 0.02)
     monkeypatch.setattr(dispatcher, "local_clock", lambda: clock.now)
     monkeypatch.setattr(dispatcher, "wait_until", lambda deadline: setattr(clock, "now", max(clock.now, deadline)))
     monkeypatch.setattr(dispatcher, "wait", wait)
     dispatcher._Dispatcher(link, [], None, 0.0).run(onsets)
     assert [each.lateness for each in sent] == [0.0] * 60
+
+
+def test_lateness_is_that_of_the_write_and_not_of_its_return(monkeypatch):
+    """The write wakes another process, which takes the core for 10 ms. The code is then already on its way."""
+    clock, sent = SimpleNamespace(now=1.003), []
+
+    def write(_code):
+        clock.now += 0.01
+        return True
+
+    port = SimpleNamespace(send=write, box=BOXES["biosemi"], failure=None)
+    monkeypatch.setattr(dispatcher, "local_clock", lambda: clock.now)
+    dispatcher._Dispatcher(SimpleNamespace(send=sent.append), [port], None, 0.0)._trigger(Cue(None, 1, 0.5), 1.0)
+    assert [each.lateness for each in sent] == pytest.approx([0.003])
