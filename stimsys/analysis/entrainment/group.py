@@ -82,7 +82,7 @@ def _compare_stimuli(people: Sequence[ParticipantEntrainment], recipe: Entrainme
     findings.tables |= compare_twins(first.stimuli, list(recipe.conditions), recipe.wavelets)
     if any(set(one.stimuli["stimulus"]) != set(first.stimuli["stimulus"]) for one in people):
         findings.notes.append(
-            f"Not everybody heard the same stimuli. Those of {first.origin.subject} are described, "
+            f"Participants heard different stimuli. Those of {first.origin.subject} are described, "
             "and pairs are matched by number."
         )
 

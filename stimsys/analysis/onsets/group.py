@@ -96,7 +96,7 @@ def _included_cohorts(
     included = inclusion[inclusion["included"]]
     if included.empty:
         raise InputError(
-            f"Everybody lost over {recipe.rejection.most_rejected:.0%} of their trials to the limits on amplitude "
+            f"Every participant lost over {recipe.rejection.most_rejected:.0%} of their trials to artifact rejection "
             f"(at best {inclusion['rejected'].min():.0%}). Check input.unit, or raise the limits under [rejection]."
         )
     for row in inclusion[~inclusion["included"]].itertuples():

@@ -66,7 +66,7 @@ def picked_triggers(pieces: Sequence[HeardPiece], recipe: OnsetsRecipe, notes: l
             shortfalls.append(f"{name}: {shortfall}")
     notes += shortfalls[:_NAMED]
     if len(shortfalls) > _NAMED:
-        notes.append(f"The picker also falls short in {len(shortfalls) - _NAMED} more pieces.")
+        notes.append(f"The picker also finds too few triggers in {len(shortfalls) - _NAMED} more pieces.")
     return stack(picked, "piece")
 
 

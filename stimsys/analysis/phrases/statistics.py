@@ -121,7 +121,7 @@ def _kinds_with_enough(windows: Mapping[str, np.ndarray], fewest: int, notes: li
     for kind, each in windows.items():
         is_unmarked = kind == PHRASES and len(each) == 0  # music without boundaries has a note of its own
         if kind not in enough and not is_unmarked:
-            notes.append(f"The {kind} are not tested, for want of windows ({counts}).")
+            notes.append(f"The {kind} are not tested, because they have too few windows ({counts}).")
     return enough
 
 

@@ -208,7 +208,7 @@ class Fitter:
         if holds_out_stimuli and len(self._stimuli) < FEWEST_FOLDS:
             raise InputError(
                 f"Holding out stimuli needs {FEWEST_FOLDS} different ones, and there are {len(self._stimuli)}.{why} "
-                "Lower trials.longest to cut them into stretches, or set ridge.methods=trial and backward.features=[]."
+                "Lower trials.longest to cut them into segments, or set ridge.methods=trial and backward.features=[]."
             )
         shortest = min(map(len, self._eeg)) / recipe.trials.sfreq
         if shortest <= recipe.shortest_trial:

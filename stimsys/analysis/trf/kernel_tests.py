@@ -102,8 +102,8 @@ def kernel_test_summary(tests: Mapping[str, KernelTest]) -> dict[str, Any]:
 def kernel_test_notes(tests: Mapping[str, KernelTest], recipe: TrfRecipe) -> list[str]:
     """Name the comparisons whose features have nothing of their own."""
     return [
-        f'What the comparison "{name}" adds follows wholly from {", ".join(recipe.kernel_tests[name].covariates)}. '
-        "In this music it cannot be told from those, so it cannot be found."
+        f'What the comparison "{name}" adds is fully predicted by {", ".join(recipe.kernel_tests[name].covariates)}. '
+        "In this music it cannot be separated from those, so its effect cannot be found."
         for name, each in tests.items()
         if not each.kernels.any()
     ]

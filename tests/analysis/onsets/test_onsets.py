@@ -111,7 +111,7 @@ def test_what_is_missing_or_doubtful_in_another_lab_s_study_is_said(foreign, tmp
         ({}, "needs the music that was played"),
         (settings | {"pieces.tango.event": 12}, r'No event is labelled "12".*"S 11" \(1\)'),
         (settings | {"pieces.tangoo.sections": path}, 'Did you mean "tango"'),
-        (settings | {"rejection.amplitude_uv": 1}, "Everybody lost over 50%"),
+        (settings | {"rejection.amplitude_uv": 1}, "Every participant lost over 50%"),
     ):
         with pytest.raises(InputError, match=cause):
             analyse(path, **wrong)

@@ -92,7 +92,7 @@ def test_a_beat_is_found_by_its_own_response_and_not_by_that_to_its_notes():
 def test_a_beat_that_is_only_its_notes_cannot_be_found_and_a_note_says_so():
     tested, recipe = kernels(own_response=1, notes_on_beats_only=True)
     assert tested.p == 1
-    assert "follows wholly from envelope, note onsets" in kernel_test_notes({"beat": tested}, recipe)[0]
+    assert "is fully predicted by envelope, note onsets" in kernel_test_notes({"beat": tested}, recipe)[0]
 
 
 def test_each_feature_is_adjusted_for_what_could_pass_for_it():

@@ -103,7 +103,7 @@ def power(view: EntrainmentView) -> Figure:
     for colour, condition in zip(CONDITION_COLOURS, view.conditions, strict=True):
         draw_mean(axes, view.spectra("power", "log10_change", condition=condition), colour, condition)
     axes.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
-    axes.set(xlabel=FREQUENCY, ylabel="log10 power, less baseline")
+    axes.set(xlabel=FREQUENCY, ylabel="log10 power minus baseline")
     axes.legend(fontsize=8, handlelength=1.2)
     return figure
 

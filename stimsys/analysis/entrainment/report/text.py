@@ -26,12 +26,12 @@ def headline(view: EntrainmentView) -> str:
         count = counted(len(view.confirmed()), "significant cluster")
         across = f"{len(view.recorded)} participants and {view.pairs_recorded} pairs"
         if view.is_published:
-            across = f"{len(view.recorded)} participants, by the published test, which speaks only of these excerpts"
+            across = f"{len(view.recorded)} participants, by the published test, which holds only for these excerpts"
         return f"Stimulus-brain coherence differs between {second} and {first}: {count} across {across}."
     if len(view.found):
         return (
             f"No difference in coherence between {second} and {first} holds across both participants and pairs. "
-            "What is significant across participants alone may be peculiar to these excerpts."
+            "What is significant across participants alone may be specific to these excerpts."
         )
     clusters = view.tables["clusters"]
     best = f" (smallest cluster p = {p_value(clusters['p'].min())})" if len(clusters) else ""
@@ -191,7 +191,7 @@ def _simplified(view: EntrainmentView) -> Iterator[str]:
             names.append(f"the path from {path.treatment} through {path.mediator} in the {region} region")
     if names:
         yield (
-            f"For {text.listed(names)}, a mixed model did not converge. Least squares took its place, with jackknife "
+            f"For {text.listed(names)}, a mixed model did not converge. Least squares was used instead, with jackknife "
             "errors over participants and over pairs."
         )
 
@@ -231,7 +231,7 @@ def _eeg(view: EntrainmentView) -> Iterator[str]:
         "assignments of other pairs' sounds to the trials."
     )
     if "power" in view.tables:
-        yield "Log power was averaged over each trial, less its mean in the silence before."
+        yield "Log power was averaged over each trial, and its mean in the preceding silence was subtracted."
 
 
 def _statistics(view: EntrainmentView) -> Iterator[str]:

@@ -22,9 +22,9 @@ def headline(view: OnsetsView) -> str:
         return f"The responses to the onsets were averaged. {why}."
     verdict = _verdict(view, tests)
     if view.recipe.is_published:
-        return f"By the published method, which finds too much in null data, {_continued(verdict)}"
+        return f"By the published method, which gives too many false positives, {_continued(verdict)}"
     if view.leading == AVERAGING:
-        return f"In plain averages, which overlap alone can make differ, {_continued(verdict)}"
+        return f"In plain averages, which can differ through overlap alone, {_continued(verdict)}"
     return verdict
 
 

@@ -37,7 +37,7 @@ def headline(results: Results, recipe: PhrasesRecipe) -> str:
     if recipe.statistics.resample:
         sentence += ", by a resampled test that is not valid"
     elif recipe.statistics.is_published:
-        sentence += ", by the published test, which ongoing rhythms mislead"
+        sentence += ", by the published test, which can mistake ongoing rhythms for responses"
     return f"{sentence}."
 
 
@@ -55,7 +55,7 @@ def findings(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
         pressed = task["commissions"].sum() / max(1, task["no_go"].sum())
         yield (
             f"In the attention task, {missed:.0%} of the presses were missed, and {pressed:.0%} of the no-go digits "
-            "got one."
+            "were answered with a press."
         )
 
 
@@ -88,10 +88,10 @@ def _moments(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
     pieces = results.tables["pieces"]
     yield (
         f"In {text.span(pieces['until'].round())} s of each of {len(pieces)} piece(s), the strongest "
-        f"{recipe.events.strongest:.0%} of the detected onsets counted as notes, but for those at phrase boundaries."
+        f"{recipe.events.strongest:.0%} of the detected onsets counted as notes, except those at phrase boundaries."
     )
     if len(results.tables["alignment_marks"]):
-        yield "Boundaries marked on a score were carried over by dynamic time warping."
+        yield "Boundaries marked on a score were aligned with the sound by dynamic time warping."
     yield (
         f"Up to {recipe.events.references_per_minute:g} reference windows a minute were placed where they overlapped "
         "the others least."
@@ -141,9 +141,9 @@ def _tests(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
         )
     else:
         yield (
-            "Within each session and region, the signal during each playing was turned into normal scores. At each "
+            "Within each session and region, the signal of each presentation was turned into normal scores. At each "
             "time point, z was the difference between the mean windows of two kinds, over its spread across "
-            f"{settings.permutations:,} circular shifts of each playing's whole train of events. {clusters} and tested "
+            f"{settings.permutations:,} circular shifts of all the events of each presentation. {clusters} and tested "
             f"two-sided against the same shifts (alpha = {settings.alpha:g})."
         )
     if len(results.tables["participants"]) > 1:
@@ -159,7 +159,7 @@ def _tests(results: Results, recipe: PhrasesRecipe) -> Iterator[str]:
 
 def _clearest_regions(rows: pd.DataFrame, peaks: pd.Series) -> str:
     if rows.empty:
-        return "no region differs reliably"
+        return "no region differs significantly"
     named = []
     for row in rows.head(_REGIONS_NAMED).itertuples():
         details = f"clusters around {milliseconds(peaks[row.region])} ms"

@@ -21,7 +21,7 @@ METHODS = {
 }
 
 _GAINS_MISLEAD = (
-    "A gain in r is tested for this very music, and a feature can gain by the response to the notes that go with it."
+    "A gain in r holds only for this music, and a feature can gain by the response to the notes that go with it."
 )
 _HELD_OUT = {
     TRIAL: "Trials were held out",
@@ -36,8 +36,8 @@ _FEATURES = {
     "key_strengths": "the correlations of each {}'s chroma with 24 key profiles",
     "key_clarity": "the largest correlation of each {}'s chroma with 24 key profiles",
     "tonal_stability": "the angular similarity of each {}'s key strengths to the mean of those before",
-    "surprise": "an impulse at each note of the melody, as high as its pitch's information content, less their mean",
-    "entropy": "an impulse at each note of the melody, as high as the entropy before it, less their mean",
+    "surprise": "an impulse at each note of the melody, as high as its pitch's information content, minus the mean",
+    "entropy": "an impulse at each note of the melody, as high as the entropy before it, minus the mean",
 }
 
 
@@ -107,7 +107,7 @@ def _kernels_and_gains(results: Results, alpha: float) -> Iterator[str]:
         elif len(helping):
             unconfirmed.append(f"{spaced(test.comparison)} (by {text.listed(helping.map(METHODS))})")
     if unconfirmed:
-        yield f"The kernel test does not bear out the gain in r with {text.listed(unconfirmed)}. {_GAINS_MISLEAD}"
+        yield f"The kernel test does not confirm the gain in r with {text.listed(unconfirmed)}. {_GAINS_MISLEAD}"
 
 
 def _gains(results: Results, alpha: float) -> Iterator[str]:
@@ -142,7 +142,7 @@ def _disagreement(row: Any, disagreeing: list[str], *, is_significant: bool) -> 
     verdict = "not significant" if is_significant else "significant"
     sentence = f"By {text.listed(METHODS[each] for each in disagreeing)}, {spaced(row.comparison)} is {verdict}."
     if is_significant and row.method == SHUFFLED:
-        sentence += " There, its gain must also pay for its added weights."
+        sentence += " There, the noise in its added weights counts against its gain."
     if not is_significant and TRIAL in disagreeing:
         sentence += " Holding out a trial tests on music which the model has seen."
     return sentence
@@ -157,7 +157,7 @@ def _data(results: Results, recipe: TrfRecipe) -> Iterator[str]:
     prepared = f"trimmed by {milliseconds(recipe.trials.trim)} ms at each end"
     stretches = tables["trials"].groupby("piece")["position"].nunique()
     if stretches.max() > 1:
-        prepared += f" and cut into stretches of at most {recipe.trials.longest:g} s"
+        prepared += f" and cut into segments of at most {recipe.trials.longest:g} s"
     yield (
         f"The music was {prepared}, which gave "
         f"{text.span(kept)} trials for each participant. Signals and features were sampled at "
