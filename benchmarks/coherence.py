@@ -3,8 +3,8 @@
 The work is 42 trials of 8 s, 64 channels at 128 Hz, and 19 wavelets. MNE refuses a wavelet that is longer than the
 signal, so it gets the fewest zeros that it will take, and only for the wavelets that need them. With `decim`, it keeps
 every eighth sample of its output. stimsys also crosses every trial with every other trial's stimulus, for the chance
-level. `ratio` is MNE's CPU time over ours, each the best of three. They agree if ours is within 1e-4 of MNE's coherence
-from all samples, and within 0.005 of that from every eighth.
+level. `ratio` is MNE's CPU time over ours, each the best of three (of two with `--quick`). They agree if ours is within
+1e-4 of MNE's coherence from all samples, and within 0.005 of that from every eighth.
 """
 
 import harness
@@ -45,7 +45,7 @@ def with_mne(eeg: np.ndarray, envelopes: np.ndarray, decim: int = DECIM) -> np.n
 
 
 if __name__ == "__main__":
-    repeats = 1 if harness.start(__doc__) else 3
+    repeats = 2 if harness.start(__doc__) else 3
     rng = np.random.default_rng(0)
     stimuli = rng.normal(size=(TRIALS, SAMPLES))
     data = 1e-5 * (rng.normal(size=(TRIALS, CHANNELS, SAMPLES)) + rng.random((CHANNELS, 1)) * stimuli[:, None])

@@ -50,6 +50,20 @@ def test_coherence_is_equation_1_on_concatenated_trials_of_any_lengths(lengths, 
     np.testing.assert_allclose(spectra.leave_one_out()[1], 2 * everything - expected([0, 2], [0, 2]), atol=2e-4)
 
 
+@pytest.mark.parametrize(("fwhm", "frequencies"), [(2, [0.5, 3, 8]), (20, [2, 8])])
+def test_single_trials_with_drift_and_a_strong_rhythm_equal_mnes_up_to_the_highest_frequency(fwhm, frequencies):
+    rng, lengths, sfreq = np.random.default_rng(0), np.array([64, 256]), 32
+    signals = rng.normal(size=(2, 2, 256))
+    signals[:, 0] = signals[:, 0].cumsum(axis=-1) + 20 * np.sin(np.arange(256))
+    cycles = CYCLES * fwhm / 3
+    padded = np.pad(signals, [(0, 0), (0, 0), (700, 700)])
+    outputs = mne.time_frequency.tfr_array_morlet(padded, sfreq, frequencies, cycles, zero_mean=False, verbose="error")
+    spectra = Morlet(frequencies, sfreq, fwhm).spectra(signals[:, :1], signals[:, 1], lengths)
+    for trial, length in enumerate(lengths):
+        brain, stimulus = outputs[trial, ..., 700 : 700 + length]
+        np.testing.assert_allclose(spectra.coherence(np.array([trial]))[0], equation_1(brain, stimulus), atol=5e-4)
+
+
 def test_the_wavelet_at_1_hz_is_3_s_wide_at_half_its_height():
     click = np.zeros((1, 2048))
     click[0, 1024] = 1
