@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from stimsys.base.cells import Cells, as_rows, concatenated
 from stimsys.base.errors import InputError, quoted
 from stimsys.base.formulas import escaped, is_escaped
 from stimsys.base.text import TextFile
@@ -21,7 +22,7 @@ DELIMITERS = "\t;,"
 
 _BLANKS = ("", MISSING, "na", "nan")
 _MOST_COLUMNS = 5000
-_CELLS_AT_ONCE = 500_000
+_CELLS_AT_ONCE = 200_000
 _NEEDS_QUOTES = re.compile('[\t"\r\n]')
 _NUMBER = re.compile(r"[-+−]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d++)?")
 _DECIMALS_OR_COLUMNS = re.compile(r"\s*+\d++(,\d++)?( ++\S|\s*+$)")
@@ -45,13 +46,12 @@ class Layout:
 
 def format_table(table: pd.DataFrame, *, header: bool = True) -> str:
     """Format a table as TSV. What looks like a formula is escaped; text with a tab, quote or line break is quoted."""
-    columns = [_cells(column) for _, column in table.items()]
-    rows = list(map("\t".join, zip(*columns, strict=True)))
-    if header:
-        rows.insert(0, "\t".join(_quoted_cell(escaped(str(name))) for name in table.columns))
-    if len(columns) == 1:  # or an empty cell would be read as no row
-        rows = [row or '""' for row in rows]
-    return "\n".join([*rows, ""])
+    empty = '""' if len(table.columns) == 1 else ""  # or a lone empty cell would be read as no row
+    rows = as_rows([_cells(column, empty) for _, column in table.items()])
+    if not header:
+        return rows
+    names = "\t".join(_quoted_cell(escaped(str(name))) or empty for name in table.columns)
+    return f"{names}\n{rows}"
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
@@ -62,18 +62,19 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
             file.write(format_table(table.iloc[first : first + step], header=first == 0))
 
 
-def _cells(column: pd.Series) -> list[str]:
-    """Spell each distinct value once. Waves have millions of cells, for which pandas' own writer is slow."""
+def _cells(column: pd.Series, empty: str) -> Cells:
+    """Spell each distinct value once."""
     if column.dtype == np.float64:
         codes, bits = pd.factorize(column.to_numpy().view(np.int64))  # as numbers, 0.0 and -0.0 would be one
-        texts = list(map(repr, bits.view(np.float64).tolist()))
+        spelled = Cells.of_floats(bits.view(np.float64))
     else:
-        codes, distinct = pd.factorize(column.astype(str))
-        texts = list(distinct)
+        may_mix = column.dtype == object or pd.api.types.is_float_dtype(column)  # as 1 and 1.0, or 0.0 and -0.0
+        codes, distinct = pd.factorize(column.astype(str) if may_mix else column)
+        texts = list(distinct.astype(str))
         if not pd.api.types.is_numeric_dtype(column):
-            texts = [_quoted_cell(escaped(text)) for text in texts]
-    codes = np.where(column.isna(), len(texts), codes)
-    return np.array([*texts, MISSING], object)[codes].tolist()
+            texts = [_quoted_cell(escaped(text)) or empty for text in texts]
+        spelled = Cells.of_texts(texts)
+    return concatenated([spelled, Cells.of_texts([MISSING])]).at(np.where(column.isna(), -1, codes))
 
 
 def _quoted_cell(text: str) -> str:

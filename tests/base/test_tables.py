@@ -90,3 +90,11 @@ def test_a_bad_table_is_refused_by_line(tmp_path, content, message):
 def test_file_stems_hold_no_path_and_keep_texts_apart(one, other):
     assert not set(file_stem(one)) & set('/\\:*?"<>|\0\n')
     assert (file_stem(one) == file_stem(other)) == (one == other)
+
+
+@given(st.lists(st.tuples(st.floats(), st.floats(-2e9, 2e9), st.floats(-2, 2), st.integers(0, 7)), max_size=20))
+def test_numbers_are_written_as_python_spells_them(drawn):
+    rows = [(wild, round(large, digits), round(small, digits)) for wild, large, small, digits in drawn]
+    rows += [(0.0, -0.0, 1e-4), (9.9e-5, -999_999_999.999999, 1e9), (100.0, -0.10203, 1010.000001)]
+    expected = "".join("\t".join(map(repr, row)).replace("nan", "n/a") + "\n" for row in rows)
+    assert format_table(pd.DataFrame(rows), header=False) == expected

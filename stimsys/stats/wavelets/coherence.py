@@ -16,7 +16,7 @@ from scipy import fft
 from stimsys.stats.wavelets.shapes import SIGMAS
 
 _SIGMAS_PER_FWHM = 2 * np.sqrt(2 * np.log(2))
-_SIGNALS_AT_ONCE = 512  # keeps a batch in the processor's cache
+_SIGNALS_AT_ONCE = 256  # keeps a batch in the processor's cache
 _SPARE_TIMES = 6
 _REACH_OF_PRODUCTS = 3.0  # standard deviations of the wavelet beyond an epoch's ends
 
