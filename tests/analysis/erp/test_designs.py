@@ -245,6 +245,7 @@ def test_a_table_needs_no_recipe_and_its_responses_no_eeg(tmp_path):
     for path in study.rglob("*.xdf"):
         path.unlink()
     without = stimsys.analyze(study, tmp_path / "out")["measures"]
+    assert "<h1>Behavioural results</h1>" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     of_responses = with_eeg["measures"].query("measure in ['accuracy', 'response_time']")
     pd.testing.assert_frame_equal(without, of_responses.reset_index(drop=True))
     presses = pd.read_csv(study / "sub-01" / "ses-01" / "responses.tsv", sep="\t").query("correct == 1")

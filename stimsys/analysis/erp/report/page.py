@@ -24,6 +24,7 @@ from stimsys.report.style import house_style
 
 _PEAKS_DRAWN, _CONTRASTS_DRAWN, _IMAGES_DRAWN = 6, 3, 3
 _CLUSTERS_LISTED, _MOST_CLUSTERS = 8, 40
+_TITLE_WITHOUT_EEG = "Behavioural results"
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ def erp_report(results: Results, recipe: ErpRecipe) -> Report:
     gallery = Gallery(recipe.figures)
     sections = measures.sections(measures.all_measured(results, recipe), results, recipe, gallery)
     if not results.summary["sensors"]:
+        if recipe.title == ErpRecipe.model_fields["title"].default:
+            recipe = recipe.model_copy(update={"title": _TITLE_WITHOUT_EEG})
         return analysis_report(
             Path(__file__).with_name("behaviour.html"),
             results,
