@@ -29,6 +29,7 @@ if __name__ == "__main__":
         start = time.perf_counter()
         tables = stimsys.analyze(study, Path(folder, "out"), overrides=QUICK if quick else {}, jobs=None)
         seconds = time.perf_counter() - start
+    print(f"The recipe took {seconds:.0f} s, from the study folder to the report.")
     print(tables["comparisons"][["method", "comparison", "gain", "gain_overall", "p"]].to_string(index=False))
     print(tables["kernel_tests"][["comparison", "channel", "lag", "p", "p_holm"]].to_string(index=False))
     found = tables["kernel_tests"].query("p_holm < 0.05")["comparison"].tolist()

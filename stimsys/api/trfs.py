@@ -5,11 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from stimsys.analysis.trf.lagged import assign_folds, lagged_sums, lags_between, standardized, varies
 from stimsys.analysis.trf.ridge import FEWEST_FOLDS, LAMBDAS, RidgeFit, fit_ridge
 from stimsys.base.errors import InputError
 from stimsys.pipeline.tables import long_table
+
+_FEWEST_COLUMNS_FOR_THREADS = 1000
 
 Trials = np.ndarray | Sequence[np.ndarray]
 
@@ -117,7 +120,9 @@ def trf(
     else:
         sums = lagged_sums(responses, stimulus, fold_numbers, -lags, valid=boundary == "valid")
     bands = np.repeat(pd.factorize(parts["feature"])[0], len(lags)) if banded else None
-    fit = fit_ridge(sums, penalties, bands)
+    # On small matrices, the threads of NumPy and of SciPy only get in each other's way.
+    with threadpool_limits(1 if sums.x.shape[1] < _FEWEST_COLUMNS_FOR_THREADS else None):
+        fit = fit_ridge(sums, penalties, bands)
     return _tables(fit, parts, lags, sfreq, is_forward=is_forward, banded=banded)
 
 

@@ -1,6 +1,6 @@
 """Fitting one participant's models and their controls, by each method of validation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,13 @@ from stimsys.analysis.trf.lagged import (
     standardized,
 )
 from stimsys.analysis.trf.recipe import BANDED, METER, SHUFFLED, STIMULUS, TONAL, TRIAL, TrfRecipe
-from stimsys.analysis.trf.ridge import FEWEST_FOLDS, RidgeFit, accuracies, at_choices, fit_ridge
+from stimsys.analysis.trf.ridge import FEWEST_FOLDS, RidgeFit, accuracies, accuracy_of_draw, at_choices, fit_ridge
+from stimsys.analysis.trf.solvers.problem import Problem
 from stimsys.base.errors import InputError, quoted
 
 _BACKWARD_FOLDS = 5
 _BACKWARD_DRAWS = 10
+_COLUMNS_AT_ONCE = 400
 
 
 class Stimulus(NamedTuple):
@@ -91,14 +93,23 @@ class Fitter:
         features = self._recipe.models[self._recipe.control.model]
         found = {}
         for method in self.folds:
-            real = self._prepared(features, method)
-            draws = []
-            for _ in range(self._recipe.control.draws):
-                stimuli = {key: phase_randomized(each, self._rng) for key, each in real.items()}
-                fit = fit_ridge(self._sums(stimuli, method), self._penalties, self._bands(features, method))
-                draws.append(fit.accuracy.mean(axis=0))
+            bands = self._bands(features, method)
+            draws = [accuracy_of_draw(sums, self._penalties, bands) for sums in self._random_sums(features, method)]
             found[method, name] = np.mean(draws, axis=0)
         return found
+
+    def _random_sums(self, features: Sequence[str], method: str) -> Iterator[Sums]:
+        """Yield the sums of each draw of random phases. Several draws share one pass over the EEG."""
+        real = self._prepared(features, method)
+        columns = len(self._columns_of(features)) * len(self._recipe.lag_samples)
+        total = self._recipe.control.draws
+        at_once = max(1, _COLUMNS_AT_ONCE // columns)
+        for start in range(0, total, at_once):
+            count = min(at_once, total - start)
+            draws = [{key: phase_randomized(each, self._rng) for key, each in real.items()} for _ in range(count)]
+            sums = self._sums({key: np.hstack([draw[key] for draw in draws]) for key in real}, method)
+            for own in np.arange(count * columns).reshape(count, columns):
+                yield sums.of_columns(own)
 
     def _with_shuffled_meter(self, fits: Mapping[tuple[str, str], RidgeFit]) -> dict[tuple[str, str], np.ndarray]:
         """Give the accuracy of full models as they are, and with their meter shuffled among the beats.
@@ -151,7 +162,7 @@ class Fitter:
     def _accuracy_at(self, choices: np.ndarray, features: Sequence[str], *, shuffled: bool) -> np.ndarray:
         """Give each channel's accuracy for held-out stimuli, with penalties that are already chosen."""
         sums = self._sums(self._prepared(features, STIMULUS, shuffled=shuffled), STIMULUS)
-        return at_choices(accuracies(sums, self._penalties), choices).mean(axis=0)
+        return at_choices(accuracies(Problem(sums, self._penalties)), choices).mean(axis=0)
 
     def _prepared(self, features: Sequence[str], method: str, *, shuffled: bool = False) -> dict[Stimulus, np.ndarray]:
         """Z-score some features of each stimulus.

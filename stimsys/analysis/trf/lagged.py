@@ -1,13 +1,14 @@
 """The sums of products that a regression on lagged signals needs. With them, no fit has to see the samples again."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
 
-_VALUES_AT_ONCE = 2_000_000
+from stimsys.analysis.trf.design import Design, ShiftedProducts
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Sums:
 
     def of_columns(self, columns: np.ndarray) -> Self:
         """Keep a part of the design."""
-        return replace(self, x=self.x[:, columns], xy=self.xy[:, columns], xx=self.xx[:, columns][:, :, columns])
+        xx = np.array([each[np.ix_(columns, columns)] for each in self.xx])
+        return replace(self, x=self.x[:, columns], xy=self.xy.take(columns, axis=1), xx=xx)
 
 
 def lags_between(tmin: float, tmax: float, sfreq: float) -> np.ndarray:
@@ -46,13 +48,17 @@ def reach(lags: np.ndarray) -> int:
 def lagged_sums(
     inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], folds: np.ndarray, lags: np.ndarray, *, valid: bool
 ) -> Sums:
-    """Sum over trials of shape (samples, signals), which `folds` numbers from 0.
+    """Sum over trials of shape (samples, signals), which `folds` numbers from 0. The lags must be evenly spaced.
 
     At a positive lag the output follows the input. Samples whose lags reach beyond the trial are left out if only the
     `valid` ones are wanted, and else see zeros there.
     """
+    signals = inputs[0].shape[1]
+    columns = signals * len(lags)
+    if lags[0] > lags[-1]:
+        rising = lagged_sums(inputs, outputs, folds, lags[::-1], valid=valid)
+        return rising.of_columns(np.arange(columns).reshape(signals, -1)[:, ::-1].ravel())
     count = folds.max() + 1
-    columns = inputs[0].shape[1] * len(lags)
     width = outputs[0].shape[1]
     trials_by_stimulus = _repeats(inputs)
     played = np.array([np.bincount(folds[trials], minlength=count) for trials in trials_by_stimulus]).T
@@ -61,23 +67,24 @@ def lagged_sums(
     samples = np.zeros(count)
     x = np.zeros((count, columns))
     y = np.zeros((count, width))
-    xx = np.zeros((len(mixtures), columns, columns))
     xy = np.zeros((count, columns, width))
     yy = np.zeros((count, width))
+    xx = ShiftedProducts(len(mixtures), signals, lags)
     for trials, repeats in zip(trials_by_stimulus, mixtures.T, strict=True):
-        for rows, design in _design_blocks(inputs[trials[0]], lags, valid=valid):
-            products = design.T @ design
-            total = design.sum(axis=0)
-            for mixture in np.flatnonzero(repeats):
-                xx[mixture] += repeats[mixture] * products
-            for trial, fold in zip(trials, folds[trials], strict=True):
-                response = outputs[trial][rows]
-                samples[fold] += len(design)
-                x[fold] += total
-                y[fold] += response.sum(axis=0)
-                yy[fold] += np.einsum("sc,sc->c", response, response)
-                xy[fold] += design.T @ response
-    return Sums(np.bincount(folds), samples, x, y, yy, xy, designs.ravel(), xx)
+        design = Design(inputs[trials[0]], lags, valid=valid)
+        if not design.samples:
+            continue
+        xx.add(design, repeats)
+        total = design.totals()
+        for fold in np.unique(folds[trials]):
+            responses = [outputs[trial][design.rows] for trial in trials if folds[trial] == fold]
+            summed = reduce(np.add, responses)
+            samples[fold] += len(responses) * design.samples
+            x[fold] += len(responses) * total
+            y[fold] += summed.sum(axis=0)
+            yy[fold] += sum(np.einsum("sc,sc->c", each, each) for each in responses)
+            xy[fold] += design.products(summed)
+    return Sums(np.bincount(folds), samples, x, y, yy, xy, designs.ravel(), xx.completed())
 
 
 def _repeats(inputs: Sequence[np.ndarray]) -> list[list[int]]:
@@ -87,20 +94,6 @@ def _repeats(inputs: Sequence[np.ndarray]) -> list[list[int]]:
         digest = hashlib.sha1(np.ascontiguousarray(each).data).digest()
         by_digest.setdefault(digest, []).append(trial)
     return list(by_digest.values())
-
-
-def _design_blocks(signals: np.ndarray, lags: np.ndarray, *, valid: bool) -> Iterator[tuple[slice, np.ndarray]]:
-    """Yield one trial's design matrix in blocks that fit in memory, each after the samples that it covers."""
-    before = max(lags.max(), 0)
-    after = max(-lags.min(), 0)
-    padded = np.pad(signals, ((before, after), (0, 0)))
-    windows = np.lib.stride_tricks.sliding_window_view(padded, before + after + 1, axis=0)
-    first, stop = (before, len(windows) - after) if valid else (0, len(windows))
-    columns = signals.shape[1] * len(lags)
-    step = max(1, _VALUES_AT_ONCE // columns)
-    for start in range(first, stop, step):
-        rows = slice(start, min(start + step, stop))
-        yield rows, windows[rows][:, :, before - lags].reshape(-1, columns)
 
 
 def standardized(signals: np.ndarray) -> np.ndarray:

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from mtrf import TRF
 
 from stimsys.analysis.trf.lagged import lagged_sums, lags_between, phase_randomized
-from stimsys.analysis.trf.ridge import accuracies, fit_ridge, ridge_weights
+from stimsys.analysis.trf.ridge import accuracies, fit_ridge
+from stimsys.analysis.trf.solvers.problem import Problem
 from stimsys.stats.bootstrap import mean_interval
 
 PENALTIES = np.array([0.01, 3.0, 1e3, 1e6])
@@ -24,7 +25,7 @@ def plain_r(trials, tested, penalty, without=()):
     x = x - x.mean(axis=0)
     weights = np.linalg.solve(x.T @ x + len(training) * penalty * np.eye(x.shape[1]), x.T @ y)
     predicted, observed = trials[tested][0] @ weights, trials[tested][1]
-    return [np.corrcoef(a, b)[0, 1] for a, b in zip(predicted.T, observed.T, strict=True)]
+    return np.diag(np.corrcoef(predicted.T, observed.T), len(observed.T))
 
 
 @settings(max_examples=15)
@@ -40,7 +41,7 @@ def test_nested_accuracies_are_those_of_fitting_every_fold_afresh(seed, first_la
     sums = lagged_sums(x, y, np.arange(5), lags, valid=valid)
 
     outer = np.array([[plain_r(trials, fold, each) for each in PENALTIES] for fold in range(5)])
-    np.testing.assert_allclose(accuracies(sums, PENALTIES), outer, atol=1e-7)
+    np.testing.assert_allclose(accuracies(Problem(sums, PENALTIES)), outer, atol=1e-7)
     for fold, found in enumerate(fit_ridge(sums, PENALTIES).accuracy):
         inner = [[plain_r(trials, other, each, [fold]) for other in {*range(5)} - {fold}] for each in PENALTIES]
         np.testing.assert_allclose(found, outer[fold, np.mean(inner, axis=1).argmax(axis=0), [0, 1]], atol=1e-6)
@@ -53,8 +54,9 @@ def test_weights_and_accuracies_are_those_of_mtrfpy():
     peer = TRF()
     curve = peer.train(x, y, 64, -0.05, 0.2, lambdas, verbose=False)
     sums = lagged_sums(x, y, np.arange(6), lags_between(-0.05, 0.2, 64), valid=False)
-    np.testing.assert_allclose(accuracies(sums, 64 * np.array(lambdas)).mean(axis=(0, 2)), curve, atol=1e-9)
-    weights = ridge_weights(sums, np.full(4, 64 * lambdas[curve.argmax()]))
+    problem = Problem(sums, 64 * np.array(lambdas))
+    np.testing.assert_allclose(accuracies(problem).mean(axis=(0, 2)), curve, atol=1e-9)
+    weights = problem.weights(np.full(4, 64 * lambdas[curve.argmax()]))
     np.testing.assert_allclose(64 * weights.reshape(peer.weights.shape), peer.weights, atol=1e-9)
 
 
