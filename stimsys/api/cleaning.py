@@ -15,11 +15,11 @@ from stimsys.pipeline.choices import for_participants
 from stimsys.pipeline.design.finding import find_design
 from stimsys.pipeline.epoching.cutting import clean_trials
 from stimsys.pipeline.epoching.export import mne_epochs
+from stimsys.pipeline.participant_data import read_to_clean
 from stimsys.pipeline.recipe import Recipe
 from stimsys.preprocessing.cache import Cache
-from stimsys.preprocessing.flagged import keep_flagged
 from stimsys.storage.inputs import ParticipantFiles, find_participants, is_folder_of_runs
-from stimsys.storage.readers import read_recording
+from stimsys.storage.signals import in_double
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def clean(
     settings = recipe_for(paths, recipe, overrides)
     files = _chosen(_participants(paths, settings, subject), subject)
     settings = for_participants(settings, [files], are_all=False)
-    recording = keep_flagged(read_recording(*files.paths, reading=settings.input), settings)
+    recording = read_to_clean(files, settings)
     if recording.cut:
         instead = "stimsys.read" if recording.cut.trials else "stimsys.epochs"
         raise InputError(f"{files.paths[0]} holds {recording.stage}, and no continuous data. Use {instead}.")
@@ -72,7 +72,7 @@ def clean(
     with threadpool_limits(1):  # as in analyze, or the ICA's last digits would differ
         raw = clean_recording(recording, files.subject, settings, _cache_in(cache), notes)
     _warn(files, notes)
-    return raw
+    return in_double(raw)
 
 
 def epochs(
@@ -99,8 +99,8 @@ def epochs(
     overrides : mapping, optional
         Settings of the recipe to change, such as ``{"filter.high": 40}``. The keys are those of ``--set``.
     cache : str or Path, optional
-        A folder that keeps the fitted ICA. Give ``results/.cache`` to reuse the ICA that `analyze` fitted. By default
-        nothing is written.
+        A folder that keeps the cleaned trials. Give ``results/.cache`` to reuse those of `analyze`. By default nothing
+        is written.
 
     Returns
     -------

@@ -48,8 +48,7 @@ class ParticipantData:
     def as_read(self) -> Recording:
         """Give the recording with its samples, to look at and not to change."""
         if self._unspoilt is None:
-            recording = read_recording(*self._files.paths, reading=self._recipe.input)
-            self._unspoilt = keep_flagged(recording, self._recipe)
+            self._unspoilt = read_to_clean(self._files, self._recipe)
         return self._unspoilt
 
     def cleaned(
@@ -80,6 +79,12 @@ class ParticipantData:
         recording = self.as_read()
         self._unspoilt = None
         return recording
+
+
+def read_to_clean(files: ParticipantFiles, recipe: Recipe) -> Recording:
+    """Read a participant's files in as little memory as they allow. Preprocessed data keep their last digit."""
+    reading = recipe.input if recipe.preprocessed else recipe.input.saving_memory()
+    return keep_flagged(read_recording(*files.paths, reading=reading), recipe)
 
 
 def inputs_are_unchanged(result: HasOrigin) -> bool:

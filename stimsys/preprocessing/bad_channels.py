@@ -12,6 +12,7 @@ from stimsys.preprocessing.meg import MEG_ORIGIN
 from stimsys.preprocessing.sensors import kinds_in, signal_names, signal_picks
 from stimsys.storage.channels.electrodes import known_positions
 from stimsys.storage.channels.names import named_channel
+from stimsys.storage.signals import blocks_of, keep_channels, raw_of, samples_of
 
 INTERPOLATED, LEFT_OUT = "interpolated", "left out"
 NOISY, UNRELATED = "far noisier than the others", "unrelated to the others"
@@ -33,11 +34,11 @@ def dead_channels(raw: mne.io.BaseRaw, reference: Collection[str], notes: list[s
     length = min(raw.n_times, max(2, round(raw.info["sfreq"])))
     faults = dict.fromkeys(raw.info["bads"], "marked bad in the recording")
     partly_flat = []
-    for index, name in enumerate(raw.ch_names):
-        seconds = raw.get_data([index])[0, : raw.n_times // length * length].reshape(-1, length)
+    for name, channel in zip(raw.ch_names, samples_of(raw), strict=True):
+        seconds = channel[: raw.n_times // length * length].reshape(-1, length)
         if name in faults or (name in reference and not seconds.any()):
             continue
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             spans = np.ptp(seconds, axis=1)
         flat_share = np.mean(spans == 0)
         if np.mean(~np.isfinite(spans)) > _MOSTLY:
@@ -101,7 +102,7 @@ def _size_and_likeness(raw: mne.io.BaseRaw, picks: list[int], length: int) -> tu
     starts = length * np.unique(np.linspace(0, raw.n_times // length - 1, _SECONDS_COMPARED).astype(int))
     sizes, likenesses = [], []
     for start in starts:
-        second = raw.get_data(picks, start, start + length)
+        second = samples_of(raw)[picks, start : start + length].astype(float)
         size = second.std(axis=1)
         standardized = (second - second.mean(axis=1, keepdims=True)) / np.where(size, size, 1)[:, None]
         correlations = standardized @ standardized.T / length
@@ -133,11 +134,24 @@ def repair(raw: mne.io.BaseRaw, faults: Mapping[str, str], *, interpolate: bool)
     if interpolate and len(good) >= FEWEST_CHANNELS:
         filled = [name for name in placed if name in faults]
 
-    raw.drop_channels([name for name in faults if name not in filled])
-    raw.info["bads"] = filled
+    keep_channels(raw, [pick for pick, name in enumerate(raw.ch_names) if name in filled or name not in faults])
+    raw.info["bads"] = []
     if filled:
         origin = MEG_ORIGIN if is_meg else scalp.centre(positions)
         unplaced = [name for name in raw.ch_names if name not in placed]
-        raw.interpolate_bads(origin=origin, exclude=unplaced, verbose="error")
+        _interpolate(raw, filled, origin, unplaced)
     rows = [(name, reason, INTERPOLATED if name in filled else LEFT_OUT) for name, reason in faults.items()]
     return pd.DataFrame(rows, columns=["channel", "reason", "action"], dtype=str)
+
+
+def _interpolate(
+    raw: mne.io.BaseRaw, bad: list[str], origin: Sequence[float] | np.ndarray, unplaced: list[str]
+) -> None:
+    """MNE would copy all good channels. So it interpolates an identity matrix, which gives its weights."""
+    identity = raw_of(np.eye(len(raw.ch_names)), raw.info)
+    identity.info["bads"] = bad
+    identity.interpolate_bads(origin=origin, exclude=unplaced, verbose="error")
+    rows = [raw.ch_names.index(name) for name in bad]
+    weights = samples_of(identity)[rows]
+    for block in blocks_of(samples_of(raw)):
+        block[rows] = weights @ block

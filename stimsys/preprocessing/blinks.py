@@ -14,6 +14,7 @@ from stimsys.preprocessing.ica.decomposition import IcaOutcome, subtract
 from stimsys.preprocessing.ica.ocular import BLINKS, nearest_the_eyes
 from stimsys.preprocessing.sensors import signal_names, signal_picks
 from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.signals import blocks_of, samples_of
 
 PROJECTION = "projection"
 
@@ -40,13 +41,14 @@ def project_out_blinks(raw: mne.io.BaseRaw) -> IcaOutcome:
     if len(peaks) < _FEWEST:
         return _skipped(f"only {len(peaks)} blinks were found")
 
-    eeg = raw.get_data(signal_picks(raw))
-    blink = np.median([eeg[:, peak - reach : peak + reach] for peak in peaks], axis=0)  # movements do not sway it
+    data, picks = samples_of(raw), signal_picks(raw)
+    around_peaks = peaks[:, None] + np.arange(-reach, reach)
+    blink = np.array([np.median(data[pick][around_peaks], axis=0) for pick in picks], float)  # unswayed by movements
     pattern = np.linalg.svd(blink - blink.mean(axis=1, keepdims=True), full_matrices=False)[0][:, 0]
     pattern *= np.sign(pattern.sum())
-    course = pattern @ eeg
+    course = np.concatenate([pattern @ block[picks] for block in blocks_of(data)])
 
-    share = 100 * course.var() / eeg.var(axis=1).sum()
+    share = 100 * course.var() / sum(data[pick].var(dtype=float) for pick in picks)
     found = {"component": [0], "variance_percent": share, "blinks": len(peaks), "reason": BLINKS, "removed": True}
     remove = partial(subtract, pattern[:, None], pattern[None])
     outcome = IcaOutcome.of_removing(remove, raw, pd.DataFrame(found), course.std() * pattern[None])
@@ -59,13 +61,13 @@ def _traces_near_the_eyes(raw: mne.io.BaseRaw) -> list[np.ndarray]:
     if "eog" in raw:
         traces.extend(raw.get_data("eog"))
     if front := nearest_the_eyes(scalp.directions(known_positions(raw.info))):
-        traces.append(raw.get_data(front).mean(axis=0))
+        traces.append(sum(raw.get_data([name])[0] for name in front) / len(front))
     return traces
 
 
 def _find_blinks(traces: list[np.ndarray], sfreq: float) -> np.ndarray:
     """Give the samples at which blinks peak. All point one way, so the most skewed trace shows them best."""
-    filtered = butterworth_band_pass(traces, _BAND, sfreq)
+    filtered = (butterworth_band_pass(each, _BAND, sfreq) for each in traces)
     trace = max(filtered, key=lambda each: abs(stats.skew(each)))
     upright = np.sign(stats.skew(trace)) * trace
     height = _HEIGHT * stats.median_abs_deviation(trace, scale="normal")

@@ -20,8 +20,6 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-_KEPT_OF_A_SERIES = 2
-
 
 @dataclass(frozen=True)
 class Cache:
@@ -59,9 +57,12 @@ class Cache:
             _write(path, result)
         except OSError as error:
             log.warning("Cannot write the cache %s (%s), so this step will be done again.", self.folder, error.strerror)
-        if series is not None:
-            _keep_the_latest(self.folder.glob(f"{name}-*.npz"))
-        return result
+            return result
+        if series is None:
+            return result
+        _keep_the_latest(self.folder.glob(f"{name}-*.npz"), path)
+        del result  # it may be a small view of a whole recording, whose memory this frees
+        return unpack_from(path)
 
 
 def _write(path: Path, result: Any) -> None:
@@ -76,9 +77,10 @@ def _write(path: Path, result: Any) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _keep_the_latest(paths: Iterable[Path]) -> None:
+def _keep_the_latest(paths: Iterable[Path], newest: Path) -> None:
+    """Delete all but the `newest` and the one before it."""
     with suppress(OSError):  # another analysis may have one open, or have deleted it
-        for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns)[:-_KEPT_OF_A_SERIES]:
+        for path in sorted(set(paths) - {newest}, key=lambda path: path.stat().st_mtime_ns)[:-1]:
             path.unlink()
 
 

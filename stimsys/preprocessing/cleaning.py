@@ -34,6 +34,7 @@ from stimsys.preprocessing.settings import BadChannels, Filter, Ica, Preprocessi
 from stimsys.preprocessing.steps import Filtering, Steps
 from stimsys.storage.channels.electrodes import Position, known_positions
 from stimsys.storage.recording import Recording
+from stimsys.storage.signals import keep_channels, samples_of
 
 _MANY_BAD = 0.25
 
@@ -127,7 +128,7 @@ def _keep_sensors(raw: mne.io.BaseRaw, recipe: Preprocessing, notes: list[str]) 
         kept_types.append("ecg")
     if raw.compensation_grade:  # CTF's correction stays in the data, and its reference coils can go
         raw.info["comps"].clear()
-    raw.pick(np.flatnonzero(np.isin(raw.get_channel_types(), kept_types)), verbose="error")
+    keep_channels(raw, np.flatnonzero(np.isin(raw.get_channel_types(), kept_types)))
     return sensors
 
 
@@ -143,14 +144,13 @@ def _find_unusable_channels(
 def _bridge_holes(raw: mne.io.BaseRaw, bad: dict[str, str], notes: list[str]) -> None:
     """Mark values that are no numbers as bad, and bridge them so that a filter does not spread them."""
     missing = np.zeros(raw.n_times, bool)
-    for index, name in enumerate(raw.ch_names):
+    for name, channel in zip(raw.ch_names, samples_of(raw), strict=True):
         if name in bad:
-            raw[index] = 0.0
+            channel[:] = 0.0
             continue
-        channel = raw.get_data([index])[0]
         known = np.isfinite(channel)
         if not known.all():
-            raw[index] = np.interp(np.arange(len(channel)), np.flatnonzero(known), channel[known])
+            channel[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), channel[known])
             missing |= ~known
     if not missing.any():
         return

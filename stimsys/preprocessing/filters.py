@@ -1,13 +1,19 @@
 """Zero-phase filters: of a whole recording in place, and of single traces in which artifacts are looked for."""
 
+import math
 from collections.abc import Sequence
+from functools import cache
 
 import mne
 import numpy as np
 from scipy import signal
 
 from stimsys.base.errors import InputError
+from stimsys.preprocessing.fir import Fir, unbroken_stretches
 from stimsys.preprocessing.settings import Filter
+from stimsys.storage.signals import (
+    samples_of,
+)
 
 _HUM_EXCERPT = 60.0
 
@@ -23,7 +29,10 @@ def band_pass(raw: mne.io.BaseRaw, settings: Filter) -> None:
             f"{2 * nyquist:g} Hz. Choose an edge below {nyquist:g} Hz, or none: --set {key}=false"
         )
     if settings.low or settings.high:
-        raw.filter(settings.low or None, settings.high or None, picks="all", verbose="error")
+        _filter_channels(raw, Fir.passing(settings.low or None, settings.high or None, raw.info["sfreq"]))
+        with raw.info._unlock():  # as MNE's own filter does
+            raw.info["highpass"] = max(raw.info["highpass"], float(settings.low))
+            raw.info["lowpass"] = min(raw.info["lowpass"], float(settings.high or math.inf))
 
 
 def notch(raw: mne.io.BaseRaw, settings: Filter, stated: float | None = None) -> list[float]:
@@ -38,7 +47,7 @@ def notch(raw: mne.io.BaseRaw, settings: Filter, stated: float | None = None) ->
     highest = min(sfreq / 2 - 3, 1.25 * low_pass)
     harmonics = np.arange(mains, highest, mains)
     if len(harmonics):
-        raw.notch_filter(harmonics, picks="all", verbose="error")
+        _filter_channels(raw, Fir.notching(harmonics, sfreq))
     return harmonics.tolist()
 
 
@@ -46,9 +55,19 @@ def butterworth_band_pass(
     traces: np.ndarray | Sequence[np.ndarray], band: tuple[float, float], sfreq: float
 ) -> np.ndarray:
     """Filter (..., samples) `traces` forwards and backwards. The upper edge is kept below the Nyquist frequency."""
+    return signal.sosfiltfilt(_butterworth(band, sfreq), np.asarray(traces, float))
+
+
+@cache
+def _butterworth(band: tuple[float, float], sfreq: float) -> np.ndarray:
     low, high = band
-    sections = signal.butter(2, [low, min(high, 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
-    return signal.sosfiltfilt(sections, traces)
+    return signal.butter(2, [low, min(high, 0.45 * sfreq)], "bandpass", fs=sfreq, output="sos")
+
+
+def _filter_channels(raw: mne.io.BaseRaw, fir: Fir) -> None:
+    stretches = unbroken_stretches(raw)
+    for channel in samples_of(raw):
+        fir.apply(channel, stretches)
 
 
 def _stronger_hum(raw: mne.io.BaseRaw) -> float:

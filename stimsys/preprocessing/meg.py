@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from stimsys.base.errors import InputError
 from stimsys.base.settings import ExistingFile, Settings
 from stimsys.storage.channels.electrodes import Position
+from stimsys.storage.signals import in_double
 
 REBUILT = "rebuilt by tSSS"
 MEG_ORIGIN = (0.0, 0.0, 0.04)
@@ -77,7 +78,7 @@ def separate_signal_space(raw: mne.io.BaseRaw, settings: Maxwell, *, bad: Sequen
         notes.append(f"Bad MEG sensor(s) rebuilt by tSSS: {', '.join(rebuilt)}.")
     # MNE would set stretches that are marked as bad to zero, and the steps would ring in the filter.
     temporal = {"st_duration": settings.buffer, "st_correlation": settings.correlation, "skip_by_annotation": ()}
-    cleaned = mne.preprocessing.maxwell_filter(raw, **temporal, **options)
+    cleaned = mne.preprocessing.maxwell_filter(in_double(raw), **temporal, **options)
     return Separation(cleaned, applied=True, notes=notes, rebuilt=tuple(rebuilt))
 
 

@@ -51,6 +51,8 @@ def pack_into(file: BinaryIO, value: Any) -> None:
                 return {"frame": columns}
             case mne.Evoked():
                 return {"evoked": [plain(item.data), item.info.to_json_dict(), item.times[0], item.comment, item.nave]}
+            case mne.Info():
+                return {"info": json.dumps(item.to_json_dict())}
             case mne.io.BaseRaw():
                 return {"raw": plain(_parts_of(item))}
             case Mark():
@@ -94,6 +96,8 @@ def unpack_from(source: Path | BinaryIO) -> Any:
                 return pd.DataFrame({name: pd.Series(built(cells), dtype=dtype) for name, dtype, cells in columns})
             case {"evoked": [data, info, *rest]}:
                 return mne.EvokedArray(built(data), mne.Info.from_json_dict(info), *rest, verbose="error")
+            case {"info": written}:
+                return mne.Info.from_json_dict(json.loads(written))
             case {"raw": parts}:
                 return _raw_from(**built(parts))
             case {"mark": parts}:
@@ -128,19 +132,18 @@ def _read_array(file: zipfile.ZipFile, name: str) -> np.ndarray:
 def _parts_of(raw: mne.io.BaseRaw) -> dict[str, Any]:
     notes = raw.annotations
     return {
-        "info": json.dumps(raw.info.to_json_dict()),
+        "info": raw.info,
         "span": [raw.first_samp, raw.n_times],
         "samples": samples_of(raw) if has_samples(raw) else None,
         "annotations": [notes.onset, notes.duration, notes.description.tolist(), notes.ch_names.tolist()],
     }
 
 
-def _raw_from(info: str, span: list[int], samples: np.ndarray | None, annotations: list[Any]) -> mne.io.BaseRaw:
-    channels = mne.Info.from_json_dict(json.loads(info))
+def _raw_from(info: mne.Info, span: list[int], samples: np.ndarray | None, annotations: list[Any]) -> mne.io.BaseRaw:
     first, length = span
     if samples is None:
-        samples = no_samples(len(channels["ch_names"]), length)
-    raw = raw_of(samples, channels, first)
+        samples = no_samples(len(info["ch_names"]), length)
+    raw = raw_of(samples, info, first)
     if len(annotations[0]):
         raw.annotations.append(*annotations)
     return raw

@@ -9,15 +9,15 @@ import numpy as np
 
 from stimsys.base.errors import InputError, quoted, suggestion
 from stimsys.preprocessing.bad_channels import FEWEST_CHANNELS
-from stimsys.preprocessing.sensors import Sensors, signal_names
+from stimsys.preprocessing.sensors import Sensors, signal_names, signal_picks
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.channels.names import named_channel
 from stimsys.storage.recording import Recording
+from stimsys.storage.signals import blocks_of, samples_aside, samples_of
 
 Reference = str | tuple[str, ...]
 """``recorded``, ``average``, or the names of channels."""
 
-_SAMPLES_AT_ONCE = 50_000
 _FEWEST_FOR_A_MEDIAN = 3
 
 
@@ -103,9 +103,8 @@ def _recorded_reference(raw: mne.io.BaseRaw, acquisition: Acquisition) -> list[s
 
 def remove_offsets(raw: mne.io.BaseRaw) -> None:
     """Centre each channel. An amplifier with no high-pass filter passes on electrode offsets of many millivolts."""
-    for index in range(len(raw.ch_names)):
-        channel = raw.get_data([index])
-        raw[index] = channel - channel.mean()
+    for channel in samples_of(raw):
+        channel -= channel.mean(dtype=float)
 
 
 def subtract_median(raw: mne.io.BaseRaw, bad: Collection[str]) -> None:
@@ -134,7 +133,9 @@ def _set_reference(raw: mne.io.BaseRaw, channels: Sequence[str], sensors: Sensor
         raise InputError(
             f"The reference {quoted(unusable)} is not a usable EEG channel. Choose another, or: --set reference=average"
         )
-    raw.set_eeg_reference(list(channels), ch_type=[kind for kind in sensors.types if kind in raw], verbose="error")
+    with samples_aside(raw):
+        raw.set_eeg_reference(list(channels), ch_type=[kind for kind in sensors.types if kind in raw], verbose="error")
+    _subtract(raw, [raw.ch_names.index(name) for name in channels], np.mean, signal_picks(raw))
 
 
 def _unreferenced_note(channels: int) -> str:
@@ -150,8 +151,9 @@ def _unreferenced_note(channels: int) -> str:
     return note
 
 
-def _subtract(raw: mne.io.BaseRaw, rows: Sequence[int], middle: Callable[..., np.ndarray]) -> None:
-    for start in range(0, raw.n_times, _SAMPLES_AT_ONCE):
-        stop = min(raw.n_times, start + _SAMPLES_AT_ONCE)
-        block = raw.get_data(start=start, stop=stop)
-        raw[:, start:stop] = block - middle(block[rows], axis=0)
+def _subtract(
+    raw: mne.io.BaseRaw, rows: Sequence[int], middle: Callable[..., np.ndarray], picks: np.ndarray | slice = slice(None)
+) -> None:
+    """Take the `middle` of some `rows` from the channels `picks`."""
+    for block in blocks_of(samples_of(raw)):
+        block[picks] -= middle(block[rows].astype(float, copy=False), axis=0)

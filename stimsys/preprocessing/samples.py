@@ -67,3 +67,12 @@ def bad_stretches(raw: mne.io.BaseRaw) -> list[BadStretch]:
     sfreq = raw.info["sfreq"]
     marks = [mark for mark in marks_of(raw) if mark.label.upper().startswith(("BAD", "EDGE"))]
     return [BadStretch(mark.label, mark.sample, mark.sample + round(mark.duration * sfreq)) for mark in marks]
+
+
+def piece_sizes(trace: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Split a trace as `np.array_split` does. Give the pieces' bounds, with the trace's end, and each piece's SD."""
+    length, longer = divmod(len(trace), count)
+    middle = longer * (length + 1)
+    pieces = trace[:middle].reshape(longer, length + 1), trace[middle:].reshape(count - longer, length)
+    bounds = length * np.arange(count + 1) + np.minimum(np.arange(count + 1), longer)
+    return bounds, np.concatenate([each.std(axis=1, dtype=float) for each in pieces])

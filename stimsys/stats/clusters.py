@@ -12,6 +12,8 @@ from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
 _VALUES_AT_ONCE = 300_000  # keeps a batch in the processor's cache
+_MOST_VALUES_HELD = 2**23
+_BATCH_FOR_PARTS = 64  # permutations that share the cost of making the parts
 _SAME_MASS = 1e-9  # a permutation that reproduces the data must count, whatever its rounding
 
 Neighbours = np.ndarray
@@ -102,21 +104,47 @@ def independent_cluster_test(
 ) -> ClusterTest:
     """Test `second` minus `first`, each of shape (trials, channels, times), with Welch's t by shuffling the labels."""
     n1, n2 = len(first), len(second)
-    columns = np.concatenate([first, second], dtype=float).reshape(n1 + n2, -1)
-    columns -= columns.mean(axis=0)
-    squares = columns**2
-    total = squares.sum(axis=0)
-    labels = shuffled_labels(n1, n2, permutations, rng)
+    pooled = _PooledColumns(first.reshape(n1, -1), second.reshape(n2, -1))
+    total = pooled.sums(np.ones((1, n1 + n2)))[1]
+    labels = shuffled_labels(n1, n2, permutations, rng, np.int8)
 
     def welch(rows: np.ndarray) -> np.ndarray:
-        sums, sums_of_squares = rows @ columns, rows @ squares  # of the second group; the first has the rest
+        sums, sums_of_squares = pooled.sums(rows.astype(float))  # of the second group; the first has the rest
         variances = (sums_of_squares - sums**2 / n2) / (n2 * (n2 - 1))
         variances += (total - sums_of_squares - sums**2 / n1) / (n1 * (n1 - 1))
-        return sums * (1 / n1 + 1 / n2) / np.sqrt(np.maximum(variances, 1e-12 * total / len(columns) ** 2 + 1e-300))
+        return sums * (1 / n1 + 1 / n2) / np.sqrt(np.maximum(variances, 1e-12 * total / (n1 + n2) ** 2 + 1e-300))
 
     threshold = stats.t.isf(alpha / 2, n1 + n2 - 2)
-    maps = Maps(welch, threshold, lambda t: t)
+    maps = Maps(welch, threshold, lambda t: t, least_batch=pooled.least_batch)
     return run_permutations(maps, labels, first.shape[1:], neighbours, threshold, exhaustive=False)
+
+
+class _PooledColumns:
+    """Two samples' columns less their common means, and their squares. If large, they are made anew part by part."""
+
+    def __init__(self, first: np.ndarray, second: np.ndarray) -> None:
+        self._samples = first, second
+        self._width = max(1, _VALUES_AT_ONCE // (len(first) + len(second)))
+        self._whole = None
+        self.least_batch = _BATCH_FOR_PARTS
+        if first.size + second.size <= _MOST_VALUES_HELD:
+            self._whole = self._part(slice(None))
+            self.least_batch = 1
+
+    def sums(self, rows: np.ndarray) -> np.ndarray:
+        """Weigh and add up the values and their squares, giving (2, rows, columns)."""
+        if self._whole is not None:
+            return rows @ self._whole
+        starts = range(0, self._samples[0].shape[1], self._width)
+        return np.concatenate([rows @ self._part(slice(start, start + self._width)) for start in starts], axis=-1)
+
+    def _part(self, columns: slice) -> np.ndarray:
+        first, second = (sample[:, columns] for sample in self._samples)
+        values, squares = part = np.empty((2, len(first) + len(second), first.shape[1]))
+        np.concatenate([first, second], out=values)
+        values -= values.mean(axis=0)
+        np.square(values, out=squares)
+        return part
 
 
 def rank_cluster_test(
@@ -137,9 +165,9 @@ def rank_cluster_test(
     return run_permutations(maps, labels, (1, ranks.shape[1]), no_neighbours, threshold, exhaustive=False)
 
 
-def shuffled_labels(n1: int, n2: int, permutations: int, rng: np.random.Generator) -> np.ndarray:
+def shuffled_labels(n1: int, n2: int, permutations: int, rng: np.random.Generator, dtype: type = float) -> np.ndarray:
     """Give rows of 0 for the first group and 1 for the second. The first row is in order."""
-    labels = np.tile(np.repeat([0.0, 1.0], [n1, n2]), (permutations, 1))
+    labels = np.tile(np.repeat(np.array([0, 1], dtype), [n1, n2]), (permutations, 1))
     rng.permuted(labels[1:], axis=1, out=labels[1:])
     return labels
 
@@ -152,6 +180,7 @@ class Maps:
     threshold: float
     to_t: Callable[[np.ndarray], np.ndarray]
     by_peak: bool = False
+    least_batch: int = 1
 
 
 @dataclass(frozen=True)
@@ -173,7 +202,7 @@ def run_permutations(
     size = shape[0] * shape[1]
     steps = _steps_to_neighbours(neighbours, shape)
     heaviest = np.zeros(len(rows))
-    batch = max(1, _VALUES_AT_ONCE // size)
+    batch = max(maps.least_batch, _VALUES_AT_ONCE // size)
     for first in range(0, len(rows), batch):
         found = _label(maps, maps.compute(rows[first : first + batch]).ravel(), shape, steps)
         permutation_of_cluster = np.empty(len(found.masses), int)

@@ -26,7 +26,7 @@ def weighted_cluster_test(
     """
     sizes = np.array([len(sample) for sample in samples])
     columns = [sample.reshape(len(sample), -1) for sample in samples]
-    means = np.array([each.mean(axis=0) for each in columns])
+    means = np.array([each.mean(axis=0, dtype=float) for each in columns])
     shares = weights / sizes
     excess = shares.T @ np.linalg.solve(shares @ weights.T, weights @ means)
     residuals = [each - (mean - own) for each, mean, own in zip(columns, means, excess, strict=True)]

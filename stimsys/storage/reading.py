@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
+from numpy.typing import DTypeLike
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator
 
 from stimsys.base.errors import InputError
@@ -116,6 +118,7 @@ class Reading(ChannelSettings):
     """"pulsed" if the trigger channel returns to rest after each code, "latched" if it holds a code until the next."""
 
     _rig: ChannelSettings | None = PrivateAttr(None)
+    _saves_memory: bool = PrivateAttr(default=False)
 
     @property
     def rig(self) -> ChannelSettings | None:
@@ -149,6 +152,16 @@ class Reading(ChannelSettings):
         if not isinstance(table, dict):
             raise InputError("input is a table of settings. Set one of its keys, such as input.unit=uV.")
         return Document("The input settings", Path(), table | values).validate(cls)
+
+    def saving_memory(self) -> Self:
+        """Ask for samples in single precision, where the file itself has no more."""
+        reading = self.model_copy()
+        reading._saves_memory = True
+        return reading
+
+    def precision_for(self, stored: DTypeLike) -> type[np.floating]:
+        """Choose the type in which to hold samples that a file has `stored` as another."""
+        return np.float32 if self._saves_memory and np.can_cast(stored, np.float32) else np.float64
 
     def on_rig(self, eeg: Mapping[str, Any]) -> Self:
         """Fill in what a rig's ``[eeg]`` table says, where the user has said nothing."""

@@ -16,6 +16,7 @@ from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.columns import named_apart
 from stimsys.storage.events.marks import Mark, annotate, marks_of, seam_marks
+from stimsys.storage.signals import raw_of, release_samples, samples_of
 
 _SAME_MOMENT = 0.005
 _SAME_RATE = 0.01
@@ -212,7 +213,7 @@ def without_repeated_events(recording: Recording) -> Recording:
 
 
 def join_recordings(recordings: Sequence[Recording]) -> Recording:
-    """Put one participant's recordings end to end, with each seam marked."""
+    """Put one participant's recordings end to end, with each seam marked. They give up their own samples."""
     first, *rest = recordings
     if not rest:
         return first
@@ -221,14 +222,16 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
     # Each run's true rate is measured, and comes out a little differently. The longest has the best estimate.
     sfreq = max(recordings, key=lambda recording: recording.raw.n_times).raw.info["sfreq"]
     starts = np.cumsum([0, *(recording.raw.n_times for recording in recordings)])
-    data = np.empty((len(first.raw.ch_names), starts[-1]))
+    precision = np.result_type(*(samples_of(each.raw).dtype for each in recordings))
+    data = np.empty((len(first.raw.ch_names), starts[-1]), precision)
     marks = [] if first.cut else seam_marks(starts[1:-1])
     tables = []
     metadata = []
     counts: list[int] = []
     for each, start in zip(recordings, starts, strict=False):
-        order = [each.raw.ch_names.index(name) for name in first.raw.ch_names]
-        data[:, start : start + each.raw.n_times] = each.raw.get_data(order)
+        for row, name in zip(data, first.raw.ch_names, strict=True):
+            row[start : start + each.raw.n_times] = samples_of(each.raw)[each.raw.ch_names.index(name)]
+        release_samples(each.raw)
         marks += [mark._replace(sample=mark.sample + start) for mark in marks_of(each.raw)]
         if each.trials is not None:
             tables.append(each.trials.assign(sample=each.trials["sample"] + start))
@@ -236,7 +239,7 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
             metadata.append(each.metadata.assign(sample=each.metadata["sample"] + start))
         if each.cut and each.cut.trials:
             counts += each.cut.trials
-    raw = mne.io.RawArray(data, info_at_rate(first.raw.info, sfreq), verbose="error")
+    raw = raw_of(data, info_at_rate(first.raw.info, sfreq))
     raw.info["bads"] = sorted({name for each in recordings for name in each.raw.info["bads"]})
     annotate(raw, marks)
     return replace(

@@ -1,6 +1,7 @@
 """A recording's samples in memory, where a second copy of hours of EEG would not fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import mne
@@ -54,6 +55,22 @@ def has_samples(raw: mne.io.BaseRaw) -> bool:
     return any(samples_of(raw).strides)
 
 
+def release_samples(raw: mne.io.BaseRaw) -> None:
+    """Free the memory of a recording that has been copied elsewhere, although others still refer to it."""
+    raw._data = no_samples(*samples_of(raw).shape)
+
+
+@contextmanager
+def samples_aside(raw: mne.io.BaseRaw) -> Iterator[None]:
+    """Let one of MNE's methods change only the description of a recording, for it would copy all the samples."""
+    data = samples_of(raw)
+    raw._data = data[:, :0]
+    try:
+        yield
+    finally:
+        raw._data = data
+
+
 def in_double(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Give a Raw that all of MNE can work on. Its filters refuse single precision."""
     if isinstance(raw, _SingleRaw):
@@ -62,11 +79,11 @@ def in_double(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
 
 
 def keep_channels(raw: mne.io.BaseRaw, picks: Sequence[int] | np.ndarray) -> None:
-    """Drop all other channels in place. MNE's own `pick` would hold the samples twice."""
+    """Drop all other channels in place."""
     picks = sorted(picks)
+    with samples_aside(raw):
+        raw.pick(picks, verbose="error")
     data = samples_of(raw)
-    raw._data = data[:, :0]
-    raw.pick(picks, verbose="error")
     for row, pick in enumerate(picks):
         if row != pick:
             data[row] = data[pick]

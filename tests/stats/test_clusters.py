@@ -79,3 +79,19 @@ def test_the_rank_tests_z_is_scipys_with_ties(first, second, seed):
     u, p = stats.mannwhitneyu(other, one, use_continuity=False, method="asymptotic")
     z = rank_cluster_test(one, other, rng, alpha=0.05, permutations=100).t[0]
     np.testing.assert_allclose(z, np.sign(u - first * second / 2) * stats.norm.isf(p / 2), atol=1e-6)
+
+
+def test_many_trials_are_tested_part_by_part_with_the_same_result(monkeypatch):
+    first, second = np.random.default_rng(0).normal(5, 1, (2, 15, 3, 20)).astype(np.float32)
+    second[..., 5:10] += 1
+
+    def tested():
+        rng = np.random.default_rng(0)
+        return independent_cluster_test(first, second, np.array([[0, 1]]), rng, alpha=0.05, permutations=200)
+
+    whole = tested()
+    monkeypatch.setattr("stimsys.stats.clusters._MOST_VALUES_HELD", 0)
+    monkeypatch.setattr("stimsys.stats.clusters._VALUES_AT_ONCE", 210)
+    in_parts = tested()
+    np.testing.assert_allclose(in_parts.t, whole.t)
+    assert [each.p for each in in_parts.clusters] == [each.p for each in whole.clusters] != []

@@ -56,9 +56,16 @@ def window_centres(times: np.ndarray, window: float) -> np.ndarray:
 
 def mean_wave(observations: np.ndarray) -> Wave:
     """Average (observations, channels, times) over those that are not NaN."""
-    known = observations[~np.isnan(observations[:, 0, 0])]
-    nothing = np.full(observations.shape[1:], np.nan)
-    return Wave(known.mean(axis=0) if len(known) else nothing, stats.sem(known) if len(known) > 1 else nothing)
+    is_known = ~np.isnan(observations[:, 0, 0])
+    count = is_known.sum()
+    wave = Wave(*np.full((2, *observations.shape[1:]), np.nan))
+    for channel in range(observations.shape[1]):  # thousands of single trials have no room for a copy
+        known = observations[is_known, channel].astype(float, copy=False)
+        if count:
+            wave.mean[channel] = known.mean(axis=0)
+        if count > 1:
+            wave.error[channel] = known.std(axis=0, ddof=1) / np.sqrt(count)
+    return wave
 
 
 def weighted_sum(by_condition: Mapping[str, np.ndarray], weights: Mapping[str, float]) -> np.ndarray:

@@ -64,7 +64,7 @@ def participant_erp(
     filled = [condition for condition in design.conditions if len(trials.kept(condition))]
     single_trials = None
     if keep_trials and not trials.are_averages:
-        single_trials = {condition: trials.data(trials.kept(condition)) for condition in filled}
+        single_trials = {condition: trials.stacked(trials.kept(condition)) for condition in filled}
     averages = {condition: trials.average(condition) for condition in filled}
     return ParticipantErp(
         origin=trials.origin,

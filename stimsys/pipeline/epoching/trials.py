@@ -17,7 +17,7 @@ from stimsys.preprocessing.sensors import signal_picks
 from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.recording import Recording
 
-_VALUES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,15 @@ class Trials:
         """Give the `data` of rows in their order, a few at a time."""
         for some in self._split(rows, margin):
             yield self.data(some, margin)
+
+    def stacked(self, rows: np.ndarray) -> np.ndarray:
+        """Give the `data` of many rows in the recording's own precision, which may need half the memory."""
+        data = np.empty((len(rows), len(self.info["ch_names"]), len(self.lags)), self.samples.values.dtype)
+        done = 0
+        for batch in self.batches(rows):
+            data[done : done + len(batch)] = batch
+            done += len(batch)
+        return data
 
     def needed_samples(self, margin: int) -> Samples:
         """Gather the samples of the kept trials with their `margin`, in the place of those of the whole recording."""

@@ -26,13 +26,15 @@ def find_heartbeat(sources: np.ndarray, ecg: Sequence[np.ndarray], sfreq: float)
     """Give each of (components, samples) `sources` its correlation with the ECG, and say whether it is the heart's."""
     if not shows_heartbeat(sfreq):
         return np.full(len(sources), np.nan), np.zeros(len(sources), bool)
-    sharp = butterworth_band_pass(sources, _BAND, sfreq)
+    sharp_ecg = [butterworth_band_pass(each, _BAND, sfreq) for each in ecg]
     correlation = np.full(len(sources), np.nan)
-    if len(ecg):
-        correlation = strongest_correlation(sharp, [butterworth_band_pass(each, _BAND, sfreq) for each in ecg])
-    follows_ecg = correlation > _LEAST_CORRELATION
-    beats = [_beats_throughout(each, sfreq) for each in sharp]
-    return correlation, follows_ecg | beats
+    beats = np.zeros(len(sources), bool)
+    for index, source in enumerate(sources):
+        sharp = butterworth_band_pass(source, _BAND, sfreq)
+        if sharp_ecg:
+            correlation[index] = strongest_correlation(sharp, sharp_ecg)
+        beats[index] = _beats_throughout(sharp, sfreq)
+    return correlation, (correlation > _LEAST_CORRELATION) | beats
 
 
 def _beats_throughout(course: np.ndarray, sfreq: float) -> bool:

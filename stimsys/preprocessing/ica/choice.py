@@ -11,9 +11,10 @@ from stimsys.preprocessing import scalp
 from stimsys.preprocessing.ica.cardiac import HEARTBEAT, find_heartbeat, shows_heartbeat
 from stimsys.preprocessing.ica.iclabel import artifact_classes
 from stimsys.preprocessing.ica.ocular import judge_components
-from stimsys.preprocessing.sensors import signal_names, signal_picks
+from stimsys.preprocessing.sensors import signal_picks
 from stimsys.preprocessing.settings import Ica
 from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.signals import samples_of
 
 IN_THE_RECIPE, NO_CRITERION = "chosen in the recipe", "none"
 RULE, ICLABEL, RECIPE = "rule", "iclabel", "recipe"
@@ -88,11 +89,11 @@ def _criterion(training: mne.io.BaseRaw, components: pd.DataFrame, settings: Ica
 
 
 def _score_as_ocular(training: mne.io.BaseRaw, sources: np.ndarray, maps: np.ndarray) -> pd.DataFrame:
-    eeg = dict(zip(signal_names(training), training.get_data(signal_picks(training)), strict=True))
+    eeg = {training.ch_names[pick]: samples_of(training)[pick] for pick in signal_picks(training)}
     eog = list(training.get_data("eog")) if "eog" in training else []
     # The rule on maps is one for potentials. In MEG, the EOG alone decides.
     directions = scalp.directions(known_positions(training.info) if "eeg" in training else {})
     scores = judge_components(sources, maps, eeg, eog, directions, training.info["sfreq"])
-    total_variance = sum(each.var() for each in eeg.values())
+    total_variance = sum(each.var(dtype=float) for each in eeg.values())
     scores.insert(0, "variance_percent", 100 * (maps**2).sum(axis=1) / total_variance)
     return scores.rename(columns={"source": "reason"}).rename_axis("component").reset_index()

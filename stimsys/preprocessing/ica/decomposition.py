@@ -16,16 +16,17 @@ from stimsys.preprocessing.ica.choice import choose_components
 from stimsys.preprocessing.ica.export import mne_ica
 from stimsys.preprocessing.ica.fitting import FIT_SFREQ, component_count, fit, training_copy
 from stimsys.preprocessing.ica.iclabel import class_probabilities, obstacle_to_iclabel
+from stimsys.preprocessing.samples import piece_sizes
 from stimsys.preprocessing.sensors import Sensors, kinds_in, signal_names, signal_picks
 from stimsys.preprocessing.settings import Ica
 from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.signals import blocks_of, samples_of
 
 ICA = "ICA"
 
 _AMPLE_PER_WEIGHT = 100
 _EXAMPLE = 12.0
 _COURSE_POINTS = 400
-_SAMPLES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,12 @@ class IcaOutcome:
         removed_power = (maps[removed] ** 2).sum(axis=0)
         most_changed = names[int(removed_power.argmax())]
 
-        before = raw.get_data([most_changed])[0]
+        channel = samples_of(raw)[raw.ch_names.index(most_changed)]
+        before = channel.copy()
         remove(raw)
         example = pd.DataFrame()
         if removed.any():
-            after = raw.get_data([most_changed])[0]
-            example = _example(most_changed, before, after, raw.info["sfreq"], sensors)
+            example = _example(most_changed, before, channel, raw.info["sfreq"], sensors)
 
         wide = pd.DataFrame(sensors.scale * maps, columns=pd.Index(names, name="channel")).rename_axis("component")
         weights = wide.stack().rename(sensors.column("weight")).reset_index()
@@ -106,8 +107,7 @@ def remove_artifacts(
         _refuse_chosen(chosen, "ica.enabled is false")
         return IcaOutcome(method=ICA, skipped="it is turned off in the recipe")
     training = training_copy(raw)
-    data = training.get_data(signal_picks(training))
-    count, obstacle = component_count(data, settings)
+    count, obstacle = component_count(training, settings)
     if obstacle:
         _refuse_chosen(chosen, obstacle)
         return IcaOutcome(notes=(f"ICA was skipped: {obstacle}.",), method=ICA, skipped=obstacle)
@@ -118,28 +118,41 @@ def remove_artifacts(
         )
 
     step = math.ceil(training.n_times / (_AMPLE_PER_WEIGHT * count**2))
-    sample = data[:, ::step]
+    sample = samples_of(training)[signal_picks(training), ::step].astype(float, order="C")
     unmixing = cache.step("ica", [sample, count, seed], partial(fit, sample, count, seed))
     mixing = np.linalg.pinv(unmixing)
-    sources = unmixing @ data
-    maps = mixing.T * sources.std(axis=1, keepdims=True)
+    sources = _sources(unmixing, training)
+    maps = mixing.T * np.array([[source.std(dtype=float)] for source in sources])
+    courses = _courses(sources, training.info["sfreq"])
 
     notes: list[str] = []
     probabilities = None
     if settings.classifier == "iclabel":
         probabilities = _ask_iclabel(raw, broadband, unmixing, cache, notes)
     choice = choose_components(training, sources, maps, settings, chosen=chosen, probabilities=probabilities)
+    del training, sources
     removed = choice.components["component"][choice.components["removed"]].tolist()
     remove = partial(subtract, mixing[:, removed], unmixing[removed])
     outcome = IcaOutcome.of_removing(remove, raw, choice.components, maps, (*notes, *choice.notes))
     return replace(
         outcome,
-        courses=_courses(sources, training.info["sfreq"]),
+        courses=courses,
         method=ICA,
         criterion=choice.criterion,
         chosen_by=choice.chosen_by,
         unmixing=unmixing,
     )
+
+
+def _sources(unmixing: np.ndarray, training: mne.io.BaseRaw) -> np.ndarray:
+    """Give the (components, samples) in the precision of the data."""
+    data, picks = samples_of(training), signal_picks(training)
+    sources = np.empty((len(unmixing), data.shape[1]), data.dtype)
+    start = 0
+    for block in blocks_of(data):
+        sources[:, start : start + block.shape[1]] = unmixing @ block[picks]
+        start += block.shape[1]
+    return sources
 
 
 def _ask_iclabel(
@@ -158,10 +171,8 @@ def subtract(patterns: np.ndarray, filters: np.ndarray, raw: mne.io.BaseRaw) -> 
     if not len(filters):
         return
     picks = signal_picks(raw)
-    for start in range(0, raw.n_times, _SAMPLES_AT_ONCE):
-        stop = min(raw.n_times, start + _SAMPLES_AT_ONCE)
-        block = raw.get_data(picks, start, stop)
-        raw[picks, start:stop] = block - patterns @ (filters @ block)
+    for block in blocks_of(samples_of(raw)):
+        block[picks] -= patterns @ (filters @ block[picks])
 
 
 def _refuse_chosen(chosen: Sequence[int] | None, obstacle: str) -> None:
@@ -176,8 +187,8 @@ def _example(channel: str, before: np.ndarray, after: np.ndarray, sfreq: float, 
         {
             "channel": channel,
             "time": samples / sfreq,
-            sensors.column("before"): sensors.scale * before[samples],
-            sensors.column("after"): sensors.scale * after[samples],
+            sensors.column("before"): sensors.scale * before[samples].astype(float),
+            sensors.column("after"): sensors.scale * after[samples].astype(float),
         }
     )
 
@@ -188,13 +199,13 @@ def _courses(sources: np.ndarray, sfreq: float) -> pd.DataFrame:
         samples = _lively_stretch(source, sfreq)
         samples = samples[:: max(1, len(samples) // _COURSE_POINTS)]
         times = (samples - samples[0]) / sfreq
-        values = source[samples] / source.std()
+        values = source[samples] / source.std(dtype=float)
         tables.append(pd.DataFrame({"component": component, "time": times.round(3), "value": values.round(2)}))
     return pd.concat(tables, ignore_index=True)
 
 
 def _lively_stretch(trace: np.ndarray, sfreq: float) -> np.ndarray:
     """Give the samples of a stretch that varies more than usual, but is not the most extreme."""
-    stretches = np.array_split(np.arange(len(trace)), max(1, round(len(trace) / sfreq / _EXAMPLE)))
-    stretches.sort(key=lambda samples: trace[samples].std())
-    return stretches[int(0.8 * len(stretches))]
+    bounds, sizes = piece_sizes(trace, max(1, round(len(trace) / sfreq / _EXAMPLE)))
+    chosen = np.argsort(sizes, kind="stable")[int(0.8 * len(sizes))]
+    return np.arange(bounds[chosen], bounds[chosen + 1])

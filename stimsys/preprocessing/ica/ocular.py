@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from stimsys.preprocessing.filters import butterworth_band_pass
 
@@ -41,12 +40,10 @@ def judge_components(
     pointing = np.reshape([directions[name] for name in eeg if name in directions], (-1, 3))
     angles = np.arccos(np.clip(pointing @ _EYES, -1, 1))
     front = angles < _NEAR_THE_EYES
-    signals = np.array(list(eeg.values()))[placed]
+    signals = [each for name, each in eeg.items() if name in directions]
 
-    slow = butterworth_band_pass(sources, _BAND, sfreq)
-    kurtosis = stats.kurtosis(slow, axis=1)
-    by_eog = strongest_correlation(slow, [butterworth_band_pass(each, _BAND, sfreq) for each in eog])
     if not front.any() or front.all():  # the maps cannot tell, so the EOG alone decides
+        kurtosis, by_eog, _ = _slow_features(sources, eog, [], sfreq)
         frontal = np.full(len(maps), np.nan)
         correlation = by_eog
         ocular = by_eog > _SURE_CORRELATION
@@ -57,8 +54,7 @@ def judge_components(
         right = in_front[pointing[front, 0].argmax()]
         vertical = np.mean([eeg[name] for name in nearest_the_eyes(directions)], axis=0)
         horizontal = signals[right] - signals[left]
-        derived = [butterworth_band_pass(each, _BAND, sfreq) for each in (vertical, horizontal)]
-        by_eeg = strongest_correlation(slow, derived)
+        kurtosis, by_eog, by_eeg = _slow_features(sources, eog, [vertical, horizontal], sfreq)
         weights = maps[:, placed]
         frontal = (weights[:, front] ** 2).sum(axis=1) / (weights**2).sum(axis=1)
         correlation = np.maximum(by_eog, by_eeg)
@@ -71,6 +67,24 @@ def judge_components(
     return pd.DataFrame({"frontal": frontal, "eye_correlation": correlation, "kurtosis": kurtosis, "source": source})
 
 
+def _slow_features(
+    sources: np.ndarray, eog: Sequence[np.ndarray], derived: Sequence[np.ndarray], sfreq: float
+) -> np.ndarray:
+    """Give three rows: each source's kurtosis, and its strongest correlation with the `eog` and with the `derived`.
+
+    It goes source by source, since a long recording's would not all fit in memory a second time.
+    """
+    slow_eog = [butterworth_band_pass(each, _BAND, sfreq) for each in eog]
+    slow_derived = [butterworth_band_pass(each, _BAND, sfreq) for each in derived]
+    features = []
+    for source in sources:
+        slow = butterworth_band_pass(source, _BAND, sfreq)
+        squares = np.square(slow - slow.mean())
+        kurtosis = squares.var() / squares.mean() ** 2 - 2
+        features.append([kurtosis, strongest_correlation(slow, slow_eog), strongest_correlation(slow, slow_derived)])
+    return np.transpose(features)
+
+
 def nearest_the_eyes(directions: Mapping[str, np.ndarray]) -> list[str]:
     """Name the front row of electrodes, if any lie near the eyes."""
     angles = {name: np.arccos(np.clip(direction @ _EYES, -1, 1)) for name, direction in directions.items()}
@@ -80,10 +94,8 @@ def nearest_the_eyes(directions: Mapping[str, np.ndarray]) -> list[str]:
     return [name for name, angle in angles.items() if angle < limit]
 
 
-def strongest_correlation(sources: np.ndarray, references: Sequence[np.ndarray]) -> np.ndarray:
-    """Give each source's largest absolute correlation with any of `references`."""
-    live = [each for each in references if each.any()]
-    if not live:
-        return np.zeros(len(sources))
-    correlations = np.corrcoef(sources, live)[: len(sources), len(sources) :]
-    return np.abs(correlations).max(axis=1)
+def strongest_correlation(source: np.ndarray, references: Sequence[np.ndarray]) -> float:
+    """Give a source's largest absolute correlation with any of `references`."""
+    centred = source - source.mean()
+    size = centred.std() * len(centred)
+    return max((abs(centred @ each) / (size * each.std()) for each in references if each.any()), default=0.0)

@@ -11,6 +11,7 @@ from stimsys.storage.channels.names import settle_channels
 from stimsys.storage.channels.positions import place_electrodes, socket_warnings
 from stimsys.storage.channels.types import ELECTRODE_TYPES
 from stimsys.storage.reading import Reading
+from stimsys.storage.signals import raw_of, samples_of
 from stimsys.storage.streams.header import Channel
 
 _VOLT = r"(v|volts?|в)"
@@ -54,17 +55,20 @@ def declared_scale(channel: Channel) -> float | None:
 
 
 def make_raw(
-    channels: Sequence[Channel], values: np.ndarray, sfreq: float, reading: Reading
+    channels: Sequence[Channel], values: np.ndarray, sfreq: float, reading: Reading, *, may_overwrite: bool = False
 ) -> tuple[mne.io.RawArray, list[str]]:
-    """Turn `values` of shape (samples, channels) into a Raw in volts, with warnings about what had to be assumed."""
+    """Turn `values` of shape (samples, channels) into a Raw in volts, with warnings about what had to be assumed.
+
+    With `may_overwrite`, the Raw takes over their memory if it can.
+    """
     channels = settle_channels(channels, reading)
     with np.errstate(invalid="ignore", over="ignore"):
-        data = np.array(values.T, dtype=float, order="C")
+        data = np.array(values.T, reading.precision_for(values.dtype), order="C", copy=None if may_overwrite else True)
         scales, warnings = unit_scales(channels, data, sfreq, reading)
         data *= scales[:, None]
     names = [channel.name for channel in channels]
     types = [channel.type for channel in channels]
-    raw = mne.io.RawArray(data, mne.create_info(names, sfreq, types, verbose="error"), verbose="error")
+    raw = raw_of(data, mne.create_info(names, sfreq, types, verbose="error"))
     place_electrodes(raw, reading, channels)
     return raw, warnings + socket_warnings(raw, channels, reading)
 
@@ -110,7 +114,7 @@ def excerpt_of(raw: mne.io.BaseRaw, picks: str = "all") -> np.ndarray:
     count = min(_EXCERPT_SECONDS, raw.n_times // length)
     starts = np.linspace(0, raw.n_times - length, count).astype(int)
     rows = [index for index, kind in enumerate(raw.get_channel_types()) if picks in ("all", kind)]
-    return raw._data[np.ix_(rows, np.add.outer(starts, np.arange(length)).ravel())]
+    return samples_of(raw)[np.ix_(rows, np.add.outer(starts, np.arange(length)).ravel())].astype(float, copy=False)
 
 
 def typical_amplitude(data: np.ndarray, sfreq: float, picks: np.ndarray | slice = slice(None)) -> float:
@@ -118,7 +122,7 @@ def typical_amplitude(data: np.ndarray, sfreq: float, picks: np.ndarray | slice 
     length = min(max(2, round(sfreq)), data.shape[1])
     starts = np.unique(np.linspace(0, data.shape[1] - length, 30).astype(int))
     with np.errstate(invalid="ignore", over="ignore"):
-        spreads = np.array([data[picks, start : start + length].std(axis=1) for start in starts])
+        spreads = np.array([data[picks, start : start + length].std(axis=1, dtype=float) for start in starts])
     finite = spreads[np.isfinite(spreads)]
     return float(np.median(finite)) if finite.size else 0.0
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import NormalDist
 from typing import Self
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d
-from scipy.stats import median_abs_deviation
 
 _WINDOW = 1.0  # a late chunk is made up for within this time, and a lost one is not
 _SHORTEST_GAP = 0.001
@@ -17,6 +17,7 @@ _CHUNKS_IN_WINDOW = 20
 _WANDER_BLOCK = 10.0
 _SHORTEST_FIT = 3.0
 _PAIRS_AT_ONCE = 10**6
+_QUARTILE = NormalDist().inv_cdf(0.75)
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class SampleClock:
         """Fit the time stamps of at least one sample. `nominal_sfreq` need only be roughly right."""
         window = max(2, round(_WINDOW * nominal_sfreq))
         period = _typical_period(stamps, window) or 1 / nominal_sfreq
-        delays = stamps - stamps[0] - period * np.arange(len(stamps))
-        stretches = list(pairwise([0, *find_breaks(delays, window, period), len(stamps)]))
+        breaks = find_breaks(stamps - stamps[0] - period * np.arange(len(stamps)), window, period)
+        stretches = list(pairwise([0, *breaks, len(stamps)]))
         # A stretch that is too short to show its own rate takes that of the longest.
         longest = max((stamps[first:stop] for first, stop in stretches), key=len)
         period = fit_segment(longest, 0, period).period
@@ -98,15 +99,10 @@ def find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
     raise the delay for good, and that running minimum jumps at the very sample that follows them. When a clock is set
     back, the delay falls below all that came just before.
     """
-    changes = np.diff(delays)
-    between_chunks = changes[np.abs(changes - np.median(changes)) > _EXACT] if len(changes) else changes
-    window, jitter = second, 0.0
-    if len(between_chunks) >= _FEWEST_CHUNKS:
-        window = max(second, _CHUNKS_IN_WINDOW * len(changes) // len(between_chunks))
-        jitter = median_abs_deviation(between_chunks, scale="normal")
+    window, jitter = _window_and_jitter(delays, second)
     ahead = minimum_filter1d(delays, window, origin=-(window // 2), mode="nearest")
+    noise = _robust_sd(ahead[window:] - ahead[:-window]) if len(ahead) > 4 * window else 0.0
     behind = minimum_filter1d(delays, window, origin=(window - 1) // 2, mode="nearest")
-    noise = median_abs_deviation(ahead[window:] - ahead[:-window], scale="normal") if len(ahead) > 4 * window else 0.0
     threshold = max(0.75 * period, _SHORTEST_GAP, 6 * noise, 3 * jitter)
 
     def lasts(at: int, sign: int) -> bool:
@@ -128,16 +124,43 @@ def find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
     return sorted(gaps | resets)
 
 
+def _window_and_jitter(delays: np.ndarray, second: int) -> tuple[int, float]:
+    """Give a number of samples that spans several chunks, and how far the delay jumps from one chunk to the next."""
+    changes = np.diff(delays)
+    between_chunks = changes[np.abs(changes - np.median(changes)) > _EXACT] if len(changes) else changes
+    if len(between_chunks) < _FEWEST_CHUNKS:
+        return second, 0.0
+    return max(second, _CHUNKS_IN_WINDOW * len(changes) // len(between_chunks)), _robust_sd(between_chunks)
+
+
+def _robust_sd(values: np.ndarray) -> float:
+    """Scale the median absolute deviation to a Gaussian's SD. To save memory, it overwrites the `values`."""
+    values -= np.median(values, overwrite_input=True)
+    return float(np.median(np.abs(values, out=values), overwrite_input=True)) / _QUARTILE
+
+
+def _are_usual(errors: np.ndarray) -> np.ndarray:
+    return errors <= 5 * np.median(errors)
+
+
+def _line_through(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Give the slope and the intercept by least squares. It overwrites `x` and `y`, where `np.polyfit` copies them."""
+    centre_x, centre_y = x.mean(), y.mean()
+    x -= centre_x
+    y -= centre_y
+    slope = (x @ y) / (x @ x)
+    return slope, centre_y - slope * centre_x
+
+
 def fit_segment(stamps: np.ndarray, first: int, period: float, numbers: np.ndarray | None = None) -> Segment:
     """Draw a line through the stamps of consecutive samples, or of those with these `numbers`, counted from `first`."""
-    index = np.arange(len(stamps)) if numbers is None else numbers
+    index = np.arange(len(stamps), dtype=float) if numbers is None else numbers.astype(float)
     elapsed = stamps - stamps[0]
     offset = np.median(elapsed - period * index)
     if len(stamps) * period >= _SHORTEST_FIT and len(stamps) > 10:
         for _ in range(3):  # least squares, leaving out the chunks that were stamped far too late
-            errors = np.abs(elapsed - offset - period * index)
-            usual = errors <= 5 * np.median(errors)
-            slope, intercept = np.polyfit(index[usual], elapsed[usual], 1)
+            usual = _are_usual(np.abs(elapsed - offset - period * index))
+            slope, intercept = _line_through(index[usual], elapsed[usual])
             if slope > period / 1000:  # or else the stamps stand still
                 period, offset = slope, intercept
     residuals = elapsed - offset - period * index

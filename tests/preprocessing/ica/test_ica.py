@@ -1,9 +1,11 @@
 import mne
 import numpy as np
 import pytest
+from picard import picard
 
 from stimsys import InputError
 from stimsys.preprocessing.cache import Cache
+from stimsys.preprocessing.ica import picard as ours
 from stimsys.preprocessing.ica.decomposition import remove_artifacts
 from stimsys.preprocessing.settings import Ica
 from stimsys.simulation.participant.background import Background
@@ -58,3 +60,13 @@ def test_an_average_reference_costs_one_component():
         )
         == 18
     )
+
+
+@pytest.mark.parametrize(("count", "seed"), [(6, 0), (6, 1), (4, 2)])
+def test_the_fit_is_that_of_python_picard(count, seed):
+    rng = np.random.default_rng(seed)
+    sources = np.vstack([rng.laplace(size=(3, 3001)), rng.uniform(-2, 2, (2, 3001)), rng.standard_t(3, (1, 3001))])
+    data = 1e-5 * (rng.normal(size=(6, 6)) @ sources + 3)
+    whitening, rotation, _ = picard(data, n_components=count, extended=True, tol=1e-4, random_state=seed)
+    unmixing = ours.picard(data, count, seed, iterations=300, tolerance=1e-4)
+    np.testing.assert_allclose(unmixing @ np.linalg.pinv(rotation @ whitening), np.eye(count), atol=0.005)

@@ -8,9 +8,10 @@ import numpy as np
 
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.events.marks import Mark, bad
-from stimsys.storage.formats.binary.contents import Contents, as_raw, info_of
+from stimsys.storage.formats.binary.contents import Contents, info_of
 from stimsys.storage.formats.binary.failures import blaming, cut_off
 from stimsys.storage.formats.binary.samples import BLOCK, require_samples, whole_part
+from stimsys.storage.signals import raw_of
 
 _BIPOLAR = r"BIP\d+"
 
@@ -50,7 +51,7 @@ def _load(path: Path, source: Path) -> Contents:
             data[:, first : first + step] = file.get_samples_as_nparray(first, min(first + step, count))
         marks = _marks(file, count, sfreq)
     types = ["misc" if re.fullmatch(_BIPOLAR, name) else "eeg" for name in names]
-    raw = as_raw(data, info_of(names, sfreq, types))
+    raw = raw_of(data, info_of(names, sfreq, types))
     contents = Contents(raw, [path], units, marks=marks, marks_are_triggers=True, sidecars=_beside(path))
     of_eeg = {each for each, kind in zip(references, types, strict=True) if kind == "eeg"}
     if len(of_eeg) == 1:

@@ -19,11 +19,12 @@ from stimsys.storage.channels.electrodes import standard_spelling
 from stimsys.storage.channels.units import volts_per_unit
 from stimsys.storage.events.marks import Mark
 from stimsys.storage.events.trigger_channel import stored_codes
-from stimsys.storage.formats.binary.contents import Contents, as_raw, decoded, file_named, own_file, require_data_file
+from stimsys.storage.formats.binary.contents import Contents, decoded, file_named, own_file, require_data_file
 from stimsys.storage.formats.binary.failures import EXPORT_AGAIN, blaming, not_of_format
 from stimsys.storage.formats.binary.samples import BLOCK, Frames, require_samples, whole_part
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Extent
+from stimsys.storage.signals import raw_of
 
 _DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _MARKER = re.compile(r"(?im)^Mk\d+=([^,\n]*),([^,\n]*),\s*(-?\d{1,18})\s*,([^,\n]*)(?:,[^,\n]*,(\d{20}))?")
@@ -66,10 +67,11 @@ def read_brainvision(path: Path, reading: Reading) -> Contents:
         numbers = _read_text(header, data_file) if header.word("DataFormat") == "ASCII" else None
         info = _describe(header, data_file)
     extent = Extent(int(header.number("DataPoints")) or None)
+    frames = None
     if numbers is None:
         frames = _frames(header, data_file)
         extent = frames.extent(extent.declared_samples)
-        numbers = _read_binary(header, frames, warnings)
+        numbers = _read_binary(header, frames, reading.precision_for(frames.dtype), warnings)
     count = min(len(numbers), len(info["chs"]))
     if count < len(info["chs"]):
         info = mne.pick_info(info, range(count))
@@ -78,12 +80,12 @@ def read_brainvision(path: Path, reading: Reading) -> Contents:
     data = numbers[:count]
     with np.errstate(invalid="ignore", over="ignore"):
         data *= (resolutions * applied)[:, None]
-    contents = Contents(as_raw(data, info), [path, data_file], header.units[:count], applied.tolist())
+    contents = Contents(raw_of(data, info), [path, data_file], header.units[:count], applied.tolist())
     contents.extent = extent
     contents.warnings = warnings
     contents.sidecars = [path]
-    if "INT" in header.word("BinaryFormat"):
-        contents.codes = partial(_codes, contents)
+    if frames:
+        contents.codes = partial(_codes, header, frames, resolutions, data.shape[1])
     _add_markers(header, contents)
     if _is_locked_to_events(header, contents.marks):
         _take_as_segments(header, contents)
@@ -91,10 +93,17 @@ def read_brainvision(path: Path, reading: Reading) -> Contents:
     return contents
 
 
-def _codes(contents: Contents, index: int) -> np.ndarray:
-    channel = contents.raw.info["chs"][index]
-    stored = np.rint(contents.raw._data[index] / ((channel["cal"] * channel["range"]) or 1.0))
-    return stored_codes(stored, channel["cal"], 0.0)
+def _codes(header: _Header, frames: Frames, resolutions: np.ndarray, length: int, index: int) -> np.ndarray:
+    """Read a trigger channel once more, since scaling in single precision would change a large code."""
+    if header.word("DataOrientation") == "VECTORIZED":
+        start = frames.offset + index * length * np.dtype(frames.dtype).itemsize
+        stored = np.fromfile(frames.path, frames.dtype, length, offset=start)
+    else:
+        stored = frames.channel(index)
+    with np.errstate(invalid="ignore", over="ignore"):
+        if "INT" in header.word("BinaryFormat"):
+            return stored_codes(stored.astype(float), resolutions[index], 0.0)
+        return stored.astype(float) * resolutions[index]
 
 
 def _read_header(path: Path) -> _Header:
@@ -173,10 +182,10 @@ def _require_samples(header: _Header, found: int) -> None:
     require_samples(header.path, channels=len(header.units), sfreq=sfreq, found=found, declared=declared)
 
 
-def _read_binary(header: _Header, frames: Frames, warnings: list[str]) -> np.ndarray:
+def _read_binary(header: _Header, frames: Frames, precision: type[np.floating], warnings: list[str]) -> np.ndarray:
     _require_samples(header, frames.count)
     if header.word("DataOrientation") != "VECTORIZED":
-        return frames.read(frames.count)
+        return frames.read(frames.count, precision)
     values = Frames(frames.path, frames.dtype, 1, frames.offset)
     length = int(header.number("DataPoints"))
     if not length and values.count % frames.channels == 0:
@@ -192,7 +201,7 @@ def _read_binary(header: _Header, frames: Frames, warnings: list[str]) -> np.nda
             f"{frames.path.name} is cut off. It stores one channel after another, so the last "
             f"{frames.channels - whole} of {frames.channels} channels are lost."
         )
-    return values.read(whole * length).reshape(whole, length)
+    return values.read(whole * length, precision).reshape(whole, length)
 
 
 def _read_text(header: _Header, data_file: Path) -> np.ndarray:

@@ -11,11 +11,12 @@ from stimsys.base.errors import InputError
 from stimsys.base.limits import LONGEST_RECORDING, require_channels
 from stimsys.storage.events.marks import Mark, bad
 from stimsys.storage.formats.binary.ant import read_ant
-from stimsys.storage.formats.binary.contents import Contents, as_raw, decoded, info_of
+from stimsys.storage.formats.binary.contents import Contents, decoded, info_of
 from stimsys.storage.formats.binary.failures import cut_off, not_of_format
 from stimsys.storage.formats.binary.samples import BLOCK, Frames, require_samples
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Extent
+from stimsys.storage.signals import raw_of
 
 _SETUP = 900  # the bytes of Neuroscan's header, before its electrodes
 _ELECTRODE = struct.Struct("<10s4xB32xh10xf8xf")  # label, is bad, baseline, sensitivity, calibration
@@ -111,7 +112,7 @@ def _calibrated(path: Path, data: np.ndarray, sfreq: float) -> mne.io.RawArray:
         data *= (np.array(sensitivities) * calibrations / _STEPS_PER_MICROVOLT)[:, None]
     info = info_of([decoded(label.partition(b"\0")[0]).strip() for label in labels], sfreq)
     info["bads"] = [name for name, is_bad in zip(info.ch_names, are_bad, strict=True) if is_bad]
-    return as_raw(data, info)
+    return raw_of(data, info)
 
 
 def _read_events(path: Path, table: int) -> list[_Event] | None:

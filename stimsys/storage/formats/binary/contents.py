@@ -12,6 +12,7 @@ from stimsys.base.errors import InputError
 from stimsys.storage.channels.acquisition import Acquisition
 from stimsys.storage.events.marks import Mark
 from stimsys.storage.recording import Cut, Extent
+from stimsys.storage.signals import raw_of
 
 SEAM = "boundary"
 """The label of a mark where time jumps."""
@@ -49,16 +50,11 @@ class Contents:
         if not count:
             raise InputError(f"{self.files[0]} is cut off within its first epoch. Copy it again from the original.")
         if self.raw.n_times > count * length:
-            self.raw = as_raw(self.raw._data[:, : count * length], self.raw.info)
+            self.raw = raw_of(self.raw._data[:, : count * length], self.raw.info)
         self.raw.set_annotations(None)
         self.cut = Cut((np.arange(length) - zero) / self.raw.info["sfreq"], tuple(trials[:count]) or None)
         within = min(max(zero, 0), length - 1)
         self.marks = [Mark(index * length + within, label) for index, label in enumerate(labels[:count])]
-
-
-def as_raw(data: np.ndarray, info: mne.Info) -> mne.io.RawArray:
-    """Wrap (channels, samples) data without copying them."""
-    return mne.io.RawArray(data, info, verbose="error")
 
 
 def info_of(names: Sequence[str], sfreq: float, types: Sequence[str] | str = "eeg") -> mne.Info:

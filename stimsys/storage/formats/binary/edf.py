@@ -19,7 +19,7 @@ from stimsys.storage.events.trigger_channel import stored_codes
 from stimsys.storage.formats.binary.contents import Contents, decoded
 from stimsys.storage.formats.binary.failures import blaming, omitted_annotations
 from stimsys.storage.formats.binary.records import Records, read_records
-from stimsys.storage.formats.binary.samples import require_believable, require_samples, whole_part
+from stimsys.storage.formats.binary.samples import loaded, require_believable, require_samples, whole_part
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Extent
 
@@ -36,14 +36,15 @@ def read_edf(path: Path, reading: Reading) -> Contents:
     declared = records.declared * length if records.declared > 0 else None
     sfreq = length / records.duration
     require_samples(path, channels=len(indices), sfreq=sfreq, found=records.count * length, declared=declared)
-    with blaming(path) as heard:
-        raw = _load_gdf(records) if records.format == "GDF" else _load(records)
+    with blaming(path) as heard, ExitStack() as stack:
+        opened = _load_gdf(records) if records.format == "GDF" else _opened(records, stack)
+        raw = _with_samples(records, opened, reading)
     is_torn = records.format != "GDF" and path.stat().st_size > records.offset + records.count * records.size
     contents = Contents(
         raw,
         [path],
         units=[records.signals[index].unit for index in indices],
-        applied=raw._raw_extras[0]["units"],
+        applied=opened._raw_extras[0]["units"],
         codes=lambda channel: _codes(records, indices[channel], length),
         trigger_mask=_SEVENTEEN_BITS if records.format == "EDF" else None,  # which has no status bits
         extent=Extent(declared, is_torn and records.count != records.declared, omitted_annotations(heard)),
@@ -59,14 +60,22 @@ def read_edf(path: Path, reading: Reading) -> Contents:
     return contents
 
 
-def _load(records: Records) -> mne.io.BaseRaw:
-    with ExitStack() as stack:
-        try:
-            raw = _open(records, _with_true_ending(records, stack))
-        except Exception:
-            raw = _open(records, _with_plain_header(records, stack))
-        require_believable(records.path, raw)
+def _opened(records: Records, stack: ExitStack) -> mne.io.BaseRaw:
+    try:
+        raw = _open(records, _with_true_ending(records, stack))
+    except Exception:
+        raw = _open(records, _with_plain_header(records, stack))
+    require_believable(records.path, raw)
+    return raw
+
+
+def _with_samples(records: Records, raw: mne.io.BaseRaw, reading: Reading) -> mne.io.BaseRaw:
+    """MNE brings channels of several rates to one only if it loads them all at once, and so in double precision."""
+    precision = reading.precision_for(np.float32)  # which holds the 16 bits of EDF and the 24 of BDF
+    rates = {signal.per_record for signal in records.signals if not signal.is_text}
+    if raw.preload or len(rates) > 1 or precision is np.float64:
         return raw.load_data()
+    return loaded(records.path, raw, precision)
 
 
 def _open(records: Records, path: Path) -> mne.io.BaseRaw:

@@ -11,11 +11,12 @@ from stimsys.base.limits import MOST_VALUES, require_channels
 from stimsys.storage.channels.electrodes import at_head_size, is_known, set_positions, turned
 from stimsys.storage.channels.types import ELECTRODE_TYPES
 from stimsys.storage.events.marks import Mark
-from stimsys.storage.formats.binary.contents import Contents, as_raw, info_of, own_file, require_data_file
+from stimsys.storage.formats.binary.contents import Contents, info_of, own_file, require_data_file
 from stimsys.storage.formats.binary.failures import blaming, cut_off, not_of_format
 from stimsys.storage.formats.binary.samples import Frames, require_samples
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Extent
+from stimsys.storage.signals import raw_of
 
 Fields = dict[str, Any]
 
@@ -43,7 +44,7 @@ def read_eeglab(path: Path, reading: Reading) -> Contents:
         fields = fields.get("EEG", fields)
         if not isinstance(fields, dict) or "srate" not in fields or "data" not in fields:
             raise InputError(f'{path} holds no single EEGLAB data set. Save one with "Save current dataset as".')
-        contents = _read_samples(path, fields)
+        contents = _read_samples(path, fields, reading)
         _place(contents.raw, fields)
         if int(fields.get("trials", 1)) > 1:
             zero = round(-float(fields.get("xmin", 0)) * float(fields["srate"]))
@@ -68,7 +69,7 @@ def _require_whole(path: Path) -> None:
                 raise cut_off(path, "within one of its MATLAB variables")
 
 
-def _read_samples(path: Path, fields: Fields) -> Contents:
+def _read_samples(path: Path, fields: Fields, reading: Reading) -> Contents:
     stored = fields.pop("data")
     channels = int(fields.get("nbchan", 1))
     require_channels(path, channels)
@@ -89,7 +90,7 @@ def _read_samples(path: Path, fields: Fields) -> Contents:
                 f"{path} declares {declared:,} samples, and {files[1].name} holds {frames.count:,}. They are not of "
                 "one data set. Put the right .fdt file beside it, or save the set again in EEGLAB."
             )
-        data = frames.read(frames.count)
+        data = frames.read(frames.count, reading.precision_for(frames.dtype))
     else:
         require_samples(path, channels=channels, sfreq=sfreq, found=np.size(stored) // channels, declared=declared)
         data = np.asarray(np.reshape(stored, (channels, -1), order="F"), float, order="C")
@@ -99,7 +100,7 @@ def _read_samples(path: Path, fields: Fields) -> Contents:
     names = [_text(site.get("labels")) or f"EEG {index:03d}" for index, site in enumerate(sites)]
     kinds = [_text(site.get("type")).lower() for site in sites]
     info = info_of(names, sfreq, [kind if kind in _TYPES else "eeg" for kind in kinds])
-    return Contents(as_raw(data, info), files, ["uV"] * channels, extent=extent, warnings=warnings)
+    return Contents(raw_of(data, info), files, ["uV"] * channels, extent=extent, warnings=warnings)
 
 
 def _place(raw: mne.io.BaseRaw, fields: Fields) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 
 from stimsys.base.limits import require_channels
 from stimsys.storage.events.marks import Mark
-from stimsys.storage.formats.binary.contents import SEAM, Contents, as_raw, decoded, info_of
+from stimsys.storage.formats.binary.contents import SEAM, Contents, decoded, info_of
 from stimsys.storage.formats.binary.failures import cut_off, not_of_format
 from stimsys.storage.formats.binary.samples import Frames, require_samples
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Extent
+from stimsys.storage.signals import raw_of
 
 _DTYPES = {2: ">i2", 4: ">f4", 6: ">f8"}  # by the version, which is one higher in a segmented file
 _SEGMENT_HEAD = 6  # its category from 1, and its time
@@ -90,7 +91,7 @@ def _contents(header: _Header, values: np.ndarray) -> Contents:
     with np.errstate(invalid="ignore", over="ignore"):
         data *= header.microvolts_per_step
     info = info_of([f"E{number}" for number in range(1, len(data) + 1)], header.sfreq)
-    return Contents(as_raw(data, info), [header.frames.path], ["uV"] * len(data), marks=marks, marks_are_triggers=True)
+    return Contents(raw_of(data, info), [header.frames.path], ["uV"] * len(data), marks=marks, marks_are_triggers=True)
 
 
 def _read_segments(header: _Header) -> Contents:

@@ -18,11 +18,14 @@ from stimsys.base.errors import InputError
 from stimsys.base.limits import DEEPEST, MOST_VALUES, require_channels
 from stimsys.storage.columns import named_apart
 from stimsys.storage.events.marks import Mark
-from stimsys.storage.formats.binary.contents import Contents, as_raw
+from stimsys.storage.formats.binary.contents import Contents
 from stimsys.storage.formats.binary.failures import blaming, cut_off, not_of_format
-from stimsys.storage.formats.binary.samples import files_of, require_believable, require_samples, whole_part
+from stimsys.storage.formats.binary.samples import files_of, loaded, require_believable, require_samples, whole_part
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Cut, Extent
+from stimsys.storage.signals import (
+    raw_of,
+)
 
 _WEIGHT = r"[-\d.]+ × "
 _TAG = struct.Struct(">iIIi")  # kind, type, size, next
@@ -45,9 +48,9 @@ def read_fif(path: Path, reading: Reading) -> Contents:
     with blaming(path), _open(path) as file:
         tags = _walk(path, file)
         if tags.blocks & _RAW_BLOCKS and not tags.is_cut_off:
-            return _read_raw(path, tags)
+            return _read_raw(path, tags, reading)
         if tags.blocks & _RAW_BLOCKS:
-            return _read_whole_buffers(path, file, tags)
+            return _read_whole_buffers(path, file, tags, reading)
         if tags.is_cut_off:
             raise cut_off(path, "before the end of its epochs, averages or header")
         if FIFF.FIFFB_MNE_EPOCHS in tags.blocks:
@@ -104,13 +107,14 @@ def _walk(path: Path, file: BinaryIO) -> _Tags:
     return _Tags(frozenset(blocks), end, is_cut_off=depth > 0 or not blocks)
 
 
-def _read_raw(path: Path, tags: _Tags) -> Contents:
+def _read_raw(path: Path, tags: _Tags, reading: Reading) -> Contents:
     with blaming(path) as heard:
         raw = mne.io.read_raw_fif(path, allow_maxshield=True, on_split_missing="warn")
         files = files_of(path, raw)
         _require_own_parts(path, files[1:])
         require_believable(path, raw)
-        raw.load_data()
+        precision = reading.precision_for(np.float32 if raw.orig_format in ("short", "single") else np.float64)
+        raw = raw.load_data() if precision is np.float64 else loaded(path, raw, precision)
         outside = 0
         if FIFF.FIFFB_MNE_ANNOTATIONS in tags.blocks and path.suffix.islower():  # MNE goes by the ending
             outside = _count_events(mne.read_annotations(path)) - _count_events(raw.annotations)
@@ -145,10 +149,10 @@ def _require_own_parts(path: Path, parts: Sequence[Path]) -> None:
                 )
 
 
-def _read_whole_buffers(path: Path, file: BinaryIO, tags: _Tags) -> Contents:
+def _read_whole_buffers(path: Path, file: BinaryIO, tags: _Tags, reading: Reading) -> Contents:
     with whole_part(file, tags.whole_size, "whole_raw.fif") as copy:
         try:
-            contents = _read_raw(copy, tags)
+            contents = _read_raw(copy, tags, reading)
         except InputError as error:
             if "limit" in str(error):
                 raise InputError(str(error).replace(str(copy), str(path))) from None
@@ -195,7 +199,7 @@ def _of_averages(path: Path, found: Sequence[mne.Evoked]) -> Contents:
 def _laid_end_to_end(
     path: Path, data: np.ndarray, model: mne.BaseEpochs | mne.Evoked, labels: list[str], trials: list[int]
 ) -> Contents:
-    contents = Contents(as_raw(data, model.info), [path], ["V"] * len(data))
+    contents = Contents(raw_of(data, model.info), [path], ["V"] * len(data))
     contents.take_as_epochs(labels, length=len(model.times), zero=int(np.abs(model.times).argmin()), trials=trials)
     contents.cut = Cut(model.times, tuple(trials) or None)  # after decimation, no sample need be at 0
     return contents

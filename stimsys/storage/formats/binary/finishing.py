@@ -96,7 +96,7 @@ def _scale(contents: Contents, channels: list[Channel], reading: Reading) -> lis
     for index, channel in enumerate(channels):
         has_scale = channel.type in ELECTRODE_TYPES or declared_scale(channel)
         if channel.type == "stim" and contents.codes:
-            raw._data[index] = contents.codes(index)
+            raw._data[index] = contents.codes(index)[: raw.n_times]
         elif has_scale and scales[index] != applied[index]:
             with np.errstate(invalid="ignore", over="ignore"):
                 raw._data[index] *= scales[index] / applied[index]

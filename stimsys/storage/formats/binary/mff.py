@@ -17,11 +17,12 @@ from stimsys.base.errors import InputError
 from stimsys.base.limits import require_channels
 from stimsys.base.text import read_text
 from stimsys.storage.events.marks import marks_of, seam_marks
-from stimsys.storage.formats.binary.contents import Contents, as_raw
+from stimsys.storage.formats.binary.contents import Contents
 from stimsys.storage.formats.binary.failures import blaming, cut_off, omitted_annotations
 from stimsys.storage.formats.binary.samples import files_of, loaded, require_samples
 from stimsys.storage.reading import Reading
 from stimsys.storage.recording import Extent
+from stimsys.storage.signals import raw_of
 
 _NEEDED = ("info.xml", "epochs.xml", "signal1.bin", "info1.xml", "sensorLayout.xml")
 _PAUSE = "BAD_ACQ_SKIP"  # MNE fills it with zeros
@@ -158,7 +159,7 @@ def _take_as_segments(contents: Contents, categories: dict[str, list[dict[str, A
         raise InputError(f"{path} has segments that span different times. Segment the recording again with one span.")
     length = int(ends[0] - starts[0])
     pieces = [raw._data[:, start : start + length] for start in starts]  # empty, where the file is cut off
-    contents.raw = as_raw(np.concatenate(pieces, axis=1), raw.info)
+    contents.raw = raw_of(np.concatenate(pieces, axis=1), raw.info)
     contents.extent = Extent(len(segments) * length)
     counts = [int((each.get("keys") or {}).get("#seg", {}).get("data", 0)) for each in segments]
     trials = counts if all(counts) else []

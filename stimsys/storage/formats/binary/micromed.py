@@ -7,10 +7,11 @@ from pathlib import Path
 from stimsys.base.errors import InputError
 from stimsys.base.limits import require_channels
 from stimsys.storage.events.marks import Mark, seam_marks
-from stimsys.storage.formats.binary.contents import Contents, as_raw, decoded, info_of
+from stimsys.storage.formats.binary.contents import Contents, decoded, info_of
 from stimsys.storage.formats.binary.failures import blaming, cut_off
 from stimsys.storage.formats.binary.samples import Frames, require_samples, whole_part
 from stimsys.storage.reading import Reading
+from stimsys.storage.signals import raw_of
 
 _UNITS = {"1": "V"}  # neo's name for the format's unit 2
 _HEADER = 640
@@ -54,7 +55,7 @@ def read_trc(path: Path, reading: Reading) -> Contents:
     data += signals["offset"][:, None]
     units = [_UNITS.get(unit, unit) for unit in signals["units"].tolist()]
     info = info_of(signals["name"].tolist(), sfreq, ["eeg" if unit.endswith("V") else "misc" for unit in units])
-    return Contents(as_raw(data, info), [path], units, marks=marks, marks_are_triggers=True, extent=extent)
+    return Contents(raw_of(data, info), [path], units, marks=marks, marks_are_triggers=True, extent=extent)
 
 
 def _entries(path: Path, header: bytes, zone: int, layout: str) -> list[tuple]:

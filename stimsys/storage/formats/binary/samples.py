@@ -12,8 +12,8 @@ import numpy as np
 
 from stimsys.base.errors import InputError
 from stimsys.base.limits import require_recording
-from stimsys.storage.formats.binary.contents import as_raw
 from stimsys.storage.recording import Extent
+from stimsys.storage.signals import with_samples
 
 BLOCK = 2**18
 """How many values are read at once."""
@@ -45,17 +45,25 @@ class Frames:
         rest = (self.path.stat().st_size - self.offset) % self.frame_size
         return Extent(declared, ends_abruptly=rest > 0)
 
-    def read(self, count: int) -> np.ndarray:
+    def read(self, count: int, precision: type[np.floating] = np.float64) -> np.ndarray:
         """Read the first `count` frames as (channels, samples) floats."""
-        data = np.empty((self.channels, count))
+        data = np.empty((self.channels, count), precision)
+        with np.errstate(invalid="ignore"):
+            for start, block in self._blocks(count):
+                data[:, start : start + len(block)] = block.T
+        return data
+
+    def channel(self, index: int) -> np.ndarray:
+        """Read all of one channel's numbers as they are stored."""
+        return np.concatenate([block[:, index].copy() for _, block in self._blocks(self.count)])
+
+    def _blocks(self, count: int) -> Iterator[tuple[int, np.ndarray]]:
         step = max(1, BLOCK // self.channels)
-        with self.path.open("rb") as file, np.errstate(invalid="ignore"):
+        with self.path.open("rb") as file:
             file.seek(self.offset)
             for start in range(0, count, step):
                 length = min(step, count - start)
-                block = np.fromfile(file, self.dtype, length * self.channels)
-                data[:, start : start + length] = block.reshape(length, self.channels).T
-        return data
+                yield start, np.fromfile(file, self.dtype, length * self.channels).reshape(length, self.channels)
 
 
 def require_samples(path: Path, *, channels: int, sfreq: float, found: int, declared: int | None = None) -> None:
@@ -87,14 +95,14 @@ def files_of(path: Path, raw: mne.io.BaseRaw) -> list[Path]:
     return [path, *sorted(each for each in others if each.resolve() != path.resolve())]
 
 
-def loaded(path: Path, raw: mne.io.BaseRaw) -> mne.io.RawArray:
+def loaded(path: Path, raw: mne.io.BaseRaw, precision: type[np.floating] = np.float64) -> mne.io.RawArray:
     """Load a file with one of MNE's readers that would otherwise hold several copies of all samples."""
     require_believable(path, raw)
-    data = np.empty((len(raw.ch_names), raw.n_times))
+    data = np.empty((len(raw.ch_names), raw.n_times), precision)
     step = max(1, BLOCK // len(data), raw.n_times // 32)  # each call opens the file anew
     for start in range(0, raw.n_times, step):
         data[:, start : start + step] = raw.get_data(start=start, stop=min(start + step, raw.n_times))
-    return as_raw(data, raw.info).set_annotations(raw.annotations)
+    return with_samples(raw, data)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from stimsys.base.markup import parse_xml
 from stimsys.storage.formats.xdf.clocks import synchronised
 from stimsys.storage.formats.xdf.writer import BOUNDARY, STAMP_SIZE, Tag
 from stimsys.storage.recording import NoEegError
+from stimsys.storage.signals import blocks_of
 from stimsys.storage.streams.header import StreamHeader
 from stimsys.storage.streams.stream import Stream
 
@@ -34,6 +35,7 @@ _DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "i
 _LATEST = 1e11  # seconds, which is far beyond Unix time
 _LATEST_MARKER = 2.0**64  # where an unsigned subtraction in an amplifier's program can put one
 _SCAN = 2**20
+_SLAB = 2**25  # bytes; the system takes a block this large back as soon as it is freed
 _BOUNDARY_CHUNK = bytes([1, 2 + len(BOUNDARY), Tag.BOUNDARY, 0]) + BOUNDARY
 
 
@@ -112,14 +114,14 @@ def _header(path: Path, content: memoryview, earlier: list[StreamHeader]) -> Str
 class _Gathering:
     """The samples of one stream so far. A stamp that was left out is NaN.
 
-    Numbers are kept as bytes: an array for each chunk can take more room than its samples, and joining doubles that.
+    Numbers are kept as bytes, in large slabs: an array for each chunk can take more room than its samples.
     """
 
     header: StreamHeader
     columns: list[int] | None
     count: int = 0
     stamps: bytearray = field(default_factory=bytearray)
-    numbers: bytearray = field(default_factory=bytearray)
+    slabs: list[bytearray] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)
     offsets: list[tuple[float, float, int]] = field(default_factory=list)
 
@@ -151,13 +153,15 @@ class _Gathering:
             index = np.arange(len(stamps))
             latest = np.maximum.accumulate(np.where(given, index, -1))
             stamps = np.append(stamps, 0.0)[latest] + (index - latest) / (header.sfreq or np.inf)
-        values = (
-            np.array(self.texts, object) if self._sample.hasobject else np.frombuffer(self.numbers, self._sample.base)
-        )
-        values = values.reshape(self.count, len(header.channels if self.columns is None else self.columns))
+        width = len(header.channels if self.columns is None else self.columns)
+        if self._sample.hasobject:
+            values = np.array(self.texts, object).reshape(self.count, width)
+        else:
+            values = self._by_channel(width).T
         possible = stamps <= _LATEST
+        offsets = np.reshape(self.offsets, (-1, 3))
         on_our_clock = stamps.copy()
-        on_our_clock[possible] = synchronised(stamps[possible], np.reshape(self.offsets, (-1, 3)))
+        on_our_clock[possible] = synchronised(stamps if possible.all() else stamps[possible], offsets)
         columns = None if self.columns is None else tuple(self.columns)
         return Stream(header, on_our_clock, values, stamps, columns)
 
@@ -166,10 +170,20 @@ class _Gathering:
         self.stamps += stamps.astype(float).tobytes()
         if self._sample.hasobject:
             self.texts += values.ravel().tolist()
-        elif self.columns is None:
-            self.numbers += values.tobytes()
-        else:
-            self.numbers += values[:, self.columns].tobytes()
+            return
+        if not self.slabs or len(self.slabs[-1]) > _SLAB:
+            self.slabs.append(bytearray())
+        self.slabs[-1] += (values if self.columns is None else values[:, self.columns]).tobytes()
+
+    def _by_channel(self, width: int) -> np.ndarray:
+        """Lay the numbers out as (channels, samples), as MNE has them. Each slab is freed once it has been moved."""
+        values = np.empty((width, self.count), self._sample.base)
+        start = 0
+        while self.slabs and width:
+            for block in blocks_of(np.frombuffer(self.slabs.pop(0), values.dtype).reshape(-1, width).T):
+                values[:, start : start + block.shape[1]] = block
+                start += block.shape[1]
+        return values
 
     def _numbers(self, body: memoryview, count: int) -> tuple[np.ndarray, np.ndarray]:
         if len(body) == count * self._stamped.itemsize:

@@ -79,10 +79,10 @@ class XdfFile:
         return Acquisition.of_stream(self.eeg.header, self.streams.reading)
 
     def to_raw(self, marks: Sequence[Mark]) -> tuple[mne.io.BaseRaw, list[str]]:
-        """Make a Raw that carries `marks` and the gaps, with all the warnings so far."""
+        """Make a Raw that carries `marks` and the gaps, with all the warnings so far. It uses up the EEG's values."""
         eeg = self.eeg
         sfreq, rate_warnings = working_rate(self.clock, eeg.header.sfreq)
-        raw, unit_warnings = make_raw(eeg.header.channels, eeg.values, sfreq, self.streams.reading)
+        raw, unit_warnings = make_raw(eeg.header.channels, eeg.values, sfreq, self.streams.reading, may_overwrite=True)
         annotate(raw, [*marks, *gap_marks(self.clock)])
         return raw, [*self.warnings, *rate_warnings, *unit_warnings]
 
