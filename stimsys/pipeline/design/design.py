@@ -56,6 +56,10 @@ class Design:
             return varying
         return {CONDITION: {condition: condition for condition in conditions}}
 
+    def of_contrasts(self) -> "Design":
+        """Give the design whose conditions are this one's contrasts, as the levels of one factor."""
+        return Design({}, {name: (name,) for name in self.contrasts}, ("contrast",), groups=self.groups)
+
     def contrast_of(self, name: str, by_condition: Mapping[str, np.ndarray]) -> np.ndarray | None:
         """Weigh and sum arrays. Without one of the contrast's conditions there is no result."""
         weights = self.contrasts[name]

@@ -9,8 +9,10 @@ from scipy import stats
 import stimsys
 from stimsys import InputError
 from stimsys.analysis.erp.group import analyse_erps
+from stimsys.analysis.erp.report.measures import all_measured
 from stimsys.analysis.table import load_recipe
 from stimsys.pipeline.design.finding import find_design
+from stimsys.report.design.paragraph import results_paragraph
 from stimsys.storage.inputs import find_participants
 from tests.support.recordings import results_of
 
@@ -191,6 +193,30 @@ def test_the_jackknife_corrects_f_and_t(tmp_path):
     assert tables["jackknife_contrasts"].query("measure == 'half'")["t"].item() == pytest.approx(t)
     assert tables["jackknife_anova"].query("measure == 'half'")["f"].item() == pytest.approx(t**2)
     assert tables["measures"].query("measure == 'absent' and condition in ['a', 'b']")["value"].isna().all()
+
+
+@pytest.mark.parametrize(("recipe", "peaks"), [("tones", [0.15]), ("multifeature", [0.14, 0.15, 0.16, 0.17, 0.18])])
+def test_an_oddballs_recipe_takes_the_latency_of_its_difference_waves_and_needs_no_warning(tmp_path, recipe, peaks):
+    times = np.arange(-20, 91) / 200
+    info = mne.create_info(["F3", "Fz", "F4", "Cz", "M1", "M2"], 200, "eeg")
+    deviants = list(load_recipe(recipe).conditions)[1:]
+    for number, shift in enumerate((-0.005, 0, 0.005)):
+        averages = [mne.EvokedArray(np.full((6, len(times)), 1e-6) * np.sin(30 * times), info, -0.1, "standard", 900)]
+        for name, peak in zip(deviants, peaks, strict=True):
+            mismatch = -1e-6 * np.exp(-0.5 * ((times - peak - shift) / 0.015) ** 2)
+            averages.append(mne.EvokedArray(averages[0].data + mismatch, info, -0.1, name, 100))
+        mne.write_evokeds(tmp_path / f"sub-{number}-ave.fif", averages, verbose="error")
+    settings = {"preprocessed": True, "statistics.permutations": 100}
+    results = results_of(analyse_erps, recipe, [tmp_path], settings)
+    tables = results.tables
+
+    latencies = tables["measures"].query("measure == 'MMN latency'").groupby("condition", sort=False)["value"].mean()
+    assert list(latencies.index) == list(load_recipe(recipe).contrasts)
+    np.testing.assert_allclose(latencies.iloc[-len(peaks) :], peaks, atol=1e-6)
+    assert list(tables["jackknife"]["condition"]) == list(latencies.index)
+    assert not results.warnings
+    (measured,) = [each for each in all_measured(results, load_recipe(recipe)) if each.outcome.name == "MMN latency"]
+    assert "half-area latency of the difference wave" in results_paragraph(measured)
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,13 @@ class GroupMeasure:
         return self.settings.place_factors if self.settings else {}
 
     @property
+    def compared(self) -> Design:
+        """The design of its tests."""
+        if self.settings and self.settings.difference_waves:
+            return self.design.of_contrasts()
+        return self.design
+
+    @property
     def regions(self) -> list[str]:
         """The names of its regions, if it has any."""
         return list(self.settings.regions) if self.settings else []
@@ -58,6 +65,8 @@ def recipe_measures(
     for measure in recipe.measures:
         if not all(measure.name in erp.measured for erp in erps):
             notes.append(f'The measure "{measure.name}" lies outside the epoch, and is left out.')
+        elif measure.difference_waves and not designs[measure.name].contrasts:
+            notes.append(f'The measure "{measure.name}" is left out, since there is no contrast. Add [contrasts].')
         elif designs[measure.name].conditions and _has_its_channels(measure, erps, notes):
             measured = {erp.origin.subject: erp.measured[measure.name] for erp in erps}
             unit = "s" if measure.is_latency else erps[0].cleaning.sensors.symbol
@@ -93,7 +102,8 @@ def _gathered(
     measure: Measure, unit: str, chosen_by: str, design: Design, measured: Mapping[str, Measured], trials: pd.DataFrame
 ) -> GroupMeasure:
     rows = stack({subject: each.rows for subject, each in measured.items()})
-    rows = rows[rows["condition"].isin([*design.conditions, *design.contrasts])]
+    conditions = [] if measure.difference_waves else design.conditions
+    rows = rows[rows["condition"].isin([*conditions, *design.contrasts])]
     gathered = GroupMeasure(measure.name, measure, unit, chosen_by, design, rows)
     by_trial = {subject: each.by_trial for subject, each in measured.items() if each.by_trial is not None}
     if not by_trial:

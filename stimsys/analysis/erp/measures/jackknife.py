@@ -47,7 +47,7 @@ def jackknife_tables(
                 "average has no such latency."
             )
         retrieved = retrieved[~retrieved[CONDITION].isin(absent)]
-        for waves, design in _designs(each.design).items():
+        for waves, design in _designs(each).items():
             rows = retrieved[retrieved[CONDITION].isin(design.conditions)]
             tables = measure_tests(rows, design, alpha=alpha, places=list(each.place_factors)).tables
             for name, parts in tests.items():
@@ -56,11 +56,12 @@ def jackknife_tables(
     return {"jackknife": joined(estimates, _ESTIMATES), **tables}
 
 
-def _designs(design: Design) -> dict[str, Design]:
+def _designs(measure: GroupMeasure) -> dict[str, Design]:
     """Compare the latencies of the conditions' waves, and apart from that those of the difference waves."""
-    groups = replace(design.groups, covariates=())
-    of_contrasts = Design({}, {name: (name,) for name in design.contrasts}, ("contrast",), groups=groups)
-    return {"conditions": replace(design, groups=groups), "contrasts": of_contrasts}
+    design = replace(measure.design, groups=replace(measure.design.groups, covariates=()))
+    if measure.settings and measure.settings.difference_waves:
+        return {"contrasts": design.of_contrasts()}
+    return {"conditions": design, "contrasts": design.of_contrasts()}
 
 
 class _Jackknife:
@@ -75,6 +76,8 @@ class _Jackknife:
             waves = [[group.pooled(each, condition, own) for own in measure.places.values()] for each in group.subjects]
             by_condition[condition] = scale * np.array(waves)[..., samples]
         by_name = with_contrasts(by_condition, design)
+        if measure.difference_waves:
+            by_name = {name: by_name[name] for name in design.contrasts}
         self._names = list(by_name)
         everybody = np.stack(list(by_name.values()), axis=1)  # participants, waves, regions, times
 

@@ -52,6 +52,11 @@ class Measure(Settings):
     """
     conditions: Several[str] = ()
     """The conditions, levels or contrasts to measure, such as `["music"]`. By default all."""
+    difference_waves: bool = False
+    """Whether a peak or latency is measured only in the contrasts' difference waves, as that of the MMN is.
+
+    The tests then compare the contrasts with one another. The conditions' own waves are not measured.
+    """
     one_way: bool = False
     """Whether the ANOVA treats the conditions as the levels of one factor."""
     between: Several[str] | None = None
@@ -107,6 +112,11 @@ class Measure(Settings):
             raise ValueError(f'"{self.name}" has no channels. Add some, such as channels = ["Fz", "Cz"].')
         if "" in self.regions:
             raise ValueError("A region has no name. Give it one.")
+        if self.difference_waves and self.kind == "mean":
+            raise ValueError(
+                f'"{self.name}" is a mean amplitude, which is tested for every contrast anyway. Take out its '
+                "difference_waves."
+            )
         self._require_crossed_regions()
         return self
 

@@ -108,7 +108,7 @@ def _definitions(measure: GroupMeasure) -> list[dict[str, Any]]:
     }
     row["biased_by_counts"] = _has_unlike_counts(measure) and _kind_of(measure) in _BIASED_BY_COUNTS
     listed = {
-        "conditions": measure.design.conditions,
+        "conditions": measure.compared.conditions,
         "between": groups.between,
         "covariates": groups.covariates,
         "region_factors": measure.place_factors,
@@ -188,7 +188,7 @@ def _in_order(table: pd.DataFrame, first: Sequence[str]) -> pd.DataFrame:
 
 def _against_zero(measure: GroupMeasure) -> Design:
     """Let the mean amplitude of a lone condition be tested against 0, as a contrast is."""
-    design = measure.design
+    design = measure.compared
     if len(design.conditions) > 1 or not measure.settings or measure.settings.kind != "mean":
         return design
     (condition,) = design.conditions

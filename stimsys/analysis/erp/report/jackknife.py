@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from stimsys.pipeline.design.design import CONDITION, Design
+from stimsys.pipeline.design.design import CONDITION
 from stimsys.report.design import apa
 from stimsys.report.design.measures import MeasureSection, claims_of
 from stimsys.report.design.outcome import Measured
@@ -48,7 +48,7 @@ def jackknife_methods(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
 def _tested(measured: Measured, tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, Measured]]:
     """Give the tests of the conditions' waves, and those of the difference waves, as measures of their own."""
     design = replace(measured.design, groups=replace(measured.design.groups, covariates=()))
-    of_contrasts = Design({}, {name: (name,) for name in design.contrasts}, ("contrast",), groups=design.groups)
+    of_contrasts = design.of_contrasts() if design.contrasts else design  # which may be one of difference waves
     for key, words, own in (("conditions", "conditions", design), ("contrasts", "difference waves", of_contrasts)):
         parts = {}
         for name in ("anova", "follow_up", "contrasts"):

@@ -103,7 +103,10 @@ def _design(definition: pd.Series, values: pd.DataFrame, design: Design, recipe:
     measured = set(values[CONDITION])
     levels = {condition: own for condition, own in design.levels.items() if condition in measured}
     own = narrowed(replace(design, levels=levels), design)
-    if any(each.one_way and each.name == definition["measure"] for each in recipe.measures):
+    if not levels:  # only difference waves were measured
+        own = replace(design, contrasts={name: design.contrasts[name] for name in design.contrasts if name in measured})
+        own = own.of_contrasts()
+    elif any(each.one_way and each.name == definition["measure"] for each in recipe.measures):
         own = replace(own, levels=dict.fromkeys(own.levels, ()), factors=())
     between, covariates = _names(definition["between"]), _names(definition["covariates"])
     cells = dict(design.groups.cells)
@@ -116,6 +119,8 @@ def _outcome(rows: pd.DataFrame, recipe: ErpRecipe) -> Outcome:
     first = rows.iloc[0]
     noun = _NOUNS[first["kind"]]
     detail = f"{_where(rows)} from {milliseconds(first['tmin'])} to {milliseconds(first['tmax'])} ms"
+    if any(each.difference_waves and each.name == first["measure"] for each in recipe.measures):
+        noun += " of the difference wave"
     if recipe.epoch.lock == "response":
         detail += " relative to the response"
     outcome = Outcome(
@@ -123,7 +128,7 @@ def _outcome(rows: pd.DataFrame, recipe: ErpRecipe) -> Outcome:
         noun,
         detail=detail,
         title=f"{first['measure']}: {noun} {detail}",
-        axis=f"{first['measure']}: {noun}",
+        axis=f"{first['measure']}: {_NOUNS[first['kind']]}",
         is_linear=first["kind"] == "mean",
         is_in_headline=not first["biased_by_counts"],
     )
