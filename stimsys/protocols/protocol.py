@@ -53,7 +53,7 @@ class Protocol(SettingsFile):
     files_fix_the_count: ClassVar[bool] = False
     """Whether that setting is ignored once the protocol is given `files`."""
     participants: ClassVar[int] = 8
-    """How many participants the demo simulates."""
+    """How many participants the demo simulates, unless simulation/demos.py gives another number."""
     rig: ClassVar[str] = "simulated"
     """The rig on which the demo simulates them."""
 

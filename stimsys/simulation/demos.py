@@ -64,8 +64,9 @@ DEMOS = (
     Demo(
         "exposure",
         sfreq=256,
-        participants=8,
-        in_protocol={"pieces": 2, "noise_duration": 40, "baseline": 10, "pause": 5},  # the recipe uses no silence
+        participants=5,
+        # The recipe tests within each session, and only the music that comes before the task.
+        in_protocol={"pieces": 2, "noise_duration": 20, "baseline": 10, "pause": 5, "task.duration": 10},
     ),
     Demo("excerpts", sfreq=128),
     Demo("listening", sfreq=125),
