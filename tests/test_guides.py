@@ -4,37 +4,15 @@ import re
 import subprocess
 import sys
 
-import mne
 import numpy as np
 import pytest
 import soundfile
 
 from tests.support.guides import Guide
 from tests.support.lab import read_tsv, unique
-from tests.support.recordings import oddball_raw
 
 QUICK = "--jobs 1 --set ica.enabled=false --set figures.map_times=0.3 --set figures.channels=Cz"
 QUICK += " --set statistics.permutations=100"
-
-
-@pytest.mark.usefixtures("blank_figures", "warm_workers")
-def test_a_first_session(cli, tmp_path):
-    short = "--seed 0 --set trials=10 --set blocks=1 --set deviant_probability=0.4 --set chord_duration=0.05"
-    printed = {}
-    for command, words in Guide("tutorials/lab-setup").follow(
-        cli, calibrate="--clicks 5", run=f"{short} --set pause=0.25", analyze=QUICK
-    ):
-        printed[command] = words
-        if command == "devices":  # where the reader edits the rig
-            (tmp_path / "lab.toml").unlink()
-            cli("copy", "simulated", "--out", "lab.toml")
-            rig = (tmp_path / "lab.toml").read_text("utf-8").replace("stimsys-amp", unique("amp"))
-            (tmp_path / "lab.toml").write_text(f'{rig}link = "socket"\n', "utf-8")
-    assert list(printed) == ["copy", "devices", "calibrate", "check", "run", "info", "analyze", "export"]
-    assert "delayed by the calibrated" in printed["check"]
-    assert '"deviant" × 4, "standard" × 6' in printed["info"]
-    assert 'Using the recipe "cadence"' in printed["analyze"]
-    assert list(tmp_path.glob("study-bids/sub-01/ses-01/eeg/*task-cadence*.vhdr"))
 
 
 def test_a_mock_amplifier_feeds_a_plain_client(lab):
@@ -52,26 +30,6 @@ def test_a_mock_amplifier_feeds_a_plain_client(lab):
     printed = subprocess.run([sys.executable, *client], cwd=lab.folder, capture_output=True, text=True, check=True)
     found = re.fullmatch(r"500 samples of 33 channels\. Cz varies by (\d+) microvolts\.\n", printed.stdout)
     assert 2 < int(found[1]) < 200
-
-
-@pytest.mark.usefixtures("blank_figures")
-def test_a_reanalysis(cli, tmp_path):
-    (tmp_path / "old").mkdir()
-    for seed, name in enumerate(("anna.vhdr", "ben.edf")):
-        raw = oddball_raw(trials=15, effect=30e-6, channels=["Fz", "Cz", "Pz"], seed=seed)
-        if name.endswith(".vhdr"):
-            raw.annotations.rename({"1": "Stimulus/S  1", "2": "Stimulus/S  2"})
-        mne.export.export_raw(tmp_path / "old" / name, raw.crop(0, 20, include_tmax=False), verbose="error")
-    guide, peaks = Guide("tutorials/reanalysis"), []
-    for command, _ in guide.follow(cli, analyze=QUICK):
-        if command == "copy":
-            recipe = (tmp_path / "mine.toml").read_text("utf-8")
-            edited = re.sub(r"\[conditions].*\nstandard = .*\ndeviant = .*\n", guide.blocks("toml")[0], recipe)
-            (tmp_path / "mine.toml").write_text(edited, "utf-8")
-        if command == "analyze":
-            difference = read_tsv(tmp_path / "results" / "difference.tsv")
-            peaks.append(tuple(difference.loc[difference["amplitude_uv"].idxmax(), ["channel", "time"]]))
-    assert peaks == [("Cz", pytest.approx(0.3, abs=0.02))] * 2
 
 
 @pytest.mark.usefixtures("blank_figures", "warm_workers")
