@@ -74,7 +74,7 @@ def _high_water_mark(process: psutil.Process) -> int:
 def watch(*command: object, is_enough: Callable[[], bool] | None = None) -> tuple[dict[str, Any], str]:
     """Run a command to its end, or stop it once it `is_enough`. Give its peaks and what it printed."""
     peaks = Peaks()
-    is_stopped = False
+    requests = 0
     with tempfile.TemporaryFile() as log:
         process = psutil.Popen(
             list(map(str, command)),
@@ -86,13 +86,13 @@ def watch(*command: object, is_enough: Callable[[], bool] | None = None) -> tupl
         )
         while process.poll() is None:
             peaks.look_at(process)
-            if is_enough and not is_stopped and is_enough():
+            if is_enough and requests < 2 and is_enough():  # the first request would let the piece play to its end
                 process.terminate()
-                is_stopped = True
+                requests += 1
             time.sleep(0.1)
         log.seek(0)
         output = log.read().decode(errors="replace")
-    if not is_stopped and (process.returncode or is_enough):
+    if not requests and (process.returncode or is_enough):
         sys.exit(output)
     return peaks.megabytes(), output
 

@@ -1,10 +1,14 @@
 """How strongly stretches of music imply each key, and how far they keep to the keys before them."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 from scipy import fft
 
 from stimsys.acoustics.sound import SAMPLE_RATE, Sound
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _TONICS = ("C", "Db", "D", "Eb", "E", "F", "Gb", "G", "Ab", "A", "Bb", "B")
 KEYS = [f"{tonic}_{mode}" for mode in ("major", "minor") for tonic in _TONICS]
@@ -17,8 +21,10 @@ _RANGE_DB = 20.0
 _SHORTEST_TRANSFORM, _LONGEST_STRETCH = 2**15, 30.0
 
 
-def tonal_features(sound: Sound, onsets: np.ndarray) -> pd.DataFrame:
+def tonal_features(sound: Sound, onsets: np.ndarray) -> "pd.DataFrame":
     """Describe the stretch from each of `onsets` to the next: `key_clarity`, `tonal_stability`, `key`, and `KEYS`."""
+    import pandas as pd  # a session's workers need only the profiles, and are spared its memory
+
     strengths = key_strengths(chromagram(sound, onsets))
     table = pd.DataFrame(strengths, columns=KEYS)
     table.insert(0, "key", table.idxmax(axis=1).where(strengths.any(axis=1)))

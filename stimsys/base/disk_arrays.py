@@ -8,6 +8,7 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 import uuid
 import weakref
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,7 @@ import numpy as np
 from stimsys.base.errors import InputError
 
 _PREFIX, _ENDING, _LOCK = "stimsys-scratch-", ".samples", "lock"
+_TIME_TO_LOCK = 60.0
 _ON_A_DISK = "/var/tmp"  # many Linux systems keep /tmp in memory
 
 
@@ -92,12 +94,12 @@ def _temporary_folder() -> Path:
 
 
 def _remove_abandoned(place: Path) -> None:
-    """Clear up after processes that were killed. A folder that holds no array yet may be about to be locked."""
+    """Clear up after processes that were killed. A new folder that holds no array may be about to be locked."""
     from filelock import FileLock
 
     for folder in place.glob(f"{_PREFIX}*"):
         with suppress(OSError):  # it is in use, or another user's
-            if any(folder.glob(f"*{_ENDING}")):
+            if any(folder.glob(f"*{_ENDING}")) or folder.stat().st_mtime < time.time() - _TIME_TO_LOCK:
                 lock = FileLock(folder / _LOCK)
                 lock.acquire(blocking=False)
                 lock.release()

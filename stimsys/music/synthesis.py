@@ -24,10 +24,11 @@ CEILING = 0.9
 
 _GAIN = 2.5  # brings the default piano's chords to about half of full scale
 _RELEASES = (0.7, 3.0)  # most instruments have died away after the first
-_SILENT = 1e-4  # three steps of the renderer's 16 bits
+_SILENT = 3  # steps of the renderer's 16 bits
 _FADE = 480
+_FADE_OUT = np.linspace(1, 0, _FADE, dtype=np.float32)[:, None]
 _FULL_SCALE = 2**15
-_MOST_KEPT_BYTES = 120e6  # of rendered notes
+_MOST_KEPT_BYTES = 70e6  # of rendered notes, which are kept in 16 bits
 
 
 def render_scores(scores: Mapping[str, Score], *, soundfont: Path | None = None) -> dict[str, Samples]:
@@ -128,7 +129,9 @@ class _Synthesizer:
             sound = self._render_alone(alone)
             self._make_room()
         self._notes[alone] = sound
-        return sound
+        samples = from_integers(sound)
+        samples[-_FADE:] *= _FADE_OUT
+        return samples
 
     def _make_room(self) -> None:
         kept = sum(sound.nbytes for sound in self._notes.values())
@@ -137,8 +140,8 @@ class _Synthesizer:
 
     def _render_alone(self, alone: Score) -> np.ndarray:
         for release in _RELEASES:
-            sound = self._font.render(midi_bytes(alone, tail=release))
-            audible = np.flatnonzero(np.abs(sound) > _SILENT) // 2
+            sound = self._font.render_integers(midi_bytes(alone, tail=release))
+            audible = np.flatnonzero(np.abs(sound, dtype=np.int32) > _SILENT) // 2
             if audible.size and audible[-1] < len(sound) - 10 * _FADE:
                 break
         if not audible.size:
@@ -147,6 +150,4 @@ class _Synthesizer:
                 f"Program {alone.program} of {self._font.path.name} makes no sound for MIDI note {note.pitch} at "
                 f"velocity {note.velocity}. Raise the velocity, or choose another program or soundfont."
             )
-        sound = sound[: audible[-1] + _FADE].copy()  # a view would keep the silence too
-        sound[-_FADE:] *= np.linspace(1, 0, _FADE, dtype=np.float32)[:, None]
-        return sound
+        return sound[: audible[-1] + _FADE].copy()  # a view would keep the silence too

@@ -22,7 +22,10 @@ def short_term(melody: Melody, viewpoint: Viewpoint, alphabet: np.ndarray) -> np
     size = viewpoint.alphabet_size(len(alphabet))
     sequence = viewpoint.sequence(melody, key)
     weights = predict_while_learning([sequence], candidates, alphabet_size=size)
-    return normalised(weights / _namesakes(candidates))
+    for first in range(0, len(weights), _NOTES_AT_ONCE):
+        notes = slice(first, first + _NOTES_AT_ONCE)
+        weights[notes] = normalised(weights[notes] / _namesakes(candidates[notes]))
+    return weights
 
 
 def long_term(

@@ -36,7 +36,7 @@ def _orders(symbols: np.ndarray, places: np.ndarray, width: int, update_exclusio
         longer = np.unique(longer, return_inverse=True)[1]
         has_longer = ~_is_first(longer)
 
-        counts = _earlier_counts(contexts, following, np.ones(len(positions)), width)
+        counts = _earlier_counts(contexts, following, np.ones(len(positions), bool), width)
         is_deterministic = np.count_nonzero(counts, axis=1) == 1
         if length == 1:  # IDyOM's output shows that it never stops at the empty context
             is_deterministic[:] = False
@@ -63,10 +63,10 @@ def _is_first(values: np.ndarray) -> np.ndarray:
 def _earlier_counts(contexts: np.ndarray, symbols: np.ndarray, amounts: np.ndarray, width: int) -> np.ndarray:
     """Add up the `amounts` of each symbol over the earlier positions with the same context: (positions, width)."""
     by_context = np.argsort(contexts, kind="stable")
-    added = np.zeros((len(contexts), width))
+    added = np.zeros((len(contexts), width), np.int32)
     added[np.arange(len(contexts)), symbols[by_context]] = amounts[by_context]
-    before = np.cumsum(added, axis=0) - added
+    before = np.cumsum(added, axis=0, dtype=np.int32)
+    before -= added
     firsts = np.searchsorted(contexts[by_context], contexts[by_context])
-    counts = np.empty_like(before)
-    counts[by_context] = before - before[firsts]
-    return counts
+    before -= before[firsts]
+    return before[np.argsort(by_context)]

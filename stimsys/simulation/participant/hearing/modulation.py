@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from stimsys.acoustics.samples import Samples, blocks_of, peaks_of
 from stimsys.acoustics.sound import SAMPLE_RATE
@@ -59,13 +59,15 @@ def _envelope(samples: np.ndarray) -> np.ndarray:
 
 def _spectrum(depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give the rates and their power by Welch's method, from a few segments at a time."""
+    from scipy.signal import periodogram  # it takes much memory, which a session on a real rig is spared
+
     length = min(len(depth), round(_SEGMENT * _RATE))
     segments = np.lib.stride_tricks.sliding_window_view(depth, length)[:: length - length // 2]
     rates = fft.rfftfreq(length, 1 / _RATE)
     power = np.zeros(len(rates))
     for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
         some = segments[first : first + _SEGMENTS_AT_ONCE]
-        power += signal.periodogram(some, _RATE, "hann", scaling="spectrum")[1].sum(axis=0)
+        power += periodogram(some, _RATE, "hann", scaling="spectrum")[1].sum(axis=0)
     return rates, power / len(segments)
 
 
