@@ -8,6 +8,7 @@ import numpy as np
 
 _DECIMALS = 6  # of most results
 _SMALLEST, _LARGEST = 1e-4, 1e9  # Python writes smaller numbers with an exponent, and larger ones may have 16 digits
+_FEWEST_FOR_ARRAYS = 300
 _GAP = "\t"  # what follows each cell in its pool
 
 
@@ -29,6 +30,8 @@ class Cells:
     @classmethod
     def of_floats(cls, values: np.ndarray) -> "Cells":
         """Spell numbers as `repr` does."""
+        if len(values) < _FEWEST_FOR_ARRAYS:
+            return cls.of_texts(map(repr, values.tolist()))
         is_short = (np.abs(values) >= _SMALLEST) & (np.abs(values) < _LARGEST)
         is_short[is_short] = values[is_short].round(_DECIMALS) == values[is_short]
         others = cls.of_texts(map(repr, values[~is_short].tolist()))
@@ -52,8 +55,6 @@ def concatenated(parts: Sequence[Cells]) -> Cells:
 
 def as_rows(columns: Sequence[Cells]) -> str:
     """Write columns of one length as lines, with tabs between the cells."""
-    if not columns:
-        return ""
     cells = concatenated(columns)
     starts, lengths = (each.reshape(len(columns), -1).T.ravel() for each in (cells.starts, cells.lengths))
     ends = lengths.cumsum()

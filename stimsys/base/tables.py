@@ -47,7 +47,7 @@ class Layout:
 def format_table(table: pd.DataFrame, *, header: bool = True) -> str:
     """Format a table as TSV. What looks like a formula is escaped; text with a tab, quote or line break is quoted."""
     empty = '""' if len(table.columns) == 1 else ""  # or a lone empty cell would be read as no row
-    rows = as_rows([_cells(column, empty) for _, column in table.items()])
+    rows = "" if table.empty else as_rows([_cells(column, empty) for _, column in table.items()])
     if not header:
         return rows
     names = "\t".join(_quoted_cell(escaped(str(name))) or empty for name in table.columns)

@@ -42,6 +42,7 @@ def render(template: Path, figures: dict[str, str], for_print: ForPrint | None =
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # each template is filled once
     )
     environment.filters |= {
         "apa": typeset,

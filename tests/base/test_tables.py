@@ -96,5 +96,6 @@ def test_file_stems_hold_no_path_and_keep_texts_apart(one, other):
 def test_numbers_are_written_as_python_spells_them(drawn):
     rows = [(wild, round(large, digits), round(small, digits)) for wild, large, small, digits in drawn]
     rows += [(0.0, -0.0, 1e-4), (9.9e-5, -999_999_999.999999, 1e9), (100.0, -0.10203, 1010.000001)]
+    rows += [(float(number),) * 3 for number in range(300)]  # a short column is spelled by Python itself
     expected = "".join("\t".join(map(repr, row)).replace("nan", "n/a") + "\n" for row in rows)
     assert format_table(pd.DataFrame(rows), header=False) == expected
