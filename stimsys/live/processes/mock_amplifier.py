@@ -12,7 +12,6 @@ from stimsys.hardware.rig.settings import Rig
 from stimsys.hardware.triggers.boxes import BOXES
 from stimsys.live.processes.messages import AmplifierReady, SaveTruth
 from stimsys.live.processes.worker import Link, pending
-from stimsys.music.score import Score
 from stimsys.simulation.participant.hearing.memory import Listener
 
 
@@ -20,9 +19,8 @@ def amplify(
     link: Link,
     rig: Rig,
     seed: int,
-    scores: Mapping[str, Score],
+    listener: Listener,
     sounds: Mapping[str, Samples],
-    has_task: bool,
     air: Connection,
 ) -> None:
     """Run the mock amplifier. `air` brings the sound from the player; codes come only through the trigger port."""
@@ -32,7 +30,6 @@ def amplify(
     assert rig.simulation
     assert rig.eeg
     use_scope(rig.lsl.scope)
-    listener = Listener(scores, has_task=has_task)
     heard = dict(listener.alone)
     box = rig.simulated_box()
     quieten_interpreter()

@@ -32,6 +32,7 @@ from stimsys.protocols.plan import Plan
 from stimsys.simulation.participant.behaviour.acting import actions_in
 from stimsys.simulation.participant.behaviour.impressions import impressions_of
 from stimsys.simulation.participant.hearing.listening import as_notes
+from stimsys.simulation.participant.hearing.memory import Listener
 from stimsys.storage.streams.header import TRIAL_STREAM, StreamHeader
 
 _TIME_FOR_FIRST_SAMPLE = 10.0
@@ -161,8 +162,9 @@ class Equipment:
             air, to_participant = one_way_pipe()
             listeners.append(to_participant)
             picked_up = sounds if rig.simulation.microphone else {}
-            has_task = bool(plan and plan.response)
-            self.amplifier = start(Worker("mock amplifier", amplify, rig, seed, scores, picked_up, has_task, air))
+            # Hearing a long piece takes a while, and a worker must answer promptly.
+            listener = Listener(scores, has_task=bool(plan and plan.response))
+            self.amplifier = start(Worker("mock amplifier", amplify, rig, seed, listener, picked_up, air))
         if rig.simulation and not rig.responses and plan and (plan.response or plan.tapping):
             plays_the_plan = plan.stimuli.keys() <= scores.keys()  # `stimsys check` plays only its own chord
             if plays_the_plan:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -214,9 +215,13 @@ def violation_of(chord: frozenset[int], context: frozenset[int], keys: Sequence[
     """Say how many notes a chord adds that lie outside the key that fits best, from 0 to 1."""
     if not context:
         return 0.0
-    foreign_before = min(len(context - key) for key in keys)
-    foreign_after = min(len((context | chord) - key) for key in keys)
-    return min(1.0, (foreign_after - foreign_before) / _NOTES_FOR_FULL_VIOLATION)
+    added = _foreign_notes(context | chord, tuple(keys)) - _foreign_notes(context, tuple(keys))
+    return min(1.0, added / _NOTES_FOR_FULL_VIOLATION)
+
+
+@lru_cache(4096)
+def _foreign_notes(classes: frozenset[int], keys: tuple[frozenset[int], ...]) -> int:
+    return min(len(classes - key) for key in keys)
 
 
 def _together(score: Score) -> list[list[Note]]:

@@ -117,7 +117,9 @@ def _magnitudes(distances: np.ndarray) -> np.ndarray:
     return _LARGEST * distances / (distances + _USUAL_DISTANCE * (_LARGEST - 1))
 
 
-_compare_traces = lru_cache(4096)(differences)
+@lru_cache(4096)
+def _compare_traces(one: Trace, other: Trace) -> Differences:
+    return differences(one, other)
 
 
 @lru_cache(4096)
