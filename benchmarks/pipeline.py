@@ -3,8 +3,9 @@
 Both filter from 0.5 to 40 Hz, remove blinks and eye movements with Picard at 100 Hz, cut epochs, reject at 150 µV, and
 average. The peer's decoding, ECG search, covariance and source steps are off, as is our search for noisy channels. Each
 runs in a process of its own on one core, with no cache, once with its reports and once without. Neither has a setting
-for that, so the function that draws them is replaced. `ratio` is the peer's CPU time over ours without reports, since
-its reports hold far more figures than ours. They agree if every participant's ERPs correlate above 0.98.
+for that, so the function that draws them is replaced. Each ratio is the peer's CPU time over ours. `ratio` is
+`ratio_with_reports`, as a user runs both. The peer's reports hold far more figures than ours, so see
+`ratio_without_reports` too. They agree if every participant's ERPs correlate above 0.98.
 """
 
 import tempfile
@@ -22,6 +23,7 @@ from stimsys.base.settings import read_document
 
 OURS = {"filter.low": 0.5, "filter.high": 40, "epoch.tmax": 1.5}
 SAME_WORK = ("--set=bad_channels.find=false", "--set=statistics.permutations=100")  # the peer has neither step
+NEW_MEASURE = '--set=measures=[{name="late", kind="mean", window=[1.1, 1.3], channels=["Fz"]}]'
 THEIRS = {
     "task": "cadence",
     "ch_types": ["eeg"],
@@ -142,9 +144,12 @@ if __name__ == "__main__":
         bare = compare(folder / "bare", root, report=False)
         whole = compare(folder / "whole", root, report=True)
         harness.finish(
-            ratio=bare["ratio"],
+            ratio=whole["ratio"],
+            ratio_with_reports=whole["ratio"],
+            ratio_without_reports=bare["ratio"],
             agrees=min(bare["lowest_correlation"], whole["lowest_correlation"]) > 0.98,
             without_reports=bare,
             with_reports=whole,
+            rerun_with_a_new_measure=run_ours(folder / "whole/ours", root, *SAME_WORK, NEW_MEASURE),
             **({} if quick else {"scaling": scaling(folder, 500)}),
         )

@@ -62,7 +62,9 @@ class Cache:
             return result
         _keep_the_latest(self.folder.glob(f"{name}-*.npz"), path)
         del result  # it may be a small view of a whole recording, whose memory this frees
-        return unpack_from(path)
+        with suppress(Exception):  # another analysis may have deleted it just now
+            return unpack_from(path)
+        return work()
 
 
 def _write(path: Path, result: Any) -> None:
