@@ -8,6 +8,7 @@ import json
 import sys
 import zipfile
 from dataclasses import fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -38,43 +39,7 @@ def pack(value: Any) -> bytes:
 def pack_into(file: BinaryIO, value: Any) -> None:
     """Write arrays, data frames, averages, recordings, paths and this package's dataclasses, in any nesting."""
     arrays: list[np.ndarray] = []
-
-    def plain(item: Any) -> Any:
-        match item:
-            case np.ndarray():
-                arrays.append(item)
-                return {"array": len(arrays) - 1}
-            case np.generic():
-                return item.item()
-            case pd.DataFrame():
-                columns = [[name, str(column.dtype), plain(_cells(column))] for name, column in item.items()]
-                return {"frame": columns}
-            case mne.Evoked():
-                return {"evoked": [plain(item.data), item.info.to_json_dict(), item.times[0], item.comment, item.nave]}
-            case mne.Info():
-                return {"info": json.dumps(item.to_json_dict())}
-            case mne.io.BaseRaw():
-                return {"raw": plain(_parts_of(item))}
-            case Mark():
-                return {"mark": list(map(plain, item))}
-            case _ if item is pd.NA or item is pd.NaT:
-                return {"missing": str(item).strip("<>")}
-            case pd.Timestamp():
-                return {"timestamp": item.isoformat()}
-            case Path():
-                return {"path": str(item)}
-            case dict():
-                return {"dict": [[plain(key), plain(each)] for key, each in item.items()]}
-            case list():
-                return {"list": list(map(plain, item))}
-            case tuple():
-                return {"tuple": list(map(plain, item))}
-            case _ if is_dataclass(item):
-                values = [plain(getattr(item, field.name)) for field in fields(item)]
-                return {"dataclass": [type(item).__module__, type(item).__name__, values]}
-        return item
-
-    text = json.dumps(plain(value)).encode()
+    text = json.dumps(_plain(value, arrays)).encode()
     np.savez(file, *arrays, np.frombuffer(text, np.uint8), allow_pickle=False)
 
 
@@ -88,40 +53,80 @@ def unpack_from(source: Path | BinaryIO) -> Any:
     with zipfile.ZipFile(source) as file:
         *arrays, text = (_read_array(file, name) for name in file.namelist())
 
-    def built(item: Any) -> Any:
-        match item:
-            case {"array": index}:
-                return arrays[index]
-            case {"frame": columns}:
-                return pd.DataFrame({name: pd.Series(built(cells), dtype=dtype) for name, dtype, cells in columns})
-            case {"evoked": [data, info, *rest]}:
-                return mne.EvokedArray(built(data), mne.Info.from_json_dict(info), *rest, verbose="error")
-            case {"info": written}:
-                return mne.Info.from_json_dict(json.loads(written))
-            case {"raw": parts}:
-                return _raw_from(**built(parts))
-            case {"mark": parts}:
-                return Mark(*parts)
-            case {"missing": name}:
-                return _MISSING[name]
-            case {"timestamp": written}:
-                return pd.Timestamp(written)
-            case {"path": path}:
-                return Path(path)
-            case {"dict": pairs}:
-                return {built(key): built(each) for key, each in pairs}
-            case {"list": items}:
-                return list(map(built, items))
-            case {"tuple": items}:
-                return tuple(map(built, items))
-            case {"dataclass": [module, name, values]}:
-                kind = getattr(sys.modules[module], name)
-                if not (isinstance(kind, type) and is_dataclass(kind) and kind.__module__.startswith(_PACKED_FROM)):
-                    raise ValueError(name)
-                return kind(*map(built, values))
-        return item
+    return _built(json.loads(text.tobytes()), arrays)
 
-    return built(json.loads(text.tobytes()))
+
+def _plain(item: Any, arrays: list[np.ndarray]) -> Any:
+    """Make an item fit for JSON, and move its arrays to the list."""
+    plain = partial(_plain, arrays=arrays)
+    match item:
+        case np.ndarray():
+            arrays.append(item)
+            return {"array": len(arrays) - 1}
+        case np.generic():
+            return item.item()
+        case pd.DataFrame():
+            columns = [[name, str(column.dtype), plain(_cells(column))] for name, column in item.items()]
+            return {"frame": columns}
+        case mne.Evoked():
+            return {"evoked": [plain(item.data), item.info.to_json_dict(), item.times[0], item.comment, item.nave]}
+        case mne.Info():
+            return {"info": json.dumps(item.to_json_dict())}
+        case mne.io.BaseRaw():
+            return {"raw": plain(_parts_of(item))}
+        case Mark():
+            return {"mark": list(map(plain, item))}
+        case _ if item is pd.NA or item is pd.NaT:
+            return {"missing": str(item).strip("<>")}
+        case pd.Timestamp():
+            return {"timestamp": item.isoformat()}
+        case Path():
+            return {"path": str(item)}
+        case dict():
+            return {"dict": [[plain(key), plain(each)] for key, each in item.items()]}
+        case list():
+            return {"list": list(map(plain, item))}
+        case tuple():
+            return {"tuple": list(map(plain, item))}
+        case _ if is_dataclass(item):
+            values = [plain(getattr(item, field.name)) for field in fields(item)]
+            return {"dataclass": [type(item).__module__, type(item).__name__, values]}
+    return item
+
+
+def _built(item: Any, arrays: list[np.ndarray]) -> Any:
+    built = partial(_built, arrays=arrays)
+    match item:
+        case {"array": index}:
+            return arrays[index]
+        case {"frame": columns}:
+            return pd.DataFrame({name: pd.Series(built(cells), dtype=dtype) for name, dtype, cells in columns})
+        case {"evoked": [data, info, *rest]}:
+            return mne.EvokedArray(built(data), mne.Info.from_json_dict(info), *rest, verbose="error")
+        case {"info": written}:
+            return mne.Info.from_json_dict(json.loads(written))
+        case {"raw": parts}:
+            return _raw_from(**built(parts))
+        case {"mark": parts}:
+            return Mark(*parts)
+        case {"missing": name}:
+            return _MISSING[name]
+        case {"timestamp": written}:
+            return pd.Timestamp(written)
+        case {"path": path}:
+            return Path(path)
+        case {"dict": pairs}:
+            return {built(key): built(each) for key, each in pairs}
+        case {"list": items}:
+            return list(map(built, items))
+        case {"tuple": items}:
+            return tuple(map(built, items))
+        case {"dataclass": [module, name, values]}:
+            kind = getattr(sys.modules[module], name)
+            if not (isinstance(kind, type) and is_dataclass(kind) and kind.__module__.startswith(_PACKED_FROM)):
+                raise ValueError(name)
+            return kind(*map(built, values))
+    return item
 
 
 def _read_array(file: zipfile.ZipFile, name: str) -> np.ndarray:

@@ -10,7 +10,9 @@ import numpy as np
 from scipy import stats
 
 _MOST_FOR_ENUMERATION = 13  # scipy's own limit
+_MOST_FOR_AN_EXACT_RANK_SUM = 8  # scipy's too
 _COLUMNS_AT_ONCE = 512
+_VALUES_AT_ONCE = 500_000
 
 
 def signed_rank_p(differences: np.ndarray) -> np.ndarray:
@@ -34,11 +36,14 @@ def rank_sum_p(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     left = first.reshape(len(first), -1)
     right = second.reshape(len(second), -1)
     p = np.ones(left.shape[1])
-    for columns in np.array_split(np.arange(len(p)), 1 + len(p) // _COLUMNS_AT_ONCE):  # scipy makes many copies
-        tied = _has_ties(np.concatenate([left[:, columns], right[:, columns]]))
+    parts = 1 + (left.size + right.size) // _VALUES_AT_ONCE  # scipy makes many copies
+    for columns in np.array_split(np.arange(len(p)), parts):
+        tied = np.zeros(len(columns), bool)
+        if min(len(left), len(right)) <= _MOST_FOR_AN_EXACT_RANK_SUM:  # with more, ties do not choose the method
+            tied = _has_ties(np.concatenate([left[:, columns], right[:, columns]]))
         for group in (columns[tied], columns[~tied]):
             if len(group):
-                p[group] = stats.mannwhitneyu(left[:, group], right[:, group]).pvalue
+                p[group] = stats.mannwhitneyu(left[:, group].astype(float), right[:, group].astype(float)).pvalue
     return np.nan_to_num(p, nan=1.0).reshape(first.shape[1:])
 
 

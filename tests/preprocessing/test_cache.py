@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import mne
 import numpy as np
 import pandas as pd
@@ -92,3 +95,14 @@ def test_an_interrupted_analysis_goes_on_and_a_damaged_cache_is_made_again(files
 )
 def test_what_is_packed_comes_back(value):
     assert unpack(pack(value)) == value
+
+
+def test_packing_lets_go_of_its_arrays_at_once():
+    gc.disable()
+    try:
+        array = np.zeros(3)
+        arrays = [weakref.ref(array), weakref.ref(unpack(pack([array]))[0])]
+        del array
+        assert [each() for each in arrays] == [None, None]
+    finally:
+        gc.enable()

@@ -22,7 +22,9 @@ def shows_heartbeat(sfreq: float) -> bool:
     return sfreq >= 2.5 * _BAND[1]
 
 
-def find_heartbeat(sources: np.ndarray, ecg: Sequence[np.ndarray], sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+def find_heartbeat(
+    sources: Sequence[np.ndarray], ecg: Sequence[np.ndarray], sfreq: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Give each of (components, samples) `sources` its correlation with the ECG, and say whether it is the heart's."""
     if not shows_heartbeat(sfreq):
         return np.full(len(sources), np.nan), np.zeros(len(sources), bool)

@@ -33,7 +33,7 @@ class Choice:
 
 def choose_components(
     training: mne.io.BaseRaw,
-    sources: np.ndarray,
+    sources: Sequence[np.ndarray],
     maps: np.ndarray,
     settings: Ica,
     *,
@@ -47,7 +47,7 @@ def choose_components(
         components["iclabel"] = probabilities.idxmax(axis=1)
         components = components.join(probabilities.add_prefix("p_"))
     if settings.heartbeat:
-        ecg = list(training.get_data("ecg")) if "ecg" in training else []
+        ecg = _channels_of(training, "ecg")
         correlation, is_heart = find_heartbeat(sources, ecg, training.info["sfreq"])
         components["heart_correlation"] = correlation
         components["reason"] = components["reason"].mask(is_heart, HEARTBEAT)
@@ -88,12 +88,16 @@ def _criterion(training: mne.io.BaseRaw, components: pd.DataFrame, settings: Ica
     return ", or ".join(rules) or NO_CRITERION
 
 
-def _score_as_ocular(training: mne.io.BaseRaw, sources: np.ndarray, maps: np.ndarray) -> pd.DataFrame:
+def _score_as_ocular(training: mne.io.BaseRaw, sources: Sequence[np.ndarray], maps: np.ndarray) -> pd.DataFrame:
     eeg = {training.ch_names[pick]: samples_of(training)[pick] for pick in signal_picks(training)}
-    eog = list(training.get_data("eog")) if "eog" in training else []
+    eog = _channels_of(training, "eog")
     # The rule on maps is one for potentials. In MEG, the EOG alone decides.
     directions = scalp.directions(known_positions(training.info) if "eeg" in training else {})
     scores = judge_components(sources, maps, eeg, eog, directions, training.info["sfreq"])
     total_variance = sum(each.var(dtype=float) for each in eeg.values())
     scores.insert(0, "variance_percent", 100 * (maps**2).sum(axis=1) / total_variance)
     return scores.rename(columns={"source": "reason"}).rename_axis("component").reset_index()
+
+
+def _channels_of(raw: mne.io.BaseRaw, kind: str) -> list[np.ndarray]:
+    return [channel for channel, own in zip(samples_of(raw), raw.get_channel_types(), strict=True) if own == kind]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -121,7 +121,7 @@ def remove_artifacts(
     sample = samples_of(training)[signal_picks(training), ::step].astype(float, order="C")
     unmixing = cache.step("ica", [sample, count, seed], partial(fit, sample, count, seed))
     mixing = np.linalg.pinv(unmixing)
-    sources = _sources(unmixing, training)
+    sources = _Sources(unmixing, training)
     maps = mixing.T * np.array([[source.std(dtype=float)] for source in sources])
     courses = _courses(sources, training.info["sfreq"])
 
@@ -144,15 +144,19 @@ def remove_artifacts(
     )
 
 
-def _sources(unmixing: np.ndarray, training: mne.io.BaseRaw) -> np.ndarray:
-    """Give the (components, samples) in the precision of the data."""
-    data, picks = samples_of(training), signal_picks(training)
-    sources = np.empty((len(unmixing), data.shape[1]), data.dtype)
-    start = 0
-    for block in blocks_of(data):
-        sources[:, start : start + block.shape[1]] = unmixing @ block[picks]
-        start += block.shape[1]
-    return sources
+class _Sources(Sequence[np.ndarray]):
+    """The components' time courses. Each is made when it is asked for, since all together are as large as the data."""
+
+    def __init__(self, unmixing: np.ndarray, training: mne.io.BaseRaw) -> None:
+        self._data = samples_of(training)
+        self._weights = np.zeros((len(unmixing), len(self._data)), self._data.dtype)
+        self._weights[:, signal_picks(training)] = unmixing
+
+    def __len__(self) -> int:
+        return len(self._weights)
+
+    def __getitem__(self, component: Any) -> Any:
+        return self._weights[component] @ self._data
 
 
 def _ask_iclabel(
@@ -193,7 +197,7 @@ def _example(channel: str, before: np.ndarray, after: np.ndarray, sfreq: float, 
     )
 
 
-def _courses(sources: np.ndarray, sfreq: float) -> pd.DataFrame:
+def _courses(sources: Sequence[np.ndarray], sfreq: float) -> pd.DataFrame:
     tables = []
     for component, source in enumerate(sources):
         samples = _lively_stretch(source, sfreq)

@@ -23,7 +23,7 @@ _LEAST_KURTOSIS = 3.0
 
 
 def judge_components(
-    sources: np.ndarray,
+    sources: Sequence[np.ndarray],
     maps: np.ndarray,
     eeg: Mapping[str, np.ndarray],
     eog: Sequence[np.ndarray],
@@ -68,7 +68,7 @@ def judge_components(
 
 
 def _slow_features(
-    sources: np.ndarray, eog: Sequence[np.ndarray], derived: Sequence[np.ndarray], sfreq: float
+    sources: Sequence[np.ndarray], eog: Sequence[np.ndarray], derived: Sequence[np.ndarray], sfreq: float
 ) -> np.ndarray:
     """Give three rows: each source's kurtosis, and its strongest correlation with the `eog` and with the `derived`.
 

@@ -119,9 +119,11 @@ def _falls_back(steps: np.ndarray) -> np.ndarray:
 
 
 def _levels(channel: np.ndarray, mask: int) -> np.ndarray:
-    values = np.clip(np.nan_to_num(channel.astype(float)), -(2**40), 2**40)
-    levels = np.rint(_unscaled(values)).astype(np.int64)
-    masked = np.where(levels == -1, 0, levels) & mask  # some drivers idle at -1
+    values = np.nan_to_num(channel.astype(float), copy=False)
+    np.clip(values, -(2**40), 2**40, out=values)
+    levels = np.rint(_unscaled(values), out=values).astype(np.int64)
+    masked = levels & mask
+    masked[levels == -1] = 0  # some drivers idle at -1
     masked[_of_other_lines(levels, mask)] = 0
     return masked
 

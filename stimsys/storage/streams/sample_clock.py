@@ -102,7 +102,6 @@ def find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
     window, jitter = _window_and_jitter(delays, second)
     ahead = minimum_filter1d(delays, window, origin=-(window // 2), mode="nearest")
     noise = _robust_sd(ahead[window:] - ahead[:-window]) if len(ahead) > 4 * window else 0.0
-    behind = minimum_filter1d(delays, window, origin=(window - 1) // 2, mode="nearest")
     threshold = max(0.75 * period, _SHORTEST_GAP, 6 * noise, 3 * jitter)
 
     def lasts(at: int, sign: int) -> bool:
@@ -113,13 +112,15 @@ def find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
         return bool(sign * step > least_step)
 
     rises = (np.flatnonzero(np.diff(ahead) > threshold) + 1).tolist()
-    falls = (np.flatnonzero(np.diff(behind) < -threshold) + 1).tolist()
     # A late chunk just before a gap raises the minimum too, by a little.
     late_chunks = set()
     for at, later in pairwise(rises):
         if later - at < window // 4 and ahead[at] - ahead[at - 1] < 2 * threshold:
             late_chunks.add(at)
     gaps = {at for at in rises if at not in late_chunks and lasts(at, 1)}
+    del ahead  # hours of samples have room for few such arrays
+    behind = minimum_filter1d(delays, window, origin=(window - 1) // 2, mode="nearest")
+    falls = (np.flatnonzero(np.diff(behind) < -threshold) + 1).tolist()
     resets = {at for at in falls if lasts(at, -1)}
     return sorted(gaps | resets)
 
@@ -127,7 +128,8 @@ def find_breaks(delays: np.ndarray, second: int, period: float) -> list[int]:
 def _window_and_jitter(delays: np.ndarray, second: int) -> tuple[int, float]:
     """Give a number of samples that spans several chunks, and how far the delay jumps from one chunk to the next."""
     changes = np.diff(delays)
-    between_chunks = changes[np.abs(changes - np.median(changes)) > _EXACT] if len(changes) else changes
+    usual = np.median(changes) if len(changes) else 0.0
+    between_chunks = changes[(changes > usual + _EXACT) | (changes < usual - _EXACT)]
     if len(between_chunks) < _FEWEST_CHUNKS:
         return second, 0.0
     return max(second, _CHUNKS_IN_WINDOW * len(changes) // len(between_chunks)), _robust_sd(between_chunks)
@@ -139,7 +141,15 @@ def _robust_sd(values: np.ndarray) -> float:
     return float(np.median(np.abs(values, out=values), overwrite_input=True)) / _QUARTILE
 
 
-def _are_usual(errors: np.ndarray) -> np.ndarray:
+def _residuals(elapsed: np.ndarray, index: np.ndarray, offset: float, period: float) -> np.ndarray:
+    residuals = -period * index
+    residuals += elapsed
+    residuals -= offset
+    return residuals
+
+
+def _are_usual(residuals: np.ndarray) -> np.ndarray:
+    errors = np.abs(residuals, out=residuals)
     return errors <= 5 * np.median(errors)
 
 
@@ -156,14 +166,14 @@ def fit_segment(stamps: np.ndarray, first: int, period: float, numbers: np.ndarr
     """Draw a line through the stamps of consecutive samples, or of those with these `numbers`, counted from `first`."""
     index = np.arange(len(stamps), dtype=float) if numbers is None else numbers.astype(float)
     elapsed = stamps - stamps[0]
-    offset = np.median(elapsed - period * index)
+    offset = np.median(_residuals(elapsed, index, 0.0, period), overwrite_input=True)
     if len(stamps) * period >= _SHORTEST_FIT and len(stamps) > 10:
         for _ in range(3):  # least squares, leaving out the chunks that were stamped far too late
-            usual = _are_usual(np.abs(elapsed - offset - period * index))
+            usual = _are_usual(_residuals(elapsed, index, offset, period))
             slope, intercept = _line_through(index[usual], elapsed[usual])
             if slope > period / 1000:  # or else the stamps stand still
                 period, offset = slope, intercept
-    residuals = elapsed - offset - period * index
+    residuals = _residuals(elapsed, index, offset, period)
     block_count = np.clip(int(len(stamps) * period / _WANDER_BLOCK), 1, len(stamps))
     wander = np.ptp([np.median(block) for block in np.array_split(residuals, block_count)]) / 2
     return Segment(first, len(stamps), float(stamps[0] + offset), float(period), float(wander))
