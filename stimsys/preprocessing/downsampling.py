@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import mne
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import make_interp_spline
 
 from stimsys.storage.channels.units import info_at_rate
 from stimsys.storage.events.marks import annotate, marks_of
@@ -36,4 +36,4 @@ def downsampled(raw: mne.io.BaseRaw, factor: int) -> mne.io.RawArray:
 
 def resampled(data: np.ndarray, times: np.ndarray, new_times: np.ndarray, *, axis: int = -1) -> np.ndarray:
     """Read `data` off a cubic spline at `new_times`, which should lie a few samples inside `times`."""
-    return CubicSpline(times, data, axis=axis)(new_times)
+    return make_interp_spline(times, data, k=min(3, len(times) - 1), axis=axis)(new_times)

@@ -122,10 +122,10 @@ class Fitter:
             reduced, full = recipe.tested[comparison]
             features = recipe.models[full]
             choices = fits[STIMULUS, reduced].choices
-            draws = [self._accuracy_at(choices, features, shuffled=True) for _ in range(recipe.control.shuffles)]
+            draws = [self._shuffled_accuracy(choices, features) for _ in range(recipe.control.shuffles)]
             shuffled_name, real_name = recipe.tests[SHUFFLED, comparison]
             found[SHUFFLED, shuffled_name] = np.mean(draws, axis=0)
-            found[SHUFFLED, real_name] = self._accuracy_at(choices, features, shuffled=False)
+            found[SHUFFLED, real_name] = at_choices(fits[STIMULUS, full].curves, choices).mean(axis=0)
         return found
 
     def backward(self) -> pd.DataFrame:
@@ -159,9 +159,9 @@ class Fitter:
             return np.arange(trials)
         return assign_folds(range(trials), ridge.folds)
 
-    def _accuracy_at(self, choices: np.ndarray, features: Sequence[str], *, shuffled: bool) -> np.ndarray:
-        """Give each channel's accuracy for held-out stimuli, with penalties that are already chosen."""
-        sums = self._sums(self._prepared(features, STIMULUS, shuffled=shuffled), STIMULUS)
+    def _shuffled_accuracy(self, choices: np.ndarray, features: Sequence[str]) -> np.ndarray:
+        """Give each channel's accuracy for held-out stimuli with a shuffled meter, at penalties already chosen."""
+        sums = self._sums(self._prepared(features, STIMULUS, shuffled=True), STIMULUS)
         return at_choices(accuracies(Problem(sums, self._penalties)), choices).mean(axis=0)
 
     def _prepared(self, features: Sequence[str], method: str, *, shuffled: bool = False) -> dict[Stimulus, np.ndarray]:

@@ -35,8 +35,10 @@ class RidgeFit:
 
     accuracy: np.ndarray
     """Pearson's r in each fold, of shape (folds, outputs). The fold had no say in the weights or in the penalty."""
+    curves: np.ndarray
+    """The r that every penalty would have had, of shape (folds, penalties, outputs)."""
     choices: np.ndarray
-    """Of the same shape: which penalty the other folds chose."""
+    """Of shape (folds, outputs): which penalty the other folds chose."""
     penalties: np.ndarray
     """The penalties that did best over all folds, of shape (bands, outputs)."""
     weights: np.ndarray
@@ -93,7 +95,7 @@ def _fit(sums: Sums, penalties: np.ndarray, bands: np.ndarray | None, tolerance:
     best = outer.mean(axis=0).argmax(axis=0)
     candidates, steps = np.divmod(best, len(penalties))  # each output's row of `ratios`, and its penalty
     best_weights = np.array(weights)[candidates, :, np.arange(len(best))].T
-    return RidgeFit(at_choices(outer, choices), choices, ratios[candidates].T * penalties[steps], best_weights)
+    return RidgeFit(at_choices(outer, choices), outer, choices, ratios[candidates].T * penalties[steps], best_weights)
 
 
 def _precision(problem: Problem) -> Precision:

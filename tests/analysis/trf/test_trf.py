@@ -148,4 +148,5 @@ def test_shuffling_and_centring_leave_the_impulses_at_their_times(heights, seed)
 
 def test_other_models_and_statistics_need_no_cleaning(foreign, tmp_path):
     settings = QUICK | NO_BEATS | {"music": "music.csv", "ridge.methods": ["stimulus"]}
-    assert_rerun_cleans_nothing("trf", [foreign], settings, RATED | {"control.draws": 2}, tmp_path)
+    changes = RATED | {"control.draws": 2, "lags.tmax": 0.3, "ridge.lambdas": [1, 100], "statistics.alpha": 0.01}
+    assert_rerun_cleans_nothing("trf", [foreign], settings, changes, tmp_path)

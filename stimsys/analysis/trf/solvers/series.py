@@ -13,6 +13,7 @@ from stimsys.analysis.trf.solvers.problem import Problem, inverse_root
 _TOLERANCE = 3e-4  # of the weights' size, and so about the largest error in r, as a share of r
 _SMALLEST_CHANGED = 0.02  # a change that needs only one term is negligible in any smaller pattern
 _WORST_CONDITION_FOR_SINGLE = 1e4  # once on the eigenvectors, any design suits single precision
+_LIFT = 10
 _PROBES = 8
 _MOST_TERMS = 3  # a decomposition of the fold's own is quicker than more
 
@@ -24,6 +25,7 @@ class Series:
         values, vectors = problem.spectrum
         penalised = values + problem.total_penalties.min()
         self._problem = problem
+        self._penalised = penalised
         precision = np.float32 if problem.condition <= _WORST_CONDITION_FOR_SINGLE else np.float64
         self._vectors = np.asfortranarray(vectors / np.sqrt(penalised), precision)
         self._diagonal = (values / penalised).astype(np.float32)
@@ -53,7 +55,10 @@ class Series:
         # The fold takes with it its own variance, and that between its means and those of the others.
         between = float(sums.samples[fold] / (1 - sums.samples[fold] / sums.samples.sum()))
         offsets = self._along_vectors(problem.means(np.array(fold)))
-        change = self._rotated(problem.xx(np.array([fold]))[0])
+        try:
+            change = self._rotated(problem.xx(np.array([fold]))[0])
+        except np.linalg.LinAlgError:  # rounding has left the sums indefinite
+            return None
         change += np.outer(between * offsets, offsets)
         change[np.diag_indices(problem.columns)] -= (1 - kept) * self._diagonal
         change /= kept
@@ -87,12 +92,17 @@ class Series:
         return (rows.astype(self._vectors.dtype) @ self._vectors).astype(np.float32, copy=False)
 
     def _rotated(self, xx: np.ndarray) -> np.ndarray:
-        """Turn sums of products onto the eigenvectors. Their symmetry saves a quarter of the work."""
-        half = xx.astype(self._vectors.dtype)
-        half[np.diag_indices(len(half))] /= 2
-        (triangle_times,) = linalg.get_blas_funcs(["trmm"], [half])
-        rotated = self._vectors.T @ triangle_times(1.0, half.T, self._vectors)
-        return (rotated + rotated.T).astype(np.float32, copy=False)
+        """Turn sums of products onto the eigenvectors, by their Cholesky factor, which saves a third of the work."""
+        diagonal = np.diag_indices(len(xx))
+        lifted = xx.astype(self._vectors.dtype)
+        lift = _LIFT * np.finfo(lifted.dtype).eps * np.trace(self._problem.total_xx)  # one fold's may be singular
+        lifted[diagonal] += lift
+        factor = linalg.cholesky(lifted.T, overwrite_a=True, check_finite=False)
+        (triangle_times,) = linalg.get_blas_funcs(["trmm"], [factor])
+        root = triangle_times(1.0, factor, self._vectors)
+        rotated = root.T @ root
+        rotated[diagonal] -= lift / self._penalised
+        return rotated.astype(np.float32, copy=False)
 
     def _crossed(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Sum the products of two arrays of patterns over the columns: (penalties, outputs)."""
