@@ -30,9 +30,11 @@ class Guide:
         for name, body in self.files.items():
             (folder / name).write_text(body, encoding="utf-8")
 
-    def follow(self, cli, **added):
+    def follow(self, cli, skip=(), **added):
         """Run each command, with the arguments that are `added` to its kind. Yield what it printed."""
         for program, command, *arguments in self.commands:
+            if command in skip:
+                continue
             status, printed = cli(command, *arguments, *added.get(command, "").split())
             assert (program, status) == ("stimsys", 0), printed
             yield command, printed
