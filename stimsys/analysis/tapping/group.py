@@ -12,6 +12,7 @@ from stimsys.analysis.tapping.matching import MATCHED
 from stimsys.analysis.tapping.measures import FEWEST_TAPS
 from stimsys.analysis.tapping.participant import ParticipantTapping, participant_tapping, tapping_participants
 from stimsys.analysis.tapping.recipe import TappingRecipe
+from stimsys.base.errors import quoted
 from stimsys.pipeline.design.finding import find_groups
 from stimsys.pipeline.design.groups import Groups
 from stimsys.pipeline.group import participant_notes
@@ -51,6 +52,7 @@ def tapping_results(
     tested = measure_tests(measures, design, alpha=recipe.statistics.alpha)
     origins = tuple(each.origin for each in everybody)
     own_notes = {each.origin.subject: [*each.notes, *_doubts(pooled, each.origin.subject)] for each in everybody}
+    notes = [*_lost_condition_notes(trials), *_start_notes(taps)]
     return Results(
         tables={
             "tapping": tables.by_trial(trials, design),
@@ -65,7 +67,7 @@ def tapping_results(
         averages={},
         summary={"recipe": recipe.model_dump(mode="json"), "design": design.summary()},
         origins=origins,
-        warnings=(*design.notes, *_start_notes(taps), *participant_notes(own_notes), *tested.notes),
+        warnings=(*design.notes, *notes, *participant_notes(own_notes), *tested.notes),
         design=design,
     )
 
@@ -87,6 +89,17 @@ def _out_of_step(trials: pd.DataFrame, taps: pd.DataFrame, least: float) -> pd.S
     together = judged.groupby(["subject", "condition"])["phase"].transform(is_out)
     out = judged[tables.TRIAL_INDEX][alone.astype(bool) | together.astype(bool)]
     return pd.Series(trials.index.isin(out), trials.index)
+
+
+def _lost_condition_notes(trials: pd.DataFrame) -> list[str]:
+    """Name the conditions that drop out of the means and ANOVAs, since all their trials are out of step."""
+    is_lost = trials[trials["dropped"].eq("")].groupby("condition", sort=False)["out_of_step"].all()
+    if is_lost.all() or not is_lost.any():
+        return []
+    return [
+        f"Nobody tapped in step in {quoted(is_lost.index[is_lost])}. Of the measures of synchrony, only vector length "
+        "includes those trials. The mean asynchrony and the other ANOVAs are of the remaining conditions."
+    ]
 
 
 def _start_notes(taps: pd.DataFrame) -> list[str]:
@@ -113,7 +126,7 @@ def _doubts(pooled: pd.DataFrame, subject: str) -> list[str]:
         doubts.append(f"{total['missed']:,} of {total['beats']:,} beats have no tap.")
     if total["out_of_step"] > _MANY_MISSED * total["trials"]:
         doubts.append(
-            f"{total['out_of_step']} of {total['trials']} trials are out of step, and left out of the measures of "
-            "synchrony other than vector length."
+            f"{total['out_of_step']} of {total['trials']} trials are out of step: their taps do not follow the beat. "
+            "They count only for vector length and continuation."
         )
     return doubts

@@ -23,6 +23,8 @@ def with_paced_beats(trials: Sequence[TappedTrial], settings: Beats, notes: list
     """Keep the beats that pace each trial, or give it the recipe's own."""
     if settings.interval:
         return [replace(trial, beats=_steady_beats(trial, settings)) for trial in trials]
+    if settings.rhythm == "notes":
+        trials = [replace(trial, beats=trial.rhythm_onsets) if len(trial.rhythm_onsets) else trial for trial in trials]
     if settings.count != "auto":
         return [replace(trial, beats=trial.beats[: settings.count]) for trial in trials]
     counts = [_beats_before_feedback(trial) for trial in trials if len(trial.beats)]

@@ -10,6 +10,7 @@ from stimsys.acoustics.files.formats import ENDINGS
 from stimsys.analysis.tapping.matching import match_taps, with_paced_beats
 from stimsys.analysis.tapping.measures import trial_measures, with_intervals
 from stimsys.analysis.tapping.recipe import TappingRecipe
+from stimsys.analysis.tapping.rhythms import rhythm_advice
 from stimsys.analysis.tapping.sources.sounds import read_tap_sound
 from stimsys.analysis.tapping.sources.studies import read_tapped_session
 from stimsys.analysis.tapping.sources.tables import read_tap_table, subjects_in
@@ -65,6 +66,8 @@ def measure_tapping(subject: str, tapped: Tapped, recipe: TappingRecipe) -> Part
     """Match the taps with the beats, and measure each trial."""
     notes = list(tapped.notes)
     trials = with_paced_beats(tapped.trials, recipe.beats, notes)
+    if recipe.beats.rhythm == "pulse":
+        notes += rhythm_advice(tapped.trials, recipe)
     taps = [match_taps(trial, recipe.taps.bounce, recipe.beats.skip) for trial in trials]
     rows = [trial_measures(own, trial.beats, recipe.beats.skip) for own, trial in zip(taps, trials, strict=True)]
     measures = pd.DataFrame(rows)

@@ -48,6 +48,11 @@ class Beats(Settings):
     """The interval of a steady beat, in seconds. It replaces any beats that the data have."""
     first: float = 0.0
     """With `interval`: the time of the first beat, in seconds."""
+    rhythm: Literal["pulse", "notes"] = "pulse"
+    """What participants were asked to tap in a study's rhythms with rests.
+
+    "pulse" is a steady beat, whose period and phase are fitted to each trial's taps. "notes" makes each note a beat.
+    """
     count: Count | Literal["auto"] = "auto"
     """How many beats pace a trial. Later taps are continuation taps.
 

@@ -25,6 +25,8 @@ class TappedTrial:
     strays: np.ndarray = field(default_factory=lambda: np.empty(0))
     """Noises that were found in a sound file, and are no taps."""
     dropped: str = ""
+    rhythm_onsets: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The notes of a rhythm with rests. They need not be its beats."""
 
 
 @dataclass

@@ -81,7 +81,7 @@ def measure_claims(sections: Iterable[MeasureSection]) -> list[Claim]:
 
 def claims_of(measured: Measured) -> Iterator[Claim]:
     """Give a measure's effects and planned contrasts."""
-    name = measured.outcome.name.replace("_", " ")
+    name = measured.outcome.headline_name or measured.outcome.name.replace("_", " ")
     for effect, p in zip(measured.anova["effect"], headline_p(measured.anova), strict=True):
         yield Claim(f"the {effect_name(effect, measured.design)} on {name}", p, "ANOVA effect")
     for row in measured.planned[measured.planned["at"] == ""].itertuples():

@@ -33,6 +33,8 @@ class Outcome:
     """The heading. By default the noun and its detail."""
     axis: str = ""
     """What the figure's axis is called. By default the noun."""
+    headline_name: str = ""
+    """What the headline calls the measure. By default its name, with spaces for underscores."""
     reference: float | None = None
     """A value, in the tables' unit, that the figure marks with a line: 0, or chance."""
     negative_up: bool = False

@@ -9,8 +9,13 @@ from hypothesis import strategies as st
 import stimsys
 from stimsys import InputError
 from stimsys.analysis.table import load_recipe, run_analysis
+from stimsys.analysis.tapping.group import tapping_results
 from stimsys.analysis.tapping.matching import match_taps
-from stimsys.analysis.tapping.trials import TappedTrial
+from stimsys.analysis.tapping.participant import measure_tapping
+from stimsys.analysis.tapping.report.text import outcomes
+from stimsys.analysis.tapping.sources.stimuli import StimulusBeats
+from stimsys.analysis.tapping.trials import Tapped, TappedTrial
+from stimsys.pipeline.design.groups import Groups
 from stimsys.pipeline.participants import Execution
 from stimsys.stats.circular import MeanVector
 from stimsys.storage.inputs import find_participants
@@ -108,6 +113,50 @@ def test_a_study_and_its_export_give_the_planted_asynchrony(tmp_path, blank_figu
     stimsys.export(tmp_path / "study", bids=tmp_path / "bids")
     exported = analysed(tmp_path / "bids").tables["measures"]
     pd.testing.assert_frame_equal(exported, tables["measures"], atol=1e-6)
+
+
+def tapped_rhythm(pattern, tapped_steps, **beats):
+    """Tap 30 ms early on some steps of each of eight cycles, in the condition "a". In "b", tap to a metronome."""
+    step, cycles = 0.25, np.arange(8)[:, None] * len(pattern)
+    onsets = step * (cycles + [index for index, sign in enumerate(pattern) if sign == "x"]).ravel()
+    taps = step * (cycles + tapped_steps).ravel() - 0.03
+    pulse = StimulusBeats(np.arange(0, onsets[-1] + step / 2, step), step).tapped_to(taps)
+    metronome = np.arange(20) / 2
+    trials = [
+        TappedTrial({"trial": 1, "condition": "a"}, pulse, taps, rhythm_onsets=onsets),
+        TappedTrial({"trial": 2, "condition": "b"}, metronome, metronome - 0.03),
+    ]
+    recipe = load_recipe("tapping", {f"beats.{key}": value for key, value in beats.items()})
+    return tapping_results([measure_tapping("01", Tapped(trials), recipe)], Groups(), recipe, {})
+
+
+@pytest.mark.parametrize(
+    ("pattern", "tapped_steps", "follows_the_notes"),
+    [
+        ("x..x..x.", [0, 3, 6], True),
+        ("xxx.xxx.xx..", [0, 1, 2, 4, 5, 6, 8, 9], True),
+        ("x..x..x.", [0, 2, 4, 6], False),
+        ("xxx.xxx.xx..", [0, 4, 8], False),
+    ],
+)
+def test_taps_on_a_rhythms_notes_are_told_from_taps_on_its_pulse(pattern, tapped_steps, follows_the_notes):
+    warnings = " ".join(tapped_rhythm(pattern, tapped_steps).warnings)
+    assert ('set beats.rhythm = "notes"' in warnings) == follows_the_notes
+
+
+def test_a_rhythms_notes_can_be_its_beats():
+    assert 'Nobody tapped in step in "a".' in " ".join(tapped_rhythm("x..x..x.", [0, 3, 6]).warnings)
+    results = tapped_rhythm("x..x..x.", [0, 3, 6], rhythm="notes")
+    trials = results.tables["tapping"]
+    assert trials["asynchrony"].tolist() == pytest.approx([-0.03, -0.03])
+    assert trials[["matched", "missed", "extra"]].to_numpy().tolist() == [[24, 0, 0], [20, 0, 0]]
+    assert not results.warnings
+
+
+def test_the_headline_names_measures_in_words_and_claims_nothing_from_a_rhythms_own_intervals():
+    named = {each.name: each for each in outcomes(load_recipe("tapping", {"beats.rhythm": "notes"}))}
+    assert named["asynchrony_sd"].headline_name == "the SD of the asynchronies"
+    assert [name for name, each in named.items() if not each.is_in_headline] == ["interval", "interval_sd"]
 
 
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path):

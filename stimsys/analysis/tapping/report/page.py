@@ -26,7 +26,7 @@ def tapping_report(results: Results, recipe: TappingRecipe) -> Report:
         gallery.publish("phases", figures.phases(tables["taps"], tables["pooled"], looks, settings))
         gallery.publish("asynchronies", figures.asynchronies(tables["taps"], tables["tapping"], looks, settings))
         gallery.publish("continuation", figures.continuation(tables["taps"], tables["tapping"], looks, settings))
-    sections = measure_sections(text.OUTCOMES, tables["measures"], tables, design, gallery, alpha=alpha)
+    sections = measure_sections(text.outcomes(recipe), tables["measures"], tables, design, gallery, alpha=alpha)
 
     subjects = [origin.subject for origin in results.origins]
     counts = text.counts(tables)

@@ -1,6 +1,7 @@
 """The sentences and tables of a tapping report."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from stimsys.report.design.outcome import Outcome
 from stimsys.report.design.tables import Row, Table
 from stimsys.report.text import listed
 
-OUTCOMES = (
+_OUTCOMES = (
     Outcome("asynchrony", "asynchrony", "ms", 1000, more="later", less="earlier", reference=0.0),
     Outcome("asynchrony_sd", "SD of the asynchronies", "ms", 1000),
     Outcome("vector_length", "vector length"),
@@ -23,6 +24,13 @@ OUTCOMES = (
     Outcome("continuation_interval", "interval", "ms", 1000, "without a beat", more="longer", less="shorter"),
     Outcome("continuation_sd", "SD of the intervals", "ms", 1000, "without a beat"),
 )
+
+
+def outcomes(recipe: TappingRecipe) -> Iterator[Outcome]:
+    """Name the measures. Intervals between taps on a rhythm's notes mirror the rhythm, so they make no headline."""
+    for outcome in _OUTCOMES:
+        mirrors_the_rhythm = recipe.beats.rhythm == "notes" and outcome.name in ("interval", "interval_sd")
+        yield replace(outcome, headline_name=f"the {outcome.described}", is_in_headline=not mirrors_the_rhythm)
 
 
 def summary(measures: pd.DataFrame) -> str:
@@ -88,13 +96,15 @@ def methods(tables: Mapping[str, pd.DataFrame], recipe: TappingRecipe) -> Iterat
         )
     if recipe.beats.interval:
         yield f"Beats were taken to fall every {1000 * recipe.beats.interval:g} ms."
+    elif recipe.beats.rhythm == "notes":
+        yield "In a rhythm with rests, each note was taken as a beat."
     elif "rhythm" in trials:
         yield (
             "In a rhythm with rests, the beat of a trial was the pulse on the rhythm's steps whose period and phase "
             "were nearest to those of the taps."
         )
     if "vector_length" in measured:
-        skipped = f", but for the first {recipe.beats.skip} of a trial," if recipe.beats.skip else ""
+        skipped = f", except the first {recipe.beats.skip} of a trial," if recipe.beats.skip else ""
         yield f"Each beat{skipped} was matched with the nearest tap within half an interval."
         yield "Asynchrony is the tap's time minus the beat's."
         yield "Vector length is that of the mean of all taps' phases in the cycle of the beat."

@@ -1,6 +1,6 @@
 """Where the beats of a study's sound are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -24,6 +24,7 @@ class StimulusBeats:
 
     times: np.ndarray
     step: float | None = None
+    rhythm_onsets: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, sound: Path, notes: list[str]) -> Self:
@@ -38,7 +39,7 @@ class StimulusBeats:
             if len(intervals) < 2 or np.ptp(intervals) <= _TOLERANCE:
                 return cls(onsets)
             if step := _step_of(onsets):
-                return cls(np.arange(onsets[0], onsets[-1] + step / 2, step), step)
+                return cls(np.arange(onsets[0], onsets[-1] + step / 2, step), step, onsets)
             if np.abs(np.diff(np.log(intervals))).max() < np.log(_METRONOME_CHANGE):
                 return cls(onsets)
         pulse, doubts = find_pulse(sound)

@@ -30,13 +30,15 @@ def read_tapped_session(folder: Path, task: str | None, tapped: Tapped, *, needs
     stimuli: dict[Path, StimulusBeats] = {}
     for row in plan.to_dict("records"):
         own = np.sort(taps["time"][taps["trial"] == row["trial"]].dropna().to_numpy(float))
-        beats = NO_BEATS
+        beats = onsets = NO_BEATS
         if needs_beats:
             if row["sound"] not in stimuli:
                 stimuli[row["sound"]] = StimulusBeats.of(row["sound"], tapped.notes)
             beats = stimuli[row["sound"]].tapped_to(own)
+            onsets = stimuli[row["sound"]].rhythm_onsets
         columns = {name: value for name, value in row.items() if name not in ("sound", "played")}
-        tapped.trials.append(TappedTrial(columns, beats, own, row["duration"], dropped=faults.get(row["trial"], "")))
+        fault = faults.get(row["trial"], "")
+        tapped.trials.append(TappedTrial(columns, beats, own, row["duration"], dropped=fault, rhythm_onsets=onsets))
     tapped.files += [*behaviour.files, *stimuli]
     tapped.factors = behaviour.factors
     tapped.sessions.append(behaviour)
@@ -65,7 +67,7 @@ def _taps_of(behaviour: Behaviour, task: str | None, files: list[Path]) -> pd.Da
 
 
 def _faults(session: Session) -> dict[int, str]:
-    """Name what spoilt a trial's last playing: an underrun of the sound, or the loss of a device."""
+    """Name the fault in each trial's last presentation: an underrun of the sound, or the loss of a device."""
     log = session.log()
     events = session.events()
     events = events[events["run"] == events.groupby("trial")["run"].transform("max")].drop_duplicates("trial")
