@@ -28,7 +28,7 @@ def command(
     """
     from stimsys.api.stimuli import generate
     from stimsys.base.settings import parse_overrides
-    from stimsys.protocols.plan import PRACTICE_BLOCK
+    from stimsys.protocols.plan import PRACTICE_BLOCK, TAP
     from stimsys.protocols.protocol import choose_seed
     from stimsys.storage.study.designs import DESIGNS
 
@@ -46,6 +46,9 @@ def command(
     else:
         console.print(f"{len(trials)} trials of {len(by_condition)} conditions {length}.")
         _print_conditions(trials)
+    if TAP in trials:
+        tapped = trials[TAP].astype(str).eq("1").sum()
+        console.print(f"The participant taps in {tapped} of the {len(trials)} trials.")
     console.print(f"{minutes:.1f} min without breaks and answers. Seed {seed}.")
     console.print(f"Wrote {out / 'plan.tsv'}, and {plan['stimulus'].nunique()} stimuli to {out / 'stimuli'}.")
     for copy in out.glob(f"{DESIGNS}/*"):

@@ -11,6 +11,7 @@ from stimsys.pipeline.design.design import Design
 from stimsys.pipeline.design.recipe import DesignRecipe
 from stimsys.pipeline.design.selection import as_numbers, trials_where
 from stimsys.pipeline.music.melodies import with_surprise
+from stimsys.protocols.plan import TAP
 from stimsys.storage.columns import ANSWER_COLUMNS, named_apart
 from stimsys.storage.events.labels import labels_meant
 from stimsys.storage.recording import TIMING_COLUMNS, Recording
@@ -38,7 +39,23 @@ def trial_table(
         table[RESPONSE_TIME] = _response_times(recording, table["sample"].to_numpy(), responses)
     if recording.stage == "averages" and (recipe.where or recipe.split):
         raise InputError("The file holds averages, so there are no trials to choose. Take where and split out.")
-    return select_trials(table, recipe, design, notes)
+    table = select_trials(table, recipe, design, notes)
+    if recording.trials is not None:
+        notes += tapping_notes(table)
+    return table
+
+
+def tapping_notes(table: pd.DataFrame) -> list[str]:
+    """Say so if a condition of a study averages tapped trials with trials that were only listened to."""
+    if TAP not in table:
+        return []
+    counted = table[table["dropped"].eq("")]
+    if not counted.groupby("condition")[TAP].nunique().gt(1).any():
+        return []
+    return [
+        "Tapped trials are averaged with trials that were only listened to, and the movements add their own activity "
+        f'to the EEG. To analyse only the listening, set where = "{TAP} == 0".'
+    ]
 
 
 def select_trials(table: pd.DataFrame, recipe: DesignRecipe, design: Design, notes: list[str]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from stimsys.pipeline.design.contrasts import parse_contrast
 from stimsys.pipeline.design.finding import design_of
 from stimsys.pipeline.design.groups import Groups
 from stimsys.pipeline.design.recipe import DesignRecipe
-from stimsys.pipeline.design.trial_table import IN_NO_LEVEL, NOT_SELECTED, described, select_trials
+from stimsys.pipeline.design.trial_table import IN_NO_LEVEL, NOT_SELECTED, described, select_trials, tapping_notes
 
 
 def recipe_of(**settings):
@@ -101,3 +101,11 @@ def test_groups_come_from_a_table_as_a_spreadsheet_saves_it(tmp_path):
         Groups.read(path, ["01", "02"]).using([], ["musician"], [])
     with pytest.raises(InputError, match='1 in "no"'):
         Groups.read(path, ["01", "02", "03"]).using(["musician"], [], [])
+
+
+def test_a_condition_that_mixes_tapping_with_listening_is_reported():
+    mixed = pd.DataFrame({"condition": ["a", "a", "b"], "tap": [0, 1, 1], "dropped": ""})
+    (note,) = tapping_notes(mixed)
+    assert 'where = "tap == 0"' in note
+    assert not tapping_notes(mixed.assign(condition=["a", "b", "b"]))
+    assert not tapping_notes(mixed.assign(dropped=["", "not selected by where", ""]))

@@ -58,6 +58,11 @@ def response_sentences(view: TaggingView) -> Iterator[str]:
             yield f"{sentence} {_WHY_ONLY[average]}{advice}"
     if view.is_group:
         yield _singly(view)
+    if view.is_group and not _reported(view) and not view.recipe.channels:
+        yield (
+            f"The test averages over {view.channels}, which can hide a response at only a few. Naming the expected "
+            'sites in advance, as in channels = ["Fz", "Cz"], gives more statistical power. So do more trials.'
+        )
 
 
 def meter_sentences(view: TaggingView) -> Iterator[str]:
@@ -82,7 +87,7 @@ def meter_sentences(view: TaggingView) -> Iterator[str]:
         if (OVER_SOUND, condition) in tests.index:
             published = tests.loc[OVER_SOUND, condition]
             statistics = apa.t_test(published["t"], published["df"], published["p_corrected"])
-            sentence += f" The test of the z-scores, which noise biases, gives {statistics}."
+            sentence += f" The z-scores give {statistics}, but noise biases that test."
         yield sentence
 
 
@@ -98,19 +103,29 @@ def outcomes(view: TaggingView) -> Iterator[Outcome]:
     for name in view.table("measures")["measure"].unique():
         noun, unit = _noun(name).removeprefix("the "), view.sensors.symbol
         if name == METER_Z:
-            yield Outcome(name, noun, reference=0)
+            yield Outcome(name, noun, reference=0, headline_name=_noun(name))
         elif name == METER_EXCESS:
-            yield Outcome(name, "excess power", f"{unit}²", detail="at the meter's frequencies", reference=0)
+            detail = "at the meter's frequencies"
+            yield Outcome(name, "excess power", f"{unit}²", detail=detail, reference=0, headline_name=_noun(name))
         elif name != OVER_SOUND:
             detail = noun.removeprefix("response ")
-            yield Outcome(name, "response", unit, detail=detail, more="larger", less="smaller", reference=0)
+            yield Outcome(
+                name,
+                "response",
+                unit,
+                detail=detail,
+                more="larger",
+                less="smaller",
+                reference=0,
+                headline_name=_noun(name),
+            )
 
 
 def response_table(view: TaggingView, average: Average) -> Table:
     """Tabulate the test of each condition and frequency."""
     heads = ["Hz", f"Amplitude ({view.sensors.symbol})", "SNR (dB)", "z", "Corrected p"]
     if view.is_group:
-        heads.append("Found singly")
+        heads.append("Significant in")
     rows = []
     for _, test in view.tests(average).iterrows():
         numbers = [hertz(test["frequency"]), apa.number(test[view.amplitude], 3), apa.number(test["snr_db"], 1)]
@@ -121,7 +136,7 @@ def response_table(view: TaggingView, average: Average) -> Table:
         rows.append(Row([condition, test["channel"]], numbers, test["found"]))
     note = f"The values are from the mean spectrum of {view.channels}. The noise is subtracted from the amplitude."
     if average == "waveforms":
-        note += " A large z can have a large p: trials of random phase leave a peak in their average too."
+        note += " A large z need not be significant, since trials of random phase also leave a peak in their average."
     is_open = average in _reported(view) or average == view.recipe.average
     return Table(f"Averaging {average}", ["Condition", "Clearest at"], heads, rows, note, is_open)
 
@@ -140,7 +155,7 @@ def trial_table(view: TaggingView) -> Table:
 def meter_table(view: TaggingView) -> Table:
     """Tabulate both tests of the EEG against the sound."""
     names = {
-        METER_EXCESS: f"Power beyond the sound's share ({view.sensors.symbol}²; added here)",
+        METER_EXCESS: f"Meter excess: power beyond the sound's share ({view.sensors.symbol}²)",
         OVER_SOUND: "Mean z-score, minus the sound's (after Lenc et al.)",
     }
     rows = [
@@ -210,8 +225,8 @@ def _count_singly(view: TaggingView) -> int:
 def _singly(view: TaggingView) -> str:
     count = _count_singly(view)
     return (
-        f"Tested individually, {count} of the {len(view.subjects)} participants show some response, which by chance "
-        f"at most {apa.percent(view.alpha)} would."
+        f"Tested individually, {count} of the {len(view.subjects)} participants show some response. By chance alone, "
+        f"at most {apa.percent(view.alpha)} of participants would."
     )
 
 
