@@ -35,7 +35,7 @@ class Texts(Settings):
     rest: str = "Time for a short break."
     """Shown during a break."""
     wait: str = "One moment, please."
-    """Shown while the session is paused, by the operator or by a fault."""
+    """Shown while the session is paused, by the experimenter or by a fault."""
     confirm: str = "OK"
     """The label of the button that submits a rating."""
     goodbye: str = "That was all. Thank you!"

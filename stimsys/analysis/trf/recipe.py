@@ -187,7 +187,7 @@ class Control(Settings):
     kernel_test: bool = True
     """Whether the kernel of each added feature is tested across participants and stimuli.
 
-    The report's headline rests on this test. Without the test, it rests on the gains in r.
+    The report's headline uses this test. Without the test, it uses the gains in r.
     """
     note_onsets: bool = True
     """Whether the kernel test first regresses out the response to the sound's onsets."""

@@ -104,7 +104,7 @@ def _is_legible(info: pylsl.StreamInfo) -> bool:
         info.name(), info.type(), info.source_id(), info.hostname()
     except UnicodeDecodeError as error:
         text = error.object.decode(errors="replace")
-        log.warning('An LSL stream is passed over, since "%s" is not UTF-8. Rename it with plain letters.', text)
+        log.warning('An LSL stream is ignored, since "%s" is not UTF-8. Rename it with plain letters.', text)
         return False
     return True
 

@@ -59,7 +59,9 @@ class TapSensor(Device):
             velocity = _HIGHEST_VELOCITY * min(hit.peak, 1.0)
             strokes.append(Stroke(self._input.clock.time_of(hit.frame) - self._delay, velocity=round(velocity, 1)))
         if self._input.slips:
-            self.doubt = f"Its sound has broken up {self._input.slips} time(s). A tap just then may be lost or early."
+            self.doubt = (
+                f"Its sound input has dropped out {self._input.slips} time(s). A tap just then may be lost or early."
+            )
         return strokes
 
     def close(self) -> None:

@@ -97,9 +97,8 @@ def _check_disk(equipment: Equipment, folder: Path, duration: float) -> Finding:
     free = shutil.disk_usage(existing).free
     headers = equipment.streams.headers if equipment.streams else ()
     needed = 1.5 * duration * sum(header.bytes_per_second for header in headers) + _SPARE_BYTES
-    message = (
-        f"{free / 1e6:,.0f} MB are free, and {math.ceil(duration / 60)} min need {needed / 1e6:,.0f} MB with a margin."
-    )
+    minutes = math.ceil(duration / 60)
+    message = f"{free / 1e6:,.0f} MB are free, and {minutes} min of recording may need {needed / 1e6:,.0f} MB."
     if free < needed:
         return Finding("Disk", "failure", f"{message} Free some space under {existing}, or write to another disk.")
     return Finding("Disk", "ok", message)

@@ -130,11 +130,11 @@ class Broadcast(Operator):
         if status.stage in ("starting", "running"):
             return "The session has already started."
         if status.stage == "leaving":
-            return "" if decision == "cancel" else "This session has been given up. Check the rig anew."
+            return "" if decision == "cancel" else "This session was cancelled. Check the rig again."
         if decision != "cancel" and status.stage != "checked":
             return "The check is still under way."
         if decision == "start" and any(finding.verdict == "failure" for finding in status.findings):
-            return "The rig failed its check. Mend that and check again."
+            return "The rig failed its check. Fix that, and check again."
         self.publish(stage=_STAGE_AFTER[decision])
         self._operator.decide(decision)
         return ""

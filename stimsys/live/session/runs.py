@@ -91,7 +91,7 @@ class Runs:
                 where = TRIGGER_CHANNEL if streams.trigger_columns else "the amplifier's marker stream"
                 message = (
                     f"Triggers no longer show in {where}. Check the cable to the amplifier. Until they come back, "
-                    "latencies rest on LSL time stamps."
+                    "events are timed by LSL time stamps."
                 )
             self._journal.announce("warning", message)
 

@@ -49,7 +49,7 @@ class Steering:
             self._was_paused = paused
             self.went_on_at = local_clock()
             if paused:
-                self._journal.announce("pause", "Paused by the operator.")
+                self._journal.announce("pause", "Paused by the experimenter.")
             else:
                 self._journal.announce("proceed", "Going on.")
         if self.stopping and not self._was_stopping:

@@ -215,11 +215,11 @@ def _meta_message(kind: int, content: bytes, notes: list[str]) -> mido.MetaMessa
         tempo = int.from_bytes(content[:3])
         if len(content) >= 3 and tempo:
             return mido.MetaMessage("set_tempo", tempo=tempo)
-        notes.append("has a change of tempo that gives no tempo, and is passed over. Check the times after it.")
+        notes.append("has a change of tempo that gives no tempo, and is ignored. Check the times after it.")
     if kind == _TIME_SIGNATURE:
         if len(content) >= 2 and content[0] and content[1] <= 7:
             return mido.MetaMessage("time_signature", numerator=content[0], denominator=2 ** content[1])
-        notes.append("has a time signature that gives no meter, and is passed over. No note moves, but bars may.")
+        notes.append("has a time signature that gives no meter, and is ignored. No note moves, but bars may.")
     if kind == _KEY_SIGNATURE and len(content) >= 2:
         fifths = int.from_bytes(content[:1], signed=True)
         names = MINOR_KEYS if content[1] == 1 else MAJOR_KEYS

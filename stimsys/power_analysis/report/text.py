@@ -128,7 +128,7 @@ def _pool(design: Design) -> str:
             "Each is simulated twice with the same noise, with the effect and without, so that the difference shows "
             "the effect almost free of noise. "
         )
-    return text + "All estimates rest on these same people, so they err together."
+    return text + "All estimates come from these same people, so their errors are not independent."
 
 
 def _effect(design: Design) -> str:

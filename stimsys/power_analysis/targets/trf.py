@@ -31,7 +31,7 @@ class TrfTarget(ClusterTarget):
         assumptions = super().assumptions()
         if self.recipe.control.kernel_test:
             assumptions["The test"] = (
-                "This is the power of the gain in r. The report's headline rests on the kernel test, which must hold "
+                "This is the power of the gain in r. The report's headline uses the kernel test, which must hold "
                 "across stimuli too, and whose power may be higher or lower."
             )
         return assumptions

@@ -79,13 +79,14 @@ def measure_figure(measured: Measured, settings: FigureSettings) -> Figure | Non
 def measure_caption(measured: Measured, settings: FigureSettings) -> str:
     """Say what the figure shows."""
     sentences = [f"{apa.capitalized(measured.outcome.described)}."]
+    values, contrasts = _blocks(measured, settings)
     if measured.values["subject"].nunique() > 1:
-        joined = ", joined across conditions" if len(measured.conditions) > 1 else ""
+        joined = ", joined across conditions" if any(len(block.looks) > 1 for block in values) else ""
         bars = band_words(settings.error_bands, is_single=len(measured.conditions) < 2)
         sentences.append(
             f"Small dots are participants{joined}. Large dots are means{f', with {bars}' if bars else ''}."
         )
-    if settings.error_bands == "within" and len(measured.conditions) > 1 and _blocks(measured, settings)[1]:
+    if settings.error_bands == "within" and len(measured.conditions) > 1 and contrasts:
         sentences.append("Contrasts have ordinary 95% confidence intervals.")
     if measured.outcome.negative_up:
         sentences.append("Negative is up.")

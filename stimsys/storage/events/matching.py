@@ -109,6 +109,6 @@ def _require_one_sequence(sent: Triggers, seen: Triggers, trials: np.ndarray, pu
     overall = len(trials) >= _LEAST_SHARE * min(len(sent.times), len(seen.times))
     if not (by_code and overall):
         raise InputError(
-            f"Its triggers are not the session's: at best, {len(trials)} of its {len(seen.times)} fall in with the "
+            f"Its triggers are not the session's: at best, {len(trials)} of its {len(seen.times)} match the "
             f"{len(sent.times)} trials. Check that it is this participant's recording."
         )

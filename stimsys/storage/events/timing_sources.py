@@ -13,7 +13,7 @@ from stimsys.storage.streams.stream import Stream
 from stimsys.storage.study.session import Session
 
 ON_STAMPS_ALONE = (
-    "Latencies rest on LSL time stamps alone. Those include the amplifier's transport delay, so every latency may be "
+    "Events are timed by LSL time stamps alone. Those include the amplifier's transport delay, so every latency may be "
     "off by tens of milliseconds."
 )
 NEVER_CAME_BACK = f"Triggers were sent on the cable, but never came back through the amplifier. {ON_STAMPS_ALONE}"
@@ -133,7 +133,7 @@ def marker_warnings(received: ReceivedTriggers, sfreq: float) -> list[str]:
     if received.markers and received.markers.lost:
         warnings.append(
             f"{received.markers.lost} marker(s) of {received.source} have time stamps far in the future, and are "
-            "passed over."
+            "ignored."
         )
     if received.delay and received.delay.error > tolerance_at(sfreq) / sfreq:
         warnings.append(

@@ -44,7 +44,7 @@ def read_runs(
         try:
             runs.append(_read_run(session, run, reading))
         except NoEegError as error:
-            warnings.append(f"A run is passed over: {error}")
+            warnings.append(f"A run is left out: {error}")
     if not runs and (paths := amplifier_files or _amplifier_files_in(session)):
         runs = [join_amplifier_files(session, paths, reading)]
     if runs:
@@ -63,7 +63,7 @@ def _mark_bad_channels(session: Session, runs: Sequence[Recording], reading: Rea
             for run in runs:
                 run.raw.info["bads"] = sorted({*run.raw.info["bads"], name} & set(run.raw.ch_names))
         else:
-            warnings.append(f'The operator marked "{marked}" as bad, but the recording has no such channel.')
+            warnings.append(f'The experimenter marked "{marked}" as bad, but the recording has no such channel.')
     return warnings
 
 

@@ -60,6 +60,8 @@ class StudyRecipe:
         recipe = f'the recipe "{self.name}"'
         if changes:
             recipe += f" with {changes}"
+        if self.paradigm == "table":  # each table's protocol names its own recipe
+            return f"{recipe}, which the study's protocol names"
         return f'{recipe}, for the paradigm "{self.paradigm}"'
 
 

@@ -108,16 +108,16 @@ def _warn_of_idle_columns(sheet: Sheet, settings: TableSettings) -> None:
         ways_out["block"] = "To make the blocks by it, remove order.block_by."
     for column, way_out in ways_out.items():
         if column in sheet.columns:
-            log.warning('The column "%s" of %s is only carried along. %s', column, settings.table.name, way_out)
+            log.warning('The column "%s" of %s has no effect. %s', column, settings.table.name, way_out)
 
 
 def _warn_of_misspellings(sheet: Sheet, named: Sequence[tuple[str, str]]) -> None:
-    """Any unknown column is carried along, so a slip such as `levl_db` would otherwise pass unnoticed."""
+    """Any unknown column is copied into the plan, so a slip such as `levl_db` would otherwise pass unnoticed."""
     absent = sorted(KNOWN - set(sheet.columns))
     for column in sorted(set(sheet.columns) - KNOWN - {column for _, column in named}):
         close = difflib.get_close_matches(column, absent, n=1, cutoff=_LIKE_A_KNOWN_NAME)
         if meant := close or [name for name in absent if name.removesuffix("_db") == column]:
-            log.warning('The column "%s" is only carried along. Did you mean "%s"?', column, meant[0])
+            log.warning('The column "%s" has no effect. Did you mean "%s"?', column, meant[0])
 
 
 def _require_a_session(rows: Sequence[Row], settings: TableSettings) -> None:
