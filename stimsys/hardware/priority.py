@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from typing import Any
 
 from pylsl import local_clock
 
@@ -38,7 +39,7 @@ def request_realtime(*, urgent: bool = False) -> bool:
     An `urgent` thread goes before the other real-time threads. A thread that is refused gets what any user may have.
     """
     if sys.platform == "win32":
-        return _raise_priority_on_windows()
+        return _raise_priority_on_windows(ctypes.windll)
     if sys.platform == "linux":
         priorities = (_URGENT_FIFO_PRIORITY, _FIFO_PRIORITY) if urgent else (_FIFO_PRIORITY,)
         for priority in priorities:
@@ -62,13 +63,12 @@ def _ask_to_be_woken_promptly() -> None:
         libc.syscall(ctypes.c_long(system_call), 0, attributes, 0)
 
 
-def _raise_priority_on_windows() -> bool:
-    assert sys.platform == "win32"
-    kernel = ctypes.windll.kernel32
+def _raise_priority_on_windows(libraries: Any) -> bool:
+    kernel = libraries.kernel32
     process = ctypes.c_void_p(_THIS_PROCESS)
     # Waits end on a timer that ticks every 15.6 ms, unless a process asks for more. Windows 11 ignores that request
     # from a process without a window, and may slow it down, unless the process also turns power throttling off.
-    ctypes.windll.winmm.timeBeginPeriod(1)
+    libraries.winmm.timeBeginPeriod(1)
     for throttling in (_THROTTLE_SPEED, _THROTTLE_SPEED | _THROTTLE_TIMERS):  # Windows 10 may refuse the second
         turned_off = struct.pack("III", 1, throttling, 0)  # the version, which kinds are set, and to what
         kernel.SetProcessInformation(process, _PROCESS_POWER_THROTTLING, turned_off, len(turned_off))

@@ -61,7 +61,8 @@ def _traces_near_the_eyes(raw: mne.io.BaseRaw) -> list[np.ndarray]:
     if "eog" in raw:
         traces.extend(raw.get_data("eog"))
     if front := nearest_the_eyes(scalp.directions(known_positions(raw.info))):
-        traces.append(sum(raw.get_data([name])[0] for name in front) / len(front))
+        total = sum((raw.get_data([name])[0] for name in front), np.zeros(raw.n_times))
+        traces.append(total / len(front))
     return traces
 
 

@@ -167,7 +167,7 @@ def rank_cluster_test(
 
 def shuffled_labels(n1: int, n2: int, permutations: int, rng: np.random.Generator, dtype: type = float) -> np.ndarray:
     """Give rows of 0 for the first group and 1 for the second. The first row is in order."""
-    labels = np.tile(np.repeat(np.array([0, 1], dtype), [n1, n2]), (permutations, 1))
+    labels: np.ndarray = np.tile(np.repeat(np.array([0, 1], dtype), [n1, n2]), (permutations, 1))
     rng.permuted(labels[1:], axis=1, out=labels[1:])
     return labels
 

@@ -26,7 +26,7 @@ def without_two(problem: Problem, pairs: Iterable[tuple[int, int]], precision: P
     totals = np.zeros((problem.folds, problem.outputs, len(problem.penalties)))
     for held in _batches(problem, pairs):
         training = _train(problem, held, precision)
-        is_one_design = np.array_equal(*held)
+        is_one_design = np.array_equal(held[0], held[1])
         for tested in (0,) if is_one_design else (0, 1):
             test = _Test(problem, training, tested)
             for place, r in enumerate(test.correlate_without(training.shares[1 - tested])):
