@@ -13,6 +13,7 @@ ANSWER_COLUMNS = {
 """What a trial's row takes from responses.tsv, and calls it. In a plan, `correct` is the right answer."""
 
 _PREFIX = "table_"
+_RATING = "rating_"
 
 
 def name_apart(name: str, taken: Collection[str]) -> str:
@@ -30,4 +31,15 @@ def named_apart(plan: pd.DataFrame, taken: Collection[str]) -> pd.DataFrame:
 
 def rating_columns(question: str) -> tuple[str, str]:
     """Name the columns of the answers to a question, and of their times."""
-    return f"rating_{question}", f"response_time_{question}"
+    return f"{_RATING}{question}", f"response_time_{question}"
+
+
+def question_of(rating: str) -> str:
+    """Name the question whose answers a column holds."""
+    return rating.removeprefix(_RATING)
+
+
+def ratings_among(columns: Collection[str]) -> list[str]:
+    """Find the columns of answers. A table's own column, such as rating_norm, has no times beside it."""
+    pairs = [rating_columns(question_of(name)) for name in columns if name.startswith(_RATING)]
+    return [rating for rating, time in pairs if time in columns]

@@ -23,7 +23,7 @@ _NO_RESPONSES = "The session has neither EEG nor responses in these conditions."
 
 
 def behaviour_alone(participants: Sequence[ParticipantFiles], recipe: ErpRecipe, design: Design) -> Results | None:
-    """Analyse accuracy and response times, if there are any and nobody has EEG."""
+    """Analyse accuracy, response times and ratings, if there are any and nobody has EEG."""
     answered = answered_trials(participants, {}, recipe, design)
     measures = behaviour_measures(answered, recipe, design)
     if not measures or any(_has_eeg(files, recipe) for files in participants):

@@ -17,7 +17,7 @@ from stimsys.storage.inputs import ParticipantFiles, is_folder_of_runs
 
 def played_trials(files: ParticipantFiles, recipe: DesignRecipe, design: Design) -> pd.DataFrame:
     """List the trials of the conditions that sounded: `label`, `condition`, an empty `dropped`, and their columns."""
-    plans = [read_behaviour(path, recipe.input.task).plan for path in files.paths if is_folder_of_runs(path)]
+    plans = [read_behaviour(path, recipe.input.task).rated_plan for path in files.paths if is_folder_of_runs(path)]
     if not plans:
         raise InputError(f"{files.paths[0]} has no plan of its trials. Give a stimsys study or its BIDS export.")
     plan = pd.concat(plans, ignore_index=True)

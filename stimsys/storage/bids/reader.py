@@ -68,7 +68,7 @@ def read_bids_run(path: Path, reading: Reading, session: Path | None = None) -> 
     run = layout.entities(path).get("run", "")
     triggers.insert(0, "run", int(run) if run.isdecimal() else 1)
     return replace(
-        with_plan(replace(recording, trials=triggers), behaviour.plan),
+        with_plan(replace(recording, trials=triggers), behaviour.rated_plan),
         stimulation=behaviour.methods,
         unplayed=behaviour.unplayed,
         simulated=behaviour.simulated,

@@ -35,6 +35,11 @@ class Behaviour:
         """How many of the planned trials never sounded."""
         return len(self.plan) - int(self.plan["played"].sum())
 
+    @property
+    def rated_plan(self) -> pd.DataFrame:
+        """The plan, with each trial's ratings."""
+        return _with_ratings(self.plan, self.responses, self.questions)
+
     @classmethod
     def of_session(cls, session: Session) -> Self:
         """Read a stimsys session."""
@@ -65,6 +70,27 @@ def answered_plan(session: Session) -> pd.DataFrame:
         answers = answers.set_index("trial")[list(ANSWER_COLUMNS)].rename(columns=ANSWER_COLUMNS)
         plan = named_apart(plan, list(answers.columns)).join(answers, on="trial")
     return plan.assign(sound=plan["stimulus"].map(session.stimuli.sound_file))
+
+
+def rated_plan(session: Session) -> pd.DataFrame:
+    """Give `answered_plan`, with each trial's ratings."""
+    plan, questions = answered_plan(session), session.description()["protocol"]["questions"]
+    if not questions:
+        return plan
+    return _with_ratings(plan, session.responses(), questions)
+
+
+def _with_ratings(plan: pd.DataFrame, responses: pd.DataFrame, questions: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """Add the `rating_columns` of each question that follows a trial. An answer after a block belongs to no trial."""
+    columns = {}
+    for question in questions:
+        if question["after"] != "trial":
+            continue
+        answers = responses[responses["question"] == question["name"]].set_index("trial")
+        rating, time = rating_columns(question["name"])
+        columns[rating] = plan["trial"].map(answers["response"]).astype(float)
+        columns[time] = plan["trial"].map(answers["response_time"]).astype(float)
+    return plan.assign(**columns)
 
 
 def _factors_of(protocol: Mapping[str, Any]) -> tuple[str, ...]:

@@ -13,13 +13,13 @@ from stimsys.storage.reading import Reading
 from stimsys.storage.recording import NoEegError, Recording, join_recordings, with_plan
 from stimsys.storage.streams.header import StreamHeader
 from stimsys.storage.study.amplifier_files import join_amplifier_files
-from stimsys.storage.study.behaviour import answered_plan
+from stimsys.storage.study.behaviour import rated_plan
 from stimsys.storage.study.session import Session
 
 
 def read_session(session: Session, reading: Reading, amplifier_files: Sequence[Path] = ()) -> Recording:
     """Read and join the runs of a session. A trial that must not be analysed is marked bad, with the reason."""
-    description, plan = session.description(), answered_plan(session)
+    description, plan = session.description(), rated_plan(session)
     runs, warnings = read_runs(session, reading, amplifier_files)
     joined = join_recordings(runs)
     played = session.events()["trial"].nunique()

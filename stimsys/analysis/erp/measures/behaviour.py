@@ -1,4 +1,4 @@
-"""Accuracy and response times, as measures. What became of a trial's EEG has no bearing on them."""
+"""Accuracy, response times and ratings, as measures. What became of a trial's EEG has no bearing on them."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -8,7 +8,7 @@ import pandas as pd
 
 from stimsys.analysis.erp.measures.gathering import GroupMeasure
 from stimsys.analysis.erp.measures.scoring import Excerpt, measure_excerpt
-from stimsys.analysis.erp.measures.settings import ACCURACY, RESPONSE_TIME, Measure
+from stimsys.analysis.erp.measures.settings import ACCURACY, RESPONSE_TIME, RESPONSES, Measure
 from stimsys.analysis.erp.recipe import ErpRecipe
 from stimsys.base.errors import InputError
 from stimsys.pipeline.design.design import CONDITION, Design
@@ -17,7 +17,7 @@ from stimsys.pipeline.design.selection import mentions, trials_where
 from stimsys.pipeline.design.trial_table import NOT_SELECTED, select_trials
 from stimsys.pipeline.group import participant_rng
 from stimsys.pipeline.results import stack
-from stimsys.storage.columns import ANSWER_COLUMNS
+from stimsys.storage.columns import ANSWER_COLUMNS, ratings_among
 from stimsys.storage.inputs import ParticipantFiles
 
 _CORRECT = "correct"
@@ -43,9 +43,15 @@ def answered_trials(
 
 
 def behaviour_measures(answered: Mapping[str, pd.DataFrame], recipe: ErpRecipe, design: Design) -> list[GroupMeasure]:
-    """Give accuracy and response time, if there are any. Conditions that are made from the responses have neither."""
-    splits = [where for levels in recipe.split.values() for where in levels.values()]
-    if any(mentions(where, _OF_THE_RESPONSE) for where in splits):
+    """Give accuracy, response time and the mean rating of each question, as far as there are any."""
+    measures = [*_task_measures(answered, recipe, design), *_rating_measures(answered, recipe, design)]
+    return [measure for measure in measures if measure]
+
+
+def _task_measures(
+    answered: Mapping[str, pd.DataFrame], recipe: ErpRecipe, design: Design
+) -> list[GroupMeasure | None]:
+    if _make_conditions(_OF_THE_RESPONSE, recipe):
         return []
     scored, timed = {}, {}
     for subject, trials in answered.items():
@@ -53,11 +59,32 @@ def behaviour_measures(answered: Mapping[str, pd.DataFrame], recipe: ErpRecipe, 
         scored[subject] = counted.assign(**{ACCURACY: _correctness(trials)})
         counted = _selected(trials, recipe, design, ignoring=_OF_THE_ANSWER)
         timed[subject] = counted.assign(**{RESPONSE_TIME: _times_of_correct_responses(trials)})
-    measures = [
+    return [
         _measure(ACCURACY, "proportion", scored, recipe, design),
         _measure(RESPONSE_TIME, "s", timed, recipe, design),
     ]
-    return [measure for measure in measures if measure]
+
+
+def _rating_measures(
+    answered: Mapping[str, pd.DataFrame], recipe: ErpRecipe, design: Design
+) -> list[GroupMeasure | None]:
+    ratings = dict.fromkeys(rating for trials in answered.values() for rating in ratings_among(trials.columns))
+    of_the_eeg = [measure.name for measure in recipe.measures]
+    measures = []
+    for rating in ratings:
+        if rating in of_the_eeg or _make_conditions([rating], recipe):
+            continue
+        rated = {}
+        for subject, trials in answered.items():
+            counted = _selected(trials, recipe, design, ignoring=[rating])
+            rated[subject] = counted.assign(**{rating: _numbers(counted, rating)})
+        measures.append(_measure(rating, "scale points", rated, recipe, design))
+    return measures
+
+
+def _make_conditions(columns: Sequence[str], recipe: ErpRecipe) -> bool:
+    """Whether ``split`` uses the columns. They then differ between the conditions by definition."""
+    return any(mentions(where, columns) for levels in recipe.split.values() for where in levels.values())
 
 
 def among_epochs(measures: Sequence[GroupMeasure], notes: list[str]) -> list[GroupMeasure]:
@@ -65,7 +92,7 @@ def among_epochs(measures: Sequence[GroupMeasure], notes: list[str]) -> list[Gro
     if measures:
         notes.append(
             "Responses count only in the trials that the files of epochs hold, without any that were rejected or not "
-            "selected before. For accuracy and response times, analyse the study or the continuous recordings."
+            "selected before. For all responses, analyse the study or the continuous recordings."
         )
     return [each for each in measures if each.name != ACCURACY or _has_errors(each)]
 
@@ -89,7 +116,8 @@ def _as_recorded(trials: pd.DataFrame, design: Design) -> pd.DataFrame:
 
 
 def _has_responses(trials: pd.DataFrame) -> bool:
-    return bool(_correctness(trials).notna().any() or _times_of_correct_responses(trials).notna().any())
+    ratings = [_numbers(trials, rating) for rating in ratings_among(trials.columns)]
+    return any(values.notna().any() for values in (_correctness(trials), _times_of_correct_responses(trials), *ratings))
 
 
 def _numbers(trials: pd.DataFrame, column: str) -> pd.Series:
@@ -144,4 +172,4 @@ def _measure(
         excerpt = Excerpt(own[name].to_numpy(float)[:, None, None], np.zeros(1), own[CONDITION].to_numpy(str))
         rows[subject] = measure_excerpt(_PLAIN_MEAN, excerpt, design, participant_rng(subject, recipe)).rows
     trials = stack(known)
-    return GroupMeasure(name, None, unit, "responses", design, stack(rows), trials, trials[[name]].to_numpy(float))
+    return GroupMeasure(name, None, unit, RESPONSES, design, stack(rows), trials, trials[[name]].to_numpy(float))

@@ -24,7 +24,7 @@ class GroupMeasure:
 
     name: str
     settings: Measure | None
-    """Accuracy and response times have none."""
+    """Accuracy, response times and ratings have none."""
     unit: str
     chosen_by: str
     design: Design

@@ -12,6 +12,8 @@ from stimsys.base.typed.values import Preset, keep_preset, split_commas
 
 REGION = "region"
 ACCURACY, RESPONSE_TIME = "accuracy", "response_time"
+RESPONSES = "responses"
+"""What measure_definitions.tsv has under `chosen_by` for accuracy, response times and ratings."""
 
 _COLUMNS_OF_TRIALS = ("subject", "onset", "label", "condition", "dropped", ACCURACY, RESPONSE_TIME)
 _COLUMNS_OF_MEASURES = ("subject", "condition", "measure", "value", "sme", "unit", "trials", "at_edge", "contrast")

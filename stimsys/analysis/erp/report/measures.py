@@ -8,7 +8,7 @@ import pandas as pd
 from stimsys.analysis.erp.measures.conventional import CONVENTION, LOCALIZER
 from stimsys.analysis.erp.measures.designs import narrowed
 from stimsys.analysis.erp.measures.scoring import BOOTSTRAPS
-from stimsys.analysis.erp.measures.settings import ACCURACY, RESPONSE_TIME
+from stimsys.analysis.erp.measures.settings import ACCURACY, RESPONSE_TIME, RESPONSES
 from stimsys.analysis.erp.recipe import ErpRecipe
 from stimsys.analysis.erp.report.jackknife import jackknife_methods, with_jackknife
 from stimsys.analysis.erp.report.mixed import mixed_methods, with_mixed_model
@@ -24,6 +24,7 @@ from stimsys.report.design.tables import Row, Table
 from stimsys.report.sections import Gallery
 from stimsys.report.style import milliseconds
 from stimsys.report.text import listed, span
+from stimsys.storage.columns import question_of
 
 _OF_RESPONSES = {
     ACCURACY: Outcome(ACCURACY, "accuracy", "%", scale=100),
@@ -44,7 +45,7 @@ def all_measured(results: Results, recipe: ErpRecipe) -> list[Measured]:
     tables = results.tables
     gathered = []
     for name, rows in tables["measure_definitions"].groupby("measure", sort=False):
-        outcome = _OF_RESPONSES.get(name) or _outcome(rows, recipe)
+        outcome = _response_outcome(name) if _is_of_responses(rows) else _outcome(rows, recipe)
         values = tables["measures"][tables["measures"]["measure"] == name]
         design = _design(rows.iloc[0], values, results.design, recipe)
         places = _names(rows["region_factors"].iloc[0])
@@ -71,7 +72,7 @@ def methods(results: Results, recipe: ErpRecipe) -> Iterator[str]:
     tables = results.tables
     definitions = tables["measure_definitions"]
     for name, rows in definitions.groupby("measure", sort=False):
-        yield _of_responses(name, results, recipe) if name in _OF_RESPONSES else _definition(rows)
+        yield _of_responses(name, results, recipe) if _is_of_responses(rows) else _definition(rows)
     if definitions["chosen_by"].eq(CONVENTION).any():
         yield "These windows and electrodes are conventional ones, and were not chosen for this study."
     if localized := list(definitions["measure"][definitions["chosen_by"] == LOCALIZER]):
@@ -79,7 +80,7 @@ def methods(results: Results, recipe: ErpRecipe) -> Iterator[str]:
             f"For {listed(localized)}, the channel was that at which the mean of all trials, whatever their condition, "
             "was largest in a conventional window (a collapsed localizer)."
         )
-    of_eeg = definitions[~definitions["measure"].isin(_OF_RESPONSES)]
+    of_eeg = definitions[definitions["chosen_by"] != RESPONSES]
     with_errors = of_eeg[of_eeg["measure"].isin(tables["measures"]["measure"][tables["measures"]["sme"].notna()])]
     if len(with_errors):
         bootstrap = (
@@ -113,6 +114,16 @@ def _design(definition: pd.Series, values: pd.DataFrame, design: Design, recipe:
     for name in {*between, *covariates} - set(cells):  # only this measure asked for the participants' table
         cells[name] = values.set_index("subject")[name].dropna().astype(str).to_dict()
     return replace(own, groups=Groups(cells, between, covariates))
+
+
+def _is_of_responses(definition: pd.DataFrame) -> bool:
+    return bool(definition["chosen_by"].eq(RESPONSES).all())
+
+
+def _response_outcome(name: str) -> Outcome:
+    if name in _OF_RESPONSES:
+        return _OF_RESPONSES[name]
+    return Outcome(name, f"rating of {question_of(name)}")
 
 
 def _outcome(rows: pd.DataFrame, recipe: ErpRecipe) -> Outcome:
@@ -177,6 +188,8 @@ def _of_responses(name: str, results: Results, recipe: ErpRecipe) -> str:
     if name == ACCURACY:
         chosen = ", whatever the response" if recipe.where else ""
         return f"Accuracy was the proportion of correct responses in all scored trials{chosen}, {when}."
+    if name != RESPONSE_TIME:
+        return f"The rating of {question_of(name)} was the mean over the trials in which it was given, {when}."
     is_scored = ACCURACY in set(results.tables["measure_definitions"]["measure"])
     return f"Response time was the mean over {'correct' if is_scored else 'all'} responses, {when}."
 
@@ -191,6 +204,7 @@ def _quality_table(measured: Measured) -> Table:
             counts = [span(own["trials"]), str(own["value"].isna().sum())]
             sizes = [measured.number(size) for size in errors.quantile([0.5, 0, 1])]
             rows.append(Row([apa.with_minus(name)], [*counts, *sizes]))
-    heads = ["Trials", "Missing values", f"Median SME ({measured.outcome.unit})", "Smallest", "Largest"]
+    unit = f" ({measured.outcome.unit})" if measured.outcome.unit else ""
+    heads = ["Trials", "Missing values", f"Median SME{unit}", "Smallest", "Largest"]
     note = "The standardized measurement error (SME) is the standard error of one participant's value across trials."
     return Table("Precision of single participants' values", ["Condition"], heads, rows, note)
