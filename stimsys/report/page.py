@@ -13,7 +13,7 @@ import soundfile
 
 from stimsys.base.file_names import distinct_stems
 from stimsys.report import style
-from stimsys.report.design.apa import typeset
+from stimsys.report.design.apa import crossed, typeset, with_minus
 
 _LONGEST_EXAMPLE = 30.0
 
@@ -46,6 +46,7 @@ def render(template: Path, figures: dict[str, str], for_print: ForPrint | None =
     )
     environment.filters |= {
         "apa": typeset,
+        "effect": lambda name: with_minus(crossed(name)),
         "ms": style.milliseconds,
         "p": style.p_value,
         "signed": style.signed,

@@ -93,7 +93,7 @@ def analysis_report(
         warnings=[*gallery.notes, *(note for note in results.warnings if not note.endswith(of_the_readers))],
         flagged=flagged,
         flagged_rows=list(tables["flagged_trials"].itertuples()),
-        examples=[(name, path.stem, embed_sound(path)) for name, path in sorted(examples.items(), reverse=True)],
+        examples=[(name, path.stem, embed_sound(path)) for name, path in examples.items()],
         bad_channels=list(tables["bad_channels"].itertuples()) if "bad_channels" in tables else [],
         not_searched=cleaning_text.search_for_bad_channels(steps),
         ica=ica,

@@ -192,7 +192,8 @@ def with_plan(recording: Recording, plan: pd.DataFrame) -> Recording:
 
 def examples_of(plan: pd.DataFrame) -> dict[str, Path]:
     """Pick a sound file of each condition. By name, so that they are twins or in one key."""
-    firsts = plan.sort_values("stimulus").groupby("condition")["sound"].first()
+    by_code = plan.sort_values(["code", "condition"])["condition"].unique()
+    firsts = plan.sort_values("stimulus").groupby("condition")["sound"].first()[by_code]
     return {name: path for name, path in firsts.items() if path.is_file()}
 
 

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup, escape
 
+from stimsys.protocols.design.table.columns import column_of_detail
+
 _SYMBOL = re.compile(r"(?<![\w/-])(?:[Ft](?=\(\d)|(?:p|M|SD|SE|N|n|d|b|t|F|z)(?= [=<>≥] ))")
+_CROSS = re.compile(r":(?! )")
 _WITH_SUBSCRIPTS = {
     "ηp²": "η<sub>p</sub><sup>2</sup>",
     "ηG²": "η<sub>G</sub><sup>2</sup>",
@@ -96,9 +99,19 @@ def percent(share_of_one: float) -> str:
     return f"{100 * share_of_one:g}%"
 
 
+def as_typed(text: str) -> str:
+    """Name factors as the user's table does: ``position``, where the tables of results have ``table_position``."""
+    return re.sub(r"\w+", lambda word: column_of_detail(word[0]), text)
+
+
+def is_interaction(effect: str) -> bool:
+    """Whether an effect has several factors."""
+    return bool(_CROSS.search(effect))
+
+
 def crossed(effect: str) -> str:
     """Write ``harmony:tempo`` as ``harmony × tempo``."""
-    return re.sub(r":(?! )", " × ", effect)
+    return as_typed(_CROSS.sub(" × ", effect))
 
 
 def with_minus(contrast: str) -> str:

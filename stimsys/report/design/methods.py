@@ -117,7 +117,9 @@ def _conditions(design: Design) -> str:
     factors = design.crossed_factors()
     if CONDITION in factors:
         return f"The {len(conditions)} conditions, which varied within participants, were {text.listed(conditions)}."
-    described = [f"{factor} ({', '.join(dict.fromkeys(levels.values()))})" for factor, levels in factors.items()]
+    described = [
+        f"{apa.as_typed(factor)} ({', '.join(dict.fromkeys(levels.values()))})" for factor, levels in factors.items()
+    ]
     if len(described) == 1:
         return f"The factor {described[0]} varied within participants."
     return f"The factors {text.listed(described)} were crossed within participants."

@@ -103,7 +103,7 @@ def _anova_name(measured: Measured) -> str:
     main_effects = {
         row.effect: int(row.df_effect) + 1
         for row in measured.anova.itertuples()
-        if apa.crossed(row.effect) == row.effect and row.effect not in design.groups.covariates
+        if not apa.is_interaction(row.effect) and row.effect not in design.groups.covariates
     }
     sizes = {name: size for name, size in main_effects.items() if name in design.groups.between}
     within = {name: size for name, size in main_effects.items() if name not in sizes}
@@ -116,7 +116,7 @@ def _anova_name(measured: Measured) -> str:
         kind = "regression"
     sizes |= within
     if len(sizes) > 1:
-        kind = f"{' × '.join(f'{size} ({name})' for name, size in sizes.items())} {kind}"
+        kind = f"{' × '.join(f'{size} ({apa.as_typed(name)})' for name, size in sizes.items())} {kind}"
     count = f"N = {measured.anova['participants'].iloc[0]}"
     if len(measured.anova_left_out):
         count += f", without {counted(len(measured.anova_left_out), 'participant')} who lacked a value"

@@ -16,9 +16,9 @@ def level_name(factor: str, level: object) -> str:
     """Name a level, with its factor if it would say nothing alone: ``slow``, ``position 3``, ``musician = yes``."""
     text = str(level)
     if text.lower() in _ANSWERS:
-        return f"{factor} = {text}"
+        return f"{apa.as_typed(factor)} = {text}"
     if re.fullmatch(r"[-+−]?[\d.]+|\w", text):
-        return f"{factor} {text}"
+        return f"{apa.as_typed(factor)} {text}"
     return text
 
 
@@ -58,9 +58,9 @@ def effect_name(effect: str, design: Design) -> str:
     """Name an ANOVA's effect: ``main effect of harmony`` or ``harmony × tempo interaction``."""
     if effect in design.groups.covariates:
         return f"effect of the covariate {effect}"
-    if apa.crossed(effect) == effect:
-        return f"main effect of {effect}"
-    return f"{apa.crossed(effect)} interaction"
+    if apa.is_interaction(effect):
+        return f"{apa.crossed(effect)} interaction"
+    return f"main effect of {apa.as_typed(effect)}"
 
 
 def contrast_label(name: str, design: Design) -> str:

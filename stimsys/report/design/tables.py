@@ -63,7 +63,7 @@ def follow_up_table(measured: Measured) -> Table:
     significant = measured.anova["effect"][measured.anova["p_reported"] < measured.alpha]
     tests = measured.follow_up[measured.follow_up["effect"].isin(significant)]
     rows = [
-        _test_row(measured, [apa.crossed(row.effect), f"{row.second} − {row.first}", row.at], row)
+        _test_row(measured, [apa.crossed(row.effect), f"{row.second} − {row.first}", apa.as_typed(row.at)], row)
         for row in tests.itertuples()
     ]
     note = (

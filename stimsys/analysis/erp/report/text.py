@@ -8,6 +8,7 @@ from stimsys.base.wording import counted
 from stimsys.pipeline.design.design import CONDITION
 from stimsys.pipeline.results import Results
 from stimsys.report import cluster_text, text
+from stimsys.report.design import apa
 from stimsys.report.design import headline as claims
 from stimsys.report.design.bands import band_words
 from stimsys.report.design.clusters import cluster_claims
@@ -32,7 +33,8 @@ def facts(results: Results) -> str:
     elif CONDITION in factors or not factors:
         parts.append(counted(len(design.conditions), "condition"))
     else:
-        parts.append(" × ".join(f"{name} ({len(set(levels.values()))})" for name, levels in factors.items()))
+        sizes = [f"{apa.as_typed(name)} ({len(set(levels.values()))})" for name, levels in factors.items()]
+        parts.append(" × ".join(sizes))
     if design.groups.between:
         parts.append(f"between participants: {', '.join(design.groups.between)}")
     return " · ".join(parts)
