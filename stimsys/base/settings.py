@@ -159,6 +159,16 @@ def builtin_files(kind: Kind) -> dict[str, Path]:
     return {path.stem: path for path in sorted((root / FOLDERS[kind]).glob("*.toml"))}
 
 
+def _how_to_name(missing: Path, builtins: Mapping[str, Path]) -> str:
+    """Suggest a built-in name or, if a file was meant, one of those in its folder."""
+    if missing.suffix.lower() != ".toml" or missing.stem in builtins:
+        return f"{suggestion(missing.stem, builtins)} For a file of your own, give its path with the .toml ending."
+    folder = missing.absolute().parent
+    if beside := sorted(path.name for path in folder.glob("*.toml*")):  # Notepad may have added .txt
+        return f"It was looked for in {folder}. {suggestion(missing.name, beside)}"
+    return f"There is no .toml file in {folder}. Give the file's whole path, or a name from stimsys list."
+
+
 def read_document(kind: Kind, source: str | Path, overrides: Overrides | None = None) -> Document:
     """Read the built-in file or TOML path `source`, and apply `overrides` to it."""
     builtins = builtin_files(kind)
@@ -169,10 +179,7 @@ def read_document(kind: Kind, source: str | Path, overrides: Overrides | None = 
         path = Path(source)
         origin = f"The {kind} {source}"
     else:
-        raise InputError(
-            f'"{source}" is neither a built-in {kind} nor a file. {suggestion(Path(source).stem, builtins)} '
-            "For a file of your own, give its path with the .toml ending."
-        )
+        raise InputError(f'"{source}" is neither a built-in {kind} nor a file. {_how_to_name(Path(source), builtins)}')
     values = read_toml(path)
     version = values.get(respelled("format_version", values), FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:

@@ -15,6 +15,7 @@ from stimsys.pipeline.design.groups import Groups
 from stimsys.pipeline.design.recipe import DesignRecipe
 from stimsys.pipeline.design.recorded import StudyDesign, conditions_in_files, study_design
 from stimsys.preprocessing.cache import Cache
+from stimsys.protocols.design.table.columns import column_of_detail
 from stimsys.storage.columns import name_apart
 from stimsys.storage.inputs import ParticipantFiles
 from stimsys.storage.study.participants import GROUP, PARTICIPANTS
@@ -76,9 +77,11 @@ def find_groups(
     groups = Groups.read(path, [each.subject for each in participants]) if path else Groups()
     if recipe.between is not None or recipe.covariates or not is_study:
         return groups.using(recipe.between or (), recipe.covariates, notes)
-    if not groups.has_groups(GROUP):
-        return groups
-    return replace(groups, between=(GROUP,))
+    if groups.has_groups(GROUP):
+        return replace(groups, between=(GROUP,))
+    if len(groups.sizes(GROUP)) > 1:
+        notes.append(f"The groups are not compared. {groups.too_few_in(GROUP)} Check the spelling of their names.")
+    return groups
 
 
 def _table_of(participants: Sequence[ParticipantFiles], recipe: DesignRecipe) -> Path | None:
@@ -100,12 +103,13 @@ def _table_of(participants: Sequence[ParticipantFiles], recipe: DesignRecipe) ->
 
 def _pooled(study: StudyDesign, factors: Sequence[str]) -> Labels:
     """Give a study's conditions, pooled over those of its factors that the recipe leaves out."""
-    wanted = [respelled(name, study.factors) for name in factors]
-    if not wanted or not set(wanted) <= set(study.factors):
+    columns = [column_of_detail(factor) for factor in study.factors]
+    wanted = [respelled(column_of_detail(name), columns) for name in factors]
+    if not wanted or not set(wanted) <= set(columns):
         return {condition: (condition,) for condition in study.conditions}
     pooled: dict[str, tuple[str, ...]] = {}
     for condition in study.conditions:
-        level_of = dict(zip(study.factors, condition.split("/"), strict=True))
+        level_of = dict(zip(columns, condition.split("/"), strict=True))
         name = "/".join(level_of[factor] for factor in wanted)
         pooled[name] = (*pooled.get(name, ()), condition)
     return pooled

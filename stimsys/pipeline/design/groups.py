@@ -12,7 +12,7 @@ from stimsys.base.errors import InputError, quoted, suggestion
 from stimsys.base.settings import respelled
 from stimsys.base.tables import is_blank
 from stimsys.pipeline.design.selection import as_numbers
-from stimsys.storage.study.participants import ID, Participants
+from stimsys.storage.study.participants import ID, PARTICIPANTS, Participants
 
 FEWEST_IN_A_GROUP = 2
 
@@ -66,16 +66,29 @@ class Groups:
             table[name] = as_numbers(pd.Series(self.cells[name]))
         return table
 
+    def sizes(self, name: str) -> pd.Series:
+        """Count the participants of each group in a column."""
+        return pd.Series(self.cells.get(name, {}), dtype=str).value_counts(sort=False)
+
     def has_groups(self, name: str) -> bool:
         """Whether a column names several groups, each large enough for a test."""
-        sizes = pd.Series(self.cells.get(name, {}), dtype=str).value_counts()
+        sizes = self.sizes(name)
         return len(sizes) > 1 and sizes.min() >= FEWEST_IN_A_GROUP
+
+    def too_few_in(self, name: str) -> str:
+        """Say why a column's groups cannot be compared."""
+        found = ", ".join(f'{size} in "{group}"' for group, size in self.sizes(name).items()) or "nobody"
+        return (
+            f'Under "{name}", {self.path} has {found}. A comparison needs at least two groups of '
+            f"{FEWEST_IN_A_GROUP} or more."
+        )
 
     def _require_rows(self, columns: Sequence[str]) -> None:
         if self.path is None:
             raise InputError(
                 f"The recipe asks for {quoted(columns)}, but there is no table of participants. Make one with the "
-                f'columns {ID} and {columns[0]}, and set participants = "participants.tsv" in the recipe.'
+                f"columns {ID} and {columns[0]}, and a row for each participant. Save it as {PARTICIPANTS} in the "
+                "study's folder, or beside the recordings."
             )
         if self.unlisted:
             raise InputError(
@@ -95,14 +108,8 @@ class Groups:
         return is_numeric and cells.nunique() > 2 and not self.has_groups(name)
 
     def _require_groups(self, name: str) -> None:
-        if self.has_groups(name):
-            return
-        sizes = pd.Series(self.cells[name], dtype=str).value_counts(sort=False)
-        found = ", ".join(f'{size} in "{group}"' for group, size in sizes.items()) or "nobody"
-        raise InputError(
-            f'Under "{name}", {self.path} has {found}. A comparison needs at least two groups of '
-            f"{FEWEST_IN_A_GROUP} or more. Correct the table, or take {name} out of between."
-        )
+        if not self.has_groups(name):
+            raise InputError(f"{self.too_few_in(name)} Correct the table, or take {name} out of between.")
 
     def _require_numbers(self, name: str) -> None:
         numbers = as_numbers(pd.Series(self.cells[name], dtype=str))
