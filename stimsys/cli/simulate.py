@@ -31,7 +31,8 @@ def command(
     """Simulate a whole study, faster than real time.
 
     Simulated participants listen to the stimuli and respond. Their sessions are stored like real ones, so you can
-    rehearse the analysis. See docs/methods/simulation.md.
+    rehearse the analysis. To rehearse a comparison of groups, simulate everybody at once. Then write participants.tsv
+    in the study folder, with the columns participant_id and group. See docs/methods/simulation.md.
     """
     from stimsys.api.sessions import simulate
     from stimsys.base.settings import parse_overrides
