@@ -12,6 +12,7 @@ from stimsys.protocols.design.table.rows import Row
 from stimsys.protocols.design.timing import NOTE, TARGET
 
 _MOST_NAMED = 12
+_LONG = 10.0  # from here on, times are given in seconds
 _NOUNS = {
     "file": "sound file",
     "notes": "note sequence",
@@ -64,7 +65,7 @@ def _counts(settings: TableSettings, rows: Sequence[Row], blocking: Blocking) ->
 def _sounds(settings: TableSettings, rows: Sequence[Row]) -> Iterable[str]:
     kinds = {row.sound.name: next(kind for kind in _NOUNS if kind in row.cells) for row in rows}
     amounts = [counted(count, _NOUNS[kind]) for kind, count in Counter(kinds.values()).items()]
-    yield f"The stimuli were {_listed(amounts)}, lasting {_milliseconds(row.sound.duration for row in rows)}."
+    yield f"The stimuli were {_listed(amounts)}, lasting {_with_unit(row.sound.duration for row in rows)}."
     if settings.match_levels != "none" and "file" in kinds.values():
         measure = "RMS level" if settings.match_levels == "rms" else "loudness (ITU-R BS.1770)"
         yield f"The files were matched in {measure}."
@@ -76,7 +77,7 @@ def _pace(rows: Sequence[Row]) -> Iterable[str]:
     paces = {row.pace for row in rows}
     pace = rows[0].pace
     what = "The stimulus onset asynchrony" if pace.is_soa else "The pause after each stimulus"
-    times = _milliseconds(time for each in paces for time in (each.low, each.high))
+    times = _with_unit(time for each in paces for time in (each.low, each.high))
     if len(paces) > 1:
         yield f"{what} was {times}, depending on the stimulus."
     elif pace.low < pace.high:
@@ -142,7 +143,7 @@ def _task(settings: TableSettings, design: Design) -> Iterable[str]:
     if response := settings.response:
         answers = _listed([f'"{answer}"' for answer in dict.fromkeys(response.keys.values())], "or")
         start = "the target" if any(row.triggers.target_onset for row in design.rows) else "stimulus onset"
-        yield f"Participants pressed a key to answer {answers}, {_milliseconds(response.window)} after {start}."
+        yield f"Participants pressed a key to answer {answers}, {_with_unit(response.window)} after {start}."
         if response.wait:
             yield "The next trial waited for the answer, or for the end of that time."
     if settings.tapping:
@@ -166,5 +167,8 @@ def _span(values: Iterable[float]) -> str:
     return f"{ordered[0]:.10g} to {ordered[-1]:.10g}"
 
 
-def _milliseconds(times: Iterable[float]) -> str:
+def _with_unit(times: Iterable[float]) -> str:
+    times = list(times)
+    if max(times) >= _LONG:
+        return f"{_span(round(time, 4) for time in times)} s"
     return f"{_span(round(1000 * time, 1) for time in times)} ms"

@@ -18,7 +18,7 @@ def design_methods(design: Design, recipe: DesignRecipe, subjects: Sequence[str]
     """Describe the factors, which trials count, the groups among the analysed `subjects`, and named contrasts."""
     yield _conditions(design)
     if recipe.where:
-        yield f'Only trials that met the condition "{recipe.where}" were analysed.'
+        yield f'Only trials that met the rule "{recipe.where}" were analysed.'
     for factor, levels in recipe.split.items():
         definitions = text.listed(f"{level} ({where})" for level, where in levels.items())
         yield f"For the factor {factor}, each participant's trials were divided into {definitions}."

@@ -156,7 +156,8 @@ def test_a_rhythms_notes_can_be_its_beats():
 def test_the_headline_names_measures_in_words_and_claims_nothing_from_a_rhythms_own_intervals():
     named = {each.name: each for each in outcomes(load_recipe("tapping", {"beats.rhythm": "notes"}))}
     assert named["asynchrony_sd"].headline_name == "the SD of the asynchronies"
-    assert [name for name, each in named.items() if not each.is_in_headline] == ["interval", "interval_sd"]
+    left_out = [name for name, each in named.items() if not each.is_in_headline]
+    assert left_out == ["vector_length", "interval", "interval_sd"]
 
 
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path):

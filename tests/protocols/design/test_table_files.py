@@ -195,6 +195,11 @@ def test_a_key_or_a_factor_only_describes_a_file(tmp_path):
     assert "1 sound file, lasting 200 ms" in protocol.methods()
 
 
+def test_the_methods_give_long_times_in_seconds(tmp_path):
+    protocol = table_protocol(tmp_path, "rhythm,step,cycles\nx..x..x.,0.25,7", "pause = 2")
+    assert "lasting 14 s. The pause after each stimulus was 2000 ms." in protocol.methods()
+
+
 def test_a_column_that_does_nothing_is_pointed_out(tmp_path, caplog):
     table_plan(tmp_path, "tone_hz,level,target_onsets,soa,correct,composer\n440,-6,0.05,2,f,Bach", "pause = 1")
     warned = {re.search(r'column "(\w+)"', message)[1] for message in caplog.messages}

@@ -28,8 +28,9 @@ def _spectra(view: TaggingView) -> Iterator[str]:
     recipe, responses, counts = view.recipe, view.table("responses"), view.table("trial_counts")
     nearest, farthest = recipe.neighbours
     frequencies = listed(map(hertz, sorted(set(responses["frequency"]))))
+    start = f"{recipe.epoch.tmin:g} s after" if recipe.epoch.tmin else "at"
     yield (
-        f"Epochs began {recipe.epoch.tmin:g} s after {_time_zero(view)}, and held a whole number of cycles "
+        f"Epochs began {start} {_time_zero(view)}, and held a whole number of cycles "
         f"({span(responses['cycles'])}, or {span(responses['seconds'].round(3))} s)."
     )
     yield from epoch_text.rejection(recipe.rejection, view.sensors, counts)

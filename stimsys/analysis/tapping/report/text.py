@@ -13,6 +13,7 @@ from stimsys.report.design.outcome import Outcome
 from stimsys.report.design.tables import Row, Table
 from stimsys.report.text import listed
 
+_DEPEND_ON_INTERVALS = ("vector_length", "interval", "interval_sd")  # a phase is a share of its interval
 _OUTCOMES = (
     Outcome("asynchrony", "asynchrony", "ms", 1000, more="later", less="earlier", reference=0.0),
     Outcome("asynchrony_sd", "SD of the asynchronies", "ms", 1000),
@@ -27,9 +28,9 @@ _OUTCOMES = (
 
 
 def outcomes(recipe: TappingRecipe) -> Iterator[Outcome]:
-    """Name the measures. Intervals between taps on a rhythm's notes mirror the rhythm, so they make no headline."""
+    """Name the measures. With taps on a rhythm's notes, those that mirror the rhythm make no headline."""
     for outcome in _OUTCOMES:
-        mirrors_the_rhythm = recipe.beats.rhythm == "notes" and outcome.name in ("interval", "interval_sd")
+        mirrors_the_rhythm = recipe.beats.rhythm == "notes" and outcome.name in _DEPEND_ON_INTERVALS
         yield replace(outcome, headline_name=f"the {outcome.described}", is_in_headline=not mirrors_the_rhythm)
 
 
