@@ -45,7 +45,8 @@ WANTED_POWER = 0.99
 
 P3_CHANNELS, P3_LATENCY = ["Cz", "Pz"], 0.36  # the electrodes on either side of its source, CPz
 ALPHA, WINDOW = 0.05, 0.1  # the recipe's
-RESAMPLED_STUDIES, RESAMPLED_PERMUTATIONS = 1000, 201
+CLUSTER_ALPHA = CADENCE.in_recipe["statistics.cluster_alpha"]
+RESAMPLED_STUDIES, RESAMPLED_PERMUTATIONS = 1000, 1001
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def resampled_power(pool: pd.DataFrame, layout: pd.DataFrame) -> float:
     found = 0
     for _ in range(RESAMPLED_STUDIES):
         subset = rng.choice(means, CADENCE.subjects(), replace=False)
-        test = paired_cluster_test(subset, neighbours, rng, alpha=ALPHA, permutations=RESAMPLED_PERMUTATIONS)
+        test = paired_cluster_test(subset, neighbours, rng, alpha=CLUSTER_ALPHA, permutations=RESAMPLED_PERMUTATIONS)
         found += bool((at_p3 & (test.p < ALPHA) & (test.t > 0)).any())
     return found / RESAMPLED_STUDIES
 
@@ -161,7 +162,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="only the default demo, once")
     parser.add_argument("--seeds", type=int, default=100, help="how many studies")
-    parser.add_argument("--seed", type=int, default=1, help="the first seed")
+    parser.add_argument("--seed", type=int, default=7, help="the first seed; the design was chosen on 1 to 6")
     parser.add_argument("--no-commands", action="store_true", help="only count studies")
     parser.add_argument("--jobs", type=int, help="participants at a time, in the studies that no command runs")
     arguments = parser.parse_args()

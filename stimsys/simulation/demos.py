@@ -59,7 +59,8 @@ DEMOS = (
         sfreq=125,
         participants=16,  # a test across participants gains more from them than from trials
         in_protocol={"trials": 200, "blocks": 2, "deviant_probability": 0.25, "pause": 0.7},
-        in_recipe={"rejection.equalize": False},
+        # The effect is strong and brief. A stricter threshold keeps broad, weak noise from forming larger clusters.
+        in_recipe={"rejection.equalize": False, "statistics.cluster_alpha": 0.01},
     ),
     Demo(
         "exposure",

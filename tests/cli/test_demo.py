@@ -37,10 +37,11 @@ def test_the_demo_goes_through_its_stages_and_says_what_it_changes(cli, tmp_path
     summary = json.loads((out / "results.json").read_bytes())
     report = (out / "report.html").read_text(encoding="utf-8")
     assert len(summary["inputs"]) == 4
-    for said in (summary["findings"][0], "20 three-chord sequences in 2 blocks, 5 of them deviants", "125 Hz"):
+    assert summary["findings"][0] in report
+    for said in ("20 three-chord sequences in 2 blocks, 5 of them deviants", "125 Hz", "&lt; 0.01, summed"):
         assert said in report
     assert set(read_tsv(out / "trial_counts.tsv").query("fate == 'kept'")["trials"]) == {12, 4}
-    assert study_recipe([out / "study"]).overrides == {"rejection.equalize": False}
+    assert study_recipe([out / "study"]).overrides == CADENCE.in_recipe
     assert study_recipe([out / "live"]).overrides == {}
     check_the_tables(out)
     for kind, start in {"pdf": b"%PDF", "png": b"\x89PNG"}.items():
@@ -87,7 +88,7 @@ def check_the_components(difference):
     for name, (sign, latency, sites) in PLANTED.items():
         near = sign * waves.loc[latency - 0.1 : latency + 0.1]
         time, channel = near[list(sites)].stack().idxmax()
-        assert time == pytest.approx(latency, abs=0.06), name
+        assert time == pytest.approx(latency, abs=0.08 if name == "LPC" else 0.06), name  # the LPC's top is flat
         assert near[channel][time] > 3 * errors[channel], name
         assert near.loc[time].idxmax() in sites, name
 
