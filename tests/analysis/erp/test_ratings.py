@@ -75,3 +75,20 @@ def test_ratings_that_make_the_conditions_are_not_tested(study):
     answered = answered_trials(participants, {}, recipe, design)
     assert list(answered) == ["01"]
     assert behaviour_measures(answered, recipe, design) == []
+
+
+def test_a_judgement_with_no_right_answer_gives_the_share_of_an_answer(tmp_path):
+    table_protocol(tmp_path, TABLE, 'factors = ["position"]\nrepeats = 8\nresponse.keys = { f = "sad", j = "so glad" }')
+    (session,) = stimsys.simulate(tmp_path / "design.toml", tmp_path / "study", subjects=1, seed=0)
+    (session / "run-01.xdf").unlink()
+    responses = pd.read_csv(session / "responses.tsv", sep="\t")
+    responses["response"] = np.resize(["sad", "so glad", "sad"], len(responses))
+    responses.to_csv(session / "responses.tsv", sep="\t", index=False, na_rep="n/a")
+    expected = responses["response"].eq("sad").groupby(responses["condition"]).mean()
+
+    results = results_of(analyse_erps, "erp", [tmp_path / "study"], {})
+    measures = results.tables["measures"]
+    assert set(measures["measure"]) == {"choice_sad", "response_time"}
+    ours = measures.query("measure == 'choice_sad'").set_index("condition")["value"]
+    np.testing.assert_allclose(ours[expected.index], expected)
+    assert results_paragraph(all_measured(results, load_recipe("erp"))[0]).startswith('The share of "sad" answers')

@@ -1,4 +1,4 @@
-"""Accuracy, response times and ratings, as measures. What became of a trial's EEG has no bearing on them."""
+"""Accuracy, choices, response times and ratings, as measures. What became of a trial's EEG has no bearing on them."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -8,7 +8,7 @@ import pandas as pd
 
 from stimsys.analysis.erp.measures.gathering import GroupMeasure
 from stimsys.analysis.erp.measures.scoring import Excerpt, measure_excerpt
-from stimsys.analysis.erp.measures.settings import ACCURACY, RESPONSE_TIME, RESPONSES, Measure
+from stimsys.analysis.erp.measures.settings import ACCURACY, CHOICE, PROPORTION, RESPONSE_TIME, RESPONSES, Measure
 from stimsys.analysis.erp.recipe import ErpRecipe
 from stimsys.base.errors import InputError
 from stimsys.pipeline.design.design import CONDITION, Design
@@ -20,7 +20,8 @@ from stimsys.pipeline.results import stack
 from stimsys.storage.columns import ANSWER_COLUMNS, ratings_among
 from stimsys.storage.inputs import ParticipantFiles
 
-_CORRECT = "correct"
+_CORRECT, _ANSWER = "correct", ANSWER_COLUMNS["response"]
+_MOST_ANSWERS = 6  # more are taken for a scale, or for free text
 _OF_THE_RESPONSE = (_CORRECT, *ANSWER_COLUMNS.values())
 _OF_THE_ANSWER = tuple(name for name in _OF_THE_RESPONSE if name != RESPONSE_TIME)
 _PLAIN_MEAN = Measure(name="mean", window=(0, 0), channels=("response",))
@@ -43,7 +44,7 @@ def answered_trials(
 
 
 def behaviour_measures(answered: Mapping[str, pd.DataFrame], recipe: ErpRecipe, design: Design) -> list[GroupMeasure]:
-    """Give accuracy, response time and the mean rating of each question, as far as there are any."""
+    """Give accuracy or the choices, response time and the mean rating of each question, as far as there are any."""
     measures = [*_task_measures(answered, recipe, design), *_rating_measures(answered, recipe, design)]
     return [measure for measure in measures if measure]
 
@@ -60,9 +61,43 @@ def _task_measures(
         counted = _selected(trials, recipe, design, ignoring=_OF_THE_ANSWER)
         timed[subject] = counted.assign(**{RESPONSE_TIME: _times_of_correct_responses(trials)})
     return [
-        _measure(ACCURACY, "proportion", scored, recipe, design),
+        _measure(ACCURACY, PROPORTION, scored, recipe, design),
+        *_choice_measures(scored, recipe, design),
         _measure(RESPONSE_TIME, "s", timed, recipe, design),
     ]
+
+
+def _choice_measures(
+    scored: Mapping[str, pd.DataFrame], recipe: ErpRecipe, design: Design
+) -> list[GroupMeasure | None]:
+    """In a task that has no right answer, give the share of each answer. Of two answers, the first says it all."""
+    if any(trials[ACCURACY].notna().any() for trials in scored.values()):
+        return []
+    given = {subject: trials.dropna(subset=_ANSWER) for subject, trials in scored.items() if _ANSWER in trials}
+    answers = sorted({answer for trials in given.values() for answer in trials[_ANSWER].map(_in_words)})
+    if not 2 <= len(answers) <= _MOST_ANSWERS:
+        return []
+    if len(answers) == 2:
+        answers = answers[:1]
+    taken = [measure.name for measure in recipe.measures]
+    measures = []
+    for answer in answers:
+        name = CHOICE + answer
+        if name in taken:
+            continue
+        chosen = {
+            subject: trials.assign(**{name: trials[_ANSWER].map(_in_words).eq(answer).astype(float)})
+            for subject, trials in given.items()
+        }
+        measures.append(_measure(name, PROPORTION, chosen, recipe, design))
+    return measures
+
+
+def _in_words(answer: object) -> str:
+    """A column of numbered buttons turns 1 into 1.0 if a response is missing."""
+    if isinstance(answer, float):
+        return f"{answer:g}"
+    return str(answer)
 
 
 def _rating_measures(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from stimsys.analysis.erp.measures.gathering import GroupMeasure
-from stimsys.analysis.erp.measures.settings import ACCURACY
+from stimsys.analysis.erp.measures.settings import PROPORTION
 from stimsys.analysis.erp.recipe import ErpRecipe
 from stimsys.pipeline.results import stack
 from stimsys.pipeline.statistics.mixed_models import (
@@ -22,7 +22,12 @@ def mixed_model_table(measures: Sequence[GroupMeasure], recipe: ErpRecipe, notes
     """Fit a model for each measure that has single trials from enough participants."""
     models = {}
     for each in measures:
-        if not recipe.statistics.mixed_models or each.trials is None or each.by_trial is None or each.name == ACCURACY:
+        if (
+            not recipe.statistics.mixed_models
+            or each.trials is None
+            or each.by_trial is None
+            or each.unit == PROPORTION
+        ):
             continue
         predictors = predictor_columns(each.trials, recipe.predictors)
         if not each.settings:  # response times cannot predict themselves

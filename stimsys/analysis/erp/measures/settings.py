@@ -12,6 +12,9 @@ from stimsys.base.typed.values import Preset, keep_preset, split_commas
 
 REGION = "region"
 ACCURACY, RESPONSE_TIME = "accuracy", "response_time"
+CHOICE = "choice_"
+"""With an answer after it, this names the share of the responses that gave that answer."""
+PROPORTION = "proportion"
 RESPONSES = "responses"
 """What measure_definitions.tsv has under `chosen_by` for accuracy, response times and ratings."""
 

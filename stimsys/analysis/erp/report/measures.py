@@ -8,7 +8,7 @@ import pandas as pd
 from stimsys.analysis.erp.measures.conventional import CONVENTION, LOCALIZER
 from stimsys.analysis.erp.measures.designs import narrowed
 from stimsys.analysis.erp.measures.scoring import BOOTSTRAPS
-from stimsys.analysis.erp.measures.settings import ACCURACY, RESPONSE_TIME, RESPONSES
+from stimsys.analysis.erp.measures.settings import ACCURACY, CHOICE, RESPONSE_TIME, RESPONSES
 from stimsys.analysis.erp.recipe import ErpRecipe
 from stimsys.analysis.erp.report.jackknife import jackknife_methods, with_jackknife
 from stimsys.analysis.erp.report.mixed import mixed_methods, with_mixed_model
@@ -123,6 +123,8 @@ def _is_of_responses(definition: pd.DataFrame) -> bool:
 def _response_outcome(name: str) -> Outcome:
     if name in _OF_RESPONSES:
         return _OF_RESPONSES[name]
+    if name.startswith(CHOICE):
+        return Outcome(name, f'share of "{name.removeprefix(CHOICE)}" answers', "%", scale=100)
     return Outcome(name, f"rating of {question_of(name)}")
 
 
@@ -188,6 +190,8 @@ def _of_responses(name: str, results: Results, recipe: ErpRecipe) -> str:
     if name == ACCURACY:
         chosen = ", whatever the response" if recipe.where else ""
         return f"Accuracy was the proportion of correct responses in all scored trials{chosen}, {when}."
+    if name.startswith(CHOICE):
+        return f"The {_response_outcome(name).noun} was taken among all trials with a response, {when}."
     if name != RESPONSE_TIME:
         return f"The rating of {question_of(name)} was the mean over the trials in which it was given, {when}."
     is_scored = ACCURACY in set(results.tables["measure_definitions"]["measure"])
