@@ -114,7 +114,8 @@ def midi_outputs(api: str = "default") -> list[str]:
     try:
         return list(_backend(api).get_output_names())
     except (OSError, SystemError, ValueError) as error:
-        raise InputError(f"MIDI is not available: {error}. Start the MIDI service, or check midi.api.") from None
+        reason = str(error).rstrip(".")
+        raise InputError(f"MIDI is not available: {reason}. Start the MIDI service, or check midi.api.") from None
 
 
 def _backend(api: str) -> Any:

@@ -131,4 +131,5 @@ def _client(api: str) -> Any:
     try:
         return rtmidi.MidiIn(rtmidi.API_UNIX_JACK if api == "jack" else rtmidi.API_UNSPECIFIED, name="stimsys")
     except (*DRIVER_ERRORS, SystemError) as error:
-        raise InputError(f"MIDI is not available: {error}. Start the MIDI service, or check api in the rig.") from None
+        reason = str(error).rstrip(".")
+        raise InputError(f"MIDI is not available: {reason}. Start the MIDI service, or check api in the rig.") from None

@@ -75,7 +75,7 @@ class Journal:
         self._faults[source] = faults
         for fault in faults:
             if fault not in before:
-                self.announce("fault", f"Stimulation is held. {fault}")
+                self.announce("fault", f"The session is paused. {fault}")
         if before and not self.has_faults:
             self.announce("recovery", "The fault is gone.")
             self.healthy_since = local_clock()

@@ -51,7 +51,7 @@ class Steering:
             if paused:
                 self._journal.announce("pause", "Paused by the experimenter.")
             else:
-                self._journal.announce("proceed", "Going on.")
+                self._journal.announce("proceed", "The session continues.")
         if self.stopping and not self._was_stopping:
             self._was_stopping = True
             message = "Stopping after the current trial. Ask again to stop at once."

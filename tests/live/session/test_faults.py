@@ -130,7 +130,7 @@ def test_stopping_twice_while_the_disk_refuses_says_what_is_lost(lab):
     session = lab.run(lab.simulated_rig(), trials=10)
     lab.until_trial(session, 2)
     session.worker("recorder").rlimit(psutil.RLIMIT_FSIZE, (1000, 1000))
-    session.until_it_says("Stimulation is held")
+    session.until_it_says("The session is paused")
     session.interrupt()
     session.until_it_says("Stopping once the disk")
     session.interrupt()
