@@ -166,7 +166,7 @@ def main() -> None:
     if harness.start(__doc__):
         setups, loads, trials = SETUPS[:2], ["idle"] * 4 + ["busy"], 10
     else:
-        setups, loads, trials = SETUPS, ["idle"] * 10 + ["busy"] * 10, 20
+        setups, loads, trials = SETUPS, ["idle"] * 6 + ["busy"] * 6, 20
     rows = {}
     for setup in setups:
         rows |= measure(setup, loads, trials)

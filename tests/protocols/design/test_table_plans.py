@@ -59,7 +59,7 @@ def test_the_guide_s_further_designs(tmp_path):
         conditions[name] = [trial.condition for trial in plan.trials]
     assert conditions["moods"].count("minor/fast") == 30
     assert conditions["roving"][:7] == ["deviant", *["standard"] * 5, "deviant"]
-    assert conditions["beats"].count("syncopated/low") == 6
+    assert conditions["beats"].count("syncopated/low") == 12  # six to listen to, and six to tap to
 
 
 @pytest.mark.parametrize(
