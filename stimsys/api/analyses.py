@@ -1,7 +1,9 @@
 """Analysing recordings."""
 
 import logging
-from collections.abc import Sequence
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +12,7 @@ import pandas as pd
 
 from stimsys.analysis.table import draw_report, run_analysis
 from stimsys.api.recipes import Conditions, Inputs, paths_of, recipe_for, require_epochs
+from stimsys.base.errors import InputError
 from stimsys.base.parallel import Progress
 from stimsys.base.settings import Overrides
 from stimsys.pipeline.epoching.saving import keep_saved, kinds_to_save, places_of, save_data
@@ -22,6 +25,8 @@ from stimsys.report.page import Report
 from stimsys.storage.inputs import find_participants
 
 log = logging.getLogger(__name__)
+
+_CACHE = ".cache"
 
 
 def analyze(
@@ -87,7 +92,7 @@ def analyze(
     kinds = kinds_to_save(save or ())
     cuts_epochs = require_epochs(settings, "--save") if kinds else None
     require_writable(out)
-    cache_folder = Path(cache) if cache else out / ".cache"
+    cache_folder = Path(cache) if cache else out / _CACHE
     execution = Execution(jobs, scheduler, Cache(cache_folder.absolute()), progress)
     participants = find_participants(paths, settings.input, subject=subject)
     places = places_of(participants, kinds)
@@ -97,13 +102,13 @@ def analyze(
         new=[place for own in places.values() for place in own.values()],
     )
     if not cuts_epochs:
-        results = run_analysis(participants, settings, execution)
+        with _removed_if_refused(out):
+            results = run_analysis(participants, settings, execution)
         _warn(results)
         write_results(out, results, _report(results, settings))
         return dict(results.tables)
 
-    out.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".saving-", dir=out, ignore_cleanup_errors=True) as drafts:
+    with _removed_if_refused(out), _drafts_in(out) as drafts:
         saved = save_data(participants, places, cuts_epochs, execution, Path(drafts))
         results = run_analysis(participants, settings, execution)
         notes = keep_saved(saved, [origin.subject for origin in results.origins])
@@ -111,6 +116,25 @@ def analyze(
         _warn(results)
         write_results(out, results, _report(results, settings), saved=Path(drafts))
     return dict(results.tables)
+
+
+@contextmanager
+def _removed_if_refused(out: Path) -> Iterator[None]:
+    """Leave no new folder behind that holds only a cache. A cache with ICA fits stays, since those are slow."""
+    is_new = not out.exists()
+    try:
+        yield
+    except InputError:
+        if is_new and not any((out / _CACHE).glob("ica-*")):
+            shutil.rmtree(out / _CACHE, ignore_errors=True)
+            with suppress(OSError):
+                out.rmdir()
+        raise
+
+
+def _drafts_in(out: Path) -> TemporaryDirectory[str]:
+    out.mkdir(parents=True, exist_ok=True)
+    return TemporaryDirectory(prefix=".saving-", dir=out, ignore_cleanup_errors=True)
 
 
 def _warn(results: Results) -> None:

@@ -32,7 +32,7 @@ def test_a_key_that_is_left_out_means_what_the_builtin_says():
     assert load_protocol("melodies", {"description": ""}).model_dump() == MelodyProtocol().model_dump()
     assert load_recipe("entrainment", {"description": "", "follows": ""}) == EntrainmentRecipe()
     two = {"standard": "standard", "deviant": "deviant"}
-    assert load_recipe("oddball", {"description": ""}) == ErpRecipe(conditions=two)
+    assert load_recipe("oddball", {"description": ""}).model_dump() == ErpRecipe(conditions=two).model_dump()
 
 
 @pytest.mark.parametrize(
