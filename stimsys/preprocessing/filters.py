@@ -11,9 +11,7 @@ from scipy import signal
 from stimsys.base.errors import InputError
 from stimsys.preprocessing.fir import Fir, unbroken_stretches
 from stimsys.preprocessing.settings import Filter
-from stimsys.storage.signals import (
-    samples_of,
-)
+from stimsys.storage.signals import samples_of
 
 _HUM_EXCERPT = 60.0
 

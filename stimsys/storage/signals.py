@@ -25,6 +25,7 @@ def raw_of(data: np.ndarray, info: mne.Info, first_samp: int = 0) -> mne.io.RawA
     kind = _SingleRaw if data.dtype == np.float32 else mne.io.RawArray
     raw = kind(np.broadcast_to(0.0, data.shape), info, first_samp, verbose="error")
     raw._data = data if data.dtype == np.float32 else np.asarray(data, float)
+    raw._init_kwargs = None  # it holds the stand-in, which a copy or a pickle would fill out to full size
     return raw
 
 

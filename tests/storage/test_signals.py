@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import mne
@@ -70,3 +71,9 @@ def test_cleaning_holds_no_second_copy_of_a_recording():
     tracemalloc.stop()
     assert (cleaning.bad_channels["action"].tolist(), len(cleaning.ica.components)) == (["interpolated"], 2)
     assert peak < 0.5 * data.nbytes
+
+
+@pytest.mark.parametrize("precision", [np.float32, float])
+def test_a_copy_of_a_recording_holds_its_samples_once(precision):
+    data = np.zeros((2, 50_000), precision)
+    assert len(pickle.dumps(raw_of(data, mne.create_info(2, 100)).copy())) < 1.1 * data.nbytes
