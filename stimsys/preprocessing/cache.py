@@ -3,7 +3,8 @@
 import hashlib
 import json
 import logging
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from functools import cache
@@ -19,6 +20,8 @@ from stimsys.storage.files import hidden_beside, move_patiently, software_versio
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
+
+_LONGEST_STALL = 10.0  # a draft that has grown within so many seconds is still being written
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Cache:
             return result
         if series is None:
             return result
-        _keep_the_latest(self.folder.glob(f"{name}-*.npz"), path)
+        _tidy_series(name, path)
         del result  # it may be a small view of a whole recording, whose memory this frees
         with suppress(Exception):  # another analysis may have deleted it just now
             return unpack_from(path)
@@ -79,11 +82,15 @@ def _write(path: Path, result: Any) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _keep_the_latest(paths: Iterable[Path], newest: Path) -> None:
-    """Delete all but the `newest` and the one before it."""
+def _tidy_series(name: str, newest: Path) -> None:
+    """Delete all but the `newest` and the one before it, and the drafts of analyses that were killed."""
     with suppress(OSError):  # another analysis may have one open, or have deleted it
-        for path in sorted(set(paths) - {newest}, key=lambda path: path.stat().st_mtime_ns)[:-1]:
+        others = set(newest.parent.glob(f"{name}-*.npz")) - {newest}
+        for path in sorted(others, key=lambda path: path.stat().st_mtime_ns)[:-1]:
             path.unlink()
+        for draft in newest.parent.glob(f".{name}-*.part"):
+            if draft.stat().st_mtime < time.time() - _LONGEST_STALL:
+                draft.unlink()
 
 
 def _digest(inputs: list[Any]) -> str:

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 import mne
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from stimsys.storage.events.marks import Mark
 from stimsys.storage.signals import has_samples, no_samples, raw_of, samples_of
@@ -43,11 +44,6 @@ def pack_into(file: BinaryIO, value: Any) -> None:
     np.savez(file, *arrays, np.frombuffer(text, np.uint8), allow_pickle=False)
 
 
-def unpack(content: bytes) -> Any:
-    """Undo `pack`."""
-    return unpack_from(io.BytesIO(content))
-
-
 def unpack_from(source: Path | BinaryIO) -> Any:
     """Undo `pack_into`. A data frame gets a fresh index."""
     with zipfile.ZipFile(source) as file:
@@ -69,9 +65,12 @@ def _plain(item: Any, arrays: list[np.ndarray]) -> Any:
             columns = [[name, str(column.dtype), plain(_cells(column))] for name, column in item.items()]
             return {"frame": columns}
         case mne.Evoked():
-            return {"evoked": [plain(item.data), item.info.to_json_dict(), item.times[0], item.comment, item.nave]}
+            return {"evoked": [plain(item.data), plain(item.info), item.times[0], item.comment, item.nave]}
         case mne.Info():
-            return {"info": json.dumps(item.to_json_dict())}
+            decouplers = [plain(each["decoupler"]) for each in _cross_talk_corrections(item)]
+            return {"info": [item.to_json_dict(), decouplers]}
+        case sparse.csc_array():
+            return {"sparse": [plain((item.data, item.indices, item.indptr)), item.shape]}
         case mne.io.BaseRaw():
             return {"raw": plain(_parts_of(item))}
         case Mark():
@@ -102,9 +101,11 @@ def _built(item: Any, arrays: list[np.ndarray]) -> Any:
         case {"frame": columns}:
             return pd.DataFrame({name: pd.Series(built(cells), dtype=dtype) for name, dtype, cells in columns})
         case {"evoked": [data, info, *rest]}:
-            return mne.EvokedArray(built(data), mne.Info.from_json_dict(info), *rest, verbose="error")
-        case {"info": written}:
-            return mne.Info.from_json_dict(json.loads(written))
+            return mne.EvokedArray(built(data), built(info), *rest, verbose="error")
+        case {"info": [written, decouplers]}:
+            return _info_from(written, list(map(built, decouplers)))
+        case {"sparse": [parts, shape]}:
+            return sparse.csc_array(built(parts), tuple(shape))
         case {"raw": parts}:
             return _raw_from(**built(parts))
         case {"mark": parts}:
@@ -132,6 +133,19 @@ def _built(item: Any, arrays: list[np.ndarray]) -> Any:
 def _read_array(file: zipfile.ZipFile, name: str) -> np.ndarray:
     with file.open(name) as member:
         return np.lib.format.read_array(member, allow_pickle=False)
+
+
+def _cross_talk_corrections(info: mne.Info) -> list[dict[str, Any]]:
+    """Find those of a Neuromag system. MNE's JSON makes text of their sparse matrices, which no FIF file can take."""
+    applied = [step.get("max_info", {}).get("sss_ctc") for step in info["proc_history"]]
+    return [each for each in (info.get("cross_talk"), *applied) if each and "decoupler" in each]
+
+
+def _info_from(written: dict[str, Any], decouplers: list[sparse.csc_array]) -> mne.Info:
+    info = mne.Info.from_json_dict(written)
+    for correction, decoupler in zip(_cross_talk_corrections(info), decouplers, strict=True):
+        correction["decoupler"] = decoupler
+    return info
 
 
 def _parts_of(raw: mne.io.BaseRaw) -> dict[str, Any]:

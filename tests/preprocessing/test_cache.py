@@ -1,4 +1,7 @@
 import gc
+import io
+import json
+import os
 import weakref
 
 import mne
@@ -7,13 +10,21 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 from stimsys.pipeline import participant_data
 from stimsys.pipeline.participants import Execution
+from stimsys.pipeline.recipe import Recipe
 from stimsys.preprocessing.cache import Cache
 from stimsys.preprocessing.ica import decomposition as ica
-from stimsys.preprocessing.packing import pack, unpack
+from stimsys.preprocessing.packing import pack, unpack_from
+from stimsys.storage.channels.electrodes import known_positions
+from stimsys.storage.inputs import ParticipantFiles
 from tests.support.recordings import erps, save, simulated_eeg
+
+
+def repacked(value):
+    return unpack_from(io.BytesIO(pack(value)))
 
 
 @pytest.fixture(scope="module")
@@ -94,15 +105,56 @@ def test_an_interrupted_analysis_goes_on_and_a_damaged_cache_is_made_again(files
     )
 )
 def test_what_is_packed_comes_back(value):
-    assert unpack(pack(value)) == value
+    assert repacked(value) == value
 
 
 def test_packing_lets_go_of_its_arrays_at_once():
     gc.disable()
     try:
         array = np.zeros(3)
-        arrays = [weakref.ref(array), weakref.ref(unpack(pack([array]))[0])]
+        arrays = [weakref.ref(array), weakref.ref(repacked([array])[0])]
         del array
         assert [each() for each in arrays] == [None, None]
     finally:
         gc.enable()
+
+
+def test_an_average_of_a_neuromag_system_can_be_saved_after_packing(tmp_path):
+    decoupler = np.array([[1, 0.25], [0, 1]], np.float32)
+    info = mne.create_info(2, 100, "mag")
+    with info._unlock():
+        info["cross_talk"] = {"decoupler": sparse.csc_array(decoupler)}
+        info["proc_history"] = [{"max_info": {"sss_ctc": {"decoupler": sparse.csc_array(2 * decoupler)}}}]
+    repacked(mne.EvokedArray(np.zeros((2, 3)), info)).save(tmp_path / "a-ave.fif", verbose="error")
+    saved = mne.io.read_info(tmp_path / "a-ave.fif", verbose="error")
+    assert np.array_equal(saved["cross_talk"]["decoupler"].toarray(), decoupler)
+    assert np.array_equal(saved["proc_history"][0]["max_info"]["sss_ctc"]["decoupler"].toarray(), 2 * decoupler)
+
+
+def test_a_series_keeps_its_latest_two_and_no_draft_of_a_killed_analysis(tmp_path):
+    cache = Cache(tmp_path)
+    cache.step("cleaned", [0], lambda: 0, series=["a"])
+    (first,) = tmp_path.iterdir()
+    abandoned, growing = (tmp_path / f".{first.name}.{name}.part" for name in ("abandoned", "growing"))
+    abandoned.touch()
+    for path in (first, abandoned):
+        os.utime(path, (1e9, 1e9))
+    cache.step("cleaned", [1], lambda: 1, series=["a"])
+    growing.touch()
+    cache.step("cleaned", [2], lambda: 2, series=["a"])
+    assert [path.exists() for path in (first, abandoned, growing)] == [False, False, True]
+    assert len(list(tmp_path.glob("*.npz"))) == 2
+
+
+def test_a_corrected_coordinate_system_is_noticed(recording, work, tmp_path):
+    folder = tmp_path / "sub-01" / "eeg"
+    folder.mkdir(parents=True)
+    files = ParticipantFiles("01", (save(recording, folder / "sub-01_task-a_eeg.fif"),))
+    positions = pd.DataFrame(known_positions(recording.info), index=list("xyz")).T
+    positions.to_csv(folder / "sub-01_electrodes.tsv", sep="\t", index_label="name")
+    reads = []
+    for system in ("Other", "Other", "CapTrak"):
+        (folder / "sub-01_coordsystem.json").write_text(json.dumps({"EEGCoordinateSystem": system}))
+        participant_data.ParticipantData(files, Recipe(analysis="erp", title=""), Cache(tmp_path / "cache"))
+        reads.append(work()[0])
+    assert reads == [1, 0, 1]

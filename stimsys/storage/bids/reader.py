@@ -151,6 +151,8 @@ def _with_positions(recording: Recording, path: Path, reading: Reading) -> Recor
     for table in reversed(layout.sidecars(path, "electrodes.tsv")):
         if not (described := systems.get(table.name.rpartition("_")[0])):
             continue
+        # Files that give no positions count too, or the cache would not notice when they are corrected.
+        recording = replace(recording, sidecars=(*recording.sidecars, table, described))
         system = read_json(described, way_out="Correct or remove it.").get("EEGCoordinateSystem")
         if system in (*_RIGHT_FRONT_UP, *_FRONT_LEFT_UP):
             positions: dict[str, Position] = {}
@@ -159,5 +161,5 @@ def _with_positions(recording: Recording, path: Path, reading: Reading) -> Recor
                     positions[name] = (-y, x, z) if system in _FRONT_LEFT_UP else (x, y, z)
             if positions:
                 set_positions(recording.raw, positions)
-                return replace(recording, sidecars=(*recording.sidecars, table, described))
+                break
     return recording
