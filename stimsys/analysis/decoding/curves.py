@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import mne
 import numpy as np
 
 from stimsys.analysis.decoding.participant import ParticipantDecoding
@@ -28,7 +27,7 @@ class Curves:
 def common_curves(people: Sequence[ParticipantDecoding], contrasts: Sequence[str]) -> Curves:
     """Gather the `contrasts` that anybody has. Each participant was decoded from their own channels."""
     by_subject = {each.origin.subject: each for each in people}
-    infos = {subject: mne.Info.from_json_dict(each.info) for subject, each in by_subject.items()}
+    infos = {subject: each.info for subject, each in by_subject.items()}
     grid = common_grid(infos, {subject: each.times for subject, each in by_subject.items()})
     coarse = None
     if len(people[0].generalization_times):

@@ -59,8 +59,8 @@ class ParticipantDecoding:
 
     origin: Origin
     contrasts: dict[str, Decoded]
-    info: dict[str, Any]
-    """MNE's, of the channels that were decoded from, in the form that the cache can keep."""
+    info: mne.Info
+    """The channels that were decoded from."""
     times: np.ndarray
     generalization_times: np.ndarray
     epoch: dict[str, float]
@@ -105,7 +105,7 @@ def participant_decoding(
     return ParticipantDecoding(
         origin=trials.origin,
         contrasts=contrasts,
-        info=mne.pick_info(trials.info, picks).to_json_dict(),
+        info=mne.pick_info(trials.info, picks),
         times=features.times,
         generalization_times=features.times[features.across],
         epoch={
