@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from stimsys.hardware.rig.settings import VIRTUAL, Rig
@@ -15,6 +15,8 @@ from stimsys.live.checks.triggers import check_return, choose_test_codes, least_
 from stimsys.live.processes import messages
 from stimsys.live.session.equipment import Equipment
 from stimsys.protocols.plan import Plan
+from stimsys.storage.streams.header import StreamHeader
+from stimsys.storage.study.stimuli import StimulusFolder
 
 _LENGTH = 3.2
 _USUAL_SESSION = 3600.0
@@ -22,19 +24,19 @@ _TIME_TO_ANSWER = 5.0
 _SPARE_BYTES = 20e6
 
 
-def check_rig(rig: Rig, folder: Path, plan: Plan | None = None) -> list[Finding]:
+def check_rig(rig: Rig, study: Path, plan: Plan | None = None) -> list[Finding]:
     """Open a rig and check it, with a chord to be heard and with test codes on every trigger box."""
     scores, sounds = chord_stimulus()
     with Equipment(rig, scores, sounds, plan=plan) as equipment:
         if plan:
             rig.require_room_for_triggers(plan.shortest_interval, equipment.sfreq)
-        findings = preflight(equipment, folder, plan, openly=True)
+        findings = preflight(equipment, study, plan, openly=True)
         equipment.open_window()
         return findings
 
 
-def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: bool = False) -> list[Finding]:
-    """Check open equipment for a session that will be written under `folder`.
+def preflight(equipment: Equipment, study: Path, plan: Plan | None, *, openly: bool = False) -> list[Finding]:
+    """Check open equipment for a session that will be written into the folder `study`.
 
     Unless done `openly`, this is silent, and sends test codes only if it can see them come back.
     """
@@ -59,10 +61,8 @@ def preflight(equipment: Equipment, folder: Path, plan: Plan | None, *, openly: 
         findings.append(unseen_triggers(rig, codes))
     findings += _check_screen(equipment, plan)
     findings += check_responses(equipment, plan)
-    duration = _USUAL_SESSION
-    if plan:
-        duration = plan.duration + _TIME_TO_ANSWER * len(plan.questions) * len(plan.trials)
-    return [*check_sound(equipment), *findings, *_check_ports(equipment), _check_disk(equipment, folder, duration)]
+    disk = check_disk(study, streams.headers if streams else (), plan)
+    return [*check_sound(equipment), *findings, *_check_ports(equipment), disk]
 
 
 def _test_cues(rig: Rig, codes: list[int], stimulus: str | None) -> list[messages.Cue]:
@@ -92,13 +92,18 @@ def _check_ports(equipment: Equipment) -> Iterator[Finding]:
         yield Finding("Triggers", "failure", fault)
 
 
-def _check_disk(equipment: Equipment, folder: Path, duration: float) -> Finding:
-    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+def check_disk(study: Path, headers: Iterable[StreamHeader], plan: Plan | None) -> Finding:
+    """Look for room for a recording of some streams, and for the stimuli that the `study` does not have yet."""
+    existing = next(path for path in (study.resolve(), *study.resolve().parents) if path.exists())
     free = shutil.disk_usage(existing).free
-    headers = equipment.streams.headers if equipment.streams else ()
-    needed = 1.5 * duration * sum(header.bytes_per_second for header in headers) + _SPARE_BYTES
+    duration = _USUAL_SESSION
+    needed = _SPARE_BYTES
+    if plan:
+        duration = plan.duration + _TIME_TO_ANSWER * len(plan.questions) * len(plan.trials)
+        needed += StimulusFolder(study / "stimuli").bytes_to_store(plan.stimuli)
+    needed += 1.5 * duration * sum(header.bytes_per_second for header in headers)
     minutes = math.ceil(duration / 60)
-    message = f"{free / 1e6:,.0f} MB are free, and {minutes} min of recording may need {needed / 1e6:,.0f} MB."
+    message = f"{free / 1e6:,.0f} MB are free, and a session of {minutes} min may need {needed / 1e6:,.0f} MB."
     if free < needed:
         return Finding("Disk", "failure", f"{message} Free some space under {existing}, or write to another disk.")
     return Finding("Disk", "ok", message)

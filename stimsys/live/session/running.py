@@ -94,7 +94,7 @@ def run_session(
 def _check(equipment: Equipment, session: Session, plan: Plan, operator: Operator, *, force: bool) -> dict[str, Any]:
     equipment.rig.require_room_for_triggers(plan.shortest_interval, equipment.sfreq)
     while True:
-        findings = preflight(equipment, session.folder, plan)
+        findings = preflight(equipment, session.study, plan)
         operator.review(findings)
         failures = [finding for finding in findings if finding.verdict == "failure"]
         if failures and not force:

@@ -46,6 +46,11 @@ class StimulusFolder:
         """Locate the WAV file of a stimulus."""
         return self.path / f"{stimulus}.wav"
 
+    def bytes_to_store(self, stimuli: Mapping[str, Stimulus]) -> float:
+        """Estimate the size of the sounds for whose names there is no file yet."""
+        durations = [each.duration for name, each in stimuli.items() if not self.sound_file(name).exists()]
+        return sum(durations) * SAMPLE_RATE * _FRAME_BYTES
+
     def store(self, stimuli: Mapping[str, Stimulus], sounds: Mapping[str, Samples]) -> dict[str, str]:
         """Add the stimuli that are not there yet, and return the name under which each is stored.
 

@@ -1,14 +1,17 @@
+import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from stimsys.hardware.rig.settings import Eeg, Rig, load_rig
-from stimsys.live.checks.preflight import check_rig
+from stimsys.live.checks.preflight import check_disk, check_rig
 from stimsys.live.checks.stream import check_identity, check_signal
 from stimsys.live.checks.triggers import check_triggers
 from stimsys.live.recording.messages import Excerpt
+from stimsys.music.pieces import Piece
 from stimsys.protocols.paradigms.registry import load_protocol
 from stimsys.storage.reading import Reading
 from stimsys.storage.streams.header import Channel, StreamHeader
@@ -101,6 +104,17 @@ def test_a_protocol_with_presses_and_taps_can_be_checked_on_a_simulated_rig(tmp_
     rig = Rig(audio={"device": "virtual"}, simulation={})
     verdicts = {finding.topic: finding.verdict for finding in check_rig(rig, tmp_path, plan)}
     assert verdicts["Responses"] == "ok"
+
+
+def test_the_disk_must_have_room_for_the_stimuli_that_are_not_stored_yet(tmp_path, monkeypatch):
+    plan = load_protocol("cadence").plan(np.random.default_rng(0))
+    plan = replace(plan, stimuli={"opera": Piece(tmp_path / "opera.mp3", 3600.0)})  # 1,037 MB as a WAV file
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1e9))
+    finding = check_disk(tmp_path, (), plan)
+    assert (finding.verdict, "may need 1,057 MB" in finding.message) == ("failure", True)
+    (tmp_path / "stimuli").mkdir()
+    (tmp_path / "stimuli" / "opera.wav").touch()
+    assert check_disk(tmp_path, [HEADER], plan).verdict == "ok"
 
 
 def test_a_cable_that_leads_nowhere_stops_a_run_unless_it_is_forced(lab):
