@@ -48,9 +48,10 @@ def test_the_marker_stream_is_found_recorded_and_used(lab, like):
 def test_a_muse_is_recorded_in_unix_time_and_everyone_is_told_what_its_timing_rests_on(lab):
     rig = vendor_rig("muse", lab.stream)
     rig["eeg"]["other_streams"] = [lab.stream]
+    rig["eeg"]["trigger_stream"] = False  # or the check could take the codes in another test's streams for its own
     output = lab.run(lab.rig(**rig), trials=10).finish()
     check, session = output.split("Recording to")
-    assert "can never come back" in check or NEVER in check  # the second if other tests offer marker streams
+    assert "can never come back" in check
     assert NEVER in session
     assert lab.table("log").query("kind == 'warning'")["message"].str.contains(NEVER).sum() == 1
     assert all(kind in check for kind in ("(ACC, 3", "(GYRO, 3", "(PPG, 3"))
