@@ -164,7 +164,7 @@ def describe(errors_ms: np.ndarray) -> dict[str, float]:
 
 def main() -> None:
     if harness.start(__doc__):
-        setups, loads, trials = SETUPS[:2], ["idle"] * 4 + ["busy"], 10
+        setups, loads, trials = SETUPS[:2], ["idle"] * 4 + ["busy"], 8
     else:
         setups, loads, trials = SETUPS, ["idle"] * 6 + ["busy"] * 6, 20
     rows = {}
