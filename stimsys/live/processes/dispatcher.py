@@ -26,6 +26,7 @@ from stimsys.music.score import Score
 
 _HOUSEKEEPING = 0.25
 _TIME_TO_LOOK = 0.02  # at the list of MIDI ports
+_LISTED_AFTER_ITS_END = 0.5  # a busy MIDI server is slow to drop the port of a synthesizer that has ended
 _MARGIN = 0.001
 _RETRY = 1.0
 _TIME_TO_READ = 0.003
@@ -148,7 +149,7 @@ class _Dispatcher:
         action()
         if self._synthesizer.failure:
             self._trial_is_cut = True
-            start = self._synthesizer.confirmed_at
+            start = self._synthesizer.confirmed_at - _LISTED_AFTER_ITS_END
             duration = local_clock() + max(self._latency, 0) - start
             self._link.send(Underrun(start, duration, "The synthesizer stopped.", silenced=True))
             self._report_health()
